@@ -1,0 +1,17 @@
+"""The error for input that cannot be used."""
+
+from difflib import get_close_matches
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A scenario, data file or argument cannot be used. The message says where and why."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A hint to append to an error: the nearest known word, or else the first few of them."""
+    options = list(known)
+    folded = {option.casefold(): option for option in options}
+    if close := get_close_matches(word.casefold(), folded, n=1):
+        return f"Did you mean {folded[close[0]]!r}?"
+    return "Choose from: " + ", ".join(options[:15]) + (", ..." if len(options) > 15 else ".")

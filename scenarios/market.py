@@ -1,0 +1,40 @@
+"""The market that the aggregation trades in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.clock import STEP_H
+
+
+@dataclass(frozen=True)
+class Market:
+    """What is known a day ahead. Prices are in EUR/kWh; reserve arrays have the rows up and down."""
+
+    buy_price: Floats
+    sell_price: Floats
+    reserve_price: Floats
+    min_reserve_kw: Floats
+
+    @property
+    def price_scale(self) -> float:
+        """A typical price. Step sizes and penalties are multiples of it, so that they need no tuning."""
+        energy = np.mean(np.abs(self.buy_price) + np.abs(self.sell_price)) / 2
+        return float(energy + self.reserve_price.mean()) or 0.01
+
+    def energy_cost_eur(self, exchange_kw: Floats) -> float:
+        """Imports at the buy price less exports at the sell price."""
+        return float(-STEP_H * exchange_kw @ np.where(exchange_kw > 0, self.sell_price, self.buy_price))
+
+    def reserve_revenue_eur(self, reserve_kw: Floats) -> float:
+        return float(STEP_H * np.sum(self.reserve_price * reserve_kw))
+
+
+@dataclass(frozen=True)
+class ImbalancePrices:
+    """What it costs to miss the commitment, in EUR/kWh. Only the settlement reads these."""
+
+    shortage_price: Floats
+    surplus_price: Floats
+    reserve_shortfall_price: Floats

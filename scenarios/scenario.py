@@ -1,0 +1,43 @@
+"""A whole scenario, resolved: everything that one run needs."""
+
+from dataclasses import dataclass
+
+from scenarios.arrays import Floats
+from scenarios.circuit import Circuit
+from scenarios.clock import Clock
+from scenarios.document import Document, Key
+from scenarios.limits import Limits
+from scenarios.market import ImbalancePrices, Market
+from scenarios.microgrid import Microgrid
+from scenarios.network import Network
+from scenarios.profile import Profile
+from scenarios.spec import ScenarioSpec
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Scenario:
+    """A validated scenario with its data read. Only `name` is public; the rest may change."""
+
+    document: Document
+    spec: ScenarioSpec
+    clock: Clock
+    network: Network
+    circuit: Circuit
+    limits: Limits
+    market: Market
+    imbalance: ImbalancePrices
+    microgrids: tuple[Microgrid, ...]
+    profiles: tuple[Profile, ...]
+    actual_levels: dict[tuple[str, str], Floats]  # of the profiles whose reality the scenario gives
+    series: dict[Key, Floats]  # every series as read, by its key in the file
+
+    @property
+    def name(self) -> str:
+        return self.spec.name
+
+    def profiles_of(self, microgrid: str) -> tuple[Profile, ...]:
+        """A microgrid's renewables and then its load; for an empty name, the members outside."""
+        return tuple(profile for profile in self.profiles if profile.microgrid == microgrid)
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}: {len(self.microgrids)} microgrids, {self.clock.steps} steps>"
