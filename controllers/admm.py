@@ -1,0 +1,176 @@
+"""The AGS's side of ADMM: from the microgrids' offers to the next round's terms.
+
+Quantities have the axes microgrid, product and step. The AGS's own problem has a closed form, because
+its cost is piecewise linear: the price rises with the shortage, between a lowest and a highest price.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.messages import Terms
+from scenarios.arrays import Floats
+
+RESIDUAL_KW = 0.03  # no step's offers may miss what the AGS counts on by more
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """Together the microgrids should supply `needed_kw`. A surplus earns `low`; a shortage costs `high`."""
+
+    needed_kw: Floats
+    low: Floats
+    high: Floats
+    price_scale: float
+
+
+class Admm(ABC):
+    """One negotiation. The first round asks for each microgrid's best answer to the opening price."""
+
+    def __init__(self, coupling: Coupling, opening_price: Floats, count: int) -> None:
+        self.coupling, self.price = coupling, opening_price
+        self.anchor_kw = np.zeros((count, *opening_price.shape))
+        self.stiffness: Floats = np.zeros_like(opening_price)
+        self.round = 0
+        self.residual_kw = self.price_residual = float("inf")
+        self.converged = False
+
+    def terms(self) -> list[Terms]:
+        return [Terms(self.price, anchor, self.stiffness) for anchor in self.anchor_kw]
+
+    @abstractmethod
+    def update(self, offers_kw: Floats) -> None:
+        """Take a round's offers. Sets the residuals and, unless they have converged, the next terms."""
+
+    def _clear(self, shortage_kw: Floats, slope: Floats | float, price: Floats | float = 0.0) -> Floats:
+        return np.clip(price + slope * shortage_kw, self.coupling.low, self.coupling.high)
+
+
+class PaperAdmm(Admm):
+    """Algorithm 1 as printed: a fixed step size, and every MGCC corrects the whole residual at once."""
+
+    def __init__(self, coupling: Coupling, opening_price: Floats, count: int, step_size: float) -> None:
+        super().__init__(coupling, opening_price, count)
+        self._step_size = step_size
+        self._last_offers_kw = self.anchor_kw
+
+    def update(self, offers_kw: Floats) -> None:
+        self.round += 1
+        price = self._clear(self.coupling.needed_kw - offers_kw.sum(axis=0), self._step_size, self.price)
+        residual_kw = (price - self.price) / self._step_size
+        moved_kw = float(np.abs(offers_kw - self._last_offers_kw).max())
+        self.residual_kw, self.price_residual = float(np.abs(residual_kw).max()), self._step_size * moved_kw
+        self.converged = max(self.residual_kw, moved_kw) < RESIDUAL_KW
+        self.price, self.anchor_kw, self._last_offers_kw = price, offers_kw + residual_kw, offers_kw
+        self.stiffness = np.full_like(price, self._step_size)
+
+
+class SharingAdmm(Admm):
+    """Sharing ADMM (Boyd et al. 2011, section 7.3): each of N MGCCs corrects 1/N of the residual.
+
+    It is run as a fixed-point iteration on u = anchor - price / stiffness, from which the AGS's step
+    gives both the price and the anchors. That form lets Anderson acceleration extrapolate freely.
+
+    The step size (the stiffness) starts at the price scale over a typical reserve offer, so it does
+    not depend on the units of money or power. Each product and step then adapts its own: up where the
+    price moves and the quantities do not, down where it is the other way round. Adaptation ends after
+    `_ADAPT_UNTIL` rounds, since the proof of convergence is for a fixed step size.
+    """
+
+    _ADAPT_UNTIL = 400
+    _FACTOR = 4.0
+    _RANGE = (1e-2, 1e7)
+
+    def __init__(
+        self, coupling: Coupling, opening_price: Floats, count: int, adapt_every: int, price_tolerance: float
+    ) -> None:
+        """`price_tolerance` bounds the mean gap between the MGCCs' marginal costs and the price, relatively."""
+        super().__init__(coupling, opening_price, count)
+        self._adapt_every, self._price_tolerance = adapt_every, price_tolerance
+        self._anderson = _Anderson()
+
+    def update(self, offers_kw: Floats) -> None:
+        self.round += 1
+        if self.round == 1:
+            self._open(offers_kw)
+            return
+        miss_kw = offers_kw - self.anchor_kw
+        price_gap = np.abs(self.stiffness * miss_kw)
+        self.residual_kw, self.price_residual = (
+            float(np.abs(miss_kw.sum(axis=0)).max()),
+            float(price_gap.mean()),
+        )
+        relative_gap = np.mean(price_gap / np.maximum(np.abs(self.price), self.coupling.price_scale))
+        self.converged = self.residual_kw < RESIDUAL_KW and bool(relative_gap < self._price_tolerance)
+        if self.converged:
+            return
+        weighted_miss = miss_kw * np.sqrt(self.stiffness)
+        if (safe := self._anderson.retreat(weighted_miss)) is not None:
+            self._move_to(safe)
+            return
+        plain = offers_kw - self.price / self.stiffness
+        self._move_to(plain)
+        if (
+            self.round - self._adapted_in >= self._adapt_every
+            and self.round < self._ADAPT_UNTIL
+            and self._adapt()
+        ):
+            self._anderson = _Anderson()
+        else:
+            self._move_to(self._anderson.extrapolate(plain, weighted_miss))
+
+    def _open(self, offers_kw: Floats) -> None:
+        size_kw = max(float(offers_kw[:, -2:].sum(axis=1).mean()), RESIDUAL_KW)
+        self._first_stiffness = 2 * self.coupling.price_scale / size_kw
+        self.stiffness = np.full_like(self.price, self._first_stiffness)
+        self._mark(self.price, offers_kw)
+        self._move_to(offers_kw - self.price / self.stiffness)
+        self.residual_kw = float(np.abs((self.anchor_kw - offers_kw).sum(axis=0)).max())
+        self.price_residual = 0.0  # each offer is a best answer to the opening price itself
+
+    def _move_to(self, u_kw: Floats) -> None:
+        self.price = self._clear(self.coupling.needed_kw - u_kw.sum(axis=0), self.stiffness / len(u_kw))
+        self.anchor_kw = u_kw + self.price / self.stiffness
+
+    def _mark(self, price: Floats, anchor_kw: Floats) -> None:
+        self._adapted_in, self._marked_price, self._marked_kw = self.round, price, anchor_kw
+
+    def _adapt(self) -> bool:
+        """Compare how far prices and quantities have moved since the last time. True if anything changed."""
+        price_move_kw = (
+            np.sqrt(len(self.anchor_kw)) * np.abs(self.price - self._marked_price) / self.stiffness
+        )
+        move_kw = np.linalg.norm(self.anchor_kw - self._marked_kw, axis=0)
+        self._mark(self.price, self.anchor_kw)
+        direction = (price_move_kw > 2 * move_kw).astype(float) - (move_kw > 2 * price_move_kw)
+        direction *= np.maximum(price_move_kw, move_kw) > RESIDUAL_KW / 10
+        low, high = self._first_stiffness * np.array(self._RANGE)
+        before, self.stiffness = self.stiffness, np.clip(self.stiffness * self._FACTOR**direction, low, high)
+        return bool((self.stiffness != before).any())
+
+
+class _Anderson:
+    """Anderson acceleration (type II), which takes back any extrapolation that raised the residual."""
+
+    _MEMORY = 10
+
+    def __init__(self) -> None:
+        self._history: list[tuple[Floats, Floats]] = []
+
+    def retreat(self, residual: Floats) -> Floats | None:
+        """The plain step to go back to, if this residual is that of a failed extrapolation."""
+        if len(self._history) < 2 or np.linalg.norm(residual) <= np.linalg.norm(self._history[-1][1]):
+            return None
+        plain, self._history = self._history[-1][0], []
+        return plain
+
+    def extrapolate(self, plain: Floats, residual: Floats) -> Floats:
+        self._history = [*self._history[-self._MEMORY :], (plain, residual.ravel())]
+        if len(self._history) < 2:
+            return plain
+        steps, changes = (np.diff(column, axis=0) for column in zip(*self._history, strict=True))
+        gram = changes @ changes.T
+        ridge = 1e-8 * (np.trace(gram) + np.sum(residual**2)) + np.finfo(float).tiny
+        weights = np.linalg.solve(gram + ridge * np.eye(len(gram)), changes @ residual.ravel())
+        return plain - np.tensordot(weights, steps, axes=1)

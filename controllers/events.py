@@ -1,0 +1,58 @@
+"""The record of what gave way, where and by how much."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.priorities import TOLERANCE_KW
+from scenarios.arrays import Bools, Floats
+from scenarios.clock import STEP_H
+from scenarios.microgrid import Microgrid
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that gave way or went wrong: in how many steps, and by how much in the worst of them."""
+
+    kind: str
+    element: str
+    step: int
+    amount: float = float("nan")
+    unit: str = ""
+    steps: int = 1
+    detail: str = ""
+
+
+def worst(
+    kind: str, element: str, start: int, amounts: Floats, unit: str = "kW", tolerance: float = TOLERANCE_KW
+) -> list[Event]:
+    """An event for the largest of the amounts from step `start` on, if it is beyond the tolerance."""
+    k, beyond = int(np.abs(amounts).argmax()), np.abs(amounts) > tolerance
+    return (
+        [Event(kind, element, start + k, float(amounts[k]), unit, int(beyond.sum()))] if beyond.any() else []
+    )
+
+
+def unsolved_events(start: int, unsolved: Bools) -> list[Event]:
+    event = Event("no_power_flow", "network", start + int(unsolved.argmax()), steps=int(unsolved.sum()))
+    return [event] if unsolved.any() else []
+
+
+def reserve_events(start: int, min_reserve_kw: Floats, reserve_kw: Floats) -> list[Event]:
+    up_kw, down_kw = np.maximum(min_reserve_kw - reserve_kw, 0)
+    return worst("min_reserve_up", "aggregation", start, up_kw) + worst(
+        "min_reserve_down", "aggregation", start, down_kw
+    )
+
+
+def microgrid_events(
+    microgrid: Microgrid, start: int, start_kwh: Floats, p_kw: Floats, available_kw: Floats
+) -> list[Event]:
+    """Curtailment, broken output limits, and batteries that do not end the day where they began."""
+    name, last = microgrid.name, start + p_kw.shape[1] - 1
+    events = worst("curtailment", name, start, microgrid.curtailed_kw(p_kw, available_kw))
+    events += worst("output_limit", name, start, microgrid.excess_kw(p_kw.sum(axis=0)))
+    errors_kwh = microgrid.stored_kwh(start_kwh, p_kw)[:, -1:] - microgrid.initial_kwh[:, None]
+    for battery, error_kwh in zip(microgrid.batteries, errors_kwh, strict=True):
+        events += worst("end_charge", f"{name} {battery.name}", last, error_kwh, "kWh", TOLERANCE_KW * STEP_H)
+    return events

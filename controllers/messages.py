@@ -1,0 +1,108 @@
+"""Everything that passes between the AGS and an MGCC.
+
+Arrays run from the step being planned to the end of the day. A reply holds a microgrid's totals at its
+bus: never a unit, a cost or its load.
+"""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import TypeAlias, TypeVar
+
+from scenarios.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Terms:
+    """One ADMM round's terms: the MGCC adds -price y + stiffness / 2 (y - anchor)^2 to its cost per hour."""
+
+    price: Floats
+    anchor_kw: Floats
+    stiffness: Floats
+
+
+@dataclass(frozen=True)
+class Bid:
+    """Phase 1: offer output, up reserve and down reserve (the rows of the terms) at these terms."""
+
+    round: int
+    price_scale: float  # a typical price in EUR/kWh, to keep the solver's numbers near 1
+    terms: Terms
+
+
+@dataclass(frozen=True)
+class Order:
+    """What the AGS wants of a microgrid's active power."""
+
+    target_kw: Floats
+    floor_kw: Floats  # the network's needs, which rank above the target; infinite where there is none
+    ceiling_kw: Floats
+    may_curtail_kw: Floats  # how much has been cut for the network's sake
+    insist: bool = False  # rank floor and ceiling above reserve and end-of-day charge too
+
+
+@dataclass(frozen=True)
+class Track:
+    """Phase 3(b): follow an order at least cost. The terms, if any, press for up and down reserve."""
+
+    round: int
+    price_scale: float
+    order: Order
+    reserve_price: Floats
+    terms: Terms | None
+
+
+@dataclass(frozen=True)
+class Share:
+    """Phase 3(a): share this reactive output among the units, in proportion to their capability."""
+
+    q_kvar: Floats
+
+
+@dataclass(frozen=True)
+class Adopt:
+    """The draft becomes the schedule of this stage: `phase1`, `phase3` (the commitment) or `replan`."""
+
+    stage: str
+
+
+@dataclass(frozen=True)
+class Offer:
+    """The reply to Bid and Track."""
+
+    p_kw: Floats
+    up_kw: Floats
+    down_kw: Floats
+
+
+@dataclass(frozen=True)
+class Report(Offer):
+    """The reply to Share and Adopt: the microgrid as one P-Q source, and how far it could move."""
+
+    q_kvar: Floats
+    p_low_kw: Floats
+    p_high_kw: Floats
+    q_low_kvar: Floats
+    q_high_kvar: Floats
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """The microgrid cannot keep its output limits a day ahead. A positive excess is above the high one."""
+
+    step: int
+    excess_kw: float
+
+
+@dataclass(frozen=True)
+class Failure:
+    """The MGCC's solver failed."""
+
+    reason: str
+
+
+Request: TypeAlias = Bid | Track | Share | Adopt
+Reply: TypeAlias = Offer | Refusal | Failure
+
+Outcome = TypeVar("Outcome")
+# The AGS's side of an exchange: it yields a request for each microgrid and is sent their replies.
+Dialogue: TypeAlias = Generator[list[Request], list[Offer], Outcome]

@@ -1,0 +1,157 @@
+"""Phases 2 and 3, checked by power flow and repeated until the schedule holds."""
+
+from dataclasses import dataclass, replace
+from time import perf_counter
+
+import numpy as np
+
+from controllers import phase3
+from controllers.messages import Dialogue, Order, Report, Share
+from controllers.network_model import CHECK_POINTS, NetworkModel
+from controllers.opf import StepProblem
+from controllers.phase2 import plan_step
+from controllers.priorities import TOLERANCE_KW
+from controllers.events import Event, reserve_events
+from controllers.signals import GridPlan
+from scenarios.arrays import Bools, Complexes, Floats, Ints
+from scenarios.spec import Phase2Settings
+
+DEAD_BAND_KW = 0.1  # a smaller dp is no request: the quadratic penalty never gives exactly zero
+MAX_PASSES = 12
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """What the AGS plans on, from `start` to the end of the day."""
+
+    start: int
+    outside_kva: Complexes
+    outside_reserve_kw: Floats
+    min_reserve_kw: Floats
+
+    def plan(self, tap: Ints, p_kw: Floats, q_kvar: Floats, reports: Report) -> GridPlan:
+        """A plan with these outputs. Moving up from the reported output trades up reserve for down."""
+        dp_kw = (p_kw - reports.p_kw).sum(axis=0)
+        reserve_kw = np.array([reports.up_kw.sum(axis=0) - dp_kw, reports.down_kw.sum(axis=0) + dp_kw])
+        microgrid_kva = p_kw + 1j * q_kvar
+        return GridPlan(
+            self.start, tap.copy(), microgrid_kva, self.outside_kva, reserve_kw + self.outside_reserve_kw
+        )
+
+    def shortfalls(self, plan: GridPlan) -> list[Event]:
+        return reserve_events(self.start, self.min_reserve_kw, plan.reserve_kw)
+
+
+class Passes:
+    """One planning of Phases 2 and 3. Arrays have a row for each microgrid and a column for each step."""
+
+    def __init__(
+        self,
+        model: NetworkModel,
+        settings: Phase2Settings,
+        horizon: Horizon,
+        tariff: phase3.Tariff,
+        last: GridPlan,
+    ) -> None:
+        """`last` is the plan to start the search from."""
+        self._model, self._settings, self._horizon, self._tariff = model, settings, horizon, tariff
+        rest = slice(horizon.start - last.start, None)
+        self._tap, self._q_kvar = last.tap[rest].copy(), last.microgrid_kva.imag[:, rest].copy()
+        self._needed_kw = horizon.min_reserve_kw - horizon.outside_reserve_kw
+        self._floor_kw, self._ceiling_kw = (
+            np.full_like(self._q_kvar, -np.inf),
+            np.full_like(self._q_kvar, np.inf),
+        )
+        self._fell_short = np.zeros(self._q_kvar.shape, dtype=int)  # the sign of a dp that was not met
+        self._foreseen = np.zeros(len(self._tap))  # the excess that Phase 2 itself could not remove
+        self._insist = False
+        self.cut_kw: Floats = np.zeros_like(self._q_kvar)  # for the network's sake, over all passes
+        self.passes = self.rounds = 0
+        self.phase2_seconds = 0.0
+
+    def hold(self, committed: Report, cut_kw: Floats) -> Dialogue[Report]:
+        """Begin a re-plan: how near can each microgrid stay to its commitment, and with what reserves?
+
+        A commitment may rest on curtailment. That goes on only as far as the network, on the new
+        forecast, still needs the day-ahead cut.
+        """
+        steps = cut_kw.any(axis=0)
+        uncut = replace(committed, p_kw=committed.p_kw + cut_kw, p_high_kw=committed.p_kw + cut_kw)
+        needed_kw = np.maximum(uncut.p_kw - self._correct(uncut, steps, trial=True)[0], 0).sum(axis=0)
+        share = needed_kw / np.maximum(cut_kw.sum(axis=0), 1e-9)
+        self.cut_kw = cut_kw * np.where(share > 0.5, 1, share * (needed_kw >= DEAD_BAND_KW))
+        yield from self._track(committed.p_kw)
+        return (yield from self._share())
+
+    def run(self, reports: Report, steps: Bools) -> Dialogue[tuple[GridPlan, GridPlan, list[Event]]]:
+        """Phase 2's first plan, the final plan, and the limits that this breaks. `steps` need Phase 2."""
+        horizon, first = self._horizon, None
+        while True:
+            self.passes += 1
+            p_kw, feasible = self._correct(reports, steps)
+            if not feasible and horizon.start > 0 and not self._insist:
+                # Nobody else can relieve the network, so now it outranks reserve and end-of-day charge.
+                self._insist = True
+                if self._fell_short.any():
+                    self._fell_short[:] = 0
+                    p_kw, _ = self._correct(reports, steps)
+            first = first or horizon.plan(self._tap, p_kw, self._q_kvar, reports)
+            # A repeat has no dead band: on a small network, 0.1 kW may be why the check failed.
+            dp_kw = p_kw - reports.p_kw
+            dp_kw *= (np.abs(dp_kw) > 1e-3) & (
+                (np.abs(dp_kw).max(axis=0) >= DEAD_BAND_KW) | (self.passes > 1)
+            )
+            if dp_kw.any() or np.any(self._spare_reserve_kw(reports) < -TOLERANCE_KW):
+                target_kw = reports.p_kw + dp_kw
+                self._floor_kw = np.where(dp_kw > 0, target_kw, np.minimum(self._floor_kw, target_kw))
+                self._ceiling_kw = np.where(dp_kw < 0, target_kw, np.maximum(self._ceiling_kw, target_kw))
+                self.cut_kw = self.cut_kw + np.maximum(-dp_kw, 0)
+                yield from self._track(target_kw)
+                reports = yield from self._share()
+                missed = np.sign(dp_kw) * (target_kw - reports.p_kw) > np.minimum(
+                    TOLERANCE_KW, np.abs(dp_kw) / 2
+                )
+                self._fell_short[missed] = np.sign(dp_kw[missed])
+            else:
+                reports = yield from self._share()
+            plan = horizon.plan(self._tap, reports.p_kw, reports.q_kvar, reports)
+            excess = self._model.excess(plan.member_kva, plan.tap.tolist())
+            steps = excess.max(axis=0) > self._foreseen + CHECK_POINTS
+            if not steps.any() or self.passes == MAX_PASSES:
+                return first, plan, self._model.breaches(horizon.start, excess) + horizon.shortfalls(plan)
+
+    def _spare_reserve_kw(self, reports: Report) -> Floats:
+        return np.array([reports.up_kw.sum(axis=0), reports.down_kw.sum(axis=0)]) - self._needed_kw
+
+    def _correct(self, reports: Report, steps: Bools, trial: bool = False) -> tuple[Floats, bool]:
+        """Phase 2 on the given steps: the outputs, and whether all limits held. A trial keeps nothing."""
+        began, p_kw, feasible = perf_counter(), reports.p_kw.copy(), True
+        low = np.vstack([np.where(self._fell_short < 0, p_kw, reports.p_low_kw), reports.q_low_kvar])
+        high = np.vstack([np.where(self._fell_short > 0, p_kw, reports.p_high_kw), reports.q_high_kvar])
+        up_kw, down_kw = np.maximum(self._spare_reserve_kw(reports), 0) + (np.inf if trial else 0)
+        for t in np.flatnonzero(steps):
+            outside_kva = self._horizon.outside_kva[:, t]
+            problem = StepProblem(
+                reports.p_kw[:, t], low[:, t], high[:, t], (-down_kw[t], up_kw[t]), outside_kva
+            )
+            step = plan_step(self._model, problem, self._settings, self._tap[t], self._q_kvar[:, t])
+            p_kw[:, t], feasible = step.p_kw, feasible and step.feasible
+            if not trial:
+                self._tap[t], self._q_kvar[:, t], self._foreseen[t] = (
+                    step.tap,
+                    step.q_kvar,
+                    max(step.excess, 0),
+                )
+        self.phase2_seconds += perf_counter() - began
+        return p_kw, feasible
+
+    def _track(self, target_kw: Floats) -> Dialogue[None]:
+        rows = zip(target_kw, self._floor_kw, self._ceiling_kw, self.cut_kw, strict=True)
+        orders = [Order(*row, insist=self._insist) for row in rows]
+        self.rounds += yield from phase3.track(orders, self._needed_kw, self._tariff)
+
+    def _share(self) -> Dialogue[Report]:
+        reports = yield from phase3.gather([Share(q_kvar.copy()) for q_kvar in self._q_kvar])
+        if self._horizon.start > 0:  # reserve that was not to be had is not negotiated for again
+            self._needed_kw = self._needed_kw + np.minimum(self._spare_reserve_kw(reports) + TOLERANCE_KW, 0)
+        return reports

@@ -1,0 +1,54 @@
+"""Phase 3 in the AGS: have the microgrids follow their orders while the minimum reserves hold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from controllers import priorities
+from controllers.admm import Coupling, SharingAdmm
+from controllers.messages import Dialogue, Offer, Order, Report, Request, Track
+from scenarios.arrays import Floats
+
+MAX_ROUNDS = 150
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """Phase 1's internal prices of up and down reserve, and the size of its prices as a whole."""
+
+    reserve_price: Floats
+    price_scale: float
+
+
+def track(orders: Sequence[Order], needed_kw: Floats, tariff: Tariff) -> Dialogue[int]:
+    """Phase 3(b). Returns the number of rounds, which is one if the first offers hold enough reserve.
+
+    Otherwise ADMM raises a premium on reserve where it is short, until it outweighs whatever ranks
+    below the minimum reserve.
+    """
+    none = np.zeros_like(needed_kw)
+    coupling = Coupling(
+        needed_kw, none, none + priorities.MIN_RESERVE * tariff.price_scale, tariff.price_scale
+    )
+    admm = SharingAdmm(coupling, none, len(orders), adapt_every=1, price_tolerance=np.inf)
+    while not admm.converged and admm.round < MAX_ROUNDS:
+        offers = yield [
+            Track(
+                admm.round + 1, tariff.price_scale, order, tariff.reserve_price, terms if admm.round else None
+            )
+            for order, terms in zip(orders, admm.terms(), strict=True)
+        ]
+        reserve_kw = np.array([[offer.up_kw, offer.down_kw] for offer in offers])
+        admm.update(reserve_kw)
+        if admm.round == 1 and np.all(reserve_kw.sum(axis=0) >= needed_kw - priorities.TOLERANCE_KW):
+            break
+    return admm.round
+
+
+def gather(requests: list[Request]) -> Dialogue[Report]:
+    """Send Share or Adopt, and stack the reports into one with a row for each microgrid."""
+    reports: list[Offer] = yield requests
+    return Report(
+        *(np.array([getattr(report, field.name) for report in reports]) for field in fields(Report))
+    )

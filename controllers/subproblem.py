@@ -1,0 +1,94 @@
+"""One convex step of Phase 2's sequential quadratic programming, solved by Clarabel."""
+
+from dataclasses import dataclass
+
+import clarabel
+import numpy as np
+from scipy.sparse import csc_array
+
+from controllers.network_model import Expansion, NetworkModel, OperatingPoint
+from scenarios.arrays import Bools, Floats
+
+_NEAR_POINTS = 2.0  # limits with more room than this are left out until a move would break them
+_FAR = 1e4  # in units of `scale`: a bound further off than this only spoils the solver's accuracy
+_SETTINGS = clarabel.DefaultSettings()
+_SETTINGS.verbose = False
+_SETTINGS.direct_solve_method = "qdldl"
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """Minimise gradient . d + d' hessian d / 2 over the move d in the microgrids' p and q.
+
+    The move stays in its box, the sum of its p in `total_kw`, and the network, with every phasor linear
+    in d, within its limits. With a `reserve_weight` the last two are elastic: excess costs 1 a point,
+    and leaving `total_kw` costs that weight a kW.
+    """
+
+    model: NetworkModel
+    point: OperatingPoint
+    expansion: Expansion
+    low: Floats
+    high: Floats
+    total_kw: tuple[float, float]
+    scale: Floats  # a typical size of each variable
+    cost_scale: float
+    reserve_weight: float | None
+
+    def solve(self) -> tuple[Floats, Floats] | None:
+        """The move and each limit's multiplier, or None if there is no such move."""
+        model, watched = self.model, self.point.excess > -_NEAR_POINTS
+        while (solution := self._solve_with(watched)) is not None:
+            moved = np.abs(self.point.phasor) + self.expansion.d_phasor @ solution[0]
+            broken = model.sign * (np.where(model.is_current, np.abs(moved), moved.real) - model.bound) > 0
+            if not (broken & ~watched).any():
+                break
+            watched = watched | broken
+        return solution
+
+    def _solve_with(self, watched: Bools) -> tuple[Floats, Floats] | None:
+        model, free = self.model, self.high - self.low > 1e-9
+        scale, size = self.scale[free], int(free.sum())
+        flat, round_ = np.flatnonzero(watched & ~model.is_current), np.flatnonzero(watched & model.is_current)
+        d_phasor = self.expansion.d_phasor[:, free] * scale
+        adds_p = (np.arange(len(free)) < len(free) // 2)[free] * scale
+        p_size = adds_p.max(initial=0) or 1.0
+
+        # Rows of A x <= b, then a cone (bound, along the current, across it) for each current.
+        cones = np.zeros((len(round_), 3, size))
+        cones[:, 1], cones[:, 2] = -d_phasor[round_].real, -d_phasor[round_].imag
+        tips = np.column_stack(
+            [model.bound[round_], np.abs(self.point.phasor[round_]), np.zeros(len(round_))]
+        )
+        voltages = model.sign[flat, None] * d_phasor[flat].real
+        a = np.vstack([np.eye(size), -np.eye(size), adds_p / p_size, -adds_p / p_size, voltages, *cones])
+        room = [
+            self.high[free] / scale,
+            -self.low[free] / scale,
+            np.array([self.total_kw[1], -self.total_kw[0]]) / p_size,
+        ]
+        b = np.concatenate([np.minimum(np.concatenate(room), _FAR), -self.point.excess[flat], tips.ravel()])
+        linear = 2 * size + 2 + len(flat)
+        limit_rows = np.concatenate([np.arange(2 * size + 2, linear), linear + 3 * np.arange(len(round_))])
+
+        curvatures, axes = np.linalg.eigh(
+            self.expansion.hessian[free][:, free] * np.outer(scale, scale) / self.cost_scale
+        )
+        p = np.triu((axes * np.maximum(curvatures, 1e-7)) @ axes.T)
+        q = self.expansion.gradient[free] * scale / self.cost_scale
+        kinds = [clarabel.NonnegativeConeT(linear), *[clarabel.SecondOrderConeT(3)] * len(round_)]
+        if self.reserve_weight is not None:
+            soft = np.concatenate([[2 * size, 2 * size + 1], limit_rows])
+            a = np.block([[a, -np.eye(len(a))[:, soft]], [np.zeros((len(soft), size)), -np.eye(len(soft))]])
+            b, p = np.pad(b, (0, len(soft))), np.pad(p, (0, len(soft)))
+            prices = np.concatenate([[self.reserve_weight * p_size] * 2, np.ones(len(limit_rows))])
+            q = np.concatenate([q, prices / self.cost_scale])
+            kinds.append(clarabel.NonnegativeConeT(len(soft)))
+
+        result = clarabel.DefaultSolver(csc_array(p), q, csc_array(a), b, kinds, _SETTINGS).solve()
+        if result.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
+            return None
+        move, multipliers = np.zeros(len(free)), np.zeros(len(watched))
+        move[free] = np.array(result.x[:size]) * scale
+        multipliers[np.concatenate([flat, round_])] = np.array(result.z)[limit_rows] * self.cost_scale
+        return np.clip(move, self.low, self.high), multipliers
