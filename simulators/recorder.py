@@ -1,0 +1,34 @@
+"""The recorder: it keeps what every other simulator did in each step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from controllers.ags import Minutes
+from controllers.mgcc import Journal
+from simulators.base import Inputs, Simulator, in_order, single
+from simulators.grid import Flow
+from simulators.plant import Reading
+
+
+@dataclass(frozen=True)
+class StepRecord:
+    minutes: Minutes
+    tap: int
+    flows: dict[str, list[Flow]]  # by stage
+    journals: list[Journal]  # of each MGCC
+    readings: list[Reading]  # of each microgrid, then of the members outside
+
+
+class RecorderSimulator(Simulator):
+    reads = ("minutes", "tap", "flows", "journal", "reading")
+
+    def prepare(self, on_record: Callable[[StepRecord], None]) -> None:
+        self._on_record = on_record
+
+    def advance(self, step: int, inputs: Inputs) -> None:
+        minutes, tap, flows = (single(inputs, "0", name) for name in ("minutes", "tap", "flows"))
+        self._on_record(
+            StepRecord(
+                minutes, tap, flows, in_order(inputs, "0", "journal"), in_order(inputs, "0", "reading")
+            )
+        )

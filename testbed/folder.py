@@ -1,0 +1,93 @@
+"""Writing a results folder so that it is either complete or plainly not, and nothing in it is lost.
+
+summary.json marks a folder as complete and lists its files. It is the last to arrive and the first to go.
+"""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Iterable, Mapping
+from itertools import count
+from pathlib import Path
+
+from scenarios.errors import InputError
+
+SUMMARY, EARLIER = "summary.json", "earlier"
+
+
+def require_usable(folder: Path, names: Iterable[str]) -> None:
+    """Refuse a folder that cannot be written to, or where results would overwrite someone's own files."""
+    try:
+        nearest = next(
+            path for path in (folder, *folder.absolute().parents) if path.exists() or path.is_symlink()
+        )
+        if not nearest.is_dir():
+            raise InputError(f"cannot write results to {folder}: {nearest} is not a folder.")
+        tempfile.TemporaryFile(dir=nearest).close()
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot write results to {folder}: {getattr(error, 'strerror', error)}.") from None
+    own = _earlier_files(folder)
+    foreign = [name for name in (*names, SUMMARY) if (folder / name).exists() and name not in own]
+    foreign += [EARLIER] if own and (folder / EARLIER).is_file() else []
+    if foreign:
+        raise InputError(
+            f"{folder} holds {', '.join(foreign)}, not from a finished run, which the results would overwrite. "
+            "Move that away or choose another folder."
+        )
+
+
+def write(folder: Path, files: Mapping[str, bytes], summary: Mapping[str, object]) -> Path | None:
+    """Store results. Earlier results in the folder move to a subfolder, which is returned."""
+    require_usable(folder, files)
+    text = json.dumps({**summary, "files": sorted(files)}, indent=2, ensure_ascii=False, allow_nan=False)
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".incomplete-", dir=folder) as name:
+        staging = Path(name)
+        for file, content in files.items():
+            (staging / file).write_bytes(content)
+        (staging / "summary.part").write_text(text + "\n", encoding="utf-8")
+        earlier = _earlier_files(folder)
+        kept = _keep(folder, earlier, staging) if earlier else None
+        try:
+            for file in earlier:
+                (folder / file).unlink()
+            for file in files:
+                (staging / file).replace(folder / file)
+            (staging / "summary.part").replace(folder / SUMMARY)
+        except BaseException:
+            for file in (SUMMARY, *files):
+                (folder / file).unlink(missing_ok=True)
+            if kept is not None:
+                for file in reversed(earlier):
+                    (kept / file).replace(folder / file)
+                kept.rmdir()
+            raise
+    return kept
+
+
+def _keep(folder: Path, earlier: list[str], staging: Path) -> Path:
+    """Copy the earlier results whole before any of them is touched."""
+    (copy := staging / EARLIER).mkdir()
+    for file in reversed(earlier):
+        shutil.copy2(folder / file, copy / file)
+    (folder / EARLIER).mkdir(exist_ok=True)
+    return copy.rename(next(path for n in count(1) if not (path := folder / EARLIER / str(n)).exists()))
+
+
+def _earlier_files(folder: Path) -> list[str]:
+    """The files of the finished run in a folder, summary.json first; none if there is no such run."""
+    try:
+        summary = json.loads((folder / SUMMARY).read_bytes())
+        listed = set(summary["files"]) if "phase1" in summary else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+    if listed is None:
+        return []
+    return [
+        SUMMARY,
+        *(
+            path.name
+            for path in sorted(folder.iterdir())
+            if path.name in listed - {SUMMARY} and path.is_file()
+        ),
+    ]

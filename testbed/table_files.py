@@ -1,0 +1,36 @@
+"""Result tables as CSV text and back."""
+
+from pathlib import Path
+
+import pandas as pd
+
+_TIMES = {"time", "issued"}
+_TEXTS = {"stage", "name", "bus", "branch", "microgrid", "unit", "kind", "element", "detail"}
+_COUNTS = {"tap", "round", "steps"}
+# A spreadsheet runs a cell that starts like a formula. An apostrophe in front keeps it text; one is also
+# put before an apostrophe, so that reading back can always take it off again.
+_FORMULA = r"^(?=\s*[=+\-@]|')"
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    table = table.copy()
+    for name in table:
+        if name in _TIMES:
+            table[name] = table[name].map({time: time.isoformat() for time in table[name].unique()})
+        elif name in _TEXTS:
+            table[name] = table[name].astype(str).str.replace(_FORMULA, "'", regex=True)
+        elif name not in _COUNTS:
+            table[name] += 0.0  # no negative zeros
+    return str(table.to_csv(index=False, float_format="%.10g", lineterminator="\n"))
+
+
+def read_csv(path: Path, timezone: str) -> pd.DataFrame:
+    table = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
+    for name in table:
+        if name in _TIMES:
+            table[name] = pd.to_datetime(table[name], utc=True, format="ISO8601").dt.tz_convert(timezone)
+        elif name in _TEXTS:
+            table[name] = table[name].str.removeprefix("'")
+        else:
+            table[name] = table[name].replace("", "nan").astype(int if name in _COUNTS else float)
+    return table

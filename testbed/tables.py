@@ -1,0 +1,160 @@
+"""A day as long tables. docs/results.md describes each column."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, fields
+
+import numpy as np
+import pandas as pd
+
+from controllers.events import Event
+from scenarios.scenario import Scenario
+from simulators.recorder import StepRecord
+from testbed.day import Stage, Units, planned_units
+from testbed.events import actual_events
+
+_PRODUCTS = ("energy_price", "reserve_up_price", "reserve_down_price")
+
+
+def build_tables(
+    scenario: Scenario, records: Sequence[StepRecord], stages: dict[str, Stage]
+) -> dict[str, pd.DataFrame]:
+    builder = _Builder(scenario)
+    by_stage = [(name, builder.stage(stage)) for name, stage in stages.items()]
+    tables = {
+        table: pd.concat([_label(parts[table], 1, stage=name) for name, parts in by_stage if table in parts])
+        for table in by_stage[0][1]
+    }
+    tables |= builder.negotiation(records[0]) | builder.replans(records)
+    tables["events"] = builder.events(records, stages.get("actual"))
+    # Solvers' rounding below a milliwatt is noise. Prices can be small, so they keep their digits.
+    powers = {name: dict.fromkeys(table.filter(regex="_kw$|_kvar$"), 6) for name, table in tables.items()}
+    return {name: table.round(powers[name]).reset_index(drop=True) for name, table in tables.items()}
+
+
+def _label(table: pd.DataFrame, position: int, **label: object) -> pd.DataFrame:
+    [(name, value)] = label.items()
+    table.insert(position, name, value)
+    return table
+
+
+class _Builder:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.time = pd.to_datetime(scenario.clock.times, utc=True).tz_convert(scenario.spec.time.timezone)
+        members = [*scenario.microgrids, *scenario.profiles_of("")]
+        self.members = {"name": [m.name for m in members], "bus": [m.bus for m in members]}  # type: ignore[attr-defined]
+
+    def long(self, labels: dict[str, Sequence[object]], **values: np.ndarray) -> pd.DataFrame:
+        """Arrays with a row for each label and a column for each of the day's last steps, time first."""
+        arrays = {name: np.atleast_2d(array) for name, array in values.items()}
+        rows, steps = next(iter(arrays.values())).shape
+        columns = {"time": self.time[-steps:].repeat(rows)}
+        columns |= {name: list(label) * steps for name, label in labels.items()}
+        return pd.DataFrame(columns | {name: array.T.ravel() for name, array in arrays.items()})
+
+    def stage(self, stage: Stage) -> dict[str, pd.DataFrame]:
+        network = self.scenario.network
+        return {
+            "grid": self.long(
+                {},
+                p_kw=stage.exchange_kva.real,
+                q_kvar=stage.exchange_kva.imag,
+                tap=stage.tap,
+                reserve_up_kw=stage.reserve_kw[0],
+                reserve_down_kw=stage.reserve_kw[1],
+                v_min_pu=stage.v_pu.min(axis=0),
+                v_max_pu=stage.v_pu.max(axis=0),
+                max_loading_percent=stage.max_loading_percent,
+            ),
+            "injections": self.long(self.members, p_kw=stage.member_kva.real, q_kvar=stage.member_kva.imag),
+            "buses": self.long({"bus": list(network.buses)}, v_pu=stage.v_pu),
+            "branches": self.long(
+                {"branch": network.branch_names},
+                current_a=stage.current_a,
+                loading_percent=stage.loading_percent,
+            ),
+        } | ({"units": self.units(stage.units)} if stage.units else {})
+
+    def units(self, sites: Sequence[Units]) -> pd.DataFrame:
+        soc_percent, available_kw = [], []
+        for site in sites:
+            soc, available = np.full((2, *site.power_kva.shape), np.nan)
+            capacity_kwh = np.array([battery.capacity_kwh for battery in site.microgrid.batteries])
+            soc[site.microgrid.battery_rows] = 100 * site.stored_kwh[:, :-1] / capacity_kwh[:, None]
+            available[site.microgrid.forecast_rows] = site.available_kw
+            soc_percent.append(soc)
+            available_kw.append(available)
+        owners, names = zip(
+            *((s.microgrid.name, name) for s in sites for name in s.microgrid.unit_names), strict=True
+        )
+        power_kva = np.vstack([site.power_kva for site in sites])
+        return self.long(
+            {"microgrid": owners, "unit": names},
+            p_kw=power_kva.real,
+            q_kvar=power_kva.imag,
+            soc_percent=np.vstack(soc_percent),
+            available_kw=np.vstack(available_kw),
+        )
+
+    def negotiation(self, first: StepRecord) -> dict[str, pd.DataFrame]:
+        market, agreement = self.scenario.market, first.minutes.agreement
+        assert agreement is not None
+        numbers = list(range(1, len(agreement.rounds) + 1))
+        by_round = np.reshape([each.prices for each in agreement.rounds], (-1, *agreement.prices.shape))
+        residuals = np.reshape(
+            [(each.residual_kw, each.price_residual) for each in agreement.rounds], (-1, 2)
+        )
+        return {
+            "prices": self.long(
+                {},
+                buy_price=market.buy_price,
+                sell_price=market.sell_price,
+                reserve_up_price=market.reserve_price[0],
+                reserve_down_price=market.reserve_price[1],
+                min_reserve_up_kw=market.min_reserve_kw[0],
+                min_reserve_down_kw=market.min_reserve_kw[1],
+                **{f"internal_{name}": row for name, row in zip(_PRODUCTS, agreement.prices, strict=True)},
+            ),
+            "rounds": pd.DataFrame(
+                {"round": numbers, "residual_kw": residuals[:, 0], "price_residual": residuals[:, 1]}
+            ),
+            "round_prices": self.long(
+                {"round": numbers}, **{name: by_round[:, k] for k, name in enumerate(_PRODUCTS)}
+            ),
+        }
+
+    def replans(self, records: Sequence[StepRecord]) -> dict[str, pd.DataFrame]:
+        """Every re-plan. With none, the day-ahead plan lends the empty tables their columns."""
+        made = [(record, "replan") for record in records if "replan" in record.minutes.plans]
+        parts = [self._replan(record, stage) for record, stage in made or [(records[0], "phase3")]]
+        return {
+            name: pd.concat([part[name] for part in parts]).iloc[: None if made else 0] for name in parts[0]
+        }
+
+    def _replan(self, record: StepRecord, stage: str) -> dict[str, pd.DataFrame]:
+        plan = record.minutes.plans[stage]
+        tables = {
+            "replans": self.long(
+                {}, tap=plan.tap, reserve_up_kw=plan.reserve_kw[0], reserve_down_kw=plan.reserve_kw[1]
+            ),
+            "replan_injections": self.long(
+                self.members, p_kw=plan.member_kva.real, q_kvar=plan.member_kva.imag
+            ),
+            "replan_units": self.units(planned_units(self.scenario, record, stage)),
+        }
+        return {name: _label(table, 0, issued=self.time[plan.start]) for name, table in tables.items()}
+
+    def events(self, records: Sequence[StepRecord], actual: Stage | None) -> pd.DataFrame:
+        def found() -> Iterator[tuple[int, str, Event]]:
+            for step, record in enumerate(records):
+                for events in record.minutes.events, *(journal.events for journal in record.journals):
+                    yield from ((step, "replan" if step else "day_ahead", event) for event in events)
+            if actual is not None:
+                yield from ((event.step, "actual", event) for event in actual_events(self.scenario, actual))
+
+        rows = [{"issued": step, "stage": stage, **asdict(event)} for step, stage, event in found()]
+        table = pd.DataFrame(rows, columns=["issued", "stage", *(field.name for field in fields(Event))])
+        table["issued"] = self.time[table.issued.to_numpy(int)]
+        return _label(table, 1, time=self.time[table.pop("step").to_numpy(int)]).astype(
+            {"amount": float, "steps": int}
+        )
