@@ -5,11 +5,13 @@ its cost is piecewise linear: the price rises with the shortage, between a lowes
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from controllers.anderson import Anderson
 from controllers.messages import Terms
+from controllers.priorities import TOLERANCE_KW
 from scenarios.arrays import Floats
 
 RESIDUAL_KW = 0.03  # no step's offers may miss what the AGS counts on by more
@@ -46,6 +48,11 @@ class Admm(ABC):
     def _clear(self, shortage_kw: Floats, slope: Floats | float, price: Floats | float = 0.0) -> Floats:
         return np.clip(price + slope * shortage_kw, self.coupling.low, self.coupling.high)
 
+    def _move_to(self, u_kw: Floats) -> None:
+        """The AGS's step of sharing ADMM, from u = offers - price / stiffness."""
+        self.price = self._clear(self.coupling.needed_kw - u_kw.sum(axis=0), self.stiffness / len(u_kw))
+        self.anchor_kw = u_kw + self.price / self.stiffness
+
 
 class PaperAdmm(Admm):
     """Algorithm 1 as printed: a fixed step size, and every MGCC corrects the whole residual at once."""
@@ -78,17 +85,14 @@ class SharingAdmm(Admm):
     `_ADAPT_UNTIL` rounds, since the proof of convergence is for a fixed step size.
     """
 
-    _ADAPT_UNTIL = 400
+    _ADAPT_EVERY, _ADAPT_UNTIL = 5, 400
+    _PRICE_TOLERANCE = 1e-5  # on the mean relative gap between the price and the MGCCs' marginal costs
     _FACTOR = 4.0
     _RANGE = (1e-2, 1e7)
 
-    def __init__(
-        self, coupling: Coupling, opening_price: Floats, count: int, adapt_every: int, price_tolerance: float
-    ) -> None:
-        """`price_tolerance` bounds the mean gap between the MGCCs' marginal costs and the price, relatively."""
+    def __init__(self, coupling: Coupling, opening_price: Floats, count: int) -> None:
         super().__init__(coupling, opening_price, count)
-        self._adapt_every, self._price_tolerance = adapt_every, price_tolerance
-        self._anderson = _Anderson()
+        self._anderson = Anderson()
 
     def update(self, offers_kw: Floats) -> None:
         self.round += 1
@@ -102,7 +106,7 @@ class SharingAdmm(Admm):
             float(price_gap.mean()),
         )
         relative_gap = np.mean(price_gap / np.maximum(np.abs(self.price), self.coupling.price_scale))
-        self.converged = self.residual_kw < RESIDUAL_KW and bool(relative_gap < self._price_tolerance)
+        self.converged = self.residual_kw < RESIDUAL_KW and bool(relative_gap < self._PRICE_TOLERANCE)
         if self.converged:
             return
         weighted_miss = miss_kw * np.sqrt(self.stiffness)
@@ -112,11 +116,11 @@ class SharingAdmm(Admm):
         plain = offers_kw - self.price / self.stiffness
         self._move_to(plain)
         if (
-            self.round - self._adapted_in >= self._adapt_every
+            self.round - self._adapted_in >= self._ADAPT_EVERY
             and self.round < self._ADAPT_UNTIL
             and self._adapt()
         ):
-            self._anderson = _Anderson()
+            self._anderson = Anderson()
         else:
             self._move_to(self._anderson.extrapolate(plain, weighted_miss))
 
@@ -128,10 +132,6 @@ class SharingAdmm(Admm):
         self._move_to(offers_kw - self.price / self.stiffness)
         self.residual_kw = float(np.abs((self.anchor_kw - offers_kw).sum(axis=0)).max())
         self.price_residual = 0.0  # each offer is a best answer to the opening price itself
-
-    def _move_to(self, u_kw: Floats) -> None:
-        self.price = self._clear(self.coupling.needed_kw - u_kw.sum(axis=0), self.stiffness / len(u_kw))
-        self.anchor_kw = u_kw + self.price / self.stiffness
 
     def _mark(self, price: Floats, anchor_kw: Floats) -> None:
         self._adapted_in, self._marked_price, self._marked_kw = self.round, price, anchor_kw
@@ -150,27 +150,37 @@ class SharingAdmm(Admm):
         return bool((self.stiffness != before).any())
 
 
-class _Anderson:
-    """Anderson acceleration (type II), which takes back any extrapolation that raised the residual."""
+class RepairAdmm(Admm):
+    """Sharing ADMM for Phase 3(b), which restores the minimum reserves at a premium that starts at zero.
 
-    _MEMORY = 10
+    There the MGCCs' costs are close to linear, with a kink where they leave their targets, at
+    `kink_price`. The step size therefore only rises, and only where offers fall short: at once to what
+    lifts the premium to the kink within a round, then doubling while the shortage persists. It ends as
+    soon as the minimums hold with little to spare, without waiting for the premium to settle.
+    """
 
-    def __init__(self) -> None:
-        self._history: list[tuple[Floats, Floats]] = []
+    _MARGIN_KW = 0.2  # aiming this far above the minimum reaches it sooner
+    _SPARE_KW = 0.5
 
-    def retreat(self, residual: Floats) -> Floats | None:
-        """The plain step to go back to, if this residual is that of a failed extrapolation."""
-        if len(self._history) < 2 or np.linalg.norm(residual) <= np.linalg.norm(self._history[-1][1]):
-            return None
-        plain, self._history = self._history[-1][0], []
-        return plain
+    def __init__(self, coupling: Coupling, count: int, kink_price: float) -> None:
+        super().__init__(replace(coupling, needed_kw=coupling.needed_kw + self._MARGIN_KW), coupling.low, count)
+        self._kink_price, self._needed_kw = kink_price, coupling.needed_kw
+        self._shortages_kw: list[Floats] = []
 
-    def extrapolate(self, plain: Floats, residual: Floats) -> Floats:
-        self._history = [*self._history[-self._MEMORY :], (plain, residual.ravel())]
-        if len(self._history) < 2:
-            return plain
-        steps, changes = (np.diff(column, axis=0) for column in zip(*self._history, strict=True))
-        gram = changes @ changes.T
-        ridge = 1e-8 * (np.trace(gram) + np.sum(residual**2)) + np.finfo(float).tiny
-        weights = np.linalg.solve(gram + ridge * np.eye(len(gram)), changes @ residual.ravel())
-        return plain - np.tensordot(weights, steps, axes=1)
+    def update(self, offers_kw: Floats) -> None:
+        self.round += 1
+        shortage_kw = self._needed_kw - offers_kw.sum(axis=0)
+        short = (shortage_kw > TOLERANCE_KW * 0.9) & (self.price < self.coupling.high)
+        if self.round == 1:
+            self._pressing = len(offers_kw) * self._kink_price / max(float(shortage_kw.max()), 1.0)
+            self.stiffness = np.full_like(self.price, 1e-6 * self._pressing)
+            self.converged = not short.any()
+        else:
+            miss_kw = (offers_kw - self.anchor_kw) * (self.stiffness >= self._pressing)
+            self.residual_kw = float(np.abs(miss_kw.sum(axis=0)).max())
+            settled = np.abs(self.stiffness * miss_kw) < np.maximum(self.price, self._kink_price) / 2
+            self.converged = not short.any() and self.residual_kw < self._SPARE_KW and bool(settled.all())
+        recent = self._shortages_kw = [*self._shortages_kw[-2:], shortage_kw]
+        stalled = short & (len(recent) == 3) & (np.min(recent, axis=0) > 0) & (shortage_kw > 0.7 * recent[0])
+        self.stiffness = np.clip(self.stiffness * (1 + stalled), self._pressing * short, 1e3 * self._pressing)
+        self._move_to(offers_kw - self.price / self.stiffness)

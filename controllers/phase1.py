@@ -54,7 +54,7 @@ def negotiate(coupling: Coupling, count: int, settings: Phase1Settings) -> Dialo
     if settings.method == "paper":
         admm = PaperAdmm(coupling, opening, count, settings.paper_step_size / STEP_H)
     else:
-        admm = SharingAdmm(coupling, opening, count, adapt_every=5, price_tolerance=1e-5)
+        admm = SharingAdmm(coupling, opening, count)
     rounds: list[Round] = []
     began = perf_counter()
     while not admm.converged and admm.round < settings.max_rounds:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from controllers import priorities
-from controllers.admm import Coupling, SharingAdmm
+from controllers.admm import Coupling, RepairAdmm
 from controllers.messages import Dialogue, Offer, Order, Report, Request, Track
 from scenarios.arrays import Floats
 
@@ -31,7 +31,7 @@ def track(orders: Sequence[Order], needed_kw: Floats, tariff: Tariff) -> Dialogu
     coupling = Coupling(
         needed_kw, none, none + priorities.MIN_RESERVE * tariff.price_scale, tariff.price_scale
     )
-    admm = SharingAdmm(coupling, none, len(orders), adapt_every=1, price_tolerance=np.inf)
+    admm = RepairAdmm(coupling, len(orders), priorities.TARGET * tariff.price_scale)
     while not admm.converged and admm.round < MAX_ROUNDS:
         offers = yield [
             Track(
@@ -39,10 +39,7 @@ def track(orders: Sequence[Order], needed_kw: Floats, tariff: Tariff) -> Dialogu
             )
             for order, terms in zip(orders, admm.terms(), strict=True)
         ]
-        reserve_kw = np.array([[offer.up_kw, offer.down_kw] for offer in offers])
-        admm.update(reserve_kw)
-        if admm.round == 1 and np.all(reserve_kw.sum(axis=0) >= needed_kw - priorities.TOLERANCE_KW):
-            break
+        admm.update(np.array([[offer.up_kw, offer.down_kw] for offer in offers]))
     return admm.round
 
 

@@ -72,7 +72,7 @@ class Tracking:
         self._terms = TermsCost(self._reserve_kw)
         cost += self._terms.expression
         cost += _STAY * sum(
-            cp.sum_squares(p - last) for p, last in zip(units.unit_kw, self._last_kw, strict=True)
+            cp.sum_squares(p) - 2 * last @ p for p, last in zip(units.unit_kw, self._last_kw, strict=True)
         )
         self._problem = cp.Problem(cp.Minimize(cost), rules)
 

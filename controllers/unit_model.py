@@ -73,21 +73,22 @@ class UnitModel:
         return np.array([p.value for p in self.unit_kw]).reshape(-1, self.steps)
 
 
+# The first is a third faster and nearly always enough. The last word is with the last.
+_ATTEMPTS = ({"iterative_refinement_enable": False}, {}, {"equilibrate_enable": False})
+
+
 def solve(problem: cp.Problem) -> bool:
     """Solve with Clarabel. False means that the problem is infeasible."""
-    status = "not solved"
-    # Clarabel's scaling helps nearly always; where it stalls, the unscaled problem gets a turn.
-    for equilibrate in True, False:
+    for settings in _ATTEMPTS:
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                problem.solve(solver=cp.CLARABEL, warm_start=False, equilibrate_enable=equilibrate)
+                problem.solve(solver=cp.CLARABEL, warm_start=False, **settings)
+            status = problem.status
         except cp.SolverError as error:
             status = str(error)
-            continue
-        status = problem.status
-        if status == cp.OPTIMAL or (status == cp.OPTIMAL_INACCURATE and not equilibrate):
+        if status == cp.OPTIMAL:
             return True
-        if status == cp.INFEASIBLE or (status == cp.INFEASIBLE_INACCURATE and not equilibrate):
-            return False
+    if status in (cp.OPTIMAL_INACCURATE, cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
+        return bool(status == cp.OPTIMAL_INACCURATE)
     raise SolverError(f"Clarabel stopped with: {status}")
