@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from controllers.anderson import Anderson
 from controllers.messages import Terms
@@ -86,9 +87,10 @@ class SharingAdmm(Admm):
     """
 
     _ADAPT_EVERY, _ADAPT_UNTIL = 5, 400
-    _PRICE_TOLERANCE = 1e-5  # on the mean relative gap between the price and the MGCCs' marginal costs
+    _PRICE_TOLERANCE = 1e-4  # on the mean relative gap between the price and the MGCCs' marginal costs
     _FACTOR = 4.0
-    _RANGE = (1e-2, 1e7)
+    _RANGE = (1e-2, 1e2)  # times the first step size; higher where the price is far above its scale
+    _NEIGHBOURHOOD = 25  # steps
 
     def __init__(self, coupling: Coupling, opening_price: Floats, count: int) -> None:
         super().__init__(coupling, opening_price, count)
@@ -146,7 +148,13 @@ class SharingAdmm(Admm):
         direction = (price_move_kw > 2 * move_kw).astype(float) - (move_kw > 2 * price_move_kw)
         direction *= np.maximum(price_move_kw, move_kw) > RESIDUAL_KW / 10
         low, high = self._first_stiffness * np.array(self._RANGE)
-        before, self.stiffness = self.stiffness, np.clip(self.stiffness * self._FACTOR**direction, low, high)
+        dearness = np.clip(np.abs(self.price) / self.coupling.price_scale, 1, 300)
+        stiffness = np.clip(self.stiffness * self._FACTOR**direction, low, high * dearness**2)
+        # Where the price is free to move, a step much softer than its neighbours would attract all
+        # of the batteries' swings, and the mismatch would wander through the day a step at a time.
+        free = (self.price > self.coupling.low) & (self.price < self.coupling.high)
+        neighbours = maximum_filter1d(stiffness * free, self._NEIGHBOURHOOD, axis=1)
+        before, self.stiffness = self.stiffness, np.maximum(stiffness, free * neighbours / self._FACTOR)
         return bool((self.stiffness != before).any())
 
 
