@@ -1,6 +1,6 @@
 """The record of what gave way, where and by how much."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,10 +39,12 @@ def unsolved_events(start: int, unsolved: Bools) -> list[Event]:
 
 
 def reserve_events(start: int, min_reserve_kw: Floats, reserve_kw: Floats) -> list[Event]:
-    up_kw, down_kw = np.maximum(min_reserve_kw - reserve_kw, 0)
-    return worst("min_reserve_up", "aggregation", start, up_kw) + worst(
-        "min_reserve_down", "aggregation", start, down_kw
-    )
+    """Batteries can move a shortfall from step to step, so its mean is given beside the worst."""
+    return [
+        replace(event, detail=f"{missing_kw[missing_kw > TOLERANCE_KW].mean():.2f} kW on average")
+        for way, missing_kw in zip(("up", "down"), np.maximum(min_reserve_kw - reserve_kw, 0), strict=True)
+        for event in worst(f"min_reserve_{way}", "aggregation", start, missing_kw)
+    ]
 
 
 def microgrid_events(

@@ -9,6 +9,7 @@ from controllers.subproblem import Subproblem
 from scenarios.arrays import Complexes, Floats
 
 _MAX_ITERATIONS = 40
+_RESTARTED = 6  # microgrids
 _FEASIBLE = 1e-5  # points, or kW of reserve
 _NEARLY_FEASIBLE = 1e-3
 _PROGRESS = 1e-4  # of the objective: a move that promises less ends the search
@@ -67,6 +68,27 @@ class Opf:
             return best
         best = self._descend(min(start, best, key=self.distress), elastic=True)
         return self._descend(best, elastic=False) if best.feasible else best
+
+    def explore(self, best: Candidate) -> Candidate:
+        """Look for a better local optimum than one that needs dp.
+
+        Reactive power sent to and fro behind a full line turns active power into losses, and so spares
+        some dp. Each choice of who gives and who takes is an optimum of its own. This restarts with the
+        reactive power of each of the most affected microgrids at either end of its range.
+        """
+        problem, count = self._problem, self._count
+        reach = np.abs(best.x[:count] - problem.p_kw) * (problem.high - problem.low)[count:]
+        affected = [count + k for k in np.argsort(-reach)[:_RESTARTED] if reach[k] > 0.05 * reach.max()]
+        for row in affected if len(affected) > 1 else ():
+            for end, other in (problem.low, problem.high), (problem.high, problem.low):
+                guess = best.x.copy()
+                guess[affected] = (other[affected] + best.x[affected]) / 2
+                guess[row] = end[row]
+                if abs(best.x[row] - end[row]) > 1e-3 and (start := self._evaluate(guess)) is not None:
+                    found = self._descend(start, elastic=False)
+                    if found.feasible and found.objective < (1 - 10 * _PROGRESS) * best.objective:
+                        best = found
+        return best
 
     def distress(self, candidate: Candidate) -> float:
         """What is minimised where the limits cannot all hold."""

@@ -9,14 +9,13 @@ from controllers import phase3
 from controllers.messages import Dialogue, Order, Report, Share
 from controllers.network_model import CHECK_POINTS, NetworkModel
 from controllers.opf import StepProblem
-from controllers.phase2 import plan_step
+from controllers.phase2 import DEAD_BAND_KW, plan_step
 from controllers.priorities import TOLERANCE_KW
 from controllers.events import Event, reserve_events
 from controllers.signals import GridPlan
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.spec import Phase2Settings
 
-DEAD_BAND_KW = 0.1  # a smaller dp is no request: the quadratic penalty never gives exactly zero
 MAX_PASSES = 12
 
 
@@ -134,7 +133,8 @@ class Passes:
             problem = StepProblem(
                 reports.p_kw[:, t], low[:, t], high[:, t], (-down_kw[t], up_kw[t]), outside_kva
             )
-            step = plan_step(self._model, problem, self._settings, self._tap[t], self._q_kvar[:, t])
+            explore = self._horizon.start == 0 and self.passes == 1  # later searches start from this one
+            step = plan_step(self._model, problem, self._settings, self._tap[t], self._q_kvar[:, t], explore)
             p_kw[:, t], feasible = step.p_kw, feasible and step.feasible
             if not trial:
                 self._tap[t], self._q_kvar[:, t], self._foreseen[t] = (

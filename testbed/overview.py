@@ -46,7 +46,8 @@ def overview(
             _steps(axes, rows[column], **style)
         batteries = units[(units.stage == name) & units.soc_percent.notna()]
         if len(batteries):
-            soc_percent = batteries.groupby("time").soc_percent.mean()
+            means = batteries.groupby("time")[["soc_percent", "soc_end_percent"]].mean()
+            soc_percent = [*means.soc_percent, means.soc_end_percent.iloc[-1]]
             charge.plot(STEP_H * np.arange(len(soc_percent)), soc_percent, **style)
 
     exchange.axhline(0, color="black", linewidth=0.5)

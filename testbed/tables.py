@@ -78,9 +78,10 @@ class _Builder:
     def units(self, sites: Sequence[Units]) -> pd.DataFrame:
         soc_percent, available_kw = [], []
         for site in sites:
-            soc, available = np.full((2, *site.power_kva.shape), np.nan)
+            count, steps = site.power_kva.shape
+            soc, available = np.full((count, steps + 1), np.nan), np.full((count, steps), np.nan)
             capacity_kwh = np.array([battery.capacity_kwh for battery in site.microgrid.batteries])
-            soc[site.microgrid.battery_rows] = 100 * site.stored_kwh[:, :-1] / capacity_kwh[:, None]
+            soc[site.microgrid.battery_rows] = 100 * site.stored_kwh / capacity_kwh[:, None]
             available[site.microgrid.forecast_rows] = site.available_kw
             soc_percent.append(soc)
             available_kw.append(available)
@@ -92,7 +93,8 @@ class _Builder:
             {"microgrid": owners, "unit": names},
             p_kw=power_kva.real,
             q_kvar=power_kva.imag,
-            soc_percent=np.vstack(soc_percent),
+            soc_percent=np.vstack(soc_percent)[:, :-1],
+            soc_end_percent=np.vstack(soc_percent)[:, 1:],
             available_kw=np.vstack(available_kw),
         )
 

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from controllers import passes, phase3
 from controllers.ags import Aggregation
+from controllers.errors import InfeasibleError
 from controllers.messages import Bid, Request
 from scenarios.scenario import Scenario
 from simulators.plant import initial_state
@@ -72,6 +73,8 @@ def simulate(scenario: Scenario, steps: int, progress: Progress) -> list[StepRec
                 pass
         finally:
             stop.set()
+    if isinstance(error := future.exception(), InfeasibleError):
+        raise error.with_traceback(None)  # the way through mosaik says nothing about the cause
     future.result()
     if len(records) != steps:
         raise RuntimeError(f"the simulation ended after {len(records)} of {steps} steps")

@@ -1,0 +1,168 @@
+"""Answers from outside the controllers: pandapower, a central solve stated afresh, and Ipopt."""
+
+import copy
+
+import casadi
+import cvxpy as cp
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+
+from tests.cases import column
+
+
+def power_flow(scenario, buses, member_kva, tap):
+    """A fresh pandapower solve, with the members as loads."""
+    net = copy.deepcopy(scenario.network.net)
+    net.load["in_service"] = net.sgen["in_service"] = False
+    pp.create_loads(net, [scenario.network.buses[b] for b in buses], -member_kva.real / 1e3, -member_kva.imag / 1e3)
+    net.ext_grid["vm_pu"] *= 1 + tap * scenario.limits.tap_step
+    pp.runpp(net, numba=False)
+    return net
+
+
+def branch_results(net, name):
+    tables = [net[f"res_{table}"] for table in ("line", "trafo", "trafo3w", "impedance")]
+    return pd.concat([table[name] for table in tables if name in table and len(table)]).fillna(0).to_numpy()
+
+
+def stage_at(results, stage, step):
+    """The buses and powers of the members in one step, and its row of the grid table."""
+    row = results.grid[results.grid.stage == stage].iloc[step]
+    members = results.injections[(results.injections.stage == stage) & (results.injections.time == row.time)]
+    return list(members.bus), (members.p_kw + 1j * members.q_kvar).to_numpy(), row
+
+
+def assert_plan_holds(scenario, results):
+    """The day-ahead plan keeps every limit, and pandapower finds the figures reported for it."""
+    grid, units = results.grid[results.grid.stage == "phase3"], results.units[results.units.stage == "phase3"]
+    assert np.all(grid[["reserve_up_kw", "reserve_down_kw"]].to_numpy().T >= scenario.market.min_reserve_kw - 0.1)
+    for microgrid in scenario.microgrids:
+        for battery in microgrid.batteries:
+            p_kw = column(units, "p_kw", microgrid=microgrid.name, unit=battery.name)
+            soc = battery.soc_initial_percent - 25 * np.cumsum(p_kw) / battery.capacity_kwh
+            assert soc[-1] == pytest.approx(battery.soc_initial_percent, abs=0.01)
+            assert battery.soc_min_percent - 0.01 <= soc.min() <= soc.max() <= battery.soc_max_percent + 0.01
+    worst = {grid.max_loading_percent.argmax(), grid.v_min_pu.argmin(), grid.v_max_pu.argmax()}
+    for step in worst | set(range(0, len(grid), 12)):
+        buses, member_kva, row = stage_at(results, "phase3", step)
+        net = power_flow(scenario, buses, member_kva, row.tap)
+        loading = branch_results(net, "loading_percent").max()
+        assert row.p_kw == pytest.approx(-1e3 * net.res_ext_grid.p_mw.sum(), abs=0.01)
+        assert row.max_loading_percent == pytest.approx(loading, abs=0.01)
+        assert loading <= 100.1
+        assert net.res_bus.vm_pu.min() >= scenario.limits.v_min_pu - 1e-4
+        assert net.res_bus.vm_pu.max() <= scenario.limits.v_max_pu + 1e-4
+
+
+def central_cost_eur(scenario):
+    """Phase 1 with the reserves as concave functions of the set-points, where the MGCCs use variables."""
+    market, steps = scenario.market, scenario.clock.steps
+    fixed = [(p.kva_per_level.real * p.forecast, p.kind) for p in scenario.profiles]
+    export = sum((kw for kw, _ in fixed), np.zeros(steps))
+    up, down = np.zeros(steps), sum((kw for kw, kind in fixed if kind != "load"), np.zeros(steps))
+    cost, rules = 0, []
+    for microgrid in scenario.microgrids:
+        assert microgrid.output_limits_kw is None
+        for g in microgrid.generators:
+            kwh = cp.Variable(steps, bounds=[g.p_min_kw / 4, g.p_max_kw / 4])
+            cost += cp.sum(g.cost.a * kwh**2 + g.cost.b * kwh + g.cost.c)
+            export, up, down = export + 4 * kwh, up + g.p_max_kw - 4 * kwh, down + 4 * kwh - g.p_min_kw
+        for b in microgrid.batteries:
+            stored = cp.Variable(steps + 1, bounds=[b.min_kwh, b.max_kwh])
+            p = -4 * cp.diff(stored)
+            rules += [stored[0] == b.initial_kwh, stored[-1] == b.initial_kwh, cp.abs(p) <= b.p_max_kw]
+            cost += b.ramp_cost * cp.sum_squares(cp.diff(stored, 2))
+            export = export + p
+            up = up + cp.minimum(b.p_max_kw - p, 4 * (stored[1:] - b.min_kwh))
+            down = down + cp.minimum(b.p_max_kw + p, 4 * (b.max_kwh - stored[1:]))
+    cost += ((market.buy_price - market.sell_price) @ cp.neg(export) - market.sell_price @ export) / 4
+    cost -= (market.reserve_price[0] @ up + market.reserve_price[1] @ down) / 4
+    rules += [up >= market.min_reserve_kw[0], down >= market.min_reserve_kw[1]]
+    return cp.Problem(cp.Minimize(cost), rules).solve(solver=cp.CLARABEL)
+
+
+class Ipopt:
+    """Phase 2 over all node voltages, dp and dq. pandapower prices both its answer and the plan."""
+
+    def __init__(self, scenario, results):
+        self.scenario, self.results, circuit = scenario, results, scenario.circuit
+        nodes, count = circuit.node_admittance.shape[0], len(scenario.microgrids)
+        self.buses = stage_at(results, "phase1", 0)[0]
+        e, f, move = casadi.SX.sym("e", nodes), casadi.SX.sym("f", nodes), casadi.SX.sym("move", 2 * count)
+        given = casadi.SX.sym("given", len(self.buses), 2)
+
+        def times_voltage(matrix):
+            g, b = (casadi.sparsify(casadi.DM(part(matrix.toarray()))) for part in (np.real, np.imag))
+            return g @ e - b @ f, g @ f + b @ e
+
+        at = np.eye(nodes)[:, [circuit.node_of_bus[bus] for bus in self.buses]]
+        p, q = (at @ given[:, k] + at[:, :count] @ move[k * count : (k + 1) * count] for k in (0, 1))
+        (re, im), free = times_voltage(circuit.node_admittance), [n for n in range(nodes) if n != circuit.slack_node]
+        balance = casadi.vertcat((e * re + f * im - p)[free], (f * re - e * im - q)[free]) / 100
+        (re, im), ends = times_voltage(circuit.end_admittance), circuit.end_node.tolist()
+        into, half = e[ends] * re + f[ends] * im, len(ends) // 2
+        voltages, loading = (e**2 + f**2)[sorted(set(circuit.node_of_bus.values()))], (re**2 + im**2) / circuit.end_rating**2
+        objective = casadi.sumsqr(into[:half] + into[half:]) + 1e6 * casadi.sumsqr(move[:count])
+        scale = casadi.SX.sym("scale")
+        problem = {
+            "x": casadi.vertcat(e, f, move),
+            "p": casadi.vertcat(casadi.vec(given), scale),
+            "f": objective / scale,
+            "g": casadi.vertcat(balance, voltages, loading, casadi.sum1(move[:count])),
+        }
+        options = {"print_level": 0, "sb": "yes", "max_iter": 150, "bound_relax_factor": 0, "tol": 1e-7}
+        self.solver = casadi.nlpsol("opf", "ipopt", problem, {"ipopt": options, "print_time": False})
+        sizes, limits = [balance.numel(), voltages.numel(), loading.numel()], scenario.limits
+        self.low_g = np.repeat([0, limits.v_min_pu**2, -np.inf], sizes)
+        self.high_g = np.repeat([0, limits.v_max_pu**2, 1], sizes)
+        y = circuit.node_admittance.toarray()
+        self.flat = np.ones(nodes, dtype=complex)
+        self.flat[free] = np.linalg.solve(y[np.ix_(free, free)], -y[free, circuit.slack_node])
+
+    def objective(self, step, member_kva, tap):
+        net = power_flow(self.scenario, self.buses, member_kva, tap)
+        dp_kw = (member_kva - stage_at(self.results, "phase1", step)[1]).real
+        return np.sum((1e3 * branch_results(net, "pl_mw")) ** 2) + 1e6 * dp_kw @ dp_kw + 100 * tap**2
+
+    def room(self, time):
+        """Down reserve, up reserve and reactive capability of each microgrid after Phase 1."""
+        units = self.results.units[(self.results.units.stage == "phase1") & (self.results.units.time == time)]
+        for microgrid in self.scenario.microgrids:
+            own = units[units.microgrid == microgrid.name].set_index("unit")
+            room = [(own.p_kw[r.name], 0, r.q_max_kvar) for r in microgrid.renewables]
+            for g in microgrid.generators:
+                p = own.p_kw[g.name]
+                room.append((p - g.p_min_kw, g.p_max_kw - p, np.sqrt(g.s_max_kva**2 - p**2)))
+            for b in microgrid.batteries:
+                p, kwh = own.p_kw[b.name], own.soc_percent[b.name] * b.capacity_kwh / 100
+                most_in, most_out = min(b.p_max_kw, 4 * (b.max_kwh - kwh)), min(b.p_max_kw, 4 * (kwh - b.min_kwh))
+                room.append((most_in + p, most_out - p, b.q_max_kvar))
+            yield np.maximum(np.sum(room, axis=0), 0)
+
+    def compare(self, step):
+        """The plan's objective, and the best that Ipopt finds over all taps."""
+        _, planned_kva, row = stage_at(self.results, "phase2", step)
+        planned = self.objective(step, planned_kva, row.tap)
+        _, start_kva, start = stage_at(self.results, "phase1", step)
+        down, up, q = np.transpose(list(self.room(row.time)))
+        spare = np.maximum([start.reserve_up_kw, start.reserve_down_kw] - self.scenario.market.min_reserve_kw[:, step], 0)
+        limits, circuit, nodes, found = self.scenario.limits, self.scenario.circuit, len(self.flat), []
+        for tap in range(-limits.max_tap, limits.max_tap + 1):
+            slack_pu = circuit.slack_pu * (1 + tap * limits.tap_step)
+            if 100 * tap**2 > planned or not limits.v_min_pu - 1e-9 <= slack_pu <= limits.v_max_pu + 1e-9:
+                continue  # cannot be better, or cannot hold
+            low, high = np.r_[np.full(2 * nodes, -2.0), -down, -q], np.r_[np.full(2 * nodes, 2.0), up, q]
+            for bound in low, high:
+                bound[[circuit.slack_node, nodes + circuit.slack_node]] = slack_pu, 0
+            solution = self.solver(
+                x0=np.r_[slack_pu * self.flat.real, slack_pu * self.flat.imag, 0 * up, 0 * q],
+                p=np.r_[start_kva.real, start_kva.imag, planned],
+                lbx=low, ubx=high, lbg=np.r_[self.low_g - 1e-9, -spare[1]], ubg=np.r_[self.high_g + 1e-9, spare[0]],
+            )  # fmt: skip
+            if self.solver.stats()["success"]:
+                found.append((planned * float(solution["f"]) + 100 * tap**2, tap, solution["x"].full().ravel()))
+        _, tap, x = min(found, key=lambda each: each[0])
+        dp, dq = np.split(x[2 * nodes :], 2)
+        return planned, self.objective(step, start_kva + np.pad(dp + 1j * dq, (0, len(start_kva) - len(dp))), tap)
