@@ -171,7 +171,9 @@ class RepairAdmm(Admm):
     _SPARE_KW = 0.5
 
     def __init__(self, coupling: Coupling, count: int, kink_price: float) -> None:
-        super().__init__(replace(coupling, needed_kw=coupling.needed_kw + self._MARGIN_KW), coupling.low, count)
+        super().__init__(
+            replace(coupling, needed_kw=coupling.needed_kw + self._MARGIN_KW), coupling.low, count
+        )
         self._kink_price, self._needed_kw = kink_price, coupling.needed_kw
         self._shortages_kw: list[Floats] = []
 

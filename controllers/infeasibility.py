@@ -24,7 +24,11 @@ def infeasible(events: Sequence[Event], clock: Clock) -> InfeasibleError:
     lines = [
         _CAUSES[event.kind].format(**vars(event))
         + f" in {clock.label(event.step)}"
-        + (f", the worst of {event.steps} such steps{event.detail and ', '}{event.detail}" if event.steps > 1 else "")
+        + (
+            f", the worst of {event.steps} such steps{event.detail and ', '}{event.detail}"
+            if event.steps > 1
+            else ""
+        )
         for event in events[:_MOST_CAUSES]
     ]
     lines += [f"and {len(events) - _MOST_CAUSES} more"] * (len(events) > _MOST_CAUSES)

@@ -22,7 +22,12 @@ class StepPlan:
 
 
 def plan_step(
-    model: NetworkModel, problem: StepProblem, settings: Phase2Settings, tap: int, q_kvar: Floats, explore: bool
+    model: NetworkModel,
+    problem: StepProblem,
+    settings: Phase2Settings,
+    tap: int,
+    q_kvar: Floats,
+    explore: bool,
 ) -> StepPlan:
     """Minimise sum loss^2 + curtailment_weight sum dp^2 + tap_weight tap^2, starting from `tap` and `q_kvar`.
 

@@ -127,6 +127,8 @@ def _on_steps(path: Path, header: list[str], rows: list[_Row], clock: Clock) -> 
             f"{path} runs from {rows[0].cells[0]} to {rows[-1].cells[0]}, which does not cover the day "
             f"from {clock.times[0].isoformat()}."
         )
+    if interval > 25 * 3600:
+        raise InputError(f"{path}, line {rows[first].line}: the rows are further apart than a day.")
     first = int(np.searchsorted(starts, starts[first]))
     for row, following in zip(rows[first:end], rows[first + 1 :], strict=False):
         gap = following.start_s - row.start_s

@@ -41,6 +41,8 @@ def _fault(details: ErrorDetails) -> tuple[Key, str]:
         problem = "this key is required"
     elif details["loc"][-1] == "<number>":
         problem = "must be a number, a list with a value for each step, or {file, column}"
+    elif details["type"] == "too_short":
+        problem = "must not be empty"
     elif details["type"] == "model_type":
         problem = "must be a mapping of keys to values"
     else:

@@ -57,7 +57,8 @@ class Results:
         if report:
             self.figure().savefig(picture := io.BytesIO(), format="png", dpi=120)
             files[OVERVIEW] = picture.getvalue()
-        return folders.write(Path(folder), files, self.summary)
+        rows = {name: len(getattr(self, name)) for name in TABLES}
+        return folders.write(Path(folder), files, {**self.summary, "rows": rows})
 
     def __repr__(self) -> str:
         return digest(self.summary)
@@ -78,9 +79,11 @@ def open_results(folder: str | Path) -> Results:
         if summary["format"] != FORMAT:
             raise ValueError(f"it has format {summary['format']!r}, and this version reads format {FORMAT}")
         summary.pop("files")
-        zone, tables, inputs = summary["timezone"], {}, {}
+        zone, rows, tables, inputs = summary["timezone"], summary.pop("rows"), {}, {}
         for name in TABLES:
             tables[name] = table_files.read_csv(path := folder / f"{name}.csv", zone)
+            if len(tables[name]) != rows[name]:
+                raise ValueError(f"it has {len(tables[name])} rows, but {rows[name]} were written")
         for name in INPUTS:
             inputs[name] = (path := folder / name).read_text(encoding="utf-8-sig")
     except (OSError, ValueError, KeyError, TypeError) as error:

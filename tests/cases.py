@@ -11,7 +11,13 @@ import yaml
 import testbed
 
 NO_ERROR = {"forecast_error": {}}
-GENERATOR = {"name": "gen", "p_min_kw": 0, "p_max_kw": 200, "s_max_kva": 250, "cost": {"a": 0.001, "b": 0.05, "c": 0.1}}
+GENERATOR = {
+    "name": "gen",
+    "p_min_kw": 0,
+    "p_max_kw": 200,
+    "s_max_kva": 250,
+    "cost": {"a": 0.001, "b": 0.05, "c": 0.1},
+}
 BATTERY = {
     "name": "battery", "p_max_kw": 20, "q_max_kvar": 0, "capacity_kwh": 40, "soc_initial_percent": 50,
     "soc_min_percent": 0, "soc_max_percent": 100, "ramp_cost": 0.001,
@@ -23,7 +29,9 @@ def two_buses(limit_kw=1000.0, r_ohm=1e-3):
     net = pp.create_empty_network()
     grid, site = pp.create_bus(net, 10, name="grid"), pp.create_bus(net, 10, name="site")
     pp.create_ext_grid(net, grid)
-    pp.create_line_from_parameters(net, grid, site, 1, r_ohm, r_ohm, 0, limit_kw / np.sqrt(3) / 1e4, name="feeder")
+    pp.create_line_from_parameters(
+        net, grid, site, 1, r_ohm, r_ohm, 0, limit_kw / np.sqrt(3) / 1e4, name="feeder"
+    )
     return net
 
 
@@ -42,7 +50,9 @@ def tiny(folder, net=None, market=None, **keys):
         "microgrids": [microgrid(generators=[GENERATOR])],
         **keys,
     }  # fmt: skip
-    (folder / "tiny.yaml").write_text(yaml.safe_dump(scenario, sort_keys=False, allow_unicode=True), encoding="utf-8")
+    (folder / "tiny.yaml").write_text(
+        yaml.safe_dump(scenario, sort_keys=False, allow_unicode=True), encoding="utf-8"
+    )
     return folder / "tiny.yaml"
 
 
@@ -55,14 +65,20 @@ def load(forecast_kw, actual_kw=None):
 
 
 def solar(forecast_kw, actual_kw=None):
-    return {"name": "pv", "rated_kw": 500, "q_max_kvar": 0, "forecast_kw": forecast_kw, "actual_kw": actual_kw}
+    return {
+        "name": "pv",
+        "rated_kw": 500,
+        "q_max_kvar": 0,
+        "forecast_kw": forecast_kw,
+        "actual_kw": actual_kw,
+    }
 
 
 def window(first, end, inside, outside=0.0):
     return [inside if first <= step < end else outside for step in range(96)]
 
 
-def column(table, name, **where):
+def column(table, name, /, **where):
     for key, value in where.items():
         table = table[table[key] == value]
     assert len(table), where
@@ -76,11 +92,15 @@ def bundled_plan(name):
 
 def with_more_microgrids(name, extra, **overrides):
     microgrids = testbed.load(name).document.data["microgrids"]
-    return testbed.load(name, overrides={"microgrids": microgrids + extra(microgrids), **NO_ERROR, **overrides})
+    return testbed.load(
+        name, overrides={"microgrids": microgrids + extra(microgrids), **NO_ERROR, **overrides}
+    )
 
 
 def copies(buses):
-    return lambda old: [{**m, "name": f"Copy {k}", "bus": b} for k, (m, b) in enumerate(zip(old * 2, buses, strict=False))]
+    return lambda old: [
+        {**m, "name": f"Copy {k}", "bus": b} for k, (m, b) in enumerate(zip(old * 2, buses, strict=False))
+    ]
 
 
 def quiet_offices(**overrides):
@@ -94,7 +114,10 @@ def quiet_offices(**overrides):
         changes[f"microgrids.{name}.renewables.pv.forecast_kw"] = series("sun", 0.9 * rated_kw)
         changes[f"microgrids.{name}.renewables.pv.actual_kw"] = series("sun", rated_kw)
     for name, shape in ("L13", "homes"), ("L14", "offices"):
-        changes |= {f"loads.{name}.forecast_kw": series(shape, 60), f"loads.{name}.actual_kw": series(shape, 10)}
+        changes |= {
+            f"loads.{name}.forecast_kw": series(shape, 60),
+            f"loads.{name}.actual_kw": series(shape, 10),
+        }
     return testbed.load("ieee37", overrides=changes | overrides)
 
 
@@ -126,7 +149,19 @@ def meshed(folder):
 def awkward_network():
     """Gaps in every index, and one of each element that the planner models."""
     net = pp.create_empty_network(sn_mva=7)
-    for index, kv in (3, 110), (10, 20), (11, 20), (14, 20), (20, 20), (21, 20), (30, 0.4), (40, 20), (41, 10), (50, 20), (51, 20):
+    for index, kv in (
+        (3, 110),
+        (10, 20),
+        (11, 20),
+        (14, 20),
+        (20, 20),
+        (21, 20),
+        (30, 0.4),
+        (40, 20),
+        (41, 10),
+        (50, 20),
+        (51, 20),
+    ):
         pp.create_bus(net, kv, name=f"b{index}", index=index, in_service=index != 51)
     pp.create_ext_grid(net, 10, in_service=False)
     pp.create_ext_grid(net, 3, vm_pu=1.02, va_degree=10, index=4)
@@ -136,7 +171,9 @@ def awkward_network():
     pp.create_transformer3w(net, 3, 40, 41, "63/25/38 MVA 110/20/10 kV", index=2)
     ends = (10, 14), (11, 20), (14, 20), (10, 20), (11, 14), (14, 50), (14, 51), (10, 21)
     for k, (a, b) in enumerate(ends):
-        pp.create_line(net, a, b, 2 + k, "NA2XS2Y 1x95 RM/25 12/20 kV", index=3 * k + 1, parallel=1 + k % 2, df=0.8)
+        pp.create_line(
+            net, a, b, 2 + k, "NA2XS2Y 1x95 RM/25 12/20 kV", index=3 * k + 1, parallel=1 + k % 2, df=0.8
+        )
     net.line.loc[[13, 16], "in_service"] = False
     pp.create_switch(net, 10, 11, "b")
     pp.create_switch(net, 20, 21, "b", z_ohm=0.3)
@@ -155,4 +192,6 @@ def awkward_network():
 
 def awkward(folder):
     pp.to_json(awkward_network(), str(folder / "awkward.json"))
-    return on_network(folder / "awkward.json", ["b14", "b21", "b30", "b41", "b11", "b3", "b20", "b40"], [0.95, 1.05])
+    return on_network(
+        folder / "awkward.json", ["b14", "b21", "b30", "b41", "b11", "b3", "b20", "b40"], [0.95, 1.05]
+    )

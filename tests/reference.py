@@ -16,7 +16,9 @@ def power_flow(scenario, buses, member_kva, tap):
     """A fresh pandapower solve, with the members as loads."""
     net = copy.deepcopy(scenario.network.net)
     net.load["in_service"] = net.sgen["in_service"] = False
-    pp.create_loads(net, [scenario.network.buses[b] for b in buses], -member_kva.real / 1e3, -member_kva.imag / 1e3)
+    pp.create_loads(
+        net, [scenario.network.buses[b] for b in buses], -member_kva.real / 1e3, -member_kva.imag / 1e3
+    )
     net.ext_grid["vm_pu"] *= 1 + tap * scenario.limits.tap_step
     pp.runpp(net, numba=False)
     return net
@@ -37,7 +39,9 @@ def stage_at(results, stage, step):
 def assert_plan_holds(scenario, results):
     """The day-ahead plan keeps every limit, and pandapower finds the figures reported for it."""
     grid, units = results.grid[results.grid.stage == "phase3"], results.units[results.units.stage == "phase3"]
-    assert np.all(grid[["reserve_up_kw", "reserve_down_kw"]].to_numpy().T >= scenario.market.min_reserve_kw - 0.1)
+    assert np.all(
+        grid[["reserve_up_kw", "reserve_down_kw"]].to_numpy().T >= scenario.market.min_reserve_kw - 0.1
+    )
     for microgrid in scenario.microgrids:
         for battery in microgrid.batteries:
             p_kw = column(units, "p_kw", microgrid=microgrid.name, unit=battery.name)
@@ -99,11 +103,17 @@ class Ipopt:
 
         at = np.eye(nodes)[:, [circuit.node_of_bus[bus] for bus in self.buses]]
         p, q = (at @ given[:, k] + at[:, :count] @ move[k * count : (k + 1) * count] for k in (0, 1))
-        (re, im), free = times_voltage(circuit.node_admittance), [n for n in range(nodes) if n != circuit.slack_node]
+        (re, im), free = (
+            times_voltage(circuit.node_admittance),
+            [n for n in range(nodes) if n != circuit.slack_node],
+        )
         balance = casadi.vertcat((e * re + f * im - p)[free], (f * re - e * im - q)[free]) / 100
         (re, im), ends = times_voltage(circuit.end_admittance), circuit.end_node.tolist()
         into, half = e[ends] * re + f[ends] * im, len(ends) // 2
-        voltages, loading = (e**2 + f**2)[sorted(set(circuit.node_of_bus.values()))], (re**2 + im**2) / circuit.end_rating**2
+        voltages, loading = (
+            (e**2 + f**2)[sorted(set(circuit.node_of_bus.values()))],
+            (re**2 + im**2) / circuit.end_rating**2,
+        )
         objective = casadi.sumsqr(into[:half] + into[half:]) + 1e6 * casadi.sumsqr(move[:count])
         scale = casadi.SX.sym("scale")
         problem = {
@@ -137,7 +147,10 @@ class Ipopt:
                 room.append((p - g.p_min_kw, g.p_max_kw - p, np.sqrt(g.s_max_kva**2 - p**2)))
             for b in microgrid.batteries:
                 p, kwh = own.p_kw[b.name], own.soc_percent[b.name] * b.capacity_kwh / 100
-                most_in, most_out = min(b.p_max_kw, 4 * (b.max_kwh - kwh)), min(b.p_max_kw, 4 * (kwh - b.min_kwh))
+                most_in, most_out = (
+                    min(b.p_max_kw, 4 * (b.max_kwh - kwh)),
+                    min(b.p_max_kw, 4 * (kwh - b.min_kwh)),
+                )
                 room.append((most_in + p, most_out - p, b.q_max_kvar))
             yield np.maximum(np.sum(room, axis=0), 0)
 
@@ -147,7 +160,9 @@ class Ipopt:
         planned = self.objective(step, planned_kva, row.tap)
         _, start_kva, start = stage_at(self.results, "phase1", step)
         down, up, q = np.transpose(list(self.room(row.time)))
-        spare = np.maximum([start.reserve_up_kw, start.reserve_down_kw] - self.scenario.market.min_reserve_kw[:, step], 0)
+        spare = np.maximum(
+            [start.reserve_up_kw, start.reserve_down_kw] - self.scenario.market.min_reserve_kw[:, step], 0
+        )
         limits, circuit, nodes, found = self.scenario.limits, self.scenario.circuit, len(self.flat), []
         for tap in range(-limits.max_tap, limits.max_tap + 1):
             slack_pu = circuit.slack_pu * (1 + tap * limits.tap_step)
@@ -162,7 +177,11 @@ class Ipopt:
                 lbx=low, ubx=high, lbg=np.r_[self.low_g - 1e-9, -spare[1]], ubg=np.r_[self.high_g + 1e-9, spare[0]],
             )  # fmt: skip
             if self.solver.stats()["success"]:
-                found.append((planned * float(solution["f"]) + 100 * tap**2, tap, solution["x"].full().ravel()))
+                found.append(
+                    (planned * float(solution["f"]) + 100 * tap**2, tap, solution["x"].full().ravel())
+                )
         _, tap, x = min(found, key=lambda each: each[0])
         dp, dq = np.split(x[2 * nodes :], 2)
-        return planned, self.objective(step, start_kva + np.pad(dp + 1j * dq, (0, len(start_kva) - len(dp))), tap)
+        return planned, self.objective(
+            step, start_kva + np.pad(dp + 1j * dq, (0, len(start_kva) - len(dp))), tap
+        )

@@ -1,0 +1,166 @@
+import numpy as np
+import pytest
+
+import testbed
+from controllers import tracking
+from controllers.errors import SolverError
+from tests import cases
+from tests.cases import BATTERY, GENERATOR, column, load, microgrid, solar, tiny, two_buses, window
+
+# Errors that do not fade make the intraday forecast exact one step after a change.
+LASTING = {"load": {"std": 0, "correlation": 1}, "renewable": {"std": 0, "correlation": 1}}
+
+
+def actual(results, unit, name="p_kw", **where):
+    return column(results.units, name, stage="actual", unit=unit, **where)
+
+
+def replanned(results):
+    return set(results.events[results.events.stage == "replan"].kind)
+
+
+def assert_reality_is_the_plan(results):
+    assert results.summary["actual"]["replans"] == 23
+    assert results.summary["actual"]["imbalance_kwh"] < 1
+    assert results.summary["actual"]["reserve_shortfall_kwh"] < 5
+    planned, lived = (column(results.units, "p_kw", stage=stage) for stage in ("phase3", "actual"))
+    assert np.abs(lived - planned).max() < 1
+
+
+@pytest.mark.parametrize("name", ["ieee13", "ieee37"])
+@pytest.mark.parametrize("std", [0, 1e-5], ids=["no-error", "solved-afresh"])
+def test_without_error_reality_is_the_plan(name, std):
+    """The least error makes every MGCC solve again, so the plan must be a true fixed point."""
+    assert_reality_is_the_plan(testbed.run(name, overrides={"forecast_error": {"load": {"std": std}}}))
+
+
+def test_a_commitment_that_rests_on_curtailment_is_kept(tmp_path):
+    sites = [microgrid(renewables=[solar(window(40, 60, 300))]), microgrid("B", generators=[GENERATOR])]
+    results = testbed.run(tiny(tmp_path, two_buses(300), microgrids=sites))
+    assert actual(results, "pv")[40:60] == pytest.approx(250, abs=0.05)
+    assert_reality_is_the_plan(results)
+
+
+def test_replanning_removes_most_of_the_overload():
+    def overload(policy):
+        grid = testbed.run(cases.quiet_offices(), policy=policy).grid
+        return np.maximum(column(grid, "max_loading_percent", stage="actual") - 100, 0).sum()
+
+    open_loop = overload("open_loop")
+    assert open_loop == pytest.approx(47, abs=1)
+    assert overload("replan") <= 0.3 * open_loop
+
+
+def test_a_microgrid_covers_its_own_error_from_the_next_replan(tmp_path):
+    site = microgrid(generators=[GENERATOR], load=load(20, window(9, 96, 50, 20)))
+    outside = [{"name": "L", "bus": "site", **load(10, 15)}]
+    results = testbed.run(tiny(tmp_path, microgrids=[site], loads=outside, forecast_error=LASTING))
+    assert actual(results, "gen") == pytest.approx(window(12, 96, 130, 100), abs=0.01)
+    assert results.summary["actual"]["imbalance_kwh"] == pytest.approx((3 * 30 + 96 * 5) / 4, abs=0.05)
+
+
+def test_the_replan_interval_is_kept(tmp_path):
+    replans = testbed.run(tiny(tmp_path, control={"replan_every_min": 450})).replans
+    assert list(replans.issued.drop_duplicates().dt.strftime("%H:%M")) == ["07:30", "15:00", "22:30"]
+
+
+def test_sun_is_not_curtailed_to_hold_a_commitment(tmp_path):
+    site = microgrid(renewables=[solar(100, 160)], batteries=[BATTERY], output_limits_kw=[-500, 500])
+    results = testbed.run(tiny(tmp_path, microgrids=[site], forecast_error=LASTING))
+    assert actual(results, "pv") == pytest.approx(160)
+    assert replanned(results) == {"committed_output"}
+    assert actual(results, "battery", "soc_end_percent")[-1] == pytest.approx(50, abs=0.01)
+
+
+def test_sun_is_curtailed_for_an_output_limit(tmp_path):
+    site = microgrid(renewables=[solar(100, 160)], output_limits_kw=[0, 130])
+    results = testbed.run(tiny(tmp_path, microgrids=[site], forecast_error=LASTING))
+    assert actual(results, "pv") == pytest.approx(window(4, 96, 130, 160), abs=0.01)
+    assert actual(results, "pv", "available_kw") == pytest.approx(160)
+
+
+def test_curtailment_ends_when_the_network_no_longer_needs_it(tmp_path):
+    outside = [{"name": "L", "bus": "site", **load(0, window(47, 96, 80))}]
+    sites = [microgrid(renewables=[solar(250)])]
+    results = testbed.run(
+        tiny(tmp_path, two_buses(200), microgrids=sites, loads=outside, forecast_error=LASTING)
+    )
+    assert actual(results, "pv") == pytest.approx(window(48, 96, 250, 200), abs=0.05)
+
+
+def test_commitment_gives_way_to_minimum_reserve(tmp_path):
+    # Holding the commitment takes 160 kW, but 70 kW of reserve leave only 130.
+    site = microgrid(generators=[GENERATOR], load=load(0, 60))
+    results = testbed.run(
+        tiny(tmp_path, market={"min_reserve_up_kw": 70}, microgrids=[site], forecast_error=LASTING)
+    )
+    assert np.all((actual(results, "gen")[4:] <= 130.05) & (actual(results, "gen")[4:] > 129))
+    assert replanned(results) == {"committed_output"}
+
+
+def test_end_charge_gives_way_to_minimum_reserve(tmp_path):
+    # The sun fails, so 15 kW of down reserve in the last hour needs a 10 kW battery to discharge 5 kW.
+    # The first re-plan that sees it is at the start of that hour.
+    site = microgrid(batteries=[BATTERY | {"p_max_kw": 10}], renewables=[solar(50, window(91, 96, 0, 50))])
+    market = {"min_reserve_down_kw": window(92, 96, 15)}
+    results = testbed.run(tiny(tmp_path, market=market, microgrids=[site], forecast_error=LASTING))
+    assert results.summary["actual"]["below_min_reserve_kwh"] < 0.05
+    assert column(results.events, "amount", stage="replan", kind="end_charge") == pytest.approx(
+        [-5], abs=0.75
+    )
+
+
+def test_reserve_that_cannot_be_had_is_recorded(tmp_path):
+    site = microgrid(generators=[GENERATOR], renewables=[solar(100, window(79, 96, 0, 100))])
+    market = {"min_reserve_down_kw": 230}
+    results = testbed.run(tiny(tmp_path, market=market, microgrids=[site], forecast_error=LASTING))
+    assert actual(results, "gen")[80:] == pytest.approx(200, abs=0.05)
+    assert column(results.events, "amount", stage="replan", kind="min_reserve_down") == pytest.approx(
+        [30] * 4, abs=0.05
+    )
+
+
+@pytest.mark.parametrize(("demand_kw", "gen_kw", "overload"), [(280, 180, 0), (330, 200, 30)])
+def test_minimum_reserve_gives_way_to_the_network(tmp_path, demand_kw, gen_kw, overload):
+    outside = [{"name": "L", "bus": "site", **load(100, window(79, 96, demand_kw, 100))}]
+    scenario = tiny(
+        tmp_path, two_buses(100), {"min_reserve_up_kw": 50}, loads=outside, forecast_error=LASTING
+    )
+    results = testbed.run(scenario)
+    assert actual(results, "gen")[80:] == pytest.approx(gen_kw, abs=0.05)
+    assert column(results.grid, "max_loading_percent", stage="actual")[80:] == pytest.approx(
+        100 + overload, abs=0.05
+    )
+    assert column(results.events, "amount", stage="replan", kind="min_reserve_up") == pytest.approx(
+        gen_kw - 150, abs=0.05
+    )
+    assert ("loading" in replanned(results)) == bool(overload)
+
+
+@pytest.mark.parametrize(("helped", "end_percent"), [(False, 25), (True, 50)])
+def test_end_charge_gives_way_to_the_network_only_if_nobody_else_can_help(tmp_path, helped, end_percent):
+    # 10 kW too much in the last hour is a quarter of the battery, with no time left to win it back.
+    outside = [{"name": "L", "bus": "site", **load(0, window(91, 96, 110 + 100 * helped))}]
+    sites = [microgrid(batteries=[BATTERY])] + [microgrid("B", generators=[GENERATOR])] * helped
+    results = testbed.run(
+        tiny(tmp_path, two_buses(100.5), microgrids=sites, loads=outside, forecast_error=LASTING)
+    )
+    assert column(results.grid, "max_loading_percent", stage="actual")[92:].max() < 100.1
+    assert actual(results, "battery", "soc_end_percent")[-1] == pytest.approx(end_percent, abs=1.3)
+
+
+def test_the_last_plan_stays_in_force_when_a_solver_fails(tmp_path, monkeypatch):
+    solve = tracking.Tracking.solve
+
+    def fail_late(self, request, state, forecast_kw, last_kw):
+        if forecast_kw.shape[1] <= 48 and self.units.microgrid.name == "B":
+            raise SolverError("out of luck")
+        return solve(self, request, state, forecast_kw, last_kw)
+
+    monkeypatch.setattr(tracking.Tracking, "solve", fail_late)
+    sites = [microgrid(name, generators=[GENERATOR], load=load(20, window(46, 96, 70, 30))) for name in "AB"]
+    with pytest.warns(RuntimeWarning, match="12 re-plans failed"):
+        results = testbed.run(tiny(tmp_path, microgrids=sites, forecast_error=LASTING))
+    for name in "AB":
+        assert actual(results, "gen", microgrid=name)[4:] == pytest.approx(110, abs=0.01)
+    assert "MGCC of B failed: out of luck" in column(results.events, "detail", kind="solver_failure")[0]

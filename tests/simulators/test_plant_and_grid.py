@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from controllers.signals import SetPoints, UnitState
+from scenarios.microgrid import Microgrid, Renewable
+from scenarios.spec import Battery, Generator
+from simulators.grid import Grid
+from simulators.plant import apply
+from tests import cases, reference
+
+SITE = Microgrid(
+    "A", "1", (Generator(**cases.GENERATOR),), (Battery(**cases.BATTERY),), (Renewable("pv", 5),), True
+)
+
+
+@pytest.mark.parametrize(
+    ("stored_kwh", "p_kw", "expected_kw", "expected_kwh"),
+    [
+        (2, [500, 15, np.inf, -1], [200, 8, 60, -40], 0),
+        (39, [200, -15, 45, -1], [200, -4, 45, -40], 40),
+        (20, [200, -50, 70, -1], [200, -20, 60, -40], 25),
+    ],
+)
+def test_unit_physics_is_never_broken(stored_kwh, p_kw, expected_kw, expected_kwh):
+    state, set_points = (
+        UnitState(np.array([stored_kwh]), np.zeros(1)),
+        SetPoints(np.array(p_kw), np.full(4, 999.0)),
+    )
+    power_kva, after = apply(SITE, state, set_points, np.array([60, -40 - 30j]))
+    assert power_kva.real == pytest.approx(expected_kw)
+    assert power_kva.imag == pytest.approx([150, 0, 5, -30])
+    assert after.stored_kwh == pytest.approx([expected_kwh])
+
+
+def test_recycled_flows_follow_the_tap_and_survive_a_divergence(tmp_path):
+    scenario, buses = cases.awkward(tmp_path), ["b30", "b14"]
+    grid = Grid(scenario.network, buses, scenario.limits.tap_step)
+    for kva, tap in (100 + 20j, 0), (-300j, 3), (-1e6, 0), (50 + 0j, -2), (70 + 0j, 1):
+        member_kva = np.array([kva, -500 + 0j])
+        flow = grid.solve(member_kva, tap)
+        if kva == -1e6:
+            assert np.isnan([flow.exchange_kva, *flow.v_pu, *flow.loading_percent]).all()
+            continue
+        net = reference.power_flow(scenario, buses, member_kva, tap)
+        assert flow.exchange_kva.real == pytest.approx(-1e3 * net.res_ext_grid.p_mw.sum(), abs=1e-3)
+        assert flow.v_pu == pytest.approx(net.res_bus.vm_pu.dropna().to_numpy(), abs=1e-7)
+        assert flow.current_a[0] == pytest.approx(1e3 * net.res_line.i_ka.iloc[0], abs=1e-3)

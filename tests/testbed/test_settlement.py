@@ -1,0 +1,67 @@
+import pytest
+
+import testbed
+from tests.cases import BATTERY, GENERATOR, load, microgrid, solar, tiny, two_buses, window
+
+FUEL_EUR = 96 * (0.001 * 25**2 + 0.05 * 25 + 0.1)  # 100 kW all day
+
+
+def run(folder, market):
+    """100 kW of generator and 50 kW of sun. 10 kW of sun fail for 8 steps; 20 kW extra come for 2."""
+    site = microgrid(generators=[GENERATOR], renewables=[solar(50, [40] * 8 + [70] * 2 + [50] * 86)])
+    market = {"reserve_up_price": 0.01, "reserve_down_price": 0.01} | market
+    return testbed.run(tiny(folder, market=market, microgrids=[site]), policy="open_loop").summary
+
+
+def test_bill_at_the_default_prices(tmp_path):
+    summary = run(tmp_path, {})
+    bill = {
+        "fuel": FUEL_EUR,
+        "battery": 0,
+        "energy": -24 * 150 * 0.1,
+        "imbalance": 20 * 0.15 - 10 * 0.075,
+        "reserve": -0.01 * (24 * (100 + 150) - 20),
+        "reserve_penalty": 20 * 0.02,
+        "missing_charge": 0,
+    }
+    assert summary["actual"]["bill_eur"] == pytest.approx(bill, abs=0.01)
+    assert summary["actual"]["cost_eur"] == pytest.approx(sum(bill.values()), abs=0.01)
+    assert summary["actual"]["imbalance_kwh"] == pytest.approx(30, abs=0.01)
+    assert summary["actual"]["reserve_shortfall_kwh"] == pytest.approx(20, abs=0.01)
+    assert summary["planned"]["cost_eur"] == pytest.approx(FUEL_EUR - 360 - 60, abs=0.01)
+
+
+def test_bill_at_given_prices(tmp_path):
+    bill = run(tmp_path, {"shortage_price": 1, "surplus_price": -0.5, "reserve_shortfall_price": 3})[
+        "actual"
+    ]["bill_eur"]
+    assert (bill["imbalance"], bill["reserve_penalty"]) == pytest.approx((20 + 5, 60), abs=0.01)
+
+
+def test_default_imbalance_prices_penalise_at_negative_prices_too(tmp_path):
+    prices = testbed.load(tiny(tmp_path, market={"buy_price": -0.04, "sell_price": -0.08})).imbalance
+    assert (prices.shortage_price[0], prices.surplus_price[0]) == pytest.approx((-0.03, -0.1))
+
+
+def test_a_drained_battery_is_charged_for(tmp_path):
+    # The battery gives 10 kW for the last hour to clear an overload: one ramp, and 10 kWh missing.
+    outside = [{"name": "L", "bus": "site", **load(0, window(91, 96, 110))}]
+    keys = {
+        "microgrids": [microgrid(batteries=[BATTERY])],
+        "forecast_error": {"load": {"std": 0, "correlation": 1}},
+    }
+    summary = testbed.run(tiny(tmp_path, two_buses(100), loads=outside, **keys)).summary["actual"]
+    assert summary["bill_eur"]["missing_charge"] == pytest.approx(10 * 0.12, abs=0.005)
+    assert summary["bill_eur"]["battery"] == pytest.approx(0.001 * 2.5**2, rel=0.02)
+    assert summary["violation_steps"] == 1
+
+
+def test_a_step_without_a_power_flow_leaves_the_cost_unknown(tmp_path):
+    outside = [{"name": "L", "bus": "site", **load(0, window(5, 6, 1e5))}]
+    with pytest.warns(RuntimeWarning, match="no solution in 1 steps"):
+        results = testbed.run(
+            tiny(tmp_path, two_buses(r_ohm=1), loads=outside), policy="open_loop", out=tmp_path / "out"
+        )
+    assert (results.summary["actual"]["cost_eur"], results.summary["actual"]["violation_steps"]) == (None, 1)
+    assert "unknown" in str(results)
+    assert list(results.events.kind) == ["no_power_flow"]
