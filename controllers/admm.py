@@ -33,7 +33,7 @@ class Admm(ABC):
 
     def __init__(self, coupling: Coupling, opening_price: Floats, count: int) -> None:
         self.coupling, self.price = coupling, opening_price
-        self.anchor_kw = np.zeros((count, *opening_price.shape))
+        self.anchor_kw: Floats = np.zeros((count, *opening_price.shape))
         self.stiffness: Floats = np.zeros_like(opening_price)
         self.round = 0
         self.residual_kw = self.price_residual = float("inf")

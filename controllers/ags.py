@@ -1,19 +1,19 @@
 """The aggregation supervisor: it leads the day-ahead plan and every re-plan."""
 
 from collections.abc import Generator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from time import perf_counter
 
 import numpy as np
 
 from controllers import phase1, phase3
 from controllers.errors import SolverError
+from controllers.events import Event
 from controllers.infeasibility import infeasible, refused
 from controllers.messages import Adopt, Dialogue, Failure, Offer, Refusal, Reply, Report, Request
 from controllers.network_model import NetworkModel
-from controllers.passes import Horizon, Passes
+from controllers.passes import Horizon, Passes, differs
 from controllers.policies import replans_at
-from controllers.events import Event
 from controllers.signals import GridPlan
 from scenarios.arrays import Bools, Complexes, Floats
 from scenarios.circuit import Circuit
@@ -58,7 +58,7 @@ class _Standing:
     """What one plan hands on to the next."""
 
     tariff: phase3.Tariff
-    committed: Report
+    commitment: GridPlan
     cut_kw: Floats  # of the commitment, for the network's sake
     plan: GridPlan  # in force
     reports: Report  # that this plan rests on
@@ -129,8 +129,8 @@ class Ags:
         first, plan, broken = yield from passes.run(reports, np.ones(clock.steps, dtype=bool))
         if broken:
             raise infeasible(broken, clock)
-        committed = yield from phase3.gather([Adopt("phase3")] * self._count)
-        self._standing = _Standing(tariff, committed, passes.cut_kw, plan, committed)
+        reports = yield from phase3.gather([Adopt("phase3")] * self._count)
+        self._standing = _Standing(tariff, plan, passes.cut_kw, plan, reports)
         minutes.plans = {"phase1": unchecked, "phase2": first, "phase3": plan}
         minutes.agreement, minutes.passes, minutes.phase3_rounds = agreement, passes.passes, passes.rounds
         phase3_seconds = perf_counter() - negotiated - passes.phase2_seconds
@@ -141,17 +141,18 @@ class Ags:
         }
 
     def _replan(self, horizon: Horizon) -> Dialogue[None]:
-        standing, steps = self._standing, horizon.outside_kva.shape[1]
-        tariff = phase3.Tariff(standing.tariff.reserve_price[:, -steps:], standing.tariff.price_scale)
-        passes = Passes(self._model, self._aggregation.control.phase2, horizon, tariff, standing.plan)
-        committed = Report(**{name: rows[:, -steps:] for name, rows in vars(standing.committed).items()})
-        reports = yield from passes.hold(committed, standing.cut_kw[:, -steps:])
+        standing, step = self._standing, horizon.start
+        last = standing.plan.from_step(step)
+        tariff = replace(standing.tariff, reserve_price=standing.tariff.reserve_price[:, step:])
+        passes = Passes(self._model, self._aggregation.control.phase2, horizon, tariff, last)
+        reports = yield from passes.hold(standing.commitment.from_step(step), standing.cut_kw[:, step:])
         # A step keeps its tap and reactive power if nothing that Phase 2 reads has changed.
-        pairs = [(rows, getattr(standing.reports, name)) for name, rows in vars(reports).items()]
-        pairs.append((horizon.outside_kva, standing.plan.outside_kva))
-        changed = np.vstack([np.abs(now - before[:, -steps:]) > 1e-3 for now, before in pairs]).any(axis=0)
-        _, plan, broken = yield from passes.run(reports, changed)
+        before = (rows[:, step - standing.plan.start :] for rows in vars(standing.reports).values())
+        pairs = zip(vars(reports).values(), before, strict=True)
+        _, plan, broken = yield from passes.run(
+            reports, differs(*pairs, (horizon.outside_kva, last.outside_kva))
+        )
         reports = yield from phase3.gather([Adopt("replan")] * self._count)
-        self._standing = _Standing(standing.tariff, standing.committed, standing.cut_kw, plan, reports)
+        self._standing = replace(standing, plan=plan, reports=reports)
         self.minutes.plans, self.minutes.events = {"replan": plan}, broken
         self.minutes.passes, self.minutes.phase3_rounds = passes.passes, passes.rounds

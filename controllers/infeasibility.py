@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from controllers.errors import InfeasibleError
-from controllers.messages import Refusal
 from controllers.events import Event
+from controllers.messages import Refusal
 from scenarios.clock import Clock
 
 _CAUSES = {
@@ -12,8 +12,8 @@ _CAUSES = {
     "overvoltage": "{element} is {amount:.3g} pu above the upper voltage limit (network.voltage_limits_pu)",
     "undervoltage": "{element} is {amount:.3g} pu below the lower voltage limit (network.voltage_limits_pu)",
     "no_power_flow": "the network cannot carry the members' power at all (the power flow has no solution)",
-    "min_reserve_up": "the aggregation is {amount:.2f} kW short of its up reserve (market.min_reserve_up_kw)",
-    "min_reserve_down": "the aggregation is {amount:.2f} kW short of its down reserve (market.min_reserve_down_kw)",
+    "min_reserve_up": "up reserve is {amount:.2f} kW short of its minimum (market.min_reserve_up_kw)",
+    "min_reserve_down": "down reserve is {amount:.2f} kW short of its minimum (market.min_reserve_down_kw)",
     "above_output": "microgrid {element} is {amount:.2f} kW above its high output limit (output_limits_kw)",
     "below_output": "microgrid {element} is {amount:.2f} kW below its low output limit (output_limits_kw)",
 }

@@ -83,6 +83,7 @@ class Report(Offer):
     p_high_kw: Floats
     q_low_kvar: Floats
     q_high_kvar: Floats
+    withheld_kw: Floats  # output that the AGS could have for free by lifting its cuts
 
 
 @dataclass(frozen=True)

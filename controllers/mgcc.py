@@ -6,9 +6,9 @@ import numpy as np
 
 from controllers.bidding import Bidding
 from controllers.errors import SolverError
+from controllers.events import Event, microgrid_events, worst
 from controllers.messages import Adopt, Bid, Failure, Offer, Order, Reply, Report, Request, Share, Track
 from controllers.priorities import TOLERANCE_KW
-from controllers.events import Event, microgrid_events, worst
 from controllers.signals import Schedule, SetPoints, UnitState
 from controllers.tracking import Tracking
 from scenarios.arrays import Complexes, Floats
@@ -26,7 +26,7 @@ class Journal:
 
 
 class Mgcc:
-    """Requests change a draft. Only `Adopt` changes the schedule in force, so a failed re-plan harms nothing."""
+    """Requests change a draft. Only `Adopt` puts it in force, so a failed re-plan harms nothing."""
 
     def __init__(self, microgrid: Microgrid) -> None:
         self.microgrid = microgrid
@@ -171,4 +171,7 @@ class Mgcc:
             p_high_kw=np.clip(high, p_kw, p_kw + up_kw),
             q_low_kvar=load_kvar - capability_kvar,
             q_high_kvar=load_kvar + capability_kvar,
+            withheld_kw=np.clip(
+                microgrid.curtailed_kw(plan.p_kw, plan.forecast_kva.real), 0, high - np.minimum(p_kw, high)
+            ),
         )

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controllers.powerflow import PowerFlow, Sensitivity
 from controllers.events import Event, unsolved_events, worst
+from controllers.powerflow import PowerFlow, Sensitivity
 from scenarios.arrays import Complexes, Floats
 from scenarios.circuit import Circuit
 from scenarios.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU, Limits
@@ -89,7 +89,7 @@ class NetworkModel:
     def expand(
         self, point: OperatingPoint, count: int, multipliers: Floats, loss_weight: float
     ) -> "Expansion":
-        """Derivatives of the weighted sum of squared losses, and of the limits, in the microgrids' p and q."""
+        """Derivatives of the weighted squared losses, and of the limits, in the microgrids' p and q."""
         sensitivity = Sensitivity(self.flow, point.state, count)
         voltage, current = self._end_voltage @ point.state, self.flow.end_current @ point.state
         d_voltage, d_current = (

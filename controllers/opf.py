@@ -109,7 +109,8 @@ class Opf:
         def score(candidate: Candidate) -> tuple[float, float]:
             return (self.distress(candidate), 0.0) if elastic else (candidate.objective, candidate.violation)
 
-        visited, multipliers = [current], np.zeros(len(self._model.bound))
+        visited = [current]
+        multipliers: Floats = np.zeros(len(self._model.bound))
         for _ in range(_MAX_ITERATIONS):
             subproblem = self._subproblem(current, multipliers, elastic)
             if (solution := subproblem.solve()) is None:

@@ -6,12 +6,12 @@ from time import perf_counter
 import numpy as np
 
 from controllers import phase3
+from controllers.events import Event, reserve_events
 from controllers.messages import Dialogue, Order, Report, Share
 from controllers.network_model import CHECK_POINTS, NetworkModel
 from controllers.opf import StepProblem
 from controllers.phase2 import DEAD_BAND_KW, plan_step
 from controllers.priorities import TOLERANCE_KW
-from controllers.events import Event, reserve_events
 from controllers.signals import GridPlan
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.spec import Phase2Settings
@@ -41,6 +41,11 @@ class Horizon:
         return reserve_events(self.start, self.min_reserve_kw, plan.reserve_kw)
 
 
+def differs(*pairs: tuple[Floats | Complexes, Floats | Complexes]) -> Bools:
+    """The steps in which any pair of powers differs by more than a solver's rounding."""
+    return np.vstack([np.abs(one - other) for one, other in pairs]).max(axis=0) > 1e-3
+
+
 class Passes:
     """One planning of Phases 2 and 3. Arrays have a row for each microgrid and a column for each step."""
 
@@ -54,8 +59,7 @@ class Passes:
     ) -> None:
         """`last` is the plan to start the search from."""
         self._model, self._settings, self._horizon, self._tariff = model, settings, horizon, tariff
-        rest = slice(horizon.start - last.start, None)
-        self._tap, self._q_kvar = last.tap[rest].copy(), last.microgrid_kva.imag[:, rest].copy()
+        self._tap, self._q_kvar = last.tap.copy(), last.microgrid_kva.imag.copy()
         self._needed_kw = horizon.min_reserve_kw - horizon.outside_reserve_kw
         self._floor_kw, self._ceiling_kw = (
             np.full_like(self._q_kvar, -np.inf),
@@ -68,19 +72,28 @@ class Passes:
         self.passes = self.rounds = 0
         self.phase2_seconds = 0.0
 
-    def hold(self, committed: Report, cut_kw: Floats) -> Dialogue[Report]:
+    def hold(self, commitment: GridPlan, cut_kw: Floats) -> Dialogue[Report]:
         """Begin a re-plan: how near can each microgrid stay to its commitment, and with what reserves?
 
-        A commitment may rest on curtailment. That goes on only as far as the network, on the new
-        forecast, still needs the day-ahead cut.
+        A commitment may rest on curtailment. That goes on only as far as the network still needs it.
         """
-        steps = cut_kw.any(axis=0)
-        uncut = replace(committed, p_kw=committed.p_kw + cut_kw, p_high_kw=committed.p_kw + cut_kw)
-        needed_kw = np.maximum(uncut.p_kw - self._correct(uncut, steps, trial=True)[0], 0).sum(axis=0)
-        share = needed_kw / np.maximum(cut_kw.sum(axis=0), 1e-9)
-        self.cut_kw = cut_kw * np.where(share > 0.5, 1, share * (needed_kw >= DEAD_BAND_KW))
-        yield from self._track(committed.p_kw)
-        return (yield from self._share())
+        committed_kw, self.cut_kw = commitment.microgrid_kva.real, cut_kw
+        yield from self._track(committed_kw)
+        reports = yield from self._share()
+        withheld_kw = np.minimum(reports.withheld_kw, cut_kw)
+        steps = differs((reports.p_kw, committed_kw), (self._horizon.outside_kva, commitment.outside_kva))
+        steps &= withheld_kw.sum(axis=0) >= DEAD_BAND_KW
+        released = replace(reports, p_kw=reports.p_kw + withheld_kw, p_high_kw=reports.p_kw + withheld_kw)
+        needed_kw = (released.p_kw - self._correct(released, steps, trial=True)[0]).sum(axis=0)
+        eased = steps & (withheld_kw.sum(axis=0) - needed_kw >= DEAD_BAND_KW)
+        if eased.any():
+            share = (
+                (needed_kw >= DEAD_BAND_KW) * needed_kw / np.maximum(withheld_kw.sum(axis=0), DEAD_BAND_KW)
+            )
+            self.cut_kw = np.where(eased, share * withheld_kw, cut_kw)
+            yield from self._track(committed_kw)
+            reports = yield from self._share()
+        return reports
 
     def run(self, reports: Report, steps: Bools) -> Dialogue[tuple[GridPlan, GridPlan, list[Event]]]:
         """Phase 2's first plan, the final plan, and the limits that this breaks. `steps` need Phase 2."""

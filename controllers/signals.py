@@ -48,3 +48,8 @@ class GridPlan:
     @property
     def member_kva(self) -> Complexes:
         return np.vstack([self.microgrid_kva, self.outside_kva])
+
+    def from_step(self, step: int) -> "GridPlan":
+        rest = slice(step - self.start, None)
+        arrays = self.tap, self.microgrid_kva, self.outside_kva, self.reserve_kw
+        return GridPlan(step, *(array[..., rest] for array in arrays))  # type: ignore[arg-type]

@@ -73,8 +73,12 @@ class UnitModel:
         return np.array([p.value for p in self.unit_kw]).reshape(-1, self.steps)
 
 
-# The first is a third faster and nearly always enough. The last word is with the last.
-_ATTEMPTS = ({"iterative_refinement_enable": False}, {}, {"equilibrate_enable": False})
+# Settings to try in turn. The first is a third faster than the defaults, and nearly always enough.
+_ATTEMPTS: tuple[dict[str, bool], ...] = (
+    {"iterative_refinement_enable": False},
+    {},
+    {"equilibrate_enable": False},
+)
 
 
 def solve(problem: cp.Problem) -> bool:

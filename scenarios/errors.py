@@ -1,7 +1,7 @@
 """The error for input that cannot be used."""
 
-from difflib import get_close_matches
 from collections.abc import Iterable
+from difflib import get_close_matches
 
 
 class InputError(ValueError):

@@ -1,12 +1,14 @@
 """A scenario written out with its data, so that a results folder can be run again anywhere."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import yaml
 
 from scenarios.document import dotted_key
-from scenarios.scenario import Scenario
+
+if TYPE_CHECKING:  # opening results needs the file names below, and should not load pandapower
+    from scenarios.scenario import Scenario
 
 SCENARIO_FILE, SERIES_FILE, NETWORK_FILE = (
     "resolved-scenario.yaml",
@@ -15,7 +17,7 @@ SCENARIO_FILE, SERIES_FILE, NETWORK_FILE = (
 )
 
 
-def snapshot(scenario: Scenario) -> dict[str, str]:
+def snapshot(scenario: "Scenario") -> dict[str, str]:
     """The text of each file, by name. Overrides and defaults are written out; values keep every digit."""
     data = scenario.spec.model_dump(mode="json", exclude_none=True)
     data["network"]["source"] = NETWORK_FILE

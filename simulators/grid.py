@@ -35,8 +35,16 @@ class Grid:
         self._nominal_pu = self._net.ext_grid.vm_pu.copy()
         self._branches = network.branches()
         self._recycle = False
+        self._solved: dict[tuple[bytes, int], Flow] = {}
 
     def solve(self, member_kva: Complexes, tap: int) -> Flow:
+        """Stages often agree in a step. Injections that are equal to the milliwatt are solved once."""
+        key = member_kva.round(6).tobytes(), tap
+        if key not in self._solved:
+            self._solved[key] = self._run(member_kva, tap)
+        return self._solved[key]
+
+    def _run(self, member_kva: Complexes, tap: int) -> Flow:
         net = self._net
         net.sgen["p_mw"], net.sgen["q_mvar"] = member_kva.real / 1e3, member_kva.imag / 1e3
         net.ext_grid["vm_pu"] = self._nominal_pu * (1 + tap * self._tap_step)

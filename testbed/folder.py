@@ -31,8 +31,8 @@ def require_usable(folder: Path, names: Iterable[str]) -> None:
     foreign += [EARLIER] if own and (folder / EARLIER).is_file() else []
     if foreign:
         raise InputError(
-            f"{folder} holds {', '.join(foreign)}, not from a finished run, which the results would overwrite. "
-            "Move that away or choose another folder."
+            f"{folder} holds {', '.join(foreign)}, not from a finished run. "
+            "The results would overwrite that: move it away or choose another folder."
         )
 
 

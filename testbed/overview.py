@@ -40,8 +40,8 @@ def overview(
     for name, style in stages.items():
         rows = grid[grid.stage == name]
         for axes, column in (
-            (exchange, "p_kw"), (loading, "max_loading_percent"), (voltage, "v_min_pu"), (voltage, "v_max_pu"),
-            (up, "reserve_up_kw"), (down, "reserve_down_kw"), (tap, "tap"),
+            (exchange, "p_kw"), (loading, "max_loading_percent"), (voltage, "v_min_pu"),
+            (voltage, "v_max_pu"), (up, "reserve_up_kw"), (down, "reserve_down_kw"), (tap, "tap"),
         ):  # fmt: skip
             _steps(axes, rows[column], **style)
         batteries = units[(units.stage == name) & units.soc_percent.notna()]

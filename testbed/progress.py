@@ -11,7 +11,7 @@ Progress = Callable[[str, int, int], None]  # what is going on, steps done, step
 
 @contextmanager
 def show_progress(enabled: bool) -> Iterator[Progress]:
-    """A bar in a terminal or notebook; in a log, a line when planning starts and for each quarter of the day."""
+    """A bar in a terminal or notebook; in a log, a line for the plan and each quarter of the day."""
     live = sys.stderr.isatty() or "ipykernel" in sys.modules
     layout = "{desc:<24} {bar:30} {n_fmt}/{total_fmt} steps, {elapsed}"
     logged: set[int] = set()

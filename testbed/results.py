@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from scenarios.errors import InputError
+from scenarios.snapshot import NETWORK_FILE, SCENARIO_FILE, SERIES_FILE
 from testbed import folder as folders
 from testbed import table_files
 from testbed.digest import digest
@@ -18,8 +19,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 OVERVIEW = "overview.png"
-# The scenario with its data, as `scenarios.snapshot` writes it.
-INPUTS = ("resolved-scenario.yaml", "resolved-series.csv", "resolved-network.json")
+INPUTS = (SCENARIO_FILE, SERIES_FILE, NETWORK_FILE)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -1,12 +1,14 @@
 """A day as long tables. docs/results.md describes each column."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, fields
 
 import numpy as np
 import pandas as pd
 
 from controllers.events import Event
+from scenarios.microgrid import Microgrid
+from scenarios.profile import Profile
 from scenarios.scenario import Scenario
 from simulators.recorder import StepRecord
 from testbed.day import Stage, Units, planned_units
@@ -41,10 +43,10 @@ class _Builder:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.time = pd.to_datetime(scenario.clock.times, utc=True).tz_convert(scenario.spec.time.timezone)
-        members = [*scenario.microgrids, *scenario.profiles_of("")]
-        self.members = {"name": [m.name for m in members], "bus": [m.bus for m in members]}  # type: ignore[attr-defined]
+        members: list[Microgrid | Profile] = [*scenario.microgrids, *scenario.profiles_of("")]
+        self.members = {"name": [m.name for m in members], "bus": [m.bus for m in members]}
 
-    def long(self, labels: dict[str, Sequence[object]], **values: np.ndarray) -> pd.DataFrame:
+    def long(self, labels: Mapping[str, Sequence[object]], **values: np.ndarray) -> pd.DataFrame:
         """Arrays with a row for each label and a column for each of the day's last steps, time first."""
         arrays = {name: np.atleast_2d(array) for name, array in values.items()}
         rows, steps = next(iter(arrays.values())).shape

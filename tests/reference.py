@@ -40,7 +40,7 @@ def assert_plan_holds(scenario, results):
     """The day-ahead plan keeps every limit, and pandapower finds the figures reported for it."""
     grid, units = results.grid[results.grid.stage == "phase3"], results.units[results.units.stage == "phase3"]
     assert np.all(
-        grid[["reserve_up_kw", "reserve_down_kw"]].to_numpy().T >= scenario.market.min_reserve_kw - 0.1
+        scenario.market.min_reserve_kw - 0.1 <= grid[["reserve_up_kw", "reserve_down_kw"]].to_numpy().T
     )
     for microgrid in scenario.microgrids:
         for battery in microgrid.batteries:
@@ -174,7 +174,8 @@ class Ipopt:
             solution = self.solver(
                 x0=np.r_[slack_pu * self.flat.real, slack_pu * self.flat.imag, 0 * up, 0 * q],
                 p=np.r_[start_kva.real, start_kva.imag, planned],
-                lbx=low, ubx=high, lbg=np.r_[self.low_g - 1e-9, -spare[1]], ubg=np.r_[self.high_g + 1e-9, spare[0]],
+                lbx=low, ubx=high,
+                lbg=np.r_[self.low_g - 1e-9, -spare[1]], ubg=np.r_[self.high_g + 1e-9, spare[0]],
             )  # fmt: skip
             if self.solver.stats()["success"]:
                 found.append(

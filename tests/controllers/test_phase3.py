@@ -23,7 +23,8 @@ def test_three_microgrids_are_cut_in_the_second_case():
 
 
 def test_reactive_power_is_shared_by_capability(tmp_path):
-    # The generator has sqrt(125^2 - 100^2) = 75 kvar and the battery 25. Losses are least with none on the line.
+    # The generator has sqrt(125^2 - 100^2) = 75 kvar and the battery 25.
+    # Losses are least with no reactive power on the line.
     generator, battery = GENERATOR | {"p_max_kw": 120, "s_max_kva": 125}, BATTERY | {"q_max_kvar": 25}
     site = microgrid(
         generators=[generator], batteries=[battery], load={"forecast_kw": 80, "power_factor": 0.8}

@@ -79,13 +79,23 @@ def test_sun_is_curtailed_for_an_output_limit(tmp_path):
     assert actual(results, "pv", "available_kw") == pytest.approx(160)
 
 
-def test_curtailment_ends_when_the_network_no_longer_needs_it(tmp_path):
-    outside = [{"name": "L", "bus": "site", **load(0, window(47, 96, 80))}]
+@pytest.mark.parametrize(("new_load_kw", "pv_kw"), [(80, 250), (20, 220)])
+def test_curtailment_eases_when_the_network_has_room(tmp_path, new_load_kw, pv_kw):
+    outside = [{"name": "L", "bus": "site", **load(0, window(47, 96, new_load_kw))}]
     sites = [microgrid(renewables=[solar(250)])]
     results = testbed.run(
         tiny(tmp_path, two_buses(200), microgrids=sites, loads=outside, forecast_error=LASTING)
     )
-    assert actual(results, "pv") == pytest.approx(window(48, 96, 250, 200), abs=0.05)
+    assert actual(results, "pv") == pytest.approx(window(48, 96, pv_kw, 200), abs=0.05)
+
+
+def test_curtailment_eases_when_a_neighbour_loses_its_sun(tmp_path):
+    sites = [
+        microgrid(renewables=[solar(150)]),
+        microgrid("B", renewables=[solar(150, window(47, 96, 70, 150))]),
+    ]
+    results = testbed.run(tiny(tmp_path, two_buses(200), microgrids=sites, forecast_error=LASTING))
+    assert actual(results, "pv", microgrid="A") == pytest.approx(window(48, 96, 130, 100), abs=0.05)
 
 
 def test_commitment_gives_way_to_minimum_reserve(tmp_path):

@@ -65,7 +65,7 @@ def test_a_plan_has_no_reality_and_its_name_stays_inside_results(tmp_path):
         (
             ["plan", "tiny.yaml", "--set", "market.min_reserve_up_kw=250"],
             3,
-            "50.00 kW short of its up reserve",
+            "up reserve is 50.00 kW short",
         ),
     ],
 )
@@ -106,5 +106,6 @@ def test_a_folder_of_scenario_files_shadows_nothing():
 
 
 def test_listing_loads_no_solver():
-    code = "import sys, testbed.cli; testbed.list_scenarios(); print({'pandas', 'cvxpy', 'mosaik'} & set(sys.modules))"
+    code = "import sys, testbed.cli; testbed.list_scenarios()\n"
+    code += "print({'pandas', 'cvxpy', 'mosaik'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

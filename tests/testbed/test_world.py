@@ -35,10 +35,13 @@ def congested(folder, factor=1.0, **keys):
         {"name": "R", "bus": "site", "rated_kw": 99, "forecast_kw": 30, "actual_kw": real(30)}
     ]
     scenario = tiny(folder, two_buses(130, r_ohm=1), microgrids=sites, **outside, **keys)
-    return testbed.load(scenario, overrides={"network.oltc": {"step_percent": 2, "max_percent": 4}})
+    return testbed.load(
+        scenario,
+        overrides={"network.oltc": {"step_percent": 2, "max_percent": 2}, "control.replan_every_min": 360},
+    )
 
 
-@pytest.mark.parametrize("first_changed", [0, 48, 51])
+@pytest.mark.parametrize("first_changed", [0, 48, 71])
 def test_set_points_do_not_depend_on_the_present_or_the_future(tmp_path, monkeypatch, first_changed):
     def set_points(factor):
         seen, original = {}, Mgcc.set_points
@@ -54,7 +57,7 @@ def test_set_points_do_not_depend_on_the_present_or_the_future(tmp_path, monkeyp
         return [(seen[step, "A"], seen[step, "B"], taps[step]) for step in range(96)]
 
     before, after = set_points(1.0), set_points(np.where(np.arange(96) >= first_changed, 1.4, 1.0))
-    next_replan = first_changed // 4 * 4 + 4
+    next_replan = first_changed // 24 * 24 + 24
     assert after[:next_replan] == before[:next_replan]
     assert after[next_replan] != before[next_replan]
 
@@ -94,7 +97,7 @@ def test_the_ags_is_sent_no_unit_cost_or_load(tmp_path, monkeypatch, method):
     )
     replies = [value for sender, _, value in received if sender == "mgcc"]
     offer = {"p_kw", "up_kw", "down_kw"}
-    report = offer | {"q_kvar", "p_low_kw", "p_high_kw", "q_low_kvar", "q_high_kvar"}
+    report = offer | {"q_kvar", "p_low_kw", "p_high_kw", "q_low_kvar", "q_high_kvar", "withheld_kw"}
     assert {frozenset(vars(reply)) for reply in replies} == {frozenset(offer), frozenset(report)}
     assert all(array.ndim == 1 for reply in replies for array in vars(reply).values())
     assert len(replies) >= 2 * results.summary["phase1"]["rounds"]  # each round is a mosaik message
