@@ -87,9 +87,8 @@ class SharingAdmm(Admm):
     """
 
     _ADAPT_EVERY, _ADAPT_UNTIL = 5, 400
-    _PRICE_TOLERANCE = 1e-4  # on the mean relative gap between the price and the MGCCs' marginal costs
     _FACTOR = 4.0
-    _RANGE = (1e-2, 1e2)  # times the first step size; higher where the price is far above its scale
+    _RANGE = (1e-2, 1e3)  # times the first step size; higher where the price is far above its scale
     _NEIGHBOURHOOD = 25  # steps
 
     def __init__(self, coupling: Coupling, opening_price: Floats, count: int) -> None:
@@ -107,8 +106,7 @@ class SharingAdmm(Admm):
             float(np.abs(miss_kw.sum(axis=0)).max()),
             float(price_gap.mean()),
         )
-        relative_gap = np.mean(price_gap / np.maximum(np.abs(self.price), self.coupling.price_scale))
-        self.converged = self.residual_kw < RESIDUAL_KW and bool(relative_gap < self._PRICE_TOLERANCE)
+        self.converged = self.residual_kw < RESIDUAL_KW and self._settled(offers_kw, price_gap)
         if self.converged:
             return
         weighted_miss = miss_kw * np.sqrt(self.stiffness)
@@ -127,13 +125,28 @@ class SharingAdmm(Admm):
             self._move_to(self._anderson.extrapolate(plain, weighted_miss))
 
     def _open(self, offers_kw: Floats) -> None:
-        size_kw = max(float(offers_kw[:, -2:].sum(axis=1).mean()), RESIDUAL_KW)
-        self._first_stiffness = 2 * self.coupling.price_scale / size_kw
+        self._size_kw = max(float(offers_kw[:, -2:].sum(axis=1).mean()), RESIDUAL_KW)
+        self._first_stiffness = 2 * self.coupling.price_scale / self._size_kw
         self.stiffness = np.full_like(self.price, self._first_stiffness)
         self._mark(self.price, offers_kw)
         self._move_to(offers_kw - self.price / self.stiffness)
         self.residual_kw = float(np.abs((self.anchor_kw - offers_kw).sum(axis=0)).max())
         self.price_residual = 0.0  # each offer is a best answer to the opening price itself
+
+    def _settled(self, offers_kw: Floats, price_gap: Floats) -> bool:
+        """Whether the cost is at its optimum, as far as the AGS can tell without knowing any cost.
+
+        The MGCCs' marginal costs must be near the price. What the remaining mismatch costs at the
+        market's terms, and what the last round still gained, must be nothing beside the turnover.
+        """
+        coupling, shortage_kw = self.coupling, self.coupling.needed_kw - offers_kw.sum(axis=0)
+        above_low = self.price - coupling.low
+        below_high = np.minimum(coupling.high - self.price, np.maximum(above_low, coupling.price_scale))
+        mismatch = np.maximum(below_high * shortage_kw, -above_low * shortage_kw).sum()
+        gain = np.sum(price_gap**2 / self.stiffness)
+        turnover = coupling.price_scale * self._size_kw * offers_kw[:, 0].size
+        relative_gap = np.mean(price_gap / np.maximum(np.abs(self.price), coupling.price_scale))
+        return bool(relative_gap < 1e-3 and mismatch < 3e-6 * turnover and gain < 2e-8 * turnover)
 
     def _mark(self, price: Floats, anchor_kw: Floats) -> None:
         self._adapted_in, self._marked_price, self._marked_kw = self.round, price, anchor_kw

@@ -65,7 +65,8 @@ def central_cost_eur(scenario):
     market, steps = scenario.market, scenario.clock.steps
     fixed = [(p.kva_per_level.real * p.forecast, p.kind) for p in scenario.profiles]
     export = sum((kw for kw, _ in fixed), np.zeros(steps))
-    up, down = np.zeros(steps), sum((kw for kw, kind in fixed if kind != "load"), np.zeros(steps))
+    up, down = cp.Constant(np.zeros(steps)), cp.Constant(np.zeros(steps))
+    down += sum(kw for kw, kind in fixed if kind != "load")
     cost, rules = 0, []
     for microgrid in scenario.microgrids:
         assert microgrid.output_limits_kw is None
