@@ -107,7 +107,7 @@ def _read_row(path: Path, line: int, cells: list[str], width: int) -> _Row:
     if time is None or time.tzinfo is None:
         raise InputError(
             f"{path}, line {line}: {cells[0]!r} is not an ISO 8601 time with a UTC offset, "
-            "like 2024-06-12T00:15+02:00 or 2024-06-11T22:15Z."
+            "like 2024-06-12T00:15+02:00 or 2024-06-11T22:15Z. The first column must hold the time."
         )
     return _Row(time.timestamp(), line, cells)
 

@@ -3,6 +3,7 @@
 from datetime import date
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
+from unicodedata import category
 from zoneinfo import available_timezones
 
 from pydantic import (
@@ -27,7 +28,7 @@ def _text(value: object) -> object:
 
 
 def _name(value: str) -> str:
-    if not value.strip() or not value.replace("\N{NO-BREAK SPACE}", " ").isprintable():
+    if not value.strip() or any(category(character) in ("Cc", "Cs", "Zl", "Zp") for character in value):
         raise ValueError("must not be blank or hold control characters")
     return value
 

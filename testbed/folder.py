@@ -3,6 +3,7 @@
 summary.json marks a folder as complete and lists its files. It is the last to arrive and the first to go.
 """
 
+import hashlib
 import json
 import shutil
 import tempfile
@@ -13,6 +14,10 @@ from pathlib import Path
 from scenarios.errors import InputError
 
 SUMMARY, EARLIER = "summary.json", "earlier"
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def require_usable(folder: Path, names: Iterable[str]) -> None:
@@ -39,7 +44,8 @@ def require_usable(folder: Path, names: Iterable[str]) -> None:
 def write(folder: Path, files: Mapping[str, bytes], summary: Mapping[str, object]) -> Path | None:
     """Store results. Earlier results in the folder move to a subfolder, which is returned."""
     require_usable(folder, files)
-    text = json.dumps({**summary, "files": sorted(files)}, indent=2, ensure_ascii=False, allow_nan=False)
+    checksums = {name: checksum(files[name]) for name in sorted(files)}
+    text = json.dumps({**summary, "files": checksums}, indent=2, ensure_ascii=False, allow_nan=False)
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".incomplete-", dir=folder) as name:
         staging = Path(name)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from scenarios.errors import InputError
 from scenarios.snapshot import NETWORK_FILE, SCENARIO_FILE, SERIES_FILE
+from scenarios.text import read_text
 from testbed import folder as folders
 from testbed import table_files
 from testbed.digest import digest
@@ -57,8 +58,7 @@ class Results:
         if report:
             self.figure().savefig(picture := io.BytesIO(), format="png", dpi=120)
             files[OVERVIEW] = picture.getvalue()
-        rows = {name: len(getattr(self, name)) for name in TABLES}
-        return folders.write(Path(folder), files, {**self.summary, "rows": rows})
+        return folders.write(Path(folder), files, self.summary)
 
     def __repr__(self) -> str:
         return digest(self.summary)
@@ -75,17 +75,24 @@ def open_results(folder: str | Path) -> Results:
     if not path.is_file():
         raise InputError(f"{folder} holds no finished results: it has no {folders.SUMMARY}.")
     try:
-        summary = json.loads(path.read_bytes())
+        summary = json.loads(read_text(path))
         if summary["format"] != FORMAT:
             raise ValueError(f"it has format {summary['format']!r}, and this version reads format {FORMAT}")
-        summary.pop("files")
-        zone, rows, tables, inputs = summary["timezone"], summary.pop("rows"), {}, {}
-        for name in TABLES:
-            tables[name] = table_files.read_csv(path := folder / f"{name}.csv", zone)
-            if len(tables[name]) != rows[name]:
-                raise ValueError(f"it has {len(tables[name])} rows, but {rows[name]} were written")
-        for name in INPUTS:
-            inputs[name] = (path := folder / name).read_text(encoding="utf-8-sig")
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
-    return Results(summary=summary, _inputs=inputs, **tables)
+        checksums, zone = dict(summary.pop("files")), summary["timezone"]
+        digest(summary)
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"cannot read {path}: the key {error} is missing.") from None
+    except (ValueError, TypeError) as error:
+        raise InputError(f"cannot read {path}: {error}.") from None
+    tables = {}
+    for name in TABLES:
+        # A spreadsheet that saves a table may change its numbers and times in ways that still parse.
+        text = read_text(path := folder / f"{name}.csv")
+        if folders.checksum(text.encode()) != checksums.get(path.name):
+            raise InputError(
+                f"{path} was changed after the run. Restore it, or run {folder / SCENARIO_FILE}."
+            )
+        tables[name] = table_files.from_csv(text, zone)
+    return Results(summary=summary, _inputs={name: read_text(folder / name) for name in INPUTS}, **tables)

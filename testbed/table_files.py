@@ -1,6 +1,6 @@
 """Result tables as CSV text and back."""
 
-from pathlib import Path
+import io
 
 import pandas as pd
 
@@ -24,8 +24,8 @@ def to_csv(table: pd.DataFrame) -> str:
     return str(table.to_csv(index=False, float_format="%.10g", lineterminator="\n"))
 
 
-def read_csv(path: Path, timezone: str) -> pd.DataFrame:
-    table = pd.read_csv(path, dtype=str, keep_default_na=False, encoding="utf-8-sig")
+def from_csv(text: str, timezone: str) -> pd.DataFrame:
+    table = pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False)
     for name in table:
         if name in _TIMES:
             table[name] = pd.to_datetime(table[name], utc=True, format="ISO8601").dt.tz_convert(timezone)

@@ -9,7 +9,7 @@ import testbed
 from testbed.results import FILES, TABLES
 from tests.cases import BATTERY, GENERATOR, load, microgrid, tiny
 
-NAMES = ["=1+1", "'quoted", "NA", 'a,"b"', "@x", "007", "Süd $x^$ <b>"]
+NAMES = ["=1+1", "'quoted", "NA", 'a,"b"', "@x", "007", "a\N{ZERO WIDTH NON-JOINER}b", "Süd $x^$ <b>"]
 
 
 @pytest.fixture(scope="module")
@@ -101,8 +101,11 @@ def test_an_unfinished_or_newer_folder_is_refused(results, tmp_path):
         testbed.open_results(tmp_path)
 
 
-def test_a_table_that_lost_rows_is_refused(results, tmp_path):
+def test_a_table_that_was_saved_again_is_read_only_if_it_says_the_same(results, tmp_path):
     results.save(tmp_path, report=False)
-    (tmp_path / "grid.csv").write_text("".join((tmp_path / "grid.csv").read_text().splitlines(True)[:100]))
-    with pytest.raises(testbed.InputError, match=r"grid\.csv: it has 99 rows, but 384 were written"):
+    text = (tmp_path / "grid.csv").read_text()
+    (tmp_path / "grid.csv").write_text(text, encoding="utf-8-sig", newline="\r\n")
+    assert list(testbed.open_results(tmp_path).grid.p_kw) == pytest.approx(list(results.grid.p_kw))
+    (tmp_path / "grid.csv").write_text(text.replace(",", ";").replace(".", ","))
+    with pytest.raises(testbed.InputError, match=r"grid\.csv was changed after the run"):
         testbed.open_results(tmp_path)

@@ -26,8 +26,10 @@ def congested(folder, factor=1.0, **keys):
     def real(kw):
         return None if swing is None else (kw * swing).tolist()
 
+    # Output less down reserve is p_min_kw less the load, as docs/method.md warns: at 0, the load itself.
+    generator = GENERATOR | {"p_min_kw": 5}
     sites = [
-        microgrid(generators=[GENERATOR], load=load(31.25, real(30)), renewables=[solar(80, real(90))]),
+        microgrid(generators=[generator], load=load(31.25, real(30)), renewables=[solar(80, real(90))]),
         microgrid("B", batteries=[BATTERY], load=load(10, real(12))),
     ]
     outside = {"loads": [{"name": "L", "bus": "site", **load(20, real(20))}]}

@@ -1,0 +1,34 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import testbed
+from scenarios import spec
+from testbed.results import TABLES
+from tests import cases
+
+ROOT = Path(__file__).parents[2]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def test_the_example_scenario_plans(tmp_path):
+    (tmp_path / "example.yaml").write_text(re.search(r"```yaml\n(.*?)```", page("scenario.md"), re.DOTALL)[1])
+    units = testbed.plan(tmp_path / "example.yaml").units
+    assert cases.column(units, "p_kw", stage="phase3", unit="engine") == pytest.approx(100, abs=0.05)
+
+
+def test_every_scenario_key_is_documented():
+    models = [item for item in vars(spec).values() if isinstance(item, type) and issubclass(item, spec.Spec)]
+    quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page("scenario.md")))))
+    assert {key for model in models for key in model.model_fields} <= quoted
+
+
+def test_every_result_column_and_public_name_is_documented():
+    results, words = cases.bundled_plan("ieee13"), set(re.findall(r"\w+", page("results.md")))
+    assert {column for name in TABLES for column in getattr(results, name)} <= words
+    assert {*results.summary, *results.summary["planned"]} <= words
+    assert set(testbed.__all__) <= set(re.findall(r"\w+", page("python.md")))
