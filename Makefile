@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/testbed run ieee13
 
 test: lint
-	$(BIN)/pytest --numprocesses=2 --dist=loadfile
+	$(BIN)/pytest --numprocesses=2 --dist=worksteal
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

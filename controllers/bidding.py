@@ -34,7 +34,12 @@ class DayAheadModel:
         self._physics = units.constraints + [error == 0 for error in units.end_error_kwh]
         self.constraints = list(self._physics)
         if microgrid.output_limits_kw is not None:
-            low, high = microgrid.output_limits_kw
+            # A limit written as 1e9, to mean none, would ruin the solver's scaling.
+            far_kw = 2 * (microgrid.span_kw + np.abs(forecast_kw).sum(axis=0).max()) + 1
+            low, high = (
+                max(microgrid.output_limits_kw[0], -far_kw),
+                min(microgrid.output_limits_kw[1], far_kw),
+            )
             self.constraints += [output >= low - 1e-9, output <= high + 1e-9]
 
     def refusal(self) -> Refusal | None:

@@ -8,7 +8,9 @@ from collections.abc import Generator
 from dataclasses import dataclass
 from typing import TypeAlias, TypeVar
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
+
+Q_CHORD = 0.25  # the share of the way down to their minimum over which generators quote `q_per_kw`
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Order:
     floor_kw: Floats  # the network's needs, which rank above the target; infinite where there is none
     ceiling_kw: Floats
     may_curtail_kw: Floats  # how much has been cut for the network's sake
-    insist: bool = False  # rank floor and ceiling above reserve and end-of-day charge too
+    insist: Bools  # where to rank floor and ceiling above reserve and end-of-day charge too
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,9 @@ class Report(Offer):
     p_high_kw: Floats
     q_low_kvar: Floats
     q_high_kvar: Floats
+    p_least_kw: Floats  # the range of p if energy were moved here from other steps
+    p_most_kw: Floats
+    q_per_kw: Floats  # how much wider the range of q gets, either way, as p is lowered
     withheld_kw: Floats  # output that the AGS could have for free by lifting its cuts
 
 

@@ -9,6 +9,7 @@ from controllers.errors import SolverError
 from controllers.events import Event, microgrid_events, worst
 from controllers.messages import Adopt, Bid, Failure, Offer, Order, Reply, Report, Request, Share, Track
 from controllers.priorities import TOLERANCE_KW
+from controllers.reporting import report_on
 from controllers.signals import Schedule, SetPoints, UnitState
 from controllers.tracking import Tracking
 from scenarios.arrays import Complexes, Floats
@@ -82,7 +83,7 @@ class Mgcc:
         last = self._draft or self._from_now(self._commitment)
         if request.terms is None and self._still_best(last, request.order):
             self._draft = last
-            report = self._report(last)
+            report = report_on(self.microgrid, last)
             return Offer(report.p_kw, report.up_kw, report.down_kw)
         if self._tracking is None:
             self._tracking = Tracking(self.microgrid, self._step + last.p_kw.shape[1], request.price_scale)
@@ -114,7 +115,7 @@ class Mgcc:
         share = (q_kvar - units_kvar.sum(axis=0)) / np.maximum(capability.sum(axis=0), 1e-9)
         units_kvar += capability * np.clip(share, -1, 1)
         self._draft = replace(self._draft, q_kvar=units_kvar)
-        return self._report(self._draft)
+        return report_on(self.microgrid, self._draft)
 
     def _adopt(self, stage: str) -> Report:
         assert self._draft is not None
@@ -123,7 +124,7 @@ class Mgcc:
             self._commitment = self._draft
         if stage != "phase1":
             self.journal.events += self._given_way(self._draft)
-        return self._report(self._draft)
+        return report_on(self.microgrid, self._draft)
 
     def _given_way(self, plan: Schedule) -> list[Event]:
         moved_kw = (plan.p_kw - self._from_now(self._commitment).p_kw).sum(axis=0)
@@ -154,24 +155,3 @@ class Mgcc:
         state = UnitState(stored_kwh, plan.p_kw[self.microgrid.battery_rows, k - 1])
         rest = plan.forecast_kva[:, k:], plan.p_kw[:, k:], plan.q_kvar[:, k:], plan.curtailed[k:]
         return Schedule(self._step, state, *rest)
-
-    def _report(self, plan: Schedule) -> Report:
-        microgrid, p_kw = self.microgrid, plan.p_kw.sum(axis=0)
-        stored_kwh = microgrid.stored_kwh(plan.state.stored_kwh, plan.p_kw)[:, :-1]
-        up_kw, down_kw = microgrid.reserves_kw(plan.p_kw, stored_kwh)
-        low, high = microgrid.output_limits_kw or (-np.inf, np.inf)
-        load_kvar = plan.forecast_kva.imag.sum(axis=0)
-        capability_kvar = microgrid.q_capability_kvar(plan.p_kw).sum(axis=0)
-        return Report(
-            p_kw=p_kw,
-            up_kw=up_kw,
-            down_kw=down_kw,
-            q_kvar=plan.q_kvar.sum(axis=0),
-            p_low_kw=np.clip(low, p_kw - down_kw, p_kw),
-            p_high_kw=np.clip(high, p_kw, p_kw + up_kw),
-            q_low_kvar=load_kvar - capability_kvar,
-            q_high_kvar=load_kvar + capability_kvar,
-            withheld_kw=np.clip(
-                microgrid.curtailed_kw(plan.p_kw, plan.forecast_kva.real), 0, high - np.minimum(p_kw, high)
-            ),
-        )

@@ -24,6 +24,7 @@ class StepProblem:
     high: Floats
     total_dp_kw: tuple[float, float]  # the sum of dp that keeps the minimum reserves
     outside_kva: Complexes
+    trade_off: tuple[Floats, Floats] | None = None  # further constraints: matrix @ vector <= bounds
 
 
 @dataclass(frozen=True)
@@ -152,6 +153,7 @@ class Opf:
             cost_scale = max(current.objective, dp_weight * max(needed_kw, 0) ** 2, 1e-9)
             scale[:count] = np.minimum(scale[:count], np.sqrt(cost_scale / dp_weight))
         low_kw, high_kw = np.array(problem.total_dp_kw) - dp_kw.sum()
+        matrix, bounds = problem.trade_off or (np.zeros((0, 2 * count)), np.zeros(0))
         return Subproblem(
             model=self._model,
             point=current.point,
@@ -159,6 +161,7 @@ class Opf:
             low=problem.low - current.x,
             high=problem.high - current.x,
             total_kw=(low_kw, high_kw),
+            trade_off=(matrix, bounds - matrix @ current.x),
             scale=scale,
             cost_scale=cost_scale,
             reserve_weight=self._reserve_weight if elastic else None,

@@ -7,9 +7,9 @@ import numpy as np
 
 from controllers import phase3
 from controllers.events import Event, reserve_events
+from controllers.leeway import Leeway
 from controllers.messages import Dialogue, Order, Report, Share
 from controllers.network_model import CHECK_POINTS, NetworkModel
-from controllers.opf import StepProblem
 from controllers.phase2 import DEAD_BAND_KW, plan_step
 from controllers.priorities import TOLERANCE_KW
 from controllers.signals import GridPlan
@@ -67,7 +67,7 @@ class Passes:
         )
         self._fell_short = np.zeros(self._q_kvar.shape, dtype=int)  # the sign of a dp that was not met
         self._foreseen = np.zeros(len(self._tap))  # the excess that Phase 2 itself could not remove
-        self._insist = False
+        self._insist: Bools = np.zeros(len(self._tap), dtype=bool)
         self.cut_kw: Floats = np.zeros_like(self._q_kvar)  # for the network's sake, over all passes
         self.passes = self.rounds = 0
         self.phase2_seconds = 0.0
@@ -83,7 +83,12 @@ class Passes:
         withheld_kw = np.minimum(reports.withheld_kw, cut_kw)
         steps = differs((reports.p_kw, committed_kw), (self._horizon.outside_kva, commitment.outside_kva))
         steps &= withheld_kw.sum(axis=0) >= DEAD_BAND_KW
-        released = replace(reports, p_kw=reports.p_kw + withheld_kw, p_high_kw=reports.p_kw + withheld_kw)
+        released = replace(
+            reports,
+            p_kw=reports.p_kw + withheld_kw,
+            p_high_kw=reports.p_kw + withheld_kw,
+            p_most_kw=reports.p_most_kw + withheld_kw,
+        )
         needed_kw = (released.p_kw - self._correct(released, steps, trial=True)[0]).sum(axis=0)
         eased = steps & (withheld_kw.sum(axis=0) - needed_kw >= DEAD_BAND_KW)
         if eased.any():
@@ -100,13 +105,12 @@ class Passes:
         horizon, first = self._horizon, None
         while True:
             self.passes += 1
-            p_kw, feasible = self._correct(reports, steps)
-            if not feasible and horizon.start > 0 and not self._insist:
-                # Nobody else can relieve the network, so now it outranks reserve and end-of-day charge.
-                self._insist = True
-                if self._fell_short.any():
-                    self._fell_short[:] = 0
-                    p_kw, _ = self._correct(reports, steps)
+            p_kw, failed = self._correct(reports, steps)
+            if horizon.start > 0 and (failed := failed & ~self._insist).any():
+                # Nobody else can relieve the network there, so now it outranks reserve and end-of-day charge.
+                again = failed & self._fell_short.any(axis=0)
+                self._insist, self._fell_short[:, failed] = self._insist | failed, 0
+                p_kw[:, again] = self._correct(reports, again)[0][:, again]
             first = first or horizon.plan(self._tap, p_kw, self._q_kvar, reports)
             # A repeat has no dead band: on a small network, 0.1 kW may be why the check failed.
             dp_kw = p_kw - reports.p_kw
@@ -123,6 +127,12 @@ class Passes:
                 missed = np.sign(dp_kw) * (target_kw - reports.p_kw) > np.minimum(
                     TOLERANCE_KW, np.abs(dp_kw) / 2
                 )
+                # Where the limit breaks anyway, a rise that costs reactive power is not repeated.
+                missed |= (
+                    (dp_kw > 0)
+                    & (np.abs(reports.q_kvar - self._q_kvar) > TOLERANCE_KW)
+                    & (self._foreseen > CHECK_POINTS)
+                )
                 self._fell_short[missed] = np.sign(dp_kw[missed])
             else:
                 reports = yield from self._share()
@@ -135,28 +145,29 @@ class Passes:
     def _spare_reserve_kw(self, reports: Report) -> Floats:
         return np.array([reports.up_kw.sum(axis=0), reports.down_kw.sum(axis=0)]) - self._needed_kw
 
-    def _correct(self, reports: Report, steps: Bools, trial: bool = False) -> tuple[Floats, bool]:
-        """Phase 2 on the given steps: the outputs, and whether all limits held. A trial keeps nothing."""
-        began, p_kw, feasible = perf_counter(), reports.p_kw.copy(), True
-        low = np.vstack([np.where(self._fell_short < 0, p_kw, reports.p_low_kw), reports.q_low_kvar])
-        high = np.vstack([np.where(self._fell_short > 0, p_kw, reports.p_high_kw), reports.q_high_kvar])
-        up_kw, down_kw = np.maximum(self._spare_reserve_kw(reports), 0) + (np.inf if trial else 0)
+    def _correct(self, reports: Report, steps: Bools, trial: bool = False) -> tuple[Floats, Bools]:
+        """Phase 2 on the given steps: the outputs, and where not all limits held. A trial keeps nothing."""
+        began, p_kw, failed = perf_counter(), reports.p_kw.copy(), np.zeros_like(steps)
+        spare_kw = np.maximum(self._spare_reserve_kw(reports), 0) + (np.inf if trial else 0)
+        explore = self._horizon.start == 0 and self.passes == 1  # later searches start from this one
         for t in np.flatnonzero(steps):
-            outside_kva = self._horizon.outside_kva[:, t]
-            problem = StepProblem(
-                reports.p_kw[:, t], low[:, t], high[:, t], (-down_kw[t], up_kw[t]), outside_kva
-            )
-            explore = self._horizon.start == 0 and self.passes == 1  # later searches start from this one
-            step = plan_step(self._model, problem, self._settings, self._tap[t], self._q_kvar[:, t], explore)
-            p_kw[:, t], feasible = step.p_kw, feasible and step.feasible
+            report = Report(*(rows[:, t] for rows in vars(reports).values()))
+            leeway = Leeway(report, self._fell_short[:, t], spare_kw[:, t], self._horizon.outside_kva[:, t])
+            start = self._tap[t], np.clip(self._q_kvar[:, t], report.q_low_kvar, report.q_high_kvar)
+            step = plan_step(self._model, leeway.within_reserves(), self._settings, *start, explore)
+            if step.excess > CHECK_POINTS and (
+                wider := leeway.stretched(step.p_kw > report.p_kw + TOLERANCE_KW)
+            ):
+                other = plan_step(self._model, wider, self._settings, step.tap, start[1], False)
+                if other.excess < step.excess - CHECK_POINTS / 2:
+                    # If some excess is left, the next pass sees whether more can be had from there.
+                    step = replace(other, excess=0.0)
+            p_kw[:, t], failed[t] = step.p_kw, not step.feasible
             if not trial:
-                self._tap[t], self._q_kvar[:, t], self._foreseen[t] = (
-                    step.tap,
-                    step.q_kvar,
-                    max(step.excess, 0),
-                )
+                self._tap[t], self._q_kvar[:, t] = step.tap, step.q_kvar
+                self._foreseen[t] = max(step.excess, 0)
         self.phase2_seconds += perf_counter() - began
-        return p_kw, feasible
+        return p_kw, failed
 
     def _track(self, target_kw: Floats) -> Dialogue[None]:
         rows = zip(target_kw, self._floor_kw, self._ceiling_kw, self.cut_kw, strict=True)

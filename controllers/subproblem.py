@@ -31,6 +31,7 @@ class Subproblem:
     low: Floats
     high: Floats
     total_kw: tuple[float, float]
+    trade_off: tuple[Floats, Floats]  # matrix @ d <= bounds, like the box never elastic
     scale: Floats  # a typical size of each variable
     cost_scale: float
     reserve_weight: float | None
@@ -61,15 +62,27 @@ class Subproblem:
             [model.bound[round_], np.abs(self.point.phasor[round_]), np.zeros(len(round_))]
         )
         voltages = model.sign[flat, None] * d_phasor[flat].real
-        a = np.vstack([np.eye(size), -np.eye(size), adds_p / p_size, -adds_p / p_size, voltages, *cones])
+        trade = self.trade_off[0][:, free] * scale
+        a = np.vstack(
+            [np.eye(size), -np.eye(size), adds_p / p_size, -adds_p / p_size, trade, voltages, *cones]
+        )
         room = [
             self.high[free] / scale,
             -self.low[free] / scale,
             np.array([self.total_kw[1], -self.total_kw[0]]) / p_size,
         ]
-        b = np.concatenate([np.minimum(np.concatenate(room), _FAR), -self.point.excess[flat], tips.ravel()])
-        linear = 2 * size + 2 + len(flat)
-        limit_rows = np.concatenate([np.arange(2 * size + 2, linear), linear + 3 * np.arange(len(round_))])
+        b = np.concatenate(
+            [
+                np.minimum(np.concatenate(room), _FAR),
+                self.trade_off[1],
+                -self.point.excess[flat],
+                tips.ravel(),
+            ]
+        )
+        linear = len(a) - 3 * len(round_)
+        limit_rows = np.concatenate(
+            [np.arange(linear - len(flat), linear), linear + 3 * np.arange(len(round_))]
+        )
 
         curvatures, axes = np.linalg.eigh(
             self.expansion.hessian[free][:, free] * np.outer(scale, scale) / self.cost_scale

@@ -29,7 +29,7 @@ class Tracking:
             cp.Parameter(steps) for _ in range(5)
         )
         self._allowed_kw, self._other_kw = cp.Parameter(steps), cp.Parameter(steps)
-        self._request_weight, self._intraday = cp.Parameter(nonneg=True), cp.Parameter(nonneg=True)
+        self._request_weight, self._intraday = cp.Parameter(steps, nonneg=True), cp.Parameter(nonneg=True)
         self._last_kw = [cp.Parameter(steps) for _ in units.unit_kw]
         self._curtailed_kw = cp.Variable(steps)
         rules, cost = list(units.constraints), units.cost_eur / (STEP_H * self._scale)
@@ -49,11 +49,9 @@ class Tracking:
             output >= self._floor - unmet,
             output <= self._ceiling + unmet,
         ]
-        self._span_kw = sum(g.p_max_kw for g in microgrid.generators) + 1.0
-        self._span_kw += 2 * sum(b.p_max_kw for b in microgrid.batteries)
         self._spread = cp.Parameter(nonneg=True)
         cost += priorities.TARGET * (cp.norm1(miss) + self._spread * cp.sum_squares(miss))
-        cost += self._request_weight * cp.sum(unmet)
+        cost += self._request_weight @ unmet
 
         # A day ahead, the end-of-day charge and the output limits are hard: their slacks have no effect.
         for error_kwh in units.end_error_kwh:
@@ -83,7 +81,7 @@ class Tracking:
         units, order = self.units, request.order
         start = units.steps - forecast_kw.shape[1]
         fixed_kw, sun_kw = forecast_kw.sum(axis=0), forecast_kw[: len(units.microgrid.renewables)].sum(axis=0)
-        reach_kw = self._span_kw + sun_kw.max()  # further than the output can move either way
+        reach_kw = units.microgrid.span_kw + sun_kw.max()  # further than the output can move either way
 
         def day(values: Floats, past: float = 0.0) -> Floats:
             return np.concatenate([np.full((*values.shape[:-1], start), past), values], axis=-1)
@@ -98,7 +96,9 @@ class Tracking:
         self._floor.value, self._ceiling.value = bound(order.floor_kw, -1), bound(order.ceiling_kw, 1)
         low, high = units.microgrid.output_limits_kw or (-np.inf, np.inf)
         self._low.value, self._high.value = bound(low - 1e-6, -1), bound(high + 1e-6, 1)
-        self._request_weight.value = priorities.LIMIT if order.insist else priorities.NETWORK_REQUEST
+        self._request_weight.value = day(
+            np.where(order.insist, priorities.LIMIT, priorities.NETWORK_REQUEST), 1
+        )
         allowed_kw = np.minimum(order.may_curtail_kw, sun_kw)
         limited = units.microgrid.output_limits_kw is not None
         self._allowed_kw.value, self._other_kw.value = day(allowed_kw), day((sun_kw - allowed_kw) * limited)

@@ -43,6 +43,8 @@ class _Resolver:
         self.document = document
         self.spec = validate(document)
         self.clock = Clock.for_day(self.spec.time.start, self.spec.time.timezone)
+        if not self.clock.steps:
+            raise document.error(("time", "start"), "the time zone skipped this day.")
         self.reader = SeriesReader(document.folder, self.clock)
         self.series: dict[Key, Floats] = {}
         self.profiles: list[Profile] = []

@@ -58,6 +58,11 @@ class Microgrid:
     def initial_kwh(self) -> Floats:
         return np.array([battery.initial_kwh for battery in self.batteries])
 
+    @property
+    def span_kw(self) -> float:
+        """More than the generators and batteries together can give, take or swing by."""
+        return sum(g.p_max_kw for g in self.generators) + 2 * sum(b.p_max_kw for b in self.batteries) + 1.0
+
     def stored_kwh(self, start_kwh: Floats, p_kw: Floats) -> Floats:
         """Each battery's energy at the start of each step, and at the end of the last."""
         drawn = STEP_H * np.cumsum(p_kw[self.battery_rows], axis=1)

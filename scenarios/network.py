@@ -2,29 +2,38 @@
 
 import copy
 import logging
+import random
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandapower as pp
 import pandas as pd
 from pandapower.topology import unsupplied_buses
 
 from scenarios import library
 from scenarios.errors import InputError, suggestion
+from scenarios.network_checks import RATED_TABLES, check_elements, refuse
 from scenarios.text import read_text
 
-RATED_TABLES = ("line", "trafo", "trafo3w")
-_MODELLED = {"bus", "ext_grid", "load", "sgen", "shunt", "impedance", *RATED_TABLES}
-# Stored power-flow options that leave the equations and the meaning of loading as the planner has them.
-_HARMLESS_OPTIONS = {
-    "calculate_voltage_angles", "check_connectivity", "consider_line_temperature", "enforce_p_lims",
-    "enforce_q_lims", "init", "lightsim2grid", "max_iteration", "numba", "switch_rx_ratio", "tolerance_mva",
-    "trafo3w_losses", "trafo_model", "voltage_depend_loads",
+# Stored options about how to solve, or about elements that are refused. The defaults replace them.
+_SOLVER_OPTIONS = {
+    "algorithm", "calculate_voltage_angles", "check_connectivity", "enforce_p_lims", "enforce_q_lims", "init",
+    "lightsim2grid", "max_iteration", "numba", "tolerance_mva", "voltage_depend_loads",
 }  # fmt: skip
+_COLUMNS = {
+    "bus": "name vn_kv in_service",
+    "ext_grid": "bus vm_pu in_service",
+    "load": "bus p_mw q_mvar scaling in_service",
+    "sgen": "bus p_mw q_mvar sn_mva scaling in_service",
+    "shunt": "bus in_service",
+    "switch": "bus element et closed",
+    "line": "name from_bus to_bus length_km r_ohm_per_km x_ohm_per_km max_i_ka df parallel in_service",
+    "trafo": "name hv_bus lv_bus sn_mva df parallel in_service",
+    "trafo3w": "name hv_bus mv_bus lv_bus sn_hv_mva sn_mv_mva sn_lv_mva in_service",
+}
 
 
 @dataclass(frozen=True)
@@ -89,14 +98,12 @@ def load_network(source: str, folder: Path, max_current_a: float | None) -> Netw
         net = _parse(text)
     if max_current_a is not None:
         net.line["max_i_ka"] = max_current_a / 1e3
-    _refuse_unmodelled(net)
-    _check_references(net)
-    _check_values(net)
+    check_elements(net)
     names = _names(net.bus)
     dead = set(net.bus.index[~net.bus.in_service]) | unsupplied_buses(net)
     for table in "ext_grid", "load", "sgen", "shunt":
         stranded = net[table].in_service & net[table].bus.isin(dead)
-        _refuse(
+        refuse(
             net, table, stranded, "in service, but on a bus that is out of service or cut off from the slack"
         )
     live = {names[index]: int(index) for index in net.bus.index if index not in dead}
@@ -121,6 +128,13 @@ def _parse(text: str) -> pp.pandapowerNet:
         raise InputError(f"this is not a pandapower JSON network: {error}") from None
     if not isinstance(net, pp.pandapowerNet):
         raise InputError("this is not a pandapower JSON network.")
+    for table, columns in _COLUMNS.items():
+        if missing := [
+            name for name in columns.split() if name not in getattr(net.get(table), "columns", ())
+        ]:
+            raise InputError(f"the network's {table} table has no column {', '.join(missing)}.")
+    options = net.get("user_pf_options") or {}
+    net["user_pf_options"] = {name: value for name, value in options.items() if name not in _SOLVER_OPTIONS}
     return net
 
 
@@ -134,68 +148,17 @@ def _build(name: str) -> pp.pandapowerNet:
     }
     if name not in builders:
         raise InputError(f"pandapower.networks has no such network. {suggestion(name, sorted(builders))}")
+    state = random.getstate()
+    random.seed(0)  # the Kerber networks draw their cables: a name must mean one network
     try:
         net = builders[name]()
     except TypeError:
         net = None
+    finally:
+        random.setstate(state)
     if not isinstance(net, pp.pandapowerNet):
         raise InputError(f"pandapower.networks.{name}() does not give a network without arguments.")
     return net
-
-
-def _refuse_unmodelled(net: pp.pandapowerNet) -> None:
-    for table, rows in net.items():
-        elements = (
-            isinstance(rows, pd.DataFrame) and "in_service" in rows and not table.startswith(("_", "res_"))
-        )
-        if elements and table not in _MODELLED:
-            problem = "this kind of element is not modelled. Remove it or take it out of service"
-            _refuse(net, table, rows.in_service.astype(bool), problem)
-    dependent = (net.load.filter(regex="^const_[zi]").fillna(0) != 0).any(axis=1)
-    _refuse(net, "load", net.load.in_service & dependent, "voltage-dependent loads are not modelled")
-    if not net.ext_grid.in_service.any():
-        raise InputError("the network needs one ext_grid in service, as its slack, and has none.")
-    if net.ext_grid.in_service.sum() > 1:
-        _refuse(net, "ext_grid", net.ext_grid.in_service, "only one slack can be in service")
-    if options := sorted(set(net.get("user_pf_options", {})) - _HARMLESS_OPTIONS):
-        raise InputError(f"the network's user_pf_options {', '.join(options)} are not modelled. Remove them.")
-
-
-def _check_references(net: pp.pandapowerNet) -> None:
-    for table in sorted(_MODELLED | {"switch"}):
-        ends = net[table].filter(regex="^((from|to|hv|mv|lv)_)?bus$")
-        _refuse(
-            net, table, ~ends.isin(list(net.bus.index)).all(axis=1), "refers to a bus that does not exist"
-        )
-
-
-def _check_values(net: pp.pandapowerNet) -> None:
-    ratings = {
-        "line": ["max_i_ka", "df", "parallel"],
-        "trafo": ["sn_mva", "df", "parallel"],
-        "trafo3w": ["sn_hv_mva", "sn_mv_mva", "sn_lv_mva"],
-    }
-    for table, columns in ratings.items():
-        unrated = net[table].in_service & ~(net[table][columns] > 0).all(axis=1)
-        hint = ", or set network.max_current_a" if table == "line" else ""
-        _refuse(net, table, unrated, f"no rating. Give {', '.join(columns)} positive values{hint}")
-    impedance = net.line.length_km * np.hypot(net.line.r_ohm_per_km, net.line.x_ohm_per_km)
-    _refuse(net, "line", net.line.in_service & ~(impedance > 0), "no impedance. Use a bus-bus switch instead")
-    for table in "load", "sgen":
-        known = np.isfinite(net[table][["p_mw", "q_mvar", "scaling"]].astype(float)).all(axis=1)
-        _refuse(net, table, net[table].in_service & ~known, "p_mw, q_mvar and scaling must be numbers")
-
-
-def _refuse(net: pp.pandapowerNet, table: str, which: pd.Series, problem: str) -> None:
-    rows = net[table][which]
-    if len(rows):
-        given = rows["name"] if "name" in rows else [None] * len(rows)
-        names = [
-            f"{table} {index}" + ("" if pd.isna(name) else f" ({str(name)!r})")
-            for index, name in zip(rows.index, given, strict=True)
-        ]
-        more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-        raise InputError(f"{', '.join(names[:5])}{more}: {problem}.")
 
 
 def _has_names(table: pd.DataFrame) -> bool:

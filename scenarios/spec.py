@@ -66,7 +66,9 @@ def _only(default: object, reason: str) -> AfterValidator:
 Name = Annotated[str, BeforeValidator(_text), AfterValidator(_name)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
+Rating = Annotated[float, Field(ge=0, le=1e6)]  # a gigawatt: the solvers need real ratings, not "no limit"
 Percent = Annotated[float, Field(ge=0, le=100)]
+Cost = Annotated[float, Field(gt=-1e9, lt=1e9)]
 Lossless = Annotated[float, _only(1, "batteries are lossless, so the efficiency must be 1")]
 
 
@@ -156,16 +158,16 @@ class MarketSpec(Spec):
 class FuelCost(Spec):
     """EUR a step: a E^2 + b E + c, with E the step's energy in kWh."""
 
-    a: NonNegative
-    b: float
-    c: float
+    a: Annotated[Cost, Field(ge=0)]
+    b: Cost
+    c: Cost
 
 
 class Generator(Spec):
     name: Name
-    p_min_kw: NonNegative
-    p_max_kw: NonNegative
-    s_max_kva: NonNegative
+    p_min_kw: Rating
+    p_max_kw: Rating
+    s_max_kva: Rating
     cost: FuelCost
 
     @model_validator(mode="after")
@@ -175,13 +177,13 @@ class Generator(Spec):
 
 class Battery(Spec):
     name: Name
-    p_max_kw: NonNegative
-    q_max_kvar: NonNegative
-    capacity_kwh: Positive
+    p_max_kw: Rating
+    q_max_kvar: Rating
+    capacity_kwh: Annotated[float, Field(gt=0, le=1e7)]
     soc_initial_percent: Percent
     soc_min_percent: Percent
     soc_max_percent: Percent
-    ramp_cost: NonNegative
+    ramp_cost: Annotated[Cost, Field(ge=0)]
     charge_efficiency: Lossless = 1.0
     discharge_efficiency: Lossless = 1.0
 
@@ -217,7 +219,7 @@ class PlantSpec(Spec):
 
 
 class RenewableSpec(PlantSpec):
-    q_max_kvar: NonNegative
+    q_max_kvar: Rating
     curtailable: Annotated[bool, _only(False, "Phase 1 takes all renewable output")] = False
 
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandapower as pp
 
 from scenarios.arrays import Complexes, Floats
-from scenarios.network import RATED_TABLES, Network, quiet_pandapower
+from scenarios.network import Network, quiet_pandapower
+from scenarios.network_checks import RATED_TABLES
 from simulators.base import Inputs, Simulator, in_order, single
 
 # `gen` must be on, or a recycled power flow keeps the old slack voltage.

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from time import perf_counter
 
+from controllers.errors import SolverError
 from scenarios.loader import load_scenario
 from scenarios.scenario import Scenario
 from scenarios.snapshot import snapshot
@@ -67,7 +68,7 @@ def _execute(scenario: Scenario, lived: bool, out: str | Path | None, progress: 
     stages = gather_stages(scenario, records, lived)
     if stages["phase3"].violated.any():
         step = scenario.clock.label(int(stages["phase3"].violated.argmax()))
-        raise RuntimeError(
+        raise SolverError(
             f"pandapower does not confirm the plan in {step}: the planner misreads this network"
         )
     summary = summarise(scenario, records, stages, seconds)

@@ -25,6 +25,10 @@ def show_progress(enabled: bool) -> Iterator[Progress]:
             elif enabled and (quarter := 4 * done // total) not in logged:
                 logged.add(quarter)
                 day_ahead = "Planning the day ahead" if done == 0 else "Planned"
-                print(f"Simulated {done} of {total} steps" if done > 1 else day_ahead, file=sys.stderr)
+                print(
+                    f"Simulated {done} of {total} steps" if done > 1 else day_ahead,
+                    file=sys.stderr,
+                    flush=True,
+                )
 
         yield update

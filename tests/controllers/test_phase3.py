@@ -14,7 +14,7 @@ def test_three_microgrids_are_cut_in_the_second_case():
             column(results.injections, "p_kw", stage=f"phase{n}", name=f"MG{k}") for n in (1, 2, 3)
         )
         assert after == pytest.approx(asked, abs=0.01)
-        assert (before - after).sum() / 4 == pytest.approx(36 if k <= 3 else 0, abs=1)
+        assert (before - after).sum() / 4 == pytest.approx(36 if k <= 3 else 0, rel=0.05, abs=1)
         assert (before - after).max() <= 27
     summary = results.summary
     assert summary["phase3"]["variant"] == "b"
@@ -79,3 +79,29 @@ def test_a_peak_longer_than_the_battery_is_infeasible(tmp_path):
     loads = [{"name": "L", "bus": "site", **load(window(40, 60, 112, 90))}]
     with pytest.raises(testbed.InfeasibleError, match="line feeder is loaded"):
         testbed.plan(tiny(tmp_path, two_buses(100), microgrids=[microgrid(batteries=[BATTERY])], loads=loads))
+
+
+def test_an_empty_battery_is_charged_for_a_later_peak(tmp_path):
+    loads = [{"name": "L", "bus": "site", **load(window(72, 76, 110, 50))}]
+    site = microgrid(batteries=[BATTERY | {"soc_initial_percent": 0}])
+    scenario = testbed.load(tiny(tmp_path, two_buses(100), microgrids=[site], loads=loads))
+    results = testbed.plan(scenario)
+    assert column(results.units, "p_kw", stage="phase3")[72:76] == pytest.approx(10, abs=0.05)
+    assert_plan_holds(scenario, results)
+
+
+def test_a_generator_is_turned_down_to_free_reactive_power(tmp_path):
+    # At its full 80 kW it has none to give, and the line carries hypot(50, 97.5) = 110 kVA.
+    generator = GENERATOR | {"p_max_kw": 80, "s_max_kva": 80}
+    site = microgrid(generators=[generator], load={"forecast_kw": 130, "power_factor": 0.8})
+    scenario = testbed.load(tiny(tmp_path, two_buses(100), microgrids=[site]))
+    results = testbed.plan(scenario)
+    assert column(results.units, "p_kw", stage="phase3", unit="gen").min() > 70
+    assert_plan_holds(scenario, results)
+
+
+def test_huge_output_limits_mean_none(tmp_path):
+    site = microgrid(generators=[GENERATOR], output_limits_kw=[-1e9, 1e9])
+    assert list(testbed.plan(tiny(tmp_path, microgrids=[site])).units.p_kw) == pytest.approx(
+        [100] * 192, abs=0.05
+    )

@@ -174,3 +174,46 @@ def test_the_last_plan_stays_in_force_when_a_solver_fails(tmp_path, monkeypatch)
     for name in "AB":
         assert actual(results, "gen", microgrid=name)[4:] == pytest.approx(110, abs=0.01)
     assert "MGCC of B failed: out of luck" in column(results.events, "detail", kind="solver_failure")[0]
+
+
+def test_a_commitment_does_not_use_up_reactive_power_that_the_network_needs(tmp_path):
+    # Covering 20 kW more load would take the generator from 60 kW to its 80 kVA.
+    generator = GENERATOR | {"p_max_kw": 80, "s_max_kva": 80, "cost": {"a": 0.001, "b": 0.09, "c": 0}}
+    site = microgrid(generators=[generator], load={"forecast_kw": 110, "actual_kw": 130, "power_factor": 0.8})
+    keys = {"microgrids": [site], "forecast_error": LASTING, "control": {"replan_every_min": 720}}
+    results = testbed.run(tiny(tmp_path, two_buses(100), **keys))
+    assert results.summary["actual"]["violation_steps"] == 0
+    assert actual(results, "gen")[48:].min() > 70
+
+
+def test_a_battery_keeps_energy_back_for_a_foreseen_overload(tmp_path):
+    # It is committed to sell all it has from 15:00 to 17:00, but is needed for 10 kW at 18:00.
+    price = window(60, 68, 0.5, 0.1)
+    market = {"buy_price": price, "sell_price": price}
+    forecast_kw = np.array(window(72, 76, 95, 40))
+    outside = [
+        {
+            "name": "L",
+            "bus": "site",
+            **load(forecast_kw.tolist(), (forecast_kw + window(47, 96, 15)).tolist()),
+        }
+    ]
+    site = microgrid(batteries=[BATTERY | {"p_max_kw": 40, "soc_initial_percent": 0}])
+    keys = {"microgrids": [site], "loads": outside, "forecast_error": LASTING}
+    results = testbed.run(tiny(tmp_path, two_buses(100), market, **keys))
+    assert column(results.units, "soc_percent", stage="phase3")[72] < 1
+    assert actual(results, "battery")[72:76] == pytest.approx(10, abs=0.05)
+    assert results.summary["actual"]["violation_steps"] == 0
+
+
+def test_a_hopeless_step_does_not_make_charge_give_way_in_another(tmp_path):
+    forecast_kw = np.array(window(95, 96, 180)) + window(50, 51, 290)
+    outside = [{"name": "L", "bus": "site", **load(forecast_kw.tolist(), (forecast_kw + 50).tolist())}]
+    sites = [microgrid(batteries=[BATTERY]), microgrid("B", generators=[GENERATOR])]
+    keys = {
+        "microgrids": sites,
+        "loads": outside,
+        "forecast_error": LASTING,
+        "control": {"replan_every_min": 600},
+    }
+    assert replanned(testbed.run(tiny(tmp_path, two_buses(100.5), **keys))) == {"loading", "committed_output"}

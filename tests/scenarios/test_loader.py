@@ -26,6 +26,8 @@ def edit(path, old, new):
         ("seed", 1.5, "seed = 1.5: must be a whole number"),
         ("time.start", "12/06/2024", "time.start = '12/06/2024': must be a date"),
         ("time.timezone", "Europe/Roma", "Did you mean 'Europe/Rome'?"),
+        ("time", {"start": "2011-12-30", "timezone": "Pacific/Apia"}, "the time zone skipped this day"),
+        ("microgrids.0.generators.0.s_max_kva", 1e200, "must be less than or equal to 1000000"),
         ("time.days", 2, "time.days = 2: not supported"),
         ("network.voltage_limits_pu", [1.1, 0.9], "[1.1, 0.9]: must be [low, high]"),
         ("network.source", "ieee14", "network.source = 'ieee14': not a file or a bundled feeder"),

@@ -2,6 +2,7 @@ import pandapower as pp
 import pytest
 
 import testbed
+from scenarios.network import load_network
 from tests import cases
 from tests.cases import GENERATOR, column, tiny, two_buses
 
@@ -30,6 +31,8 @@ def change(table, name, value):
         (change("ext_grid", "in_service", False), "needs one ext_grid"),
         (stranded_load, r"load 0 \('farm'\): in service, but on a bus that is out of service or cut off"),
         (change("line", "max_i_ka", float("nan")), r"line 0 \('feeder'\): no rating"),
+        (lambda net: net.line.pop("df"), "line table has no column df"),
+        (lambda net: net.bus.pop("name"), "bus table has no column name"),
         (change("line", "length_km", 0.0), "no impedance"),
         (change("line", "to_bus", 9), "refers to a bus that does not exist"),
         (lambda net: pp.set_user_pf_options(net, trafo_loading="power"), "trafo_loading are not modelled"),
@@ -73,3 +76,15 @@ def test_the_networks_own_members_take_part(tmp_path):
         )
         assert column(results.grid, "p_kw", stage=stage) == pytest.approx(100 + 30 - 40 * factor, abs=0.05)
         assert column(results.grid, "reserve_down_kw", stage=stage) == pytest.approx(100 + 30, abs=0.05)
+
+
+def test_stored_solver_options_do_not_reach_the_results(tmp_path):
+    net = two_buses()
+    pp.set_user_pf_options(net, tolerance_mva=0.2, max_iteration=1)
+    assert list(testbed.plan(tiny(tmp_path, net)).grid.p_kw) == pytest.approx([100] * 288, abs=0.05)
+
+
+def test_a_network_that_pandapower_draws_at_random_is_always_the_same(tmp_path):
+    source = "pandapower:create_kerber_landnetz_kabel_2"
+    first, second = (load_network(source, tmp_path, None).net.line for _ in range(2))
+    assert list(first.r_ohm_per_km) == list(second.r_ohm_per_km)

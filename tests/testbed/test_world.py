@@ -100,6 +100,7 @@ def test_the_ags_is_sent_no_unit_cost_or_load(tmp_path, monkeypatch, method):
     replies = [value for sender, _, value in received if sender == "mgcc"]
     offer = {"p_kw", "up_kw", "down_kw"}
     report = offer | {"q_kvar", "p_low_kw", "p_high_kw", "q_low_kvar", "q_high_kvar", "withheld_kw"}
+    report |= {"p_least_kw", "p_most_kw", "q_per_kw"}
     assert {frozenset(vars(reply)) for reply in replies} == {frozenset(offer), frozenset(report)}
     assert all(array.ndim == 1 for reply in replies for array in vars(reply).values())
     assert len(replies) >= 2 * results.summary["phase1"]["rounds"]  # each round is a mosaik message
