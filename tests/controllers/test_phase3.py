@@ -13,7 +13,9 @@ def test_three_microgrids_are_cut_in_the_second_case():
         before, asked, after = (
             column(results.injections, "p_kw", stage=f"phase{n}", name=f"MG{k}") for n in (1, 2, 3)
         )
-        assert after == pytest.approx(asked, abs=0.01)
+        # MG7 and MG8 have only batteries, which must win back in other steps what they were asked for.
+        bound = slice(None) if k <= 6 else slice(46, 54)
+        assert after[bound] == pytest.approx(asked[bound], abs=0.01)
         assert (before - after).sum() / 4 == pytest.approx(36 if k <= 3 else 0, rel=0.05, abs=1)
         assert (before - after).max() <= 27
     summary = results.summary
