@@ -57,7 +57,7 @@ class Mgcc:
             return Failure(str(error))
 
     def take_dispatch(self, unit_kw: Floats) -> None:
-        """Draft a schedule from the generators' and batteries' power, as the central solve gives it."""
+        """Draft a schedule from the generators' and batteries' power, out of a bid or the central solve."""
         self._draft = self._schedule(unit_kw, np.zeros(unit_kw.shape[1]))
 
     def set_points(self) -> SetPoints | None:

@@ -63,7 +63,6 @@ def negotiate(coupling: Coupling, count: int, settings: Phase1Settings) -> Dialo
         admm.update(np.array([[offer.p_kw, offer.up_kw, offer.down_kw] for offer in offers]))
         rounds.append(Round(prices, admm.residual_kw, admm.price_residual))
         if admm.residual_kw < priorities.TOLERANCE_KW and np.any(prices[1:] >= coupling.high[1:]):
-            return Agreement(
-                prices, perf_counter() - began, tuple(rounds)
-            )  # no price buys the minimum reserve
+            # No price buys the minimum reserve.
+            return Agreement(prices, perf_counter() - began, tuple(rounds))
     return Agreement(rounds[-1].prices, perf_counter() - began, tuple(rounds), admm.converged)

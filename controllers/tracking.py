@@ -13,7 +13,7 @@ from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
 from scenarios.microgrid import Microgrid
 
-# Too small to outweigh a real cost: among equally cheap schedules, keep to the last one, and keep the sun.
+# Too small to outweigh a real cost: among equally cheap schedules, keep to the commitment, and keep the sun.
 _STAY, _KEEP_SUN = 1e-5, 1e-2
 
 
@@ -35,7 +35,7 @@ class Tracking:
         rules, cost = list(units.constraints), units.cost_eur / (STEP_H * self._scale)
 
         # Each part of the renewable output is curtailed by a share, which keeps the problem's interior
-        # from vanishing at night. The shares are priced by the kW, and a little even where there is none.
+        # from vanishing at night. The shares are priced by the kW.
         allowed, other = cp.Variable(steps, bounds=[0, 1]), cp.Variable(steps, bounds=[0, 1])
         cut_allowed, cut_other = cp.multiply(self._allowed_kw, allowed), cp.multiply(self._other_kw, other)
         rules += [self._curtailed_kw == cut_allowed + cut_other]

@@ -54,8 +54,13 @@ def run(
     progress: bool = False,
 ) -> Results:
     """Plan the day ahead as `plan` does, then simulate it. `policy` and `seed` replace the scenario's own."""
+    return _execute(load_scenario(scenario, run_overrides(overrides, policy, seed)), True, out, progress)
+
+
+def run_overrides(overrides: Overrides, policy: str | None, seed: int | None) -> dict[str, object]:
+    """The overrides with a run's policy and seed on top, where those are given."""
     chosen = {key: value for key, value in (("control.policy", policy), ("seed", seed)) if value is not None}
-    return _execute(load_scenario(scenario, {**(overrides or {}), **chosen}), True, out, progress)
+    return {**(overrides or {}), **chosen}
 
 
 def _execute(scenario: Scenario, lived: bool, out: str | Path | None, progress: bool) -> Results:

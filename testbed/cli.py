@@ -72,9 +72,9 @@ def run(
     no_report: bool,
 ) -> None:
     """Plan the day ahead, then simulate it."""
-    overrides |= {
-        key: value for key, value in (("control.policy", policy), ("seed", seed)) if value is not None
-    }
+    from testbed.api import run_overrides
+
+    overrides = run_overrides(overrides, policy, seed)
     _execute(testbed.run, testbed.load(scenario, overrides=overrides), out, no_report)
 
 
