@@ -1,31 +1,21 @@
 """The AGS's side of ADMM: from the microgrids' offers to the next round's terms.
 
-Quantities have the axes microgrid, product and step. The AGS's own problem has a closed form, because
-its cost is piecewise linear: the price rises with the shortage, between a lowest and a highest price.
+Quantities have the axes microgrid, product and step.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from controllers.anderson import Anderson
+from controllers.coupling import Coupling
 from controllers.messages import Terms
 from controllers.priorities import TOLERANCE_KW
 from scenarios.arrays import Floats
 
 RESIDUAL_KW = 0.03  # no step's offers may miss what the AGS counts on by more
-
-
-@dataclass(frozen=True)
-class Coupling:
-    """Together the microgrids should supply `needed_kw`. A surplus earns `low`; a shortage costs `high`."""
-
-    needed_kw: Floats
-    low: Floats
-    high: Floats
-    price_scale: float
 
 
 class Admm(ABC):
@@ -46,12 +36,9 @@ class Admm(ABC):
     def update(self, offers_kw: Floats) -> None:
         """Take a round's offers. Sets the residuals and, unless they have converged, the next terms."""
 
-    def _clear(self, shortage_kw: Floats, slope: Floats | float, price: Floats | float = 0.0) -> Floats:
-        return np.clip(price + slope * shortage_kw, self.coupling.low, self.coupling.high)
-
     def _move_to(self, u_kw: Floats) -> None:
         """The AGS's step of sharing ADMM, from u = offers - price / stiffness."""
-        self.price = self._clear(self.coupling.needed_kw - u_kw.sum(axis=0), self.stiffness / len(u_kw))
+        self.price = self.coupling.clear(u_kw.sum(axis=0), self.stiffness / len(u_kw))
         self.anchor_kw = u_kw + self.price / self.stiffness
 
 
@@ -65,7 +52,7 @@ class PaperAdmm(Admm):
 
     def update(self, offers_kw: Floats) -> None:
         self.round += 1
-        price = self._clear(self.coupling.needed_kw - offers_kw.sum(axis=0), self._step_size, self.price)
+        price = self.coupling.clear(offers_kw.sum(axis=0), self._step_size, self.price)
         residual_kw = (price - self.price) / self._step_size
         moved_kw = float(np.abs(offers_kw - self._last_offers_kw).max())
         self.residual_kw, self.price_residual = float(np.abs(residual_kw).max()), self._step_size * moved_kw
@@ -106,7 +93,7 @@ class SharingAdmm(Admm):
             float(np.abs(miss_kw.sum(axis=0)).max()),
             float(price_gap.mean()),
         )
-        self.converged = self.residual_kw < RESIDUAL_KW and self._settled(offers_kw, price_gap)
+        self.converged = self._done(offers_kw, miss_kw, price_gap)
         if self.converged:
             return
         weighted_miss = miss_kw * np.sqrt(self.stiffness)
@@ -133,20 +120,24 @@ class SharingAdmm(Admm):
         self.residual_kw = float(np.abs((self.anchor_kw - offers_kw).sum(axis=0)).max())
         self.price_residual = 0.0  # each offer is a best answer to the opening price itself
 
-    def _settled(self, offers_kw: Floats, price_gap: Floats) -> bool:
-        """Whether the cost is at its optimum, as far as the AGS can tell without knowing any cost.
+    def _done(self, offers_kw: Floats, miss_kw: Floats, price_gap: Floats) -> bool:
+        relative_gap, mismatch, gain = self._distance(offers_kw, price_gap)
+        return self.residual_kw < RESIDUAL_KW and relative_gap < 1e-3 and mismatch < 3e-6 and gain < 2e-8
 
-        The MGCCs' marginal costs must be near the price. What the remaining mismatch costs at the
-        market's terms, and what the last round still gained, must be nothing beside the turnover.
+    def _distance(self, offers_kw: Floats, price_gap: Floats) -> tuple[float, float, float]:
+        """How far the cost is from its optimum, as far as the AGS can tell without knowing any cost.
+
+        These are the gap between the MGCCs' marginal costs and the price; and, as shares of the turnover,
+        what the remaining mismatch costs at the market's terms and what the last round still gained.
         """
-        coupling, shortage_kw = self.coupling, self.coupling.needed_kw - offers_kw.sum(axis=0)
-        above_low = self.price - coupling.low
-        below_high = np.minimum(coupling.high - self.price, np.maximum(above_low, coupling.price_scale))
+        coupling, (needed_kw, low, high) = self.coupling, self.coupling.tier(self.price)
+        shortage_kw, above_low = needed_kw - offers_kw.sum(axis=0), self.price - low
+        below_high = np.minimum(high - self.price, np.maximum(above_low, coupling.price_scale))
         mismatch = np.maximum(below_high * shortage_kw, -above_low * shortage_kw).sum()
         gain = np.sum(price_gap**2 / self.stiffness)
         turnover = coupling.price_scale * self._size_kw * offers_kw[:, 0].size
         relative_gap = np.mean(price_gap / np.maximum(np.abs(self.price), coupling.price_scale))
-        return bool(relative_gap < 1e-3 and mismatch < 3e-6 * turnover and gain < 2e-8 * turnover)
+        return float(relative_gap), float(mismatch / turnover), float(gain / turnover)
 
     def _mark(self, price: Floats, anchor_kw: Floats) -> None:
         self._adapted_in, self._marked_price, self._marked_kw = self.round, price, anchor_kw
@@ -165,10 +156,27 @@ class SharingAdmm(Admm):
         stiffness = np.clip(self.stiffness * self._FACTOR**direction, low, high * dearness**2)
         # Where the price is free to move, a step much softer than its neighbours would attract all
         # of the batteries' swings, and the mismatch would wander through the day a step at a time.
-        free = (self.price > self.coupling.low) & (self.price < self.coupling.high)
+        _, lowest, highest = self.coupling.tier(self.price)
+        free = (self.price > lowest) & (self.price < highest)
         neighbours = maximum_filter1d(stiffness * free, self._NEIGHBOURHOOD, axis=1)
         before, self.stiffness = self.stiffness, np.maximum(stiffness, free * neighbours / self._FACTOR)
         return bool((self.stiffness != before).any())
+
+
+class IntradayAdmm(SharingAdmm):
+    """Phase 1 during the day. It stops sooner, because what the offers miss is priced, not forbidden.
+
+    Only the first `steps` are lived before the next re-plan, so only they must be settled to the kW.
+    """
+
+    def __init__(self, coupling: Coupling, opening_price: Floats, count: int, steps: int) -> None:
+        super().__init__(coupling, opening_price, count)
+        self._steps = steps
+
+    def _done(self, offers_kw: Floats, miss_kw: Floats, price_gap: Floats) -> bool:
+        relative_gap, mismatch, gain = self._distance(offers_kw, price_gap)
+        near = np.abs(miss_kw.sum(axis=0)[:, : self._steps]).max() < 2e-3 * self._size_kw
+        return bool(near) and relative_gap < 1e-2 and mismatch < 1e-4 and gain < 1e-5
 
 
 class RepairAdmm(Admm):
@@ -184,16 +192,16 @@ class RepairAdmm(Admm):
     _SPARE_KW = 0.5
 
     def __init__(self, coupling: Coupling, count: int, kink_price: float) -> None:
-        super().__init__(
-            replace(coupling, needed_kw=coupling.needed_kw + self._MARGIN_KW), coupling.low, count
-        )
-        self._kink_price, self._needed_kw = kink_price, coupling.needed_kw
+        needed_kw, firm_kw = coupling.needed_kw + self._MARGIN_KW, coupling.firm_kw + self._MARGIN_KW
+        super().__init__(replace(coupling, needed_kw=needed_kw, firm_kw=firm_kw), coupling.low, count)
+        self._kink_price = kink_price
         self._shortages_kw: list[Floats] = []
 
     def update(self, offers_kw: Floats) -> None:
         self.round += 1
-        shortage_kw = self._needed_kw - offers_kw.sum(axis=0)
-        short = (shortage_kw > TOLERANCE_KW * 0.9) & (self.price < self.coupling.high)
+        needed_kw, _, highest = self.coupling.tier(self.price)
+        shortage_kw = needed_kw - self._MARGIN_KW - offers_kw.sum(axis=0)
+        short = (shortage_kw > TOLERANCE_KW * 0.9) & (self.price < highest)
         if self.round == 1:
             self._pressing = len(offers_kw) * self._kink_price / max(float(shortage_kw.max()), 1.0)
             self.stiffness = np.full_like(self.price, 1e-6 * self._pressing)

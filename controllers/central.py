@@ -6,8 +6,8 @@ from time import perf_counter
 import cvxpy as cp
 import numpy as np
 
-from controllers.admm import Coupling
 from controllers.bidding import DayAheadModel
+from controllers.coupling import Coupling
 from controllers.errors import SolverError
 from controllers.infeasibility import refused
 from controllers.phase1 import Agreement
@@ -26,6 +26,8 @@ def solve_centrally(
     surplus, shortage = (cp.Variable(coupling.needed_kw.shape, nonneg=True) for _ in range(2))
     balance = surplus - shortage == sum(model.offer_kw for model in models) - coupling.needed_kw
     trade = cp.sum(cp.multiply(coupling.high, shortage) - cp.multiply(coupling.low, surplus))
+    beyond_kw = cp.pos(shortage - (coupling.needed_kw - coupling.firm_kw))
+    trade += cp.sum(cp.multiply(coupling.top - coupling.high, beyond_kw))
     cost = (sum(model.units.cost_eur for model in models) / STEP_H + trade) / coupling.price_scale
     if not solve(
         cp.Problem(cp.Minimize(cost), [balance, *(c for model in models for c in model.constraints)])
@@ -33,5 +35,5 @@ def solve_centrally(
         if refusals := {m.units.microgrid.name: refusal for m in models if (refusal := m.refusal())}:
             raise refused(refusals, clock)
         raise SolverError("Clarabel found no central schedule, though one exists")
-    prices = np.clip(coupling.price_scale * balance.dual_value, coupling.low, coupling.high)
+    prices = np.clip(coupling.price_scale * balance.dual_value, coupling.low, coupling.top)
     return Agreement(prices, perf_counter() - began), [model.units.solution_kw() for model in models]

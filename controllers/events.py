@@ -47,14 +47,22 @@ def reserve_events(start: int, min_reserve_kw: Floats, reserve_kw: Floats) -> li
     ]
 
 
+def margin_events(start: int, network_share: Floats, missing_kw: Floats) -> list[Event]:
+    """Where the policy `robust` keeps only a share of its network margins, or lacks some on the reserves."""
+    events = worst("margin", "network", start, 100 * (1 - network_share), "%", 0)
+    for way, row in zip(("up", "down"), missing_kw, strict=True):
+        events += worst("margin", f"{way} reserve", start, row, tolerance=2 * TOLERANCE_KW)
+    return events
+
+
 def microgrid_events(
-    microgrid: Microgrid, start: int, start_kwh: Floats, p_kw: Floats, available_kw: Floats
+    microgrid: Microgrid, start: int, ends_kwh: tuple[Floats, Floats], p_kw: Floats, available_kw: Floats
 ) -> list[Event]:
-    """Curtailment, broken output limits, and batteries that do not end the day where they began."""
+    """Curtailment, broken output limits, and batteries that go from one of `ends_kwh` and miss the other."""
     name, last = microgrid.name, start + p_kw.shape[1] - 1
     events = worst("curtailment", name, start, microgrid.curtailed_kw(p_kw, available_kw))
     events += worst("output_limit", name, start, microgrid.excess_kw(p_kw.sum(axis=0)))
-    errors_kwh = microgrid.stored_kwh(start_kwh, p_kw)[:, -1:] - microgrid.initial_kwh[:, None]
+    errors_kwh = microgrid.stored_kwh(ends_kwh[0], p_kw)[:, -1:] - ends_kwh[1][:, None]
     for battery, error_kwh in zip(microgrid.batteries, errors_kwh, strict=True):
         events += worst("end_charge", f"{name} {battery.name}", last, error_kwh, "kWh", TOLERANCE_KW * STEP_H)
     return events

@@ -1,12 +1,12 @@
 """Everything that passes between the AGS and an MGCC.
 
-Arrays run from the step being planned to the end of the day. A reply holds a microgrid's totals at its
-bus: never a unit, a cost or its load.
+Arrays run from the step being planned to the end of the day, or of the look-ahead. A reply holds a
+microgrid's totals at its bus: never a unit, a cost or its load.
 """
 
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from scenarios.arrays import Bools, Floats
 
@@ -23,15 +23,6 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Bid:
-    """Phase 1: offer output, up reserve and down reserve (the rows of the terms) at these terms."""
-
-    round: int
-    price_scale: float  # a typical price in EUR/kWh, to keep the solver's numbers near 1
-    terms: Terms
-
-
-@dataclass(frozen=True)
 class Order:
     """What the AGS wants of a microgrid's active power."""
 
@@ -40,6 +31,16 @@ class Order:
     ceiling_kw: Floats
     may_curtail_kw: Floats  # how much has been cut for the network's sake
     insist: Bools  # where to rank floor and ceiling above reserve and end-of-day charge too
+
+
+@dataclass(frozen=True)
+class Bid:
+    """Phase 1: offer output, up reserve and down reserve (the rows of the terms) at these terms."""
+
+    round: int
+    price_scale: float  # a typical price in EUR/kWh, to keep the solver's numbers near 1
+    terms: Terms
+    order: Order | None = None  # during the day: the network's needs hold, but the target is free
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,22 @@ class Adopt:
     """The draft becomes the schedule of this stage: `phase1`, `phase3` (the commitment) or `replan`."""
 
     stage: str
+
+
+@dataclass(frozen=True)
+class Assess:
+    """Under the policy `robust`: how far may the power at the bus stray from the plan?"""
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The reply to Assess: the mean error at the bus, and its covariance in the rows pp, pq and qq."""
+
+    p_shift_kw: Floats
+    q_shift_kvar: Floats
+    down_shift_kw: Floats
+    own_kva2: Floats
+    shared_kva2: Floats  # of the part that other sites have too
 
 
 @dataclass(frozen=True)
@@ -106,9 +123,10 @@ class Failure:
     reason: str
 
 
-Request: TypeAlias = Bid | Track | Share | Adopt
-Reply: TypeAlias = Offer | Refusal | Failure
+Request: TypeAlias = Bid | Track | Share | Adopt | Assess
+Reply: TypeAlias = Offer | Spread | Refusal | Failure
 
 Outcome = TypeVar("Outcome")
-# The AGS's side of an exchange: it yields a request for each microgrid and is sent their replies.
-Dialogue: TypeAlias = Generator[list[Request], list[Offer], Outcome]
+# The AGS's side of an exchange: it yields a request for each microgrid and is sent their replies,
+# each of the kind that its request calls for.
+Dialogue: TypeAlias = Generator[list[Request], list[Any], Outcome]

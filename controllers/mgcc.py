@@ -4,15 +4,32 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from controllers.bidding import Bidding
+from controllers.bidding import Bidding, DayAheadModel
 from controllers.errors import SolverError
 from controllers.events import Event, microgrid_events, worst
-from controllers.messages import Adopt, Bid, Failure, Offer, Order, Reply, Report, Request, Share, Track
+from controllers.margins import spread_of
+from controllers.messages import (
+    Adopt,
+    Assess,
+    Bid,
+    Failure,
+    Offer,
+    Order,
+    Refusal,
+    Reply,
+    Report,
+    Request,
+    Share,
+    Track,
+)
 from controllers.priorities import TOLERANCE_KW
 from controllers.reporting import report_on
-from controllers.signals import Schedule, SetPoints, UnitState
+from controllers.signals import Handover, Schedule, SetPoints, Uncertainty, UnitState
+from controllers.solo import solve_alone
 from controllers.tracking import Tracking
-from scenarios.arrays import Complexes, Floats
+from controllers.unit_model import NO_SCHEDULE
+from scenarios.arrays import Complexes, Floats, during
+from scenarios.market import Market
 from scenarios.microgrid import Microgrid
 
 _SAME = 1e-4  # kW or kWh: no more than a solver's rounding
@@ -24,6 +41,7 @@ class Journal:
 
     adopted: dict[str, Schedule] = field(default_factory=dict)  # by stage
     events: list[Event] = field(default_factory=list)
+    alone: Schedule | None = None  # its day if it traded alone
 
 
 class Mgcc:
@@ -33,22 +51,48 @@ class Mgcc:
         self.microgrid = microgrid
         self.journal = Journal()
         self._in_force: Schedule | None = None
-        self._tracking: Tracking | None = None
+        self._trackings: dict[tuple[int, bool], Tracking] = {}
+        self._impasse: Refusal | Failure | None = None
         self._bidding: Bidding | None = None
         self._draft: Schedule | None = None
 
-    def observe(self, step: int, state: UnitState, forecast_kva: Complexes) -> None:
-        """Begin a step, with the forecast of the renewables and the load from it to the end of the day."""
-        self._step, self._state, self._forecast_kva = step, state, forecast_kva
-        self.journal, self._draft = Journal(), None
+    def observe(
+        self, step: int, state: UnitState, forecast_kva: Complexes, uncertainty: Uncertainty | None = None
+    ) -> None:
+        """Begin a step, with the forecast of the renewables and the load. It plans as far as that reaches."""
+        self._step, self._state, self._forecast_kva, self._uncertainty = (
+            step,
+            state,
+            forecast_kva,
+            uncertainty,
+        )
+        self.journal, self._draft, steps = Journal(), None, forecast_kva.shape[1]
+        if step == 0:
+            self._day_steps = self._model_steps = steps
+        elif step + steps < self._day_steps:
+            self._model_steps = steps + 1  # a model's first step is a day ahead, or else in the past
+
+    def plan_alone(self, market: Market) -> None:
+        """Draft the day that the microgrid would have on its own. It stands unless the AGS offers better."""
+        model = DayAheadModel(self.microgrid, self._forecast_kva.real)
+        if solve_alone(model, market):
+            self.take_dispatch(model.units.solution_kw())
+            self.journal.alone = self._draft
+        else:
+            self._impasse = model.refusal() or Failure(NO_SCHEDULE)
 
     def answer(self, request: Request) -> Reply:
+        if self._impasse is not None:
+            return self._impasse
         try:
             match request:
-                case Bid():
+                case Bid(order=None):
                     return self._bid(request)
-                case Track():
+                case Bid() | Track():
                     return self._track(request)
+                case Assess():
+                    assert self._uncertainty is not None
+                    return spread_of(self._uncertainty)
                 case Share():
                     return self._share(request.q_kvar)
                 case Adopt():
@@ -64,7 +108,10 @@ class Mgcc:
         """This step's set-points, once there is a schedule."""
         if self._in_force is None:
             return None
-        plan, k = self._in_force, self._step - self._in_force.start
+        plan = self._in_force
+        if self._step >= plan.start + len(plan.curtailed):  # beyond the last re-plan's look-ahead
+            plan = self._commitment
+        k = self._step - plan.start
         p_kw = plan.p_kw[:, k].copy()
         if not plan.curtailed[k]:
             p_kw[self.microgrid.renewable_rows] = np.inf
@@ -75,23 +122,22 @@ class Mgcc:
             self._bidding = Bidding(self.microgrid, self._forecast_kva.real, request.price_scale)
         model = self._bidding.model
         if not self._bidding.solve(request.terms):
-            return model.refusal() or Failure("Clarabel found no schedule, though one exists")
+            return Failure(NO_SCHEDULE)
         self.take_dispatch(model.units.solution_kw())
         return Offer(*model.offer_kw.value)
 
-    def _track(self, request: Track) -> Offer:
-        last = self._draft or self._from_now(self._commitment)
-        if request.terms is None and self._still_best(last, request.order):
+    def _track(self, request: Track | Bid) -> Offer:
+        last = self._draft or self._committed()
+        if isinstance(request, Track) and request.terms is None and self._still_best(last, request.order):
             self._draft = last
             report = report_on(self.microgrid, last)
             return Offer(report.p_kw, report.up_kw, report.down_kw)
-        if self._tracking is None:
-            self._tracking = Tracking(self.microgrid, self._step + last.p_kw.shape[1], request.price_scale)
-        reference_kw = (
-            self._from_now(self._commitment) if self._step else self.journal.adopted["phase1"]
-        ).p_kw
-        unit_kw, curtailed_kw, offer = self._tracking.solve(
-            request, self._state, self._forecast_kva.real, reference_kw
+        key = self._model_steps, isinstance(request, Bid)
+        if key not in self._trackings:
+            self._trackings[key] = Tracking(self.microgrid, key[0], request.price_scale, trading=key[1])
+        reference_kw = (self._committed() if self._step else self.journal.adopted["phase1"]).p_kw
+        unit_kw, curtailed_kw, offer = self._trackings[key].solve(
+            request, self._state, self._handover(), self._forecast_kva.real, reference_kw
         )
         self._draft = self._schedule(unit_kw, curtailed_kw)
         return offer
@@ -127,11 +173,11 @@ class Mgcc:
         return report_on(self.microgrid, self._draft)
 
     def _given_way(self, plan: Schedule) -> list[Event]:
-        moved_kw = (plan.p_kw - self._from_now(self._commitment).p_kw).sum(axis=0)
+        moved_kw = (plan.p_kw - self._committed().p_kw).sum(axis=0)
         events = worst("committed_output", self.microgrid.name, plan.start, moved_kw)
-        forecast_kw = plan.forecast_kva.real
+        ends_kwh = plan.state.stored_kwh, self._handover().stored_kwh
         return events + microgrid_events(
-            self.microgrid, plan.start, plan.state.stored_kwh, plan.p_kw, forecast_kw
+            self.microgrid, plan.start, ends_kwh, plan.p_kw, plan.forecast_kva.real
         )
 
     def _schedule(self, unit_kw: Floats, curtailed_kw: Floats) -> Schedule:
@@ -146,12 +192,19 @@ class Mgcc:
         q_kvar[self.microgrid.forecast_rows] = self._forecast_kva.imag
         return q_kvar
 
-    def _from_now(self, plan: Schedule) -> Schedule:
-        """The rest of a schedule, with the state that it expected by now."""
-        k = self._step - plan.start
-        if k == 0:
+    def _committed(self) -> Schedule:
+        """The commitment in the steps being planned, with the state that it expected by now."""
+        plan, step = self._commitment, self._step
+        if step == 0:
             return plan
-        stored_kwh = self.microgrid.stored_kwh(plan.state.stored_kwh, plan.p_kw)[:, k]
-        state = UnitState(stored_kwh, plan.p_kw[self.microgrid.battery_rows, k - 1])
-        rest = plan.forecast_kva[:, k:], plan.p_kw[:, k:], plan.q_kvar[:, k:], plan.curtailed[k:]
-        return Schedule(self._step, state, *rest)
+        stored_kwh = self.microgrid.stored_kwh(plan.state.stored_kwh, plan.p_kw)[:, step]
+        state = UnitState(stored_kwh, plan.p_kw[self.microgrid.battery_rows, step - 1])
+        return replace(during(plan, slice(step, step + self._forecast_kva.shape[1])), start=step, state=state)
+
+    def _handover(self) -> Handover:
+        end = self._step + self._forecast_kva.shape[1]
+        if end == self._day_steps:
+            return Handover(self.microgrid.initial_kwh, None)
+        plan = self._commitment
+        stored_kwh = self.microgrid.stored_kwh(plan.state.stored_kwh, plan.p_kw)[:, end]
+        return Handover(stored_kwh, plan.p_kw[self.microgrid.battery_rows, end])

@@ -1,6 +1,7 @@
 """The network as Phase 2 sees it: branch losses, and each limit as one row."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,6 +67,26 @@ class NetworkModel:
         into_ends = ((self._end_voltage @ state) * np.conj(self.flow.end_current @ state)).real
         excess = self.sign * (np.abs(phasor) - self.bound)
         return OperatingPoint(state, phasor, excess, into_ends.reshape(2, -1).sum(axis=0))
+
+    def tightened(self, margin: Floats) -> "NetworkModel":
+        """The same network with each limit nearer by its margin, in points."""
+        model = copy(self)
+        model.bound = np.maximum(self.bound - self.sign * margin, 0)
+        return model
+
+    def gradients(self, point: OperatingPoint) -> tuple[Floats, Floats]:
+        """How each limit's excess moves with each member's kW, and with its kvar."""
+        moved = self._phasor @ Sensitivity(self.flow, point.state, len(self.flow.port_of_member)).state
+        along = (np.exp(-1j * np.angle(point.phasor))[:, None] * moved).real
+        per_kw, per_kvar = np.hsplit(self.sign[:, None] * along, 2)
+        return per_kw, per_kvar
+
+    def exchange_kw(self, member_kva: Complexes, taps: Sequence[int]) -> Floats:
+        """The export in each step. Where the power flow has no solution, the losses are left out."""
+        points = ((kva, self.operate(kva, tap)) for kva, tap in zip(member_kva.T, taps, strict=True))
+        return np.array(
+            [kva.real.sum() if p is None else self.flow.exchange_kw(p.state) for kva, p in points]
+        )
 
     def excess(self, member_kva: Complexes, taps: Sequence[int]) -> Floats:
         """Each limit's excess in each step: infinite in a step whose power flow has no solution."""

@@ -25,6 +25,7 @@ class StepProblem:
     total_dp_kw: tuple[float, float]  # the sum of dp that keeps the minimum reserves
     outside_kva: Complexes
     trade_off: tuple[Floats, Floats] | None = None  # further constraints: matrix @ vector <= bounds
+    firm_reserve: bool = False  # whether the minimum reserves outrank the limits, as they do margins
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ class Opf:
         # Where not all can hold: the microgrids' whole range is worth a hundredth of a point as
         # reserve, and a tenth of that as dp. So the network comes first, then the reserve.
         self._reserve_weight = 1e-2 / self._span_kw
+        if problem.firm_reserve:
+            self._reserve_weight = 10 * model.bound.max() / self._span_kw
         self._elastic_weight = 1e-3 / (dp_weight * self._span_kw**2)
 
     def solve(self, guess: Floats) -> Candidate | None:

@@ -1,17 +1,22 @@
 """Phase 1 in the AGS: negotiate energy and reserve with the microgrids."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from time import perf_counter
 
 import numpy as np
 
 from controllers import priorities
-from controllers.admm import Admm, Coupling, PaperAdmm, SharingAdmm
-from controllers.messages import Bid, Dialogue
+from controllers.admm import Admm, IntradayAdmm, PaperAdmm, SharingAdmm
+from controllers.coupling import Coupling
+from controllers.events import Event
+from controllers.messages import Bid, Dialogue, Order
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
-from scenarios.market import Market
+from scenarios.market import ImbalancePrices, Market
 from scenarios.spec import Phase1Settings
+
+MAX_INTRADAY_ROUNDS = 150
 
 
 @dataclass(frozen=True)
@@ -32,20 +37,46 @@ class Agreement:
     rounds: tuple[Round, ...] = ()
     converged: bool = True
 
+    def events(self, step: int) -> list[Event]:
+        if self.converged:
+            return []
+        detail = f"stopped after {len(self.rounds)} rounds, so the plan may not be the cheapest"
+        return [Event("not_converged", "Phase 1", step, self.rounds[-1].residual_kw, "kW", detail=detail)]
 
-def market_coupling(market: Market, outside_kw: Floats) -> Coupling:
-    """What the microgrids are needed for, given the others' output, up reserve and down reserve.
+
+def market_coupling(market: Market, outside_kw: Floats, margin_kw: Floats) -> Coupling:
+    """What the microgrids are needed for a day ahead, given the others' output and reserves.
 
     Missing the minimum reserve has a very high price instead of being forbidden. An impossible
     minimum then ends the negotiation with a known shortfall, where it would otherwise diverge.
+    A margin on top of it is bought only up to a moderate price.
     """
-    needed_kw = np.vstack([0 * market.buy_price, market.min_reserve_kw]) - outside_kw
-    shortfall_price = market.reserve_price + priorities.MIN_RESERVE * market.price_scale
-    low, high = (
-        np.vstack([market.sell_price, market.reserve_price]),
-        np.vstack([market.buy_price, shortfall_price]),
+    none, scale = 0 * market.buy_price, market.price_scale
+    firm_kw = np.vstack([none, market.min_reserve_kw]) - outside_kw
+    low = np.vstack([market.sell_price, market.reserve_price])
+    top = np.vstack([market.buy_price, market.reserve_price + priorities.MIN_RESERVE * scale])
+    margin_kw = np.vstack([none, margin_kw])
+    high = np.where(margin_kw > 0, low + priorities.MARGIN_A_DAY_AHEAD * scale, top)
+    return Coupling(firm_kw + margin_kw, low, high, firm_kw, top, scale)
+
+
+def imbalance_coupling(
+    market: Market, prices: ImbalancePrices, promised_kw: Floats, outside_kw: Floats
+) -> Coupling:
+    """What they are needed for during the day: the committed output and reserves, at what the bill charges.
+
+    Reserve beyond the commitment earns nothing. Missing some of it loses its price and costs the penalty.
+    """
+    dearest = max(np.abs(prices.shortage_price).max(), np.abs(prices.surplus_price).max())
+    scale, missing_price = (
+        max(market.price_scale, dearest / 10),
+        market.reserve_price + prices.reserve_shortfall_price,
     )
-    return Coupling(needed_kw, low, high, market.price_scale)
+    firm_kw = np.vstack([promised_kw[0], market.min_reserve_kw]) - outside_kw
+    low = np.vstack([prices.surplus_price, 0 * missing_price])
+    high = np.vstack([prices.shortage_price, missing_price])
+    top = np.vstack([prices.shortage_price, missing_price + priorities.MIN_RESERVE * scale])
+    return Coupling(np.maximum(promised_kw - outside_kw, firm_kw), low, high, firm_kw, top, scale)
 
 
 def negotiate(coupling: Coupling, count: int, settings: Phase1Settings) -> Dialogue[Agreement]:
@@ -55,14 +86,28 @@ def negotiate(coupling: Coupling, count: int, settings: Phase1Settings) -> Dialo
         admm = PaperAdmm(coupling, opening, count, settings.paper_step_size / STEP_H)
     else:
         admm = SharingAdmm(coupling, opening, count)
+    return _bargain(admm, [None] * count, settings.max_rounds)
+
+
+def renegotiate(
+    coupling: Coupling, last_prices: Floats, orders: Sequence[Order], lived_steps: int
+) -> Dialogue[Agreement]:
+    admm = IntradayAdmm(coupling, np.clip(last_prices, coupling.low, coupling.top), len(orders), lived_steps)
+    return _bargain(admm, orders, MAX_INTRADAY_ROUNDS)
+
+
+def _bargain(admm: Admm, orders: Sequence[Order | None], max_rounds: int) -> Dialogue[Agreement]:
+    coupling, began = admm.coupling, perf_counter()
     rounds: list[Round] = []
-    began = perf_counter()
-    while not admm.converged and admm.round < settings.max_rounds:
+    while not admm.converged and admm.round < max_rounds:
         prices = admm.price
-        offers = yield [Bid(admm.round + 1, coupling.price_scale, terms) for terms in admm.terms()]
+        offers = yield [
+            Bid(admm.round + 1, coupling.price_scale, terms, order)
+            for terms, order in zip(admm.terms(), orders, strict=True)
+        ]
         admm.update(np.array([[offer.p_kw, offer.up_kw, offer.down_kw] for offer in offers]))
         rounds.append(Round(prices, admm.residual_kw, admm.price_residual))
-        if admm.residual_kw < priorities.TOLERANCE_KW and np.any(prices[1:] >= coupling.high[1:]):
+        if admm.residual_kw < priorities.TOLERANCE_KW and np.any(prices[1:] >= coupling.top[1:]):
             # No price buys the minimum reserve.
             return Agreement(prices, perf_counter() - began, tuple(rounds))
     return Agreement(rounds[-1].prices, perf_counter() - began, tuple(rounds), admm.converged)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from controllers import priorities
-from controllers.admm import Coupling, RepairAdmm
+from controllers.admm import RepairAdmm
+from controllers.coupling import Coupling
 from controllers.messages import Dialogue, Offer, Order, Report, Request, Track
 from scenarios.arrays import Floats
 
@@ -21,16 +22,16 @@ class Tariff:
     price_scale: float
 
 
-def track(orders: Sequence[Order], needed_kw: Floats, tariff: Tariff) -> Dialogue[int]:
+def track(orders: Sequence[Order], needed_kw: Floats, margin_kw: Floats, tariff: Tariff) -> Dialogue[int]:
     """Phase 3(b). Returns the number of rounds, which is one if the first offers hold enough reserve.
 
     Otherwise ADMM raises a premium on reserve where it is short, until it outweighs whatever ranks
-    below the minimum reserve.
+    below the minimum reserve, or below the margin on top of that.
     """
     none = np.zeros_like(needed_kw)
-    coupling = Coupling(
-        needed_kw, none, none + priorities.MIN_RESERVE * tariff.price_scale, tariff.price_scale
-    )
+    top = none + priorities.MIN_RESERVE * tariff.price_scale
+    high = np.where(margin_kw > 0, priorities.MARGIN * tariff.price_scale, top)
+    coupling = Coupling(needed_kw + margin_kw, none, high, needed_kw, top, tariff.price_scale)
     admm = RepairAdmm(coupling, len(orders), priorities.TARGET * tariff.price_scale)
     while not admm.converged and admm.round < MAX_ROUNDS:
         offers = yield [

@@ -36,6 +36,11 @@ class PowerFlow:
         self.voltage[circuit.slack_node, 0] = 1
         self.end_current: Complexes = circuit.end_admittance @ self.voltage
         self.port_voltage = self.voltage[nodes]
+        self._exported = np.append(0, nodes == circuit.slack_node) - (admittance @ self.voltage)[~free][0]
+
+    def exchange_kw(self, state: Complexes) -> float:
+        """The export to the main grid."""
+        return float((state[0] * np.conj(self._exported @ state)).real)
 
     def solve(self, member_kva: Complexes, slack_pu: float) -> Complexes | None:
         """The state for one step's injections, or None if the network cannot carry them."""

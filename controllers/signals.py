@@ -1,10 +1,12 @@
 """What controllers take from the simulated world, and what they give back to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import get_args
 
 import numpy as np
 
-from scenarios.arrays import Bools, Complexes, Floats, Ints
+from scenarios.arrays import Bools, Complexes, Floats, Ints, during
+from scenarios.spec import Kind
 
 
 @dataclass(frozen=True)
@@ -13,6 +15,37 @@ class UnitState:
 
     stored_kwh: Floats
     last_battery_kw: Floats
+
+
+@dataclass(frozen=True)
+class GridReading:
+    """What the AGS has measured in one step. The exchange is NaN if the power flow had no solution."""
+
+    exchange_kw: float
+    violated: bool
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Reality less the forecast, by the error model, with a row for each load or plant.
+
+    It is `shift_kva`, plus `own_kva` times a standard normal value of that row's own, plus `shared_kva`
+    times one that is common to its kind at every site.
+    """
+
+    kinds: tuple[str, ...]
+    shift_kva: Complexes
+    own_kva: Complexes
+    shared_kva: Complexes
+
+    @property
+    def is_plant(self) -> Bools:
+        return np.array([kind != "load" for kind in self.kinds], dtype=bool)
+
+    @property
+    def by_kind(self) -> Floats:
+        """The matrix that adds up the rows of each kind."""
+        return np.array([[own == kind for own in self.kinds] for kind in get_args(Kind)], dtype=float)
 
 
 @dataclass(frozen=True)
@@ -25,7 +58,7 @@ class SetPoints:
 
 @dataclass(frozen=True)
 class Schedule:
-    """A microgrid's units from `start` to the end of the day, and what that was planned on."""
+    """A microgrid's units from `start` on, and what that was planned on."""
 
     start: int
     state: UnitState
@@ -36,8 +69,16 @@ class Schedule:
 
 
 @dataclass(frozen=True)
+class Handover:
+    """Where a re-plan must leave the batteries, for the commitment to take over or the day to end."""
+
+    stored_kwh: Floats
+    next_battery_kw: Floats | None  # none at the end of the day
+
+
+@dataclass(frozen=True)
 class GridPlan:
-    """The AGS's plan from `start` to the end of the day. Powers have a row for each member."""
+    """The AGS's plan from `start` on. Powers have a row for each member."""
 
     start: int
     tap: Ints
@@ -49,7 +90,6 @@ class GridPlan:
     def member_kva(self) -> Complexes:
         return np.vstack([self.microgrid_kva, self.outside_kva])
 
-    def from_step(self, step: int) -> "GridPlan":
-        rest = slice(step - self.start, None)
-        arrays = self.tap, self.microgrid_kva, self.outside_kva, self.reserve_kw
-        return GridPlan(step, *(array[..., rest] for array in arrays))  # type: ignore[arg-type]
+    def during(self, steps: slice) -> "GridPlan":
+        """A part of a plan that spans the whole day."""
+        return replace(during(self, steps), start=steps.start)

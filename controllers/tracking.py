@@ -1,4 +1,7 @@
-"""Phase 3(b) in the MGCC: follow an order at least cost, net of reserve revenue."""
+"""Phase 3(b) in the MGCC: follow an order at least cost, net of reserve revenue.
+
+Phase 1 during the day is the same problem, with a price on the output in place of a target.
+"""
 
 import cvxpy as cp
 import numpy as np
@@ -6,9 +9,9 @@ import numpy as np
 from controllers import priorities
 from controllers.bidding import TermsCost
 from controllers.errors import SolverError
-from controllers.messages import Offer, Track
-from controllers.signals import UnitState
-from controllers.unit_model import UnitModel, solve
+from controllers.messages import Bid, Offer, Track
+from controllers.signals import Handover, UnitState
+from controllers.unit_model import NO_SCHEDULE, UnitModel, solve
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
 from scenarios.microgrid import Microgrid
@@ -20,7 +23,7 @@ _STAY, _KEEP_SUN = 1e-5, 1e-2
 class Tracking:
     """Compiled once for the day. Whatever may give way has a slack, priced by `priorities`."""
 
-    def __init__(self, microgrid: Microgrid, steps: int, price_scale: float) -> None:
+    def __init__(self, microgrid: Microgrid, steps: int, price_scale: float, trading: bool) -> None:
         self.units = units = UnitModel(microgrid, steps)
         self._price_scale = price_scale
         # The penalties must outweigh this microgrid's own costs too, which may be far above any price.
@@ -44,13 +47,11 @@ class Tracking:
 
         # The square spreads a miss evenly over the steps, and adds at most the linear penalty again.
         miss, unmet = cp.Variable(steps), cp.Variable(steps, nonneg=True)
-        rules += [
-            output - self._target == miss,
-            output >= self._floor - unmet,
-            output <= self._ceiling + unmet,
-        ]
         self._spread = cp.Parameter(nonneg=True)
-        cost += priorities.TARGET * (cp.norm1(miss) + self._spread * cp.sum_squares(miss))
+        if not trading:
+            rules += [output - self._target == miss]
+            cost += priorities.TARGET * (cp.norm1(miss) + self._spread * cp.sum_squares(miss))
+        rules += [output >= self._floor - unmet, output <= self._ceiling + unmet]
         cost += self._request_weight @ unmet
 
         # A day ahead, the end-of-day charge and the output limits are hard: their slacks have no effect.
@@ -67,7 +68,8 @@ class Tracking:
             cost += priorities.LIMIT * cp.sum(excess)
 
         self._reserve_kw = cp.vstack([units.up_kw, units.down_kw - self._curtailed_kw])
-        self._terms = TermsCost(self._reserve_kw)
+        offer_kw = cp.vstack([units.output_kw - self._curtailed_kw, self._reserve_kw])
+        self._terms = TermsCost(offer_kw if trading else self._reserve_kw)
         cost += self._terms.expression
         cost += _STAY * sum(
             cp.sum_squares(p) - 2 * last @ p for p, last in zip(units.unit_kw, self._last_kw, strict=True)
@@ -75,10 +77,11 @@ class Tracking:
         self._problem = cp.Problem(cp.Minimize(cost), rules)
 
     def solve(
-        self, request: Track, state: UnitState, forecast_kw: Floats, last_kw: Floats
+        self, request: Track | Bid, state: UnitState, handover: Handover, forecast_kw: Floats, last_kw: Floats
     ) -> tuple[Floats, Floats, Offer]:
         """The generators' and batteries' power, the curtailment, and the offer that they make up."""
         units, order = self.units, request.order
+        assert order is not None
         start = units.steps - forecast_kw.shape[1]
         fixed_kw, sun_kw = forecast_kw.sum(axis=0), forecast_kw[: len(units.microgrid.renewables)].sum(axis=0)
         reach_kw = units.microgrid.span_kw + sun_kw.max()  # further than the output can move either way
@@ -90,6 +93,7 @@ class Tracking:
             return day(np.clip(limit_kw - fixed_kw, -reach_kw, reach_kw), past)
 
         units.start_from(start, state.stored_kwh, state.last_battery_kw)
+        units.end_with(handover)
         self._intraday.value = float(start > 0)
         self._target.value = bound(order.target_kw, 0)
         self._spread.value = 1 / (4 * reach_kw)
@@ -104,23 +108,30 @@ class Tracking:
         self._allowed_kw.value, self._other_kw.value = day(allowed_kw), day((sun_kw - allowed_kw) * limited)
         for parameter, values in zip(self._last_kw, last_kw, strict=False):
             parameter.value = day(values)
-        sun_reserve_kw = np.array([0 * sun_kw, sun_kw])
-        price, anchor_kw, stiffness = (
-            request.reserve_price / self._scale,
-            0 * sun_reserve_kw,
-            0 * sun_reserve_kw,
-        )
-        if (terms := request.terms) is not None:
-            price = price + terms.price / self._price_scale
-            anchor_kw, stiffness = terms.anchor_kw - sun_reserve_kw, terms.stiffness / self._price_scale
-        self._terms.set(day(price), day(anchor_kw), day(stiffness))
+        forecast_offer_kw = np.array([fixed_kw, 0 * sun_kw, sun_kw])
+        self._terms.set(*map(day, self._scaled_terms(request, forecast_offer_kw)))
 
         if not solve(self._problem):
-            raise SolverError("Clarabel found no schedule, though one exists")
+            raise SolverError(NO_SCHEDULE)
         unit_kw = units.solution_kw()[:, start:]
         curtailed_kw = np.clip(self._curtailed_kw.value[start:], 0, sun_kw)
-        up_kw, down_kw = self._reserve_kw.value[:, start:] + sun_reserve_kw
+        up_kw, down_kw = self._reserve_kw.value[:, start:] + forecast_offer_kw[1:]
         return unit_kw, curtailed_kw, Offer(unit_kw.sum(axis=0) + fixed_kw - curtailed_kw, up_kw, down_kw)
+
+    def _scaled_terms(self, request: Track | Bid, forecast_offer_kw: Floats) -> tuple[Floats, Floats, Floats]:
+        """The terms for the units' part of the offer. A price is money; a premium ranks as a penalty."""
+        if isinstance(request, Bid):
+            terms = request.terms
+            return (
+                terms.price / self._scale,
+                terms.anchor_kw - forecast_offer_kw,
+                terms.stiffness / self._scale,
+            )
+        price, premium = request.reserve_price / self._scale, request.terms
+        if premium is None:
+            return price, 0 * price, 0 * price
+        anchor_kw = premium.anchor_kw - forecast_offer_kw[1:]
+        return price + premium.price / self._price_scale, anchor_kw, premium.stiffness / self._price_scale
 
 
 def _highest_marginal_cost(microgrid: Microgrid) -> float:

@@ -6,16 +6,17 @@ import cvxpy as cp
 import numpy as np
 
 from controllers.errors import SolverError
+from controllers.signals import Handover
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
 from scenarios.microgrid import Microgrid
 
 
 class UnitModel:
-    """The model spans the whole day and is compiled once.
+    """The model spans the whole day, or the longest look-ahead, and is compiled once.
 
-    A re-plan moves the start with `start_from`: earlier steps stay in the problem but lose their
-    link to the stored energy and to the ramp cost, so they have no effect on the rest.
+    A re-plan takes its last steps, and moves the start with `start_from`: earlier steps stay in the
+    problem but lose their link to the stored energy and to the ramp cost, so they have no effect on the rest.
     """
 
     def __init__(self, microgrid: Microgrid, steps: int) -> None:
@@ -24,6 +25,8 @@ class UnitModel:
         self._follows_live = cp.Parameter(steps - 1, nonneg=True)
         self._start_kwh = [cp.Parameter() for _ in microgrid.batteries]
         self._previous_kw = [cp.Parameter(steps - 1) for _ in microgrid.batteries]
+        self._goes_on = cp.Parameter(nonneg=True)
+        self._ends = [(cp.Parameter(), cp.Parameter()) for _ in microgrid.batteries]
         self.unit_kw: list[cp.Variable] = []
         self.end_error_kwh: list[cp.Expression] = []
         self.constraints: list[cp.Constraint] = []
@@ -38,8 +41,8 @@ class UnitModel:
             output, up, down = output + p, up + generator.p_max_kw - p, down + p - generator.p_min_kw
             self.unit_kw.append(p)
 
-        for battery, start, previous in zip(
-            microgrid.batteries, self._start_kwh, self._previous_kw, strict=True
+        for battery, start, previous, (end_kwh, next_kw) in zip(
+            microgrid.batteries, self._start_kwh, self._previous_kw, self._ends, strict=True
         ):
             p, stored = cp.Variable(steps), cp.Variable(steps + 1)
             can_raise, can_lower = cp.Variable(steps, nonneg=True), cp.Variable(steps, nonneg=True)
@@ -52,13 +55,15 @@ class UnitModel:
                 can_lower - p <= (battery.max_kwh - stored[:-1]) / STEP_H,
             ]
             ramp = p[1:] - cp.multiply(self._follows_live, p[:-1]) - previous
+            ramp = cp.hstack([ramp, next_kw - self._goes_on * p[-1:]])
             self.cost_eur += battery.ramp_cost * STEP_H**2 * cp.sum_squares(ramp)
             output, up, down = output + p, up + can_raise, down + can_lower
             self.unit_kw.append(p)
-            self.end_error_kwh.append(stored[-1] - battery.initial_kwh)
+            self.end_error_kwh.append(stored[-1] - end_kwh)
 
         self.output_kw, self.up_kw, self.down_kw = output, up, down
         self.start_from(0, microgrid.initial_kwh, np.zeros(len(microgrid.batteries)))
+        self.end_with(Handover(microgrid.initial_kwh, None))
 
     def start_from(self, step: int, stored_kwh: Floats, last_battery_kw: Floats) -> None:
         """Plan from `step`, with this energy stored, and the ramp counted from the power last applied."""
@@ -68,11 +73,21 @@ class UnitModel:
             self._start_kwh[k].value = np.clip(stored_kwh[k], battery.min_kwh, battery.max_kwh)
             self._previous_kw[k].value = last_battery_kw[k] * np.diff(live)
 
+    def end_with(self, handover: Handover) -> None:
+        following_kw = handover.next_battery_kw
+        self._goes_on.value = float(following_kw is not None)
+        for k, (end_kwh, next_kw) in enumerate(self._ends):
+            end_kwh.value, next_kw.value = (
+                handover.stored_kwh[k],
+                0 if following_kw is None else following_kw[k],
+            )
+
     def solution_kw(self) -> Floats:
         """The power of each generator and battery."""
         return np.array([p.value for p in self.unit_kw]).reshape(-1, self.steps)
 
 
+NO_SCHEDULE = "Clarabel found no schedule, though one exists"
 # Settings to try in turn. The first is a third faster than the defaults, and nearly always enough.
 _ATTEMPTS: tuple[dict[str, bool], ...] = (
     {"iterative_refinement_enable": False},

@@ -1,6 +1,7 @@
-"""Array types, shared by all packages. Time is always the last axis."""
+"""Array types, and records of arrays, shared by all packages. Time is always the last axis."""
 
-from typing import TypeAlias
+from dataclasses import replace
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,3 +10,22 @@ Floats: TypeAlias = NDArray[np.floating]
 Complexes: TypeAlias = NDArray[np.complexfloating]
 Ints: TypeAlias = NDArray[np.integer]
 Bools: TypeAlias = NDArray[np.bool_]
+
+Record = TypeVar("Record", bound=Any)
+
+
+def during(record: Record, steps: slice) -> Record:
+    """A dataclass with each of its arrays cut to these steps."""
+    return replace(record, **{name: array[..., steps] for name, array in _arrays(record).items()})
+
+
+def spliced(record: Record, start: int, part: Record) -> Record:
+    """A dataclass whose arrays are overwritten, from step `start` on, by those of a shorter one."""
+    arrays = {name: array.copy() for name, array in _arrays(record).items()}
+    for name, array in _arrays(part).items():
+        arrays[name][..., start : start + array.shape[-1]] = array
+    return replace(record, **arrays)
+
+
+def _arrays(record: object) -> dict[str, np.ndarray]:
+    return {name: value for name, value in vars(record).items() if isinstance(value, np.ndarray)}

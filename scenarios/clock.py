@@ -1,28 +1,46 @@
-"""The steps of a local day."""
+"""The steps of one or more local days."""
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from itertools import groupby
 from zoneinfo import ZoneInfo
 
 STEP_MIN = 15
 STEP_H = STEP_MIN / 60
+STEP_S = STEP_MIN * 60
 
 
 @dataclass(frozen=True)
 class Clock:
-    """The local start time of each step: 96 of them, or 92 or 100 on the day the clocks change."""
+    """The local start time of each step: 96 a day, or 92 or 100 on the day the clocks change."""
 
     times: tuple[datetime, ...]
 
     @classmethod
-    def for_day(cls, day: date, timezone: str) -> "Clock":
+    def for_days(cls, first: date, timezone: str, days: int = 1) -> "Clock":
         zone, step = ZoneInfo(timezone), timedelta(minutes=STEP_MIN)
-        first, end = (datetime.combine(d, time(), zone).astimezone(UTC) for d in (day, day + timedelta(1)))
-        return cls(tuple((first + k * step).astimezone(zone) for k in range((end - first) // step)))
+        start, end = (
+            datetime.combine(day, time(), zone).astimezone(UTC) for day in (first, first + timedelta(days))
+        )
+        return cls(tuple((start + k * step).astimezone(zone) for k in range((end - start) // step)))
 
     @property
     def steps(self) -> int:
         return len(self.times)
+
+    @property
+    def days(self) -> dict[date, slice]:
+        """The steps of each day."""
+        days: dict[date, slice] = {}
+        for day, group in groupby(range(self.steps), lambda step: self.times[step].date()):
+            steps = list(group)
+            days[day] = slice(steps[0], steps[-1] + 1)
+        return days
+
+    @property
+    def period(self) -> str:
+        """How messages name the whole."""
+        return "the day" if len(self.days) == 1 else f"the period of {len(self.days)} days"
 
     def label(self, step: int) -> str:
         """How messages name a step."""

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ Key = tuple[str | int, ...]
 
 # Values under these keys are kept as typed, so that `NO`, `007` and `1.10` are names.
 _TEXT_KEYS = {"name", "description", "bus", "column", "file", "source", "timezone"}
+_TEXT_KEYS |= {"forecast_column", "measured_column", "capacity_column"}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
@@ -42,8 +44,8 @@ class Document:
             raise InputError(f"{path}: a scenario is a YAML mapping that starts with `format: 1`.")
         return document
 
-    def override(self, dotted: str, value: object) -> None:
-        """Set `a.b` to a value. Text is read as YAML; a list item is given by position or by name."""
+    def override(self, dotted: str, value: object) -> Any:
+        """Set `a.b` to a value, and return it as read. Text is YAML; a list item goes by position or name."""
         *parents, last = dotted.split(".")
         node: Any = self.data
         key: Key = ()
@@ -58,6 +60,7 @@ class Document:
         self._origins = {k: v for k, v in self._origins.items() if k[: len(key)] != key}
         self._origins[key] = "as overridden"
         node[place] = self._parse(value, key, "as overridden") if isinstance(value, str) else _plain(value)
+        return node[place]
 
     def describe(self, key: Key, problem: str) -> str:
         """One line of an error message: file, line, key, value and the problem."""
@@ -164,6 +167,8 @@ def _plain(value: Any) -> Any:
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, date):  # pandas gives a day as its midnight
+        return (value.date() if isinstance(value, datetime) and value.time() == time() else value).isoformat()
     if isinstance(value, Path):
         return str(value.absolute())
     return value.tolist() if hasattr(value, "tolist") else value

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,28 +13,55 @@ from scenarios.admittance import build_circuit
 from scenarios.arrays import Bools, Floats
 from scenarios.clock import Clock
 from scenarios.document import Document, Key
+from scenarios.error_sources import resolve_errors
 from scenarios.limits import Limits
 from scenarios.market import ImbalancePrices, Market
 from scenarios.microgrid import LOAD, Microgrid, Renewable
 from scenarios.network import load_network
-from scenarios.profile import Profile
+from scenarios.profile import Issue, Profile
+from scenarios.recorded import read_issues
 from scenarios.scenario import Scenario
 from scenarios.series import SeriesReader
-from scenarios.spec import LoadSpec, MicrogridSpec, PlantSpec, Series
+from scenarios.spec import ErrorModel, Kind, LoadSpec, MicrogridSpec, PlantSpec, Series
 from scenarios.validation import validate
 
 
-def load_scenario(source: str | Path | Scenario, overrides: Mapping[str, object] | None = None) -> Scenario:
-    """Read a file or a bundled scenario, with `overrides` such as {"control.policy": "open_loop"}."""
-    if not isinstance(source, Scenario):
-        document = Document.read(library.locate(source))
-    elif overrides:
-        document = deepcopy(source.document)
-    else:
-        return source
-    for key, value in (overrides or {}).items():
+def load_scenario(
+    source: str | Path | Scenario,
+    overrides: Mapping[str, object] | None = None,
+    policy: str | None = None,
+    seed: int | None = None,
+) -> Scenario:
+    """Read a file or a bundled scenario, with `overrides` such as {"forecast_error.load.std": 0.2}.
+
+    A loaded scenario's files are read again only for overrides, not for another policy or seed.
+    """
+    document = read_document(source)
+    chosen = {key: value for key, value in (("control.policy", policy), ("seed", seed)) if value is not None}
+    for key, value in (*(overrides or {}).items(), *chosen.items()):
         document.override(key, value)
-    return _Resolver(document).scenario()
+    if isinstance(source, Scenario) and not overrides:
+        return _fit_for_policy(replace(source, document=document, spec=validate(document)))
+    return _fit_for_policy(_Resolver(document).scenario())
+
+
+def read_document(source: str | Path | Scenario) -> Document:
+    """A document of one's own, to override."""
+    return (
+        deepcopy(source.document) if isinstance(source, Scenario) else Document.read(library.locate(source))
+    )
+
+
+def _fit_for_policy(scenario: Scenario) -> Scenario:
+    shortage, surplus = scenario.imbalance.shortage_price, scenario.imbalance.surplus_price
+    if scenario.spec.control.policy == "reschedule" and (inverted := surplus > shortage + 1e-12).any():
+        step = int(inverted.argmax())
+        raise scenario.document.error(
+            ("market", "surplus_price"),
+            f"is {surplus[step]:g} in {scenario.clock.label(step)}, but must not exceed shortage_price, "
+            f"{shortage[step]:g}, or the policy reschedule is not convex.",
+        )
+    return scenario
 
 
 class _Resolver:
@@ -42,11 +70,13 @@ class _Resolver:
     def __init__(self, document: Document) -> None:
         self.document = document
         self.spec = validate(document)
-        self.clock = Clock.for_day(self.spec.time.start, self.spec.time.timezone)
+        self.clock = Clock.for_days(self.spec.time.start, self.spec.time.timezone, self.spec.time.days)
         if not self.clock.steps:
             raise document.error(("time", "start"), "the time zone skipped this day.")
         self.reader = SeriesReader(document.folder, self.clock)
         self.series: dict[Key, Floats] = {}
+        self.issues: dict[Key, tuple[Issue, ...]] = {}
+        self.error_models, self.pools = resolve_errors(document, self.spec, self.clock, self.reader)
         self.profiles: list[Profile] = []
         self.actual_levels: dict[tuple[str, str], Floats] = {}
         with document.blame(("network", "source")):
@@ -79,7 +109,9 @@ class _Resolver:
             microgrids=microgrids,
             profiles=tuple(self.profiles),
             actual_levels=self.actual_levels,
+            pools=self.pools,
             series=self.series,
+            issues=self.issues,
         )
 
     def read(self, series: Series, key: Key, signed: bool = False) -> Floats:
@@ -151,19 +183,25 @@ class _Resolver:
             self.refuse(at, values > rating * (1 + 1e-9), f"must not exceed rated_kw = {rating:g}")
             return np.minimum(values, rating)
 
-        forecast, errors = power(spec.forecast_kw, (*key, "forecast_kw")), self.spec.forecast_error
-        if isinstance(spec, PlantSpec):
-            profile = Profile(microgrid, name, bus, spec.kind, forecast, rating, 1, errors.renewable)
-        else:
-            kva = -complex(1, math.tan(math.acos(spec.power_factor)))
-            profile = Profile(microgrid, name, bus, "load", forecast, rating, kva, errors.load)
+        forecast, issues = power(spec.forecast_kw, (*key, "forecast_kw")), None
+        if (recorded := spec.intraday_kw) is not None:
+            with self.document.blame(at := (*key, "intraday_kw")):
+                issues = read_issues(self.reader.file(recorded.file), recorded, self.clock, rating)
+            self.issues[at] = issues
+        kind: Kind = spec.kind if isinstance(spec, PlantSpec) else "load"
+        kva = 1 if isinstance(spec, PlantSpec) else -complex(1, math.tan(math.acos(spec.power_factor)))
+        profile = Profile(microgrid, name, bus, kind, forecast, rating, kva, self.error(kind), issues)
         self.profiles.append(profile)
         if spec.actual_kw is not None:
             self.actual_levels[profile.key] = power(spec.actual_kw, (*key, "actual_kw"))
 
+    def error(self, kind: Kind) -> ErrorModel:
+        return self.error_models[self.spec.forecast_error.key_for(kind)]
+
     def add_own_members(self, table: str, series: Series) -> None:
         """The network's own loads or static generators, named `network load 3` after their index."""
-        factor, errors = self.read(series, ("network", f"{table}_profile")), self.spec.forecast_error
+        factor = self.read(series, ("network", f"{table}_profile"))
+        error = self.error("load" if table == "load" else "solar")
         taken = {
             m.name for kind in (self.spec.microgrids, self.spec.loads, self.spec.renewables) for m in kind
         }
@@ -174,8 +212,8 @@ class _Resolver:
                 raise self.document.error(("network", "source"), f"it has a member {name!r}; rename yours.")
             kva = 1e3 * row.scaling * complex(row.p_mw, row.q_mvar)
             if table == "load":
-                self.profiles.append(Profile("", name, bus, "load", factor, math.inf, -kva, errors.load))
+                self.profiles.append(Profile("", name, bus, "load", factor, math.inf, -kva, error))
             else:
                 rated = kva != 0 and row.sn_mva is not None and row.sn_mva > 0
                 most = max(1e3 * row.sn_mva / abs(kva), factor.max()) if rated else math.inf
-                self.profiles.append(Profile("", name, bus, "solar", factor, most, kva, errors.renewable))
+                self.profiles.append(Profile("", name, bus, "solar", factor, most, kva, error))

@@ -33,7 +33,7 @@ class Market:
 
 @dataclass(frozen=True)
 class ImbalancePrices:
-    """What it costs to miss the commitment, in EUR/kWh. Only the settlement reads these."""
+    """What it costs to miss the commitment, in EUR/kWh: as forecast in a scenario, as it was in a reality."""
 
     shortage_price: Floats
     surplus_price: Floats

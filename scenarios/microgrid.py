@@ -1,6 +1,6 @@
 """A microgrid's units and the physics that follows from their set-points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -62,6 +62,14 @@ class Microgrid:
     def span_kw(self) -> float:
         """More than the generators and batteries together can give, take or swing by."""
         return sum(g.p_max_kw for g in self.generators) + 2 * sum(b.p_max_kw for b in self.batteries) + 1.0
+
+    def charged_to(self, stored_kwh: Floats) -> "Microgrid":
+        """The microgrid with its batteries starting a day at this energy."""
+        batteries = (
+            battery.model_copy(update={"soc_initial_percent": 100 * float(kwh) / battery.capacity_kwh})
+            for battery, kwh in zip(self.batteries, stored_kwh, strict=True)
+        )
+        return replace(self, batteries=tuple(batteries))
 
     def stored_kwh(self, start_kwh: Floats, p_kw: Floats) -> Floats:
         """Each battery's energy at the start of each step, and at the end of the last."""

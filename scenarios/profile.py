@@ -1,13 +1,23 @@
 """Loads and renewable plants: whatever follows a forecast."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scenarios.arrays import Complexes, Floats
-from scenarios.spec import ErrorModel
+from scenarios.spec import ErrorModel, Kind
+
+_DAWN = 0.05  # of the day's peak: a smaller forecast is too small to scale an error by
+
+
+@dataclass(frozen=True)
+class Issue:
+    """A recorded forecast: the levels from step `first` on, NaN where it says nothing."""
+
+    issued_s: float  # since 1970
+    first: int
+    levels: Floats
 
 
 @dataclass(frozen=True)
@@ -21,11 +31,12 @@ class Profile:
     microgrid: str  # empty outside the microgrids
     name: str
     bus: str
-    kind: Literal["load", "solar", "wind"]
+    kind: Kind
     forecast: Floats
     max_level: float
     kva_per_level: complex  # delivered power is positive
     error: ErrorModel
+    issues: tuple[Issue, ...] | None = None  # oldest first; they replace the built-in intraday forecast
 
     @property
     def is_plant(self) -> bool:
@@ -34,6 +45,20 @@ class Profile:
     @property
     def key(self) -> tuple[str, str]:
         return self.microgrid, self.name
+
+    def during(self, steps: slice) -> "Profile":
+        issues = self.issues and tuple(
+            replace(issue, first=issue.first - steps.start)
+            for issue in self.issues
+            if steps.start - len(issue.levels) < issue.first < steps.stop
+        )
+        return replace(self, forecast=self.forecast[steps], issues=issues)
+
+
+def error_base(forecast: Floats) -> Floats:
+    """What to divide an error by to make it relative, so that one at dawn is not blown up. A row is a day."""
+    least = np.maximum(_DAWN * forecast.max(axis=-1, keepdims=True), 1e-12)
+    return np.maximum(forecast, least)
 
 
 def power_kva(profiles: Sequence[Profile], levels: Floats) -> Complexes:

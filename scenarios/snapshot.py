@@ -1,36 +1,89 @@
-"""A scenario written out with its data, so that a results folder can be run again anywhere."""
+"""A scenario written out with its data, so that it can be run again anywhere."""
 
+from collections.abc import Mapping
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import yaml
 
-from scenarios.document import dotted_key
+from scenarios.clock import STEP_S
+from scenarios.document import Key, dotted_key
+from scenarios.spec import Process
 
 if TYPE_CHECKING:  # opening results needs the file names below, and should not load pandapower
+    from scenarios.history import History
+    from scenarios.profile import Issue
     from scenarios.scenario import Scenario
 
-SCENARIO_FILE, SERIES_FILE, NETWORK_FILE = (
+SCENARIO_FILE, SERIES_FILE, NETWORK_FILE, ISSUES_FILE = (
     "resolved-scenario.yaml",
     "resolved-series.csv",
     "resolved-network.json",
+    "resolved-forecasts.csv",
 )
+_HISTORY_FILES = {name: f"resolved-errors-{name}.csv" for name in ("load", "renewable", "solar", "wind")}
+FILES = (SCENARIO_FILE, SERIES_FILE, NETWORK_FILE, ISSUES_FILE, *_HISTORY_FILES.values())
 
 
 def snapshot(scenario: "Scenario") -> dict[str, str]:
     """The text of each file, by name. Overrides and defaults are written out; values keep every digit."""
     data = scenario.spec.model_dump(mode="json", exclude_none=True)
     data["network"]["source"] = NETWORK_FILE
+    files = {NETWORK_FILE: scenario.network.json}
     columns: dict[str, Any] = {"time": [time.isoformat() for time in scenario.clock.times]}
     for key, values in scenario.series.items():
-        parent = data
-        for part in key[:-1]:
-            parent = parent[part]  # type: ignore[index]
-        if not isinstance(parent[str(key[-1])], float):
-            parent[str(key[-1])] = {"file": SERIES_FILE, "column": dotted_key(key)}
+        if not isinstance(_parent(data, key)[key[-1]], float):
+            _parent(data, key)[key[-1]] = {"file": SERIES_FILE, "column": dotted_key(key)}
             columns[dotted_key(key)] = values
-    return {
-        SCENARIO_FILE: yaml.safe_dump(data, sort_keys=False, allow_unicode=True),
-        SERIES_FILE: pd.DataFrame(columns).to_csv(index=False, lineterminator="\n"),
-        NETWORK_FILE: scenario.network.json,
-    }
+    files[SERIES_FILE] = _csv(pd.DataFrame(columns))
+    for key in scenario.issues:
+        _parent(data, key)[key[-1]] = {"file": ISSUES_FILE, "column": dotted_key(key)}
+    if scenario.issues:
+        files[ISSUES_FILE] = _csv(_issue_table(scenario.issues, scenario.clock.times[0].timestamp()))
+    for name, pool in scenario.pools.items():
+        table, model = _history_table(pool.history), data["forecast_error"][name]
+        files[_HISTORY_FILES[name]] = _csv(table)
+        model["resample"] |= {"file": _HISTORY_FILES[name]} | {f"{c}_column": c for c in table.columns[1:]}
+        for fitted in Process.model_fields:
+            del model[fitted]
+    return {SCENARIO_FILE: yaml.safe_dump(data, sort_keys=False, allow_unicode=True), **files}
+
+
+def _parent(data: Any, key: Key) -> Any:
+    for part in key[:-1]:
+        data = data[part]
+    return data
+
+
+def _issue_table(issues: Mapping[Key, tuple["Issue", ...]], start_s: float) -> pd.DataFrame:
+    """An issue gets a row for every step that it spans, and a blank one that shows how long the last is."""
+    by_time: dict[float, dict[str, pd.Series]] = {}
+    for key, own in issues.items():
+        for issue in own:
+            steps = issue.first + np.arange(len(issue.levels))
+            by_time.setdefault(issue.issued_s, {})[dotted_key(key)] = pd.Series(issue.levels, steps)
+    parts = []
+    for issued_s, columns in sorted(by_time.items()):
+        part = pd.DataFrame(columns)
+        part = part.reindex(range(part.index.min(), part.index.max() + 2))
+        part.insert(0, "issued", _iso(issued_s))
+        part.insert(0, "time", [_iso(start_s + STEP_S * step) for step in part.index])
+        parts.append(part)
+    return pd.concat(parts)
+
+
+def _history_table(history: "History") -> pd.DataFrame:
+    steps = np.arange(0, len(history.forecast), history.row_steps)
+    columns = {"forecast": history.forecast, "measured": history.measured, "capacity": history.capacity}
+    times = [_iso(history.first_s + STEP_S * step) for step in steps]
+    return pd.DataFrame({"time": times} | {name: v[steps] for name, v in columns.items() if v is not None})
+
+
+def _iso(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat()
+
+
+def _csv(table: pd.DataFrame) -> str:
+    return str(table.to_csv(index=False, lineterminator="\n"))

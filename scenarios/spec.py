@@ -1,101 +1,31 @@
 """The scenario file, format 1, as typed models. docs/scenario.md describes each key."""
 
 from datetime import date
-from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
-from unicodedata import category
-from zoneinfo import available_timezones
+from typing import Annotated, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Discriminator,
-    Field,
-    Tag,
-    model_validator,
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from scenarios.fields import (
+    Cost,
+    Fraction,
+    KeyFaultError,
+    Lossless,
+    Minutes,
+    Name,
+    NonNegative,
+    Percent,
+    Positive,
+    Rating,
+    Spec,
+    iso_date,
+    known_zone,
+    only,
+    ordered,
 )
 
-from scenarios.clock import STEP_MIN
-from scenarios.errors import suggestion
-
 FORMAT = 1
-
-
-def _text(value: object) -> object:
-    return str(value) if type(value) is int else value
-
-
-def _name(value: str) -> str:
-    if not value.strip() or any(category(character) in ("Cc", "Cs", "Zl", "Zp") for character in value):
-        raise ValueError("must not be blank or hold control characters")
-    return value
-
-
-def _date(value: object) -> object:
-    try:
-        return date.fromisoformat(value) if isinstance(value, str) else value
-    except ValueError:
-        raise ValueError("must be a date, written as 2024-06-12") from None
-
-
-def _zone(name: str) -> str:
-    if name not in (zones := available_timezones()):
-        raise ValueError(f"unknown time zone. {suggestion(name, sorted(zones))}")
-    return name
-
-
-def _ordered(pair: list[float]) -> list[float]:
-    if len(pair) != 2 or pair[0] > pair[1]:
-        raise ValueError("must be [low, high], with low no greater than high")
-    return pair
-
-
-def _only(default: object, reason: str) -> AfterValidator:
-    """For a key of the format whose other values are not modelled: refusing beats ignoring."""
-
-    def check(value: object) -> object:
-        if value != default:
-            raise ValueError(f"not supported: {reason}")
-        return value
-
-    return AfterValidator(check)
-
-
-Name = Annotated[str, BeforeValidator(_text), AfterValidator(_name)]
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
-Rating = Annotated[float, Field(ge=0, le=1e6)]  # a gigawatt: the solvers need real ratings, not "no limit"
-Percent = Annotated[float, Field(ge=0, le=100)]
-Cost = Annotated[float, Field(gt=-1e9, lt=1e9)]
-Lossless = Annotated[float, _only(1, "batteries are lossless, so the efficiency must be 1")]
-
-
-class Spec(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        for key in data if isinstance(data, dict) else ():
-            if key not in cls.model_fields:
-                raise KeyFaultError(str(key), f"unknown key. {suggestion(str(key), cls.model_fields)}")
-        return data
-
-    def _require_order(self, *keys: str) -> Self:
-        for low, high in pairwise(keys):
-            if getattr(self, low) > getattr(self, high):
-                raise KeyFaultError(low, f"must not exceed {high} = {getattr(self, high):g}")
-        return self
-
-
-class KeyFaultError(ValueError):
-    """A fault that a model finds in one of its keys."""
-
-    def __init__(self, key: str, problem: str) -> None:
-        super().__init__(problem)
-        self.key = key
+Kind = Literal["load", "solar", "wind"]
+Policy = Literal["open_loop", "replan", "reschedule", "robust", "selfish", "perfect"]
 
 
 class FileSeries(Spec):
@@ -124,9 +54,9 @@ Series = Annotated[
 
 
 class TimeSpec(Spec):
-    start: Annotated[date, BeforeValidator(_date), Field(ge=date(1970, 1, 1), le=date(2200, 1, 1))]
-    timezone: Annotated[str, AfterValidator(_zone)]
-    days: Annotated[int, _only(1, "a run covers one day")] = 1
+    start: Annotated[date, BeforeValidator(iso_date), Field(ge=date(1970, 1, 1), le=date(2200, 1, 1))]
+    timezone: Annotated[str, AfterValidator(known_zone)]
+    days: Annotated[int, Field(ge=1, le=366)] = 1
 
 
 class Oltc(Spec):
@@ -136,7 +66,7 @@ class Oltc(Spec):
 
 class NetworkSpec(Spec):
     source: Name
-    voltage_limits_pu: Annotated[list[Annotated[float, Field(gt=0, le=2)]], AfterValidator(_ordered)]
+    voltage_limits_pu: Annotated[list[Annotated[float, Field(gt=0, le=2)]], AfterValidator(ordered)]
     max_current_a: Positive | None = None
     oltc: Oltc | None = None
     load_profile: Series = 1.0
@@ -207,6 +137,7 @@ class Battery(Spec):
 class LoadSpec(Spec):
     forecast_kw: Series
     actual_kw: Series | None = None
+    intraday_kw: FileSeries | None = None
     power_factor: Annotated[float, Field(gt=0, le=1)]
 
 
@@ -216,11 +147,12 @@ class PlantSpec(Spec):
     rated_kw: NonNegative
     forecast_kw: Series
     actual_kw: Series | None = None
+    intraday_kw: FileSeries | None = None
 
 
 class RenewableSpec(PlantSpec):
     q_max_kvar: Rating
-    curtailable: Annotated[bool, _only(False, "Phase 1 takes all renewable output")] = False
+    curtailable: Annotated[bool, only(False, "Phase 1 takes all renewable output")] = False
 
 
 class MemberLoadSpec(LoadSpec):
@@ -235,24 +167,65 @@ class MemberPlantSpec(PlantSpec):
 class MicrogridSpec(Spec):
     name: Name
     bus: Name
-    output_limits_kw: Annotated[list[float], AfterValidator(_ordered)] | None = None
+    output_limits_kw: Annotated[list[float], AfterValidator(ordered)] | None = None
     load: LoadSpec | None = None
     generators: list[Generator] = []
     batteries: list[Battery] = []
     renewables: list[RenewableSpec] = []
 
 
-class ErrorModel(Spec):
-    """Forecast error as a fraction of the day-ahead forecast; `correlation` is from step to step."""
+class Process(Spec):
+    """Reality is forecast (1 + bias + std x), with x of unit variance and this correlation a step."""
 
     std: Annotated[float, Field(ge=0, le=2)]
-    correlation: Annotated[float, Field(ge=0, le=1)] = 0.95
+    correlation: Fraction = 0.95
     bias: Annotated[float, Field(ge=-1, le=2)] = 0.0
 
 
+class Resample(Spec):
+    file: Name
+    forecast_column: Name
+    measured_column: Name
+    capacity_column: Name | None = None
+    season_days: Annotated[int, Field(ge=0)] | None = None
+
+
+class ErrorModel(Process):
+    """The forecast error of one kind of member. With `resample`, the loader fits the process to the file."""
+
+    std: Annotated[float, Field(ge=0, le=2)] = 0.0
+    site_correlation: Fraction = 0.0
+    skill: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    skill_half_life_min: Positive = 120.0
+    resample: Resample | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        given = [key for key in Process.model_fields if key in self.model_fields_set]
+        if self.resample is not None and given:
+            raise KeyFaultError(given[0], "with resample the errors come from the file, so leave this out")
+        if self.resample is None and "std" not in given:
+            raise KeyFaultError("std", "this key is required, unless resample is given")
+        if self.resample is None and self.skill and not self.std:
+            raise KeyFaultError("skill", "needs a std above 0, which sets the size of the error that remains")
+        return self
+
+
 class ForecastErrorSpec(Spec):
-    load: ErrorModel = ErrorModel(std=0)
-    renewable: ErrorModel = ErrorModel(std=0)
+    load: ErrorModel | None = None
+    renewable: ErrorModel | None = None
+    solar: ErrorModel | None = None
+    wind: ErrorModel | None = None
+    imbalance_price: Process | None = None
+
+    @model_validator(mode="after")
+    def _all_in_use(self) -> Self:
+        if self.renewable and self.solar and self.wind:
+            raise KeyFaultError("renewable", "would have no effect, because solar and wind both replace it")
+        return self
+
+    def key_for(self, kind: Kind) -> str:
+        return kind if kind == "load" or getattr(self, kind) else "renewable"
 
 
 class Phase1Settings(Spec):
@@ -266,16 +239,28 @@ class Phase2Settings(Spec):
     tap_weight: NonNegative = 100.0
 
 
+class Triggers(Spec):
+    error_kw: Positive | None = None
+    violation: bool = False
+
+
 class Control(Spec):
-    policy: Literal["open_loop", "replan"] = "replan"
-    replan_every_min: Annotated[int, Field(gt=0, multiple_of=STEP_MIN)] = 60
+    policy: Policy = "replan"
+    replan_every_min: Minutes = 60
+    replan_on: Triggers = Triggers()
+    look_ahead_min: Minutes | None = None
+    risk: Annotated[float, Field(ge=1e-6, le=0.5)] = 0.05
     mgcc: Literal["in_process"] = "in_process"
     phase1: Phase1Settings = Phase1Settings()
     phase2: Phase2Settings = Phase2Settings()
 
+    @property
+    def replans(self) -> bool:
+        return self.policy in ("replan", "reschedule", "robust")
+
 
 class ScenarioSpec(Spec):
-    format: Annotated[int, _only(FORMAT, f"this version reads format {FORMAT}")]
+    format: Annotated[int, only(FORMAT, f"this version reads format {FORMAT}")]
     name: Name
     description: str = ""
     seed: Annotated[int, Field(ge=0)] = 0

@@ -5,8 +5,9 @@ from pydantic_core import ErrorDetails
 
 from scenarios.document import Document, Key
 from scenarios.errors import InputError
+from scenarios.fields import KeyFaultError
 from scenarios.microgrid import LOAD
-from scenarios.spec import FORMAT, KeyFaultError, ScenarioSpec
+from scenarios.spec import FORMAT, ScenarioSpec
 
 _MOST_FAULTS = 10
 

@@ -1,8 +1,10 @@
 """The AGS in mosaik."""
 
 from collections.abc import Callable, Generator
+from dataclasses import fields
 
-from controllers.ags import Aggregation, Ags
+from controllers.aggregation import Aggregation, News
+from controllers.ags import Ags
 from controllers.messages import Reply, Request
 from simulators.base import Inputs, Simulator, single
 
@@ -13,7 +15,7 @@ class AgsSimulator(Simulator):
     Each request and its replies are one turn of a same-time loop with the MGCC simulator.
     """
 
-    reads = ("market", "forecast", "agreement")
+    reads = tuple(field.name for field in fields(News))
     writes = ("tap", "minutes")
     receives = ("reply",)
     sends = ("request",)
@@ -25,7 +27,7 @@ class AgsSimulator(Simulator):
     def advance(self, step: int, inputs: Inputs) -> None:
         *links, own = self.entities
         if self._dialogue is None:
-            self._dialogue = self._ags.act(step, *(single(inputs, own, name) for name in self.reads))
+            self._dialogue = self._ags.act(step, News(*(single(inputs, own, name) for name in self.reads)))
             requests = next(self._dialogue, None)
         else:
             try:

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from controllers.ags import Aggregation
+from controllers.aggregation import Aggregation
 from controllers.central import solve_centrally
+from controllers.margins import Margins, spread_of
 from controllers.phase1 import market_coupling
 from scenarios.microgrid import Microgrid
 from simulators.base import Inputs, Simulator, single
@@ -12,7 +13,7 @@ from simulators.base import Inputs, Simulator, single
 class CentralSimulator(Simulator):
     """An entity for each microgrid, which gets its dispatch, then one for the AGS, which gets the prices."""
 
-    reads = ("market", "forecast")
+    reads = ("market", "forecast", "uncertainty")
     writes = ("dispatch", "agreement")
 
     def prepare(self, aggregation: Aggregation, microgrids: Sequence[Microgrid]) -> None:
@@ -23,7 +24,14 @@ class CentralSimulator(Simulator):
             return
         *links, own = self.entities
         outside_kw = self._aggregation.outside_offer_kw(single(inputs, own, "forecast"))
-        coupling = market_coupling(single(inputs, own, "market"), outside_kw)
+        market = single(inputs, own, "market")
+        margin_kw = 0 * market.min_reserve_kw
+        if (outside := single(inputs, own, "uncertainty")) is not None:
+            spreads = [spread_of(single(inputs, link, "uncertainty")) for link in links]
+            margin_kw = Margins(self._aggregation.control.risk, spreads, outside).reserve_kw(
+                market.min_reserve_kw
+            )
+        coupling = market_coupling(market, outside_kw, margin_kw)
         forecasts_kw = [single(inputs, link, "forecast").real for link in links]
         agreement, dispatches = solve_centrally(
             coupling, self._microgrids, forecasts_kw, self._aggregation.clock

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandapower as pp
 
+from controllers.signals import GridReading
 from scenarios.arrays import Complexes, Floats
+from scenarios.limits import Limits
 from scenarios.network import Network, quiet_pandapower
 from scenarios.network_checks import RATED_TABLES
 from simulators.base import Inputs, Simulator, in_order, single
@@ -80,10 +82,10 @@ class Grid:
 
 class GridSimulator(Simulator):
     reads = ("injections", "tap", "minutes")
-    writes = ("flows",)
+    writes = ("flows", "measured")
 
-    def prepare(self, network: Network, buses: Sequence[str], tap_step: float) -> None:
-        self._grid = Grid(network, buses, tap_step)
+    def prepare(self, network: Network, buses: Sequence[str], limits: Limits) -> None:
+        self._grid, self._limits = Grid(network, buses, limits.tap_step), limits
 
     def advance(self, step: int, inputs: Inputs) -> None:
         flows: dict[str, list[Flow]] = {}
@@ -93,5 +95,6 @@ class GridSimulator(Simulator):
                     self._grid.solve(kva, tap) for kva, tap in zip(plan.member_kva.T, plan.tap, strict=True)
                 ]
         actual_kva = np.concatenate(in_order(inputs, "0", "injections"))
-        flows["actual"] = [self._grid.solve(actual_kva, single(inputs, "0", "tap"))]
-        self.outputs["0"]["flows"] = flows
+        [flow] = flows["actual"] = [self._grid.solve(actual_kva, single(inputs, "0", "tap"))]
+        violated = self._limits.violated(flow.v_pu.min(), flow.v_pu.max(), flow.loading_percent.max())
+        self.outputs["0"].update(flows=flows, measured=GridReading(flow.exchange_kva.real, bool(violated)))

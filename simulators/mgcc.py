@@ -10,7 +10,7 @@ from simulators.base import Inputs, Simulator, single
 class MgccSimulator(Simulator):
     """An entity for each MGCC: mosaik's cost a round grows with its simulators, hardly with entities."""
 
-    reads = ("forecast", "state", "dispatch")
+    reads = ("market", "forecast", "uncertainty", "state", "dispatch")
     writes = ("set_points", "journal")
     receives = ("request",)
     sends = ("reply",)
@@ -21,9 +21,11 @@ class MgccSimulator(Simulator):
     def advance(self, step: int, inputs: Inputs) -> None:
         for entity, mgcc in zip(self.entities, self._mgccs, strict=True):
             if step != self._step:
-                mgcc.observe(step, single(inputs, entity, "state"), single(inputs, entity, "forecast"))
-                if step == 0 and (dispatch := single(inputs, entity, "dispatch")) is not None:
-                    mgcc.take_dispatch(dispatch)
+                mgcc.observe(step, *(single(inputs, entity, n) for n in ("state", "forecast", "uncertainty")))
+                if step == 0:
+                    mgcc.plan_alone(single(inputs, entity, "market"))
+                    if (dispatch := single(inputs, entity, "dispatch")) is not None:
+                        mgcc.take_dispatch(dispatch)
             if (request := single(inputs, entity, "request")) is not None:
                 self.outputs[entity]["reply"] = mgcc.answer(request)
             self.outputs[entity].update(set_points=mgcc.set_points(), journal=mgcc.journal)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from controllers.ags import Minutes
+from controllers.aggregation import Minutes
 from controllers.mgcc import Journal
 from simulators.base import Inputs, Simulator, in_order, single
 from simulators.grid import Flow

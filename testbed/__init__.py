@@ -20,20 +20,27 @@ if TYPE_CHECKING:
     from scenarios.library import list_scenarios, new
     from scenarios.scenario import Scenario
     from testbed.api import check, load, plan, run
+    from testbed.calibration import calibrate
     from testbed.results import Results, open_results
+    from testbed.studies.api import study
+    from testbed.studies.findings import Study, open_study
 
 __all__ = [
     "InfeasibleError",
     "InputError",
     "Results",
     "Scenario",
+    "Study",
+    "calibrate",
     "check",
     "list_scenarios",
     "load",
     "new",
     "open_results",
+    "open_study",
     "plan",
     "run",
+    "study",
 ]
 # Each name is imported on first use: the solvers take seconds to load, and `testbed --help` needs none.
 _HOMES = {
@@ -41,9 +48,13 @@ _HOMES = {
     "InputError": "scenarios.errors",
     "Results": "testbed.results",
     "Scenario": "scenarios.scenario",
+    "Study": "testbed.studies.findings",
+    "calibrate": "testbed.calibration",
     "list_scenarios": "scenarios.library",
     "new": "scenarios.library",
     "open_results": "testbed.results",
+    "open_study": "testbed.studies.findings",
+    "study": "testbed.studies.api",
 }
 
 

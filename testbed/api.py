@@ -3,21 +3,18 @@
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from time import perf_counter
 
-from controllers.errors import SolverError
 from scenarios.loader import load_scenario
 from scenarios.scenario import Scenario
 from scenarios.snapshot import snapshot
-from testbed.day import gather_stages
+from testbed.days import go_through
 from testbed.description import describe
 from testbed.digest import cautions
 from testbed.folder import require_usable
 from testbed.progress import show_progress
 from testbed.results import FILES, Results
-from testbed.summary import summarise
-from testbed.tables import build_tables
-from testbed.world import simulate
+from testbed.summary import day_figures, summarise
+from testbed.tables import day_tables, join_days
 
 Source = str | Path | Scenario
 Overrides = Mapping[str, object] | None
@@ -40,7 +37,7 @@ def check(scenario: Source, *, overrides: Overrides = None) -> str:
 def plan(
     scenario: Source, *, out: str | Path | None = None, overrides: Overrides = None, progress: bool = False
 ) -> Results:
-    """Plan the day ahead, and save the results if `out` is given. Raises InfeasibleError if no plan holds."""
+    """Plan each day, and save the results if `out` is given. Raises InfeasibleError if no plan holds."""
     return _execute(load_scenario(scenario, overrides), False, out, progress)
 
 
@@ -53,33 +50,22 @@ def run(
     overrides: Overrides = None,
     progress: bool = False,
 ) -> Results:
-    """Plan the day ahead as `plan` does, then simulate it. `policy` and `seed` replace the scenario's own."""
-    return _execute(load_scenario(scenario, run_overrides(overrides, policy, seed)), True, out, progress)
-
-
-def run_overrides(overrides: Overrides, policy: str | None, seed: int | None) -> dict[str, object]:
-    """The overrides with a run's policy and seed on top, where those are given."""
-    chosen = {key: value for key, value in (("control.policy", policy), ("seed", seed)) if value is not None}
-    return {**(overrides or {}), **chosen}
+    """Plan each day as `plan` does, and simulate it. `policy` and `seed` replace the scenario's own."""
+    return _execute(load_scenario(scenario, overrides, policy, seed), True, out, progress)
 
 
 def _execute(scenario: Scenario, lived: bool, out: str | Path | None, progress: bool) -> Results:
     if out is not None:
         require_usable(Path(out), FILES)
-    with show_progress(progress) as update:
-        began = perf_counter()
-        records = simulate(scenario, scenario.clock.steps if lived else 1, update)
-        seconds = perf_counter() - began
-    stages = gather_stages(scenario, records, lived)
-    if stages["phase3"].violated.any():
-        step = scenario.clock.label(int(stages["phase3"].violated.argmax()))
-        raise SolverError(
-            f"pandapower does not confirm the plan in {step}: the planner misreads this network"
-        )
-    summary = summarise(scenario, records, stages, seconds)
+    figures, tables = [], []
+    with show_progress(progress, "steps" if lived else "plans") as update:
+        for day in go_through(scenario, lived, update):
+            figures.append(day_figures(day))
+            tables.append(day_tables(day, figures[-1]))
+    summary = summarise(scenario, figures)
     for caution in cautions(summary):
         warnings.warn(caution, RuntimeWarning, stacklevel=3)
-    results = Results(summary=summary, _inputs=snapshot(scenario), **build_tables(scenario, records, stages))
+    results = Results(summary=summary, _inputs=snapshot(scenario), **join_days(tables))
     if out is not None:
         results.save(out)
     return results

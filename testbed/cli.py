@@ -12,7 +12,9 @@ import click
 import testbed
 from controllers.errors import InfeasibleError, SolverError
 from scenarios.errors import InputError
+from testbed import arguments
 
+_POLICIES = "open_loop, replan, reschedule, robust, selfish or perfect"
 _STATUS = {InputError: 2, InfeasibleError: 3, SolverError: 1, OSError: 1}
 
 
@@ -29,17 +31,10 @@ class _Program(click.Group):
             ctx.exit(next(status for kind, status in _STATUS.items() if isinstance(error, kind)))
 
 
-def _overrides(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
-    for text in texts:
-        if not re.match(r"[^=]+=", text):
-            raise click.BadParameter(f"{text!r} is not KEY=VALUE, such as forecast_error.load.std=0.2")
-    return {key.strip(): value for key, _, value in (text.partition("=") for text in texts)}
-
-
 _scenario = click.argument("scenario")
 _out = click.option("--out", metavar="DIR", type=Path, help="The results folder.  [default: results/NAME]")
 _set = click.option(
-    "--set", "overrides", metavar="KEY=VALUE", multiple=True, callback=_overrides,
+    "--set", "overrides", metavar="KEY=VALUE", multiple=True, callback=arguments.overrides,
     help="Override a scenario key, such as forecast_error.load.std=0.2. May be repeated.",
 )  # fmt: skip
 _no_report = click.option("--no-report", is_flag=True, help="Do not draw the overview figure.")
@@ -59,7 +54,7 @@ def main() -> None:
 @main.command()
 @_scenario
 @_out
-@click.option("--policy", metavar="P", help="open_loop or replan.  [default: the scenario's]")
+@click.option("--policy", metavar="P", help=f"{_POLICIES}.  [default: the scenario's]")
 @click.option("--seed", metavar="N", type=int, help="Seed of the forecast errors.  [default: the scenario's]")
 @_set
 @_no_report
@@ -71,11 +66,10 @@ def run(
     overrides: dict[str, object],
     no_report: bool,
 ) -> None:
-    """Plan the day ahead, then simulate it."""
-    from testbed.api import run_overrides
+    """Plan each day ahead, then simulate it."""
+    from scenarios.loader import load_scenario
 
-    overrides = run_overrides(overrides, policy, seed)
-    _execute(testbed.run, testbed.load(scenario, overrides=overrides), out, no_report)
+    _execute(testbed.run, load_scenario(scenario, overrides, policy, seed), out, no_report)
 
 
 @main.command()
@@ -94,6 +88,60 @@ def plan(scenario: str, out: Path | None, overrides: dict[str, object], no_repor
 def check(scenario: str, overrides: dict[str, object]) -> None:
     """Validate a scenario and say what was read."""
     click.echo(testbed.check(scenario, overrides=overrides))
+
+
+@main.command()
+@_scenario
+@click.option(
+    "--runs", metavar="N", type=int, required=True, help="How many seeds, from the scenario's own on."
+)
+@click.option(
+    "--policies", metavar="P,Q", callback=arguments.names, help=f"Of {_POLICIES}.  [default: the scenario's]"
+)
+@click.option(
+    "--vary", metavar="KEY=X,Y", multiple=True, callback=arguments.varied,
+    help="Run each of these values of a scenario key. May be repeated, for all combinations.",
+)  # fmt: skip
+@click.option(
+    "--dates", metavar="FIRST..LAST", callback=arguments.dates,
+    help="Run each of these days, and pool them. Takes dates and ranges, with commas between.",
+)  # fmt: skip
+@_set
+@click.option("--workers", metavar="N", type=int, help="How many local processes.  [default: one a core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@click.option("--out", metavar="DIR", type=Path, required=True, help="The study's folder.")
+def study(scenario: str, out: Path, **options: Any) -> None:
+    """Run many seeds, policies, values and days, and compare them.
+
+    The same command again resumes a study that was stopped, or adds to one.
+    """
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # the printed results carry the same warnings
+            result = testbed.study(scenario, out=out, progress=True, **options)
+    except KeyboardInterrupt:
+        click.echo(f"\nFinished runs are kept in {out}. Repeat the command to go on.", err=True)
+        raise
+    click.echo(f"{result}\n\nResults are in {out}; start with {out / 'summary.csv'}")
+    if not (counts := result.summary["runs"])["ok"]:
+        raise (SolverError if counts["failed"] else InfeasibleError)(
+            f"no run succeeded. See {out / 'runs.csv'}"
+        )
+
+
+@main.command()
+@click.argument("file", type=Path)
+@click.option("--kind", metavar="K", help="load, solar or wind.  [default: each that the columns name]")
+@click.option("--forecast", metavar="COLUMN", help="The day-ahead forecast.  [default: found by its name]")
+@click.option("--measured", metavar="COLUMN", help="The measurement.  [default: found by its name]")
+@click.option(
+    "--capacity", metavar="COLUMN", help="The installed power, if any.  [default: found by its name]"
+)
+def calibrate(file: Path, **columns: str | None) -> None:
+    """Fit the error model to a file of forecasts and measurements."""
+    from testbed.calibration import as_yaml
+
+    click.echo(as_yaml(testbed.calibrate(file, **columns)))
 
 
 @main.command("list")

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controllers.signals import Schedule
 from scenarios.arrays import Bools, Complexes, Floats, Ints
+from scenarios.market import ImbalancePrices
 from scenarios.microgrid import Microgrid
 from scenarios.scenario import Scenario
 from simulators.grid import Flow
@@ -24,6 +26,20 @@ class Units:
     @property
     def stored_kwh(self) -> Floats:
         return self.microgrid.stored_kwh(self.start_kwh, self.power_kva.real)
+
+    @property
+    def position_kw(self) -> tuple[Floats, Floats]:
+        """The microgrid's output, and its up and down reserve."""
+        p_kw = self.power_kva.real
+        return p_kw.sum(axis=0), np.array(self.microgrid.reserves_kw(p_kw, self.stored_kwh[:, :-1]))
+
+    @property
+    def fuel_eur(self) -> float:
+        return self.microgrid.fuel_cost_eur(self.power_kva.real)
+
+    @property
+    def battery_eur(self) -> float:
+        return self.microgrid.battery_cost_eur(self.power_kva.real)
 
 
 @dataclass(frozen=True)
@@ -45,7 +61,29 @@ class Stage:
         return self.loading_percent.max(axis=0)
 
 
-def gather_stages(scenario: Scenario, records: Sequence[StepRecord], lived: bool) -> dict[str, Stage]:
+@dataclass(frozen=True)
+class Day:
+    scenario: Scenario  # of this day alone
+    imbalance: ImbalancePrices  # as they were or, for a plan, as forecast
+    records: Sequence[StepRecord]
+    stages: dict[str, Stage]
+    alone: tuple[Units, ...]  # what each microgrid would have planned on its own
+    seconds: float
+
+    @property
+    def commitment(self) -> Stage:
+        return self.stages["phase3"]
+
+    @property
+    def internal_prices(self) -> Floats:
+        agreement = self.records[0].minutes.agreement
+        assert agreement is not None
+        return agreement.prices
+
+
+def gather_day(
+    scenario: Scenario, imbalance: ImbalancePrices, records: Sequence[StepRecord], lived: bool, seconds: float
+) -> Day:
     """The day-ahead stages and, if the day was `lived` through, `actual`."""
     stages, first = {}, records[0]
     for name, plan in first.minutes.plans.items():
@@ -53,11 +91,15 @@ def gather_stages(scenario: Scenario, records: Sequence[StepRecord], lived: bool
         stages[name] = _stage(scenario, plan.tap, plan.member_kva, plan.reserve_kw, units, first.flows[name])
     if lived:
         stages["actual"] = _actual(scenario, records)
-    return stages
+    alone = _scheduled(scenario, [journal.alone for journal in first.journals if journal.alone is not None])
+    return Day(scenario, imbalance if lived else scenario.imbalance, records, stages, alone, seconds)
 
 
 def planned_units(scenario: Scenario, record: StepRecord, stage: str) -> tuple[Units, ...]:
-    schedules = [journal.adopted[stage] for journal in record.journals]
+    return _scheduled(scenario, [journal.adopted[stage] for journal in record.journals])
+
+
+def _scheduled(scenario: Scenario, schedules: Sequence[Schedule]) -> tuple[Units, ...]:
     return tuple(
         Units(microgrid, plan.p_kw + 1j * plan.q_kvar, plan.forecast_kva.real, plan.state.stored_kwh)
         for microgrid, plan in zip(scenario.microgrids, schedules, strict=True)
@@ -76,9 +118,7 @@ def _actual(scenario: Scenario, records: Sequence[StepRecord]) -> Stage:
         for microgrid, site in zip(scenario.microgrids, sites, strict=True)
     )
     outside_kva = np.array([reading.power_kva for reading in outside]).T
-    reserve_kw = np.sum(
-        [u.microgrid.reserves_kw(u.power_kva.real, u.stored_kwh[:, :-1]) for u in units], axis=0
-    )
+    reserve_kw = np.sum([site.position_kw[1] for site in units], axis=0)
     reserve_kw[1] += outside_kva.real[[profile.is_plant for profile in scenario.profiles_of("")]].sum(axis=0)
     member_kva = np.vstack([*(u.power_kva.sum(axis=0) for u in units), outside_kva])
     taps, flows = (

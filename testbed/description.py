@@ -9,6 +9,7 @@ from scenarios.clock import STEP_H
 from scenarios.microgrid import Microgrid
 from scenarios.profile import power_kva
 from scenarios.scenario import Scenario
+from scenarios.spec import Control, Kind, Process
 
 
 def describe(scenario: Scenario) -> str:
@@ -17,18 +18,20 @@ def describe(scenario: Scenario) -> str:
         f"at least {_range(least_kw)} kW, at {_range(price)} EUR/kWh"
         for least_kw, price in zip(market.min_reserve_kw, market.reserve_price, strict=True)
     )
-    every = f" every {control.replan_every_min} min" if control.policy == "replan" else ""
+    days = _count(scenario.clock.days, "day", "days")
     lines = {
-        "Day": f"{spec.time.start} in {spec.time.timezone}, {scenario.clock.steps} steps",
+        "Time": f"{days} from {spec.time.start} in {spec.time.timezone}, {scenario.clock.steps} steps",
         "Network": _network(scenario),
         "Without supply": ", ".join(f"bus {bus}" for bus in scenario.network.dead_buses),
         "Buy price": f"{_range(market.buy_price)} EUR/kWh",
         "Sell price": f"{_range(market.sell_price)} EUR/kWh",
         "Up reserve": up,
         "Down reserve": down,
-        "Loads": _profiles(scenario, plants=False),
-        "Renewables": _profiles(scenario, plants=True),
-        "Control": f"{control.policy}{every}, Phase 1 method {control.phase1.method}, seed {spec.seed}",
+        "Imbalance": _imbalance(scenario),
+        "Loads": _profiles(scenario, "load"),
+        "Solar": _profiles(scenario, "solar"),
+        "Wind": _profiles(scenario, "wind"),
+        "Control": f"{_policy(control)}, Phase 1 method {control.phase1.method}, seed {spec.seed}",
         "Microgrids": str(len(scenario.microgrids)),
     }
     rows = [f"{label + ':':<16}{value}" for label, value in lines.items() if value]
@@ -58,18 +61,48 @@ def _microgrid(microgrid: Microgrid) -> str:
     return f"  {microgrid.name} at bus {microgrid.bus}: {', '.join(p for p in parts if p[0] != '0')}"
 
 
-def _profiles(scenario: Scenario, plants: bool) -> str:
-    profiles = [profile for profile in scenario.profiles if profile.is_plant == plants]
+def _policy(control: Control) -> str:
+    if not control.replans:
+        return control.policy
+    triggers = control.replan_on
+    parts = [
+        f"{control.policy} every {control.replan_every_min} min",
+        triggers.error_kw and f"on an error over {triggers.error_kw:g} kW",
+        triggers.violation and "on a violation",
+        control.look_ahead_min and f"looking {control.look_ahead_min} min ahead",
+        control.policy == "robust" and f"risk {control.risk:g}",
+    ]
+    return ", ".join(part for part in parts if isinstance(part, str))
+
+
+def _imbalance(scenario: Scenario) -> str:
+    prices, process = scenario.imbalance, scenario.spec.forecast_error.imbalance_price
+    text = f"shortage {_range(prices.shortage_price)}, surplus {_range(prices.surplus_price)} EUR/kWh"
+    return text + (f"; reality drawn with {_process(process)}" if process else "")
+
+
+def _profiles(scenario: Scenario, kind: Kind) -> str:
+    profiles = [profile for profile in scenario.profiles if profile.kind == kind]
     if not profiles:
-        return "none"
+        return ""
     levels = np.array([profile.forecast for profile in profiles])
-    total_kw = power_kva(profiles, levels).real.sum(axis=0) * (1 if plants else -1)
+    total_kw = power_kva(profiles, levels).real.sum(axis=0) * (-1 if kind == "load" else 1)
     given, error = sum(p.key in scenario.actual_levels for p in profiles), profiles[0].error
-    drawn = f"drawn with std {error.std:g}, bias {error.bias:g}"
-    rest = drawn if error.std or error.bias else "equal to the forecast"
+    model = f"{_process(error)}, site correlation {error.site_correlation:g}"
+    rest = f"drawn with {model}" if error.std or error.bias else "equal to the forecast"
+    if (pool := scenario.pools.get(scenario.spec.forecast_error.key_for(kind))) is not None:
+        rest = f"resampled from {_count(pool.days, 'day', 'days')} (fitted {model})"
     reality = "given" if given == len(profiles) else f"given for {given}, else {rest}" if given else rest
-    forecast = f"forecast {STEP_H * total_kw.sum():.0f} kWh, peak {total_kw.max():.0f} kW"
-    return f"{len(profiles)}, {forecast}; reality {reality}"
+    text = f"{len(profiles)}, forecast {STEP_H * total_kw.sum():.0f} kWh, peak {total_kw.max():.0f} kW"
+    text += f"; reality {reality}" + f"; intraday skill {error.skill:g}" * bool(error.skill)
+    if recorded := [profile.issues for profile in profiles if profile.issues is not None]:
+        issues = _count(max(recorded, key=len), "issue", "issues")
+        text += f"; {len(recorded)} with recorded forecasts, up to {issues}"
+    return text
+
+
+def _process(process: Process) -> str:
+    return f"std {process.std:g}, bias {process.bias:g}, correlation {process.correlation:g}"
 
 
 def _range(values: Floats) -> str:

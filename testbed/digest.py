@@ -13,32 +13,49 @@ _ROWS = (
     ("Minimum reserve missing", "kWh", "below_min_reserve_kwh", 1),
     ("Renewables curtailed", "kWh", "curtailed_kwh", 1),
 )
+_MOST_MICROGRIDS = 12
 
 
 def heading(summary: dict[str, Any]) -> str:
-    what = f"policy {summary['policy']}, seed {summary['seed']}" if "actual" in summary else "day-ahead plan"
-    return f"{summary['name']}, {summary['date']}: {what}"
+    policy, days = summary["policy"], summary["days"]
+    if "actual" in summary:
+        what = f"policy {policy}, seed {summary['seed']}"
+    else:
+        what = "day-ahead plan" + f" under {policy}" * (policy in ("robust", "selfish", "perfect"))
+    return f"{summary['name']}, {f'{days} days from ' * (days > 1)}{summary['date']}: {what}"
 
 
 def digest(summary: dict[str, Any]) -> str:
-    first, third = summary["phase1"], summary["phase3"]
-    how = "solved centrally" if first["method"] == "central" else f"after {first['rounds']} rounds"
     columns = {
         title: summary[key] for title, key in (("Plan", "planned"), ("Reality", "actual")) if key in summary
     }
-    lines = [
-        heading(summary),
+    lines = [heading(summary), *_phases(summary), "", " " * 34 + "".join(f"{title:>11}" for title in columns)]
+    for label, unit, key, digits in _ROWS:
+        lines.append(f"{label:<30}{unit:<4}" + "".join(_cell(c[key], digits) for c in columns.values()))
+    title, outcome = list(columns.items())[-1]
+    lines += ["", f"{f'Each microgrid ({title.lower()})':<30}EUR {'Its bill':>11}{'If alone':>11}"]
+    for name, eur in list(outcome["microgrids"].items())[:_MOST_MICROGRIDS]:
+        lines.append(f"{name:<34}{_cell(eur['cost_eur'], 2)}{_cell(eur['alone_eur'], 2)}")
+    if (more := len(outcome["microgrids"]) - _MOST_MICROGRIDS) > 0:
+        lines.append(f"and {more} more, in bills.csv")
+    return "\n".join(lines + [f"\nWarning: {text}" for text in cautions(summary)])
+
+
+def _cell(value: float | None, digits: int) -> str:
+    return f"{'unknown':>11}" if value is None else f"{value:z11.{digits}f}"
+
+
+def _phases(summary: dict[str, Any]) -> list[str]:
+    first, third = summary["phase1"], summary["phase3"]
+    if first["method"] == "alone":
+        return ["Each member trades alone, and nobody checks the network or the minimum reserves"]
+    how = "solved centrally" if first["method"] == "central" else f"after {first['rounds']} rounds"
+    return [
         f"Phase 1: {first['cost_eur']:.2f} EUR without losses, {how}; "
         f"{first['violation_steps']} steps beyond a network limit",
         f"Phases 2 and 3({third['variant']}): {third['cost_eur']:.2f} EUR without losses, "
         f"after {third['passes']} pass{'es' * (third['passes'] > 1)}",
-        "",
-        " " * 34 + "".join(f"{title:>11}" for title in columns),
     ]
-    for label, unit, key, digits in _ROWS:
-        values = ("unknown" if c[key] is None else f"{c[key]:z.{digits}f}" for c in columns.values())
-        lines.append(f"{label:<30}{unit:<4}" + "".join(f"{value:>11}" for value in values))
-    return "\n".join(lines + [f"\nWarning: {text}" for text in cautions(summary)])
 
 
 def cautions(summary: dict[str, Any]) -> list[str]:
@@ -47,7 +64,17 @@ def cautions(summary: dict[str, Any]) -> list[str]:
     if not first["converged"]:
         found.append(
             f"Phase 1 had not converged after {first['rounds']} rounds, so the plan is not the optimum."
+            if summary["days"] == 1
+            else "Phase 1 did not converge on every day, so the plan is not the optimum. See events.csv."
         )
+    if "risk" in summary and summary["risk"] is None:
+        found.append("the policy robust has no forecast_error to take margins from, so it acts as replan.")
+    if steps := (actual or summary["planned"])["reduced_margin_steps"]:
+        found.append(
+            f"the full margins could not be kept in {steps} steps, where the risk is higher than asked."
+        )
+    if actual.get("unconverged_replans"):
+        found.append(f"Phase 1 did not converge in {actual['unconverged_replans']} re-plans. See events.csv.")
     if actual.get("failed_replans"):
         found.append(
             f"{actual['failed_replans']} re-plans failed, leaving the last plan in force. See events.csv."

@@ -20,7 +20,6 @@ def actual_events(scenario: Scenario, actual: Stage) -> list[Event]:
             events += worst(kind, f"bus {bus}", 0, np.fmax(excess_pu, 0), "pu", VOLTAGE_TOLERANCE_PU)
     events += reserve_events(0, scenario.market.min_reserve_kw, actual.reserve_kw)
     for units in actual.units:
-        events += microgrid_events(
-            units.microgrid, 0, units.start_kwh, units.power_kva.real, units.available_kw
-        )
+        ends_kwh = units.start_kwh, units.start_kwh
+        events += microgrid_events(units.microgrid, 0, ends_kwh, units.power_kva.real, units.available_kw)
     return events

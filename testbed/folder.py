@@ -20,8 +20,7 @@ def checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def require_usable(folder: Path, names: Iterable[str]) -> None:
-    """Refuse a folder that cannot be written to, or where results would overwrite someone's own files."""
+def require_writable(folder: Path) -> None:
     try:
         nearest = next(
             path for path in (folder, *folder.absolute().parents) if path.exists() or path.is_symlink()
@@ -31,6 +30,11 @@ def require_usable(folder: Path, names: Iterable[str]) -> None:
         tempfile.TemporaryFile(dir=nearest).close()
     except (OSError, ValueError) as error:
         raise InputError(f"cannot write results to {folder}: {getattr(error, 'strerror', error)}.") from None
+
+
+def require_usable(folder: Path, names: Iterable[str]) -> None:
+    """Refuse a folder that cannot be written to, or where results would overwrite someone's own files."""
+    require_writable(folder)
     own = _earlier_files(folder)
     foreign = [name for name in (*names, SUMMARY) if (folder / name).exists() and name not in own]
     foreign += [EARLIER] if own and (folder / EARLIER).is_file() else []

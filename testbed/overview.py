@@ -58,7 +58,10 @@ def overview(
     _steps(down, prices.min_reserve_down_kw, **_LIMIT)
     _steps(price, prices.buy_price, label="Buy", color="#D55E00", linewidth=1)
     _steps(price, prices.sell_price, label="Sell", color="#56B4E9", linewidth=1)
-    _steps(price, prices.internal_energy_price, label="Internal", color="black", linewidth=1.6, linestyle=":")
+    if prices.internal_energy_price.notna().any():
+        _steps(
+            price, prices.internal_energy_price, label="Internal", color="black", linewidth=1.6, linestyle=":"
+        )
     price.margins(y=0.18)
     price.legend(ncols=3, loc="upper left", frameon=False, fontsize="small", borderaxespad=0.1)
     tap.yaxis.set_major_locator(MaxNLocator(integer=True))
@@ -82,9 +85,12 @@ def overview(
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
     # The axis counts hours elapsed, so a day on which the clocks change has no gap and no overlap.
-    ticks = prices.time[(prices.time.dt.minute == 0) & (prices.time.dt.hour % 3 == 0)]
+    hours, days = prices.time[prices.time.dt.minute == 0], summary["days"]
+    ticks = (
+        hours[hours.dt.hour % 3 == 0] if days == 1 else hours.groupby(hours.dt.date).head(1)[:: -(-days // 7)]
+    )
     for axes in panels[-1]:
-        axes.set_xticks(STEP_H * ticks.index.to_numpy(), ticks.dt.strftime("%H:%M"))
+        axes.set_xticks(STEP_H * ticks.index.to_numpy(), ticks.dt.strftime("%H:%M" if days == 1 else "%d %b"))
         axes.set(xlim=(0, STEP_H * len(prices)), xlabel=f"Local time ({summary['timezone']})")
     handles = [Line2D([], [], **style) for style in (*stages.values(), _LIMIT)]
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from scenarios import snapshot
 from scenarios.errors import InputError
-from scenarios.snapshot import NETWORK_FILE, SCENARIO_FILE, SERIES_FILE
 from scenarios.text import read_text
 from testbed import folder as folders
 from testbed import table_files
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 OVERVIEW = "overview.png"
-INPUTS = (SCENARIO_FILE, SERIES_FILE, NETWORK_FILE)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,10 +39,12 @@ class Results:
     replan_injections: pd.DataFrame
     replan_units: pd.DataFrame
     events: pd.DataFrame
+    bills: pd.DataFrame
+    days: pd.DataFrame
     _inputs: dict[str, str]
 
     def figure(self) -> "Figure":
-        """The overview of the day, as a matplotlib figure."""
+        """The overview of the run, as a matplotlib figure."""
         from testbed.overview import overview  # matplotlib is slow to import
 
         return overview(self.summary, self.grid, self.prices, self.units)
@@ -65,7 +66,7 @@ class Results:
 
 
 TABLES = tuple(field.name for field in fields(Results) if field.type is pd.DataFrame)
-FILES = (*(f"{name}.csv" for name in TABLES), *INPUTS, OVERVIEW)
+FILES = (*(f"{name}.csv" for name in TABLES), *snapshot.FILES, OVERVIEW)
 
 
 def open_results(folder: str | Path) -> Results:
@@ -92,7 +93,8 @@ def open_results(folder: str | Path) -> Results:
         text = read_text(path := folder / f"{name}.csv")
         if folders.checksum(text.encode()) != checksums.get(path.name):
             raise InputError(
-                f"{path} was changed after the run. Restore it, or run {folder / SCENARIO_FILE}."
+                f"{path} was changed after the run. Restore it, or run {folder / snapshot.SCENARIO_FILE}."
             )
         tables[name] = table_files.from_csv(text, zone)
-    return Results(summary=summary, _inputs={name: read_text(folder / name) for name in INPUTS}, **tables)
+    inputs = {name: read_text(folder / name) for name in snapshot.FILES if name in checksums}
+    return Results(summary=summary, _inputs=inputs, **tables)

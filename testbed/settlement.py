@@ -1,11 +1,39 @@
-"""What a plan or a day costs, in EUR. Revenue is negative."""
+"""What a plan or a day costs the aggregation and each of its members, in EUR. Revenue is negative."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from controllers.priorities import TOLERANCE_KW
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
-from scenarios.market import ImbalancePrices, Market
-from testbed.day import Stage
+from scenarios.market import Market
+from testbed.day import Day, Stage, Units
+
+Bill = dict[str, float]  # by item
+ITEMS = ("fuel", "battery", "energy", "imbalance", "reserve", "reserve_penalty", "missing_charge")
+
+
+@dataclass(frozen=True)
+class Account:
+    """What one party committed, and how it missed that. Reserves have the rows up and down."""
+
+    committed_kw: Floats
+    deviation_kw: Floats  # negative where the party is short
+    reserve_kw: Floats
+    missing_kw: Floats
+    units: tuple[Units, ...] = ()
+
+
+@dataclass(frozen=True)
+class Share:
+    """One party's part of the aggregation's bill."""
+
+    name: str
+    role: str
+    bill: Bill
+    alone_eur: float
 
 
 def planning_cost_eur(stage: Stage, market: Market) -> float:
@@ -13,35 +41,110 @@ def planning_cost_eur(stage: Stage, market: Market) -> float:
     trade = market.energy_cost_eur(stage.member_kva.real.sum(axis=0)) - market.reserve_revenue_eur(
         stage.reserve_kw
     )
-    return sum(_running_costs(stage).values()) + trade
+    return sum(units.fuel_eur + units.battery_eur for units in stage.units) + trade
 
 
-def deviation_kw(stage: Stage, commitment: Stage) -> Floats:
-    """Export beyond the commitment; negative where the aggregation is short."""
-    return stage.exchange_kva.real - commitment.exchange_kva.real
+def whole_account(stage: Stage, commitment: Stage) -> Account:
+    """The aggregation at its grid connection."""
+    real = stage.exchange_kva.real, stage.reserve_kw
+    return _account((commitment.exchange_kva.real, commitment.reserve_kw), real, stage.units)
 
 
-def missing_reserve_kw(stage: Stage, commitment: Stage) -> Floats:
-    return np.maximum(commitment.reserve_kw - stage.reserve_kw, 0)
+def settle(day: Day, stage: Stage) -> list[Share]:
+    """The members' bills and then the aggregator's, which add up to the whole in every item.
+
+    Settling the commitment itself gives the planned costs.
+    """
+    whole, members = whole_account(stage, day.commitment), list(_members(day, stage))
+    accounts = [account for _, _, account, _ in members]
+    if day.scenario.spec.control.policy == "selfish":
+        losses = [
+            getattr(whole, key) - sum(getattr(a, key) for a in accounts)
+            for key in ("committed_kw", "deviation_kw")
+        ]
+        bills = [_at_market(day, account) for account in accounts]
+        rest = _at_market(day, Account(losses[0], losses[1], 0 * whole.reserve_kw, 0 * whole.reserve_kw))
+    else:
+        bills = _pooled(day, whole, accounts)
+        rest = {item: eur - sum(bill[item] for bill in bills) for item, eur in _at_market(day, whole).items()}
+    shares = [
+        Share(name, role, bill, sum(_at_market(day, alone).values()))
+        for (name, role, _, alone), bill in zip(members, bills, strict=True)
+    ]
+    return [*shares, Share("aggregator", "aggregator", rest, np.nan)]
 
 
-def bill_eur(stage: Stage, commitment: Stage, market: Market, prices: ImbalancePrices) -> dict[str, float]:
-    """The realised cost by item. Billing the commitment against itself gives the planned cost."""
-    deviation, missing = deviation_kw(stage, commitment), missing_reserve_kw(stage, commitment)
-    drained_kwh = sum(np.maximum(units.start_kwh - units.stored_kwh[:, -1], 0).sum() for units in stage.units)
-    return _running_costs(stage) | {
-        "energy": market.energy_cost_eur(commitment.exchange_kva.real),
-        "imbalance": float(
-            -STEP_H * deviation @ np.where(deviation > 0, prices.surplus_price, prices.shortage_price)
-        ),
-        "reserve": -market.reserve_revenue_eur(commitment.reserve_kw - missing),
-        "reserve_penalty": float(STEP_H * np.sum(prices.reserve_shortfall_price * missing)),
-        "missing_charge": float(drained_kwh * market.buy_price.mean()),
-    }
+def _members(day: Day, stage: Stage) -> Iterator[tuple[str, str, Account, Account]]:
+    """Each member's name, role and account, and the account that it would have had on its own."""
+    for planned, real, alone in zip(day.commitment.units, stage.units, day.alone, strict=True):
+        # Alone it follows its own day-ahead schedule, while load and sun do what they did.
+        power_kva = alone.power_kva.copy()
+        power_kva[alone.microgrid.forecast_rows] = real.available_kw
+        followed = replace(alone, power_kva=power_kva, available_kw=real.available_kw)
+        account = _account(planned.position_kw, real.position_kw, (real,))
+        yield (
+            real.microgrid.name,
+            "microgrid",
+            account,
+            _account(alone.position_kw, followed.position_kw, (followed,)),
+        )
+    for row, profile in enumerate(day.scenario.profiles_of(""), len(stage.units)):
+        outputs_kw = day.commitment.member_kva[row].real, stage.member_kva[row].real
+        committed, delivered = ((p_kw, np.array([0 * p_kw, profile.is_plant * p_kw])) for p_kw in outputs_kw)
+        account = _account(committed, delivered, ())
+        yield profile.name, "renewable" if profile.is_plant else "load", account, account
 
 
-def _running_costs(stage: Stage) -> dict[str, float]:
-    return {
-        "fuel": sum(units.microgrid.fuel_cost_eur(units.power_kva.real) for units in stage.units),
-        "battery": sum(units.microgrid.battery_cost_eur(units.power_kva.real) for units in stage.units),
-    }
+def _account(
+    committed: tuple[Floats, Floats], real: tuple[Floats, Floats], units: tuple[Units, ...]
+) -> Account:
+    """From the output and reserves, as committed and as they were."""
+    return Account(
+        committed[0], real[0] - committed[0], committed[1], np.maximum(committed[1] - real[1], 0), units
+    )
+
+
+def _at_market(day: Day, account: Account) -> Bill:
+    market = day.scenario.market
+    energy_price = np.where(account.committed_kw > 0, market.sell_price, market.buy_price)
+    return _bill(day, account, energy_price, _imbalance_price(day, account), market.reserve_price)
+
+
+def _pooled(day: Day, whole: Account, accounts: list[Account]) -> list[Bill]:
+    """Commitments are paid at the internal prices, and deviations at the price that the aggregation met.
+
+    So a member whose error offsets the others' gains by it. Reserve that the aggregation lacks is charged
+    to the members who lack some, in proportion.
+    """
+    energy_price, reserve_price = day.internal_prices[0], day.internal_prices[1:]
+    balanced = np.abs(whole.deviation_kw) < TOLERANCE_KW
+    imbalance_price = np.where(balanced, energy_price, _imbalance_price(day, whole))
+    charged = whole.missing_kw / np.maximum(sum(account.missing_kw for account in accounts), 1e-12)
+    return [
+        _bill(
+            day, replace(a, missing_kw=charged * a.missing_kw), energy_price, imbalance_price, reserve_price
+        )
+        for a in accounts
+    ]
+
+
+def _imbalance_price(day: Day, account: Account) -> Floats:
+    return np.where(account.deviation_kw > 0, day.imbalance.surplus_price, day.imbalance.shortage_price)
+
+
+def _bill(
+    day: Day, account: Account, energy_price: Floats, imbalance_price: Floats, reserve_price: Floats
+) -> Bill:
+    drained_kwh = sum(
+        np.maximum(units.start_kwh - units.stored_kwh[:, -1], 0).sum() for units in account.units
+    )
+    items = (
+        sum(units.fuel_eur for units in account.units),
+        sum(units.battery_eur for units in account.units),
+        -STEP_H * account.committed_kw @ energy_price,
+        -STEP_H * account.deviation_kw @ imbalance_price,
+        -STEP_H * np.sum(reserve_price * (account.reserve_kw - account.missing_kw)),
+        STEP_H * np.sum(day.imbalance.reserve_shortfall_price * account.missing_kw),
+        drained_kwh * day.scenario.market.buy_price.mean(),
+    )
+    return dict(zip(ITEMS, map(float, items), strict=True))

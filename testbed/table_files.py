@@ -3,25 +3,27 @@
 import io
 
 import pandas as pd
+from pandas.api.types import is_float_dtype, is_numeric_dtype
 
 _TIMES = {"time", "issued"}
 _TEXTS = {"stage", "name", "bus", "branch", "microgrid", "unit", "kind", "element", "detail"}
+_TEXTS |= {"date", "role"}
 _COUNTS = {"tap", "round", "steps"}
 # A spreadsheet runs a cell that starts like a formula. An apostrophe in front keeps it text; one is also
 # put before an apostrophe, so that reading back can always take it off again.
 _FORMULA = r"^(?=\s*[=+\-@]|')"
 
 
-def to_csv(table: pd.DataFrame) -> str:
+def to_csv(table: pd.DataFrame, header: bool = True) -> str:
     table = table.copy()
     for name in table:
         if name in _TIMES:
             table[name] = table[name].map({time: time.isoformat() for time in table[name].unique()})
-        elif name in _TEXTS:
+        elif not is_numeric_dtype(table[name]):
             table[name] = table[name].astype(str).str.replace(_FORMULA, "'", regex=True)
-        elif name not in _COUNTS:
+        elif is_float_dtype(table[name]):
             table[name] += 0.0  # no negative zeros
-    return str(table.to_csv(index=False, float_format="%.10g", lineterminator="\n"))
+    return str(table.to_csv(index=False, header=header, float_format="%.10g", lineterminator="\n"))
 
 
 def from_csv(text: str, timezone: str) -> pd.DataFrame:
@@ -32,5 +34,6 @@ def from_csv(text: str, timezone: str) -> pd.DataFrame:
         elif name in _TEXTS:
             table[name] = table[name].str.removeprefix("'")
         else:
-            table[name] = table[name].replace("", "nan").astype(int if name in _COUNTS else float)
+            count = name in _COUNTS or name.endswith("_steps")
+            table[name] = table[name].replace("", "nan").astype(int if count else float)
     return table

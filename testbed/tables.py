@@ -1,7 +1,8 @@
-"""A day as long tables. docs/results.md describes each column."""
+"""A run as long tables. docs/results.md describes each column."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,28 +10,31 @@ import pandas as pd
 from controllers.events import Event
 from scenarios.microgrid import Microgrid
 from scenarios.profile import Profile
-from scenarios.scenario import Scenario
 from simulators.recorder import StepRecord
-from testbed.day import Stage, Units, planned_units
+from testbed.day import Day, Stage, Units, planned_units
 from testbed.events import actual_events
+from testbed.settlement import settle
 
 _PRODUCTS = ("energy_price", "reserve_up_price", "reserve_down_price")
 
 
-def build_tables(
-    scenario: Scenario, records: Sequence[StepRecord], stages: dict[str, Stage]
-) -> dict[str, pd.DataFrame]:
-    builder = _Builder(scenario)
-    by_stage = [(name, builder.stage(stage)) for name, stage in stages.items()]
+def day_tables(day: Day, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    builder, records = _Builder(day), day.records
+    by_stage = [(name, builder.stage(stage)) for name, stage in day.stages.items()]
     tables = {
         table: pd.concat([_label(parts[table], 1, stage=name) for name, parts in by_stage if table in parts])
         for table in by_stage[0][1]
     }
-    tables |= builder.negotiation(records[0]) | builder.replans(records)
-    tables["events"] = builder.events(records, stages.get("actual"))
+    tables |= builder.negotiation(records[0]) | builder.replans(records) | builder.accounts(figures)
+    tables["events"] = builder.events(records, day.stages.get("actual"))
     # Solvers' rounding below a milliwatt is noise. Prices can be small, so they keep their digits.
     powers = {name: dict.fromkeys(table.filter(regex="_kw$|_kvar$"), 6) for name, table in tables.items()}
-    return {name: table.round(powers[name]).reset_index(drop=True) for name, table in tables.items()}
+    return {name: table.round(powers[name]) for name, table in tables.items()}
+
+
+def join_days(days: Sequence[dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+    filled = {name: [day[name] for day in days if len(day[name])] for name in days[0]}
+    return {name: pd.concat(parts or [days[0][name]], ignore_index=True) for name, parts in filled.items()}
 
 
 def _label(table: pd.DataFrame, position: int, **label: object) -> pd.DataFrame:
@@ -40,17 +44,20 @@ def _label(table: pd.DataFrame, position: int, **label: object) -> pd.DataFrame:
 
 
 class _Builder:
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+    def __init__(self, day: Day) -> None:
+        self.day, self.scenario, scenario = day, day.scenario, day.scenario
+        self.date = scenario.clock.times[0].date().isoformat()
         self.time = pd.to_datetime(scenario.clock.times, utc=True).tz_convert(scenario.spec.time.timezone)
         members: list[Microgrid | Profile] = [*scenario.microgrids, *scenario.profiles_of("")]
         self.members = {"name": [m.name for m in members], "bus": [m.bus for m in members]}
 
-    def long(self, labels: Mapping[str, Sequence[object]], **values: np.ndarray) -> pd.DataFrame:
-        """Arrays with a row for each label and a column for each of the day's last steps, time first."""
+    def long(
+        self, labels: Mapping[str, Sequence[object]], start: int = 0, /, **values: np.ndarray
+    ) -> pd.DataFrame:
+        """Arrays with a row for each label and a column for each step from `start` on, time first."""
         arrays = {name: np.atleast_2d(array) for name, array in values.items()}
         rows, steps = next(iter(arrays.values())).shape
-        columns = {"time": self.time[-steps:].repeat(rows)}
+        columns = {"time": self.time[start : start + steps].repeat(rows)}
         columns |= {name: list(label) * steps for name, label in labels.items()}
         return pd.DataFrame(columns | {name: array.T.ravel() for name, array in arrays.items()})
 
@@ -77,7 +84,7 @@ class _Builder:
             ),
         } | ({"units": self.units(stage.units)} if stage.units else {})
 
-    def units(self, sites: Sequence[Units]) -> pd.DataFrame:
+    def units(self, sites: Sequence[Units], start: int = 0) -> pd.DataFrame:
         soc_percent, available_kw = [], []
         for site in sites:
             count, steps = site.power_kva.shape
@@ -93,6 +100,7 @@ class _Builder:
         power_kva = np.vstack([site.power_kva for site in sites])
         return self.long(
             {"microgrid": owners, "unit": names},
+            start,
             p_kw=power_kva.real,
             q_kvar=power_kva.imag,
             soc_percent=np.vstack(soc_percent)[:, :-1],
@@ -117,15 +125,39 @@ class _Builder:
                 reserve_down_price=market.reserve_price[1],
                 min_reserve_up_kw=market.min_reserve_kw[0],
                 min_reserve_down_kw=market.min_reserve_kw[1],
+                shortage_price=self.day.imbalance.shortage_price,
+                surplus_price=self.day.imbalance.surplus_price,
                 **{f"internal_{name}": row for name, row in zip(_PRODUCTS, agreement.prices, strict=True)},
             ),
             "rounds": pd.DataFrame(
-                {"round": numbers, "residual_kw": residuals[:, 0], "price_residual": residuals[:, 1]}
+                {
+                    "date": [self.date] * len(numbers),
+                    "round": numbers,
+                    "residual_kw": residuals[:, 0],
+                    "price_residual": residuals[:, 1],
+                }
             ),
             "round_prices": self.long(
                 {"round": numbers}, **{name: by_round[:, k] for k, name in enumerate(_PRODUCTS)}
             ),
         }
+
+    def accounts(self, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
+        bills, days = [], []
+        for stage, key in ("phase3", "planned"), ("actual", "actual"):
+            if key in figures:
+                label = {"date": self.date, "stage": stage}
+                days.append(
+                    label | {k: figures[key][k] for k, v in figures["planned"].items() if np.isscalar(v)}
+                )
+                bills += [
+                    label
+                    | {"name": share.name, "role": share.role}
+                    | {f"{item}_eur": eur for item, eur in share.bill.items()}
+                    | {"cost_eur": sum(share.bill.values()), "alone_eur": share.alone_eur}
+                    for share in settle(self.day, self.day.stages[stage])
+                ]
+        return {"bills": pd.DataFrame(bills), "days": pd.DataFrame(days)}
 
     def replans(self, records: Sequence[StepRecord]) -> dict[str, pd.DataFrame]:
         """Every re-plan. With none, the day-ahead plan lends the empty tables their columns."""
@@ -139,12 +171,16 @@ class _Builder:
         plan = record.minutes.plans[stage]
         tables = {
             "replans": self.long(
-                {}, tap=plan.tap, reserve_up_kw=plan.reserve_kw[0], reserve_down_kw=plan.reserve_kw[1]
+                {},
+                plan.start,
+                tap=plan.tap,
+                reserve_up_kw=plan.reserve_kw[0],
+                reserve_down_kw=plan.reserve_kw[1],
             ),
             "replan_injections": self.long(
-                self.members, p_kw=plan.member_kva.real, q_kvar=plan.member_kva.imag
+                self.members, plan.start, p_kw=plan.member_kva.real, q_kvar=plan.member_kva.imag
             ),
-            "replan_units": self.units(planned_units(self.scenario, record, stage)),
+            "replan_units": self.units(planned_units(self.scenario, record, stage), plan.start),
         }
         return {name: _label(table, 0, issued=self.time[plan.start]) for name, table in tables.items()}
 

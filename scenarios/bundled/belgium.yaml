@@ -22,6 +22,13 @@ market:  # EUR/kWh and kW; buying costs a grid fee of 0.04 on top
   min_reserve_up_kw: 150
   min_reserve_down_kw: 100
 
+# Reality is given, so this model only sets the intraday forecasts' fading and the margins of `robust`.
+# It is what `testbed calibrate` fits to Elia's year 2022. All sites follow one national series.
+forecast_error:
+  load: {std: 0.03346, correlation: 0.9617, bias: -0.008861, site_correlation: 1}
+  solar: {std: 0.1666, correlation: 0.9627, bias: 0.00948, site_correlation: 1}
+  wind: {std: 0.1741, correlation: 0.9541, bias: -0.1279, site_correlation: 1}
+
 control: {policy: replan, replan_every_min: 60}
 
 microgrids:

@@ -19,7 +19,7 @@ def rows(count, minutes, start="2024-06-11T22:00Z"):
 
 def read(folder, lines, day=date(2024, 6, 12), header="time,x", **keys):
     (folder / "a.csv").write_text("\n".join([header, *lines]))
-    return SeriesReader(folder, Clock.for_day(day, "Europe/Rome")).read(
+    return SeriesReader(folder, Clock.for_days(day, "Europe/Rome")).read(
         FileSeries(file="a.csv", column="x", **keys)
     )
 

@@ -1,0 +1,128 @@
+"""Phase 2 over a horizon: what it has settled for each step, from one pass to the next."""
+
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+
+from controllers.horizon import Horizon
+from controllers.leeway import Leeway
+from controllers.margins import Margins
+from controllers.messages import Report
+from controllers.network_model import CHECK_POINTS, NetworkModel
+from controllers.phase2 import StepPlan, plan_step
+from controllers.priorities import TOLERANCE_KW
+from controllers.signals import GridPlan
+from scenarios.arrays import Bools, Floats
+from scenarios.spec import Phase2Settings
+
+_ROOM_USED = 0.9
+_MARGIN_DRIFT = 0.01  # a margin that grows by more, on the way to the plan, is taken again from there
+
+
+class Corrections:
+    """Arrays have a row for each microgrid, or each limit, and a column for each step."""
+
+    def __init__(
+        self,
+        model: NetworkModel,
+        settings: Phase2Settings,
+        horizon: Horizon,
+        last: GridPlan,
+        margins: Margins | None,
+    ) -> None:
+        """`last` is the plan to start the search from."""
+        self.model, self._settings, self._horizon, self._margins = model, settings, horizon, margins
+        self.tap, self.q_kvar = last.tap.copy(), last.microgrid_kva.imag.copy()
+        self.fell_short = np.zeros(self.q_kvar.shape, dtype=int)  # the sign of a dp that was not met
+        self.foreseen = np.zeros(len(self.tap))  # the excess that Phase 2 itself could not remove
+        self.margin = np.zeros((len(model.bound), len(self.tap)))  # as far as it is kept
+        self.share = np.ones(len(self.tap))  # of the full margin, at the limit that keeps least of it
+        self.seconds = 0.0
+
+    def correct(
+        self, reports: Report, steps: Bools, spare_kw: Floats, margin_kw: Floats, explore: bool = False
+    ) -> tuple[Floats, Bools]:
+        """The outputs, and where not all limits held. Of the spare reserve, `margin_kw` should be kept."""
+        began, p_kw, failed = perf_counter(), reports.p_kw.copy(), np.zeros_like(steps)
+        for t in np.flatnonzero(steps).tolist():
+            leeway = self._leeway(reports, t, spare_kw[:, t])
+            step, self.margin[:, t], self.share[t] = self._plan(t, leeway, margin_kw[:, t], explore)
+            p_kw[:, t], failed[t], self.foreseen[t] = step.p_kw, not step.feasible, max(step.excess, 0)
+            self.tap[t], self.q_kvar[:, t] = step.tap, step.q_kvar
+        self.seconds += perf_counter() - began
+        return p_kw, failed
+
+    def trial_kw(self, reports: Report, steps: Bools) -> Floats:
+        """The outputs that the network alone would ask for, whatever the reserve. Nothing is kept."""
+        p_kw = reports.p_kw.copy()
+        for t in np.flatnonzero(steps).tolist():
+            p_kw[:, t] = self._plan(t, self._leeway(reports, t, np.full(2, np.inf)), np.zeros(2), False)[
+                0
+            ].p_kw
+        return p_kw
+
+    def _leeway(self, reports: Report, t: int, spare_kw: Floats) -> Leeway:
+        report = Report(*(rows[:, t] for rows in vars(reports).values()))
+        return Leeway(report, self.fell_short[:, t], np.maximum(spare_kw, 0), self._horizon.outside_kva[:, t])
+
+    def _plan(
+        self, t: int, leeway: Leeway, margin_kw: Floats, explore: bool
+    ) -> tuple[StepPlan, Floats, float]:
+        """One step's plan, the margins that it keeps, and the least share of a full one among them."""
+        report = leeway.report
+        q_kvar = np.clip(self.q_kvar[:, t], report.q_low_kvar, report.q_high_kvar)
+        start = StepPlan(int(self.tap[t]), report.p_kw, q_kvar, feasible=False, excess=np.inf)
+        if self._margins is not None and self._margins.uncertain[t]:
+            step, margin, share = self._with_margins(t, leeway, margin_kw, start, explore)
+            if step.feasible:
+                return step, margin, share
+        step = plan_step(self.model, leeway.within_reserves(), self._settings, start.tap, q_kvar, explore)
+        if step.excess > CHECK_POINTS and (wider := leeway.stretched(step.p_kw > report.p_kw + TOLERANCE_KW)):
+            other = plan_step(self.model, wider, self._settings, step.tap, q_kvar, False)
+            if other.excess < step.excess - CHECK_POINTS / 2:
+                # If some excess is left, the next pass sees whether more can be had from there.
+                step = replace(other, excess=0.0)
+        return step, 0 * self.model.bound, float(self._margins is None or not self._margins.uncertain[t])
+
+    def _with_margins(
+        self, t: int, leeway: Leeway, margin_kw: Floats, start: StepPlan, explore: bool
+    ) -> tuple[StepPlan, Floats, float]:
+        """The reserves' margins give way first, then those of the limits that have no room for them."""
+
+        def solve(margin: Floats, start: StepPlan) -> StepPlan:
+            spare_kw = np.maximum(leeway.spare_reserve_kw - margin_kw, 0)
+            problem = replace(replace(leeway, spare_reserve_kw=spare_kw).within_reserves(), firm_reserve=True)
+            model = self.model.tightened(margin)
+            return plan_step(model, problem, self._settings, start.tap, start.q_kvar, explore)
+
+        if self._horizon.start == 0 and not self.margin[:, t].any():
+            # A margin depends on the angle of its current, which Phase 1's reactive power is no guide to.
+            problem = leeway.within_reserves()
+            start = plan_step(self.model, problem, self._settings, start.tap, start.q_kvar, False)
+        full = self._full_margin(t, start)[0]
+        step = solve(full, start)
+        if not step.feasible and margin_kw.any():
+            margin_kw = 0 * margin_kw
+            step = solve(full, step)
+        for _ in range(2):
+            there, excess = self._full_margin(t, step)
+            if not step.feasible or np.all(excess + (1 - _MARGIN_DRIFT) * there <= CHECK_POINTS):
+                break
+            full = there
+            step = solve(full, step)
+        if step.feasible:
+            return step, full, 1.0
+        # The nearest plan shows the room that there is. The last bit of it may cost any amount, so it stays.
+        room = np.maximum(-self._full_margin(t, step)[1], 0)
+        kept = np.where(room < full - CHECK_POINTS / 2, _ROOM_USED * room, np.minimum(full, room))
+        share = np.min((kept + CHECK_POINTS) / np.maximum(full, CHECK_POINTS), initial=1.0)
+        return solve(kept, step), kept, float(share)
+
+    def _full_margin(self, t: int, step: StepPlan) -> tuple[Floats, Floats]:
+        """Each limit's margin at a plan, and its excess there without any."""
+        assert self._margins is not None
+        member_kva = np.concatenate([step.p_kw + 1j * step.q_kvar, self._horizon.outside_kva[:, t]])
+        if (point := self.model.operate(member_kva, step.tap)) is None:
+            return 0 * self.model.bound, np.full_like(self.model.bound, np.inf)
+        return self._margins.network(t, *self.model.gradients(point)), point.excess

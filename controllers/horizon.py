@@ -1,0 +1,48 @@
+"""The steps that the AGS plans, with what it knows of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.events import Event, reserve_events
+from controllers.messages import Report
+from controllers.signals import GridPlan
+from scenarios.arrays import Bools, Complexes, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """From `start` to the end of the day, or of the look-ahead."""
+
+    start: int
+    outside_kva: Complexes
+    outside_offer_kw: Floats  # the other members' output, up reserve and down reserve
+    min_reserve_kw: Floats
+    lived_steps: int  # before the next re-plan by the timetable
+
+    @property
+    def steps(self) -> slice:
+        return slice(self.start, self.start + self.min_reserve_kw.shape[1])
+
+    @property
+    def needed_reserve_kw(self) -> Floats:
+        """What the microgrids must hold."""
+        return self.min_reserve_kw - self.outside_offer_kw[1:]
+
+    def plan(self, tap: Ints, p_kw: Floats, q_kvar: Floats, reports: Report) -> GridPlan:
+        """A plan with these outputs. Moving up from the reported output trades up reserve for down."""
+        dp_kw = (p_kw - reports.p_kw).sum(axis=0)
+        reserve_kw = held_reserve_kw(reports) + np.array([-dp_kw, dp_kw]) + self.outside_offer_kw[1:]
+        return GridPlan(self.start, tap.copy(), p_kw + 1j * q_kvar, self.outside_kva, reserve_kw)
+
+    def shortfalls(self, plan: GridPlan) -> list[Event]:
+        return reserve_events(self.start, self.min_reserve_kw, plan.reserve_kw)
+
+
+def held_reserve_kw(reports: Report) -> Floats:
+    return np.array([reports.up_kw.sum(axis=0), reports.down_kw.sum(axis=0)])
+
+
+def differs(*pairs: tuple[Floats | Complexes, Floats | Complexes]) -> Bools:
+    """The steps in which any pair of powers differs by more than a solver's rounding."""
+    return np.vstack([np.abs(one - other) for one, other in pairs]).max(axis=0) > 1e-3

@@ -1,0 +1,89 @@
+"""What the models of the scenario file are made of: their base class and the kinds of value."""
+
+from datetime import date
+from itertools import pairwise
+from typing import Annotated, Any, Self
+from unicodedata import category
+from zoneinfo import available_timezones
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from scenarios.clock import STEP_MIN
+from scenarios.errors import suggestion
+
+
+def _text(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+def _name(value: str) -> str:
+    if not value.strip() or any(category(character) in ("Cc", "Cs", "Zl", "Zp") for character in value):
+        raise ValueError("must not be blank or hold control characters")
+    return value
+
+
+def iso_date(value: object) -> object:
+    try:
+        return date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        raise ValueError("must be a date, written as 2024-06-12") from None
+
+
+def known_zone(name: str) -> str:
+    if name not in (zones := available_timezones()):
+        raise ValueError(f"unknown time zone. {suggestion(name, sorted(zones))}")
+    return name
+
+
+def ordered(pair: list[float]) -> list[float]:
+    if len(pair) != 2 or pair[0] > pair[1]:
+        raise ValueError("must be [low, high], with low no greater than high")
+    return pair
+
+
+def only(default: object, reason: str) -> AfterValidator:
+    """For a key of the format whose other values are not modelled: refusing beats ignoring."""
+
+    def check(value: object) -> object:
+        if value != default:
+            raise ValueError(f"not supported: {reason}")
+        return value
+
+    return AfterValidator(check)
+
+
+Name = Annotated[str, BeforeValidator(_text), AfterValidator(_name)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Rating = Annotated[float, Field(ge=0, le=1e6)]  # a gigawatt: the solvers need real ratings, not "no limit"
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Minutes = Annotated[int, Field(gt=0, multiple_of=STEP_MIN)]
+Percent = Annotated[float, Field(ge=0, le=100)]
+Cost = Annotated[float, Field(gt=-1e9, lt=1e9)]
+Lossless = Annotated[float, only(1, "batteries are lossless, so the efficiency must be 1")]
+
+
+class Spec(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                raise KeyFaultError(str(key), f"unknown key. {suggestion(str(key), cls.model_fields)}")
+        return data
+
+    def _require_order(self, *keys: str) -> Self:
+        for low, high in pairwise(keys):
+            if getattr(self, low) > getattr(self, high):
+                raise KeyFaultError(low, f"must not exceed {high} = {getattr(self, high):g}")
+        return self
+
+
+class KeyFaultError(ValueError):
+    """A fault that a model finds in one of its keys."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(problem)
+        self.key = key

@@ -1,0 +1,60 @@
+"""The command line's compound arguments."""
+
+import re
+from datetime import date, timedelta
+
+import click
+import yaml
+
+_MOST_DATES = 3660
+
+
+def overrides(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    return dict(_pairs(texts, "KEY=VALUE, such as forecast_error.load.std=0.2"))
+
+
+def varied(
+    context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, list[str]]:
+    """Each key's values as typed. They are split as a YAML list, so a value may hold commas in brackets."""
+    axes: dict[str, list[str]] = {}
+    for key, text in _pairs(texts, "KEY=X,Y, such as forecast_error.load.std=0.1,0.2"):
+        if key in axes:
+            raise click.BadParameter(f"{key} is given twice. Put all its values in one list.")
+        try:
+            items = yaml.compose(listed := f"[{text}]", yaml.SafeLoader)
+        except (yaml.YAMLError, RecursionError):
+            items = None
+        if not isinstance(items, yaml.SequenceNode):
+            raise click.BadParameter(f"{text!r} is not a list of values with commas between them.")
+        axes[key] = [listed[item.start_mark.index : item.end_mark.index] for item in items.value]
+    return axes
+
+
+def names(context: click.Context, parameter: click.Parameter, text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",")]
+
+
+def dates(context: click.Context, parameter: click.Parameter, text: str | None) -> list[date] | None:
+    if text is None:
+        return None
+    found: list[date] = []
+    for part in text.split(","):
+        try:
+            first, *rest = (date.fromisoformat(end.strip()) for end in part.split("..", 1))
+        except ValueError:
+            raise click.BadParameter(
+                f"{part!r} is not a date like 2022-05-09, or two with .. between."
+            ) from None
+        days = (rest[0] - first).days + 1 if rest else 1
+        if not 0 < days <= _MOST_DATES:
+            raise click.BadParameter(f"{part!r} must run forward, over at most {_MOST_DATES} days.")
+        found += [first + timedelta(k) for k in range(days)]
+    return found
+
+
+def _pairs(texts: tuple[str, ...], form: str) -> list[tuple[str, str]]:
+    for text in texts:
+        if not re.match(r"[^=]+=", text):
+            raise click.BadParameter(f"{text!r} is not {form}")
+    return [(key.strip(), value) for key, _, value in (text.partition("=") for text in texts)]

@@ -1,0 +1,120 @@
+"""The verb `calibrate`: the columns to fit the error model to, and the fit as a table and as text."""
+
+import re
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from scenarios.calibration import LAGS, fit
+from scenarios.errors import InputError, suggestion
+from scenarios.history import History
+from scenarios.spec import Kind
+from scenarios.tidy import TidyFile
+
+# What a column's name must hold, once it is in lower case with only its letters and digits.
+_KINDS = {"load": "load|demand|consumption", "solar": "solar|pv", "wind": "wind"}
+_ROLES = {
+    "forecast": "dayahead|^(?!.*intraday).*forecast",
+    "measured": "measured|actual",
+    "capacity": "capacity|rated",
+}
+_STATISTICS = ("bias_percent", "rmse_percent", *(f"acf_lag{lag}" for lag in LAGS))
+
+
+def calibrate(
+    file: str | Path,
+    *,
+    kind: str | None = None,
+    forecast: str | None = None,
+    measured: str | None = None,
+    capacity: str | None = None,
+) -> pd.DataFrame:
+    """Fit `std`, `correlation` and `bias` to a file of forecasts and measurements, with a row for each kind.
+
+    Columns that are not given are found by their names. The row also has the statistics of the file's
+    errors (`file_...`) beside those of errors drawn from the fit (`model_...`).
+    """
+    given = {"forecast": forecast, "measured": measured, "capacity": capacity}
+    if kind is not None and kind not in get_args(Kind):
+        raise InputError(f"{kind!r} is not a kind of member. {suggestion(kind, get_args(Kind))}")
+    table = TidyFile(Path(file))
+    named = [name for name in given.values() if name is not None] or table.columns
+    kinds = [kind] if kind else [each for each, pattern in _KINDS.items() if _matching(named, pattern)]
+    if not kinds or (len(kinds) > 1 and any(given.values())):
+        raise InputError(
+            f"{table.path}: the columns do not say whether this is load, solar or wind. Give --kind."
+        )
+    rows = {}
+    for each in kinds:
+        columns = {role: name or _find(table, each, role) for role, name in given.items()}
+        rows[each] = columns | _fitted(table, columns)
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("kind")
+
+
+def _matching(names: list[str], pattern: str) -> list[str]:
+    return [name for name in names if re.search(pattern, re.sub(r"[\W_]", "", name.lower()))]
+
+
+def _find(table: TidyFile, kind: str, role: str) -> str:
+    """The column of this kind and role. Of several forecasts the first is taken, and the result names it."""
+    others = _matching(table.columns, "|".join(pattern for name, pattern in _KINDS.items() if name != kind))
+    own = _matching(table.columns, _KINDS[kind]) or [name for name in table.columns if name not in others]
+    found = _matching(own, _ROLES[role])
+    if len(found) == 1 or (found and role == "forecast"):
+        return found[0]
+    if not found and role == "capacity":
+        return ""
+    problem = f"has several {role} columns for {kind}" if found else f"has no {role} column for {kind}"
+    raise InputError(
+        f"{table.path} {problem}. Name it with --kind {kind} --{role} COLUMN. "
+        + suggestion("", found or table.columns)
+    )
+
+
+def _fitted(table: TidyFile, columns: dict[str, str]) -> dict[str, object]:
+    """As forecasters publish them, the statistics are of forecast less measured, in percent."""
+    if columns["forecast"] == columns["measured"]:
+        raise InputError(
+            f"{table.path}: the forecast and the measurement are both the column {columns['forecast']!r}."
+        )
+    history = History.read(table, columns["forecast"], columns["measured"], columns["capacity"] or None)
+    try:
+        result = fit(history)
+    except InputError as error:
+        raise InputError(f"{table.path}, column {columns['forecast']!r}: {error}") from None
+    row: dict[str, object] = {
+        **result.process.model_dump(),
+        "steps": np.count_nonzero(~np.isnan(history.measured)),
+    }
+    for source, values in ("file", result.measured), ("model", result.modelled):
+        row |= {
+            f"{source}_{name}": v for name, v in zip(_STATISTICS, values * [-100, 100, 1, 1], strict=True)
+        }
+    return row
+
+
+def as_yaml(fits: pd.DataFrame) -> str:
+    """A block to paste into a scenario, with how well it fits as comments."""
+    lines = ["forecast_error:"]
+    for kind, row in fits.iterrows():
+        base = f"{row.capacity!r}" if row.capacity else "the mean measurement"
+        lines += [
+            f"  # {row.forecast!r} less {row.measured!r} over {row.steps} steps, in % of {base}",
+            "  #           bias    RMSE   autocorrelation at lag " + " and ".join(map(str, LAGS)),
+            *(
+                f"  # {source:<6}" + "".join(f"{row[f'{source}_{name}']:z8.3f}" for name in _STATISTICS)
+                for source in ("file", "model")
+            ),
+        ]
+        if not abs(row.model_rmse_percent - row.file_rmse_percent) <= 0.1 * row.file_rmse_percent or any(
+            abs(row[f"model_{name}"] - row[f"file_{name}"]) > 0.1 for name in _STATISTICS[2:]
+        ):
+            lines.append("  # Warning: the model fits these errors badly. Check the units, or use resample.")
+        values = ", ".join(
+            f"{key}: {np.format_float_positional(row[key], trim='-')}"
+            for key in ("std", "correlation", "bias")
+        )
+        lines.append(f"  {kind}: {{{values}}}")
+    return "\n".join(lines)

@@ -1,0 +1,75 @@
+"""The verb `study`."""
+
+import tempfile
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack, closing
+from numbers import Integral
+from pathlib import Path
+
+from loky import cpu_count
+
+from scenarios.errors import InputError
+from scenarios.scenario import Scenario
+from testbed import table_files
+from testbed.progress import show_progress
+from testbed.studies.cases import lay_out
+from testbed.studies.cluster import ClusterPool
+from testbed.studies.findings import Study, evaluate, publish
+from testbed.studies.local import LocalPool
+from testbed.studies.pool import work_through
+from testbed.studies.rows import Rows
+from testbed.studies.store import RUNS, Store
+
+
+def study(
+    scenario: str | Path | Scenario,
+    *,
+    runs: int,
+    policies: Sequence[str] | None = None,
+    vary: Mapping[str, Iterable[object]] | None = None,
+    dates: Iterable[object] | None = None,
+    overrides: Mapping[str, object] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+    progress: bool = False,
+) -> Study:
+    """Run a scenario with `runs` seeds, for each policy, each combination of the `vary` values and each date.
+
+    The runs go to local `workers`, by default one a core, or to the Dask cluster at `scheduler`. With
+    `out`, each is stored as it ends, and the same call again takes up where this one stopped.
+    """
+    if workers is not None and scheduler is not None:
+        raise InputError("give either a number of local workers or a scheduler, not both.")
+    if workers is not None and (
+        isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1
+    ):
+        raise InputError(f"the number of workers must be a whole number, 1 or more, not {workers!r}.")
+    with show_progress(progress, "cases", lines=0) as update:
+        design, files = lay_out(scenario, runs, policies, vary or {}, dates, overrides or {}, update)
+    with ExitStack() as stack:
+        pool = LocalPool(workers or cpu_count()) if scheduler is None else ClusterPool(scheduler)
+        stack.enter_context(closing(pool))
+        store = Store(Path(out if out is not None else stack.enter_context(tempfile.TemporaryDirectory())))
+        stack.enter_context(store.claimed())
+        design, stored = store.begin(design, files)
+        outcomes = {run: outcome for run, outcome in stored.items() if outcome.status != "failed"}
+        rows, to_do = Rows(design), [run for run in design.runs() if run not in outcomes]
+        store.write(RUNS, table_files.to_csv(rows.table(outcomes, outcomes)))
+        files_of, total = {c.number: files[c.fingerprint] for c in design.cases}, len(outcomes) + len(to_do)
+        update = stack.enter_context(show_progress(progress, "runs", lines=20))
+
+        def tick() -> None:
+            update("Running", len(outcomes), total)
+
+        tick()
+        for run, outcome in work_through(pool, to_do, lambda run: files_of[run.case], tick):
+            store.record(run, outcome)
+            outcomes[run] = outcome
+            store.append(RUNS, table_files.to_csv(rows.table([run], outcomes), header=False))
+        result = evaluate(design, outcomes)
+        publish(result, store)
+    for caution in result.summary["warnings"]:
+        warnings.warn(caution, RuntimeWarning, stacklevel=2)
+    return result

@@ -1,0 +1,107 @@
+"""Workers of a Dask cluster. They are sent each run's files, so they need no shared file system."""
+
+import sys
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from scenarios.errors import InputError
+from testbed.studies.design import Run
+from testbed.studies.job import Outcome, execute, one_line
+from testbed.versions import OWN, versions
+
+CONNECT_S, PATIENCE_S = 15, 300
+_RESUME = "Finished runs are kept; repeat the command to go on."
+
+
+class ClusterPool:
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError(f"a scheduler needs Dask. Install it with: pip install '{OWN}[dask]'") from None
+        self._address, self._dask = address, distributed
+        try:
+            self._client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address!r}: {one_line(error)}") from None
+        self._busy: dict[Any, Run] = {}
+        self._checked: set[str] = set()
+        self._workers = 0
+        self._alone_since: float | None = None
+
+    def has_room(self) -> bool:
+        """One run more than there are workers, so that an adaptive cluster sees a reason to grow."""
+        return len(self._busy) <= self._workers
+
+    def submit(self, run: Run, files: Mapping[str, str]) -> None:
+        self._look_around()
+        self._busy[self._client.submit(execute, files, run.policy, run.seed, pure=False)] = run
+
+    def collect(self) -> list[tuple[Run, Outcome]]:
+        # What went wrong with a run shows in its status.
+        with suppress(TimeoutError, self._dask.CancelledError, self._dask.client.FutureCancelledError):
+            self._dask.wait(list(self._busy), timeout=1, return_when="FIRST_COMPLETED")
+        self._look_around()
+        return [
+            (self._busy.pop(future), self._outcome(future)) for future in list(self._busy) if future.done()
+        ]
+
+    def close(self) -> None:
+        self._client.close(timeout=CONNECT_S)
+
+    def _outcome(self, future: Any) -> Outcome:
+        try:
+            return future.result(timeout=PATIENCE_S)
+        except self._dask.KilledWorker as error:
+            return Outcome("failed", f"its worker died, {error.allowed_failures + 1} times")
+        except Exception as error:
+            if future.cancelled():
+                raise ConnectionError(
+                    f"the Dask scheduler at {self._address} dropped a run. {_RESUME}"
+                ) from None
+            return Outcome("failed", f"{type(error).__name__}: {one_line(error)}")
+
+    def _look_around(self) -> None:
+        """Count the workers, and check any new ones. A cluster that is gone or empty is no run's fault."""
+        try:
+            if self._client.status != "running":
+                raise OSError("the connection was lost")
+            workers = set(self._client.nthreads())
+        except (OSError, RuntimeError) as error:
+            raise ConnectionError(
+                f"the Dask scheduler at {self._address}: {one_line(error)}. {_RESUME}"
+            ) from None
+        for worker in workers - self._checked:
+            self._check(worker)
+        self._workers = len(workers)
+        if workers:
+            self._alone_since = None
+        elif self._alone_since is None:
+            self._alone_since = time.monotonic()
+            print(
+                f"Waiting up to {PATIENCE_S} s for a worker to join {self._address}",
+                file=sys.stderr,
+                flush=True,
+            )
+        elif time.monotonic() - self._alone_since > PATIENCE_S:
+            raise ConnectionError(f"{self._address} has had no worker for {PATIENCE_S} s. {_RESUME}")
+
+    def _check(self, worker: str) -> None:
+        # A function defined here travels by value, so it also runs where the package is missing.
+        def installed(name: str) -> str:
+            from importlib.metadata import PackageNotFoundError, version
+
+            try:
+                return version(name)
+            except PackageNotFoundError:
+                return "none"
+
+        try:
+            theirs = self._client.run(installed, OWN, workers=[worker])[worker]
+        except (OSError, KeyError):  # it has just left
+            return
+        if theirs != (ours := versions()[OWN]):
+            raise InputError(f"the Dask worker {worker} must have {OWN} {ours} installed, but has {theirs}.")
+        self._checked.add(worker)

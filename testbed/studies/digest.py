@@ -1,0 +1,98 @@
+"""A study in a few tables of text, and what a reader must know before quoting it."""
+
+from typing import Any
+
+import pandas as pd
+
+from testbed.studies.design import Design
+from testbed.studies.rows import FIGURES
+from testbed.studies.statistics import PROBABILITY
+
+_COLUMNS = {
+    "cost_eur": ("Cost, EUR", 2),
+    "violation_steps": ("Violation steps", 1),
+    PROBABILITY: ("Any violation", 2),
+    "imbalance_kwh": ("Imbalance, kWh", 0),
+    "regret_eur": ("Regret, EUR", 2),
+}
+_MEANING = {
+    "infeasible": "had no feasible day-ahead plan",
+    "failed": "failed, and will be tried again if the study is repeated",
+    "pending": "have not been run yet",
+}
+
+
+def cautions(design: Design, runs: pd.DataFrame, software_sets: int) -> list[str]:
+    found, ok = [], runs[runs.status == "ok"]
+    for status, meaning in _MEANING.items():
+        if len(rows := runs[runs.status == status]):
+            first = f" The first: {rows.reason.iloc[0]}" * (status != "pending")
+            found.append(
+                f"{len(rows)} of {len(runs)} runs {meaning}. Means and quantiles are over the others.{first}"
+            )
+    if len(rows := ok[ok.warnings != ""]):
+        found.append(
+            f"{len(rows)} of {len(runs)} runs have warnings in runs.csv. The first: {rows.warnings.iloc[0]}"
+        )
+    if len(design.seeds) > 1 and not any(case.random for case in design.cases):
+        found.append(
+            "nothing in this scenario is drawn at random, so all seeds give the same run and count as one."
+        )
+    for key in design.keys:
+        others = [name for name in ("policy", "seed", "date", *design.keys) if name != key]
+        groups = ok.groupby([name for name in others if name != "date" or key != "time.start"])
+        if (groups.size() > 1).any() and (groups[list(FIGURES)].nunique() <= 1).all(axis=None):
+            found.append(f"varying {key} changed no figure of any run.")
+    if software_sets > 1:
+        found.append("the runs were made with different library versions, which summary.json lists.")
+    return found
+
+
+def digest(summary: dict[str, Any], statistics: pd.DataFrame, differences: pd.DataFrame) -> str:
+    (first, last), dates, keys = summary["seeds"], summary["dates"], list(summary["varied"])
+    when = (
+        f", {len(dates)} dates from {dates[0]} to {dates[-1]}"
+        if len(dates) > 1
+        else "".join(f", {d}" for d in dates)
+    )
+    seeds = f"seeds {first} to {last}" if last > first else f"seed {first}"
+    lines = [
+        f"{summary['name']}{when}: {sum(summary['runs'].values())} runs, {seeds}",
+        f"Means of a run, with {summary['confidence']:.0%} confidence intervals. Negative cost is profit.",
+    ]
+    paired = differences[differences.baseline == summary["policies"][0]]
+    for values, group in statistics.groupby(keys, sort=False) if keys else [((), statistics)]:
+        own = paired[(paired[keys] == list(values)).all(axis=1)] if keys else paired
+        own = own.assign(policy=own.policy + " - " + own.baseline)
+        lines += ["", *(f"{key} = {value}" for key, value in zip(keys, values, strict=True))]
+        lines += _table(pd.concat([group, own]) if len(own) else group)
+    if "perfect" not in summary["policies"]:
+        lines += ["", "For the regret, add perfect to the policies and repeat the study."]
+    return "\n".join(lines + [f"\nWarning: {text}" for text in summary["warnings"]])
+
+
+def _table(rows: pd.DataFrame) -> list[str]:
+    figures = [figure for figure in _COLUMNS if figure in set(rows.figure)]
+    cells = [["", "Runs", *(_COLUMNS[figure][0] for figure in figures)]]
+    for policy, own in rows.groupby("policy", sort=False):
+        by_figure = {row.figure: row for row in own.itertuples()}
+        runs, missing = by_figure["cost_eur"].runs, by_figure["cost_eur"].missing
+        counted = f"{runs - missing} of {runs}" if missing else str(runs)
+        cells.append(
+            [policy, counted, *(_cell(by_figure.get(figure), _COLUMNS[figure][1]) for figure in figures)]
+        )
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in cells
+    ]
+
+
+def _cell(row: Any, digits: int) -> str:
+    if row is None or pd.isna(row.mean):
+        return "" if row is None else "unknown"
+    mean = f"{row.mean:z.{digits}f}"
+    if pd.isna(row.ci_high):
+        return mean
+    if row.figure == PROBABILITY:
+        return f"{mean} ({row.ci_low:.{digits}f}-{row.ci_high:.{digits}f})"
+    return f"{mean} +/- {row.ci_high - row.mean:.{digits}f}"

@@ -1,0 +1,73 @@
+"""A study's results, in memory and on disk."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from testbed import table_files
+from testbed.folder import SUMMARY
+from testbed.studies import statistics
+from testbed.studies.design import FORMAT, Design, Run
+from testbed.studies.digest import cautions, digest
+from testbed.studies.job import Outcome
+from testbed.studies.rows import Rows
+from testbed.studies.store import DIFFERENCES, RUNS, STATISTICS, Store
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Study:
+    """`summary` is summary.json, and the DataFrames are runs.csv, summary.csv and differences.csv.
+
+    See docs/studies.md.
+    """
+
+    summary: dict[str, Any]
+    runs: pd.DataFrame
+    statistics: pd.DataFrame
+    differences: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return digest(self.summary, self.statistics, self.differences)
+
+
+def evaluate(design: Design, outcomes: Mapping[Run, Outcome]) -> Study:
+    order = [
+        Run(c.number, policy, seed)
+        for c in design.cases
+        for policy in design.policies
+        for seed in design.seeds
+    ]
+    runs = Rows(design).table(order, outcomes)
+    software = {json.dumps(outcome.versions) for outcome in outcomes.values() if outcome.versions}
+    summary = {
+        "format": FORMAT,
+        "name": design.name,
+        "policies": design.policies,
+        "seeds": [design.seeds[0], design.seeds[-1]],
+        "dates": sorted({case.date for case in design.cases}) if "time.start" not in design.keys else [],
+        "varied": {key: runs[key].drop_duplicates().tolist() for key in design.keys},
+        "runs": {
+            status: int((runs.status == status).sum()) for status in ("ok", "infeasible", "failed", "pending")
+        },
+        "confidence": statistics.CONFIDENCE,
+        "warnings": cautions(design, runs, len(software)),
+        "versions": [json.loads(text) for text in sorted(software)],
+    }
+    return Study(summary, runs, statistics.by_policy(design, runs), statistics.differences(design, runs))
+
+
+def publish(study: Study, store: Store) -> None:
+    """summary.json comes last, and so marks the study as complete."""
+    for name, table in (RUNS, study.runs), (STATISTICS, study.statistics), (DIFFERENCES, study.differences):
+        store.write(name, table_files.to_csv(table))
+    store.write(SUMMARY, json.dumps(study.summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def open_study(folder: str | Path) -> Study:
+    """Read a study's folder. If it is not complete, the runs still to do have the status `pending`."""
+    design, _, outcomes = Store(Path(folder)).read()
+    return evaluate(design, outcomes)

@@ -1,0 +1,59 @@
+"""One run, as a worker does it. All that it needs comes with the call, and all that it finds goes back."""
+
+import tempfile
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from testbed.versions import versions
+
+# cvxpy keeps global state, so a worker with several threads must still do one run at a time.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: str  # ok, infeasible or failed
+    reason: str = ""
+    figures: dict[str, float | None] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    seconds: float = 0.0
+    versions: dict[str, str] = field(default_factory=dict)
+
+
+def execute(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
+    """Never raises: a run that fails is an outcome too."""
+    from controllers.errors import InfeasibleError
+
+    try:
+        with _ONE_AT_A_TIME:
+            return _run(files, policy, seed)
+    except InfeasibleError as error:
+        return Outcome("infeasible", one_line(error), versions=versions())
+    except Exception as error:
+        return Outcome("failed", f"{type(error).__name__}: {one_line(error)}", versions=versions())
+
+
+def _run(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
+    # Imported here, so that a Dask scheduler can pass jobs on without loading the solvers.
+    from scenarios.loader import load_scenario
+    from scenarios.snapshot import SCENARIO_FILE
+    from testbed.days import go_through
+    from testbed.digest import cautions
+    from testbed.summary import day_figures, summarise
+
+    with tempfile.TemporaryDirectory(prefix="testbed-") as folder:
+        for name, text in files.items():
+            Path(folder, name).write_bytes(text.encode())
+        scenario = load_scenario(Path(folder, SCENARIO_FILE), policy=policy, seed=seed)
+    summary = summarise(scenario, [day_figures(day) for day in go_through(scenario, True, lambda *_: None)])
+    actual = summary["actual"]
+    figures = {name: value for name, value in actual.items() if not isinstance(value, dict)}
+    figures |= {f"{item}_eur": eur for item, eur in actual["bill_eur"].items()}
+    figures |= {"planned_cost_eur": summary["planned"]["cost_eur"], "steps": summary["steps"]}
+    return Outcome("ok", "", figures, cautions(summary), summary["seconds"]["total"], summary["versions"])
+
+
+def one_line(error: BaseException) -> str:
+    return " ".join(str(error).split())

@@ -1,0 +1,56 @@
+"""A study's runs as a table."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from testbed.studies.design import Design, Run
+from testbed.studies.job import Outcome
+
+FIGURES = (
+    "cost_eur", "imbalance_kwh", "violation_steps", "reserve_shortfall_kwh", "below_min_reserve_kwh",
+    "below_min_reserve_steps", "curtailed_kwh", "max_loading_percent", "v_min_pu", "v_max_pu",
+    "reduced_margin_steps", "planned_cost_eur", "fuel_eur", "battery_eur", "energy_eur", "imbalance_eur",
+    "reserve_eur", "reserve_penalty_eur", "missing_charge_eur", "replans", "failed_replans",
+    "unconverged_replans", "unsolved_steps", "steps",
+)  # fmt: skip
+_PENDING = Outcome("pending", "not run yet")
+
+
+class Rows:
+    def __init__(self, design: Design) -> None:
+        self._design, self._cases = design, {case.number: case for case in design.cases}
+        # A key's column holds numbers only if all its values are numbers.
+        self._numeric = {
+            key: all(type(case.values[key]) in (int, float) for case in design.cases) for key in design.keys
+        }
+
+    def table(self, runs: Iterable[Run], outcomes: Mapping[Run, Outcome]) -> pd.DataFrame:
+        head = ["policy", "seed", *self._design.keys, "date", "status"]
+        columns = [*head, *FIGURES, "regret_eur", "case", "reason", "warnings"]
+        table = pd.DataFrame([self._row(run, outcomes) for run in runs], columns=columns)
+        return table.astype(dict.fromkeys([*FIGURES, "regret_eur"], float))
+
+    def _row(self, run: Run, outcomes: Mapping[Run, Outcome]) -> dict[str, Any]:
+        case, outcome = self._cases[run.case], outcomes.get(run, _PENDING)
+        costs = [
+            o.figures.get("cost_eur")
+            for o in (outcome, outcomes.get(run._replace(policy="perfect"), _PENDING))
+        ]
+        return {
+            **run._asdict(),
+            **{key: self._shown(key, value) for key, value in case.values.items()},
+            **outcome.figures,
+            "date": case.date,
+            "status": outcome.status,
+            "regret_eur": None if costs[0] is None or costs[1] is None else costs[0] - costs[1],
+            "reason": outcome.reason,
+            "warnings": " ".join(outcome.warnings),
+        }
+
+    def _shown(self, key: str, value: object) -> object:
+        return (
+            value if self._numeric[key] or isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        )

@@ -1,0 +1,102 @@
+"""Means, intervals and paired differences over a study's runs.
+
+An interval needs independent samples. With one date these are the seeds. With several they are the
+dates, each the mean of its seeds, because runs of one date share its weather and prices. Where the seed
+changes nothing, all seeds of a date are one sample.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import t as student
+
+from testbed.studies.design import Design
+
+CONFIDENCE = 0.95
+FIGURES = (
+    "cost_eur", "regret_eur", "violation_steps", "violation_share", "imbalance_kwh", "reserve_shortfall_kwh",
+    "below_min_reserve_kwh", "below_min_reserve_steps", "curtailed_kwh", "max_loading_percent",
+)  # fmt: skip
+PROBABILITY = "violation_probability"
+_SIGNED = ("cost_eur", "regret_eur")
+_ESTIMATE = ["figure", "runs", "missing", "samples", "mean", "ci_low", "ci_high"]
+_QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
+
+Row = dict[str, Any]
+
+
+def by_policy(design: Design, runs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each combination of varied values, policy and figure."""
+    rows = []
+    for labels, tables, random in _groups(design, runs):
+        for policy, table in tables.items():
+            found = [_probability(table.violation_steps, random)]
+            for figure in FIGURES:
+                if figure != "regret_eur" or "perfect" in tables:
+                    row = _estimate(table[figure], random)
+                    if figure not in _SIGNED:
+                        row["ci_low"] = np.maximum(row["ci_low"], 0)
+                    quantiles = {name: table[figure].quantile(q) for name, q in _QUANTILES.items()}
+                    found.append(row | {"std": table[figure].std()} | quantiles)
+            rows += [labels | {"policy": policy} | row for row in found]
+    return pd.DataFrame(rows, columns=[*design.keys, "policy", *_ESTIMATE, "std", *_QUANTILES])
+
+
+def differences(design: Design, runs: pd.DataFrame) -> pd.DataFrame:
+    """Each policy less each one before it, in the same realities."""
+    rows = [
+        labels
+        | {"policy": policy, "baseline": baseline}
+        | _estimate(tables[policy][figure] - tables[baseline][figure], random)
+        for labels, tables, random in _groups(design, runs)
+        for baseline, policy in combinations(tables, 2)
+        for figure in FIGURES
+        if figure != "regret_eur"
+    ]
+    return pd.DataFrame(rows, columns=[*design.keys, "policy", "baseline", *_ESTIMATE])
+
+
+def _groups(design: Design, runs: pd.DataFrame) -> Iterator[tuple[Row, dict[str, pd.DataFrame], bool]]:
+    """The varied values, each policy's runs by date and seed, and whether the seed matters."""
+    runs = runs.assign(violation_share=runs.violation_steps / runs.steps)
+    random = {case.number for case in design.cases if case.random}
+    for _, group in runs.groupby(design.keys, sort=False) if design.keys else [((), runs)]:
+        labels = {key: group[key].iloc[0] for key in design.keys}
+        tables = {
+            policy: group[group.policy == policy].set_index(["date", "seed"]) for policy in design.policies
+        }
+        yield labels, tables, bool(group.case.isin(random).any())
+
+
+def _samples(values: pd.Series, random: bool) -> pd.Series:
+    several_dates = values.index.get_level_values("date").nunique() > 1
+    return (values if random and not several_dates else values.groupby("date").mean()).dropna()
+
+
+def _estimate(values: pd.Series, random: bool) -> Row:
+    """The mean with Student's interval, over the runs that have the figure. The others count as missing."""
+    samples = _samples(values, random)
+    count, mean = len(samples), samples.mean()
+    half = student.ppf((1 + CONFIDENCE) / 2, count - 1) * samples.sem() if count > 1 else np.nan
+    row = values.name, len(values), int(values.isna().sum()), count, mean, mean - half, mean + half
+    return dict(zip(_ESTIMATE, row, strict=True))
+
+
+def _probability(violation_steps: pd.Series, random: bool) -> Row:
+    """The share of runs with any violation. Its interval allows for all missing runs having one, or none."""
+    violated = (violation_steps > 0).astype(float).where(violation_steps.notna()).rename(PROBABILITY)
+    low, high = (_wilson(_samples(violated.fillna(assumed), random)) for assumed in (0, 1))
+    return _estimate(violated, random) | {"ci_low": low[0], "ci_high": high[1]}
+
+
+def _wilson(shares: pd.Series) -> tuple[float, float]:
+    """Wilson's score interval, which does not shrink to nothing when no run, or every run, is hit."""
+    share, weight = shares.mean(), NormalDist().inv_cdf((1 + CONFIDENCE) / 2) ** 2 / len(shares)
+    centre, half = share + weight / 2, np.sqrt(weight * (share * (1 - share) + weight / 4))
+    return max(round((centre - half) / (1 + weight), 15), 0), min(
+        round((centre + half) / (1 + weight), 15), 1
+    )

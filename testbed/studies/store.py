@@ -1,0 +1,155 @@
+"""A study's folder. The design and the journal are its record; every other file follows from those two."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from itertools import count
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from scenarios.errors import InputError
+from scenarios.text import read_text
+from testbed.folder import SUMMARY, require_writable
+from testbed.studies.design import FORMAT, Case, Design, Run
+from testbed.studies.job import Outcome
+from testbed.versions import OWN, versions
+
+DESIGN, JOURNAL, CASES, RUNS = "study.json", "journal.jsonl", "cases", "runs.csv"
+STATISTICS, DIFFERENCES = "summary.csv", "differences.csv"
+_ELSEWHERE = "Nothing was changed; choose another folder for this study."
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    @contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Hold the folder against other studies. The system lets go of it if this process is killed."""
+        require_writable(self.folder)
+        names = JOURNAL, CASES, RUNS, STATISTICS, DIFFERENCES, SUMMARY
+        foreign = [name for name in names if (self.folder / name).exists()]
+        if foreign and not (self.folder / DESIGN).exists():
+            raise InputError(f"{self.folder} holds {', '.join(foreign)}, not from a study. {_ELSEWHERE}")
+        self.folder.mkdir(parents=True, exist_ok=True)
+        try:
+            held = FileLock(self.folder / ".lock").acquire(timeout=0)
+        except Timeout:
+            raise InputError(f"another study is running in {self.folder}.") from None
+        with held:
+            yield
+
+    def begin(
+        self, design: Design, files: Mapping[str, Mapping[str, str]]
+    ) -> tuple[Design, dict[Run, Outcome]]:
+        """Start a study or take one up again. Returns the design as stored, and the finished runs."""
+        done: dict[Run, Outcome] = {}
+        if (self.folder / DESIGN).exists():
+            earlier, version, done = self.read()
+            if version != versions()[OWN]:
+                raise InputError(
+                    f"{self.folder} was run with {OWN} {version}, not {versions()[OWN]}. {_ELSEWHERE}"
+                )
+            design = self._extended(earlier, design, files)
+            if (journal := self.folder / JOURNAL).exists():  # a line that a kill cut short goes
+                os.truncate(journal, journal.read_bytes().rfind(b"\n") + 1)
+        for name in SUMMARY, STATISTICS, DIFFERENCES:
+            (self.folder / name).unlink(missing_ok=True)
+        self.write(
+            DESIGN, json.dumps({"format": FORMAT, "version": versions()[OWN], **asdict(design)}, indent=2)
+        )
+        for case in design.cases:
+            for name, text in files[case.fingerprint].items():
+                if not (self.folder / (path := f"{CASES}/{case.number}/{name}")).exists():
+                    self.write(path, text)
+        return design, done
+
+    def read(self) -> tuple[Design, str, dict[Run, Outcome]]:
+        """The design, the version that it was run with, and the latest outcome of each finished run."""
+        if not (path := self.folder / DESIGN).is_file():
+            raise InputError(f"{self.folder} holds no study: it has no {DESIGN}.")
+        with _blamed(path):
+            data = json.loads(read_text(path))
+            if (found := data.pop("format")) != FORMAT:
+                raise ValueError(f"it has format {found!r}, and this version reads format {FORMAT}")
+            version = data.pop("version")
+            design = Design(**data | {"cases": [Case(**case) for case in data["cases"]]})
+        done, path = {}, self.folder / JOURNAL
+        for number, line in enumerate(read_text(path).split("\n")[:-1] if path.exists() else (), 1):
+            with _blamed(f"{path}, line {number}"):
+                if line.strip():
+                    entry = json.loads(line)
+                    run = Run(*(entry.pop(name) for name in Run._fields))
+                    done[run] = Outcome(**entry)
+        return design, version, done
+
+    def record(self, run: Run, outcome: Outcome) -> None:
+        """A run counts as finished once this has returned."""
+        with (self.folder / JOURNAL).open("ab") as journal:
+            journal.write(json.dumps(run._asdict() | asdict(outcome), allow_nan=False).encode() + b"\n")
+            journal.flush()
+            os.fsync(journal.fileno())
+
+    def append(self, name: str, text: str) -> None:
+        with (self.folder / name).open("ab") as file:
+            file.write(text.encode())
+
+    def write(self, name: str, text: str) -> None:
+        """Replace a file at one stroke."""
+        (path := self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+        with (part := path.with_name(f".{path.name}.part")).open("wb") as file:
+            file.write(text.encode())
+            file.flush()
+            os.fsync(file.fileno())
+        part.replace(path)
+
+    def _extended(self, earlier: Design, design: Design, files: Mapping[str, Mapping[str, str]]) -> Design:
+        """A study may gain seeds, policies, values and dates. It may lose none, and no case may change."""
+        cases, numbers = (
+            {case.label: case for case in design.cases},
+            {c.label: c.number for c in earlier.cases},
+        )
+        left_out = [f"the case {case.label}" for case in earlier.cases if case.label not in cases]
+        left_out += [f"the policy {policy}" for policy in earlier.policies if policy not in design.policies]
+        left_out += [f"seed {seed}" for seed in sorted(set(earlier.seeds) - set(design.seeds))]
+        if left_out:
+            raise InputError(
+                f"{self.folder} holds a study with {left_out[0]}, which this one leaves out. A study can be "
+                f"resumed or enlarged, but not changed. {_ELSEWHERE}"
+            )
+        for case in earlier.cases:
+            if (now := cases[case.label].fingerprint) != case.fingerprint:
+                raise InputError(
+                    f"the scenario has changed since the study in {self.folder} began, so their runs "
+                    f"cannot be mixed{self._first_change(case, files[now])}. {_ELSEWHERE}"
+                )
+        fresh = count(len(numbers) + 1)
+        return replace(
+            design, cases=[replace(c, number=numbers.get(c.label) or next(fresh)) for c in design.cases]
+        )
+
+    def _first_change(self, case: Case, files: Mapping[str, str]) -> str:
+        for name, text in files.items():
+            if (path := self.folder / CASES / str(case.number) / name).is_file():
+                for number, (old, new) in enumerate(
+                    zip(read_text(path).split("\n"), text.split("\n"), strict=False), 1
+                ):
+                    if old != new:
+                        old, new = old.strip()[:80], new.strip()[:80]
+                        return f": {path}, line {number}, has {old!r}, and now it is {new!r}"
+        return ""
+
+
+@contextmanager
+def _blamed(where: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"cannot read {where}: the key {error} is missing.") from None
+    except (ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"cannot read {where}: {error}.") from None

@@ -1,0 +1,18 @@
+"""The software that a result rests on."""
+
+import platform
+from importlib.metadata import PackageNotFoundError, version
+
+OWN = "microgrid-testbed"
+_LIBRARIES = (OWN, "mosaik", "pandapower", "cvxpy", "clarabel", "numpy", "scipy", "pandas")
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: _version(name) for name in _LIBRARIES}
+
+
+def _version(name: str) -> str:
+    try:
+        return version(name)
+    except PackageNotFoundError:  # run from a source tree
+        return "unknown"
