@@ -19,6 +19,7 @@ class Horizon:
     outside_offer_kw: Floats  # the other members' output, up reserve and down reserve
     min_reserve_kw: Floats
     lived_steps: int  # before the next re-plan by the timetable
+    gives_way: bool  # whether a limit or minimum that cannot hold is recorded, instead of being an error
 
     @property
     def steps(self) -> slice:

@@ -28,8 +28,8 @@ class Orders:
         return held_reserve_kw(reports) - self._needed_kw
 
     def accept(self, reports: Report) -> None:
-        """Margins, and during the day minimums, that were not to be had are not negotiated for again."""
-        if self._horizon.start > 0:
+        """Margins, and minimums that may give way, that were not to be had are not negotiated for again."""
+        if self._horizon.gives_way:
             self._needed_kw = self._needed_kw + np.minimum(self.spare_reserve_kw(reports) + TOLERANCE_KW, 0)
         self.limit_margins(self.spare_reserve_kw(reports))
 

@@ -86,7 +86,7 @@ class Passes:
         reserves_kw = orders.spare_reserve_kw(reports), orders.margin_kw
         explore = self._horizon.start == 0 and self.count == 1  # later searches start from this one
         p_kw, failed = corrections.correct(reports, steps, *reserves_kw, explore)
-        if self._horizon.start > 0 and (failed := failed & ~orders.insist).any():
+        if self._horizon.gives_way and (failed := failed & ~orders.insist).any():
             # Nobody else can relieve the network there, so now it outranks reserve and end-of-day charge.
             again = failed & corrections.fell_short.any(axis=0)
             orders.insist, corrections.fell_short[:, failed] = orders.insist | failed, 0

@@ -17,7 +17,7 @@ from controllers.network_model import NetworkModel
 from controllers.orders import Orders
 from controllers.passes import Outcome, Passes
 from controllers.policies import steps_to_next_replan
-from controllers.priorities import TOLERANCE_KW
+from controllers.priorities import MARGIN_A_DAY_AHEAD, TOLERANCE_KW
 from controllers.signals import GridPlan
 from scenarios.arrays import Bools, Floats, during, spliced
 
@@ -56,7 +56,12 @@ class Planner:
         unchecked, reports = yield from self._adopt_unchecked("phase1", horizon)
         minutes.events += agreement.events(0)
         if agreement.converged and (shortfalls := horizon.shortfalls(unchecked)):
-            raise infeasible(shortfalls, clock)
+            if not horizon.gives_way:
+                raise infeasible(shortfalls, clock)
+            # The price that the negotiation gave up at is no price to plan or to settle with.
+            most = news.market.reserve_price + MARGIN_A_DAY_AHEAD * news.market.price_scale
+            prices = np.vstack([agreement.prices[0], np.minimum(agreement.prices[1:], most)])
+            agreement = replace(agreement, prices=prices)
         negotiated = perf_counter()
 
         price_scale = max(news.market.price_scale, np.abs(agreement.prices).max())
@@ -65,7 +70,7 @@ class Planner:
         passes = self._passes(horizon, replace(unchecked, tap=taps), tariff, margins, margin_kw)
         passes.orders.accept(reports)
         outcome = yield from passes.run(reports, np.ones(clock.steps, dtype=bool))
-        if outcome.broken:
+        if outcome.broken and not horizon.gives_way:
             raise infeasible(outcome.broken, clock)
         reports = yield from self._adopt("phase3")
         exposed = self._record(minutes, horizon, passes, outcome, margin_kw)
@@ -123,7 +128,11 @@ class Planner:
     def _horizon(self, step: int, news: News) -> Horizon:
         minimum_kw = news.market.min_reserve_kw[:, step : step + news.forecast.shape[1]]
         offer_kw = self._aggregation.outside_offer_kw(news.forecast)
-        return Horizon(step, news.forecast, offer_kw, minimum_kw, steps_to_next_replan(self._control, step))
+        # The actual day may allow no plan, and a yardstick must not be missing on the worst days.
+        gives_way = step > 0 or self._control.policy == "perfect"
+        return Horizon(
+            step, news.forecast, offer_kw, minimum_kw, steps_to_next_replan(self._control, step), gives_way
+        )
 
     def _assess(self, horizon: Horizon, news: News) -> Dialogue[tuple[Margins | None, Floats]]:
         """The margins of the policy `robust`, and those on the minimum reserves in kW."""

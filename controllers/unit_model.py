@@ -41,9 +41,8 @@ class UnitModel:
             output, up, down = output + p, up + generator.p_max_kw - p, down + p - generator.p_min_kw
             self.unit_kw.append(p)
 
-        for battery, start, previous, (end_kwh, next_kw) in zip(
-            microgrid.batteries, self._start_kwh, self._previous_kw, self._ends, strict=True
-        ):
+        for k, battery in enumerate(microgrid.batteries):
+            start, previous, (end_kwh, next_kw) = self._start_kwh[k], self._previous_kw[k], self._ends[k]
             p, stored = cp.Variable(steps), cp.Variable(steps + 1)
             can_raise, can_lower = cp.Variable(steps, nonneg=True), cp.Variable(steps, nonneg=True)
             self.constraints += [
@@ -56,6 +55,8 @@ class UnitModel:
             ]
             ramp = p[1:] - cp.multiply(self._follows_live, p[:-1]) - previous
             ramp = cp.hstack([ramp, next_kw - self._goes_on * p[-1:]])
+            if microgrid.last_battery_kw is not None:
+                ramp = cp.hstack([p[:1] - microgrid.last_battery_kw[k], ramp])
             self.cost_eur += battery.ramp_cost * STEP_H**2 * cp.sum_squares(ramp)
             output, up, down = output + p, up + can_raise, down + can_lower
             self.unit_kw.append(p)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property
 from itertools import groupby
 from zoneinfo import ZoneInfo
 
@@ -28,7 +29,12 @@ class Clock:
     def steps(self) -> int:
         return len(self.times)
 
-    @property
+    @cached_property
+    def quarters(self) -> list[int]:
+        """Each step's place on the local clock, from 0 to 95."""
+        return [(60 * time.hour + time.minute) // STEP_MIN for time in self.times]
+
+    @cached_property
     def days(self) -> dict[date, slice]:
         """The steps of each day."""
         days: dict[date, slice] = {}

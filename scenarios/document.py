@@ -44,8 +44,8 @@ class Document:
             raise InputError(f"{path}: a scenario is a YAML mapping that starts with `format: 1`.")
         return document
 
-    def override(self, dotted: str, value: object) -> Any:
-        """Set `a.b` to a value, and return it as read. Text is YAML; a list item goes by position or name."""
+    def override(self, dotted: str, value: object) -> Key:
+        """Set `a.b` to a value, and return its place. Text is YAML; a list item goes by position or name."""
         *parents, last = dotted.split(".")
         node: Any = self.data
         key: Key = ()
@@ -60,19 +60,23 @@ class Document:
         self._origins = {k: v for k, v in self._origins.items() if k[: len(key)] != key}
         self._origins[key] = "as overridden"
         node[place] = self._parse(value, key, "as overridden") if isinstance(value, str) else _plain(value)
-        return node[place]
+        return key
+
+    def value(self, key: Key) -> Any:
+        """Raises LookupError or TypeError if there is none."""
+        value: Any = self.data
+        for part in key:
+            value = value[part]
+        return value
 
     def describe(self, key: Key, problem: str) -> str:
         """One line of an error message: file, line, key, value and the problem."""
         origin = next(
             (self._origins[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self._origins), ""
         )
-        value: Any = self.data
         try:
-            for part in key:
-                value = value[part]
-            shown = f" = {_shorten(repr(value))}"
-        except (KeyError, IndexError, TypeError):
+            shown = f" = {_shorten(repr(self.value(key)))}"
+        except (LookupError, TypeError):
             shown = ""
         return f"{self.path}{', ' if origin else ''}{origin}: {dotted_key(key)}{shown}: {problem}"
 

@@ -1,6 +1,7 @@
 """What the models of the scenario file are made of: their base class and the kinds of value."""
 
 from datetime import date
+from functools import cache
 from itertools import pairwise
 from typing import Annotated, Any, Self
 from unicodedata import category
@@ -29,8 +30,11 @@ def iso_date(value: object) -> object:
         raise ValueError("must be a date, written as 2024-06-12") from None
 
 
+_zones = cache(available_timezones)  # it opens hundreds of files
+
+
 def known_zone(name: str) -> str:
-    if name not in (zones := available_timezones()):
+    if name not in (zones := _zones()):
         raise ValueError(f"unknown time zone. {suggestion(name, sorted(zones))}")
     return name
 

@@ -55,6 +55,11 @@ class History:
                 raise InputError(f"{file.path}: column {name!r} must hold power as positive numbers.")
             columns.append(on_steps(values, starts, starts + interval_s, first_s, steps))
         table = np.where(np.isnan(columns).any(axis=0), np.nan, columns)
+        if capacity and not 0.01 < (peak := np.nanquantile([*(table[:2] / table[2]).ravel(), 0], 0.99)) < 1.5:
+            raise InputError(
+                f"{file.path}: the power reaches {peak:.3g} times the capacity {capacity!r}. "
+                "All columns must be in one unit."
+            )
         row_steps = max(int(interval_s // STEP_S), 1) if first_s == starts[0] else 1
         return cls(first_s, row_steps, table[0], table[1], table[2] if capacity else None)
 
@@ -75,21 +80,3 @@ class History:
                 if not np.isnan(errors).any() and (self.capacity is not None or self.forecast[at].max() > 0):
                     days[day] = errors
         return days
-
-
-@dataclass(frozen=True)
-class ErrorPool:
-    """The days of real errors that one key of `forecast_error` draws from."""
-
-    history: History
-    days: dict[date, Floats]
-    season_days: int | None
-
-    def candidates(self, day: date) -> list[date]:
-        """The days, of any year, that are in the season of this one."""
-
-        def apart(other: date) -> int:
-            distance = abs(other.timetuple().tm_yday - day.timetuple().tm_yday)
-            return min(distance, max(365 - distance, 1))
-
-        return [other for other in self.days if self.season_days is None or apart(other) <= self.season_days]

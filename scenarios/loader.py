@@ -13,13 +13,13 @@ from scenarios.admittance import build_circuit
 from scenarios.arrays import Bools, Floats
 from scenarios.clock import Clock
 from scenarios.document import Document, Key
-from scenarios.error_sources import resolve_errors
 from scenarios.limits import Limits
 from scenarios.market import ImbalancePrices, Market
 from scenarios.microgrid import LOAD, Microgrid, Renewable
 from scenarios.network import load_network
 from scenarios.profile import Issue, Profile
 from scenarios.recorded import read_issues
+from scenarios.resampling import ErrorPool
 from scenarios.scenario import Scenario
 from scenarios.series import SeriesReader
 from scenarios.spec import ErrorModel, Kind, LoadSpec, MicrogridSpec, PlantSpec, Series
@@ -76,7 +76,7 @@ class _Resolver:
         self.reader = SeriesReader(document.folder, self.clock)
         self.series: dict[Key, Floats] = {}
         self.issues: dict[Key, tuple[Issue, ...]] = {}
-        self.error_models, self.pools = resolve_errors(document, self.spec, self.clock, self.reader)
+        self.pools = self.error_pools()
         self.profiles: list[Profile] = []
         self.actual_levels: dict[tuple[str, str], Floats] = {}
         with document.blame(("network", "source")):
@@ -190,18 +190,41 @@ class _Resolver:
             self.issues[at] = issues
         kind: Kind = spec.kind if isinstance(spec, PlantSpec) else "load"
         kva = 1 if isinstance(spec, PlantSpec) else -complex(1, math.tan(math.acos(spec.power_factor)))
-        profile = Profile(microgrid, name, bus, kind, forecast, rating, kva, self.error(kind), issues)
+        profile = replace(self.profile(microgrid, name, bus, kind, forecast, rating, kva), issues=issues)
         self.profiles.append(profile)
+        if issues and spec.actual_kw is None and profile.is_uncertain:
+            problem = "needs actual_kw, because a reality drawn from forecast_error is not what was forecast."
+            raise self.document.error((*key, "intraday_kw"), problem)
         if spec.actual_kw is not None:
             self.actual_levels[profile.key] = power(spec.actual_kw, (*key, "actual_kw"))
 
-    def error(self, kind: Kind) -> ErrorModel:
-        return self.error_models[self.spec.forecast_error.key_for(kind)]
+    def profile(
+        self, microgrid: str, name: str, bus: str, kind: Kind, forecast: Floats, most: float, kva: complex
+    ) -> Profile:
+        key = self.spec.forecast_error.key_for(kind)
+        error = getattr(self.spec.forecast_error, key) or ErrorModel(std=0)
+        profile = Profile(
+            microgrid, name, bus, kind, forecast, most, kva, error, error.bias * forecast, forecast
+        )
+        return self.pools[key].described(profile, self.clock) if key in self.pools else profile
+
+    def error_pools(self) -> dict[str, ErrorPool]:
+        pools = {}
+        for name, model in self.spec.forecast_error:
+            if isinstance(model, ErrorModel) and (spec := model.resample) is not None:
+                key = "forecast_error", name, "resample"
+                if name == "load" and spec.capacity_column:
+                    problem = "a load has no rating, so its errors are shares of its forecast."
+                    raise self.document.error((*key, "capacity_column"), problem)
+                with self.document.blame(key):
+                    pools[name] = ErrorPool.read(
+                        self.reader.file(spec.file), spec, self.clock, self.spec.time.timezone
+                    )
+        return pools
 
     def add_own_members(self, table: str, series: Series) -> None:
         """The network's own loads or static generators, named `network load 3` after their index."""
         factor = self.read(series, ("network", f"{table}_profile"))
-        error = self.error("load" if table == "load" else "solar")
         taken = {
             m.name for kind in (self.spec.microgrids, self.spec.loads, self.spec.renewables) for m in kind
         }
@@ -212,8 +235,8 @@ class _Resolver:
                 raise self.document.error(("network", "source"), f"it has a member {name!r}; rename yours.")
             kva = 1e3 * row.scaling * complex(row.p_mw, row.q_mvar)
             if table == "load":
-                self.profiles.append(Profile("", name, bus, "load", factor, math.inf, -kva, error))
+                self.profiles.append(self.profile("", name, bus, "load", factor, math.inf, -kva))
             else:
                 rated = kva != 0 and row.sn_mva is not None and row.sn_mva > 0
                 most = max(1e3 * row.sn_mva / abs(kva), factor.max()) if rated else math.inf
-                self.profiles.append(Profile("", name, bus, "solar", factor, most, kva, error))
+                self.profiles.append(self.profile("", name, bus, "solar", factor, most, kva))

@@ -31,6 +31,7 @@ class Microgrid:
     renewables: tuple[Renewable, ...] = ()
     has_load: bool = False
     output_limits_kw: tuple[float, float] | None = None
+    last_battery_kw: tuple[float, ...] | None = None  # in the step before its day, if there was one
 
     @property
     def unit_names(self) -> list[str]:
@@ -63,13 +64,14 @@ class Microgrid:
         """More than the generators and batteries together can give, take or swing by."""
         return sum(g.p_max_kw for g in self.generators) + 2 * sum(b.p_max_kw for b in self.batteries) + 1.0
 
-    def charged_to(self, stored_kwh: Floats) -> "Microgrid":
-        """The microgrid with its batteries starting a day at this energy."""
-        batteries = (
-            battery.model_copy(update={"soc_initial_percent": 100 * float(kwh) / battery.capacity_kwh})
+    def after(self, p_kw: Floats) -> "Microgrid":
+        """The microgrid as a day with these powers leaves it to the next."""
+        stored_kwh = self.stored_kwh(self.initial_kwh, p_kw)[:, -1].tolist()
+        batteries = tuple(
+            battery.model_copy(update={"soc_initial_percent": 100 * kwh / battery.capacity_kwh})
             for battery, kwh in zip(self.batteries, stored_kwh, strict=True)
         )
-        return replace(self, batteries=tuple(batteries))
+        return replace(self, batteries=batteries, last_battery_kw=tuple(p_kw[self.battery_rows, -1].tolist()))
 
     def stored_kwh(self, start_kwh: Floats, p_kw: Floats) -> Floats:
         """Each battery's energy at the start of each step, and at the end of the last."""
@@ -122,5 +124,7 @@ class Microgrid:
 
     def battery_cost_eur(self, p_kw: Floats) -> float:
         """The sum over steps of ramp_cost (tau (p[t] - p[t-1]))^2."""
-        ramps = (STEP_H * np.diff(p_kw[self.battery_rows], axis=1)) ** 2
+        battery_kw = p_kw[self.battery_rows]
+        before_kw = battery_kw[:, 0] if self.last_battery_kw is None else np.array(self.last_battery_kw)
+        ramps = (STEP_H * np.diff(battery_kw, axis=1, prepend=before_kw[:, None])) ** 2
         return float(np.array([battery.ramp_cost for battery in self.batteries]) @ ramps.sum(axis=1))

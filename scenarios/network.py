@@ -1,6 +1,7 @@
 """A pandapower network, checked and ready to simulate."""
 
 import copy
+import functools
 import logging
 import random
 import warnings
@@ -95,7 +96,7 @@ def quiet_pandapower() -> Iterator[None]:
 def load_network(source: str, folder: Path, max_current_a: float | None) -> Network:
     with quiet_pandapower():
         text = _read(source, folder)
-        net = _parse(text)
+        net = copy.deepcopy(_parse(text))
     if max_current_a is not None:
         net.line["max_i_ka"] = max_current_a / 1e3
     check_elements(net)
@@ -121,6 +122,7 @@ def _read(source: str, folder: Path) -> str:
     return read_text(path)
 
 
+@functools.lru_cache(maxsize=4)  # it takes half a second, and a study reads one network for every run
 def _parse(text: str) -> pp.pandapowerNet:
     try:
         net = pp.from_json_string(text, convert=True)

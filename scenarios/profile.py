@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scenarios.arrays import Complexes, Floats
+from scenarios.arrays import Complexes, Floats, during
 from scenarios.spec import ErrorModel, Kind
 
 _DAWN = 0.05  # of the day's peak: a smaller forecast is too small to scale an error by
@@ -36,6 +36,8 @@ class Profile:
     max_level: float
     kva_per_level: complex  # delivered power is positive
     error: ErrorModel
+    error_mean: Floats  # of reality less the day-ahead forecast
+    error_size: Floats  # what `error.std` is a share of
     issues: tuple[Issue, ...] | None = None  # oldest first; they replace the built-in intraday forecast
 
     @property
@@ -46,13 +48,17 @@ class Profile:
     def key(self) -> tuple[str, str]:
         return self.microgrid, self.name
 
+    @property
+    def is_uncertain(self) -> bool:
+        return bool(self.error_mean.any() or (self.error.std and self.error_size.any()))
+
     def during(self, steps: slice) -> "Profile":
         issues = self.issues and tuple(
             replace(issue, first=issue.first - steps.start)
             for issue in self.issues
             if steps.start - len(issue.levels) < issue.first < steps.stop
         )
-        return replace(self, forecast=self.forecast[steps], issues=issues)
+        return replace(during(self, steps), issues=issues)
 
 
 def error_base(forecast: Floats) -> Floats:

@@ -26,13 +26,15 @@ def read_issues(file: TidyFile, series: FileSeries, clock: Clock, most: float) -
     usual_s = usual_interval_s(np.array([row.start_s for row in file.rows]))
     for issued_s, rows in sorted(by_issue.items()):
         starts = np.array([row.start_s for row in rows])
-        interval_s = usual_interval_s(starts, usual_s)
+        # Rows hours apart are a few lead times, such as +1 h and +6 h, unless the whole file is that coarse.
+        spacing_s = usual_interval_s(starts, usual_s)
+        interval_s = spacing_s if spacing_s <= 3600 else min(spacing_s, usual_s)
         first = max(math.floor((starts[0] - start_s) / STEP_S), 0)
         end = min(math.ceil((starts[-1] + interval_s - start_s) / STEP_S), clock.steps)
         if first >= end:
             continue
         for pair in pairwise(rows):
-            file.require_spacing(*pair, interval_s)
+            file.require_spacing(*pair, interval_s, tolerated=interval_s < spacing_s)
         values = file.numbers(series.column, rows, blanks=True) * series.scale + series.offset
         if (wrong := (values < 0) | (values > most * (1 + 1e-9))).any():
             value, line = values[wrong.argmax()], rows[wrong.argmax()].line

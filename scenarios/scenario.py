@@ -7,12 +7,12 @@ from scenarios.arrays import Floats, during
 from scenarios.circuit import Circuit
 from scenarios.clock import Clock
 from scenarios.document import Document, Key
-from scenarios.history import ErrorPool
 from scenarios.limits import Limits
 from scenarios.market import ImbalancePrices, Market
 from scenarios.microgrid import Microgrid
 from scenarios.network import Network
 from scenarios.profile import Issue, Profile
+from scenarios.resampling import ErrorPool
 from scenarios.spec import ScenarioSpec
 
 
@@ -43,29 +43,14 @@ class Scenario:
         """A microgrid's renewables and then its load; for an empty name, the members outside."""
         return tuple(profile for profile in self.profiles if profile.microgrid == microgrid)
 
-    @property
-    def is_random(self) -> bool:
-        """Whether the seed makes any difference."""
-        errors = self.spec.forecast_error
-        for profile in self.profiles:
-            varies = profile.error.std > 0 or errors.key_for(profile.kind) in self.pools
-            skilled = profile.error.skill > 0 and profile.issues is None
-            if varies and (skilled or profile.key not in self.actual_levels):
-                return True
-        return errors.imbalance_price is not None and errors.imbalance_price.std > 0
-
-    @property
-    def has_error_model(self) -> bool:
-        return any(profile.error.std or profile.error.bias for profile in self.profiles)
-
-    def day(self, steps: slice, stored_kwh: Sequence[Floats]) -> "Scenario":
-        """One of its days, begun with this energy in each microgrid's batteries. It is not for saving."""
+    def day(self, steps: slice, microgrids: Sequence[Microgrid]) -> "Scenario":
+        """One of its days, with the microgrids as the day before left them. It is not for saving."""
         return replace(
             self,
             clock=Clock(self.clock.times[steps]),
             market=during(self.market, steps),
             imbalance=during(self.imbalance, steps),
-            microgrids=tuple(m.charged_to(kwh) for m, kwh in zip(self.microgrids, stored_kwh, strict=True)),
+            microgrids=tuple(microgrids),
             profiles=tuple(profile.during(steps) for profile in self.profiles),
             actual_levels={key: levels[steps] for key, levels in self.actual_levels.items()},
             series={},

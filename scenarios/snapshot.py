@@ -46,8 +46,8 @@ def snapshot(scenario: "Scenario") -> dict[str, str]:
         table, model = _history_table(pool.history), data["forecast_error"][name]
         files[_HISTORY_FILES[name]] = _csv(table)
         model["resample"] |= {"file": _HISTORY_FILES[name]} | {f"{c}_column": c for c in table.columns[1:]}
-        for fitted in Process.model_fields:
-            del model[fitted]
+        for unused in Process.model_fields:
+            del model[unused]
     return {SCENARIO_FILE: yaml.safe_dump(data, sort_keys=False, allow_unicode=True), **files}
 
 

@@ -191,7 +191,7 @@ class Resample(Spec):
 
 
 class ErrorModel(Process):
-    """The forecast error of one kind of member. With `resample`, the loader fits the process to the file."""
+    """The forecast error of one kind of member. With `resample`, real errors replace the process."""
 
     std: Annotated[float, Field(ge=0, le=2)] = 0.0
     site_correlation: Fraction = 0.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.clock import STEP_MIN, Clock
+from scenarios.clock import STEP_MIN, STEP_S, Clock
 from scenarios.profile import Profile, error_base
 
 
@@ -27,8 +27,7 @@ class Insight:
 
 
 def day_ahead(profile: Profile) -> Outlook:
-    error = profile.error
-    return Outlook(profile.forecast, error.bias * profile.forecast, error.std * profile.forecast)
+    return Outlook(profile.forecast, profile.error_mean, profile.error.std * profile.error_size)
 
 
 def persisted(profile: Profile, step: int, measured: float) -> Outlook:
@@ -37,13 +36,16 @@ def persisted(profile: Profile, step: int, measured: float) -> Outlook:
     A solar error scales with the day's shape, so the night stays dark.
     """
     error, ahead, last = profile.error, profile.forecast[step:], profile.forecast[step - 1]
-    fading, base = error.correlation ** np.arange(1, len(ahead) + 1), error_base(profile.forecast)[step - 1]
-    scale = ahead / base if profile.kind == "solar" else 1.0
+    fading = error.correlation ** np.arange(1, len(ahead) + 1)
+    scale = ahead / error_base(profile.forecast)[step - 1] if profile.kind == "solar" else 1.0
     level = np.clip(ahead + (measured - last) * fading * scale, 0, profile.max_level)
-    # How much of the process the measurement shows: all of it, unless the forecast was next to nothing.
-    seen, surprise = last / base, (measured - (1 + error.bias) * last) / base
-    expected = np.clip(ahead * (1 + error.bias + fading * surprise), 0, profile.max_level)
-    return Outlook(level, expected - level, error.std * ahead * np.sqrt(1 - fading**2 * seen * (2 - seen)))
+    # How much of the process the measurement shows: all of it, unless errors were next to nothing then.
+    mean, size, base = profile.error_mean, profile.error_size, error_base(profile.error_size)[step - 1]
+    seen, surprise = size[step - 1] / base, (measured - last - mean[step - 1]) / base
+    expected = np.clip(ahead + mean[step:] + size[step:] * fading * surprise, 0, profile.max_level)
+    return Outlook(
+        level, expected - level, error.std * size[step:] * np.sqrt(1 - fading**2 * seen * (2 - seen))
+    )
 
 
 def sharpened(profile: Profile, step: int, outlook: Outlook, insight: Insight) -> Outlook:
@@ -52,7 +54,7 @@ def sharpened(profile: Profile, step: int, outlook: Outlook, insight: Insight) -
     It moves by w toward the actual value, and by noise of just the size that leaves the remaining error
     unrelated to the forecast. So nothing more can be read from it than its skill.
     """
-    w = _skill(profile, len(outlook.level))
+    w = _skill(profile, np.arange(len(outlook.level), dtype=float))
     noise = np.sqrt(w * (1 - w)) * outlook.std * insight.blur[step:]
     level = outlook.level + w * (insight.actual[step:] - outlook.level) + noise
     return Outlook(
@@ -65,15 +67,16 @@ def replayed(profile: Profile, step: int, clock: Clock) -> Outlook:
 
     A record does not say how good it is: it is taken to have the day-ahead error, less the stated skill.
     """
-    level, now_s = profile.forecast.copy(), clock.times[step].timestamp()
+    level, left = profile.forecast.copy(), np.ones(clock.steps)
     for issue in profile.issues or ():
-        if issue.issued_s <= now_s:
+        if (age_s := clock.times[step].timestamp() - issue.issued_s) >= 0:
             steps = issue.first + np.arange(len(issue.levels))
             known = (steps >= step) & (steps < len(level)) & ~np.isnan(issue.levels)
             level[steps[known]] = issue.levels[known]
-    plain, left = day_ahead(profile), 1 - _skill(profile, len(level) - step)
-    return Outlook(level[step:], left * plain.shift[step:], np.sqrt(left) * plain.std[step:])
+            left[steps[known]] = 1 - _skill(profile, steps[known] - step + age_s / STEP_S)
+    plain = day_ahead(profile)
+    return Outlook(level[step:], (left * plain.shift)[step:], (np.sqrt(left) * plain.std)[step:])
 
 
-def _skill(profile: Profile, steps: int) -> Floats:
-    return profile.error.skill * 0.5 ** (STEP_MIN * np.arange(steps) / profile.error.skill_half_life_min)
+def _skill(profile: Profile, lead_steps: Floats) -> Floats:
+    return profile.error.skill * 0.5 ** (STEP_MIN * lead_steps / profile.error.skill_half_life_min)

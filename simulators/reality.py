@@ -13,11 +13,11 @@ from datetime import date
 import numpy as np
 
 from scenarios.arrays import Floats, during
-from scenarios.clock import STEP_MIN, Clock
-from scenarios.history import ErrorPool
+from scenarios.clock import Clock
 from scenarios.market import ImbalancePrices
 from scenarios.process import autoregress, error_factor
 from scenarios.profile import Profile
+from scenarios.resampling import ErrorPool
 from scenarios.scenario import Scenario
 
 
@@ -58,8 +58,7 @@ class Dice:
     """The random streams of one run."""
 
     def __init__(self, seed: int, clock: Clock) -> None:
-        self._seed, self._days = seed, clock.days
-        self._quarters = np.array([(60 * time.hour + time.minute) // STEP_MIN for time in clock.times])
+        self._seed, self._days, self._quarters = seed, clock.days, clock.quarters
 
     def drawn_level(self, profile: Profile) -> Floats:
         factor = error_factor(profile.error, self.site_process(profile, "error"))
@@ -88,12 +87,7 @@ class Dice:
                 candidates, key=lambda other: hashlib.sha256(name + other.isoformat().encode()).digest()
             )
             errors[steps] = pool.days[past][self._quarters[steps]]
-        if pool.history.capacity is None:
-            errors *= profile.forecast
-        else:  # a network's own generator may have no rating; its level is then a share of its nominal power
-            errors *= profile.max_level if np.isfinite(profile.max_level) else 1.0
-            errors *= (profile.forecast > 0) | (profile.kind != "solar")
-        return np.clip(profile.forecast + errors, 0, profile.max_level)
+        return np.clip(profile.forecast + pool.base(profile) * errors, 0, profile.max_level)
 
     def noise(self, *name: str) -> Floats:
         """Independent standard normal values, one a step."""

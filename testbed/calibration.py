@@ -18,7 +18,7 @@ _KINDS = {"load": "load|demand|consumption", "solar": "solar|pv", "wind": "wind"
 _ROLES = {
     "forecast": "dayahead|^(?!.*intraday).*forecast",
     "measured": "measured|actual",
-    "capacity": "capacity|rated",
+    "capacity": "capacity|(?<!gene)rated",
 }
 _STATISTICS = ("bias_percent", "rmse_percent", *(f"acf_lag{lag}" for lag in LAGS))
 
@@ -33,14 +33,14 @@ def calibrate(
 ) -> pd.DataFrame:
     """Fit `std`, `correlation` and `bias` to a file of forecasts and measurements, with a row for each kind.
 
-    Columns that are not given are found by their names. The row also has the statistics of the file's
-    errors (`file_...`) beside those of errors drawn from the fit (`model_...`).
+    Columns that are not given are found by their names; an empty `capacity` means none. The row also has
+    the statistics of the file's errors (`file_...`) beside those of errors drawn from the fit (`model_...`).
     """
     given = {"forecast": forecast, "measured": measured, "capacity": capacity}
     if kind is not None and kind not in get_args(Kind):
         raise InputError(f"{kind!r} is not a kind of member. {suggestion(kind, get_args(Kind))}")
     table = TidyFile(Path(file))
-    named = [name for name in given.values() if name is not None] or table.columns
+    named = [name for name in given.values() if name] or table.columns
     kinds = [kind] if kind else [each for each, pattern in _KINDS.items() if _matching(named, pattern)]
     if not kinds or (len(kinds) > 1 and any(given.values())):
         raise InputError(
@@ -48,7 +48,10 @@ def calibrate(
         )
     rows = {}
     for each in kinds:
-        columns = {role: name or _find(table, each, role) for role, name in given.items()}
+        columns: dict[str, str] = {}
+        for role, name in given.items():
+            taken = [*given.values(), *columns.values()]
+            columns[role] = _find(table, each, role, taken) if name is None else name
         rows[each] = columns | _fitted(table, columns)
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("kind")
 
@@ -57,11 +60,11 @@ def _matching(names: list[str], pattern: str) -> list[str]:
     return [name for name in names if re.search(pattern, re.sub(r"[\W_]", "", name.lower()))]
 
 
-def _find(table: TidyFile, kind: str, role: str) -> str:
+def _find(table: TidyFile, kind: str, role: str, taken: list[str | None]) -> str:
     """The column of this kind and role. Of several forecasts the first is taken, and the result names it."""
     others = _matching(table.columns, "|".join(pattern for name, pattern in _KINDS.items() if name != kind))
     own = _matching(table.columns, _KINDS[kind]) or [name for name in table.columns if name not in others]
-    found = _matching(own, _ROLES[role])
+    found = _matching([name for name in own if name not in taken], _ROLES[role])
     if len(found) == 1 or (found and role == "forecast"):
         return found[0]
     if not found and role == "capacity":
@@ -97,7 +100,10 @@ def _fitted(table: TidyFile, columns: dict[str, str]) -> dict[str, object]:
 
 def as_yaml(fits: pd.DataFrame) -> str:
     """A block to paste into a scenario, with how well it fits as comments."""
-    lines = ["forecast_error:"]
+    lines = [
+        "# One series cannot show site_correlation. Add it, or each site's error is its own.",
+        "forecast_error:",
+    ]
     for kind, row in fits.iterrows():
         base = f"{row.capacity!r}" if row.capacity else "the mean measurement"
         lines += [

@@ -135,7 +135,7 @@ def study(scenario: str, out: Path, **options: Any) -> None:
 @click.option("--forecast", metavar="COLUMN", help="The day-ahead forecast.  [default: found by its name]")
 @click.option("--measured", metavar="COLUMN", help="The measurement.  [default: found by its name]")
 @click.option(
-    "--capacity", metavar="COLUMN", help="The installed power, if any.  [default: found by its name]"
+    "--capacity", metavar="COLUMN", help="The installed power, or ''.  [default: found by its name]"
 )
 def calibrate(file: Path, **columns: str | None) -> None:
     """Fit the error model to a file of forecasts and measurements."""

@@ -68,6 +68,7 @@ class Day:
     records: Sequence[StepRecord]
     stages: dict[str, Stage]
     alone: tuple[Units, ...]  # what each microgrid would have planned on its own
+    first_kwh: dict[str, Floats]  # in each microgrid's batteries when the run began
     seconds: float
 
     @property
@@ -82,9 +83,14 @@ class Day:
 
 
 def gather_day(
-    scenario: Scenario, imbalance: ImbalancePrices, records: Sequence[StepRecord], lived: bool, seconds: float
+    whole: Scenario,
+    scenario: Scenario,
+    imbalance: ImbalancePrices,
+    records: Sequence[StepRecord],
+    lived: bool,
+    seconds: float,
 ) -> Day:
-    """The day-ahead stages and, if the day was `lived` through, `actual`."""
+    """One day of the `whole` run: the day-ahead stages and, if it was `lived` through, `actual`."""
     stages, first = {}, records[0]
     for name, plan in first.minutes.plans.items():
         units = planned_units(scenario, first, name) if name != "phase2" else ()
@@ -92,7 +98,10 @@ def gather_day(
     if lived:
         stages["actual"] = _actual(scenario, records)
     alone = _scheduled(scenario, [journal.alone for journal in first.journals if journal.alone is not None])
-    return Day(scenario, imbalance if lived else scenario.imbalance, records, stages, alone, seconds)
+    first_kwh = {microgrid.name: microgrid.initial_kwh for microgrid in whole.microgrids}
+    return Day(
+        scenario, imbalance if lived else scenario.imbalance, records, stages, alone, first_kwh, seconds
+    )
 
 
 def planned_units(scenario: Scenario, record: StepRecord, stage: str) -> tuple[Units, ...]:

@@ -1,11 +1,11 @@
 """A run, day after day: each has its own world and day-ahead plan, and starts where the last one ended."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from time import perf_counter
 
 from controllers.errors import SolverError
-from scenarios.arrays import Floats
+from scenarios.microgrid import Microgrid
 from scenarios.scenario import Scenario
 from simulators.reality import realise
 from testbed.day import Day, gather_day
@@ -17,29 +17,34 @@ from testbed.world import simulate
 class _Midnight:
     """What one day hands on to the next. The errors need no handing on: they are drawn for the whole run."""
 
-    stored_kwh: list[Floats]  # of each microgrid's batteries
+    microgrids: Sequence[Microgrid]  # with their batteries' charge and last power
     tap: int
 
 
 def go_through(scenario: Scenario, lived: bool, progress: Progress) -> Iterator[Day]:
     """Plan each day and, if it is to be `lived`, simulate it."""
     reality, days = realise(scenario), scenario.clock.days
-    midnight = _Midnight([microgrid.initial_kwh for microgrid in scenario.microgrids], 0)
+    midnight = _Midnight(scenario.microgrids, 0)
     total = scenario.clock.steps if lived else len(days)
+    must_hold = scenario.spec.control.policy not in ("selfish", "perfect")
     for number, (date, at) in enumerate(days.items()):
-        today, began = scenario.day(at, midnight.stored_kwh), perf_counter()
+        today, began = scenario.day(at, midnight.microgrids), perf_counter()
         before, label = at.start if lived else number, f"{date}: " * (len(days) > 1)
 
         def report(activity: str, done: int, before: int = before, label: str = label) -> None:
             progress(label + activity, before + done, total)
 
         records = simulate(today, reality.during(at), midnight.tap, today.clock.steps if lived else 1, report)
-        day = gather_day(today, reality.during(at).imbalance, records, lived, perf_counter() - began)
-        if scenario.spec.control.policy != "selfish" and day.commitment.violated.any():
+        day = gather_day(
+            scenario, today, reality.during(at).imbalance, records, lived, perf_counter() - began
+        )
+        if must_hold and day.commitment.violated.any():
             step = today.clock.label(int(day.commitment.violated.argmax()))
             raise SolverError(
                 f"pandapower does not confirm the plan in {step}: the planner misreads this network"
             )
         last = day.stages.get("actual", day.commitment)
-        midnight = _Midnight([units.stored_kwh[:, -1] for units in last.units], int(last.tap[-1]))
+        midnight = _Midnight(
+            [units.microgrid.after(units.power_kva.real) for units in last.units], int(last.tap[-1])
+        )
         yield day

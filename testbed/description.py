@@ -88,10 +88,10 @@ def _profiles(scenario: Scenario, kind: Kind) -> str:
     levels = np.array([profile.forecast for profile in profiles])
     total_kw = power_kva(profiles, levels).real.sum(axis=0) * (-1 if kind == "load" else 1)
     given, error = sum(p.key in scenario.actual_levels for p in profiles), profiles[0].error
-    model = f"{_process(error)}, site correlation {error.site_correlation:g}"
-    rest = f"drawn with {model}" if error.std or error.bias else "equal to the forecast"
+    sites = f"site correlation {error.site_correlation:g}"
+    rest = f"drawn with {_process(error)}, {sites}" if error.std or error.bias else "equal to the forecast"
     if (pool := scenario.pools.get(scenario.spec.forecast_error.key_for(kind))) is not None:
-        rest = f"resampled from {_count(pool.days, 'day', 'days')} (fitted {model})"
+        rest = f"resampled from {_count(pool.days, 'day', 'days')}, {sites}"
     reality = "given" if given == len(profiles) else f"given for {given}, else {rest}" if given else rest
     text = f"{len(profiles)}, forecast {STEP_H * total_kw.sum():.0f} kWh, peak {total_kw.max():.0f} kW"
     text += f"; reality {reality}" + f"; intraday skill {error.skill:g}" * bool(error.skill)

@@ -67,9 +67,14 @@ def cautions(summary: dict[str, Any]) -> list[str]:
             if summary["days"] == 1
             else "Phase 1 did not converge on every day, so the plan is not the optimum. See events.csv."
         )
+    planned = summary["planned"]
+    if summary["policy"] == "perfect" and (planned["violation_steps"] or planned["below_min_reserve_steps"]):
+        found.append(
+            "even with the actual values no plan keeps every limit, so perfect follows the nearest one."
+        )
     if "risk" in summary and summary["risk"] is None:
         found.append("the policy robust has no forecast_error to take margins from, so it acts as replan.")
-    if steps := (actual or summary["planned"])["reduced_margin_steps"]:
+    if steps := (actual or planned)["reduced_margin_steps"]:
         found.append(
             f"the full margins could not be kept in {steps} steps, where the risk is higher than asked."
         )

@@ -135,9 +135,6 @@ def _imbalance_price(day: Day, account: Account) -> Floats:
 def _bill(
     day: Day, account: Account, energy_price: Floats, imbalance_price: Floats, reserve_price: Floats
 ) -> Bill:
-    drained_kwh = sum(
-        np.maximum(units.start_kwh - units.stored_kwh[:, -1], 0).sum() for units in account.units
-    )
     items = (
         sum(units.fuel_eur for units in account.units),
         sum(units.battery_eur for units in account.units),
@@ -145,6 +142,12 @@ def _bill(
         -STEP_H * account.deviation_kw @ imbalance_price,
         -STEP_H * np.sum(reserve_price * (account.reserve_kw - account.missing_kw)),
         STEP_H * np.sum(day.imbalance.reserve_shortfall_price * account.missing_kw),
-        drained_kwh * day.scenario.market.buy_price.mean(),
+        sum(_drained_kwh(day, units) for units in account.units) * day.scenario.market.buy_price.mean(),
     )
     return dict(zip(ITEMS, map(float, items), strict=True))
+
+
+def _drained_kwh(day: Day, units: Units) -> float:
+    """How much more the batteries lack, against the start of the run, than they did when the day began."""
+    lacking_kwh = np.maximum(day.first_kwh[units.microgrid.name][:, None] - units.stored_kwh[:, [0, -1]], 0)
+    return float(np.diff(lacking_kwh).sum())

@@ -40,7 +40,7 @@ def summarise(scenario: Scenario, days: Sequence[Figures]) -> Figures:
         "voltage_limits_pu": spec.network.voltage_limits_pu,
     }
     if spec.control.policy == "robust":
-        summary["risk"] = spec.control.risk if scenario.has_error_model else None
+        summary["risk"] = spec.control.risk if any(p.is_uncertain for p in scenario.profiles) else None
     return dict(plain(summary | _combined("", days) | {"versions": versions()}))
 
 

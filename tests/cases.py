@@ -9,8 +9,12 @@ import pandapower.networks
 import yaml
 
 import testbed
+from scenarios.profile import Profile
+from scenarios.spec import ErrorModel
 
 NO_ERROR = {"forecast_error": {}}
+# Errors that do not fade make the intraday forecast exact one step after a change.
+LASTING = {"load": {"std": 0, "correlation": 1}, "renewable": {"std": 0, "correlation": 1}}
 GENERATOR = {
     "name": "gen",
     "p_min_kw": 0,
@@ -24,9 +28,12 @@ BATTERY = {
 }  # fmt: skip
 
 
+_empty_network = functools.cache(pp.create_empty_network)  # slow to make, quick to copy
+
+
 def two_buses(limit_kw=1000.0, r_ohm=1e-3):
     """`grid` and `site` at 10 kV, joined by a line that carries `limit_kw` with next to no loss."""
-    net = pp.create_empty_network()
+    net = copy.deepcopy(_empty_network())
     grid, site = pp.create_bus(net, 10, name="grid"), pp.create_bus(net, 10, name="site")
     pp.create_ext_grid(net, grid)
     pp.create_line_from_parameters(
@@ -74,6 +81,12 @@ def solar(forecast_kw, actual_kw=None):
     }
 
 
+def profile(forecast, kind="load", most=np.inf, name="x", **error):
+    model = ErrorModel(**{"std": 0} | error)
+    forecast = np.array(forecast, dtype=float)
+    return Profile("", name, "1", kind, forecast, most, 1, model, model.bias * forecast, forecast)
+
+
 def window(first, end, inside, outside=0.0):
     return [inside if first <= step < end else outside for step in range(96)]
 
@@ -83,6 +96,10 @@ def column(table, name, /, **where):
         table = table[table[key] == value]
     assert len(table), where
     return table[name].to_numpy()
+
+
+def actual(results, unit, name="p_kw", **where):
+    return column(results.units, name, stage="actual", unit=unit, **where)
 
 
 @functools.cache

@@ -10,7 +10,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, get_args
 
-from scenarios.document import Document
+from scenarios.document import Document, Key
 from scenarios.errors import InputError, suggestion
 from scenarios.loader import load_scenario, read_document
 from scenarios.scenario import Scenario
@@ -38,7 +38,6 @@ def lay_out(
         raise InputError(f"the number of runs must be a whole number, 1 or more, not {runs!r}.")
     chosen = None if policies is None else _policies(policies)
     axes = {key: _listed(values, f"the values of {key}") for key, values in vary.items()}
-    _refuse_clashes(list(axes), list(overrides), dates is not None)
     days = [{}] if dates is None else [{"time.start": day} for day in _listed(dates, "the dates")]
     count = len(days)
     for values in axes.values():
@@ -51,6 +50,7 @@ def lay_out(
     files: dict[str, Files] = {}
     for values in product(*axes.values()):
         varied, spans = dict(zip(axes, values, strict=True)), []
+        label = _as_read(document, overrides, varied, dates is not None)
         for day in days:
             progress("Reading the cases", len(cases), count)
             scenario = load_scenario(source, {**overrides, **varied, **day})
@@ -63,8 +63,7 @@ def lay_out(
             resolved = {name: texts.setdefault(text, text) for name, text in resolved.items()}
             fingerprint = hashlib.sha256(json.dumps(resolved, sort_keys=True).encode()).hexdigest()
             files[fingerprint], time = resolved, scenario.spec.time
-            label = _as_read(document, overrides, varied)
-            cases.append(Case(len(cases) + 1, label, time.start.isoformat(), fingerprint, scenario.is_random))
+            cases.append(Case(len(cases) + 1, label, time.start.isoformat(), fingerprint))
             spans.append((time.start, time.days))
         _refuse_overlap(spans)
     _refuse_twins(cases)
@@ -90,28 +89,39 @@ def _policies(policies: Sequence[str]) -> list[str]:
     return listed
 
 
-def _refuse_clashes(keys: list[str], fixed: list[str], dated: bool) -> None:
-    """A value that another one replaces would label runs that never had it."""
-    own = _OWN_OPTIONS | ({"time.start": "--dates"} if dated else {})
-    for k, key in enumerate(keys):
-        if key in own:
-            raise InputError(f"{key} cannot be varied, because {own[key]} sets it.")
-        if key in fixed:
-            raise InputError(f"{key} is both varied and set. Leave one out.")
-        for other in keys[k + 1 :]:
-            if key.startswith(f"{other}."):
-                raise InputError(f"varying {other} would undo the values of {key}. Give {other} first.")
-
-
 def _as_read(
-    document: Document, overrides: Mapping[str, object], varied: Mapping[str, object]
+    document: Document, overrides: Mapping[str, object], varied: Mapping[str, object], dated: bool
 ) -> dict[str, Any]:
-    """The varied values as the scenario reads them, so that 0.10 and 0.1 are one case."""
-    scratch = deepcopy(document)
-    read = {
-        key: deepcopy(scratch.override(key, value)) for key, value in (*overrides.items(), *varied.items())
-    }
-    return {key: _canonical(read[key]) for key in varied}
+    """The varied values as the scenario reads them, so that 0.10 and 0.1 are one case.
+
+    One setting must not replace another, or runs would bear a label that they never had.
+    """
+    scratch, own = deepcopy(document), _OWN_OPTIONS | ({"time.start": "--dates"} if dated else {})
+    settings = [(f"--set {key}", key, value) for key, value in overrides.items()]
+    settings += [(f"--vary {key}", key, value) for key, value in varied.items()]
+    settings += [(option, key, "its own") for key, option in own.items()]
+    read: dict[str, tuple[Key, Any]] = {}
+    for name, key, value in settings:
+        place = scratch.override(key, value)
+        for other, (there, held) in read.items():
+            # A varied key may go inside a value that was set, and one --set may replace another.
+            covered = there[: len(place)] == place and "--vary" in (name[:6], other[:6])
+            altered = other.startswith("--vary") and not _holds(scratch, there, held)
+            if covered or altered:
+                raise InputError(f"{name} would undo {other}. Leave one out, or give the wider key first.")
+        read[name] = place, deepcopy(scratch.value(place))
+    return {key: _canonical(read[f"--vary {key}"][1]) for key in varied}
+
+
+def _holds(document: Document, key: Key, value: Any) -> bool:
+    """Whether the document still has all of this value there. A mapping may have gained keys."""
+    if isinstance(value, dict | list):
+        items = value.items() if isinstance(value, dict) else enumerate(value)
+        return all(_holds(document, (*key, part), item) for part, item in items)
+    try:
+        return value is None or bool(document.value(key) == value)
+    except (LookupError, TypeError):
+        return False
 
 
 def _canonical(value: Any) -> Any:

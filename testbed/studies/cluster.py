@@ -41,7 +41,7 @@ class ClusterPool:
 
     def collect(self) -> list[tuple[Run, Outcome]]:
         # What went wrong with a run shows in its status.
-        with suppress(TimeoutError, self._dask.CancelledError, self._dask.client.FutureCancelledError):
+        with self._client.as_current(), suppress(TimeoutError, self._dask.CancelledError):
             self._dask.wait(list(self._busy), timeout=1, return_when="FIRST_COMPLETED")
         self._look_around()
         return [

@@ -22,7 +22,6 @@ class Case:
     values: dict[str, Any]
     date: str
     fingerprint: str  # of its resolved files
-    random: bool  # whether the seed makes any difference
 
     @property
     def label(self) -> str:

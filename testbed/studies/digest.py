@@ -28,24 +28,30 @@ def cautions(design: Design, runs: pd.DataFrame, software_sets: int) -> list[str
         if len(rows := runs[runs.status == status]):
             first = f" The first: {rows.reason.iloc[0]}" * (status != "pending")
             found.append(
-                f"{len(rows)} of {len(runs)} runs {meaning}. Means and quantiles are over the others.{first}"
+                f"{len(rows)} of {len(runs)} runs {meaning}. "
+                f"Means leave them out, and they may be the worst.{first}"
             )
     if len(rows := ok[ok.warnings != ""]):
         found.append(
             f"{len(rows)} of {len(runs)} runs have warnings in runs.csv. The first: {rows.warnings.iloc[0]}"
         )
-    if len(design.seeds) > 1 and not any(case.random for case in design.cases):
+    if _all_alike(ok, ["case", "policy"]):
         found.append(
-            "nothing in this scenario is drawn at random, so all seeds give the same run and count as one."
+            "all seeds gave the same run, so they count as one. Is reality given, or the error zero?"
         )
     for key in design.keys:
         others = [name for name in ("policy", "seed", "date", *design.keys) if name != key]
-        groups = ok.groupby([name for name in others if name != "date" or key != "time.start"])
-        if (groups.size() > 1).any() and (groups[list(FIGURES)].nunique() <= 1).all(axis=None):
+        if _all_alike(ok, [name for name in others if name != "date" or key != "time.start"]):
             found.append(f"varying {key} changed no figure of any run.")
     if software_sets > 1:
         found.append("the runs were made with different library versions, which summary.json lists.")
     return found
+
+
+def _all_alike(runs: pd.DataFrame, same: list[str]) -> bool:
+    """Whether there are runs that agree in these columns, and all such runs have equal figures."""
+    groups = runs.groupby(same)
+    return bool((groups.size() > 1).any() and (groups[list(FIGURES)].nunique() <= 1).all(axis=None))
 
 
 def digest(summary: dict[str, Any], statistics: pd.DataFrame, differences: pd.DataFrame) -> str:
@@ -91,6 +97,8 @@ def _cell(row: Any, digits: int) -> str:
     if row is None or pd.isna(row.mean):
         return "" if row is None else "unknown"
     mean = f"{row.mean:z.{digits}f}"
+    if row.figure == "regret_eur" and row.missing:
+        mean = f"({row.runs - row.missing} runs) {mean}"
     if pd.isna(row.ci_high):
         return mean
     if row.figure == PROBABILITY:

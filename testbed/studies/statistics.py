@@ -2,7 +2,7 @@
 
 An interval needs independent samples. With one date these are the seeds. With several they are the
 dates, each the mean of its seeds, because runs of one date share its weather and prices. Where the seed
-changes nothing, all seeds of a date are one sample.
+has no bearing on a figure, all seeds are one sample.
 """
 
 from collections.abc import Iterator
@@ -32,12 +32,12 @@ Row = dict[str, Any]
 def by_policy(design: Design, runs: pd.DataFrame) -> pd.DataFrame:
     """A row for each combination of varied values, policy and figure."""
     rows = []
-    for labels, tables, random in _groups(design, runs):
+    for labels, tables in _groups(design, runs):
         for policy, table in tables.items():
-            found = [_probability(table.violation_steps, random)]
+            found = [_probability(table.violation_steps, _is_random("violation_steps", table))]
             for figure in FIGURES:
                 if figure != "regret_eur" or "perfect" in tables:
-                    row = _estimate(table[figure], random)
+                    row = _estimate(table[figure], _is_random(figure, table))
                     if figure not in _SIGNED:
                         row["ci_low"] = np.maximum(row["ci_low"], 0)
                     quantiles = {name: table[figure].quantile(q) for name, q in _QUANTILES.items()}
@@ -51,8 +51,11 @@ def differences(design: Design, runs: pd.DataFrame) -> pd.DataFrame:
     rows = [
         labels
         | {"policy": policy, "baseline": baseline}
-        | _estimate(tables[policy][figure] - tables[baseline][figure], random)
-        for labels, tables, random in _groups(design, runs)
+        | _estimate(
+            tables[policy][figure] - tables[baseline][figure],
+            _is_random(figure, tables[policy], tables[baseline]),
+        )
+        for labels, tables in _groups(design, runs)
         for baseline, policy in combinations(tables, 2)
         for figure in FIGURES
         if figure != "regret_eur"
@@ -60,16 +63,21 @@ def differences(design: Design, runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*design.keys, "policy", "baseline", *_ESTIMATE])
 
 
-def _groups(design: Design, runs: pd.DataFrame) -> Iterator[tuple[Row, dict[str, pd.DataFrame], bool]]:
-    """The varied values, each policy's runs by date and seed, and whether the seed matters."""
+def _groups(design: Design, runs: pd.DataFrame) -> Iterator[tuple[Row, dict[str, pd.DataFrame]]]:
+    """The varied values, and each policy's runs by date and seed."""
     runs = runs.assign(violation_share=runs.violation_steps / runs.steps)
-    random = {case.number for case in design.cases if case.random}
     for _, group in runs.groupby(design.keys, sort=False) if design.keys else [((), runs)]:
         labels = {key: group[key].iloc[0] for key in design.keys}
         tables = {
             policy: group[group.policy == policy].set_index(["date", "seed"]) for policy in design.policies
         }
-        yield labels, tables, bool(group.case.isin(random).any())
+        yield labels, tables
+
+
+def _is_random(figure: str, *tables: pd.DataFrame) -> bool:
+    """Whether the seeds gave different days. If only the prices differed, that counts for money alone."""
+    signs = ["imbalance_kwh", "max_loading_percent", "v_min_pu", figure]
+    return any((table[signs].nunique() > 1).any() for table in tables)
 
 
 def _samples(values: pd.Series, random: bool) -> pd.Series:

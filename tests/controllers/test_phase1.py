@@ -128,3 +128,10 @@ def test_impossible_output_limit_is_named(tmp_path, method):
         testbed.InfeasibleError, match=r"microgrid A is 15.00 kW below .*output_limits_kw.* step 8 "
     ):
         testbed.plan(tiny(tmp_path, microgrids=[site]), overrides={"control.phase1.method": method})
+
+
+def test_no_microgrid_of_the_first_case_plans_to_pay_more_than_alone():
+    microgrids = cases.bundled_plan("ieee13").summary["planned"]["microgrids"].values()
+    gains = [eur["alone_eur"] - eur["cost_eur"] for eur in microgrids]
+    assert min(gains) > -0.001
+    assert sum(gains) > 1

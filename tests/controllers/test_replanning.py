@@ -5,14 +5,19 @@ import testbed
 from controllers import tracking
 from controllers.errors import SolverError
 from tests import cases
-from tests.cases import BATTERY, GENERATOR, column, load, microgrid, solar, tiny, two_buses, window
-
-# Errors that do not fade make the intraday forecast exact one step after a change.
-LASTING = {"load": {"std": 0, "correlation": 1}, "renewable": {"std": 0, "correlation": 1}}
-
-
-def actual(results, unit, name="p_kw", **where):
-    return column(results.units, name, stage="actual", unit=unit, **where)
+from tests.cases import (
+    BATTERY,
+    GENERATOR,
+    LASTING,
+    actual,
+    column,
+    load,
+    microgrid,
+    solar,
+    tiny,
+    two_buses,
+    window,
+)
 
 
 def replanned(results):
@@ -162,10 +167,10 @@ def test_end_charge_gives_way_to_the_network_only_if_nobody_else_can_help(tmp_pa
 def test_the_last_plan_stays_in_force_when_a_solver_fails(tmp_path, monkeypatch):
     solve = tracking.Tracking.solve
 
-    def fail_late(self, request, state, forecast_kw, last_kw):
+    def fail_late(self, request, state, handover, forecast_kw, last_kw):
         if forecast_kw.shape[1] <= 48 and self.units.microgrid.name == "B":
             raise SolverError("out of luck")
-        return solve(self, request, state, forecast_kw, last_kw)
+        return solve(self, request, state, handover, forecast_kw, last_kw)
 
     monkeypatch.setattr(tracking.Tracking, "solve", fail_late)
     sites = [microgrid(name, generators=[GENERATOR], load=load(20, window(46, 96, 70, 30))) for name in "AB"]

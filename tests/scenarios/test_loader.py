@@ -5,6 +5,8 @@ import pytest
 import testbed
 from tests.cases import BATTERY, GENERATOR, load, microgrid, solar, tiny, window
 
+RESAMPLE = {"file": "past.csv", "forecast_column": "f", "measured_column": "m"}
+
 
 @pytest.fixture
 def scenario(tmp_path):
@@ -28,7 +30,21 @@ def edit(path, old, new):
         ("time.timezone", "Europe/Roma", "Did you mean 'Europe/Rome'?"),
         ("time", {"start": "2011-12-30", "timezone": "Pacific/Apia"}, "the time zone skipped this day"),
         ("microgrids.0.generators.0.s_max_kva", 1e200, "must be less than or equal to 1000000"),
-        ("time.days", 2, "time.days = 2: not supported"),
+        ("time.days", 0, "time.days = 0: must be greater than or equal to 1"),
+        ("forecast_error.load", {"bias": 0.1}, "load.std: this key is required, unless resample is given"),
+        ("forecast_error.wind", {"std": 0, "skill": 0.5}, "skill = 0.5: needs a std above 0"),
+        (
+            "forecast_error.load",
+            {"std": 0.1, "resample": RESAMPLE},
+            "std = 0.1: with resample the errors come",
+        ),
+        ("forecast_error.load.resample", RESAMPLE | {"capacity_column": "c"}, "a load has no rating"),
+        (
+            "forecast_error",
+            {key: {"std": 0.1} for key in ("renewable", "solar", "wind")},
+            "would have no effect",
+        ),
+        ("control.risk", 5, "control.risk = 5: must be less than or equal to 0.5"),
         ("network.voltage_limits_pu", [1.1, 0.9], "[1.1, 0.9]: must be [low, high]"),
         ("network.source", "ieee14", "network.source = 'ieee14': not a file or a bundled feeder"),
         ("network.source", "pandapower:case33", "Did you mean 'case33bw'?"),

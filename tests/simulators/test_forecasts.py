@@ -1,39 +1,16 @@
+from dataclasses import replace
+from datetime import date
+
 import numpy as np
 import pytest
 
-from scenarios.profile import Profile
-from scenarios.spec import ErrorModel
-from simulators.forecast import intraday_forecast
-from simulators.reality import actual_level
+from scenarios.clock import Clock
+from scenarios.profile import Issue
+from simulators.forecaster import Insight, persisted, replayed, sharpened
+from simulators.reality import Dice
+from tests.cases import profile
 
-
-def profile(forecast, kind="load", most=np.inf, name="x", **error):
-    return Profile(
-        "", name, "1", kind, np.array(forecast, dtype=float), most, 1, ErrorModel(**{"std": 0} | error)
-    )
-
-
-def test_drawn_errors_have_the_statistics_asked_for():
-    member = profile([200] * 96, std=0.1, correlation=0.8, bias=0.05)
-    errors = np.array([actual_level(member, seed, None) for seed in range(1000)]) / 200 - 1
-    assert errors.mean() == pytest.approx(0.05, abs=0.003)
-    assert errors.std(axis=0)[[0, 50]] == pytest.approx(0.1, rel=0.07)
-    for lag in 1, 4:
-        assert np.corrcoef(errors[:, lag:].ravel(), errors[:, :-lag].ravel())[0, 1] == pytest.approx(
-            0.8**lag, abs=0.02
-        )
-
-
-def test_each_member_has_its_own_stream():
-    first, second = (
-        actual_level(profile([1] * 2000, name=name, std=0.1, correlation=0), 0, None) for name in "ab"
-    )
-    assert abs(np.corrcoef(first, second)[0, 1]) < 0.1
-
-
-def test_reality_stays_within_physical_bounds():
-    level = actual_level(profile([0] * 50 + [90] * 500, "solar", 100, std=1, correlation=0), 0, None)
-    assert (level[:50].max(), level[50:].min(), level.max()) == (0, 0, 100)
+DAY = Clock.for_days(date(2024, 6, 12), "UTC")
 
 
 @pytest.mark.parametrize(
@@ -53,6 +30,47 @@ def test_reality_stays_within_physical_bounds():
     ],
 )
 def test_the_last_error_fades(kind, forecast, measured, expected):
-    assert intraday_forecast(profile(forecast, kind, 300, correlation=0.5), 1, measured) == pytest.approx(
-        expected
+    outlook = persisted(profile(forecast, kind, 300, correlation=0.5), 1, measured)
+    assert outlook.level == pytest.approx(expected)
+
+
+def outlooks(member, step):
+    """Over many days: what happened from `step` on, the plain forecast, and the one with skill."""
+    for dice in (Dice(seed, DAY) for seed in range(2000)):
+        insight = Insight(dice.drawn_level(member), dice.site_process(member, "blur"))
+        plain = persisted(member, step, insight.actual[step - 1])
+        yield insight.actual[step:], plain, sharpened(member, step, plain, insight)
+
+
+@pytest.mark.parametrize("kind", ["load", "solar"])
+def test_a_forecast_knows_the_size_of_its_own_error(kind):
+    member = profile(np.linspace(50, 400, 96), kind, std=0.1, bias=0.05, correlation=0.9, skill=0.7)
+    days = list(outlooks(member, 40))
+    for which in 1, 2:
+        scores = np.array([(day[0] - day[which].level - day[which].shift) / day[which].std for day in days])
+        assert scores.mean(axis=0) == pytest.approx(0, abs=0.08)
+        assert scores.std(axis=0) == pytest.approx(1, abs=0.05)
+
+
+def test_skill_removes_the_stated_share_of_the_error_and_leaks_no_more():
+    member = profile([100] * 96, std=0.1, correlation=0.5, skill=0.8, skill_half_life_min=60)
+    actual, plain, skilled = np.array([(a, b.level, c.level) for a, b, c in outlooks(member, 40)]).transpose(
+        1, 2, 0
     )
+    removed = 1 - (actual - skilled).var(axis=1) / (actual - plain).var(axis=1)
+    assert removed[[0, 4, 8, 40]] == pytest.approx([0.8, 0.4, 0.2, 0], abs=0.04)
+    assert abs(np.corrcoef((actual - skilled)[0], (skilled - plain)[0])[0, 1]) < 0.06
+
+
+def test_a_replay_takes_the_latest_issue_and_none_from_the_future():
+    now_s = DAY.times[10].timestamp()
+    issues = (
+        Issue(now_s - 9000, -2, np.full(18, 1.0)),
+        Issue(now_s, 11, np.array([2, np.nan, 2])),
+        Issue(now_s + 1, 0, np.full(96, 3.0)),
+    )
+    member = replace(profile([9] * 96, std=1, skill=0.75, skill_half_life_min=150), issues=issues)
+    assert list(replayed(member, 10, DAY).level[:8]) == [1, 2, 1, 2, 1, 1, 9, 9]
+    assert set(replayed(member, 11, DAY).level) == {3}
+    # Skill counts from the time of issue, and only where there is a record.
+    assert replayed(member, 10, DAY).std[[0, 6]] == pytest.approx([9 * np.sqrt(1 - 0.75 / 2), 9])

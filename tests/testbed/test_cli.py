@@ -28,9 +28,9 @@ def test_list_new_check_and_run_a_copy():
     assert all(name in call("list").stdout for name in ("belgium", "ieee13", "ieee37"))
     assert "testbed run 'my case/belgium.yaml'" in call("new", "belgium", "my case").stdout
     assert "96 steps" in call("check", "my case/belgium.yaml").stdout
-    result = call("run", "my case/belgium.yaml")
+    result = call("run", "my case/belgium.yaml", "--set", "control.replan_every_min=360")
     assert result.exit_code == 0
-    assert "Simulated 96 of 96 steps" in result.stderr
+    assert "96 of 96 steps done" in result.stderr
     summary = json.loads(Path("results/belgium/summary.json").read_text())
     assert f"{summary['planned']['cost_eur']:.2f}    {summary['actual']['cost_eur']:.2f}" in result.stdout
     assert summary["actual"]["imbalance_kwh"] > 0
@@ -87,7 +87,7 @@ def test_ctrl_c_ends_a_run_quietly_and_keeps_earlier_results(tmp_path):
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # background jobs inherit it ignored
     ) as process:
-        assert "Planning" in process.stderr.readline()
+        assert "0 of 96 steps" in process.stderr.readline()
         process.send_signal(signal.SIGINT)
         assert process.stderr.read().strip() == "Aborted!"
     assert process.returncode == 1

@@ -9,6 +9,7 @@ import testbed
 from testbed.results import FILES, TABLES
 from tests.cases import BATTERY, GENERATOR, load, microgrid, tiny
 
+OPTIONAL = [name for name in FILES if name.startswith(("resolved-errors", "resolved-forecasts"))]
 NAMES = ["=1+1", "'quoted", "NA", 'a,"b"', "@x", "007", "a\N{ZERO WIDTH NON-JOINER}b", "Süd $x^$ <b>"]
 
 
@@ -29,7 +30,7 @@ def contents(folder):
 
 def test_a_folder_reads_back_as_it_was(results, tmp_path):
     results.save(tmp_path)
-    assert {path.name for path in tmp_path.iterdir()} == {*FILES, "summary.json"}
+    assert {path.name for path in tmp_path.iterdir()} == {*FILES, "summary.json"} - set(OPTIONAL)
     opened = testbed.open_results(tmp_path)
     assert opened.summary == results.summary
     for name in TABLES:

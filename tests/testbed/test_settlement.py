@@ -65,3 +65,61 @@ def test_a_step_without_a_power_flow_leaves_the_cost_unknown(tmp_path):
     assert (results.summary["actual"]["cost_eur"], results.summary["actual"]["violation_steps"]) == (None, 1)
     assert "unknown" in str(results)
     assert list(results.events.kind) == ["no_power_flow"]
+
+
+@pytest.fixture(scope="module")
+def neighbours(tmp_path_factory):
+    """A sells 100 kW, B buys 40 kW and L 20 kW. For an hour B takes 10 kW more, and L 4 kW less."""
+    sites = [microgrid(generators=[GENERATOR]), microgrid("B", load=load(40, window(0, 4, 50, 40)))]
+    loads = [{"name": "L", "bus": "site", **load(20, window(0, 4, 16, 20))}]
+    return testbed.load(tiny(tmp_path_factory.mktemp("neighbours"), microgrids=sites, loads=loads))
+
+
+ALONE_EUR = {"A": FUEL_EUR - 240, "B": 24 * 40 * 0.12 + 10 * 0.15, "L": 24 * 20 * 0.12 - 4 * 0.075}
+
+
+def bills(results):
+    """Reality's, once it is checked that they add up to the whole in each item and stage."""
+    for stage, key in ("phase3", "planned"), ("actual", "actual"):
+        rows, whole = results.bills[results.bills.stage == stage].set_index("name"), results.summary[key]
+        assert {item: rows[f"{item}_eur"].sum() for item in whole["bill_eur"]} == pytest.approx(
+            whole["bill_eur"]
+        )
+        assert rows.cost_eur.sum() == pytest.approx(whole["cost_eur"])
+    return rows
+
+
+def test_members_pay_the_internal_price_and_net_their_errors(neighbours):
+    # The aggregation exports, so the internal price is the sell price. It is short in the first hour.
+    results = testbed.run(neighbours, policy="open_loop")
+    rows = bills(results)
+    expected = {"A": FUEL_EUR - 240, "B": 96 + 10 * 0.15, "L": 48 - 4 * 0.15, "aggregator": 0}
+    assert rows.cost_eur.to_dict() == pytest.approx(expected, abs=0.01)
+    assert rows.alone_eur.dropna().to_dict() == pytest.approx(ALONE_EUR, abs=0.01)
+    assert results.summary["actual"]["microgrids"]["B"] == rows.loc["B", ["cost_eur", "alone_eur"]].to_dict()
+
+
+def test_selfish_members_pay_what_they_would_alone(neighbours):
+    rows = bills(testbed.run(neighbours, policy="selfish"))
+    assert rows.cost_eur.to_dict() == pytest.approx(ALONE_EUR | {"aggregator": 0}, abs=0.01)
+
+
+def test_missing_reserve_is_charged_to_those_who_lack_it_and_losses_to_the_aggregator(tmp_path):
+    # A lacks 30 kW of sun and B 10, while C has 20 kW more: 20 kW of down reserve are missing all day.
+    sites = [microgrid(name, renewables=[solar(50, kw)]) for name, kw in (("A", 20), ("B", 40), ("C", 70))]
+    scenario = tiny(tmp_path, two_buses(r_ohm=10), {"reserve_down_price": 0.01}, microgrids=sites)
+    results = testbed.run(scenario, policy="open_loop")
+    rows = bills(results)
+    assert list(rows.reserve_penalty_eur) == pytest.approx([24 * 0.02 * kw for kw in (15, 5, 0, 0)], abs=1e-3)
+    assert list(rows.reserve_eur) == pytest.approx([-24 * 0.01 * kw for kw in (35, 45, 50, 0)], abs=1e-3)
+    losses_kw = 150 - results.grid.query("stage == 'phase3'").p_kw.mean()
+    assert losses_kw == pytest.approx(150**2 * 10 / 1e5, rel=0.05)
+    assert rows.energy_eur["aggregator"] == pytest.approx(24 * 0.1 * losses_kw, abs=1e-3)
+
+
+def test_deviations_meet_the_actual_imbalance_prices(neighbours):
+    overrides = {"forecast_error.imbalance_price": {"std": 0.5}}
+    results = testbed.run(neighbours, policy="open_loop", overrides=overrides)
+    price = results.prices.shortage_price[:4]
+    assert price.nunique() == 4
+    assert results.summary["actual"]["bill_eur"]["imbalance"] == pytest.approx(6 * price.mean(), abs=1e-3)

@@ -43,8 +43,19 @@ def congested(folder, factor=1.0, **keys):
     )
 
 
-@pytest.mark.parametrize("first_changed", [0, 48, 71])
-def test_set_points_do_not_depend_on_the_present_or_the_future(tmp_path, monkeypatch, first_changed):
+@pytest.mark.filterwarnings("ignore:the full margins")
+@pytest.mark.parametrize(
+    ("control", "first_changed", "next_replan"),
+    [
+        ({"policy": "replan"}, 0, 24),
+        ({"policy": "robust", "look_ahead_min": 360}, 48, 72),
+        ({"policy": "reschedule", "look_ahead_min": 120}, 71, 72),
+        ({"policy": "replan", "look_ahead_min": 60, "replan_on": {"error_kw": 5}}, 55, 56),
+    ],
+)
+def test_set_points_do_not_depend_on_the_present_or_the_future(
+    tmp_path, monkeypatch, control, first_changed, next_replan
+):
     def set_points(factor):
         seen, original = {}, Mgcc.set_points
 
@@ -55,11 +66,14 @@ def test_set_points_do_not_depend_on_the_present_or_the_future(tmp_path, monkeyp
 
         with monkeypatch.context() as patch:
             patch.setattr(Mgcc, "set_points", spy)
-            taps = column(testbed.run(congested(tmp_path, factor)).grid, "tap", stage="actual")
+            taps = column(
+                testbed.run(congested(tmp_path, factor, control=control, forecast_error=ERRORS)).grid,
+                "tap",
+                stage="actual",
+            )
         return [(seen[step, "A"], seen[step, "B"], taps[step]) for step in range(96)]
 
     before, after = set_points(1.0), set_points(np.where(np.arange(96) >= first_changed, 1.4, 1.0))
-    next_replan = first_changed // 24 * 24 + 24
     assert after[:next_replan] == before[:next_replan]
     assert after[next_replan] != before[next_replan]
 
@@ -74,8 +88,22 @@ def everything_in(value):
         yield from everything_in(item)
 
 
-@pytest.mark.parametrize("method", ["sharing", "central"])
-def test_the_ags_is_sent_no_unit_cost_or_load(tmp_path, monkeypatch, method):
+@pytest.mark.filterwarnings("ignore:the full margins")
+@pytest.mark.parametrize(
+    ("control", "more_channels"),
+    [
+        ({}, set()),
+        (
+            {"policy": "robust", "phase1": {"method": "central"}},
+            {("central", "agreement"), ("forecast", "uncertainty")},
+        ),
+        (
+            {"policy": "reschedule", "replan_on": {"error_kw": 1e3}},
+            {("price", "imbalance"), ("grid", "measured")},
+        ),
+    ],
+)
+def test_the_ags_is_sent_no_unit_cost_or_load(tmp_path, monkeypatch, control, more_channels):
     told, inputs = [], []
     prepare, advance = AgsSimulator.prepare, AgsSimulator.advance
     monkeypatch.setattr(
@@ -84,7 +112,9 @@ def test_the_ags_is_sent_no_unit_cost_or_load(tmp_path, monkeypatch, method):
     monkeypatch.setattr(
         AgsSimulator, "advance", lambda self, t, data: inputs.append(data) or advance(self, t, data)
     )
-    results = testbed.run(congested(tmp_path, control={"phase1": {"method": method}}))
+    results = testbed.run(
+        congested(tmp_path, control=control | {"look_ahead_min": 60}, forecast_error=ERRORS)
+    )
 
     received = [
         (sender.split(".")[0], name, value)
@@ -94,15 +124,17 @@ def test_the_ags_is_sent_no_unit_cost_or_load(tmp_path, monkeypatch, method):
         for sender, value in values.items()
     ]
     channels = {("price", "market"), ("forecast", "forecast"), ("mgcc", "reply")}
-    assert {each[:2] for each in received} == channels | (
-        {("central", "agreement")} if method == "central" else set()
-    )
+    assert {each[:2] for each in received} == channels | more_channels
     replies = [value for sender, _, value in received if sender == "mgcc"]
     offer = {"p_kw", "up_kw", "down_kw"}
     report = offer | {"q_kvar", "p_low_kw", "p_high_kw", "q_low_kvar", "q_high_kvar", "withheld_kw"}
     report |= {"p_least_kw", "p_most_kw", "q_per_kw"}
-    assert {frozenset(vars(reply)) for reply in replies} == {frozenset(offer), frozenset(report)}
-    assert all(array.ndim == 1 for reply in replies for array in vars(reply).values())
+    spread = {"p_shift_kw", "q_shift_kvar", "down_shift_kw", "own_kva2", "shared_kva2"}
+    kinds = [offer, report] + [spread] * (control.get("policy") == "robust")
+    assert {frozenset(vars(reply)) for reply in replies} == set(map(frozenset, kinds))
+    # No array has a row for each unit. A covariance has the three rows pp, pq and qq, whatever the units.
+    for name, array in (item for reply in replies for item in vars(reply).items()):
+        assert array.shape[:-1] == ((3,) if name.endswith("kva2") else ())
     assert len(replies) >= 2 * results.summary["phase1"]["rounds"]  # each round is a mosaik message
     # Its forecast has a row for each of the two members outside the microgrids, and no other.
     first_forecast = next(value for sender, _, value in received if sender == "forecast")
@@ -114,12 +146,16 @@ def test_the_ags_is_sent_no_unit_cost_or_load(tmp_path, monkeypatch, method):
 
 def test_a_seed_reproduces_a_run_exactly(tmp_path):
     scenario = congested(tmp_path, None, forecast_error=ERRORS)
-    first, again, other = (testbed.run(scenario, seed=seed) for seed in (7, 7, 8))
+    first, again = (testbed.run(scenario, seed=7) for _ in range(2))
     for name in TABLES:
         pd.testing.assert_frame_equal(getattr(first, name), getattr(again, name), check_exact=True)
-    assert first.summary["actual"] == again.summary["actual"] != other.summary["actual"]
-    open_loop = testbed.run(scenario, seed=7, policy="open_loop")
-    pd.testing.assert_series_equal(open_loop.units.available_kw, first.units.available_kw, check_exact=True)
+    assert first.summary["actual"] == again.summary["actual"]
+
+    def weather(results):
+        return results.units.query("stage == 'actual'").available_kw.dropna().tolist()
+
+    same, other = (testbed.run(scenario, seed=seed, policy="perfect") for seed in (7, 8))
+    assert weather(first) == weather(same) != weather(other)
 
 
 @pytest.mark.parametrize(
