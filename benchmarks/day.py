@@ -42,7 +42,7 @@ def main() -> None:
     print(
         "| Scenario | Day, s | Peer, s | Ratio | Day, peak MB | Peer, peak MB | Ratio |\n" + "|---" * 7 + "|"
     )
-    for name in sys.argv[1:] or testbed.list_scenarios():
+    for name in sys.argv[1:] or ("belgium", "ieee13", "ieee37"):
         with multiprocessing.get_context("spawn").Pool(1) as pool:  # a fresh process has its own peak
             print(pool.apply(measure, [name]), flush=True)
 

@@ -75,13 +75,14 @@ class Assess:
 
 @dataclass(frozen=True)
 class Spread:
-    """The reply to Assess: the mean error at the bus, and its covariance in the rows pp, pq and qq."""
+    """The reply to Assess: the mean and the spread of the error at the bus."""
 
     p_shift_kw: Floats
     q_shift_kvar: Floats
     down_shift_kw: Floats
-    own_kva2: Floats
-    shared_kva2: Floats  # of the part that other sites have too
+    own_kva2: Floats  # the covariance of what is this site's alone, in the rows pp, pq and qq
+    shared_kw: Floats  # the error when demand, sun or wind (the rows) is one standard deviation up everywhere
+    shared_kvar: Floats
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,11 @@ class Uncertainty:
     own_kva: Complexes
     shared_kva: Complexes
 
+    def of(self, row: int) -> "Uncertainty":
+        return Uncertainty(
+            (self.kinds[row],), self.shift_kva[[row]], self.own_kva[[row]], self.shared_kva[[row]]
+        )
+
     @property
     def is_plant(self) -> Bools:
         return np.array([kind != "load" for kind in self.kinds], dtype=bool)

@@ -26,7 +26,6 @@ def go_through(scenario: Scenario, lived: bool, progress: Progress) -> Iterator[
     reality, days = realise(scenario), scenario.clock.days
     midnight = _Midnight(scenario.microgrids, 0)
     total = scenario.clock.steps if lived else len(days)
-    must_hold = scenario.spec.control.policy not in ("selfish", "perfect")
     for number, (date, at) in enumerate(days.items()):
         today, began = scenario.day(at, midnight.microgrids), perf_counter()
         before, label = at.start if lived else number, f"{date}: " * (len(days) > 1)
@@ -38,7 +37,7 @@ def go_through(scenario: Scenario, lived: bool, progress: Progress) -> Iterator[
         day = gather_day(
             scenario, today, reality.during(at).imbalance, records, lived, perf_counter() - began
         )
-        if must_hold and day.commitment.violated.any():
+        if day.commitment.violated.any() and _passed_by_planner(day):
             step = today.clock.label(int(day.commitment.violated.argmax()))
             raise SolverError(
                 f"pandapower does not confirm the plan in {step}: the planner misreads this network"
@@ -48,3 +47,9 @@ def go_through(scenario: Scenario, lived: bool, progress: Progress) -> Iterator[
             [units.microgrid.after(units.power_kva.real) for units in last.units], int(last.tap[-1])
         )
         yield day
+
+
+def _passed_by_planner(day: Day) -> bool:
+    kinds = {event.kind for event in day.records[0].minutes.events}
+    checked = day.scenario.spec.control.policy != "selfish"
+    return checked and not kinds & {"loading", "overvoltage", "undervoltage", "no_power_flow"}

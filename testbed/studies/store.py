@@ -3,16 +3,17 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
 from scenarios.errors import InputError
 from scenarios.text import read_text
-from testbed.folder import SUMMARY, require_writable
+from testbed.folder import SUMMARY, checksum, require_writable
 from testbed.studies.design import FORMAT, Case, Design, Run
 from testbed.studies.job import Outcome
 from testbed.versions import OWN, versions
@@ -54,13 +55,12 @@ class Store:
                     f"{self.folder} was run with {OWN} {version}, not {versions()[OWN]}. {_ELSEWHERE}"
                 )
             design = self._extended(earlier, design, files)
-            if (journal := self.folder / JOURNAL).exists():  # a line that a kill cut short goes
-                os.truncate(journal, journal.read_bytes().rfind(b"\n") + 1)
+            # Written anew, the journal loses any line that a kill cut short.
+            self.write(JOURNAL, "".join(_line(*entry) for entry in done.items()))
         for name in SUMMARY, STATISTICS, DIFFERENCES:
             (self.folder / name).unlink(missing_ok=True)
-        self.write(
-            DESIGN, json.dumps({"format": FORMAT, "version": versions()[OWN], **asdict(design)}, indent=2)
-        )
+        record = _sealed({"format": FORMAT, "version": versions()[OWN], **asdict(design)})
+        self.write(DESIGN, json.dumps(record, indent=2) + "\n")
         for case in design.cases:
             for name, text in files[case.fingerprint].items():
                 if not (self.folder / (path := f"{CASES}/{case.number}/{name}")).exists():
@@ -73,15 +73,19 @@ class Store:
             raise InputError(f"{self.folder} holds no study: it has no {DESIGN}.")
         with _blamed(path):
             data = json.loads(read_text(path))
-            if (found := data.pop("format")) != FORMAT:
+            if (found := data["format"]) != FORMAT:
                 raise ValueError(f"it has format {found!r}, and this version reads format {FORMAT}")
-            version = data.pop("version")
+            _unseal(data)
+            version, _ = data.pop("version"), data.pop("format")
             design = Design(**data | {"cases": [Case(**case) for case in data["cases"]]})
         done, path = {}, self.folder / JOURNAL
-        for number, line in enumerate(read_text(path).split("\n")[:-1] if path.exists() else (), 1):
+        lines = read_text(path).split("\n") if path.exists() else [""]
+        with suppress(ValueError):  # without its newline, the last line counts only if it is whole
+            lines += [""] * bool(json.loads(lines[-1]))
+        for number, line in enumerate(lines[:-1], 1):
             with _blamed(f"{path}, line {number}"):
                 if line.strip():
-                    entry = json.loads(line)
+                    _unseal(entry := json.loads(line))
                     run = Run(*(entry.pop(name) for name in Run._fields))
                     done[run] = Outcome(**entry)
         return design, version, done
@@ -89,7 +93,7 @@ class Store:
     def record(self, run: Run, outcome: Outcome) -> None:
         """A run counts as finished once this has returned."""
         with (self.folder / JOURNAL).open("ab") as journal:
-            journal.write(json.dumps(run._asdict() | asdict(outcome), allow_nan=False).encode() + b"\n")
+            journal.write(_line(run, outcome).encode())
             journal.flush()
             os.fsync(journal.fileno())
 
@@ -141,6 +145,20 @@ class Store:
                         old, new = old.strip()[:80], new.strip()[:80]
                         return f": {path}, line {number}, has {old!r}, and now it is {new!r}"
         return ""
+
+
+def _line(run: Run, outcome: Outcome) -> str:
+    return json.dumps(_sealed(run._asdict() | asdict(outcome)), allow_nan=False) + "\n"
+
+
+def _sealed(record: dict[str, Any]) -> dict[str, Any]:
+    """With a checksum of its content, so that a damaged or edited record is not taken for a result."""
+    return record | {"checksum": checksum(json.dumps(record, sort_keys=True).encode())[:16]}
+
+
+def _unseal(record: dict[str, Any]) -> None:
+    if record.pop("checksum") != _sealed(record)["checksum"]:
+        raise ValueError("it was changed after the study wrote it")
 
 
 @contextmanager

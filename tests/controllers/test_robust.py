@@ -43,6 +43,22 @@ def test_a_line_keeps_the_margin_for_the_risk(tmp_path, error, risk, margin_kw):
     assert np.mean(gen_kw - demand_kw > 50) == pytest.approx(risk, abs=3 * np.sqrt(risk / 600 / 3))
 
 
+def test_shared_errors_add_up_within_a_kind_and_in_squares_between_kinds(tmp_path):
+    sites = [
+        microgrid(generators=[GENERATOR], load=load(20), renewables=[solar(30)]),
+        microgrid("B", renewables=[solar(10)]),
+    ]
+    shared = {"std": 0.1, "site_correlation": 1}
+    keys = {
+        "loads": [outside("L", 10)],
+        "forecast_error": {"load": shared, "solar": shared},
+        "control": ROBUST,
+    }
+    results = testbed.plan(tiny(tmp_path, two_buses(100), microgrids=sites, **keys))
+    output_kw = column(results.grid, "p_kw", stage="phase3")
+    assert output_kw == pytest.approx(100 - Z * np.hypot(2 + 1, 3 + 1), abs=0.02)
+
+
 def test_a_voltage_reaches_its_limit_at_the_quantile(tmp_path):
     net = two_buses(r_ohm=20)
     keys = {

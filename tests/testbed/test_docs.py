@@ -21,6 +21,20 @@ def test_the_example_scenario_plans(tmp_path):
     assert cases.column(units, "p_kw", stage="phase3", unit="engine") == pytest.approx(100, abs=0.05)
 
 
+def test_every_link_leads_somewhere():
+    for source in ROOT / "README.md", *(ROOT / "docs").glob("*.md"):
+        for file, anchor in re.findall(
+            r"\]\((?!http)([^)#]*)#?([^)]*)\)", source.read_text(encoding="utf-8")
+        ):
+            target = source.parent / file if file else source
+            assert target.exists(), (source.name, file)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles], (
+                    source.name
+                )
+
+
 def test_every_scenario_key_is_documented():
     models = [item for item in vars(spec).values() if isinstance(item, type) and issubclass(item, spec.Spec)]
     quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page("scenario.md")))))

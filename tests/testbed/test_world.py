@@ -129,12 +129,12 @@ def test_the_ags_is_sent_no_unit_cost_or_load(tmp_path, monkeypatch, control, mo
     offer = {"p_kw", "up_kw", "down_kw"}
     report = offer | {"q_kvar", "p_low_kw", "p_high_kw", "q_low_kvar", "q_high_kvar", "withheld_kw"}
     report |= {"p_least_kw", "p_most_kw", "q_per_kw"}
-    spread = {"p_shift_kw", "q_shift_kvar", "down_shift_kw", "own_kva2", "shared_kva2"}
+    spread = {"p_shift_kw", "q_shift_kvar", "down_shift_kw", "own_kva2", "shared_kw", "shared_kvar"}
     kinds = [offer, report] + [spread] * (control.get("policy") == "robust")
     assert {frozenset(vars(reply)) for reply in replies} == set(map(frozenset, kinds))
-    # No array has a row for each unit. A covariance has the three rows pp, pq and qq, whatever the units.
+    # No array has a row for each unit. A spread has three rows, whatever the units.
     for name, array in (item for reply in replies for item in vars(reply).items()):
-        assert array.shape[:-1] == ((3,) if name.endswith("kva2") else ())
+        assert array.shape[:-1] == ((3,) if name.startswith(("own", "shared")) else ())
     assert len(replies) >= 2 * results.summary["phase1"]["rounds"]  # each round is a mosaik message
     # Its forecast has a row for each of the two members outside the microgrids, and no other.
     first_forecast = next(value for sender, _, value in received if sender == "forecast")

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 import testbed
 from testbed.cli import main
-from testbed.studies import api
+from testbed.studies import api, store
 from testbed.studies.job import Outcome
 from testbed.studies.store import Store
 from tests.cases import load, microgrid, tiny
@@ -123,9 +123,9 @@ def test_a_study_can_be_enlarged(workers):
         (None, ["--policies", "robust"], "the policy replan, which this one leaves out"),
         (None, ["--set", "seed=11"], "seed 10, which this one leaves out"),
         (None, ["--vary", "market.sell_price=0.1"], "the case 2024-06-12, which this one leaves out"),
-        (("out/study.json", '"version": "', '"version": "9'), [], "was run with microgrid-testbed 9"),
+        (("out/study.json", '"tiny"', '"small"'), [], "study.json: it was changed after the study wrote it"),
         (("out/study.json", '"format": 1', '"format": 2'), [], "this version reads format 1"),
-        (("out/journal.jsonl", '"seed": 10,', ""), [], "journal.jsonl, line 1: the key 'seed' is missing"),
+        (("out/journal.jsonl", '"steps": 96', '"steps": 9'), [], "journal.jsonl, line 1: it was changed"),
     ],
 )
 def test_another_study_is_not_mixed_in(workers, change, arguments, message):
@@ -135,6 +135,19 @@ def test_another_study_is_not_mixed_in(workers, change, arguments, message):
     before, refused = contents(), call(*arguments)
     assert (refused.exit_code, len(workers.handed), contents()) == (2, 2, before)
     assert message in refused.stderr
+
+
+def test_another_version_does_not_add_to_a_study(workers, monkeypatch):
+    call()
+    monkeypatch.setattr(store, "versions", lambda: {"microgrid-testbed": "99"})
+    assert ", not 99. Nothing was changed" in call(runs=3).stderr
+
+
+def test_a_journal_without_its_last_newline_loses_no_run(workers):
+    call()
+    Path("out/journal.jsonl").write_text(Path("out/journal.jsonl").read_text().strip())
+    call(runs=3)
+    assert (len(workers.handed), list(testbed.open_study("out").runs.status)) == (3, ["ok"] * 3)
 
 
 def test_a_failure_is_tried_again_and_then_becomes_a_row(workers):
