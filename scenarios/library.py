@@ -16,7 +16,7 @@ def feeders() -> dict[str, Path]:
 
 
 def bundled() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(_BUNDLED.glob("*.yaml"))}
+    return {path.stem: path for path in sorted(_BUNDLED.glob("*.yaml"), key=lambda path: path.stem)}
 
 
 def list_scenarios() -> dict[str, str]:

@@ -1,5 +1,7 @@
 """Workers of a Dask cluster. They are sent each run's files, so they need no shared file system."""
 
+import logging
+import re
 import sys
 import time
 from collections.abc import Mapping
@@ -12,11 +14,15 @@ from testbed.studies.job import Outcome, execute, one_line
 from testbed.versions import OWN, versions
 
 CONNECT_S, PATIENCE_S = 15, 300
+_ADDRESS = re.compile(r"((tcp|tls|ws|wss|ucx|inproc)://.+|[^/\s]+:\d+)")
 _RESUME = "Finished runs are kept; repeat the command to go on."
 
 
 class ClusterPool:
     def __init__(self, address: str) -> None:
+        # Dask takes a blank address as an order to start a cluster of its own, open to the network.
+        if not isinstance(address, str) or not _ADDRESS.fullmatch(address):
+            raise InputError(f"{address!r} is not a scheduler's address, such as tcp://127.0.0.1:8786.")
         try:
             import distributed
         except ImportError:
@@ -49,7 +55,13 @@ class ClusterPool:
         ]
 
     def close(self) -> None:
-        self._client.close(timeout=CONNECT_S)
+        """A client that has lost its scheduler logs a traceback on closing, so its log is held back."""
+        logger = logging.getLogger("distributed.client")
+        disabled, logger.disabled = logger.disabled, True
+        try:
+            self._client.close(timeout=CONNECT_S)
+        finally:
+            logger.disabled = disabled
 
     def _outcome(self, future: Any) -> Outcome:
         try:

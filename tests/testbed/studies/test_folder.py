@@ -198,6 +198,7 @@ def test_a_folder_in_use_or_with_other_files_is_refused(workers):
         (["--runs", "2000000"], "the most is 1,000,000"),
         (["--workers", "0"], "number of workers"),
         (["--workers", "2", "--scheduler", "tcp://127.0.0.1:1"], "not both"),
+        (["--scheduler", "nowhere"], "is not a scheduler's address"),
         (["--policies", "robst"], "Did you mean 'robust'?"),
         (["--policies", "robust,robust"], "given twice"),
         (["--policies", "reschedule", "--set", "market.surplus_price=1"], "not convex"),
