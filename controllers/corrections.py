@@ -16,7 +16,7 @@ from controllers.signals import GridPlan
 from scenarios.arrays import Bools, Floats
 from scenarios.spec import Phase2Settings
 
-_ROOM_USED = 0.9
+_ROOM_USED = 0.9  # by a margin that does not fit whole
 _MARGIN_DRIFT = 0.01  # a margin that grows by more, on the way to the plan, is taken again from there
 
 
@@ -57,9 +57,8 @@ class Corrections:
         """The outputs that the network alone would ask for, whatever the reserve. Nothing is kept."""
         p_kw = reports.p_kw.copy()
         for t in np.flatnonzero(steps).tolist():
-            p_kw[:, t] = self._plan(t, self._leeway(reports, t, np.full(2, np.inf)), np.zeros(2), False)[
-                0
-            ].p_kw
+            step, _, _ = self._plan(t, self._leeway(reports, t, np.full(2, np.inf)), np.zeros(2), False)
+            p_kw[:, t] = step.p_kw
         return p_kw
 
     def _leeway(self, reports: Report, t: int, spare_kw: Floats) -> Leeway:
@@ -73,7 +72,7 @@ class Corrections:
         report = leeway.report
         q_kvar = np.clip(self.q_kvar[:, t], report.q_low_kvar, report.q_high_kvar)
         start = StepPlan(int(self.tap[t]), report.p_kw, q_kvar, feasible=False, excess=np.inf)
-        if self._margins is not None and self._margins.uncertain[t]:
+        if wanted := self._margins is not None and self._margins.uncertain[t]:
             step, margin, share = self._with_margins(t, leeway, margin_kw, start, explore)
             if step.feasible:
                 return step, margin, share
@@ -83,7 +82,7 @@ class Corrections:
             if other.excess < step.excess - CHECK_POINTS / 2:
                 # If some excess is left, the next pass sees whether more can be had from there.
                 step = replace(other, excess=0.0)
-        return step, 0 * self.model.bound, float(self._margins is None or not self._margins.uncertain[t])
+        return step, 0 * self.model.bound, 0.0 if wanted else 1.0
 
     def _with_margins(
         self, t: int, leeway: Leeway, margin_kw: Floats, start: StepPlan, explore: bool
@@ -113,7 +112,7 @@ class Corrections:
             step = solve(full, step)
         if step.feasible:
             return step, full, 1.0
-        # The nearest plan shows the room that there is. The last bit of it may cost any amount, so it stays.
+        # The nearest plan shows the room that there is. Its last bit may cost any amount, and is let go.
         room = np.maximum(-self._full_margin(t, step)[1], 0)
         kept = np.where(room < full - CHECK_POINTS / 2, _ROOM_USED * room, np.minimum(full, room))
         share = np.min((kept + CHECK_POINTS) / np.maximum(full, CHECK_POINTS), initial=1.0)

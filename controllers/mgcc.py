@@ -60,12 +60,8 @@ class Mgcc:
         self, step: int, state: UnitState, forecast_kva: Complexes, uncertainty: Uncertainty | None = None
     ) -> None:
         """Begin a step, with the forecast of the renewables and the load. It plans as far as that reaches."""
-        self._step, self._state, self._forecast_kva, self._uncertainty = (
-            step,
-            state,
-            forecast_kva,
-            uncertainty,
-        )
+        self._step, self._state, self._forecast_kva = step, state, forecast_kva
+        self._uncertainty = uncertainty
         self.journal, self._draft, steps = Journal(), None, forecast_kva.shape[1]
         if step == 0:
             self._day_steps = self._model_steps = steps

@@ -20,6 +20,7 @@ from controllers.policies import steps_to_next_replan
 from controllers.priorities import MARGIN_A_DAY_AHEAD, TOLERANCE_KW
 from controllers.signals import GridPlan
 from scenarios.arrays import Bools, Floats, during, spliced
+from scenarios.market import Market
 
 
 @dataclass(frozen=True)
@@ -58,10 +59,7 @@ class Planner:
         if agreement.converged and (shortfalls := horizon.shortfalls(unchecked)):
             if not horizon.gives_way:
                 raise infeasible(shortfalls, clock)
-            # The price that the negotiation gave up at is no price to plan or to settle with.
-            most = news.market.reserve_price + MARGIN_A_DAY_AHEAD * news.market.price_scale
-            prices = np.vstack([agreement.prices[0], np.minimum(agreement.prices[1:], most)])
-            agreement = replace(agreement, prices=prices)
+            agreement = _affordable(agreement, news.market)
         negotiated = perf_counter()
 
         price_scale = max(news.market.price_scale, np.abs(agreement.prices).max())
@@ -171,3 +169,9 @@ class Planner:
         minutes.events += outcome.broken + margin_events(horizon.start, outcome.share, missing_kw)
         minutes.passes, minutes.phase3_rounds = passes.count, passes.orders.rounds
         return (outcome.share < 1) | (missing_kw > 2 * TOLERANCE_KW).any(axis=0)
+
+
+def _affordable(agreement: phase1.Agreement, market: Market) -> phase1.Agreement:
+    """The reserve price at which a negotiation gave up is no price to plan or to settle with."""
+    most = market.reserve_price + MARGIN_A_DAY_AHEAD * market.price_scale
+    return replace(agreement, prices=np.vstack([agreement.prices[0], np.minimum(agreement.prices[1:], most)]))

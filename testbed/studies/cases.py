@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from datetime import date
 from itertools import pairwise, product
+from math import prod
 from numbers import Integral
 from pathlib import Path
 from typing import Any, get_args
@@ -39,9 +40,7 @@ def lay_out(
     chosen = None if policies is None else _policies(policies)
     axes = {key: _listed(values, f"the values of {key}") for key, values in vary.items()}
     days = [{}] if dates is None else [{"time.start": day} for day in _listed(dates, "the dates")]
-    count = len(days)
-    for values in axes.values():
-        count *= len(values)
+    count = len(days) * prod(map(len, axes.values()))
     if (total := count * runs * len(chosen or [None])) > MOST_RUNS:
         raise InputError(f"this study would have {total:,} runs; the most is {MOST_RUNS:,}.")
 

@@ -4,6 +4,7 @@ import pytest
 from scipy.stats import norm
 
 import testbed
+from simulators.grid import Grid
 from simulators.reality import Dice
 from tests.cases import GENERATOR, column, load, microgrid, solar, tiny, two_buses, window
 
@@ -131,3 +132,26 @@ def test_without_an_error_model_it_says_that_it_has_no_margins(tmp_path):
             tiny(tmp_path, microgrids=[microgrid(renewables=[solar(50, 60)])], control=ROBUST)
         )
     assert results.summary["risk"] is None
+
+
+def test_the_tight_steps_of_the_second_case_run_the_risk_asked_for():
+    """Its day-ahead plan, followed through 100 days in pandapower. Without margins, half would break."""
+    scenario = testbed.load("ieee37", overrides={"control.policy": "robust"})
+    results, outside = testbed.plan(scenario), scenario.profiles_of("")
+    members = [*scenario.microgrids, *outside]
+    plan = results.injections.query("stage == 'phase3'")
+    planned_kva = (plan.p_kw + 1j * plan.q_kvar).to_numpy().reshape(96, -1)
+    cut_kw = column(results.injections, "p_kw", stage="phase1", name="MG1") - planned_kva[:, 0].real
+    tight, grid, broken = (
+        np.flatnonzero(cut_kw > 1)[::2],
+        Grid(scenario.network, [m.bus for m in members], 0),
+        [],
+    )
+    for dice in (Dice(seed, scenario.clock) for seed in range(100)):
+        actual_kva = planned_kva.copy()
+        for profile in scenario.profiles:
+            at = [member.name for member in members].index(profile.microgrid or profile.name)
+            actual_kva[:, at] += profile.kva_per_level * (dice.drawn_level(profile) - profile.forecast)
+        broken.append([grid.solve(actual_kva[step], 0).loading_percent.max() > 100.1 for step in tight])
+    assert len(tight) >= 4
+    assert 0.01 < np.mean(broken) < 0.05 + 2 * np.sqrt(0.05 * 0.95 / 100)
