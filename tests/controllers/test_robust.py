@@ -136,7 +136,9 @@ def test_without_an_error_model_it_says_that_it_has_no_margins(tmp_path):
 
 def test_the_tight_steps_of_the_second_case_run_the_risk_asked_for():
     """Its day-ahead plan, followed through 100 days in pandapower. Without margins, half would break."""
-    scenario = testbed.load("ieee37", overrides={"control.policy": "robust"})
+    # At noon its solar plants are near their rating, which would clip errors and hide too small a margin.
+    unclipped = {f"microgrids.MG{k}.renewables.pv.rated_kw": 999 for k in (1, 2, 3)}
+    scenario = testbed.load("ieee37", overrides={"control.policy": "robust", **unclipped})
     results, outside = testbed.plan(scenario), scenario.profiles_of("")
     members = [*scenario.microgrids, *outside]
     plan = results.injections.query("stage == 'phase3'")
