@@ -45,6 +45,8 @@ def main() -> None:
     for name in sys.argv[1:] or ("belgium", "ieee13", "ieee37"):
         with multiprocessing.get_context("spawn").Pool(1) as pool:  # a fresh process has its own peak
             print(pool.apply(measure, [name]), flush=True)
+            pool.close()
+            pool.join()
 
 
 if __name__ == "__main__":
