@@ -67,9 +67,9 @@ class Tracking:
             ]
             cost += priorities.LIMIT * cp.sum(excess)
 
-        self._reserve_kw = cp.vstack([units.up_kw, units.down_kw - self._curtailed_kw])
-        offer_kw = cp.vstack([units.output_kw - self._curtailed_kw, self._reserve_kw])
-        self._terms = TermsCost(offer_kw if trading else self._reserve_kw)
+        offer_kw = [units.output_kw - self._curtailed_kw, units.up_kw, units.down_kw - self._curtailed_kw]
+        self._reserve_kw = cp.vstack(offer_kw[1:])
+        self._terms = TermsCost(cp.vstack(offer_kw) if trading else self._reserve_kw)
         cost += self._terms.expression
         cost += _STAY * sum(
             cp.sum_squares(p) - 2 * last @ p for p, last in zip(units.unit_kw, self._last_kw, strict=True)
