@@ -137,7 +137,7 @@ def test_the_ags_is_sent_no_unit_cost_or_load(tmp_path, monkeypatch, control, mo
         assert array.shape[:-1] == ((3,) if name.startswith(("own", "shared")) else ())
     assert len(replies) >= 2 * results.summary["phase1"]["rounds"]  # each round is a mosaik message
     # Its forecast has a row for each of the two members outside the microgrids, and no other.
-    first_forecast = next(value for sender, _, value in received if sender == "forecast")
+    first_forecast = next(value for _, name, value in received if name == "forecast")
     assert first_forecast[:, 0].real.tolist() == [-20, 30]
     for value in everything_in([told, received]):
         assert not isinstance(value, Microgrid | Generator | Battery | Profile | testbed.Scenario)
