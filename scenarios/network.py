@@ -3,6 +3,7 @@
 import copy
 import functools
 import logging
+import pickle
 import random
 import warnings
 from collections.abc import Iterator
@@ -96,7 +97,7 @@ def quiet_pandapower() -> Iterator[None]:
 def load_network(source: str, folder: Path, max_current_a: float | None) -> Network:
     with quiet_pandapower():
         text = _read(source, folder)
-        net = copy.deepcopy(_parse(text))
+        net = pickle.loads(_parsed(text))
     if max_current_a is not None:
         net.line["max_i_ka"] = max_current_a / 1e3
     check_elements(net)
@@ -122,7 +123,15 @@ def _read(source: str, folder: Path) -> str:
     return read_text(path)
 
 
-@functools.lru_cache(maxsize=4)  # it takes half a second, and a study reads one network for every run
+@functools.lru_cache(maxsize=4)
+def _parsed(text: str) -> bytes:
+    """Parsing takes half a second, and a study reads one network for every run.
+
+    The result is kept as bytes, because a kept DataFrame gathers a reference to each copy made of it.
+    """
+    return pickle.dumps(_parse(text))
+
+
 def _parse(text: str) -> pp.pandapowerNet:
     try:
         net = pp.from_json_string(text, convert=True)
