@@ -7,7 +7,8 @@ import hashlib
 import json
 import shutil
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
@@ -18,6 +19,19 @@ SUMMARY, EARLIER = "summary.json", "earlier"
 
 def checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
+
+
+@contextmanager
+def reading(where: object) -> Iterator[None]:
+    """Turn whatever is wrong with a stored record into an input error that says where."""
+    try:
+        yield
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(f"cannot read {where}: the key {error} is missing.") from None
+    except (ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"cannot read {where}: {error}.") from None
 
 
 def require_writable(folder: Path) -> None:

@@ -75,18 +75,12 @@ def open_results(folder: str | Path) -> Results:
     path = folder / folders.SUMMARY
     if not path.is_file():
         raise InputError(f"{folder} holds no finished results: it has no {folders.SUMMARY}.")
-    try:
+    with folders.reading(path):
         summary = json.loads(read_text(path))
         if summary["format"] != FORMAT:
             raise ValueError(f"it has format {summary['format']!r}, and this version reads format {FORMAT}")
         checksums, zone = dict(summary.pop("files")), summary["timezone"]
         digest(summary)
-    except InputError:
-        raise
-    except KeyError as error:
-        raise InputError(f"cannot read {path}: the key {error} is missing.") from None
-    except (ValueError, TypeError) as error:
-        raise InputError(f"cannot read {path}: {error}.") from None
     tables = {}
     for name in TABLES:
         # A spreadsheet that saves a table may change its numbers and times in ways that still parse.

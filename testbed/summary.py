@@ -41,7 +41,7 @@ def summarise(scenario: Scenario, days: Sequence[Figures]) -> Figures:
     }
     if spec.control.policy == "robust":
         summary["risk"] = spec.control.risk if any(p.is_uncertain for p in scenario.profiles) else None
-    return dict(plain(summary | _combined("", days) | {"versions": versions()}))
+    return dict(_plain(summary | _combined("", days) | {"versions": versions()}))
 
 
 def day_figures(day: Day) -> Figures:
@@ -113,9 +113,9 @@ def _combined(key: str, values: Sequence[Any]) -> Any:
     return _COMBINE.get(key, sum)(values)
 
 
-def plain(value: Any) -> Any:
+def _plain(value: Any) -> Any:
     """JSON's types. A figure that rests on a power flow without a solution is null, not a guess."""
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: _plain(item) for key, item in value.items()}
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -4,7 +4,6 @@ import tempfile
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
-from numbers import Integral
 from pathlib import Path
 
 from loky import cpu_count
@@ -13,7 +12,7 @@ from scenarios.errors import InputError
 from scenarios.scenario import Scenario
 from testbed import table_files
 from testbed.progress import show_progress
-from testbed.studies.cases import lay_out
+from testbed.studies.cases import lay_out, require_count
 from testbed.studies.cluster import ClusterPool
 from testbed.studies.findings import Study, evaluate, publish
 from testbed.studies.local import LocalPool
@@ -42,10 +41,8 @@ def study(
     """
     if workers is not None and scheduler is not None:
         raise InputError("give either a number of local workers or a scheduler, not both.")
-    if workers is not None and (
-        isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1
-    ):
-        raise InputError(f"the number of workers must be a whole number, 1 or more, not {workers!r}.")
+    if workers is not None:
+        require_count(workers, "workers")
     with show_progress(progress, "cases", lines=0) as update:
         design, files = lay_out(scenario, runs, policies, vary or {}, dates, overrides or {}, update)
     with ExitStack() as stack:

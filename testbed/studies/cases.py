@@ -35,8 +35,7 @@ def lay_out(
     progress: Progress,
 ) -> tuple[Design, dict[str, Files]]:
     """The design, and the resolved files of each case by its fingerprint."""
-    if isinstance(runs, bool) or not isinstance(runs, Integral) or runs < 1:
-        raise InputError(f"the number of runs must be a whole number, 1 or more, not {runs!r}.")
+    require_count(runs, "runs")
     chosen = None if policies is None else _policies(policies)
     axes = {key: _listed(values, f"the values of {key}") for key, values in vary.items()}
     days = [{}] if dates is None else [{"time.start": day} for day in _listed(dates, "the dates")]
@@ -68,6 +67,11 @@ def lay_out(
     _refuse_twins(cases)
     seeds = list(range(first.seed, first.seed + runs))
     return Design(first.name, list(axes), cases, chosen or [first.control.policy], seeds), files
+
+
+def require_count(value: object, what: str) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or value < 1:
+        raise InputError(f"the number of {what} must be a whole number, 1 or more, not {value!r}.")
 
 
 def _listed(values: Any, what: str) -> list[Any]:

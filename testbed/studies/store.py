@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from scenarios.errors import InputError
 from scenarios.text import read_text
-from testbed.folder import SUMMARY, checksum, require_writable
+from testbed.folder import SUMMARY, checksum, reading, require_writable
 from testbed.studies.design import FORMAT, Case, Design, Run
 from testbed.studies.job import Outcome
 from testbed.versions import OWN, versions
@@ -71,7 +71,7 @@ class Store:
         """The design, the version that it was run with, and the latest outcome of each finished run."""
         if not (path := self.folder / DESIGN).is_file():
             raise InputError(f"{self.folder} holds no study: it has no {DESIGN}.")
-        with _blamed(path):
+        with reading(path):
             data = json.loads(read_text(path))
             if (found := data["format"]) != FORMAT:
                 raise ValueError(f"it has format {found!r}, and this version reads format {FORMAT}")
@@ -83,7 +83,7 @@ class Store:
         with suppress(ValueError):  # without its newline, the last line counts only if it is whole
             lines += [""] * bool(json.loads(lines[-1]))
         for number, line in enumerate(lines[:-1], 1):
-            with _blamed(f"{path}, line {number}"):
+            with reading(f"{path}, line {number}"):
                 if line.strip():
                     _unseal(entry := json.loads(line))
                     run = Run(*(entry.pop(name) for name in Run._fields))
@@ -159,15 +159,3 @@ def _sealed(record: dict[str, Any]) -> dict[str, Any]:
 def _unseal(record: dict[str, Any]) -> None:
     if record.pop("checksum") != _sealed(record)["checksum"]:
         raise ValueError("it was changed after the study wrote it")
-
-
-@contextmanager
-def _blamed(where: object) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except KeyError as error:
-        raise InputError(f"cannot read {where}: the key {error} is missing.") from None
-    except (ValueError, TypeError, AttributeError) as error:
-        raise InputError(f"cannot read {where}: {error}.") from None
