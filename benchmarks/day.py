@@ -13,7 +13,7 @@ import pandapower as pp
 from threadpoolctl import threadpool_limits
 
 import testbed
-from scenarios.network import quiet_pandapower
+from scenarios.networks.network import quiet_pandapower
 
 
 def peak_mb() -> float:

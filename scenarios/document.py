@@ -1,28 +1,27 @@
 """A scenario file as plain data that remembers where each value came from."""
 
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import reprlib
 from dataclasses import dataclass, field
-from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from scenarios.errors import InputError, suggestion
+from scenarios.python_values import as_plain
 from scenarios.text import read_text
+from scenarios.yaml_limits import Loader, check_size
 
 Key = tuple[str | int, ...]
 
 # Values under these keys are kept as typed, so that `NO`, `007` and `1.10` are names.
-_TEXT_KEYS = {"name", "description", "bus", "column", "file", "source", "timezone"}
-_TEXT_KEYS |= {"forecast_column", "measured_column", "capacity_column"}
+_TEXT_KEYS = {"name", "description", "bus", "column", "file", "source", "timezone", "sheet", "slack"}
+_TEXT_KEYS |= {"forecast_column", "measured_column", "capacity_column", "time_column", "encoding"}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
-_MAX_VALUES = 2_000_000  # aliases can multiply a small file without bound
-_MAX_DEPTH = 30
+_MOST_MB = 10
 
 
 @dataclass
@@ -31,6 +30,7 @@ class Document:
 
     path: Path
     data: dict[str, Any] = field(default_factory=dict)
+    attached: dict[str, str] = field(default_factory=dict)  # tables and networks from Python, as text
     _origins: dict[Key, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -39,7 +39,7 @@ class Document:
     @classmethod
     def read(cls, path: Path) -> "Document":
         document = cls(path)
-        document.data = document._parse(read_text(path), (), None)
+        document.data = document._parse(read_text(path, _MOST_MB), (), None)
         if not isinstance(document.data, dict):
             raise InputError(f"{path}: a scenario is a YAML mapping that starts with `format: 1`.")
         return document
@@ -59,7 +59,11 @@ class Document:
         key = (*key, place)
         self._origins = {k: v for k, v in self._origins.items() if k[: len(key)] != key}
         self._origins[key] = "as overridden"
-        node[place] = self._parse(value, key, "as overridden") if isinstance(value, str) else _plain(value)
+        node[place] = (
+            self._parse(value, key, "as overridden")
+            if isinstance(value, str)
+            else as_plain(value, self.attached)
+        )
         return key
 
     def value(self, key: Key) -> Any:
@@ -69,27 +73,41 @@ class Document:
             value = value[part]
         return value
 
+    def items(self, key: Key) -> list[tuple[Key, dict[str, Any]]]:
+        """The mappings in the list at a key, with their own keys. There are none if it is no list."""
+        listed = self._found(key)
+        pairs = enumerate(listed) if isinstance(listed, list) else ()
+        return [((*key, k), item) for k, item in pairs if isinstance(item, dict)]
+
+    def is_file(self, key: Key) -> bool:
+        return isinstance(value := self._found(key), dict) and "file" in value
+
+    def line(self, key: Key) -> int:
+        """Of the key, or of the nearest one around it; 0 if it has none."""
+        origin = self._origin(key)
+        return int(origin[5:]) if origin.startswith("line") else 0
+
     def describe(self, key: Key, problem: str) -> str:
         """One line of an error message: file, line, key, value and the problem."""
-        origin = next(
-            (self._origins[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self._origins), ""
+        origin, value = self._origin(key), self._found(key)
+        shown = (
+            ""
+            if value is None or isinstance(value, dict)
+            else f" = {_shorten(reprlib.repr(value) if isinstance(value, list) else repr(value))}"
         )
-        try:
-            shown = f" = {_shorten(repr(self.value(key)))}"
-        except (LookupError, TypeError):
-            shown = ""
         return f"{self.path}{', ' if origin else ''}{origin}: {dotted_key(key)}{shown}: {problem}"
+
+    def _origin(self, key: Key) -> str:
+        return next((self._origins[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self._origins), "")
+
+    def _found(self, key: Key) -> Any:
+        try:
+            return self.value(key)
+        except (LookupError, TypeError):
+            return None
 
     def error(self, key: Key, problem: str) -> InputError:
         return InputError(self.describe(key, problem))
-
-    @contextmanager
-    def blame(self, key: Key) -> Iterator[None]:
-        """Attribute an input error raised inside the block to a key."""
-        try:
-            yield
-        except InputError as error:
-            raise self.error(key, str(error)) from None
 
     def _place(self, node: object, part: str, key: Key, dotted: str) -> str | int:
         if isinstance(node, dict):
@@ -107,20 +125,17 @@ class Document:
     def _parse(self, text: str, key: Key, origin: str | None) -> Any:
         where = f"{self.path}: {dotted_key(key)} = {text!r}" if origin else str(self.path)
         try:
-            node = yaml.compose(text, yaml.SafeLoader)
+            check_size(text, where)
+            node = yaml.compose(text, Loader)
             return None if node is None else self._convert(node, key, origin)
         except yaml.MarkedYAMLError as error:
             line = f", line {error.problem_mark.line + 1}" if error.problem_mark and not origin else ""
-            raise InputError(f"{where}{line}: not valid YAML: {error.problem}.") from None
-        except yaml.YAMLError as error:
+            raise InputError(f"{where}{line}: not valid YAML: {error.problem}.{_hint(text, error)}") from None
+        except (yaml.YAMLError, UnicodeError) as error:
             raise InputError(f"{where}: not valid YAML: {str(error).splitlines()[0]}.") from None
-        except RecursionError:
-            raise InputError(f"{where}: nested too deeply.") from None
 
     def _convert(self, node: yaml.Node, key: Key, origin: str | None) -> Any:
         self._origins.setdefault(key, origin or f"line {node.start_mark.line + 1}")
-        if len(self._origins) > _MAX_VALUES or len(key) > _MAX_DEPTH:
-            raise InputError(f"{self.path}: over {_MAX_VALUES} values, or over {_MAX_DEPTH} levels deep.")
         if (
             node.tag not in yaml.SafeLoader.yaml_constructors
             and isinstance(node.tag, str)
@@ -136,7 +151,8 @@ class Document:
                 converted[name] = self._convert(item, (*key, name), origin)
             return converted
         assert isinstance(node, yaml.ScalarNode)
-        return node.value if node.style or (key and key[-1] in _TEXT_KEYS) else _scalar(node.value)
+        as_typed = node.style or (key and key[-1] in _TEXT_KEYS) or key[-2:-1] == ("where",)
+        return node.value if as_typed else _scalar(node.value)
 
     def _entries(self, node: yaml.Node, key: Key) -> dict[str, tuple[yaml.Node, yaml.Node]]:
         """A mapping's entries, with `<<` merged in. A repeated key would lose a value, so it is refused."""
@@ -158,24 +174,25 @@ class Document:
         return merged | own
 
 
+def _hint(text: str, error: yaml.MarkedYAMLError) -> str:
+    """The usual causes, which the parser's own words do not give away."""
+    line = text.split("\n")[error.problem_mark.line :][:1] if error.problem_mark else []
+    if not line:
+        return ""
+    if "\t" in line[0]:
+        return " Use spaces, not tabs."
+    if "\\" in line[0] and '"' in line[0]:
+        return " Put a Windows path in single quotes."
+    if re.search(r"column: [^'\",}]*\[|unit: %", line[0]):
+        return " Put a value that has brackets, commas or % in quotes."
+    return ""
+
+
 def _scalar(text: str) -> object:
     """An unquoted value by the rules of YAML 1.2: `1e-5` is a number, `010` is ten and `no` is text."""
     if _INTEGER.fullmatch(text):
         return int(text)
     return float(text) if _NUMBER.fullmatch(text) else _WORDS.get(text.lower(), text)
-
-
-def _plain(value: Any) -> Any:
-    """A copy of a Python value with arrays, tuples and paths as the lists and text of a file."""
-    if isinstance(value, Mapping):
-        return {name: _plain(item) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, date):  # pandas gives a day as its midnight
-        return (value.date() if isinstance(value, datetime) and value.time() == time() else value).isoformat()
-    if isinstance(value, Path):
-        return str(value.absolute())
-    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def dotted_key(key: Key) -> str:

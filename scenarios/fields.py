@@ -3,11 +3,11 @@
 from datetime import date
 from functools import cache
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 from unicodedata import category
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
 from scenarios.clock import STEP_MIN
 from scenarios.errors import suggestion
@@ -30,11 +30,11 @@ def iso_date(value: object) -> object:
         raise ValueError("must be a date, written as 2024-06-12") from None
 
 
-_zones = cache(available_timezones)  # it opens hundreds of files
+zone_names = cache(available_timezones)  # it opens hundreds of files
 
 
 def known_zone(name: str) -> str:
-    if name not in (zones := _zones()):
+    if name not in (zones := zone_names()):
         raise ValueError(f"unknown time zone. {suggestion(name, sorted(zones))}")
     return name
 
@@ -56,7 +56,8 @@ def only(default: object, reason: str) -> AfterValidator:
     return AfterValidator(check)
 
 
-Name = Annotated[str, BeforeValidator(_text), AfterValidator(_name)]
+Text = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number", "boolean"]})]
+Name = Annotated[Text, AfterValidator(_name)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Rating = Annotated[float, Field(ge=0, le=1e6)]  # a gigawatt: the solvers need real ratings, not "no limit"
@@ -69,14 +70,6 @@ Lossless = Annotated[float, only(1, "batteries are lossless, so the efficiency m
 
 class Spec(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        for key in data if isinstance(data, dict) else ():
-            if key not in cls.model_fields:
-                raise KeyFaultError(str(key), f"unknown key. {suggestion(str(key), cls.model_fields)}")
-        return data
 
     def _require_order(self, *keys: str) -> Self:
         for low, high in pairwise(keys):

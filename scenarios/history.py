@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime
-from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,7 +10,10 @@ from scenarios.arrays import Floats
 from scenarios.clock import STEP_MIN, STEP_S, Clock
 from scenarios.errors import InputError
 from scenarios.profile import error_base
-from scenarios.tidy import TidyFile, on_steps, usual_interval_s
+from scenarios.series.files import DataFile
+from scenarios.series.keys import FileColumn
+from scenarios.series.steps import on_steps
+from scenarios.series.zones import shown
 
 _DAY_STEPS = 24 * 60 // STEP_MIN
 _LONGEST_YEARS = 30
@@ -28,39 +30,45 @@ class History:
     capacity: Floats | None
 
     @classmethod
-    def read(cls, file: TidyFile, forecast: str, measured: str, capacity: str | None) -> "History":
-        starts = np.array([row.start_s for row in file.rows])
-        interval_s = usual_interval_s(starts)
-        if interval_s > 3600 or (interval_s % STEP_S and STEP_S % interval_s):
+    def read(cls, file: DataFile, forecast: str, measured: str, capacity: str | None) -> "History":
+        """Only ratios matter, so columns are converted only if their headers give different units."""
+        line = file.dated()
+        lengths_s = line.ends_s - line.starts_s
+        if (odd := (lengths_s > 3600) | (lengths_s % STEP_S > 0) & (STEP_S % lengths_s > 0)).any():
             raise InputError(
-                f"{file.path} has rows {interval_s / 60:g} minutes apart. They must be at most an hour "
-                f"apart, and by a multiple or a divisor of {STEP_MIN} minutes."
+                f"{file.table.sheet.where(line.rows[odd][0])}: the rows are {lengths_s[odd][0] / 60:g} "
+                "minutes apart. They must be at most an hour apart, and by a multiple or a divisor of "
+                f"{STEP_MIN} minutes."
             )
-        if starts[-1] - starts[0] > _LONGEST_YEARS * 366 * 24 * 3600:
-            span = f"from {file.rows[0].time} to {file.rows[-1].time}"
-            raise InputError(f"{file.path} runs {span}, which is more than {_LONGEST_YEARS} years.")
-        for row, following in pairwise(file.rows):
-            whole_rows = (following.start_s - row.start_s) % interval_s == 0
-            file.require_spacing(row, following, interval_s, tolerated=whole_rows)
-        first_s = starts[0] // STEP_S * STEP_S
-        steps = int((starts[-1] + interval_s - first_s) // STEP_S)
+        if np.ptp(line.starts_s) > _LONGEST_YEARS * 366 * 24 * 3600:
+            span = " to ".join(shown(time_s, line.zone) for time_s in line.starts_s[[0, -1]])
+            raise InputError(f"{file.place} runs from {span}, which is more than {_LONGEST_YEARS} years.")
+        first_s = line.starts_s[0] // STEP_S * STEP_S
+        steps = int((line.ends_s[-1] - first_s) // STEP_S)
+        sources = [file.column(name) for name in (forecast, measured, *([capacity] if capacity else []))]
+        units = [file.table.unit(source.at) for source in sources]
+        mixed = all(units) and len({(unit.kind, unit.factor) for unit in units if unit}) > 1
         columns = []
-        for name in (forecast, measured, *([capacity] if capacity else [])):
-            values = file.numbers(name, file.rows, blanks=True)
+        for k, source in enumerate(sources):
+            data = source.read(line)
+            if mixed:
+                data = source.conversion(FileColumn(file=file.source.file), "kW").apply(data)
             # A meter may read a little below zero at night; a series that mostly does has the wrong sign.
-            if name == capacity and (values <= 0).any():
-                line = file.rows[int((values <= 0).argmax())].line
-                raise InputError(f"{file.path}, line {line}: the capacity {name!r} must be above 0.")
-            if not np.nansum(values) > 0:
-                raise InputError(f"{file.path}: column {name!r} must hold power as positive numbers.")
-            columns.append(on_steps(values, starts, starts + interval_s, first_s, steps))
+            if k == 2 and (empty := data.values <= 0).any():
+                where = file.table.sheet.where(data.rows[empty][0])
+                raise InputError(f"{where}: the capacity {source.name!r} must be above 0.")
+            if not np.nansum(data.values) > 0:
+                raise InputError(f"{file.place}: column {source.name!r} must hold power as positive numbers.")
+            columns.append(on_steps(data.values, data.starts_s, data.ends_s, first_s, steps))
         table = np.where(np.isnan(columns).any(axis=0), np.nan, columns)
         if capacity and not 0.01 < (peak := np.nanquantile([*(table[:2] / table[2]).ravel(), 0], 0.99)) < 1.5:
             raise InputError(
-                f"{file.path}: the power reaches {peak:.3g} times the capacity {capacity!r}. "
+                f"{file.place}: the power reaches {peak:.3g} times the capacity {capacity!r}. "
                 "All columns must be in one unit."
             )
-        row_steps = max(int(interval_s // STEP_S), 1) if first_s == starts[0] else 1
+        row_steps = max(
+            int(np.gcd.reduce(np.r_[lengths_s, line.starts_s - first_s].astype(int)) // STEP_S), 1
+        )
         return cls(first_s, row_steps, table[0], table[1], table[2] if capacity else None)
 
     def error_days(self, timezone: str) -> dict[date, Floats]:

@@ -9,20 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from scenarios import library
-from scenarios.admittance import build_circuit
-from scenarios.arrays import Bools, Floats
-from scenarios.clock import Clock
+from scenarios.arrays import Floats
 from scenarios.document import Document, Key
+from scenarios.faults import Faults
+from scenarios.inputs import Inputs
 from scenarios.limits import Limits
 from scenarios.market import ImbalancePrices, Market
 from scenarios.microgrid import LOAD, Microgrid, Renewable
-from scenarios.network import load_network
-from scenarios.profile import Issue, Profile
-from scenarios.recorded import read_issues
-from scenarios.resampling import ErrorPool
+from scenarios.networks.members import OwnMember, own_members
+from scenarios.plausibility import doubts
+from scenarios.profile import Profile
 from scenarios.scenario import Scenario
-from scenarios.series import SeriesReader
-from scenarios.spec import ErrorModel, Kind, LoadSpec, MicrogridSpec, PlantSpec, Series
+from scenarios.spec import ErrorModel, Kind, LoadSpec, MicrogridSpec, PlantSpec, ScenarioSpec
 from scenarios.validation import validate
 
 
@@ -40,9 +38,20 @@ def load_scenario(
     chosen = {key: value for key, value in (("control.policy", policy), ("seed", seed)) if value is not None}
     for key, value in (*(overrides or {}).items(), *chosen.items()):
         document.override(key, value)
+    spec = validate(faults := Faults(document))
     if isinstance(source, Scenario) and not overrides:
-        return _fit_for_policy(replace(source, document=document, spec=validate(document)))
-    return _fit_for_policy(_Resolver(document).scenario())
+        scenario = replace(source, document=document, spec=spec or source.spec)
+    else:
+        inputs = Inputs(faults)
+        faults.raise_errors()
+        assert spec is not None
+        scenario = _Assembler(spec, inputs).scenario()
+        for place, doubt in doubts(scenario):
+            faults.warn(place, doubt)
+        scenario = replace(scenario, warnings=faults.warnings)
+    _check_policy(scenario, faults)
+    faults.raise_errors()
+    return scenario
 
 
 def read_document(source: str | Path | Scenario) -> Document:
@@ -52,94 +61,63 @@ def read_document(source: str | Path | Scenario) -> Document:
     )
 
 
-def _fit_for_policy(scenario: Scenario) -> Scenario:
+def _check_policy(scenario: Scenario, faults: Faults) -> None:
     shortage, surplus = scenario.imbalance.shortage_price, scenario.imbalance.surplus_price
     if scenario.spec.control.policy == "reschedule" and (inverted := surplus > shortage + 1e-12).any():
         step = int(inverted.argmax())
-        raise scenario.document.error(
+        faults.add(
             ("market", "surplus_price"),
             f"is {surplus[step]:g} in {scenario.clock.label(step)}, but must not exceed shortage_price, "
             f"{shortage[step]:g}, or the policy reschedule is not convex.",
         )
-    return scenario
 
 
-class _Resolver:
-    """Reads the data that a document points to, and checks what needs that data."""
+class _Assembler:
+    """Puts a sound document and its data together."""
 
-    def __init__(self, document: Document) -> None:
-        self.document = document
-        self.spec = validate(document)
-        self.clock = Clock.for_days(self.spec.time.start, self.spec.time.timezone, self.spec.time.days)
-        if not self.clock.steps:
-            raise document.error(("time", "start"), "the time zone skipped this day.")
-        self.reader = SeriesReader(document.folder, self.clock)
-        self.series: dict[Key, Floats] = {}
-        self.issues: dict[Key, tuple[Issue, ...]] = {}
-        self.pools = self.error_pools()
+    def __init__(self, spec: ScenarioSpec, inputs: Inputs) -> None:
+        assert inputs.clock is not None
+        self.spec, self.inputs, self.clock, self.series = spec, inputs, inputs.clock, inputs.series
         self.profiles: list[Profile] = []
         self.actual_levels: dict[tuple[str, str], Floats] = {}
-        with document.blame(("network", "source")):
-            grid = self.spec.network
-            self.network = load_network(grid.source, document.folder, grid.max_current_a)
-            self.circuit = build_circuit(self.network)
 
     def scenario(self) -> Scenario:
-        spec, market = self.spec, self.market()
-        for kind in "microgrids", "loads", "renewables":
-            for k, member in enumerate(getattr(spec, kind)):
-                with self.document.blame((kind, k, "bus")):
-                    self.network.require_bus(member.bus)
+        spec, inputs, market = self.spec, self.inputs, self.market()
+        assert inputs.network is not None and inputs.circuit is not None
         microgrids = tuple(self.microgrid(item, ("microgrids", k)) for k, item in enumerate(spec.microgrids))
         for k, load in enumerate(spec.loads):
             self.add_profile(load, ("loads", k), "", load.name, load.bus)
         for k, plant in enumerate(spec.renewables):
             self.add_profile(plant, ("renewables", k), "", plant.name, plant.bus)
-        self.add_own_members("load", spec.network.load_profile)
-        self.add_own_members("sgen", spec.network.sgen_profile)
+        factors = {
+            table: self.series.get(("network", f"{table}_profile"), np.ones(self.clock.steps))
+            for table in ("load", "sgen", "storage")
+        }
+        with inputs.faults.at(("network", "source")):
+            taken = {m.name for kind in (spec.microgrids, spec.loads, spec.renewables) for m in kind}
+            self.profiles += map(self.own_profile, own_members(inputs.network, factors, taken))
         return Scenario(
-            document=self.document,
+            document=inputs.document,
             spec=spec,
             clock=self.clock,
-            network=self.network,
-            circuit=self.circuit,
+            network=inputs.network,
+            circuit=inputs.circuit,
             limits=self.limits(),
             market=market,
             imbalance=self.imbalance(market),
             microgrids=microgrids,
             profiles=tuple(self.profiles),
             actual_levels=self.actual_levels,
-            pools=self.pools,
+            pools=inputs.pools,
             series=self.series,
-            issues=self.issues,
+            issues=inputs.issues,
+            notes=inputs.notes,
         )
 
-    def read(self, series: Series, key: Key, signed: bool = False) -> Floats:
-        with self.document.blame(key):
-            values = self.series[key] = self.reader.read(series)
-        values.flags.writeable = False
-        self.refuse(key, ~(np.abs(values) < 1e12), "is too large to be meant")
-        if not signed:
-            self.refuse(key, values < 0, "must not be negative")
-        return values
-
-    def refuse(self, key: Key, steps: Bools, problem: str) -> None:
-        if steps.any():
-            step = int(np.argmax(steps))
-            others = f" The same goes for {steps.sum() - 1} more steps." if steps.sum() > 1 else ""
-            found = f"is {self.series[key][step]:g} in {self.clock.label(step)}"
-            raise self.document.error(key, f"{found}, but {problem}.{others}")
-
-    def market_series(self, name: str, signed: bool = False) -> Floats:
-        return self.read(getattr(self.spec.market, name), ("market", name), signed)
-
     def market(self) -> Market:
-        buy, sell = self.market_series("buy_price", True), self.market_series("sell_price", True)
-        inverted = sell > buy + 1e-12
-        problem = f"must not exceed buy_price, {buy[np.argmax(inverted)]:g}, or Phase 1 is not convex"
-        self.refuse(("market", "sell_price"), inverted, problem)
-        prices = [self.market_series(f"reserve_{way}_price") for way in ("up", "down")]
-        minimums = [self.market_series(f"min_reserve_{way}_kw") for way in ("up", "down")]
+        buy, sell = self.series["market", "buy_price"], self.series["market", "sell_price"]
+        prices = [self.series["market", f"reserve_{way}_price"] for way in ("up", "down")]
+        minimums = [self.series["market", f"min_reserve_{way}_kw"] for way in ("up", "down")]
         return Market(buy, sell, np.array(prices), np.array(minimums))
 
     def imbalance(self, market: Market) -> ImbalancePrices:
@@ -148,10 +126,7 @@ class _Resolver:
             "surplus_price": market.sell_price - np.abs(market.sell_price) / 4,
             "reserve_shortfall_price": 2 * market.reserve_price,
         }
-        for name in defaults:
-            if getattr(self.spec.market, name) is not None:
-                defaults[name] = self.market_series(name, signed=name != "reserve_shortfall_price")
-        return ImbalancePrices(**defaults)
+        return ImbalancePrices(**{name: self.series.get(("market", name), v) for name, v in defaults.items()})
 
     def limits(self) -> Limits:
         (low, high), oltc = self.spec.network.voltage_limits_pu, self.spec.network.oltc
@@ -177,66 +152,27 @@ class _Resolver:
 
     def add_profile(self, spec: LoadSpec | PlantSpec, key: Key, microgrid: str, name: str, bus: str) -> None:
         rating = spec.rated_kw if isinstance(spec, PlantSpec) else math.inf
-
-        def power(series: Series, at: Key) -> Floats:
-            values = self.read(series, at)
-            self.refuse(at, values > rating * (1 + 1e-9), f"must not exceed rated_kw = {rating:g}")
-            return np.minimum(values, rating)
-
-        forecast, issues = power(spec.forecast_kw, (*key, "forecast_kw")), None
-        if (recorded := spec.intraday_kw) is not None:
-            with self.document.blame(at := (*key, "intraday_kw")):
-                issues = read_issues(self.reader.file(recorded.file), recorded, self.clock, rating)
-            self.issues[at] = issues
+        forecast, issues = self.series[*key, "forecast_kw"], self.inputs.issues.get((*key, "intraday_kw"))
         kind: Kind = spec.kind if isinstance(spec, PlantSpec) else "load"
         kva = 1 if isinstance(spec, PlantSpec) else -complex(1, math.tan(math.acos(spec.power_factor)))
         profile = replace(self.profile(microgrid, name, bus, kind, forecast, rating, kva), issues=issues)
         self.profiles.append(profile)
         if issues and spec.actual_kw is None and profile.is_uncertain:
             problem = "needs actual_kw, because a reality drawn from forecast_error is not what was forecast."
-            raise self.document.error((*key, "intraday_kw"), problem)
+            self.inputs.faults.add((*key, "intraday_kw"), problem)
         if spec.actual_kw is not None:
-            self.actual_levels[profile.key] = power(spec.actual_kw, (*key, "actual_kw"))
+            self.actual_levels[profile.key] = self.series[*key, "actual_kw"]
+
+    def own_profile(self, own: OwnMember) -> Profile:
+        profile = self.profile("", own.name, own.bus, own.kind, own.level, own.max_level, own.kva_per_level)
+        return replace(profile, fixed_kva=own.fixed_kva)
 
     def profile(
         self, microgrid: str, name: str, bus: str, kind: Kind, forecast: Floats, most: float, kva: complex
     ) -> Profile:
-        key = self.spec.forecast_error.key_for(kind)
+        key, pools = self.spec.forecast_error.key_for(kind), self.inputs.pools
         error = getattr(self.spec.forecast_error, key) or ErrorModel(std=0)
         profile = Profile(
             microgrid, name, bus, kind, forecast, most, kva, error, error.bias * forecast, forecast
         )
-        return self.pools[key].described(profile, self.clock) if key in self.pools else profile
-
-    def error_pools(self) -> dict[str, ErrorPool]:
-        pools = {}
-        for name, model in self.spec.forecast_error:
-            if isinstance(model, ErrorModel) and (spec := model.resample) is not None:
-                key = "forecast_error", name, "resample"
-                if name == "load" and spec.capacity_column:
-                    problem = "a load has no rating, so its errors are shares of its forecast."
-                    raise self.document.error((*key, "capacity_column"), problem)
-                with self.document.blame(key):
-                    pools[name] = ErrorPool.read(
-                        self.reader.file(spec.file), spec, self.clock, self.spec.time.timezone
-                    )
-        return pools
-
-    def add_own_members(self, table: str, series: Series) -> None:
-        """The network's own loads or static generators, named `network load 3` after their index."""
-        factor = self.read(series, ("network", f"{table}_profile"))
-        taken = {
-            m.name for kind in (self.spec.microgrids, self.spec.loads, self.spec.renewables) for m in kind
-        }
-        rows = self.network.net[table]
-        for row in rows[rows.in_service].itertuples():
-            name, bus = f"network {table} {row.Index}", self.network.bus_name(row.bus)
-            if name in taken:
-                raise self.document.error(("network", "source"), f"it has a member {name!r}; rename yours.")
-            kva = 1e3 * row.scaling * complex(row.p_mw, row.q_mvar)
-            if table == "load":
-                self.profiles.append(self.profile("", name, bus, "load", factor, math.inf, -kva))
-            else:
-                rated = kva != 0 and row.sn_mva is not None and row.sn_mva > 0
-                most = max(1e3 * row.sn_mva / abs(kva), factor.max()) if rated else math.inf
-                self.profiles.append(self.profile("", name, bus, "solar", factor, most, kva))
+        return pools[key].described(profile, self.clock) if key in pools else profile

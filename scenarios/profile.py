@@ -39,6 +39,7 @@ class Profile:
     error_mean: Floats  # of reality less the day-ahead forecast
     error_size: Floats  # what `error.std` is a share of
     issues: tuple[Issue, ...] | None = None  # oldest first; they replace the built-in intraday forecast
+    fixed_kva: Complexes | None = None  # power on top of that, which has no forecast error
 
     @property
     def is_plant(self) -> bool:
@@ -67,6 +68,15 @@ def error_base(forecast: Floats) -> Floats:
     return np.maximum(forecast, least)
 
 
-def power_kva(profiles: Sequence[Profile], levels: Floats) -> Complexes:
-    """Active plus j times reactive power, from levels with a row for each profile."""
+def power_kva(profiles: Sequence[Profile], levels: Floats, first: int = 0) -> Complexes:
+    """Active plus j times reactive power, from levels with a row for each profile, from step `first` on."""
+    power = change_kva(profiles, levels)
+    for row, profile in enumerate(profiles):
+        if profile.fixed_kva is not None:
+            power[row] += profile.fixed_kva[first : first + levels.shape[1]]
+    return power
+
+
+def change_kva(profiles: Sequence[Profile], levels: Floats) -> Complexes:
+    """The change in power that goes with a change in the levels."""
     return np.array([profile.kva_per_level for profile in profiles], dtype=complex)[:, None] * levels

@@ -10,8 +10,8 @@ from scenarios.clock import Clock
 from scenarios.errors import InputError
 from scenarios.history import History
 from scenarios.profile import Profile
+from scenarios.series.files import DataFile
 from scenarios.spec import Resample
-from scenarios.tidy import TidyFile
 
 _HOUR = 4  # steps
 
@@ -24,11 +24,11 @@ class ErrorPool:
     correlation: float  # from step to step, such that the errors' own is met after an hour
 
     @classmethod
-    def read(cls, file: TidyFile, spec: Resample, clock: Clock, timezone: str) -> "ErrorPool":
+    def read(cls, file: DataFile, spec: Resample, clock: Clock, timezone: str) -> "ErrorPool":
         history = History.read(file, spec.forecast_column, spec.measured_column, spec.capacity_column)
         if not (days := history.error_days(timezone)):
             raise InputError(
-                f"{file.path} has no whole day, midnight to midnight in {timezone}, without a gap."
+                f"{file.place} has no whole day, midnight to midnight in {timezone}, without a gap."
             )
         centred = np.array(list(days.values())) - np.mean(list(days.values()), axis=0)
         early, late = centred[:, :-_HOUR], centred[:, _HOUR:]
@@ -36,7 +36,7 @@ class ErrorPool:
         pool = cls(history, days, spec.season_days, float(np.clip(hourly, 0, 1) ** (1 / _HOUR)))
         for day in clock.days:
             if not pool.candidates(day):
-                raise InputError(f"{file.path} has no whole day within season_days of {day}, in any year.")
+                raise InputError(f"{file.place} has no whole day within season_days of {day}, in any year.")
         return pool
 
     def candidates(self, day: date) -> list[date]:

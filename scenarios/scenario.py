@@ -10,7 +10,7 @@ from scenarios.document import Document, Key
 from scenarios.limits import Limits
 from scenarios.market import ImbalancePrices, Market
 from scenarios.microgrid import Microgrid
-from scenarios.network import Network
+from scenarios.networks.network import Network
 from scenarios.profile import Issue, Profile
 from scenarios.resampling import ErrorPool
 from scenarios.spec import ScenarioSpec
@@ -34,6 +34,8 @@ class Scenario:
     pools: dict[str, ErrorPool]  # by the key of `forecast_error` that resamples them
     series: dict[Key, Floats]  # every series as read, by its key in the file
     issues: dict[Key, tuple[Issue, ...]]  # every recorded forecast, likewise
+    notes: dict[Key, str]  # how each of them was read from its file
+    warnings: tuple[str, ...] = ()  # about the input
 
     @property
     def name(self) -> str:

@@ -39,13 +39,14 @@ def snapshot(scenario: "Scenario") -> dict[str, str]:
             columns[dotted_key(key)] = values
     files[SERIES_FILE] = _csv(pd.DataFrame(columns))
     for key in scenario.issues:
-        _parent(data, key)[key[-1]] = {"file": ISSUES_FILE, "column": dotted_key(key)}
+        _parent(data, key)[key[-1]] = {"file": ISSUES_FILE, "column": dotted_key(key), "stamps": "start"}
     if scenario.issues:
         files[ISSUES_FILE] = _csv(_issue_table(scenario.issues, scenario.clock.times[0].timestamp()))
     for name, pool in scenario.pools.items():
         table, model = _history_table(pool.history), data["forecast_error"][name]
         files[_HISTORY_FILES[name]] = _csv(table)
-        model["resample"] |= {"file": _HISTORY_FILES[name]} | {f"{c}_column": c for c in table.columns[1:]}
+        model["resample"] = {"file": _HISTORY_FILES[name], "stamps": "start", "season_days": pool.season_days}
+        model["resample"] |= {f"{column}_column": column for column in table.columns[1:]}
         for unused in Process.model_fields:
             del model[unused]
     return {SCENARIO_FILE: yaml.safe_dump(data, sort_keys=False, allow_unicode=True), **files}

@@ -3,7 +3,15 @@
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    WithJsonSchema,
+    model_validator,
+)
 
 from scenarios.fields import (
     Cost,
@@ -22,17 +30,12 @@ from scenarios.fields import (
     only,
     ordered,
 )
+from scenarios.networks.keys import NetworkSource
+from scenarios.series.keys import DataSource, FileColumn, FileSeries
 
 FORMAT = 1
 Kind = Literal["load", "solar", "wind"]
 Policy = Literal["open_loop", "replan", "reschedule", "robust", "selfish", "perfect"]
-
-
-class FileSeries(Spec):
-    file: Name
-    column: Name
-    scale: float = 1.0
-    offset: float = 0.0
 
 
 def _series_form(value: object) -> str:
@@ -53,8 +56,14 @@ Series = Annotated[
 ]
 
 
+def _in_range(day: date) -> date:
+    if not 1970 <= day.year < 2200:
+        raise ValueError("must be from 1970 to 2199")
+    return day
+
+
 class TimeSpec(Spec):
-    start: Annotated[date, BeforeValidator(iso_date), Field(ge=date(1970, 1, 1), le=date(2200, 1, 1))]
+    start: Annotated[date, BeforeValidator(iso_date), AfterValidator(_in_range)]
     timezone: Annotated[str, AfterValidator(known_zone)]
     days: Annotated[int, Field(ge=1, le=366)] = 1
 
@@ -64,10 +73,8 @@ class Oltc(Spec):
     max_percent: Annotated[float, Field(ge=0, le=50)]
 
 
-class NetworkSpec(Spec):
-    source: Name
+class NetworkSpec(NetworkSource):
     voltage_limits_pu: Annotated[list[Annotated[float, Field(gt=0, le=2)]], AfterValidator(ordered)]
-    max_current_a: Positive | None = None
     oltc: Oltc | None = None
     load_profile: Series = 1.0
     sgen_profile: Series = 1.0
@@ -137,7 +144,7 @@ class Battery(Spec):
 class LoadSpec(Spec):
     forecast_kw: Series
     actual_kw: Series | None = None
-    intraday_kw: FileSeries | None = None
+    intraday_kw: FileColumn | None = None
     power_factor: Annotated[float, Field(gt=0, le=1)]
 
 
@@ -147,7 +154,7 @@ class PlantSpec(Spec):
     rated_kw: NonNegative
     forecast_kw: Series
     actual_kw: Series | None = None
-    intraday_kw: FileSeries | None = None
+    intraday_kw: FileColumn | None = None
 
 
 class RenewableSpec(PlantSpec):
@@ -182,8 +189,7 @@ class Process(Spec):
     bias: Annotated[float, Field(ge=-1, le=2)] = 0.0
 
 
-class Resample(Spec):
-    file: Name
+class Resample(DataSource):
     forecast_column: Name
     measured_column: Name
     capacity_column: Name | None = None
@@ -260,15 +266,17 @@ class Control(Spec):
 
 
 class ScenarioSpec(Spec):
-    format: Annotated[int, only(FORMAT, f"this version reads format {FORMAT}")]
+    format: Annotated[
+        int, only(FORMAT, f"this version reads format {FORMAT}"), WithJsonSchema({"const": FORMAT})
+    ]
     name: Name
     description: str = ""
     seed: Annotated[int, Field(ge=0)] = 0
     time: TimeSpec
     network: NetworkSpec
     market: MarketSpec
-    microgrids: Annotated[list[MicrogridSpec], Field(min_length=1)]
-    loads: list[MemberLoadSpec] = []
-    renewables: list[MemberPlantSpec] = []
+    microgrids: Annotated[list[MicrogridSpec], Field(min_length=1, max_length=1000)]
+    loads: Annotated[list[MemberLoadSpec], Field(max_length=10_000)] = []
+    renewables: Annotated[list[MemberPlantSpec], Field(max_length=10_000)] = []
     forecast_error: ForecastErrorSpec = ForecastErrorSpec()
     control: Control = Control()

@@ -1,64 +1,113 @@
 """Checks a scenario document against the format, and words what is wrong."""
 
+from collections.abc import Iterator
+from difflib import get_close_matches
+from typing import Any, get_args
+
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from scenarios.document import Document, Key
-from scenarios.errors import InputError
-from scenarios.fields import KeyFaultError
+from scenarios.document import Key, dotted_key
+from scenarios.errors import suggestion
+from scenarios.faults import Faults
+from scenarios.fields import KeyFaultError, Spec
 from scenarios.microgrid import LOAD
 from scenarios.spec import FORMAT, ScenarioSpec
 
-_MOST_FAULTS = 10
+MEMBERS = "microgrids", "loads", "renewables"
+_UNITS = "generators", "batteries", "renewables"
 
 
-def validate(document: Document) -> ScenarioSpec:
+def validate(faults: Faults) -> ScenarioSpec | None:
+    """None if the document does not fit the format. Whatever is wrong goes to `faults`."""
+    document, spec = faults.document, None
     version = document.data.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:  # its other keys may be unknown too
         raise document.error(("format",), f"this version reads format {FORMAT}. Upgrade microgrid-testbed.")
     try:
         spec = ScenarioSpec.model_validate(document.data)
     except ValidationError as error:
-        lines = [document.describe(*_fault(details)) for details in error.errors()]
-        more = [f"... and {len(lines) - _MOST_FAULTS} more."] if len(lines) > _MOST_FAULTS else []
-        raise InputError("\n".join(lines[:_MOST_FAULTS] + more)) from None
-    _require_unique(document, spec, (), ("microgrids", "loads", "renewables"), {})
-    for k, microgrid in enumerate(spec.microgrids):
-        kinds = ("generators", "batteries", "renewables")
-        _require_unique(document, microgrid, ("microgrids", k), kinds, {LOAD: "the microgrid's load"})
-        if microgrid.load is None and not any(getattr(microgrid, kind) for kind in kinds):
-            raise document.error(("microgrids", k), "a microgrid needs a load or at least one unit.")
+        found = [(_key(details), details) for details in error.errors()]
+        # A required key that is only misspelt is one fault, not two.
+        meant = {
+            (*key[:-1], name)
+            for key, details in found
+            if details["type"] == "extra_forbidden"
+            for name in get_close_matches(str(key[-1]).casefold(), _known_keys(ScenarioSpec, key[:-1]), n=1)
+        }
+        for key, details in found:
+            if details["type"] != "missing" or key not in meant:
+                faults.add(key, _problem(ScenarioSpec, key, details))
+    _require_unique(faults, (), MEMBERS, {})
+    for key, microgrid in document.items(("microgrids",)):
+        _require_unique(faults, key, _UNITS, {LOAD: "the microgrid's load"})
+        if spec and not any(microgrid.get(kind) for kind in (LOAD, *_UNITS)):
+            faults.add(key, "a microgrid needs a load or at least one unit.")
     return spec
 
 
-def _fault(details: ErrorDetails) -> tuple[Key, str]:
-    key: Key = tuple(part for part in details["loc"] if not str(part).startswith("<"))
+def wording(error: ValidationError, model: type[Spec]) -> list[str]:
+    """The faults of keys that were given outside a document."""
+    found = ((_key(details), details) for details in error.errors())
+    return [f"{dotted_key(key)} = {each['input']!r}: {_problem(model, key, each)}" for key, each in found]
+
+
+def _key(details: ErrorDetails) -> Key:
+    key = tuple(part for part in details["loc"] if part not in ("<file>", "<list>", "<number>"))
     cause = details.get("ctx", {}).get("error")
-    if isinstance(cause, KeyFaultError):
-        key = (*key, cause.key)
-    if cause is not None:
-        problem = str(cause)
-    elif details["type"] == "missing":
+    return (*key, cause.key) if isinstance(cause, KeyFaultError) else key
+
+
+def _problem(model: type[Spec], key: Key, details: ErrorDetails) -> str:
+    kind, context, value = details["type"], details.get("ctx", {}), details["input"]
+    if "error" in context:
+        problem = str(context["error"])
+    elif kind == "extra_forbidden":
+        split = value is None and str(key[-1]).isdecimal()
+        hint = (
+            "Write numbers with a decimal point."
+            if split
+            else suggestion(str(key[-1]), _known_keys(model, key[:-1]))
+        )
+        problem = f"unknown key. {hint}"
+    elif kind == "missing":
         problem = "this key is required"
     elif details["loc"][-1] == "<number>":
         problem = "must be a number, a list with a value for each step, or {file, column}"
-    elif details["type"] == "too_short":
+    elif kind == "too_short":
         problem = "must not be empty"
-    elif details["type"] == "model_type":
+    elif kind == "too_long":
+        problem = f"has {context['actual_length']:,} items; the limit is {context['max_length']:,}"
+    elif kind in ("model_type", "dict_type"):
         problem = "must be a mapping of keys to values"
     else:
         problem = (
             details["msg"].replace("Input should be a valid", "must be a").replace("Input should", "must")
         )
-        problem = problem.replace("a integer", "a whole number")
-    return key, problem if problem.endswith((".", "?")) else problem + "."
+        problem = problem.replace("a integer", "a whole number").replace("a boolean", "true or false")
+    if kind == "float_type" and isinstance(value, str) and value.replace(",", "", 1).lstrip("-").isdecimal():
+        problem += ". Write numbers with a decimal point"
+    return problem if problem.endswith((".", "?")) else problem + "."
 
 
-def _require_unique(
-    document: Document, owner: object, at: Key, kinds: tuple[str, ...], taken: dict[str, str]
-) -> None:
+def _known_keys(model: type[Spec], key: Key) -> list[str]:
+    for part in key:
+        if isinstance(part, str):
+            model = next(_models(model.model_fields[part].annotation))
+    return list(model.model_fields)
+
+
+def _models(annotation: Any) -> Iterator[type[Spec]]:
+    if isinstance(annotation, type) and issubclass(annotation, Spec):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models(argument)
+
+
+def _require_unique(faults: Faults, at: Key, kinds: tuple[str, ...], taken: dict[str, str]) -> None:
     for kind in kinds:
-        for k, item in enumerate(getattr(owner, kind)):
-            if item.name in taken:
-                raise document.error((*at, kind, k, "name"), f"this name is taken by {taken[item.name]}.")
-            taken[item.name] = f"{kind}[{k}]"
+        for key, item in faults.document.items((*at, kind)):
+            if isinstance(given := item.get("name"), str | int):
+                if (name := str(given)) in taken:
+                    faults.add((*key, "name"), f"this name is taken by {taken[name]}.")
+                taken.setdefault(name, f"{kind}[{key[-1]}]")

@@ -6,7 +6,7 @@ import numpy as np
 
 from controllers.signals import Uncertainty
 from scenarios.clock import Clock
-from scenarios.profile import Profile, power_kva
+from scenarios.profile import Profile, change_kva, power_kva
 from simulators import forecaster
 from simulators.base import Inputs, Simulator, single
 from simulators.forecaster import Insight, Outlook
@@ -42,12 +42,12 @@ class ForecastSimulator(Simulator):
                 )
                 level[k], shift[k], std[k] = (values[:steps] for values in vars(outlook).values())
             shared = np.array([profile.error.site_correlation for profile in profiles])[:, None]
-            self.outputs[entity]["forecast"] = power_kva(profiles, level)
+            self.outputs[entity]["forecast"] = power_kva(profiles, level, step)
             self.outputs[entity]["uncertainty"] = Uncertainty(
                 kinds=tuple(profile.kind for profile in profiles),
-                shift_kva=power_kva(profiles, shift),
-                own_kva=power_kva(profiles, np.sqrt(1 - shared) * std),
-                shared_kva=power_kva(profiles, np.sqrt(shared) * std),
+                shift_kva=change_kva(profiles, shift),
+                own_kva=change_kva(profiles, np.sqrt(1 - shared) * std),
+                shared_kva=change_kva(profiles, np.sqrt(shared) * std),
             )
 
     def _intraday(self, profile: Profile, step: int, measured: float) -> Outlook:

@@ -9,8 +9,8 @@ import pandapower as pp
 from controllers.signals import GridReading
 from scenarios.arrays import Complexes, Floats
 from scenarios.limits import Limits
-from scenarios.network import Network, quiet_pandapower
-from scenarios.network_checks import RATED_TABLES
+from scenarios.networks.checks import RATED_TABLES
+from scenarios.networks.network import Network, quiet_pandapower
 from simulators.base import Inputs, Simulator, in_order, single
 
 # `gen` must be on, or a recycled power flow keeps the old slack voltage.

@@ -54,7 +54,7 @@ class PlantSimulator(Simulator):
     def advance(self, step: int, inputs: Inputs) -> None:
         for k, entity in enumerate(self.entities):
             outputs, levels = self.outputs[entity], self._levels[k][:, [step]]
-            power = injections = available = power_kva(self._sites[k], levels)[:, 0]
+            power = injections = available = power_kva(self._sites[k], levels, step)[:, 0]
             if k < len(self._microgrids):
                 set_points = single(inputs, entity, "set_points")
                 power, self._states[k] = apply(self._microgrids[k], self._states[k], set_points, available)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from testbed.api import check, load, plan, run
     from testbed.calibration import calibrate
     from testbed.results import Results, open_results
+    from testbed.series import read_series
     from testbed.studies.api import study
     from testbed.studies.findings import Study, open_study
 
@@ -39,6 +40,7 @@ __all__ = [
     "open_results",
     "open_study",
     "plan",
+    "read_series",
     "run",
     "study",
 ]
@@ -54,6 +56,7 @@ _HOMES = {
     "new": "scenarios.library",
     "open_results": "testbed.results",
     "open_study": "testbed.studies.findings",
+    "read_series": "testbed.series",
     "study": "testbed.studies.api",
 }
 

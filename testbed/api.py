@@ -24,9 +24,10 @@ def load(scenario: Source, *, overrides: Overrides = None) -> Scenario:
     """Read and validate a scenario file or a bundled scenario.
 
     `overrides` maps dotted keys to values, such as {"forecast_error.load.std": 0.2}. Overriding a
-    scenario that is already loaded reads its data files again. Raises InputError for bad input.
+    scenario that is already loaded reads its data files again. Raises InputError for bad input, and gives a
+    UserWarning for doubtful input.
     """
-    return load_scenario(scenario, overrides)
+    return load_and_warn(scenario, overrides)
 
 
 def check(scenario: Source, *, overrides: Overrides = None) -> str:
@@ -38,7 +39,7 @@ def plan(
     scenario: Source, *, out: str | Path | None = None, overrides: Overrides = None, progress: bool = False
 ) -> Results:
     """Plan each day, and save the results if `out` is given. Raises InfeasibleError if no plan holds."""
-    return _execute(load_scenario(scenario, overrides), False, out, progress)
+    return _execute(load_and_warn(scenario, overrides), False, out, progress)
 
 
 def run(
@@ -51,7 +52,17 @@ def run(
     progress: bool = False,
 ) -> Results:
     """Plan each day as `plan` does, and simulate it. `policy` and `seed` replace the scenario's own."""
-    return _execute(load_scenario(scenario, overrides, policy, seed), True, out, progress)
+    return _execute(load_and_warn(scenario, overrides, policy, seed), True, out, progress)
+
+
+def load_and_warn(
+    source: Source, overrides: Overrides, policy: str | None = None, seed: int | None = None
+) -> Scenario:
+    scenario = load_scenario(source, overrides, policy, seed)
+    for doubt in scenario.warnings:
+        if not (isinstance(source, Scenario) and doubt in source.warnings):
+            warnings.warn(doubt, UserWarning, stacklevel=3)
+    return scenario
 
 
 def _execute(scenario: Scenario, lived: bool, out: str | Path | None, progress: bool) -> Results:

@@ -1,12 +1,60 @@
 """The command line's compound arguments."""
 
 import re
+import shlex
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import date, timedelta
+from typing import Any
 
 import click
 import yaml
 
+from scenarios.errors import InputError
+
 _MOST_DATES = 3660
+_READING = {
+    "timezone": ("Z", "The zone of times that have no offset, if the file names none."),
+    "sheet": ("NAME", "The sheet of a workbook."),
+    "encoding": ("NAME", "The code page of a text file, such as cp1250."),
+    "decimal": ("point|comma", "The decimal mark, if the numbers do not show it."),
+    "date_order": ("dmy|mdy|ymd", "The order within a date, if the dates do not show it."),
+    "time_column": ("C", "The column of times, if there are several."),
+    "stamps": ("start|end", "Which end of its interval a time marks."),
+    "interval_min": ("N", "The length of a row, in minutes."),
+    "where": ("COLUMN=VALUE", "Read only such rows. May be repeated."),
+    "duplicates": ("first|last|mean|sum", "What to make of several rows at one time."),
+}
+
+
+def reading(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command an option for each key that says how to read a data file."""
+    extras: dict[str, dict[str, Any]] = {
+        "interval_min": {"type": int},
+        "where": {"multiple": True, "callback": lambda _, __, texts: dict(_pairs(texts, "COLUMN=VALUE"))},
+    }
+    for key, (metavar, text) in reversed(_READING.items()):
+        command = click.option(_flag(key), metavar=metavar, help=text, **extras.get(key, {}))(command)
+    return command
+
+
+@contextmanager
+def keys_as_options() -> Iterator[None]:
+    """Where an error advises `decimal: comma`, a command takes `--decimal comma`."""
+    try:
+        yield
+    except InputError as error:
+        text = re.sub(
+            r"`where: \{'(.*?)': '(.*?)'\}`",
+            lambda m: f"`where: {shlex.quote(f'{m[1]}={m[2]}')}`",
+            str(error),
+        )
+        keys = rf"`({'|'.join(_READING)}|column)(?::( [^`]*))?`"
+        raise InputError(re.sub(keys, lambda m: f"`{_flag(m[1])}{m[2] or ''}`", text)) from None
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
 
 
 def overrides(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:

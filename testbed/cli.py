@@ -23,11 +23,14 @@ class _Program(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", UserWarning)
+                warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
+                return super().invoke(ctx)
         except BrokenPipeError:
             raise
         except tuple(_STATUS) as error:
-            click.echo(f"Error: {error}", err=True)
+            click.echo("\n".join(f"Error: {line}" for line in str(error).splitlines()), err=True)
             ctx.exit(next(status for kind, status in _STATUS.items() if isinstance(error, kind)))
 
 
@@ -67,9 +70,9 @@ def run(
     no_report: bool,
 ) -> None:
     """Plan each day ahead, then simulate it."""
-    from scenarios.loader import load_scenario
+    from testbed.api import load_and_warn
 
-    _execute(testbed.run, load_scenario(scenario, overrides, policy, seed), out, no_report)
+    _execute(testbed.run, load_and_warn(scenario, overrides, policy, seed), out, no_report)
 
 
 @main.command()
@@ -137,11 +140,37 @@ def study(scenario: str, out: Path, **options: Any) -> None:
 @click.option(
     "--capacity", metavar="COLUMN", help="The installed power, or ''.  [default: found by its name]"
 )
-def calibrate(file: Path, **columns: str | None) -> None:
+@arguments.reading
+def calibrate(file: Path, **columns: Any) -> None:
     """Fit the error model to a file of forecasts and measurements."""
     from testbed.calibration import as_yaml
 
-    click.echo(as_yaml(testbed.calibrate(file, **columns)))
+    with arguments.keys_as_options():
+        click.echo(as_yaml(testbed.calibrate(file, **columns)))
+
+
+@main.command()
+@click.argument("file", type=Path)
+@click.option("--column", metavar="C", help="Its name in the header.  [default: the only column of numbers]")
+@arguments.reading
+def series(file: Path, column: str | None, **keys: Any) -> None:
+    """Print a column of a CSV or Excel file as it is read.
+
+    Times are the starts of the file's own intervals, in UTC, and values keep its unit. Each option is also
+    a key of a series in a scenario: --date-order is `date_order`.
+    """
+    from testbed.series import as_csv
+
+    with arguments.keys_as_options():
+        click.echo(as_csv(testbed.read_series(file, column, **keys)))
+
+
+@main.command()
+def schema() -> None:
+    """Print the JSON Schema of a scenario file, for editors."""
+    from scenarios.schema import schema_text
+
+    click.echo(schema_text(), nl=False)
 
 
 @main.command("list")

@@ -6,6 +6,7 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
+from scenarios.document import Key, dotted_key
 from scenarios.microgrid import Microgrid
 from scenarios.profile import power_kva
 from scenarios.scenario import Scenario
@@ -18,11 +19,12 @@ def describe(scenario: Scenario) -> str:
         f"at least {_range(least_kw)} kW, at {_range(price)} EUR/kWh"
         for least_kw, price in zip(market.min_reserve_kw, market.reserve_price, strict=True)
     )
-    days = _count(scenario.clock.days, "day", "days")
+    days, dead = _count(scenario.clock.days, "day", "days"), scenario.network.dead_buses
     lines = {
         "Time": f"{days} from {spec.time.start} in {spec.time.timezone}, {scenario.clock.steps} steps",
         "Network": _network(scenario),
-        "Without supply": ", ".join(f"bus {bus}" for bus in scenario.network.dead_buses),
+        "Without supply": ", ".join(f"bus {bus}" for bus in dead[:20])
+        + f" and {len(dead) - 20} more" * (len(dead) > 20),
         "Buy price": f"{_range(market.buy_price)} EUR/kWh",
         "Sell price": f"{_range(market.sell_price)} EUR/kWh",
         "Up reserve": up,
@@ -35,7 +37,20 @@ def describe(scenario: Scenario) -> str:
         "Microgrids": str(len(scenario.microgrids)),
     }
     rows = [f"{label + ':':<16}{value}" for label, value in lines.items() if value]
-    return "\n".join([f"{spec.name} is valid.", *rows, *map(_microgrid, scenario.microgrids)])
+    rows += [*map(_microgrid, scenario.microgrids), *_files(scenario)]
+    rows += [f"Warning: {doubt}" for doubt in scenario.warnings]
+    return "\n".join([f"{spec.name} is valid{', with warnings' * bool(scenario.warnings)}.", *rows])
+
+
+def _files(scenario: Scenario) -> list[str]:
+    """How each column was read. Series that read it alike share an entry."""
+    keys: dict[str, list[Key]] = {}
+    for key, note in scenario.notes.items():
+        keys.setdefault(note, []).append(key)
+    lines = ["Data files:"] * bool(keys)
+    for note, (key, *others) in keys.items():
+        lines += [f"  {dotted_key(key)}" + f" and {len(others)} more" * bool(others), f"    {note}"]
+    return lines
 
 
 def _network(scenario: Scenario) -> str:
@@ -47,7 +62,7 @@ def _network(scenario: Scenario) -> str:
         f"{limits.v_min_pu:g} to {limits.v_max_pu:g} pu",
         taps if limits.max_tap else "no tap changer",
     ]
-    return f"{scenario.spec.network.source}: {', '.join(parts)}"
+    return f"{scenario.spec.network.source}: {'; '.join([', '.join(parts), *network.notes])}"
 
 
 def _microgrid(microgrid: Microgrid) -> str:

@@ -38,6 +38,7 @@ def summarise(scenario: Scenario, days: Sequence[Figures]) -> Figures:
         "seed": spec.seed,
         "policy": spec.control.policy,
         "voltage_limits_pu": spec.network.voltage_limits_pu,
+        "input_warnings": list(scenario.warnings),
     }
     if spec.control.policy == "robust":
         summary["risk"] = spec.control.risk if any(p.is_uncertain for p in scenario.profiles) else None

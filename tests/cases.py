@@ -2,11 +2,13 @@
 
 import copy
 import functools
+import os
 
 import numpy as np
 import pandapower as pp
 import pandapower.networks
 import yaml
+from hypothesis import settings
 
 import testbed
 from scenarios.profile import Profile
@@ -29,6 +31,12 @@ BATTERY = {
 
 
 _empty_network = functools.cache(pp.create_empty_network)  # slow to make, quick to copy
+
+
+def seeded(examples):
+    """Settings for a property test that draws the same examples each time."""
+    count = examples * int(os.environ.get("TESTBED_EXAMPLES", "1"))
+    return settings(max_examples=count, derandomize=True, deadline=None, database=None)
 
 
 def two_buses(limit_kw=1000.0, r_ohm=1e-3):

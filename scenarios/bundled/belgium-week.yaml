@@ -14,8 +14,8 @@ network:
   oltc: {step_percent: 1.25, max_percent: 5}
 
 market:  # EUR/kWh and kW; buying costs a grid fee of 0.04 on top
-  buy_price: {file: belgium-prices.csv, column: de_lu_eur_per_mwh, scale: 0.001, offset: 0.04}
-  sell_price: {file: belgium-prices.csv, column: de_lu_eur_per_mwh, scale: 0.001}
+  buy_price: {file: belgium-prices.csv, column: de_lu_eur_per_mwh, offset: 0.04}
+  sell_price: {file: belgium-prices.csv, column: de_lu_eur_per_mwh}
   reserve_up_price: 0.015
   reserve_down_price: 0.01
   min_reserve_up_kw: 150

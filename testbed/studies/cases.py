@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from copy import deepcopy
 from datetime import date
@@ -46,12 +47,15 @@ def lay_out(
     document, texts = read_document(source), dict[str, str]()
     cases: list[Case] = []
     files: dict[str, Files] = {}
+    doubts: dict[str, str] = {}  # the first at each key, since each date would word it anew
     for values in product(*axes.values()):
         varied, spans = dict(zip(axes, values, strict=True)), []
         label = _as_read(document, overrides, varied, dates is not None)
         for day in days:
             progress("Reading the cases", len(cases), count)
             scenario = load_scenario(source, {**overrides, **varied, **day})
+            for doubt in scenario.warnings:
+                doubts.setdefault(": ".join(doubt.split(": ")[:2]), doubt)
             for policy in chosen or ():
                 load_scenario(scenario, policy=policy)
             if not cases:
@@ -65,6 +69,8 @@ def lay_out(
             spans.append((time.start, time.days))
         _refuse_overlap(spans)
     _refuse_twins(cases)
+    for doubt in doubts.values():
+        warnings.warn(doubt, UserWarning, stacklevel=3)
     seeds = list(range(first.seed, first.seed + runs))
     return Design(first.name, list(axes), cases, chosen or [first.control.policy], seeds), files
 

@@ -54,7 +54,7 @@ def edit(path, old, new):
         ("market.buy_price", True, "market.buy_price = True: must be a number"),
         ("market.buy_price", float("nan"), "market.buy_price = nan"),
         ("market.buy_price", [1, 2], "has 2 values, but the day has 96 steps"),
-        ("market.buy_price", {"file": "a.csv"}, "market.buy_price.column: this key is required"),
+        ("market.buy_price", {"column": "a"}, "market.buy_price.file: this key is required"),
         (
             "market.sell_price",
             window(9, 10, 0.2),

@@ -2,7 +2,8 @@ import pandapower as pp
 import pytest
 
 import testbed
-from scenarios.network import load_network
+from scenarios.networks.keys import NetworkSource
+from scenarios.networks.network import load_network
 from tests import cases
 from tests.cases import GENERATOR, column, tiny, two_buses
 
@@ -20,7 +21,7 @@ def change(table, name, value):
     [
         (
             lambda net: pp.create_gen(net, 1, 0.1, name="chp"),
-            r"gen 0 \('chp'\): this kind of element is not modelled",
+            r"gen 0 \('chp'\): voltage control is not modelled.*network.generators",
         ),
         (lambda net: pp.create_storage(net, 1, 0.1, 1), "storage 0: this kind"),
         (lambda net: pp.create_motor(net, 1, 0.1, 0.9), "motor 0: this kind"),
@@ -86,5 +87,5 @@ def test_stored_solver_options_do_not_reach_the_results(tmp_path):
 
 def test_a_network_that_pandapower_draws_at_random_is_always_the_same(tmp_path):
     source = "pandapower:create_kerber_landnetz_kabel_2"
-    first, second = (load_network(source, tmp_path, None).net.line for _ in range(2))
+    first, second = (load_network(NetworkSource(source=source), tmp_path).net.line for _ in range(2))
     assert list(first.r_ohm_per_km) == list(second.r_ohm_per_km)

@@ -13,7 +13,7 @@ from scipy import sparse
 from scenarios.arrays import Floats
 from scenarios.circuit import Circuit
 from scenarios.errors import InputError
-from scenarios.network import Network, quiet_pandapower
+from scenarios.networks.network import Network, quiet_pandapower
 
 
 def build_circuit(network: Network) -> Circuit:

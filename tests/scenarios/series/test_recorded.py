@@ -22,10 +22,10 @@ def recorded(tmp_path, text, **keys):
     ("text", "message"),
     [
         ("time,pv\n2024-06-12T10:00Z,5\n", "no column 'issued'"),
-        (HEAD + row("10:00", 5, "yesterday"), "line 2: 'yesterday' is not an ISO 8601 time"),
+        (HEAD + row("10:00", 5, "yesterday"), "line 2: 'yesterday' is not a time"),
         (
             HEAD + row("10:00", 5) + row("10:00", 6),
-            "lines 2 and 3: the time 2024-06-12T10:00Z is given twice",
+            "lines 2 and 3: the time 2024-06-12T12:00+02:00 is given twice",
         ),
         (HEAD + row("10:00", 5) + row("10:15", 5) + row("11:15", 5), "lines 3 and 4: 60 minutes"),
         (

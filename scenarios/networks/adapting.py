@@ -1,0 +1,46 @@
+"""The changes that a scenario asks for, to make a network one that can be planned."""
+
+import pandapower as pp
+import pandas as pd
+from pandapower.topology import connected_component, create_nxgraph
+
+from scenarios.errors import InputError, suggestion
+
+ON_A_BUS = "ext_grid", "gen", "load", "sgen", "shunt", "storage"
+
+
+def promote_slack_generators(net: pp.pandapowerNet) -> None:
+    """A generator marked as the slack is a grid connection by another name."""
+    for row in net.gen[net.gen.in_service & net.gen.slack].itertuples():
+        pp.create_ext_grid(net, row.bus, vm_pu=row.vm_pu, name=row.name)
+        net.gen.loc[row.Index, "in_service"] = False
+
+
+def keep_part(net: pp.pandapowerNet, slack: str, names: pd.Series) -> str:
+    """Take all that the slack at this bus does not feed out of service, and say what that was."""
+    live = net.ext_grid[net.ext_grid.in_service]
+    if slack not in (choices := list(names[live.bus])):
+        raise InputError(f"network.slack: there is no slack at bus {slack!r}. {suggestion(slack, choices)}")
+    bus, graph = live.bus.iloc[choices.index(slack)], create_nxgraph(net)
+    away = net.bus.in_service & ~net.bus.index.isin(connected_component(graph, bus) if bus in graph else ())
+    gone = set(net.bus.index[away])
+    counts = [f"{len(gone)} buses"]
+    for table, rows in net.items():
+        if isinstance(rows, pd.DataFrame) and "in_service" in rows and not table.startswith(("_", "res_")):
+            ends = rows.filter(regex="^((from|to|hv|mv|lv)_)?bus$")
+            if len(ends.columns) and (cut := rows.in_service & ends.isin(gone).all(axis=1)).any():
+                rows.loc[cut, "in_service"] = False
+                counts += [f"{cut.sum()} {table}"] * (table in ON_A_BUS)
+    return f"left out, as not fed from bus {slack}: {', '.join(counts)}" if gone else ""
+
+
+def make_generators_static(net: pp.pandapowerNet) -> str:
+    """Each keeps its active power, and gives up voltage control and with it all reactive power."""
+    rows = net.gen[net.gen.in_service]
+    for row in rows.itertuples():
+        extra = {"profile": row.profile} if "profile" in rows else {}
+        pp.create_sgen(net, row.bus, row.p_mw, scaling=row.scaling, name=row.name, type=row.type, **extra)
+    net.gen["in_service"] = False
+    return (
+        f"{len(rows)} voltage-controlled generators made static, at unity power factor" if len(rows) else ""
+    )

@@ -1,0 +1,148 @@
+"""Refuses, by name, whatever in a pandapower network cannot be modelled."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from scenarios.errors import InputError
+
+RATED_TABLES = ("line", "trafo", "trafo3w")
+MOST_BUSES = 10_000
+PLACEHOLDER = 99999.0  # the kA or MVA that stands for "no limit"
+_MODELLED = {"bus", "ext_grid", "load", "sgen", "shunt", "impedance", *RATED_TABLES}
+# Of a network's stored power-flow options, these choose element models, and hold for the planner too.
+_MODEL_OPTIONS = {"consider_line_temperature", "switch_rx_ratio", "trafo3w_losses", "trafo_model"}
+_COLUMNS = {
+    "bus": "name vn_kv in_service",
+    "ext_grid": "bus vm_pu in_service",
+    "gen": "name bus p_mw vm_pu scaling slack type in_service",
+    "load": "bus p_mw q_mvar scaling in_service",
+    "sgen": "bus p_mw q_mvar sn_mva scaling in_service",
+    "storage": "bus p_mw q_mvar scaling in_service",
+    "shunt": "bus in_service",
+    "switch": "bus element et closed",
+    "line": "name from_bus to_bus length_km r_ohm_per_km x_ohm_per_km max_i_ka df parallel in_service",
+    "trafo": "name hv_bus lv_bus sn_mva df parallel in_service",
+    "trafo3w": "name hv_bus mv_bus lv_bus sn_hv_mva sn_mv_mva sn_lv_mva in_service",
+}
+_TEXT_COLUMNS = {"name", "type", "et"}
+_FLAGS = {"in_service", "closed", "slack"}
+
+
+def refuse(problems: Iterator[str]) -> None:
+    if found := list(problems):
+        raise InputError("\n".join(found))
+
+
+def malformed(net: pp.pandapowerNet) -> Iterator[str]:
+    """What must hold before anything else can be looked at."""
+    for table, columns in _COLUMNS.items():
+        rows = net.get(table)
+        if missing := [name for name in columns.split() if name not in getattr(rows, "columns", ())]:
+            yield f"the network's {table} table has no column {', '.join(missing)}."
+            continue
+        if not rows.index.is_unique:
+            yield f"the network's {table} table has the index {rows.index[rows.index.duplicated()][0]} twice."
+            continue
+        for name in sorted(set(columns.split()) - _TEXT_COLUMNS) if len(rows) else ():
+            if name in _FLAGS:
+                yield from naming(net, table, ~rows[name].isin([0, 1]), f"{name} must be true or false")
+            else:
+                words = pd.to_numeric(rows[name], errors="coerce").isna() & rows[name].notna()
+                yield from naming(net, table, words, f"{name} must be a number")
+    if len(net.get("bus", ())) > MOST_BUSES:
+        yield f"the network has {len(net.bus):,} buses; the limit is {MOST_BUSES:,}."
+
+
+def settle_types(net: pp.pandapowerNet) -> None:
+    """An edited file may hold 1 for true, or numbers as text."""
+    for table, columns in _COLUMNS.items():
+        for name in set(columns.split()) - _TEXT_COLUMNS:
+            if name in _FLAGS or net[table][name].dtype == object:
+                net[table][name] = (
+                    net[table][name].astype(bool) if name in _FLAGS else pd.to_numeric(net[table][name])
+                )
+
+
+def dangling(net: pp.pandapowerNet) -> Iterator[str]:
+    for table in sorted({*_COLUMNS, "impedance"}):
+        ends = net[table].filter(regex="^((from|to|hv|mv|lv)_)?bus$")
+        lost = ~ends.isin(list(net.bus.index)).all(axis=1)
+        yield from naming(net, table, lost, "refers to a bus that does not exist")
+
+
+def unmodelled(net: pp.pandapowerNet, bus_names: pd.Series, profiled: bool) -> Iterator[str]:
+    """`profiled` says that the network has profiles, which its storage may follow."""
+    for table, rows in net.items():
+        elements = (
+            isinstance(rows, pd.DataFrame) and "in_service" in rows and not table.startswith(("_", "res_"))
+        )
+        if elements and table not in _MODELLED:
+            used = rows.in_service.astype(bool)
+            problem = "this kind of element is not modelled. Remove it or take it out of service"
+            if table == "gen":
+                problem = (
+                    "voltage control is not modelled. To keep the active power alone, set "
+                    "network.generators to static"
+                )
+            if table == "storage" and profiled and "profile" in rows:
+                used &= rows.profile.isna()
+            yield from naming(net, table, used, problem)
+    dependent = (net.load.filter(regex="^const_[zi]").fillna(0) != 0).any(axis=1)
+    yield from naming(
+        net, "load", net.load.in_service & dependent, "voltage-dependent loads are not modelled"
+    )
+    if not (slacks := net.ext_grid.in_service).any():
+        yield "the network needs one ext_grid in service, as its slack, and has none."
+    if slacks.sum() > 1:
+        buses = " or ".join(map(repr, bus_names[net.ext_grid.bus[slacks]][:5]))
+        problem = (
+            f"only one slack can be in service. If each feeds its own part, set network.slack to {buses}"
+        )
+        yield from naming(net, "ext_grid", slacks, problem)
+    if options := sorted(set(net.get("user_pf_options", {})) - _MODEL_OPTIONS):
+        yield f"the network's user_pf_options {', '.join(options)} are not modelled. Remove them."
+
+
+def unusable_values(net: pp.pandapowerNet) -> Iterator[str]:
+    ratings = {
+        "line": ["max_i_ka", "df", "parallel"],
+        "trafo": ["sn_mva", "df", "parallel"],
+        "trafo3w": ["sn_hv_mva", "sn_mv_mva", "sn_lv_mva"],
+    }
+    for table, columns in ratings.items():
+        unrated = net[table].in_service & ~(net[table][columns] > 0).all(axis=1)
+        hint = ", or set network.max_current_a" if table == "line" else ""
+        yield from naming(net, table, unrated, f"no rating. Give {', '.join(columns)} positive values{hint}")
+    impedance = net.line.length_km * np.hypot(net.line.r_ohm_per_km, net.line.x_ohm_per_km)
+    shorted = net.line.in_service & ~(impedance > 0)
+    yield from naming(net, "line", shorted, "no impedance. Use a bus-bus switch instead")
+    for table in "load", "sgen", "storage":
+        known = np.isfinite(net[table][["p_mw", "q_mvar", "scaling"]].astype(float)).all(axis=1)
+        yield from naming(
+            net, table, net[table].in_service & ~known, "p_mw, q_mvar and scaling must be numbers"
+        )
+
+
+def placeholders(net: pp.pandapowerNet) -> Iterator[str]:
+    """Ratings beyond any real line or transformer, such as 99999 kA or 9900 MVA. They work as no limit."""
+    line, problem = net.line, "the rating is a placeholder, so no overload is ever found there"
+    line_mva = np.sqrt(3) * line.max_i_ka * line.from_bus.map(net.bus.vn_kv)
+    huge = line.in_service & ((line.max_i_ka >= 50) | (line_mva >= 9000))
+    yield from naming(net, "line", huge, f"{problem}. Set network.max_current_a")
+    yield from naming(net, "trafo", net.trafo.in_service & (net.trafo.sn_mva >= 9000), problem)
+
+
+def naming(net: pp.pandapowerNet, table: str, which: pd.Series, problem: str) -> Iterator[str]:
+    """The problem after the names of the elements that have it, if any has."""
+    rows = net[table][which]
+    if len(rows):
+        given = rows["name"] if "name" in rows else [None] * len(rows)
+        names = [
+            f"{table} {index}" + ("" if pd.isna(name) else f" ({str(name)!r})")
+            for index, name in zip(rows.index, given, strict=True)
+        ]
+        more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+        yield f"{', '.join(names[:5])}{more}: {problem}."

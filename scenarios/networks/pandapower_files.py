@@ -1,0 +1,92 @@
+"""pandapower's JSON and Excel files, read without running anything that they name.
+
+pandapower's decoder imports whichever module a file gives beside an object. So it is only ever shown JSON
+that was written here, from the tables and plain values of the user's file.
+"""
+
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import pandapower as pp
+import pandas as pd
+from pandapower.io_utils import from_dict_of_dfs
+
+from scenarios.errors import InputError
+from scenarios.workbook import open_workbook
+
+_TABLES = {("pandas.core.frame", "DataFrame"), ("pandas.core.series", "Series")}
+_TABLES |= {("pandas", "DataFrame"), ("pandas", "Series")}
+_NET = "pandapower.auxiliary", "pandapowerNet"
+_NUMBERS = [f"{kind}{bits}" for kind in ("int", "uint", "float") for bits in (8, 16, 32, 64)]
+_PLAIN = {("numpy", name) for name in (*_NUMBERS, "bool", "bool_", "array", "intc", "longlong")}
+_PLAIN |= {("builtins", name) for name in ("tuple", "set", "frozenset", "complex", "bool")}
+# Controllers, characteristics, graphs and shapes. The power flow needs none, so they are left out unread.
+_LEFT_OUT = {"pandapower", "geopandas", "shapely", "networkx", "geojson"}
+_TABLE_OPTIONS = {"orient", "dtype", "typ", "is_multiindex", "is_multicolumn"}
+_TABLE_OPTIONS |= {"index_name", "index_names", "column_name", "column_names"}
+_JSON_COLUMNS = "object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo"
+_NOT_A_NETWORK = "this is not a pandapower JSON network"
+
+
+def vetted(text: str) -> str:
+    """The same JSON with nothing in it but tables and plain values."""
+    try:
+        return json.dumps(json.loads(text, object_hook=_vetted_object))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{_NOT_A_NETWORK}: {error.msg} in line {error.lineno}.") from None
+    except RecursionError:
+        raise InputError(f"{_NOT_A_NETWORK}: it is nested too deeply.") from None
+
+
+def _vetted_object(item: dict[str, Any]) -> dict[str, Any] | None:
+    if "_module" not in item or "_class" not in item:
+        return item
+    kind = module, name = str(item["_module"]), str(item["_class"])
+    if kind not in _TABLES | _PLAIN | {_NET}:
+        if module.split(".")[0] in _LEFT_OUT or (module.startswith("pandas.") and name.endswith("Index")):
+            return None
+        raise InputError(
+            f"the network names the Python object {f'{module}.{name}'[:80]!r}, and loading that "
+            "would run code. Remove it, and save the network again."
+        )
+    content = item.get("_object", {key: value for key, value in item.items() if not key.startswith("_")})
+    if kind not in _PLAIN and isinstance(content, str):  # JSON within JSON
+        content = vetted(content)
+    options = {key: value for key, value in item.items() if kind in _TABLES and key in _TABLE_OPTIONS}
+    return {"_module": module, "_class": name, "_object": content, **options}
+
+
+def from_json(text: str) -> pp.pandapowerNet:
+    """`text` must have been vetted."""
+    try:
+        net = pp.from_json_string(text, convert=True)
+    except Exception as error:  # pandapower raises whatever its decoder runs into
+        raise InputError(f"{_NOT_A_NETWORK}: {error}") from None
+    if not isinstance(net, pp.pandapowerNet):
+        raise InputError(f"{_NOT_A_NETWORK}.")
+    return net
+
+
+def from_excel(data: bytes, path: Path) -> pp.pandapowerNet:
+    with open_workbook(data, path):
+        # Names stay as typed: left alone, pandas makes 007 a number and NA an empty cell.
+        sheets = pd.read_excel(
+            io.BytesIO(data), sheet_name=None, index_col=0, engine="calamine", dtype={"name": object},
+            keep_default_na=False, na_values=[""],
+        )  # fmt: skip
+    if missing := {"bus", "parameters"} - set(sheets):
+        raise InputError(
+            f"this is not a workbook from pandapower.to_excel: it has no sheet {min(missing)!r}."
+        )
+    for table in sheets.values():
+        for name in table.columns.intersection(_JSON_COLUMNS):
+            blank = None if name == "geo" else "null"
+            table[name] = [vetted(cell) if isinstance(cell, str) else blank for cell in table[name]]
+    try:
+        net = from_dict_of_dfs(sheets)
+        pp.convert_format(net)
+    except Exception as error:  # as above
+        raise InputError(f"pandapower cannot read this workbook: {type(error).__name__}: {error}") from None
+    return net

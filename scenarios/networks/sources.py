@@ -1,0 +1,83 @@
+"""Wherever a network comes from, it becomes the text of a pandapower JSON file."""
+
+import functools
+import random
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandapower as pp
+
+from scenarios import library
+from scenarios.errors import InputError, suggestion
+from scenarios.networks.matpower import from_matpower
+from scenarios.networks.pandapower_files import from_excel, vetted
+from scenarios.text import local_path, read_bytes, read_text
+
+_MOST_MB = 100
+
+
+def network_json(source: str, folder: Path, attached: Mapping[str, str]) -> str:
+    """Vetted, so that it is safe to give to pandapower."""
+    if source in attached:
+        return _vetted(attached[source])
+    if source.startswith("pandapower:"):
+        return _built_in(source.removeprefix("pandapower:").strip())
+    if source.startswith("simbench:"):
+        return _simbench(source.removeprefix("simbench:").strip())
+    path = library.feeders().get(source) or local_path(folder, source)
+    suffix = path.suffix.lower()
+    if not suffix and not path.is_file():
+        raise InputError(f"not a file or a bundled feeder. {suggestion(source, library.feeders())}")
+    if suffix == ".json":
+        return _vetted(read_text(path, _MOST_MB))
+    if suffix in (".xlsx", ".xls", ".m", ".mat"):
+        return _converted(read_bytes(path, _MOST_MB), path)
+    reason = "a pickle can run code when it is read, so " * (suffix in (".p", ".pkl", ".pickle"))
+    raise InputError(
+        f"{reason}a network file must be pandapower JSON (.json) or Excel (.xlsx), or MATPOWER (.m, .mat). "
+        "Write one with pandapower.to_json."
+    )
+
+
+# A study reads one network for each of its cases, so the last few are kept.
+_vetted = functools.lru_cache(maxsize=4)(vetted)
+
+
+@functools.lru_cache(maxsize=4)
+def _converted(data: bytes, path: Path) -> str:
+    convert = from_excel if path.suffix.lower().startswith(".xls") else from_matpower
+    return vetted(pp.to_json(convert(data, path)))
+
+
+def _built_in(name: str) -> str:
+    import pandapower.networks  # slow to import, and rarely needed
+
+    builders = {
+        key: value
+        for key, value in vars(pandapower.networks).items()
+        if callable(value) and getattr(value, "__module__", "").startswith("pandapower.networks")
+    }
+    if name not in builders:
+        raise InputError(f"pandapower.networks has no such network. {suggestion(name, sorted(builders))}")
+    state = random.getstate()
+    random.seed(0)  # the Kerber networks draw their cables: a name must mean one network
+    try:
+        net = builders[name]()
+    except TypeError:
+        net = None
+    finally:
+        random.setstate(state)
+    if not isinstance(net, pp.pandapowerNet):
+        raise InputError(f"pandapower.networks.{name}() does not give a network without arguments.")
+    return vetted(pp.to_json(net))
+
+
+@functools.lru_cache(maxsize=1)
+def _simbench(code: str) -> str:
+    try:
+        import simbench
+    except ImportError:
+        raise InputError("SimBench grids need the extra: pip install '.[simbench]' in the clone.") from None
+    if code not in (codes := simbench.collect_all_simbench_codes()):
+        raise InputError(f"SimBench has no such grid. {suggestion(code, codes)}")
+    return vetted(pp.to_json(simbench.get_simbench_net(code)))

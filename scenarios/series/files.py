@@ -1,0 +1,156 @@
+"""The data files of one scenario. Each is read once, however many series it serves."""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
+from datetime import tzinfo
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from scenarios.arrays import Ints
+from scenarios.errors import InputError, suggestion
+from scenarios.series.cells import Sheet, read_sheets
+from scenarios.series.column import Column
+from scenarios.series.keys import DataSource
+from scenarios.series.layout import find_table
+from scenarios.series.numbers import is_number
+from scenarios.series.table import Table, folded
+from scenarios.series.time_columns import Times, counting_column, read_times
+from scenarios.series.timeline import Timeline, build_timeline
+from scenarios.text import local_path, read_bytes
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """A table as one source asks for it: the rows that it chooses, and their times."""
+
+    table: Table
+    source: DataSource
+    local: tzinfo | None
+
+    @property
+    def place(self) -> str:
+        return self.table.sheet.place
+
+    @cached_property
+    def rows(self) -> Ints:
+        chosen = np.ones(len(self.table.sheet.rows), bool)
+        for name, wanted in (self.source.where or {}).items():
+            texts = self.table.texts(self.table.position(name))
+            equal = {text for text in set(texts) if folded(text) == folded(wanted)}
+            if not (chosen := chosen & [text in equal for text in texts]).any():
+                hint = "" if equal else suggestion(wanted, sorted(set(texts)))
+                raise InputError(
+                    f"{self.place} has no row left with {wanted!r} in column {name!r}. {hint}".strip()
+                )
+        return np.flatnonzero(chosen)
+
+    @cached_property
+    def times(self) -> Times | None:
+        return read_times(self.table, self.rows, self.source)
+
+    @cached_property
+    def timeline(self) -> Timeline | None:
+        if self.times is None:
+            return None
+        return build_timeline(
+            self.times, self.rows, self.source, self.local, lambda k: self.table.sheet.where(self.rows[k])
+        )
+
+    def dated(self) -> Timeline:
+        if self.timeline is None or not self.timeline.dated:
+            raise InputError(
+                f"{self.place} has no column of dates and times. If it has, name it with `time_column`."
+            )
+        return self.timeline
+
+    @cached_property
+    def value_columns(self) -> list[int]:
+        taken = self.times.columns if self.times else {counting_column(self.table)}
+        return [at for at in range(len(self.table.names)) if at not in taken]
+
+    def column(self, name: str | None) -> Column:
+        """Without a name, the only column of numbers."""
+        if name is not None:
+            at = self.table.position(name)
+            if self.times and at in self.times.columns and self.table.forms.get(at) != "date":
+                raise InputError(f"{self.place}: the column {name!r} holds the time, not values.")
+            return Column(self.table, at, self.source)
+        found = [at for at in self.value_columns if any(map(is_number, self.table.some(at)))]
+        if len(found) != 1:
+            names = [self.table.names[at] for at in found or self.value_columns]
+            raise InputError(f"{self.place}: say which `column` to read. {suggestion('', names)}")
+        return Column(self.table, found[0], self.source)
+
+
+class DataFiles:
+    def __init__(self, folder: Path, local: tzinfo | None, attached: Mapping[str, str] | None = None) -> None:
+        """`attached` has the text of tables that came from Python, by the names that stand in for files."""
+        self._folder, self._local, self._attached = folder, local, attached or {}
+        self._results: dict[Hashable, Any] = {}
+
+    def open(self, source: DataSource, column: str | None) -> DataFile:
+        """`column` picks the sheet of a workbook that has several."""
+        source = DataSource(**{key: getattr(source, key) for key in DataSource.model_fields})
+        path = self._path(source.file)
+        content = path.resolve(), source.encoding
+        sheets = self._once(
+            content, lambda: read_sheets(self._bytes(source.file, path), path, source.encoding)
+        )
+        table = self._table(path, sheets, source.sheet, column)
+        keys = source.model_dump_json(exclude={"file", "sheet"})
+        file = self._once((id(table), keys), lambda: DataFile(table, source, self._local))
+        self._once((id(file), "times"), lambda: file.timeline)
+        return file
+
+    def _path(self, name: str) -> Path:
+        return Path(name) if name in self._attached else local_path(self._folder, name)
+
+    def _bytes(self, name: str, path: Path) -> bytes:
+        return self._attached[name].encode() if name in self._attached else read_bytes(path)
+
+    def _once(self, key: Hashable, work: Callable[[], Result]) -> Result:
+        """A refusal is kept too, so that a bad file is not read again for each of its series."""
+        if key not in self._results:
+            try:
+                self._results[key] = work()
+            except InputError as error:
+                self._results[key] = error
+        if isinstance(result := self._results[key], InputError):
+            raise InputError(str(result))
+        return result
+
+    def _table(self, path: Path, sheets: dict[str, Sheet], name: str | None, column: str | None) -> Table:
+        def table(sheet: Sheet) -> Table:
+            return self._once(id(sheet), lambda: find_table(sheet))
+
+        if name is not None:
+            found = [sheet for own, sheet in sheets.items() if folded(own) == folded(name)]
+            if not found:
+                hint = "It is not a workbook." if "" in sheets else suggestion(name, sheets)
+                raise InputError(f"{path} has no sheet {name!r}. {hint}")
+            return table(found[0])
+        filled = {own: sheet for own, sheet in sheets.items() if sheet.rows} or sheets
+        tables, refusals = {}, []
+        for own, sheet in filled.items():
+            try:
+                tables[own] = table(sheet)
+            except InputError as error:
+                refusals.append((len(sheet.rows), str(error)))
+        fitting = {own: each for own, each in tables.items() if column is None or each.matches(column)}
+        if len(fitting) > 1:
+            raise InputError(
+                f"{path} has several sheets that fit. Name one with `sheet`: {', '.join(fitting)}."
+            )
+        # With none that fits, the longest sheet has the most to say about why.
+        longest = max((fitting or tables).values(), key=lambda each: len(each.sheet.rows), default=None)
+        if longest is None or (refusals and max(refusals)[0] > len(longest.sheet.rows)):
+            raise InputError(
+                max(refusals, default=(0, f"{path} has no sheet."))[1]
+                + " Or name a `sheet`." * (len(filled) > 1)
+            )
+        return longest

@@ -1,0 +1,46 @@
+"""Rows as intervals of time, and intervals spread over steps."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from scenarios.arrays import Floats
+from scenarios.clock import STEP_S
+from scenarios.series.zones import DAY_S
+
+_RUN = 4  # so many equal distances in a row are a resolution, and fewer are gaps
+
+
+def usual_interval_s(starts_s: Floats, default: float = STEP_S) -> float:
+    """The most common distance between sorted times."""
+    spacing = np.diff(starts_s)
+    distances, counts = np.unique(spacing[spacing > 0], return_counts=True)
+    return float(distances[counts.argmax()]) if len(counts) else default
+
+
+def row_lengths_s(starts_s: Floats, stated_s: Floats) -> Floats:
+    """How long each of these distinct, sorted times holds: as stated, or else as long as the rows before it.
+
+    A stated length counts up to an hour, since labels across a clock change are longer or negative.
+    """
+    spacing, usual_s = np.diff(starts_s, append=np.inf), usual_interval_s(starts_s)
+    run = np.cumsum(np.diff(spacing, prepend=np.nan) != 0)
+    settled = (np.bincount(run)[run] >= _RUN) & (spacing <= 3600) | (spacing == usual_s)
+    if abs(usual_s - DAY_S) <= 3600:
+        settled |= np.abs(spacing - DAY_S) <= 3600
+    stated_s = np.where(stated_s % 300 >= 240, np.ceil(stated_s / 300) * 300, stated_s)  # as in 00:00 - 00:14
+    stated = (stated_s > 0) & (stated_s <= 3600)
+    known_s, known = np.where(stated, stated_s, spacing), stated | settled
+    if not known.any():
+        return np.full(len(starts_s), usual_s)
+    latest = np.maximum.accumulate(np.where(known, np.arange(len(known)), known.argmax()))
+    return np.minimum(known_s[latest], spacing)
+
+
+def on_steps(values: Floats, starts_s: Floats, ends_s: Floats, first_s: float, steps: int) -> Floats:
+    """Each step's mean of values that hold over sorted intervals; NaN where these do not cover it whole."""
+    edges = first_s + STEP_S * np.arange(steps + 1)
+    cuts = np.unique(np.clip(np.concatenate([edges, starts_s, ends_s]), edges[0], edges[-1]))
+    step, row = (np.searchsorted(times, cuts[:-1], side="right") - 1 for times in (edges, starts_s))
+    held = (row >= 0) & (cuts[:-1] < ends_s[row])
+    shares = csr_array((np.diff(cuts)[held] / STEP_S, (step[held], row[held])), shape=(steps, len(values)))
+    return np.where(shares.sum(axis=1) > 1 - 1e-9, shares @ values, np.nan)
