@@ -117,8 +117,8 @@ def unusable_values(net: pp.pandapowerNet) -> Iterator[str]:
         hint = ", or set network.max_current_a" if table == "line" else ""
         yield from naming(net, table, unrated, f"no rating. Give {', '.join(columns)} positive values{hint}")
     impedance = net.line.length_km * np.hypot(net.line.r_ohm_per_km, net.line.x_ohm_per_km)
-    shorted = net.line.in_service & ~(impedance > 0)
-    yield from naming(net, "line", shorted, "no impedance. Use a bus-bus switch instead")
+    shorted = net.line.in_service & ~(impedance > 1e-7)  # ohms, below which no power flow converges
+    yield from naming(net, "line", shorted, "next to no impedance. Use a bus-bus switch instead")
     for table in "load", "sgen", "storage":
         known = np.isfinite(net[table][["p_mw", "q_mvar", "scaling"]].astype(float)).all(axis=1)
         yield from naming(

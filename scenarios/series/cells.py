@@ -104,7 +104,7 @@ def _delimiter(lines: list[str]) -> str:
     scores = {delimiter: score(delimiter) for delimiter in _DELIMITERS}
     # A title line with a date in it must not outvote the rows of a file without times.
     timed = max(times for times, _ in scores.values()) >= 0.5 * max(numbers for _, numbers in scores.values())
-    best = max(_DELIMITERS, key=lambda delimiter: scores[delimiter][not timed :])
+    best = max(_DELIMITERS, key=lambda delimiter: scores[delimiter][not timed])
     one_column = "," not in lines[0] and all(is_number(line.strip()) for line in some[1:]) if lines else True
     return "\t" if best == "," and one_column else best if any(scores[best]) else ","
 
