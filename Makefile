@@ -18,6 +18,7 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/day.py
+	$(BIN)/python benchmarks/series.py
 	$(BIN)/python benchmarks/study.py
 
 $(BIN)/python:

@@ -134,7 +134,6 @@ class Column:
                 "numbers as they stand."
             )
         per_hour = unit.kind == "energy"
-        note = (
-            f"{unit.text} ({origin}) times {factor:g}{' per hour of the interval' * per_hour} gives {target}"
-        )
+        over = ", over each row's hours," * per_hour
+        note = f"{unit.text} ({origin}) times {factor:g}{over} gives {target}"
         return Conversion(factor * scale, keys.offset, per_hour, note + after)

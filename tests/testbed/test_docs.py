@@ -1,10 +1,14 @@
 import re
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import testbed
 from scenarios import spec
+from testbed.cli import main
 from testbed.results import TABLES
 from tests import cases
 
@@ -19,6 +23,21 @@ def test_the_example_scenario_plans(tmp_path):
     (tmp_path / "example.yaml").write_text(re.search(r"```yaml\n(.*?)```", page("scenario.md"), re.DOTALL)[1])
     units = testbed.plan(tmp_path / "example.yaml").units
     assert cases.column(units, "p_kw", stage="phase3", unit="engine") == pytest.approx(100, abs=0.05)
+
+
+def test_the_commands_of_the_how_to_print_what_it_shows(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "docs" / "own-data", tmp_path / "own-data"))
+    text = page("own-data.md")
+    Path("village.yaml").write_text(re.search(r"```yaml\n(.*?)```", text, re.DOTALL)[1], encoding="utf-8")
+    commands = re.findall(r"```console\n\$ testbed (.*?)\n(.*?)```", text, re.DOTALL)
+    assert len(commands) == 4
+    for command, shown in commands:
+        result = CliRunner().invoke(main, shlex.split(command), catch_exceptions=False)
+        assert result.exit_code == 2 * shown.startswith("Error")
+        assert re.fullmatch(".*".join(map(re.escape, shown.split("...\n"))), result.output, re.DOTALL)
+    assert Path("results/village/overview.png").is_file()
+    units = testbed.open_results("results/village").units
+    assert cases.column(units, "p_kw", stage="phase3", unit="load")[56:60].mean() == pytest.approx(-52.5)
 
 
 def test_every_link_leads_somewhere():
@@ -37,7 +56,9 @@ def test_every_link_leads_somewhere():
 
 def test_every_scenario_key_is_documented():
     models = [item for item in vars(spec).values() if isinstance(item, type) and issubclass(item, spec.Spec)]
-    quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page("scenario.md")))))
+    quoted = set(
+        re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page("scenario.md") + page("data.md"))))
+    )
     assert {key for model in models for key in model.model_fields} <= quoted
 
 
