@@ -97,9 +97,7 @@ def main() -> None:
                     f"| {form} | {years} | {time} | {own_mb:.0f} | {other_mb:.0f} | {own_mb / other_mb:.1f} |"
                 )
         one, many = (seconds(partial(load_year, Path(name, "1", "de.csv"), count)) for count in (1, 50))
-        print(
-            f"\nA scenario of 365 days loads in {one:.2f} s with one series from the file, {many:.2f} s with 50."
-        )
+        print(f"\n365 days load in {one:.2f} s with one series from the file, and {many:.2f} s with 50.")
 
 
 if __name__ == "__main__":

@@ -86,7 +86,7 @@ def _problem(model: type[Spec], key: Key, details: ErrorDetails) -> str:
         )
         problem = problem.replace("a integer", "a whole number").replace("a boolean", "true or false")
     if kind == "float_type" and isinstance(value, str) and value.replace(",", "", 1).lstrip("-").isdecimal():
-        problem += ". Write numbers with a decimal point"
+        problem += ". Write numbers " + ("with a decimal point" if "," in value else "without quotes")
     return problem if problem.endswith((".", "?")) else problem + "."
 
 

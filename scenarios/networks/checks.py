@@ -1,6 +1,7 @@
 """Refuses, by name, whatever in a pandapower network cannot be modelled."""
 
 from collections.abc import Iterator
+from numbers import Real
 
 import numpy as np
 import pandapower as pp
@@ -43,8 +44,8 @@ def malformed(net: pp.pandapowerNet) -> Iterator[str]:
         if missing := [name for name in columns.split() if name not in getattr(rows, "columns", ())]:
             yield f"the network's {table} table has no column {', '.join(missing)}."
             continue
-        if not rows.index.is_unique:
-            yield f"the network's {table} table has the index {rows.index[rows.index.duplicated()][0]} twice."
+        if len(rows) and not (rows.index.is_unique and pd.api.types.is_integer_dtype(rows.index)):
+            yield f"each row of the network's {table} table needs a whole number of its own as its index."
             continue
         for name in sorted(set(columns.split()) - _TEXT_COLUMNS) if len(rows) else ():
             if name in _FLAGS:
@@ -52,6 +53,9 @@ def malformed(net: pp.pandapowerNet) -> Iterator[str]:
             else:
                 words = pd.to_numeric(rows[name], errors="coerce").isna() & rows[name].notna()
                 yield from naming(net, table, words, f"{name} must be a number")
+    for name in "f_hz", "sn_mva":
+        if not (isinstance(value := net.get(name), Real) and 0 < float(value) < np.inf):
+            yield f"the network's {name} must be a positive number, not {value!r}."
     if len(net.get("bus", ())) > MOST_BUSES:
         yield f"the network has {len(net.bus):,} buses; the limit is {MOST_BUSES:,}."
 

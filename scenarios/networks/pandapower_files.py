@@ -81,6 +81,8 @@ def from_excel(data: bytes, path: Path) -> pp.pandapowerNet:
             f"this is not a workbook from pandapower.to_excel: it has no sheet {min(missing)!r}."
         )
     for table in sheets.values():
+        table.dropna(how="all", inplace=True)
+        table.columns = [name.strip() if isinstance(name, str) else name for name in table.columns]
         for name in table.columns.intersection(_JSON_COLUMNS):
             blank = None if name == "geo" else "null"
             table[name] = [vetted(cell) if isinstance(cell, str) else blank for cell in table[name]]

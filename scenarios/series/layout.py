@@ -122,7 +122,9 @@ def _header(above: list[list[Cell]], width: int, forms: dict[int, Form]) -> tupl
     """Each column's name, and all the header cells over it, the name first."""
     lines = [[text_of(cell) for cell in row] for row in above[-_HEADER_LINES:]]
     lines = [[line[0].removeprefix("#").strip(), *line[1:]] for line in lines]
-    lines = [line for line in lines if any(cell for at, cell in enumerate(line) if at not in forms)]
+    lines = [line for line in lines if any(cell for at, cell in enumerate(line) if at not in forms)] or (
+        lines[-1:] if width == len(forms) else []
+    )
     filled = [sum(map(bool, line[:width])) for line in lines]
     main = max(
         range(len(lines)),

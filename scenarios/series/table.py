@@ -52,7 +52,7 @@ class Table:
             lambda at: self.names[at] == name,
             lambda at: folded(self.names[at]) == wanted,
             lambda at: wanted in map(folded, [*self.labels[at], "".join(self.labels[at])]),
-            lambda at: wanted == folded(re.split(r"[\[(]", self.names[at])[0]) != "",
+            lambda at: wanted == re.split(r"[\[(]", folded(self.names[at]))[0] != "",
             lambda at: self.sheet.code_page and wanted in map(folded, other_readings(self.names[at])),
             lambda at: wanted == f"column{at + 1}",
         ]

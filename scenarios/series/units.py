@@ -1,6 +1,7 @@
 """Units: finding one in a header, and converting it to what a scenario key takes."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
@@ -63,6 +64,7 @@ def known_unit(text: str) -> str:
 
 def unit_in(label: str) -> Unit | None:
     """The unit in a header cell: `Load [MW]`, `Price (EUR/MWh, EUR/tCO2)`, `pv_kw`, `kWh` or `SpotMW`."""
+    label = re.sub(r"(?i)\b([kmg]) (?=wh?\b)", r"\1", unicodedata.normalize("NFKC", label))
     for match in _BRACKETS.finditer(label):
         for part in re.split(r"[,;]", match[1] or match[2] or ""):
             if unit := parse_unit(part.strip().removeprefix("in ")):

@@ -80,7 +80,8 @@ def test_all_errors_come_at_once_in_the_order_of_the_file(tmp_path):
 )
 def test_a_slip_of_a_thousand_is_warned_of(tmp_path, key, value, message):
     site = microgrid(generators=[GENERATOR], load=load(50), renewables=[solar(400)])
-    assert "Warning" not in testbed.check(scenario := tiny(tmp_path, microgrids=[site]))
+    scenario = tiny(tmp_path, microgrids=[site])
+    assert "Warning" not in testbed.check(scenario)
     with pytest.warns(UserWarning, match=f"{key.split('.')[-1]} = {value}: .*{message}"):
         testbed.load(scenario, overrides={key: value})
 

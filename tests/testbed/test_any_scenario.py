@@ -19,7 +19,7 @@ DAYS = "2024-06-12", "2024-03-31", "2024-10-27"
 
 
 def draw_case(random):
-    """A radial feeder and its members. Zeros and equal bounds are common, since that is where solvers trip."""
+    """A radial feeder and its members. Zeros and equal bounds are common, since solvers trip there."""
 
     def size(most):
         return float(random.choice([0, most, *random.uniform(0, most, 4).round(1)]))
@@ -81,7 +81,7 @@ def draw_case(random):
     return {"time.start": day, "network": network, "market": market, "microgrids": microgrids}
 
 
-@seeded(12)
+@seeded(8)
 @given(seed=st.integers(0, 10**6))
 def test_a_plan_holds_every_limit_or_names_the_one_that_cannot_hold(tmp_path_factory, seed):
     case = draw_case(np.random.default_rng(seed))

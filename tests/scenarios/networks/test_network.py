@@ -35,6 +35,8 @@ def change(table, name, value):
         (lambda net: net.line.pop("df"), "line table has no column df"),
         (lambda net: net.bus.pop("name"), "bus table has no column name"),
         (change("line", "length_km", 0.0), "no impedance"),
+        (change("line", "length_km", "1 km"), "length_km must be a number"),
+        (lambda net: net.update(f_hz=None), "f_hz must be a positive number"),
         (change("line", "to_bus", 9), "refers to a bus that does not exist"),
         (lambda net: pp.set_user_pf_options(net, trafo_loading="power"), "trafo_loading are not modelled"),
     ],

@@ -5,6 +5,7 @@ import sys
 import types
 
 import numpy as np
+import openpyxl
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -105,6 +106,10 @@ def test_excel_gives_the_same_network_as_json(tmp_path):
     net.bus.loc[[10, 11, 14], "name"] = "007", "NA", 611
     pp.to_json(net, str(tmp_path / "a.json"))
     pp.to_excel(net, str(tmp_path / "a.xlsx"))
+    book = openpyxl.load_workbook(tmp_path / "a.xlsx")  # as someone might leave it after an edit
+    book["bus"].insert_rows(3)
+    book["bus"]["B1"] = "name "
+    book.save(tmp_path / "a.xlsx")
     first, second = (build_circuit(network(tmp_path, name)) for name in ("a.json", "a.xlsx"))
     assert first.node_of_bus == second.node_of_bus and {"007", "NA", "611"} <= set(first.node_of_bus)
     assert first.node_admittance.toarray() == pytest.approx(second.node_admittance.toarray())

@@ -104,6 +104,7 @@ def test_a_clock_without_summer_time_gives_itself_away(tmp_path):
         ("meter_1_w", {}, "kW", 0.008),
         ("PV [MWh] Original", {}, "kW", 16000),
         ("ConsumptionkWh", {}, "kW", 16),
+        ("Energy \uff08K Wh\uff09", {}, "kW", 16),
         ("PV 5 MW", {}, "kW", 8),
         ("PV (5 MW)", {}, "kW", 8),
         ("share [%]", {}, "a factor", 0.08),
@@ -169,7 +170,7 @@ def test_duplicates_are_settled_on_request(tmp_path, rule, value):
 def test_rows_of_one_region_can_be_chosen(tmp_path):
     lines = [f"{line}{digit},{name}" for line in rows(96, 15) for name, digit in (("North", 0), ("South", 1))]
     assert read(tmp_path, lines, header="time,x,Region", where={"region": "south"})[:2] == [1, 11]
-    with pytest.raises(InputError, match="`where: {'Region': 'North'}`"):
+    with pytest.raises(InputError, match=r"`where: \{'Region': 'North'\}`"):
         read(tmp_path, lines, header="time,x,Region")
 
 
