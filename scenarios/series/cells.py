@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from scenarios.errors import InputError
 from scenarios.series.numbers import Cell, is_number
-from scenarios.series.stamps import form_of
+from scenarios.series.stamps import TIME_LIKE, form_of
 from scenarios.text import WESTERN, decode, unicode_encoding
 from scenarios.workbook import is_workbook, open_workbook
 
@@ -76,19 +76,26 @@ def _split(place: str, text: str) -> Sheet:
     lines = text.split("\n")
     if len(lines) > _MOST_ROWS:
         raise InputError(f"{place} has more than the limit of {_MOST_ROWS:,} lines.")
-    if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
+    if declared := re.fullmatch(r'"?sep=([;,|\t])"?\W*', lines[0], re.IGNORECASE):
         text = text[len(lines[0]) :]
     delimiter = declared[1] if declared else _delimiter([line for line in lines if line.strip()])
     if text.count(delimiter) > _MOST_CELLS:
         raise InputError(f"{place} has more than the limit of {_MOST_CELLS:,} cells.")
+    return _sheet(place, _records(place, text, delimiter), delimiter)
+
+
+def _records(place: str, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Each with its first line. A quoted cell may hold a line break, but must not swallow rows of data."""
+    line = 1
     try:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    except ValueError:
-        raise InputError(f"{place}, line 1: {delimiter!r} cannot separate cells.") from None
-    try:
-        return _sheet(place, ((reader.line_num, row) for row in reader), delimiter)
-    except csv.Error as error:
-        raise InputError(f"{place}, line {reader.line_num}: {error}. Is a quotation mark unclosed?") from None
+        for row in reader:
+            if reader.line_num > line and any(TIME_LIKE.search(cell.partition("\n")[2]) for cell in row):
+                raise csv.Error
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(f"{place}, line {line}: a quotation mark is not closed on its line.") from None
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -129,6 +136,11 @@ def _unwrapped(sheet: Sheet) -> Sheet:
     if is_number(middle) or not re.search("[;,|]", str(middle)):
         return sheet
     whole = {line: text_of(row[0]) for line, row in zip(sheet.lines, sheet.rows, strict=True)}
+    # It may also have taken the first and the last quotation mark for its own.
+    whole = {
+        line: f'"{text}"' if re.match(r'[^"]*"[,;]"', text) and text[0] != '"' else text
+        for line, text in whole.items()
+    }
     return _split(sheet.place, "\n".join(whole.get(line, "") for line in range(1, sheet.lines[-1] + 1)))
 
 

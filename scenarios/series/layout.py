@@ -9,12 +9,11 @@ from itertools import groupby
 from scenarios.errors import InputError
 from scenarios.series.cells import Sheet, sample, text_of
 from scenarios.series.numbers import Cell, is_missing, is_number
-from scenarios.series.stamps import Form, form_of, not_a_time
+from scenarios.series.stamps import TIME_LIKE, Form, form_of, not_a_time
 from scenarios.series.table import Table, cell_at
 from scenarios.series.units import is_bare_unit
 
 _HEADER_LINES = 8
-_TIME_LIKE = re.compile(r"\d:\d\d|\d[-/.]\d+[-/.]\d")
 
 
 def find_table(sheet: Sheet) -> Table:
@@ -153,5 +152,5 @@ def _check_rows(body: Sheet, named: int, timed: bool) -> None:
     # Taking rows in their order would ignore times that are there, but could not be read.
     for k in () if timed else sample(range(len(body.rows))):
         for cell in body.rows[k]:
-            if not is_number(cell) and _TIME_LIKE.search(text_of(cell)):
+            if not is_number(cell) and TIME_LIKE.search(text_of(cell)):
                 raise not_a_time(body.where(k), text_of(cell))

@@ -35,6 +35,7 @@ _PART = (
 )
 _STAMP = re.compile(rf"{_PART}(?: ?(?:[-\u2013—/]|to|bis) ?{_PART})?", re.IGNORECASE)
 _HOURS = re.compile(r"([012]?\d) ?[-\u2013] ?([012]?\d)")
+TIME_LIKE = re.compile(r"\d:\d\d|\d[-/.]\d+[-/.]\d")
 _FIELDS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
 _EPOCH = date(1970, 1, 1).toordinal()
 
