@@ -152,6 +152,8 @@ class Document:
             return converted
         assert isinstance(node, yaml.ScalarNode)
         as_typed = node.style or (key and key[-1] in _TEXT_KEYS) or key[-2:-1] == ("where",)
+        if as_typed and not node.style and node.value == "null" and key[-1] not in ("name", "bus"):
+            return None
         return node.value if as_typed else _scalar(node.value)
 
     def _entries(self, node: yaml.Node, key: Key) -> dict[str, tuple[yaml.Node, yaml.Node]]:

@@ -46,7 +46,7 @@ class History:
         first_s = line.starts_s[0] // STEP_S * STEP_S
         steps = int((line.ends_s[-1] - first_s) // STEP_S)
         sources = [file.column(name) for name in (forecast, measured, *([capacity] if capacity else []))]
-        units = [file.table.unit(source.at) for source in sources]
+        units = [source.unit for source in sources]
         mixed = all(units) and len({(unit.kind, unit.factor) for unit in units if unit}) > 1
         columns = []
         for k, source in enumerate(sources):

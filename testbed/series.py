@@ -44,7 +44,7 @@ def read_series(file: str | Path, column: str | None = None, **keys: Any) -> pd.
         doubts.append(f"{first} has a missing value; {blank.sum()} of {len(values)} are missing. {_FILL}")
     for doubt in doubts:
         warnings.warn(doubt, UserWarning, stacklevel=2)
-    series, unit = pd.Series(values, index, name=chosen.name), source.table.unit(chosen.at)
+    series, unit = pd.Series(values, index, name=chosen.name), chosen.unit
     series.attrs = {"unit": unit and unit.text, "notes": line.notes if line else ["no times"]}
     return series
 

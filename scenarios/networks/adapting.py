@@ -22,7 +22,7 @@ def keep_part(net: pp.pandapowerNet, slack: str, names: pd.Series) -> str:
     if slack not in (choices := list(names[live.bus])):
         raise InputError(f"network.slack: there is no slack at bus {slack!r}. {suggestion(slack, choices)}")
     bus, graph = live.bus.iloc[choices.index(slack)], create_nxgraph(net)
-    away = net.bus.in_service & ~net.bus.index.isin(connected_component(graph, bus) if bus in graph else ())
+    away = ~net.bus.index.isin(connected_component(graph, bus) if bus in graph else ())
     gone = set(net.bus.index[away])
     counts = [f"{len(gone)} buses"]
     for table, rows in net.items():

@@ -6,6 +6,7 @@ from numbers import Real
 import numpy as np
 import pandapower as pp
 import pandas as pd
+from pandapower.topology import connected_component, create_nxgraph
 
 from scenarios.errors import InputError
 
@@ -25,7 +26,7 @@ _COLUMNS = {
     "shunt": "bus in_service",
     "switch": "bus element et closed",
     "line": "name from_bus to_bus length_km r_ohm_per_km x_ohm_per_km max_i_ka df parallel in_service",
-    "trafo": "name hv_bus lv_bus sn_mva df parallel in_service",
+    "trafo": "name hv_bus lv_bus sn_mva vn_hv_kv vn_lv_kv vk_percent vkr_percent df parallel in_service",
     "trafo3w": "name hv_bus mv_bus lv_bus sn_hv_mva sn_mv_mva sn_lv_mva in_service",
 }
 _TEXT_COLUMNS = {"name", "type", "et"}
@@ -75,6 +76,13 @@ def dangling(net: pp.pandapowerNet) -> Iterator[str]:
         ends = net[table].filter(regex="^((from|to|hv|mv|lv)_)?bus$")
         lost = ~ends.isin(list(net.bus.index)).all(axis=1)
         yield from naming(net, table, lost, "refers to a bus that does not exist")
+    kinds = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
+    found = [
+        et in kinds and element in net[kinds[et]].index
+        for et, element in zip(net.switch.et, net.switch.element, strict=True)
+    ]
+    lost = ~pd.Series(found, net.switch.index, bool)
+    yield from naming(net, "switch", lost, "its et must be b, l, t or t3, and its element one that exists")
 
 
 def unmodelled(net: pp.pandapowerNet, bus_names: pd.Series, profiled: bool) -> Iterator[str]:
@@ -102,8 +110,14 @@ def unmodelled(net: pp.pandapowerNet, bus_names: pd.Series, profiled: bool) -> I
         yield "the network needs one ext_grid in service, as its slack, and has none."
     if slacks.sum() > 1:
         buses = " or ".join(map(repr, bus_names[net.ext_grid.bus[slacks]][:5]))
-        problem = (
-            f"only one slack can be in service. If each feeds its own part, set network.slack to {buses}"
+        graph, fed = create_nxgraph(net), set(net.ext_grid.bus[slacks])
+        apart = len(fed) == slacks.sum() and any(
+            bus in graph and len(fed.intersection(connected_component(graph, bus))) == 1 for bus in fed
+        )
+        problem = "only one slack can be in service. " + (
+            f"To keep the part that one of them feeds, set network.slack to {buses}"
+            if apart
+            else "They are connected, so take all but one out of service"
         )
         yield from naming(net, "ext_grid", slacks, problem)
     if options := sorted(set(net.get("user_pf_options", {})) - _MODEL_OPTIONS):
@@ -123,14 +137,29 @@ def unusable_values(net: pp.pandapowerNet) -> Iterator[str]:
     impedance = net.line.length_km * np.hypot(net.line.r_ohm_per_km, net.line.x_ohm_per_km)
     shorted = net.line.in_service & ~(impedance > 1e-7)  # ohms, below which no power flow converges
     yield from naming(net, "line", shorted, "next to no impedance. Use a bus-bus switch instead")
-    for table in "load", "sgen", "storage":
-        known = np.isfinite(net[table][["p_mw", "q_mvar", "scaling"]].astype(float)).all(axis=1)
+    needed = dict.fromkeys(("load", "sgen", "storage"), "p_mw q_mvar scaling")
+    needed |= {"bus": "vn_kv", "ext_grid": "vm_pu", "trafo": "vn_hv_kv vn_lv_kv vk_percent vkr_percent"}
+    for table, names in needed.items():
+        known = np.isfinite(net[table][names.split()].astype(float)).all(axis=1)
         yield from naming(
-            net, table, net[table].in_service & ~known, "p_mw, q_mvar and scaling must be numbers"
+            net, table, net[table].in_service & ~known, f"needs a number in {names.replace(' ', ', ')}"
         )
 
 
-def placeholders(net: pp.pandapowerNet) -> Iterator[str]:
+def doubts(net: pp.pandapowerNet) -> Iterator[str]:
+    """What can be solved, but is hardly meant."""
+    yield from _placeholders(net)
+    line, kv = net.line, net.bus.vn_kv
+    yield from naming(net, "line", line.in_service & (line.r_ohm_per_km < 0), "the resistance is negative")
+    voltages = [("line", line.from_bus.map(kv) / line.to_bus.map(kv), "its ends are at two voltage levels")]
+    for side in "hv", "lv":
+        ratio = net.trafo[f"vn_{side}_kv"] / net.trafo[f"{side}_bus"].map(kv)
+        voltages.append(("trafo", ratio, f"vn_{side}_kv is far from the voltage of its bus"))
+    for table, ratio, problem in voltages:
+        yield from naming(net, table, net[table].in_service & ~ratio.between(0.75, 1.33), problem)
+
+
+def _placeholders(net: pp.pandapowerNet) -> Iterator[str]:
     """Ratings beyond any real line or transformer, such as 99999 kA or 9900 MVA. They work as no limit."""
     line, problem = net.line, "the rating is a placeholder, so no overload is ever found there"
     line_mva = np.sqrt(3) * line.max_i_ka * line.from_bus.map(net.bus.vn_kv)

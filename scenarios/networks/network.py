@@ -115,7 +115,7 @@ def load_network(
         notes.append(f"its own profiles, from {profiles.days[0]:%A %Y-%m-%d}")
     live = {names[index]: int(index) for index in net.bus.index if index not in dead}
     dead_buses = tuple(names[index] for index in sorted(dead))
-    return Network(text, net, live, dead_buses, profiles, tuple(notes), tuple(checks.placeholders(net)))
+    return Network(text, net, live, dead_buses, profiles, tuple(notes), tuple(checks.doubts(net)))
 
 
 def _adapt(net: pp.pandapowerNet, keys: NetworkSource, names: pd.Series) -> list[str]:

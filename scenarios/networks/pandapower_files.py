@@ -6,6 +6,9 @@ that was written here, from the tables and plain values of the user's file.
 
 import io
 import json
+from collections.abc import Iterable
+from contextlib import suppress
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +30,19 @@ _LEFT_OUT = {"pandapower", "geopandas", "shapely", "networkx", "geojson"}
 _TABLE_OPTIONS = {"orient", "dtype", "typ", "is_multiindex", "is_multicolumn"}
 _TABLE_OPTIONS |= {"index_name", "index_names", "column_name", "column_names"}
 _JSON_COLUMNS = "object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo"
+_CHECKED = (
+    "bus",
+    "ext_grid",
+    "gen",
+    "load",
+    "sgen",
+    "shunt",
+    "switch",
+    "line",
+    "trafo",
+    "trafo3w",
+    "impedance",
+)
 _NOT_A_NETWORK = "this is not a pandapower JSON network"
 
 
@@ -54,8 +70,33 @@ def _vetted_object(item: dict[str, Any]) -> dict[str, Any] | None:
     content = item.get("_object", {key: value for key, value in item.items() if not key.startswith("_")})
     if kind not in _PLAIN and isinstance(content, str):  # JSON within JSON
         content = vetted(content)
+        if kind in _TABLES and item.get("orient") == "split" and isinstance(item.get("dtype"), dict):
+            _check_stored(json.loads(content), item["dtype"])
     options = {key: value for key, value in item.items() if kind in _TABLES and key in _TABLE_OPTIONS}
     return {"_module": module, "_class": name, "_object": content, **options}
+
+
+def _check_stored(table: Any, types: dict[str, Any]) -> None:
+    with suppress(LookupError, TypeError):  # pandapower refuses what is not a table
+        for at, name in enumerate(table["columns"]):
+            cells = zip(table["index"], (row[at] for row in table["data"]), strict=False)
+            _check_cells("a table", name, str(types.get(name)), cells)
+
+
+def _check_cells(table: str, column: str, kind: str, cells: Iterable[tuple[Any, Any]]) -> None:
+    """pandapower forces each cell into its column's type, which makes `no` true and bus 2.5 bus 2."""
+    whole, flag = kind.startswith(("int", "uint")), column in ("in_service", "closed", "slack")
+    for index, cell in cells if whole or flag or kind.startswith("float") else ():
+        number = isinstance(cell, Real)
+        if flag:
+            need = None if number and cell in (0, 1) else "true or false"
+        elif whole:
+            need = None if number and float(cell).is_integer() else "a whole number"
+        else:
+            need = None if number or cell is None else "a number"
+        if need:
+            found = "is empty" if cell is None or cell != cell else f"is {cell!r}"
+            raise InputError(f"in {table}, {column} of row {index} {found}, but must be {need}.")
 
 
 def from_json(text: str) -> pp.pandapowerNet:
@@ -86,6 +127,13 @@ def from_excel(data: bytes, path: Path) -> pp.pandapowerNet:
         for name in table.columns.intersection(_JSON_COLUMNS):
             blank = None if name == "geo" else "null"
             table[name] = [vetted(cell) if isinstance(cell, str) else blank for cell in table[name]]
+    types = sheets.get("dtypes", pd.DataFrame()).reindex(columns=["element", "column", "dtype"])
+    for name, column, kind in types.itertuples(index=False):
+        if name in _CHECKED and column in sheets.get(name, ()):
+            cells = sheets[name][column]
+            _check_cells(
+                f"the sheet {name}", column, str(kind), zip(cells.index, cells.tolist(), strict=True)
+            )
     try:
         net = from_dict_of_dfs(sheets)
         pp.convert_format(net)

@@ -113,7 +113,9 @@ def _delimiter(lines: list[str]) -> str:
     timed = max(times for times, _ in scores.values()) >= 0.5 * max(numbers for _, numbers in scores.values())
     best = max(_DELIMITERS, key=lambda delimiter: scores[delimiter][not timed])
     one_column = "," not in lines[0] and all(is_number(line.strip()) for line in some[1:]) if lines else True
-    return "\t" if best == "," and one_column else best if any(scores[best]) else ","
+    if not any(scores[best]):
+        best = "," if "," in "".join(some) else "\t"
+    return "\t" if best == "," and one_column else best
 
 
 def _sheet(place: str, numbered: Iterable[tuple[int, Sequence[Cell]]], delimiter: str = "") -> Sheet:

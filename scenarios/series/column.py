@@ -12,7 +12,7 @@ from scenarios.series.keys import DataSource, FileColumn
 from scenarios.series.numbers import is_number, read_numbers
 from scenarios.series.table import Table
 from scenarios.series.timeline import Timeline
-from scenarios.series.units import Target, parse_unit
+from scenarios.series.units import Target, Unit, parse_unit
 from scenarios.series.zones import shown
 
 
@@ -52,6 +52,7 @@ class Column:
     table: Table
     at: int
     source: DataSource
+    rows: Ints  # those that the source chooses
 
     @property
     def name(self) -> str:
@@ -60,6 +61,10 @@ class Column:
     @property
     def place(self) -> str:
         return self.table.sheet.place
+
+    @property
+    def unit(self) -> Unit | None:
+        return self.table.unit(self.at, self.rows)
 
     def where(self, row: int) -> str:
         return f"{self.table.sheet.where(row)}: column {self.name!r}"
@@ -118,7 +123,7 @@ class Column:
 
     def conversion(self, keys: FileColumn, target: Target) -> Conversion:
         """A `unit` is converted and then scaled. The header's unit counts only if there is no `scale`."""
-        stated, scale = self.table.unit(self.at), 1.0 if keys.scale is None else keys.scale
+        stated, scale = self.unit, 1.0 if keys.scale is None else keys.scale
         unit = parse_unit(keys.unit) if keys.unit else stated if keys.scale is None else None
         after = ", then " * bool(unit) + "times its scale" if keys.scale is not None else ""
         if unit is None:
@@ -132,6 +137,12 @@ class Column:
                 f"{self.place}: column {self.name!r} is in {unit.text} ({origin}), which cannot be "
                 f"converted to {target}. Give another `unit`, or only a `scale` by which to multiply the "
                 "numbers as they stand."
+            )
+        small = all(isinstance(cell, float) and cell <= 2 for cell in self.table.some(self.at))
+        if not keys.unit and unit.kind == "share" and factor != 1 and small:
+            raise InputError(
+                f"{self.place}: column {self.name!r} is in %, but a spreadsheet stores 80 % as 0.8. "
+                "Say which with `unit: pu` or `unit: '%'`."
             )
         per_hour = unit.kind == "energy"
         over = ", over each row's hours," * per_hour

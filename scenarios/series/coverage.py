@@ -54,6 +54,12 @@ def cover(column: Column, line: Timeline, keys: FileSeries, conversion: Conversi
     if keys.cumulative:
         near |= line.starts_s == line.starts_s[np.searchsorted(line.starts_s, span.end_s)]
     data = column.read(line, near)
+    bridged_s = 0.0
+    if keys.cumulative and keys.gaps == "interpolate":  # the readings on either side give the gap's energy
+        data = data[~np.isnan(data.values)]
+        ends_s = np.r_[data.starts_s[1:], data.ends_s[-1:]]
+        bridged_s = float(np.ptp(np.clip([data.ends_s, ends_s], span.first_s, span.end_s), axis=0).sum())
+        data = replace(data, ends_s=ends_s)
     if keys.cumulative:
         data = _differences(data)
     inside = data[(data.ends_s > span.first_s) & (data.starts_s < span.end_s)]
@@ -72,7 +78,9 @@ def cover(column: Column, line: Timeline, keys: FileSeries, conversion: Conversi
     if filled_s:
         known = _filled(column, line, known, starts_s, ends_s, keys, span)
     return Covered(
-        on_steps(known.values, known.starts_s, known.ends_s, span.first_s, span.steps), inside, filled_s
+        on_steps(known.values, known.starts_s, known.ends_s, span.first_s, span.steps),
+        inside,
+        filled_s + bridged_s,
     )
 
 

@@ -79,12 +79,12 @@ class DataFile:
             at = self.table.position(name)
             if self.times and at in self.times.columns and self.table.forms.get(at) != "date":
                 raise InputError(f"{self.place}: the column {name!r} holds the time, not values.")
-            return Column(self.table, at, self.source)
+            return Column(self.table, at, self.source, self.rows)
         found = [at for at in self.value_columns if any(map(is_number, self.table.some(at)))]
-        if len(found) != 1:
-            names = [self.table.names[at] for at in found or self.value_columns]
+        if len(found := found or self.value_columns) != 1:
+            names = [self.table.names[at] for at in found]
             raise InputError(f"{self.place}: say which `column` to read. {suggestion('', names)}")
-        return Column(self.table, found[0], self.source)
+        return Column(self.table, found[0], self.source, self.rows)
 
 
 class DataFiles:

@@ -11,6 +11,7 @@ from scenarios.series.cells import Sheet, sample, text_of
 from scenarios.series.numbers import Cell, is_missing, is_number
 from scenarios.series.stamps import TIME_LIKE, Form, form_of, not_a_time
 from scenarios.series.table import Table, cell_at
+from scenarios.series.time_names import names_a_time
 from scenarios.series.units import is_bare_unit
 
 _HEADER_LINES = 8
@@ -33,10 +34,13 @@ def find_table(sheet: Sheet) -> Table:
     kept = [k for k in range(first, last + 1) if is_data[k] or _belongs(sheet, k, anchor, above)]
     body = replace(sheet, rows=[rows[k] for k in kept], lines=[sheet.lines[k] for k in kept])
     forms = _forms(body.rows) if timed else {}
-    names, labels = _header(above, max(map(len, body.rows)), forms)
+    labels, over = _header(above, max(map(len, body.rows)), forms)
     _check_rows(body, max((k + 1 for k, own in enumerate(labels) if own), default=0), timed)
-    notes = [" ".join(map(text_of, row)) for row in (*above[-50:], *rows[last + 1 : last + 51])]
-    return Table(body, names, labels, forms, notes)
+    titles, footers = (
+        [" ".join(map(text_of, row)) for row in part[-50:]] for part in (above, rows[last + 1 :])
+    )
+    names = [own[0] if own else f"column {at + 1}" for at, own in enumerate(labels)]
+    return Table(body, names, labels, over, forms, titles, footers)
 
 
 def _unpivoted(sheet: Sheet) -> Sheet:
@@ -117,28 +121,35 @@ def _forms(rows: Sequence[list[Cell]]) -> dict[int, Form]:
     return forms
 
 
-def _header(above: list[list[Cell]], width: int, forms: dict[int, Form]) -> tuple[list[str], list[list[str]]]:
-    """Each column's name, and all the header cells over it, the name first."""
+def _header(
+    above: list[list[Cell]], width: int, forms: dict[int, Form]
+) -> tuple[list[list[str]], list[list[str]]]:
+    """Each column's header cells, its name first; and the cells over those, which may be titles."""
     lines = [[text_of(cell) for cell in row] for row in above[-_HEADER_LINES:]]
     lines = [[line[0].removeprefix("#").strip(), *line[1:]] for line in lines]
     lines = [line for line in lines if any(cell for at, cell in enumerate(line) if at not in forms)] or (
         lines[-1:] if width == len(forms) else []
     )
-    filled = [sum(map(bool, line[:width])) for line in lines]
-    main = max(
-        range(len(lines)),
-        key=lambda k: (filled[k] > 1 and not _is_unit_line(lines[k]), filled[k], k),
-        default=0,
-    )
-    over = [lines[k] for k in reversed(range(main)) if filled[k] >= filled[main]]
-    block = lines[main:] + over
+
+    def rank(k: int) -> tuple[bool, bool, int, int]:
+        line, filled = lines[k], sum(map(bool, lines[k][:width]))
+        timed = any(names_a_time(line[at]) for at in forms if at < len(line)) and not any(map(form_of, line))
+        whole = filled >= min(width, max(2, width // 2))
+        units = whole and k > 0 and _is_unit_line(line) and len(lines[k - 1]) >= len(line)
+        return timed and whole, timed or not (units or any(map(form_of, line))), filled * (not timed), k
+
+    main = max(range(len(lines)), key=rank, default=0)
+    block = lines[main:] + [line for line in lines[:main][-1:] if _is_unit_line(line)]
     width = max(width, len(block[0]) if block else 0)
-    labels = [[line[at] for line in block if at < len(line) and line[at]] for at in range(width)]
-    return [own[0] if own else f"column {at + 1}" for at, own in enumerate(labels)], labels
+    labels, over = (
+        [[line[at] for line in part if at < len(line) and line[at]] for at in range(width)]
+        for part in (block, lines[:main])
+    )
+    return labels, over
 
 
 def _is_unit_line(line: list[str]) -> bool:
-    return any(is_bare_unit(cell) for cell in line)
+    return sum(map(is_bare_unit, line)) >= max(1, sum(map(bool, line)) // 2)
 
 
 def _check_rows(body: Sheet, named: int, timed: bool) -> None:

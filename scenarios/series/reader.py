@@ -1,6 +1,6 @@
 """A series, be it a number, a list or a column of a file, as a value for each step of the run."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time, timedelta, tzinfo
 
 import numpy as np
@@ -12,6 +12,7 @@ from scenarios.series.column import Column, Intervals
 from scenarios.series.coverage import Covered, Span, cover
 from scenarios.series.files import DataFile, DataFiles
 from scenarios.series.keys import FileSeries
+from scenarios.series.steps import row_lengths_s
 from scenarios.series.time_columns import counting_column
 from scenarios.series.timeline import Timeline
 from scenarios.series.units import Target
@@ -44,6 +45,8 @@ def read_series(
         raise InputError(
             f"{file.place}: `cumulative` is for a register of energy, so give a `unit` such as kWh."
         )
+    if series.cumulative and line.closing:
+        line = replace(line, starts_s=line.ends_s, ends_s=_next_readings_s(line.ends_s))
     if series.typical_day:
         covered = cover(column, line, series, conversion, _typical_day(file, line, series.typical_day))
         local = [moment.astimezone(line.zone) for moment in clock.times]
@@ -71,6 +74,11 @@ def read_series(
     return Reading(values, note, [f"{file.place}: {warning}" for warning in warnings])
 
 
+def _next_readings_s(times_s: Floats) -> Floats:
+    distinct_s, place = np.unique(times_s, return_inverse=True)
+    return times_s + row_lengths_s(distinct_s, np.full(len(distinct_s), np.nan))[place]
+
+
 def _untimed(file: DataFile, series: FileSeries, clock: Clock) -> Timeline:
     """Rows without times follow each other from the start of the run, or of a typical day."""
     rows, typical = file.rows, bool(series.typical_day)
@@ -86,15 +94,23 @@ def _untimed(file: DataFile, series: FileSeries, clock: Clock) -> Timeline:
             "For rows of another length, give `interval_min`." + f" {_TYPICAL}" * (not typical)
         )
     if (at := counting_column(file.table)) is not None:
-        counter = Column(file.table, at, file.source)
+        counter = Column(file.table, at, file.source, rows)
         rises = np.diff(counter.numbers(rows))
-        if (rises <= 0).sum() >= (1 if typical else len(clock.days)):
+        # It may start again each day, or stay on an hour for its quarters.
+        usual = np.median(rises[rises > 0]) if (rises > 0).any() else 1
+        odd = (rises > 1.5 * usual) | (rises < 0) & (
+            np.cumsum(rises < 0) >= (1 if typical else len(clock.days))
+        )
+        if odd.any():
             raise InputError(
-                f"{counter.where(rows[int((rises <= 0).argmax()) + 1])} does not count up. Sort the rows."
+                f"{counter.where(rows[int(odd.argmax()) + 1])} does not count up evenly. Without times, "
+                "the rows must be in order, with none missing."
             )
     starts_s = (0 if typical else clock.times[0].timestamp()) + length_s * np.arange(len(rows), dtype=float)
     zone, never = zone_named(series.timezone) if series.timezone else file.local, np.zeros(len(rows), bool)
-    return Timeline(rows, starts_s, starts_s + length_s, never, never, zone, not typical, False, ["no times"])
+    return Timeline(
+        rows, starts_s, starts_s + length_s, never, never, zone, not typical, False, notes=["no times"]
+    )
 
 
 def _typical_day(file: DataFile, line: Timeline, day: date | bool) -> Span:

@@ -22,6 +22,7 @@ _MONTHS = (
     "jul|juil|lug", "aug|aoû|aou|ago", "sep|set", "oct|okt|ott", "nov", "dec|dez|déc|dic",
 )  # fmt: skip
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[^\W\d]{{0,7}}\.?"
+_WEEKDAY = r"(?:mo|tu|we|th|fr|sa|su|di|mi|do|so|lu|ma|me|je|ve|wo|vr|za|zo|gi|ju|vi|sá)[^\W\d]{0,8}[.,]{0,2}"
 _DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?(?:[-/]\d\d?[-/]|\. ?\d\d?\. ?)(?:\d{4}|\d\d)"
     r"|(?:19|2[01])\d\d[01]\d[0-3]\d"
@@ -30,7 +31,7 @@ _DATE = (
 )
 _CLOCK = r"(?:\d\d?[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?|\d{6}|\d{4}|\d\d|\d(?= ?[ap]))(?: ?[ap]\.?m\.?)?"
 _PART = (
-    rf"(?:(?:[^\W\d]{{2,10}}[.,]{{0,2}} )??({_DATE})(?:\.?,? (?:at |- )?|[T:_,-]?))?"
+    rf"(?:(?:{_WEEKDAY} )??({_DATE})(?:\.?,? (?:at |- )?|[T:_,-]?))?"
     rf"(?:({_CLOCK})(?: ?(?:uhr|h))?(?: ?\(?({MARK})\)?)?)?"
 )
 _STAMP = re.compile(rf"{_PART}(?: ?(?:[-\u2013—/]|to|bis) ?{_PART})?", re.IGNORECASE)

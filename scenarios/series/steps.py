@@ -18,17 +18,14 @@ def usual_interval_s(starts_s: Floats, default: float = STEP_S) -> float:
 
 
 def row_lengths_s(starts_s: Floats, stated_s: Floats) -> Floats:
-    """How long each of these distinct, sorted times holds: as stated, or else as long as the rows before it.
-
-    A stated length counts up to an hour, since labels across a clock change are longer or negative.
-    """
+    """How long each of these distinct, sorted times holds: as stated, or else as the rows before it do."""
     spacing, usual_s = np.diff(starts_s, append=np.inf), usual_interval_s(starts_s)
     run = np.cumsum(np.diff(spacing, prepend=np.nan) != 0)
     settled = (np.bincount(run)[run] >= _RUN) & (spacing <= 3600) | (spacing == usual_s)
     if abs(usual_s - DAY_S) <= 3600:
         settled |= np.abs(spacing - DAY_S) <= 3600
     stated_s = np.where(stated_s % 300 >= 240, np.ceil(stated_s / 300) * 300, stated_s)  # as in 00:00 - 00:14
-    stated = (stated_s > 0) & (stated_s <= 3600)
+    stated = stated_s > 0
     known_s, known = np.where(stated, stated_s, spacing), stated | settled
     if not known.any():
         return np.full(len(starts_s), usual_s)

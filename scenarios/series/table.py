@@ -6,12 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from scenarios.arrays import Ints
 from scenarios.errors import InputError, suggestion
 from scenarios.series import numbers
 from scenarios.series.cells import Sheet, sample, text_of
 from scenarios.series.numbers import Cell
 from scenarios.series.stamps import Form
-from scenarios.series.units import Unit, unit_in
+from scenarios.series.units import Unit, one_unit, parse_unit, unit_in
 from scenarios.text import other_readings
 
 _UNIT = "units?|einheit|eenheid|unit[éeà]|unidad"
@@ -30,8 +31,10 @@ class Table:
     sheet: Sheet  # the rows of data alone
     names: list[str]
     labels: list[list[str]]  # all the header cells of each column
+    over: list[list[str]]  # the cells above those
     forms: dict[int, Form]  # of the columns that hold times
-    notes: list[str]  # the lines above and below
+    titles: list[str]  # all the lines above the data
+    footers: list[str]
     _marks: dict[int, str] = field(default_factory=dict)
 
     def cells(self, at: int) -> list[Cell]:
@@ -55,6 +58,7 @@ class Table:
             lambda at: wanted == re.split(r"[\[(]", folded(self.names[at]))[0] != "",
             lambda at: self.sheet.code_page and wanted in map(folded, other_readings(self.names[at])),
             lambda at: wanted == f"column{at + 1}",
+            lambda at: at not in self.forms and wanted in map(folded, self.over[at]),
         ]
         return next((found for test in tests if (found := [*filter(test, range(len(self.names)))])), [])
 
@@ -69,20 +73,30 @@ class Table:
             raise InputError(f"{place} has more than one column {name!r}. Choose from: {choice}.")
         return found[0]
 
-    def unit(self, at: int) -> Unit | None:
-        """From the column's header, a column of units, or a line like `P: power (W)` or `Load in MW`."""
-        texts = list(self.labels[at])
-        for other, name in enumerate(self.names):
-            if re.fullmatch(_UNIT, name, re.IGNORECASE) and (found := set(self.texts(other)) - {""}):
-                if len(found) > 1:
-                    return Unit(" and ".join(sorted(found)[:3]), "other")
-                texts += (f"[{text}]" for text in found)
-        legend = rf"#? ?(?:{re.escape(self.names[at])} ?:|(?:{_UNIT})\b ?:?) ?(.*)"
-        texts += (match[1] for note in self.notes if (match := re.fullmatch(legend, note, re.IGNORECASE)))
-        texts += (
-            f"[{match[1]}]" for note in self.notes if (match := re.search(r" in ([^ )]+?)[.)]?$", note))
+    def unit(self, at: int, rows: Ints | None = None) -> Unit | None:
+        """From the header, a column of units, or a line like `P: power (W)` or `Load in MW`."""
+        if found := next(filter(None, map(unit_in, self.labels[at])), None):
+            return found
+        if (beside := self._unit_column(at)) is not None:
+            texts = self.texts(beside)
+            if named := set(texts if rows is None else (texts[row] for row in rows)) - {""}:
+                return one_unit(filter(None, (unit_in(f"[{text}]") for text in sorted(named))))
+        legend = re.compile(rf"#? ?(?:{re.escape(self.names[at])} ?:|(?:{_UNIT})\b ?:?) ?(.*)", re.IGNORECASE)
+        own = (match[1] for note in (*self.titles, *self.footers) if (match := legend.fullmatch(note)))
+        general = (text for title in self.titles for text in re.findall(r" in ([^ ,;)]+)(?! ?:? ?\d)", title))
+        return one_unit(filter(None, map(unit_in, own))) or one_unit(
+            filter(
+                None, (parse_unit(text.rstrip(".")) for text in general if text[-1] != ":" and len(text) > 1)
+            )
         )
-        return next((unit for text in texts if (unit := unit_in(text))), None)
+
+    def _unit_column(self, at: int) -> int | None:
+        """The one to its right, or else the only one, unless that follows other numbers."""
+        found = [k for k, name in enumerate(self.names) if re.fullmatch(_UNIT, name, re.IGNORECASE)]
+        if at + 1 in found:
+            return at + 1
+        taken = found and found[0] and any(map(numbers.is_number, self.some(found[0] - 1)))
+        return found[0] if len(found) == 1 and not taken else None
 
     def decimal_mark(self, at: int) -> str:
         if at not in self._marks:
@@ -95,4 +109,6 @@ class Table:
     @cached_property
     def _all_marks(self) -> set[str]:
         columns = (self.cells(at) for at in range(len(self.names)) if at not in self.forms)
+        # A column that never changes may be a code, such as 1.29, unless it is a zero.
+        columns = (cells for cells in columns if len(set(cells)) > 1 or text_of(cells[0]).startswith("0"))
         return {mark for cells in columns for mark in numbers.evidence(cells)} & {"point", "comma"}

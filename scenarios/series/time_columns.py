@@ -8,30 +8,17 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError
+from scenarios.fields import zone_names
 from scenarios.series.cells import text_of
 from scenarios.series.keys import DataSource
 from scenarios.series.numbers import is_number, read_numbers
 from scenarios.series.stamps import Stamps, Where, hours_label, not_a_time, read_stamps
 from scenarios.series.table import Table, folded
-from scenarios.series.zones import DAY_S, offset_s
+from scenarios.series.time_names import ASIDE, COUNT, TIME, side_of, words_of, zone_remarks
+from scenarios.series.zones import DAY_S, MARK
 
-
-def _words(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![a-zäöü])(?:{pattern})(?![a-zäöü])")
-
-
-_START = _words("start|starts|starting|from|begin|beginning|beginn|von|ab|anfang|van|début|inizio")
-_END = _words("end|ends|ending|to|till|until|ende|bis|tot|eind|einde|fin|fine|hasta")
-_ASIDE = _words("issued?|created|updated?|published|modified|exported")
-_TIME = re.compile("time|date|zeit|datum|epoch|unix")
-_COUNT = _words(
-    "hours?|hr|h|he|ora|hora|heure|uur|stunde|periodo?|isp|ptu|quarter|slot|step|time|zeit|uhrzeit"
-)
 _CALENDAR = ("year|yr|jahr|yyyy", "month|mo|monat|mm", "day|dy|tag|dd", "hour|hr|stunde|hh", "minutes?|min")
 _PVGIS = re.compile(r"\d{8}:\d{4}")  # no other source writes this, and that one is always in UTC
-_ZONE_NOTE = re.compile(
-    r"(?:time ?zone|zeitzone|\b(?:times?|timestamps?) (?:are |is )?in\b)([^,;]{2,40})", re.I
-)
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 
 
@@ -40,7 +27,7 @@ class Times:
     stamps: Stamps
     columns: set[int]
     zone_labels: list[str]  # what the file says that may name its zone, the surest first
-    side: str | None  # `start` or `end` of the interval, if the file says
+    side: str | None  # `start` or `end` of the interval, if the file says; `both` if it gives the whole
     counted: bool = False  # the time of day is counted from midnight, whatever the clocks do
 
 
@@ -52,7 +39,7 @@ def read_times(table: Table, rows: Ints, source: DataSource) -> Times | None:
 class _Reader:
     def __init__(self, table: Table, rows: Ints, source: DataSource) -> None:
         self.table, self.rows, self.source = table, rows, source
-        self.words = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower() for name in table.names]
+        self.words = [words_of(name) for name in table.names]
         self.where: Where = lambda row: table.sheet.where(rows[row])
 
     def texts(self, at: int) -> list[str]:
@@ -60,14 +47,14 @@ class _Reader:
         return [text_of(cells[row]) for row in self.rows.tolist()]
 
     def side(self, at: int) -> str | None:
-        return "start" if _START.search(self.words[at]) else "end" if _END.search(self.words[at]) else None
+        return side_of(self.table.names[at])
 
     def best(self, *forms: str, side: str | None = None) -> int | None:
         """Of the columns of these forms, one that starts the interval and changes from row to row."""
         found = [
             at for at, form in self.table.forms.items() if form in forms and side in (None, self.side(at))
         ]
-        found = [at for at in found if not _ASIDE.search(self.words[at])]
+        found = [at for at in found if not ASIDE.search(self.words[at])]
         return min(
             found, key=lambda at: (len(set(self.table.some(at))) < 2, self.side(at) == "end"), default=None
         )
@@ -82,7 +69,8 @@ class _Reader:
         form = table.forms[at]
         day = self.best("date") if form == "clock" else at
         clock = at if form == "clock" else self.best("clock") if form == "date" else None
-        parts = [part for part in (day, clock, self.zone_column()) if part is not None]
+        extras = self.column_of("[ap]m"), self.column_of(f"(?!z|wes?t){MARK}")
+        parts = [part for part in (day, clock, *extras) if part is not None]
         columns = [self.texts(part) for part in parts]
         if day is not None and clock is not None:
             columns[0] = _carried_down(columns[0])
@@ -94,21 +82,29 @@ class _Reader:
         if clock is not None and (lacking := np.isnan(stamps.clock_s)).any():
             raise not_a_time(self.where(row := int(lacking.argmax())), texts[row])
         if not np.isnan(stamps.end_clock_s).all():
-            side = "start"
+            side = "both"
         elif side != "end" and (end := self.best("moment", "clock", side="end")) is not None:
-            stamps, side = replace(stamps, end_clock_s=self.end_clocks_s(end)), "start"
+            stamps, side = replace(stamps, end_clock_s=self.end_clocks_s(end)), "both"
         labels = ["UTC"] * bool(_PVGIS.fullmatch(texts[0])) + self.zone_labels(parts)
         times = Times(stamps, {*parts, *table.forms}, labels, side)
         return self.with_count(times) if form == "date" and clock is None else times
 
     def zone_labels(self, columns: list[int]) -> list[str]:
-        notes = [match[1] for note in self.table.notes if (match := _ZONE_NOTE.search(note))]
-        return [label for at in columns for label in self.table.labels[at]] + notes
+        table = self.table
+        constants = (cells.pop() for at in range(len(self.words)) if len(cells := set(table.some(at))) == 1)
+        return [
+            *(label for at in columns for label in table.labels[at]),
+            *(cell for cell in map(text_of, constants) if "/" in cell and cell in zone_names()),
+            *zone_remarks([*table.titles, *table.footers], table.names[columns[0]]),
+        ]
 
-    def zone_column(self) -> int | None:
+    def column_of(self, pattern: str) -> int | None:
+        """The first whose cells all have this form."""
         for at in range(len(self.words)):
             some = self.table.some(at)
-            if some and all(not is_number(cell) and offset_s(text_of(cell)) is not None for cell in some):
+            if some and all(
+                not is_number(c) and re.fullmatch(pattern, text_of(c), re.IGNORECASE) for c in some
+            ):
                 return at
         return None
 
@@ -140,10 +136,11 @@ class _Reader:
 
     def with_count(self, times: Times) -> Times:
         """A date beside the number of the hour, half hour or quarter of an hour, or beside HHMM."""
-        if (at := self.named(_COUNT)) is None:
+        if (at := self.named(COUNT)) is None:
             return times
         count, day = self.numbers(at), times.stamps.day
-        times = replace(times, columns={*times.columns, at})
+        labels = self.table.labels[at] + times.zone_labels
+        times = replace(times, columns={*times.columns, at}, zone_labels=labels)
         if count.max() > 300:
             clock_s = count // 100 * 3600 + count % 100 * 60
             return replace(times, stamps=replace(times.stamps, clock_s=clock_s), side=self.side(at))
@@ -158,12 +155,18 @@ class _Reader:
         odd = [count[day == each] for each in days[abs(sizes - 24 * per_hour) == per_hour]]
         whole = bool(odd) and all(own.max() - base + 1 == len(own) for own in odd)
         clock_s = (count - base) * 3600 / per_hour
-        return replace(times, stamps=replace(times.stamps, clock_s=clock_s), side="start", counted=whole)
+        return replace(
+            times,
+            stamps=replace(times.stamps, clock_s=clock_s),
+            side="both" if base else self.side(at) or "start",
+            counted=whole,
+        )
 
     def from_numbers(self, chosen: int | None) -> Times | None:
         """Year, month and day in columns of their own, Unix time, or a spreadsheet's count of days."""
         found = [
-            [at for at, name in enumerate(self.words) if re.fullmatch(p, folded(name))] for p in _CALENDAR
+            [at for at, name in enumerate(self.words) if re.fullmatch(rf"(?:{p})(?:[(\[].*)?", folded(name))]
+            for p in _CALENDAR
         ]
         if chosen is None and all(found[:3]):
             parts = [own[0] for own in found[:3]]
@@ -173,8 +176,9 @@ class _Reader:
                 return self.with_count(times)
             clock_s = 3600 * self.numbers(found[3][0]) + 60 * self.numbers(found[4][0])
             stamps = replace(times.stamps, clock_s=clock_s)
-            return replace(times, stamps=stamps, columns={*parts, found[3][0], found[4][0]})
-        if (at := self.named(_TIME) if chosen is None else chosen) is None:
+            parts += found[3][0], found[4][0]
+            return Times(stamps, set(parts), self.zone_labels(parts), None)
+        if (at := self.named(TIME) if chosen is None else chosen) is None:
             return None
         values = self.numbers(at)
         if (values > 10_000).all() and (values < 100_000).all():
@@ -192,7 +196,7 @@ class _Reader:
 def counting_column(table: Table) -> int | None:
     """In a table without times, a column that numbers the rows."""
     reader = _Reader(table, np.arange(len(table.sheet.rows)), DataSource(file="-"))
-    return reader.named(_COUNT)
+    return reader.named(COUNT)
 
 
 def _carried_down(texts: list[str]) -> list[str]:

@@ -26,6 +26,7 @@ class Timeline:
     zone: tzinfo | None  # of its wall clock
     dated: bool  # if not, it has times of day alone, and they are put on 1 January 1970 in UTC
     assumed: bool  # nothing says that this is the zone
+    closing: bool = False  # a register's reading in a row is that at its end
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -51,13 +52,16 @@ def build_timeline(
     day, clock_s, offsets_s = np.nan_to_num(stamps.day), np.nan_to_num(stamps.clock_s), stamps.offset_s
     written_s = _midnights_last(day, clock_s)
     wall_s, reaches_24 = _on_whole_minutes(written_s), (written_s - DAY_S * day == DAY_S).any()
-    side = source.stamps or times.side or ("end" if reaches_24 else _side(wall_s, where))
+    side = times.side if times.side == "both" else source.stamps or times.side
+    side = side or ("end" if reaches_24 else _side(wall_s, where))
     given = zone_named(source.timezone) if source.timezone else None
     labels = stamps.zone_label, *times.zone_labels
     meant = next((zones for label in labels if (zones := zones_meant(label, local))), [])
     # What the file says for certain comes first.
     zones = meant if len(meant) == 1 else [given] if given else meant or ([local] if local else [])
     notes, warnings, never, assumed = [], [], np.zeros(len(rows), bool), False
+    stated_s = (stamps.end_clock_s - clock_s) % DAY_S
+    stated_s[stated_s > 22 * 3600] = np.nan  # a label that runs backward, as the clocks do
     if not dated:
         placed = _Placed(_fixed_zone(offsets_s) or (zones[-1] if zones else UTC), wall_s, never, never)
     elif not np.isnan(offsets_s).any():
@@ -68,10 +72,15 @@ def build_timeline(
         origin = "the scenario's" if assumed else "as given" if placed.zone is given else "as the file says"
         notes.append(f"times in {placed.zone} ({origin})")
         warnings = wall.doubts(placed, given, assumed)
+        if (long := stated_s > 3600).any():  # the clocks may change within these
+            stated_s[long] = localise((wall_s + stated_s)[long], placed.zone)[0] - placed.utc_s[long]
+    if side == "end" and dated and wall_s.min() % DAY_S == 0 and wall_s.max() % DAY_S >= DAY_S - 3600:
+        warnings.append(
+            "its 00:00 is read as the end of the day before. If it ends its own date, write 24:00."
+        )
     notes += [f"dates as {stamps.date_order}"] * bool(stamps.date_order)
     notes += ["times end their interval"] * (side == "end")
     order = np.argsort(placed.utc_s, kind="stable")
-    stated_s = (stamps.end_clock_s - clock_s) % DAY_S
     if source.interval_min:
         stated_s = np.full(len(rows), 60.0 * source.interval_min)
     return Timeline(
@@ -82,6 +91,7 @@ def build_timeline(
         placed.zone,
         dated,
         assumed,
+        side != "start",
         notes,
         warnings,
     )
@@ -90,8 +100,8 @@ def build_timeline(
 def _midnights_last(day: Floats, clock_s: Floats) -> Floats:
     """Wall-clock times. A day written as 00:15 to 23:45 and then 00:00 ends at 24:00."""
     wall_s = DAY_S * day + clock_s
-    if np.median(np.diff(wall_s, append=wall_s[-1] + 1)) <= 0:
-        return wall_s
+    if np.sign(np.diff(wall_s)).sum() < 0:
+        return _midnights_last(day[::-1], clock_s[::-1])[::-1]
     late = np.r_[False, (clock_s[1:] == 0) & (clock_s[:-1] >= DAY_S - 3600) & (day[1:] == day[:-1])]
     return wall_s + DAY_S * (late & ~np.isin(day, day[(clock_s == 0) & ~late]))
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -12,20 +13,20 @@ Target = Literal["kW", "EUR/kWh", "a factor"]
 _PREFIX = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _EUROS = {"eur": 1.0, "euro": 1.0, "euros": 1.0, "€": 1.0, "ct": 0.01, "c": 0.01, "cent": 0.01, "cents": 0.01}
 _EUROS |= {"€ct": 0.01, "c€": 0.01, "eurct": 0.01, "eurocent": 0.01, "snt": 0.01}
-_FOREIGN = r"[$£¥]|p|rp|[öø]re|usd|gbp|chf|[nsd][oek]k|pln|czk|huf|ron|bgn|uah|aud|cad|jpy|cny|inr|currency"
-_MONEY = "|".join([*sorted(_EUROS, key=len, reverse=True), _FOREIGN])
-_PRICE = rf"(?P<money>{_MONEY})\.? ?(?:/|per|pro|par)? ?\(?(?P<per>[kmg]?)w(?P<hour>[ /·*]?h)?\)?(?:/isp)?"
-_PERIOD = r" ?(?:/|per|an|a) ?(?:interval|\d+ ?min)"
-_POWER = rf"(?P<prefix>[kmg]?)w(?:(?P<hourly>h/h)|(?P<energy>h)(?:{_PERIOD})?)?"
-_OTHER = r"[kmg]?(?:varh?|va)|[kmg]?wh? ?/ ?(?:m\^?[2²]|k?wp)|m/s|°c|k?v|eur|€"
-_UNIT = re.compile(rf"{_PRICE}|{_POWER}|(?P<share>%|percent|p\.?u\.?)|{_OTHER}", re.IGNORECASE)
-_BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
-# Outside brackets, only what cannot be an ordinary word counts, and not where it follows a number.
-_WORDS = re.compile(
-    r"(?<![\w/])(?<!\d\s)(?:(?:(?:" + _MONEY + r") ?(?:/|per|pro)? ?[kmg]w(?:[ /]?h)?|[kmg]wh?|wh|[km]varh?)"
-    r"(?![\w/]| (?:per )?k?wp)|w$)",
-    re.IGNORECASE,
+_FOREIGN = r"[$£¥]|[öø]re|usd|gbp|chf|[nsd][oek]k|pln|czk|huf|ron|bgn|uah|aud|cad|jpy|cny|inr|currency"
+_MONEY = "|".join([*sorted(_EUROS, key=len, reverse=True), _FOREIGN, "p(?=/kwh)"])
+_HOUR = r"[ ·*.-]?h(?:rs?|ours?)?"
+_PRICE = (
+    rf"(?P<money>(?!c )(?:{_MONEY}))\.? ?(?:/|per|pro|par)? ?"
+    rf"\(?(?P<per>[kmg]?)w(?P<hour>{_HOUR}|/h)?\)?(?:/isp)?"
 )
+_OTHER = r"[kmg]?varh?|[km]va|[kmg]?wh? ?(?:/|per) ?(?:m\^?2|k?wp)"
+_POWER = rf"(?P<prefix>[kmg]?)w(?:atts?|el?|(?P<hourly>h/h)|(?P<energy>{_HOUR}))?"
+_ELECTRIC = re.compile(rf"(?<![^\W\d])(?:{_PRICE}|(?P<other>{_OTHER})|{_POWER})(?![^\W\d])", re.IGNORECASE)
+_SHARES = {"%": 0.01, "percent": 0.01, "pu": 1.0, "p.u.": 1.0}
+_UNUSABLE = re.compile(rf"m/s|°c|k?v|a|va|[kmg]j|eur|€|ct|cents?|{_FOREIGN}", re.IGNORECASE)
+_BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
+_RATING = re.compile(r"(?<![\w.])\d+(?:[.,]\d+)? $")
 
 
 @dataclass(frozen=True)
@@ -41,16 +42,22 @@ class Unit:
 
 
 def parse_unit(text: str) -> Unit | None:
-    text = " ".join(text.split())
-    if not (match := _UNIT.fullmatch(text)):
-        return None
+    """None unless all of the text is a unit."""
+    text = " ".join(unicodedata.normalize("NFKC", text).split())
+    if text.lower() in _SHARES:
+        return Unit(text, "share", _SHARES[text.lower()])
+    if match := _ELECTRIC.fullmatch(text):
+        return _electric(match)
+    return Unit(text, "other") if _UNUSABLE.fullmatch(text) else None
+
+
+def _electric(match: re.Match[str]) -> Unit:
+    text = match[0].rstrip(")") if "(" not in match[0] else match[0]
     if match["money"] and match["hour"] and (euros := _EUROS.get(match["money"].lower())):
         return Unit(text, "price", euros / _PREFIX[match["per"].lower()])
-    if match["prefix"] is not None:
-        return Unit(text, "energy" if match["energy"] else "power", _PREFIX[match["prefix"].lower()])
-    if match["share"]:
-        return Unit(text, "share", 0.01 if match["share"].lower() in ("%", "percent") else 1.0)
-    return Unit(text, "other")
+    if match["prefix"] is None:
+        return Unit(text, "other")
+    return Unit(text, "energy" if match["energy"] else "power", _PREFIX[match["prefix"].lower()])
 
 
 def known_unit(text: str) -> str:
@@ -65,16 +72,40 @@ def known_unit(text: str) -> str:
 def unit_in(label: str) -> Unit | None:
     """The unit in a header cell: `Load [MW]`, `Price (EUR/MWh, EUR/tCO2)`, `pv_kw`, `kWh` or `SpotMW`."""
     label = re.sub(r"(?i)\b([kmg]) (?=wh?\b)", r"\1", unicodedata.normalize("NFKC", label))
+    label = re.sub(r"(?i)(?:(k)ilo|(m)ega|(g)iga)watts?", r"\1\2\3W", label)
     for match in _BRACKETS.finditer(label):
-        for part in re.split(r"[,;]", match[1] or match[2] or ""):
-            if unit := parse_unit(part.strip().removeprefix("in ")):
-                return unit
-    if (unit := parse_unit(label)) and len(label.strip()) > 1 + (unit.kind == "other"):
-        return unit
-    words = re.sub(r"(?<=[a-z]{2})(?=(?:[MG]W|kW)h?$)|(?<=\d)_|_", lambda m: "  " if m[0] else " ", label)
-    words = re.sub(r"(?<!\d) +", " ", words)  # so that `meter_1_kw` has a unit, and `pv 5 kW` a rating
-    return parse_unit(found[0]) if (found := _WORDS.search(words.strip())) else None
+        inside = match[1] or match[2] or ""
+        unit = parse_unit(inside) if inside.upper() != "A" else None  # more often a name than amperes
+        if unit := unit or _mentioned(inside, bracketed=True):
+            return unit
+    return (
+        parse_unit(label) if label == "%" else _mentioned(_BRACKETS.sub(" ", label).strip(), bracketed=False)
+    )
+
+
+def _mentioned(text: str, bracketed: bool) -> Unit | None:
+    # Two spaces after a digit keep the unit of `meter_1_kw` from looking like a rating.
+    text = re.sub(r"(?<=[a-z]{2})(?=(?:[MGK]W|kW)h?$)|_", " ", re.sub(r"(?<=\d)_", "  ", text))
+    found = []
+    for match in _ELECTRIC.finditer(text):
+        unit, before = _electric(match), text[: match.start()]
+        rated = bool(_RATING.search(before)) and not match["money"]
+        a_word = unit.text.lower() in ("we", "wel", "var") or (unit.text in "wW" and match.end() < len(text))
+        if a_word or before[-1:].isdigit() or (rated and bracketed):
+            continue
+        if rated and (unit.kind, unit.factor) != ("power", 1):
+            unit = Unit(f"{unit.text}, unless that is a rating", "other")
+        found.append(unit)
+    return one_unit(found)
+
+
+def one_unit(units: Iterable[Unit]) -> Unit | None:
+    """Several that differ are a unit that cannot be converted."""
+    distinct = list({(unit.kind, unit.factor): unit for unit in units}.values())
+    if len(distinct) > 1:
+        return Unit(" or ".join(unit.text for unit in distinct), "other")
+    return distinct[0] if distinct else None
 
 
 def is_bare_unit(label: str) -> bool:
-    return parse_unit(label.strip("[]() ")) is not None
+    return (len(label) > 1 and parse_unit(label.strip("[]() ")) is not None) or label in ("W", "%")

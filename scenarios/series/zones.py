@@ -90,9 +90,10 @@ def localise(wall_s: Floats, zone: tzinfo) -> tuple[Floats, Bools, Bools]:
         wall = _EPOCH + timedelta(seconds=wall_s[row])
         early[row], late[row] = _offset_s(zone, wall), _offset_s(zone, wall.replace(fold=1))
     skipped, repeated, second = early < late, early > late, np.zeros(len(wall_s), bool)
-    for day in np.unique(day_of[repeated]):
-        rows = np.flatnonzero(repeated & (day_of == day))
-        second[rows] = _second_pass(wall_s[rows])
+    # A file of several blocks, one for each meter or download, comes to the repeated hour once in each.
+    rows = np.flatnonzero(repeated)
+    for block in np.split(rows, np.flatnonzero((np.diff(rows) > 1) | (np.diff(day_of[rows]) != 0)) + 1):
+        second[block] = _second_pass(wall_s[block])
     return wall_s - np.where(second, late, early), skipped, repeated
 
 

@@ -116,6 +116,29 @@ def test_excel_gives_the_same_network_as_json(tmp_path):
     assert first.end_rating == pytest.approx(second.end_rating)
 
 
+@pytest.mark.parametrize(
+    ("sheet", "name", "value", "message"),
+    [
+        ("switch", "closed", "open", "closed of row 0 is 'open', but must be true or false"),
+        ("load", "in_service", None, "in_service of row 0 is empty"),
+        ("load", "bus", 0.5, "bus of row 0 is 0.5, but must be a whole number"),
+        ("load", "p_mw", "0,02", "in the sheet load, p_mw of row 0 is '0,02'"),
+        ("switch", "et", "L", "switch 0: its et must be"),
+        ("ext_grid", "vm_pu", None, "ext_grid 0: needs a number in vm_pu"),
+    ],
+)
+def test_an_edited_cell_is_not_forced_into_its_type(tmp_path, sheet, name, value, message):
+    net = two_buses()
+    pp.create_load(net, 1, 0.01)
+    pp.create_switch(net, 1, 0, "l")
+    pp.to_excel(net, str(tmp_path / "a.xlsx"))
+    book = openpyxl.load_workbook(tmp_path / "a.xlsx")
+    next(head for head in book[sheet][1] if head.value == name).offset(1).value = value
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(testbed.InputError, match=message):
+        network(tmp_path, "a.xlsx")
+
+
 @pytest.mark.parametrize("place", ["top", "cell", "network as text", "excel"])
 def test_no_module_that_a_file_names_is_imported(tmp_path, monkeypatch, place):
     (tmp_path / "planted.py").write_text("class Thing: ...")

@@ -99,6 +99,20 @@ def test_publishers_exports(name):
             60,
         ),
         ('t,"x|[kW]"|2024-06-12 00:00,1', "06-11 22:00", 60),
+        ("Kunde;Müller|Zeit bis;x|12.06.2024 10:15;1|12.06.2024 10:30;2", "06-12 08:00", 15),
+        ("Von;11.06.2024|Bis;13.06.2024|t;x|12.06.2024 10:15;1|12.06.2024 10:30;2", "06-12 08:15", 15),
+        ("Endzeitpunkt;x|12.06.2024 10:15;1|12.06.2024 10:30;2", "06-12 08:00", 15),
+        (
+            "Datum;bis;x|12.06.2024;00:00;4|12.06.2024;23:45;3|12.06.2024;23:30;2|12.06.2024;23:15;1",
+            "06-12 21:00",
+            15,
+        ),
+        ("Date,Time (UTC),x|2024-06-12,900,1|2024-06-12,930,2", "06-12 09:00", 30),
+        ("Date,Time,Half,x|2024-06-12,11:30,AM,1|2024-06-12,12:00,PM,2", "06-12 09:30", 30),
+        ("Alle Zeiten in UTC|t,x|2024-06-12 10:00,1", "06-12 10:00", 60),
+        ("Exported 2024-07-01 10:00 UTC|Wind park WEST|t,x|2024-06-12 10:00,1", "06-12 08:00", 60),
+        ("utc_offset_seconds,timezone|3600,Europe/London|time,x|2024-06-12T10:00,1", "06-12 09:00", 60),
+        ("t,timezone,x|2024-06-12 10:00,Europe/London,1", "06-12 09:00", 60),
         ("sep=;|t;x|2024-06-12 00:00;1", "06-11 22:00", 60),
         ('"t,""x"""|"2024-06-12 00:00,""1"""|"2024-06-12 01:00,""2"""', "06-11 22:00", 60),
         ("t,x|2024-06-12 00:00,1|t,x|# a remark|Sum,1|2024-06-12 01:00,2", "06-11 22:00", 60),
@@ -120,9 +134,7 @@ def test_publishers_exports(name):
 )
 def test_times(tmp_path, text, first, minutes):
     found = read(tmp_path, text)
-    assert list(found) == list(range(1, len(found) + 1)) and found.iloc[-1] == int(
-        re.findall(r"[,;\"](\d)\b", text)[-1]
-    )
+    assert list(found) == list(range(1, int(max(re.findall(r'[,;"](\d)"*(?=\||$|,2024)', text))) + 1))
     assert list(found.index) == list(
         pd.date_range(f"2024-{first}Z", periods=len(found), freq=f"{minutes}min")
     )
@@ -142,6 +154,12 @@ def test_numbered_hours(tmp_path, day, hours, first):
     assert list(found.items()) == list(
         zip(pd.date_range(first, periods=len(hours), freq="h"), range(25), strict=False)
     )
+
+
+def test_marks_are_not_taken_from_a_delimiter_or_a_code(tmp_path):
+    assert list(read(tmp_path, "x|1.230|987|1.045")) == [1230, 987, 1045]
+    with pytest.raises(testbed.InputError, match="`decimal"):
+        read(tmp_path, "t;code;x|12.06.2024 10:00;1.29;1.234|12.06.2024 11:00;1.29;987")
 
 
 def test_a_row_for_each_day(tmp_path):

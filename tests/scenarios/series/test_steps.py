@@ -105,7 +105,20 @@ def test_a_clock_without_summer_time_gives_itself_away(tmp_path):
         ("PV [MWh] Original", {}, "kW", 16000),
         ("ConsumptionkWh", {}, "kW", 16),
         ("Energy \uff08K Wh\uff09", {}, "kW", 16),
-        ("PV 5 MW", {}, "kW", 8),
+        ("PV 5 kW", {}, "kW", 8),
+        ("PV5MW", {}, "kW", 8),
+        ("PV1 kWh", {}, "kW", 16),
+        ("1.8.0 kWh", {}, "kW", 16),
+        ("Verbrauch/kWh", {}, "kW", 16),
+        ("KWH/hh (per half hour)", {}, "kW", 16),
+        ("E [kW·h/30 Min.]", {}, "kW", 16),
+        ("Output (MWe)", {}, "kW", 8000),
+        ("P (Watt)", {}, "kW", 0.008),
+        ("load_p_mw", {}, "kW", 8000),
+        ("P / MW", {}, "kW", 8000),
+        ("Phase C kW", {}, "kW", 8),
+        ("Roof W side", {}, "kW", 8),
+        ("Preis 2024 ct/kWh", {}, "EUR/kWh", 0.08),
         ("PV (5 MW)", {}, "kW", 8),
         ("share [%]", {}, "a factor", 0.08),
         ("Price [EUR/MWh]", {"scale": 0.001}, "EUR/kWh", 0.008),
@@ -134,6 +147,56 @@ def test_a_unit_may_stand_in_a_column_or_a_title(tmp_path):
 def test_a_unit_that_does_not_fit_is_refused(tmp_path, unit, target):
     with pytest.raises(InputError, match=rf"is in {unit} \(from the header\), which cannot.*`scale`"):
         read(tmp_path, rows(96, 15), header=f"time,x [{unit}]", target=target)
+
+
+@pytest.mark.parametrize(
+    ("header", "target"),
+    [
+        ("time,Meter 1 kWh", "kW"),
+        ("time,Pris (kr/kWh)", "EUR/kWh"),
+        ("time,Price (GBP)", "EUR/kWh"),
+        ("Leistung in kW und Arbeit in kWh\ntime,x", "kW"),
+    ],
+)
+def test_a_doubtful_unit_is_not_passed_over(tmp_path, header, target):
+    with pytest.raises(InputError, match="cannot be converted"):
+        read(tmp_path, rows(96, 15), header=header, target=target)
+
+
+def test_only_a_columns_own_unit_counts(tmp_path):
+    lines = [f"{line},kWh,40,kW" for line in rows(96, 15)]
+    assert read(tmp_path, lines, header="time,E,Unit,P,Unit", column="P") == [40] * 96
+    assert read(tmp_path, [*rows(96, 15), "Summe in kWh"])[1] == 1
+    assert read(tmp_path, rows(96, 15), header=",kWh\ntime,x")[1] == 4
+    assert read(tmp_path, rows(96, 15), header="Anlage,Dach kW\nZeit,kWh")[1] == 4
+    lines = [f"{line},{unit}" for line in rows(96, 15) for unit in ("kWh", "kVArh")]
+    assert read(tmp_path, lines, header="time,x,Unit", where={"Unit": "kWh"})[1] == 4
+
+
+def test_blocks_of_rows_each_have_their_repeated_hour(tmp_path):
+    hours = [0, 1, 2, *range(2, 24)]
+    lines = [f"2024-10-27 {hour:02}:00,{base + k}" for base in (0, 100) for k, hour in enumerate(hours)]
+    assert read(tmp_path, lines, AUTUMN, duplicates="sum") == held(100 + 2 * np.arange(25))
+
+
+def test_rows_last_as_long_as_their_end_says(tmp_path):
+    tariff = ["00:00,06:30,1", "06:30,22:00,3", "22:00,24:00,2"]
+    assert read(tmp_path, tariff, header="from,to,x", typical_day=True) == [1] * 26 + [3] * 62 + [2] * 8
+    blocks = [f"27.10.2024,{hour}:00,{hour + 4}:00,20" for hour in range(0, 24, 4)]
+    assert read(tmp_path, blocks, AUTUMN, header="day,from,to,kWh", stamps="end") == [4] * 20 + [5] * 80
+    with pytest.raises(InputError, match=r"gap for 240 minutes"):
+        read(tmp_path, without(blocks, 2, 3), AUTUMN, header="day,from,to,kWh")
+
+
+@pytest.mark.parametrize(
+    ("header", "keys"), [("time,kWh", {}), ("Zeit bis,kWh", {}), ("t,kWh", {"stamps": "end"})]
+)
+def test_a_register_is_read_at_its_stamp(tmp_path, header, keys):
+    times = [line.split(",")[0] for line in rows(27, 60, "2024-06-11T21:00Z")]
+    lines = [f"{time},{24 * (k > 2)}" for k, time in enumerate(times)]
+    assert read(tmp_path, lines, header=header, cumulative=True, **keys) == held([0, 24] + [0] * 22)
+    bridged = read(tmp_path, without(lines, 3, 4), header=header, cumulative=True, gaps="interpolate", **keys)
+    assert bridged == held([0, 12, 12] + [0] * 21)
 
 
 def test_a_register_is_differenced_on_request(tmp_path):
@@ -217,6 +280,11 @@ def test_rows_without_times_are_the_steps(tmp_path):
         ([str(k) for k in range(24)], {"header": "x"}, "no times and 24 rows, but the day has 96 steps"),
         ([f"{96 - k},1" for k in range(96)], {"header": "step,x"}, "line 3: column 'step' does not count up"),
         ([f"day 12 at {k // 4}:{k % 4}0,1" for k in range(96)], {}, "line 2: 'day 12 at 0:00' is not a time"),
+        (
+            [f"{k},1" for k in range(25) if k != 3],
+            {"header": "hour,x", "typical_day": True},
+            "line 5: column 'hour' does not count up evenly",
+        ),
         ([], {}, "no rows of data"),
     ],
 )
