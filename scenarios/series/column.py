@@ -131,6 +131,8 @@ class Column:
             return Conversion(
                 scale, keys.offset, False, after + unused or f"no unit stated, taken as {target}"
             )
+        if unit.kind == "unclear":
+            raise InputError(f"{self.place}: column {self.name!r} may be in {unit.text}. Give its `unit`.")
         origin = "as given" if keys.unit else "from the header"
         if (factor := unit.factor_to(target)) is None:
             raise InputError(

@@ -28,6 +28,7 @@ class Times:
     columns: set[int]
     zone_labels: list[str]  # what the file says that may name its zone, the surest first
     side: str | None  # `start` or `end` of the interval, if the file says; `both` if it gives the whole
+    apart: bool = False  # the date and the time of day have a column each
     counted: bool = False  # the time of day is counted from midnight, whatever the clocks do
 
 
@@ -86,7 +87,7 @@ class _Reader:
         elif side != "end" and (end := self.best("moment", "clock", side="end")) is not None:
             stamps, side = replace(stamps, end_clock_s=self.end_clocks_s(end)), "both"
         labels = ["UTC"] * bool(_PVGIS.fullmatch(texts[0])) + self.zone_labels(parts)
-        times = Times(stamps, {*parts, *table.forms}, labels, side)
+        times = Times(stamps, {*parts, *table.forms}, labels, side, None not in (day, clock))
         return self.with_count(times) if form == "date" and clock is None else times
 
     def zone_labels(self, columns: list[int]) -> list[str]:

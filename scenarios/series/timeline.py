@@ -11,7 +11,7 @@ from scenarios.series.keys import DataSource
 from scenarios.series.stamps import Where
 from scenarios.series.steps import row_lengths_s, usual_interval_s
 from scenarios.series.time_columns import Times
-from scenarios.series.zones import DAY_S, localise, zone_named, zones_meant
+from scenarios.series.zones import DAY_S, localise, shown, zone_named, zones_meant
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def build_timeline(
         warnings = wall.doubts(placed, given, assumed)
         if (long := stated_s > 3600).any():  # the clocks may change within these
             stated_s[long] = localise((wall_s + stated_s)[long], placed.zone)[0] - placed.utc_s[long]
-    if side == "end" and dated and wall_s.min() % DAY_S == 0 and wall_s.max() % DAY_S >= DAY_S - 3600:
+    if side == "end" and times.apart and wall_s.min() % DAY_S == 0 and wall_s.max() % DAY_S >= DAY_S - 3600:
         warnings.append(
             "its 00:00 is read as the end of the day before. If it ends its own date, write 24:00."
         )
@@ -83,9 +83,16 @@ def build_timeline(
     order = np.argsort(placed.utc_s, kind="stable")
     if source.interval_min:
         stated_s = np.full(len(rows), 60.0 * source.interval_min)
+    starts_s, ends_s = _intervals(placed.utc_s[order], stated_s[order], side, placed.zone)
+    if (sparse := _sparse(ends_s - starts_s) & np.isnan(stated_s[order])).any():
+        warnings.append(
+            f"from {shown(starts_s[sparse][0], placed.zone)} its rows are further apart for a while, and are "
+            "read as longer intervals. If rows are missing there, give `interval_min`."
+        )
     return Timeline(
         rows[order],
-        *_intervals(placed.utc_s[order], stated_s[order], side, placed.zone),
+        starts_s,
+        ends_s,
         placed.skipped[order],
         placed.repeated[order],
         placed.zone,
@@ -177,6 +184,12 @@ def _only_fit(choices: list[_Placed], where: Where) -> _Placed:
             f"Say which with `timezone: {last.zone}` or `timezone: {first.zone}`."
         )
     return min(reversed(choices), key=lambda placed: placed.oddities)
+
+
+def _sparse(lengths_s: Floats) -> Bools:
+    """The rows that are longer than some before and some after them."""
+    before, after = np.minimum.accumulate(lengths_s), np.minimum.accumulate(lengths_s[::-1])[::-1]
+    return (lengths_s > np.maximum(before, after)) & (lengths_s <= 3600)
 
 
 def _intervals(times_s: Floats, stated_s: Floats, side: str, zone: tzinfo) -> tuple[Floats, Floats]:

@@ -32,7 +32,7 @@ _RATING = re.compile(r"(?<![\w.])\d+(?:[.,]\d+)? $")
 @dataclass(frozen=True)
 class Unit:
     text: str
-    kind: Literal["power", "energy", "price", "share", "other"]
+    kind: Literal["power", "energy", "price", "share", "other", "unclear"]
     factor: float = 1.0  # to kW, kWh, EUR/kWh or a fraction
 
     def factor_to(self, target: Target) -> float | None:
@@ -94,16 +94,16 @@ def _mentioned(text: str, bracketed: bool) -> Unit | None:
         if a_word or before[-1:].isdigit() or (rated and bracketed):
             continue
         if rated and (unit.kind, unit.factor) != ("power", 1):
-            unit = Unit(f"{unit.text}, unless that is a rating", "other")
+            unit = Unit(f"{unit.text}, or that may be a rating", "unclear")
         found.append(unit)
     return one_unit(found)
 
 
 def one_unit(units: Iterable[Unit]) -> Unit | None:
-    """Several that differ are a unit that cannot be converted."""
+    """Several that differ leave the unit unclear."""
     distinct = list({(unit.kind, unit.factor): unit for unit in units}.values())
     if len(distinct) > 1:
-        return Unit(" or ".join(unit.text for unit in distinct), "other")
+        return Unit(" or ".join(unit.text for unit in distinct), "unclear")
     return distinct[0] if distinct else None
 
 

@@ -54,7 +54,7 @@ def zones_meant(label: str, local: tzinfo | None) -> list[tzinfo]:
         return [ZoneInfo(named)] if named else []
     first, second = match[1] or match[0], match[2]
     pair = next((pair for pair in _PAIRS if first in pair[:2]), None)
-    if pair and second in pair[:2]:
+    if pair and {first, second} == set(pair[:2]):
         return [ZoneInfo(pair[3])]
     if first in ("UTC", "GMT"):
         return [UTC]

@@ -60,6 +60,13 @@ def test_the_resolution_may_change(tmp_path):
     assert energy == held(range(12)) + [4 * k for k in range(48)]
 
 
+def test_a_sparse_stretch_may_be_a_gap(tmp_path):
+    lines = rows(96, 15)
+    lines[40:60] = lines[40:60:2]
+    assert "from 2024-06-12T10:00+02:00 its rows are further apart" in reading(tmp_path, lines).warnings[0]
+    assert read(tmp_path, lines, interval_min=15, gaps="zero")[40:43] == [40, 0, 42]
+
+
 def test_a_value_a_day_lasts_the_local_day(tmp_path):
     lines = ["2024-10-26,24", "2024-10-27,50"]
     assert read(tmp_path, lines, date(2024, 10, 26), days=2, unit="kWh") == [1] * 96 + [2] * 100
@@ -159,7 +166,7 @@ def test_a_unit_that_does_not_fit_is_refused(tmp_path, unit, target):
     ],
 )
 def test_a_doubtful_unit_is_not_passed_over(tmp_path, header, target):
-    with pytest.raises(InputError, match="cannot be converted"):
+    with pytest.raises(InputError, match=r"`unit`"):
         read(tmp_path, rows(96, 15), header=header, target=target)
 
 
