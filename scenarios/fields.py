@@ -25,9 +25,12 @@ def _name(value: str) -> str:
 
 def iso_date(value: object) -> object:
     try:
-        return date.fromisoformat(value) if isinstance(value, str) else value
+        day = date.fromisoformat(value) if isinstance(value, str) else value
     except ValueError:
         raise ValueError("must be a date, written as 2024-06-12") from None
+    if isinstance(day, date) and not 1970 <= day.year < 2200:
+        raise ValueError("must be from 1970 to 2199")
+    return day
 
 
 zone_names = cache(available_timezones)  # it opens hundreds of files

@@ -56,14 +56,8 @@ Series = Annotated[
 ]
 
 
-def _in_range(day: date) -> date:
-    if not 1970 <= day.year < 2200:
-        raise ValueError("must be from 1970 to 2199")
-    return day
-
-
 class TimeSpec(Spec):
-    start: Annotated[date, BeforeValidator(iso_date), AfterValidator(_in_range)]
+    start: Annotated[date, BeforeValidator(iso_date)]
     timezone: Annotated[str, AfterValidator(known_zone)]
     days: Annotated[int, Field(ge=1, le=366)] = 1
 

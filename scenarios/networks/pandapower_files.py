@@ -102,7 +102,8 @@ def _check_cells(table: str, column: str, kind: str, cells: Iterable[tuple[Any, 
 def from_json(text: str) -> pp.pandapowerNet:
     """`text` must have been vetted."""
     try:
-        net = pp.from_json_string(text, convert=True)
+        if isinstance(net := pp.from_json_string(text), pp.pandapowerNet):
+            pp.convert_format(net)
     except Exception as error:  # pandapower raises whatever its decoder runs into
         raise InputError(f"{_NOT_A_NETWORK}: {error}") from None
     if not isinstance(net, pp.pandapowerNet):

@@ -30,6 +30,7 @@ def edit(path, old, new):
         ("time.timezone", "Europe/Roma", "Did you mean 'Europe/Rome'?"),
         ("time", {"start": "2011-12-30", "timezone": "Pacific/Apia"}, "the time zone skipped this day"),
         ("microgrids.0.generators.0.s_max_kva", 1e200, "must be less than or equal to 1000000"),
+        ("market.buy_price", {"file": "a.csv", "typical_day": "9999-12-31"}, "must be from 1970 to 2199"),
         ("time.days", 0, "time.days = 0: must be greater than or equal to 1"),
         ("forecast_error.load", {"bias": 0.1}, "load.std: this key is required, unless resample is given"),
         ("forecast_error.wind", {"std": 0, "skill": 0.5}, "skill = 0.5: needs a std above 0"),
