@@ -24,7 +24,8 @@ def read_bytes(path: Path, most_mb: int = MOST_MB) -> bytes:
     most = most_mb * 10**6
     try:
         with path.open("rb") as file:
-            if path.stat().st_size <= most and len(data := file.read(most + 1)) <= most:
+            size = path.stat().st_size  # a pipe or device has none, and may never end
+            if size <= most and len(data := file.read(-1 if size else most + 1)) <= most:
                 return data
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
