@@ -104,9 +104,8 @@ def _belongs(sheet: Sheet, k: int, anchor: int, above: list[list[Cell]]) -> bool
     text = text_of(cell_at(row, anchor))
     if row in above or text_of(row[0]).startswith("#"):
         return False
-    return (len(row) > 1 and not (re.fullmatch(r"[^\W\d][^\d]*", text) and _has_number(row, anchor))) or text[
-        :1
-    ].isdigit()
+    total = re.fullmatch(r"[^\W\d][^\d]*", text) and _has_number(row, anchor)
+    return text[:1].isdigit() or (len(row) > 1 and not total)
 
 
 def _forms(rows: Sequence[list[Cell]]) -> dict[int, Form]:
@@ -132,6 +131,7 @@ def _header(
     )
 
     def rank(k: int) -> tuple[bool, bool, int, int]:
+        """The last line that names the time; else the fullest that is neither units nor a dated title."""
         line, filled = lines[k], sum(map(bool, lines[k][:width]))
         timed = any(names_a_time(line[at]) for at in forms if at < len(line)) and not any(map(form_of, line))
         whole = filled >= min(width, max(2, width // 2))

@@ -23,7 +23,7 @@ class Timeline:
     ends_s: Floats
     skipped: Bools  # the row is at a time that the clocks skipped
     repeated: Bools  # or at one that they repeated, and does not say which
-    zone: tzinfo | None  # of its wall clock
+    zone: tzinfo | None  # of its wall clock, or else the one for messages and typical days
     dated: bool  # if not, it has times of day alone, and they are put on 1 January 1970 in UTC
     assumed: bool  # nothing says that this is the zone
     closing: bool = False  # a register's reading in a row is that at its end
