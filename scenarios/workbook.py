@@ -14,7 +14,7 @@ from scenarios.errors import InputError
 
 _ZIP, _OLD = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MOST_UNPACKED_MB = 1000
-_MOST_CELLS = 50_000_000
+MOST_CELLS = 50_000_000
 _FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
@@ -49,8 +49,8 @@ def _check_size(archive: zipfile.ZipFile, path: Path) -> None:
         if name.endswith(".xml") and (cells := _FILLED.findall(archive.read(name))):
             letters = max({column for column, _ in cells}, key=lambda column: (len(column), column))
             width = sum(26**k * (letter - 64) for k, letter in enumerate(reversed(letters)))
-            if width * (height := max(int(row) for _, row in cells)) > _MOST_CELLS:
+            if width * (height := max(int(row) for _, row in cells)) > MOST_CELLS:
                 raise InputError(
                     f"{path} has a sheet that reaches to {letters.decode()}{height}, beyond the limit of "
-                    f"{_MOST_CELLS:,} cells."
+                    f"{MOST_CELLS:,} cells."
                 )

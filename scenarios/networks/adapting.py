@@ -5,6 +5,7 @@ import pandas as pd
 from pandapower.topology import connected_component, create_nxgraph
 
 from scenarios.errors import InputError, suggestion
+from scenarios.networks.checks import bus_columns, element_tables
 
 ON_A_BUS = "ext_grid", "gen", "load", "sgen", "shunt", "storage"
 
@@ -25,12 +26,11 @@ def keep_part(net: pp.pandapowerNet, slack: str, names: pd.Series) -> str:
     away = ~net.bus.index.isin(connected_component(graph, bus) if bus in graph else ())
     gone = set(net.bus.index[away])
     counts = [f"{len(gone)} buses"]
-    for table, rows in net.items():
-        if isinstance(rows, pd.DataFrame) and "in_service" in rows and not table.startswith(("_", "res_")):
-            ends = rows.filter(regex="^((from|to|hv|mv|lv)_)?bus$")
-            if len(ends.columns) and (cut := rows.in_service & ends.isin(gone).all(axis=1)).any():
-                rows.loc[cut, "in_service"] = False
-                counts += [f"{cut.sum()} {table}"] * (table in ON_A_BUS)
+    for table, rows in element_tables(net):
+        ends = bus_columns(rows)
+        if len(ends.columns) and (cut := rows.in_service & ends.isin(gone).all(axis=1)).any():
+            rows.loc[cut, "in_service"] = False
+            counts += [f"{cut.sum()} {table}"] * (table in ON_A_BUS)
     return f"left out, as not fed from bus {slack}: {', '.join(counts)}" if gone else ""
 
 

@@ -33,6 +33,16 @@ _TEXT_COLUMNS = {"name", "type", "et"}
 _FLAGS = {"in_service", "closed", "slack"}
 
 
+def element_tables(net: pp.pandapowerNet) -> Iterator[tuple[str, pd.DataFrame]]:
+    for table, rows in net.items():
+        if isinstance(rows, pd.DataFrame) and "in_service" in rows and not table.startswith(("_", "res_")):
+            yield table, rows
+
+
+def bus_columns(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.filter(regex="^((from|to|hv|mv|lv)_)?bus$")
+
+
 def refuse(problems: Iterator[str]) -> None:
     if found := list(problems):
         raise InputError("\n".join(found))
@@ -73,7 +83,7 @@ def settle_types(net: pp.pandapowerNet) -> None:
 
 def dangling(net: pp.pandapowerNet) -> Iterator[str]:
     for table in sorted({*_COLUMNS, "impedance"}):
-        ends = net[table].filter(regex="^((from|to|hv|mv|lv)_)?bus$")
+        ends = bus_columns(net[table])
         lost = ~ends.isin(list(net.bus.index)).all(axis=1)
         yield from naming(net, table, lost, "refers to a bus that does not exist")
     kinds = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
@@ -87,11 +97,8 @@ def dangling(net: pp.pandapowerNet) -> Iterator[str]:
 
 def unmodelled(net: pp.pandapowerNet, bus_names: pd.Series, profiled: bool) -> Iterator[str]:
     """`profiled` says that the network has profiles, which its storage may follow."""
-    for table, rows in net.items():
-        elements = (
-            isinstance(rows, pd.DataFrame) and "in_service" in rows and not table.startswith(("_", "res_"))
-        )
-        if elements and table not in _MODELLED:
+    for table, rows in element_tables(net):
+        if table not in _MODELLED:
             used = rows.in_service.astype(bool)
             problem = "this kind of element is not modelled. Remove it or take it out of service"
             if table == "gen":

@@ -13,12 +13,11 @@ from scenarios.errors import InputError
 from scenarios.series.numbers import Cell, is_number
 from scenarios.series.stamps import TIME_LIKE, form_of
 from scenarios.text import WESTERN, decode, unicode_encoding
-from scenarios.workbook import is_workbook, open_workbook
+from scenarios.workbook import MOST_CELLS, is_workbook, open_workbook
 
 Item = TypeVar("Item")
 _DELIMITERS = "\t;|,"
 _MOST_ROWS = 5_000_000
-_MOST_CELLS = 50_000_000
 _PROTECTED = re.compile(r'="(.*)"|\'(\d.*)')  # how exports keep a spreadsheet from converting a cell
 
 
@@ -79,8 +78,8 @@ def _split(place: str, text: str) -> Sheet:
     if declared := re.fullmatch(r'"?sep=([;,|\t])"?\W*', lines[0], re.IGNORECASE):
         text = text[len(lines[0]) :]
     delimiter = declared[1] if declared else _delimiter([line for line in lines if line.strip()])
-    if text.count(delimiter) > _MOST_CELLS:
-        raise InputError(f"{place} has more than the limit of {_MOST_CELLS:,} cells.")
+    if text.count(delimiter) > MOST_CELLS:
+        raise InputError(f"{place} has more than the limit of {MOST_CELLS:,} cells.")
     return _sheet(place, _records(place, text, delimiter), delimiter)
 
 

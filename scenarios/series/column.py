@@ -70,8 +70,8 @@ class Column:
         return f"{self.table.sheet.where(row)}: column {self.name!r}"
 
     def numbers(self, rows: Ints) -> Floats:
-        cells, decimal = self.table.cells(self.at), self.source.decimal or self.table.decimal_mark(self.at)
-        return read_numbers([cells[row] for row in rows.tolist()], decimal, lambda k: self.where(rows[k]))
+        decimal = self.source.decimal or self.table.decimal_mark(self.at)
+        return read_numbers(self.table.cells(self.at, rows), decimal, lambda k: self.where(rows[k]))
 
     def read(self, line: Timeline, which: Bools | Ints | slice = slice(None)) -> Intervals:
         """These entries of the timeline, with one value for each time. Faults elsewhere do not matter."""

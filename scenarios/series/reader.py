@@ -6,7 +6,7 @@ from datetime import date, datetime, time, timedelta, tzinfo
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.clock import STEP_MIN, STEP_S, Clock
+from scenarios.clock import STEP_S, Clock
 from scenarios.errors import InputError
 from scenarios.series.column import Column, Intervals
 from scenarios.series.coverage import Covered, Span, cover
@@ -49,8 +49,7 @@ def read_series(
         line = replace(line, starts_s=line.ends_s, ends_s=_next_readings_s(line.ends_s))
     if series.typical_day:
         covered = cover(column, line, series, conversion, _typical_day(file, line, series.typical_day))
-        local = [moment.astimezone(line.zone) for moment in clock.times]
-        values = covered.values[[(60 * moment.hour + moment.minute) // STEP_MIN for moment in local]]
+        values = covered.values[Clock(tuple(moment.astimezone(line.zone) for moment in clock.times)).quarters]
     elif line.dated:
         start = clock.times[0]
         span = Span(

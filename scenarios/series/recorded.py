@@ -78,13 +78,9 @@ def read_issues(
 def _issued_s(file: DataFile, line: Timeline) -> Floats:
     """For each entry of the timeline. In the repeated hour it is the later time, to be safe."""
     assert file.times is not None and line.zone is not None
-    texts, order = (
-        file.table.texts(file.table.position(ISSUED)),
-        file.source.date_order or file.times.stamps.date_order,
-    )
-    stamps = read_stamps(
-        [texts[row] for row in line.rows], order, lambda k: file.table.sheet.where(line.rows[k])
-    )
+    texts = file.table.texts(file.table.position(ISSUED), line.rows)
+    order = file.source.date_order or file.times.stamps.date_order
+    stamps = read_stamps(texts, order, lambda k: file.table.sheet.where(line.rows[k]))
     if np.isnan(stamps.day).any() or np.isnan(stamps.clock_s).all():
         raise InputError(f"{file.place}: the column {ISSUED!r} must give both a date and a time of day.")
     wall_s, offsets_s = DAY_S * stamps.day + np.nan_to_num(stamps.clock_s), stamps.offset_s

@@ -37,11 +37,13 @@ class Table:
     footers: list[str]
     _marks: dict[int, str] = field(default_factory=dict)
 
-    def cells(self, at: int) -> list[Cell]:
-        return [row[at] if at < len(row) else "" for row in self.sheet.rows]
+    def cells(self, at: int, rows: Ints | None = None) -> list[Cell]:
+        """Of these rows, or of all."""
+        every = self.sheet.rows
+        return [cell_at(row, at) for row in (every if rows is None else (every[k] for k in rows.tolist()))]
 
-    def texts(self, at: int) -> list[str]:
-        return [text_of(cell) for cell in self.cells(at)]
+    def texts(self, at: int, rows: Ints | None = None) -> list[str]:
+        return [text_of(cell) for cell in self.cells(at, rows)]
 
     def some(self, at: int) -> list[Cell]:
         """A sample of a column's cells that hold something."""
@@ -77,10 +79,9 @@ class Table:
         """From the header, a column of units, or a line like `P: power (W)` or `Load in MW`."""
         if found := next(filter(None, map(unit_in, self.labels[at])), None):
             return found
-        if (beside := self._unit_column(at)) is not None:
-            texts = self.texts(beside)
-            if named := set(texts if rows is None else (texts[row] for row in rows)) - {""}:
-                return one_unit(filter(None, (unit_in(f"[{text}]") for text in sorted(named))))
+        beside = self._unit_column(at)
+        if beside is not None and (named := set(self.texts(beside, rows)) - {""}):
+            return one_unit(filter(None, (unit_in(f"[{text}]") for text in sorted(named))))
         legend = re.compile(rf"#? ?(?:{re.escape(self.names[at])} ?:|(?:{_UNIT})\b ?:?) ?(.*)", re.IGNORECASE)
         own = (match[1] for note in (*self.titles, *self.footers) if (match := legend.fullmatch(note)))
         general = (text for title in self.titles for text in re.findall(r" in ([^ ,;)]+)(?! ?:? ?\d)", title))

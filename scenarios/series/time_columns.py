@@ -44,8 +44,7 @@ class _Reader:
         self.where: Where = lambda row: table.sheet.where(rows[row])
 
     def texts(self, at: int) -> list[str]:
-        cells = self.table.cells(at)
-        return [text_of(cells[row]) for row in self.rows.tolist()]
+        return self.table.texts(at, self.rows)
 
     def side(self, at: int) -> str | None:
         return side_of(self.table.names[at])
@@ -121,23 +120,15 @@ class _Reader:
         return np.nan_to_num(ends.clock_s)
 
     def numbers(self, at: int) -> Floats:
-        cells = [cell.replace(",", ".") if isinstance(cell, str) else cell for cell in self.table.cells(at)]
-        values = read_numbers([cells[row] for row in self.rows], "point", self.where)
+        cells = [c.replace(",", ".") if isinstance(c, str) else c for c in self.table.cells(at, self.rows)]
+        values = read_numbers(cells, "point", self.where)
         if (lacking := np.isnan(values)).any():
             raise not_a_time(self.where(int(lacking.argmax())), "")
         return values
 
-    def named(self, pattern: re.Pattern[str]) -> int | None:
-        """The first column of numbers with such a name."""
-        for at, words in enumerate(self.words):
-            numeric = (some := self.table.some(at)) and all(map(is_number, some))
-            if numeric and at not in self.table.forms and pattern.search(words) and not self.table.unit(at):
-                return at
-        return None
-
     def with_count(self, times: Times) -> Times:
         """A date beside the number of the hour, half hour or quarter of an hour, or beside HHMM."""
-        if (at := self.named(COUNT)) is None:
+        if (at := counting_column(self.table)) is None:
             return times
         count, day = self.numbers(at), times.stamps.day
         labels = self.table.labels[at] + times.zone_labels
@@ -179,7 +170,7 @@ class _Reader:
             stamps = replace(times.stamps, clock_s=clock_s)
             parts += found[3][0], found[4][0]
             return Times(stamps, set(parts), self.zone_labels(parts), None)
-        if (at := self.named(TIME) if chosen is None else chosen) is None:
+        if (at := _numbers_named(self.table, TIME) if chosen is None else chosen) is None:
             return None
         values = self.numbers(at)
         if (values > 10_000).all() and (values < 100_000).all():
@@ -195,9 +186,17 @@ class _Reader:
 
 
 def counting_column(table: Table) -> int | None:
-    """In a table without times, a column that numbers the rows."""
-    reader = _Reader(table, np.arange(len(table.sheet.rows)), DataSource(file="-"))
-    return reader.named(COUNT)
+    """A column that numbers the hours or steps."""
+    return _numbers_named(table, COUNT)
+
+
+def _numbers_named(table: Table, pattern: re.Pattern[str]) -> int | None:
+    """The first column of numbers with such a name."""
+    for at, name in enumerate(table.names):
+        numeric = (some := table.some(at)) and all(map(is_number, some))
+        if numeric and at not in table.forms and pattern.search(words_of(name)) and not table.unit(at):
+            return at
+    return None
 
 
 def _carried_down(texts: list[str]) -> list[str]:
