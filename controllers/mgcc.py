@@ -42,6 +42,7 @@ class Journal:
     adopted: dict[str, Schedule] = field(default_factory=dict)  # by stage
     events: list[Event] = field(default_factory=list)
     alone: Schedule | None = None  # its day if it traded alone
+    bid_costs_eur: list[float] = field(default_factory=list)  # of its units, in each round a day ahead
 
 
 class Mgcc:
@@ -119,7 +120,10 @@ class Mgcc:
         model = self._bidding.model
         if not self._bidding.solve(request.terms):
             return Failure(NO_SCHEDULE)
-        self.take_dispatch(model.units.solution_kw())
+        self.take_dispatch(unit_kw := model.units.solution_kw())
+        self.journal.bid_costs_eur.append(
+            self.microgrid.fuel_cost_eur(unit_kw) + self.microgrid.battery_cost_eur(unit_kw)
+        )
         return Offer(*model.offer_kw.value)
 
     def _track(self, request: Track | Bid) -> Offer:

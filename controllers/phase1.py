@@ -21,9 +21,10 @@ MAX_INTRADAY_ROUNDS = 150
 
 @dataclass(frozen=True)
 class Round:
-    """A round's prices (rows energy, up and down reserve, in EUR/kWh), and how far its offers missed."""
+    """A round's prices (rows energy, up and down reserve, in EUR/kWh), and what its offers came to."""
 
     prices: Floats
+    offered_kw: Floats  # by all microgrids together, with the same rows
     residual_kw: float
     price_residual: float
 
@@ -105,8 +106,8 @@ def _bargain(admm: Admm, orders: Sequence[Order | None], max_rounds: int) -> Dia
             Bid(admm.round + 1, coupling.price_scale, terms, order)
             for terms, order in zip(admm.terms(), orders, strict=True)
         ]
-        admm.update(np.array([[offer.p_kw, offer.up_kw, offer.down_kw] for offer in offers]))
-        rounds.append(Round(prices, admm.residual_kw, admm.price_residual))
+        admm.update(offers_kw := np.array([[offer.p_kw, offer.up_kw, offer.down_kw] for offer in offers]))
+        rounds.append(Round(prices, offers_kw.sum(axis=0), admm.residual_kw, admm.price_residual))
         if admm.residual_kw < priorities.TOLERANCE_KW and np.any(prices[1:] >= coupling.top[1:]):
             # No price buys the minimum reserve.
             return Agreement(prices, perf_counter() - began, tuple(rounds))

@@ -132,7 +132,7 @@ class _Assembler:
         (low, high), oltc = self.spec.network.voltage_limits_pu, self.spec.network.oltc
         if oltc is None:
             return Limits(low, high)
-        return Limits(low, high, oltc.step_percent / 100, int(oltc.max_percent / oltc.step_percent + 1e-9))
+        return Limits(low, high, oltc.step_percent / 100, oltc.max_tap)
 
     def microgrid(self, spec: MicrogridSpec, key: Key) -> Microgrid:
         for k, plant in enumerate(spec.renewables):

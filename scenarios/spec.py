@@ -66,6 +66,10 @@ class Oltc(Spec):
     step_percent: Annotated[float, Field(ge=0.1)]
     max_percent: Annotated[float, Field(ge=0, le=50)]
 
+    @property
+    def max_tap(self) -> int:
+        return int(self.max_percent / self.step_percent + 1e-9)
+
 
 class NetworkSpec(NetworkSource):
     voltage_limits_pu: Annotated[list[Annotated[float, Field(gt=0, le=2)]], AfterValidator(ordered)]

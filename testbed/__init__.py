@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from scenarios.scenario import Scenario
     from testbed.api import check, load, plan, run
     from testbed.calibration import calibrate
+    from testbed.reports.api import compare, report
+    from testbed.reports.report import Report
+    from testbed.reproduction.api import paper
     from testbed.results import Results, open_results
     from testbed.series import read_series
     from testbed.studies.api import study
@@ -29,18 +32,22 @@ if TYPE_CHECKING:
 __all__ = [
     "InfeasibleError",
     "InputError",
+    "Report",
     "Results",
     "Scenario",
     "Study",
     "calibrate",
     "check",
+    "compare",
     "list_scenarios",
     "load",
     "new",
     "open_results",
     "open_study",
+    "paper",
     "plan",
     "read_series",
+    "report",
     "run",
     "study",
 ]
@@ -48,15 +55,19 @@ __all__ = [
 _HOMES = {
     "InfeasibleError": "controllers.errors",
     "InputError": "scenarios.errors",
+    "Report": "testbed.reports.report",
     "Results": "testbed.results",
     "Scenario": "scenarios.scenario",
     "Study": "testbed.studies.findings",
     "calibrate": "testbed.calibration",
+    "compare": "testbed.reports.api",
     "list_scenarios": "scenarios.library",
     "new": "scenarios.library",
     "open_results": "testbed.results",
     "open_study": "testbed.studies.findings",
+    "paper": "testbed.reproduction.api",
     "read_series": "testbed.series",
+    "report": "testbed.reports.api",
     "study": "testbed.studies.api",
 }
 

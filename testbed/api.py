@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from scenarios.loader import load_scenario
+from scenarios.networks import topology
 from scenarios.scenario import Scenario
 from scenarios.snapshot import snapshot
 from testbed.days import go_through
@@ -76,7 +77,8 @@ def _execute(scenario: Scenario, lived: bool, out: str | Path | None, progress: 
     summary = summarise(scenario, figures)
     for caution in cautions(summary):
         warnings.warn(caution, RuntimeWarning, stacklevel=3)
-    results = Results(summary=summary, _inputs=snapshot(scenario), **join_days(tables))
+    network = {"nodes": topology.nodes(scenario.network), "links": topology.links(scenario.network)}
+    results = Results(summary=summary, _inputs=snapshot(scenario), **network, **join_days(tables))
     if out is not None:
         results.save(out)
     return results

@@ -39,7 +39,12 @@ _set = click.option(
     "--set", "overrides", metavar="KEY=VALUE", multiple=True, callback=arguments.overrides,
     help="Override a scenario key, such as forecast_error.load.std=0.2. May be repeated.",
 )  # fmt: skip
-_no_report = click.option("--no-report", is_flag=True, help="Do not draw the overview figure.")
+_no_report = click.option("--no-report", is_flag=True, help="Do not write report.html.")
+_figures = click.option("--figures", metavar="DIR", type=Path, help="Also save every chart in this folder.")
+_format = click.option(
+    "--format", type=click.Choice(["png", "svg", "pdf"]), multiple=True,
+    help="Of the saved charts. May be repeated.  [default: png]",
+)  # fmt: skip
 
 
 @click.group(cls=_Program, context_settings={"help_option_names": ["-h", "--help"]})
@@ -124,11 +129,46 @@ def study(scenario: str, out: Path, **options: Any) -> None:
     except KeyboardInterrupt:
         click.echo(f"\nFinished runs are kept in {out}. Repeat the command to go on.", err=True)
         raise
-    click.echo(f"{result}\n\nResults are in {out}; start with {out / 'summary.csv'}")
+    click.echo(f"{result}\n\nResults are in {out}; start with {out / 'report.html'}")
     if not (counts := result.summary["runs"])["ok"]:
         raise (SolverError if counts["failed"] else InfeasibleError)(
             f"no run succeeded. See {out / 'runs.csv'}"
         )
+
+
+@main.command()
+@click.argument("folder", metavar="DIR", type=Path)
+@_figures
+@_format
+def report(folder: Path, figures: Path | None, format: tuple[str, ...]) -> None:
+    """Build report.html again, from a stored run or study."""
+    _publish(testbed.report(folder), folder, figures, format)
+
+
+@main.command()
+@click.argument("folders", metavar="DIR DIR...", type=Path, nargs=-1, required=True)
+@click.option(
+    "--out", metavar="DIR", type=Path, default="results/comparison", show_default=True, help="For the page."
+)
+@_figures
+@_format
+def compare(folders: tuple[Path, ...], out: Path, figures: Path | None, format: tuple[str, ...]) -> None:
+    """Set stored runs, or studies, side by side."""
+    click.echo(f"{(made := testbed.compare(*folders))}\n")
+    _publish(made, out, figures, format)
+
+
+@main.command()
+@click.option(
+    "--out", metavar="DIR", type=Path, required=True, help="For the page, its figures and the plans."
+)
+@_format
+def paper(out: Path, format: tuple[str, ...]) -> None:
+    """Reproduce the paper's two case studies. Takes some minutes."""
+    from testbed.reproduction.api import FIGURES
+
+    click.echo(f"{(made := testbed.paper(out=out, progress=True))}\n")
+    _publish(made, out, out / FIGURES, format)
 
 
 @main.command()
@@ -174,9 +214,13 @@ def schema() -> None:
 
 @main.command("list")
 def list_() -> None:
-    """List the bundled scenarios."""
+    """List the bundled scenarios and lessons."""
+    from scenarios.library import list_lessons
+
     formatter = click.HelpFormatter()
     formatter.write_dl(list(testbed.list_scenarios().items()))
+    with formatter.section("Notebooks to copy with `testbed new`; `lessons` names all four"):
+        formatter.write_dl(list(list_lessons().items()))
     click.echo(formatter.getvalue(), nl=False)
 
 
@@ -184,16 +228,29 @@ def list_() -> None:
 @click.argument("name")
 @click.argument("folder", metavar="DIR", type=Path)
 def new(name: str, folder: Path) -> None:
-    """Copy a bundled scenario and its data to DIR, to edit."""
+    """Copy a bundled scenario with its data, or a lesson, to DIR."""
     path = str(testbed.new(name, folder))
-    click.echo(f"Wrote {path}. Edit it, then: testbed run {shlex.quote('./' * path.startswith('-') + path)}")
+    quoted = shlex.quote("./" * path.startswith("-") + path)
+    if path.endswith(".yaml"):
+        click.echo(f"Wrote {path}. Edit it, then: testbed run {quoted}")
+    else:
+        click.echo(f"Copied to {folder}. With the extra `lessons` installed: jupyter lab {quoted}")
+
+
+def _publish(made: "testbed.Report", out: Path, figures: Path | None, formats: tuple[str, ...]) -> None:
+    if formats and figures is None:
+        raise click.UsageError("--format needs --figures DIR, to say where the charts go.")
+    click.echo(f"The report is {made.save(out)}")
+    if figures is not None:
+        count = sum(len(made.save_figures(figures, format)) for format in dict.fromkeys(formats or ["png"]))
+        click.echo(f"{count} figures are in {figures}")
 
 
 def _execute(
     verb: Callable[..., "testbed.Results"], scenario: "testbed.Scenario", out: Path | None, no_report: bool
 ) -> None:
-    from testbed.folder import require_usable
-    from testbed.results import FILES, OVERVIEW
+    from testbed.folder import REPORT, require_usable
+    from testbed.results import FILES
 
     out = out or Path("results") / (re.sub(r"[^\w.-]+", "_", scenario.name)[:60].strip(".") or "scenario")
     require_usable(out, FILES)
@@ -201,6 +258,6 @@ def _execute(
         warnings.simplefilter("ignore", RuntimeWarning)  # the printed results carry the same warnings
         results = verb(scenario, progress=True)
     earlier = results.save(out, report=not no_report)
-    click.echo(f"{results}\n\nResults are in {out}" + ("" if no_report else f"; start with {out / OVERVIEW}"))
+    click.echo(f"{results}\n\nResults are in {out}" + ("" if no_report else f"; start with {out / REPORT}"))
     if earlier is not None:
         click.echo(f"The results that were there are now in {earlier}")

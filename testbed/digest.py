@@ -1,8 +1,9 @@
 """A plan or a run in a few lines of text."""
 
+from collections.abc import Sequence
 from typing import Any
 
-_ROWS = (
+ROWS = (
     ("Cost (negative is profit)", "EUR", "cost_eur", 2),
     ("Steps beyond a network limit", "", "violation_steps", 0),
     ("Highest loading", "%", "max_loading_percent", 1),
@@ -30,7 +31,7 @@ def digest(summary: dict[str, Any]) -> str:
         title: summary[key] for title, key in (("Plan", "planned"), ("Reality", "actual")) if key in summary
     }
     lines = [heading(summary), *_phases(summary), "", " " * 34 + "".join(f"{title:>11}" for title in columns)]
-    for label, unit, key, digits in _ROWS:
+    for label, unit, key, digits in ROWS:
         lines.append(f"{label:<30}{unit:<4}" + "".join(_cell(c[key], digits) for c in columns.values()))
     title, outcome = list(columns.items())[-1]
     lines += ["", f"{f'Each microgrid ({title.lower()})':<30}EUR {'Its bill':>11}{'If alone':>11}"]
@@ -39,6 +40,14 @@ def digest(summary: dict[str, Any]) -> str:
     if (more := len(outcome["microgrids"]) - _MOST_MICROGRIDS) > 0:
         lines.append(f"and {more} more, in bills.csv")
     return "\n".join(lines + [f"\nWarning: {text}" for text in cautions(summary)])
+
+
+def aligned(cells: Sequence[Sequence[str]]) -> list[str]:
+    """A table as lines, with its first column to the left."""
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in cells
+    ]
 
 
 def _cell(value: float | None, digits: int) -> str:

@@ -1,10 +1,12 @@
 """Writing a results folder so that it is either complete or plainly not, and nothing in it is lost.
 
 summary.json marks a folder as complete and lists its files. It is the last to arrive and the first to go.
+The report follows from those files, so it comes after them and can be made again.
 """
 
 import hashlib
 import json
+import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,7 +16,9 @@ from pathlib import Path
 
 from scenarios.errors import InputError
 
-SUMMARY, EARLIER = "summary.json", "earlier"
+SUMMARY, EARLIER, REPORT = "summary.json", "earlier", "report.html"
+DESIGN = "study.json"  # marks a study's folder
+MARK = "Made by microgrid-testbed"  # in each page and figure, so that it is known to be replaceable
 
 
 def checksum(content: bytes) -> str:
@@ -51,6 +55,7 @@ def require_usable(folder: Path, names: Iterable[str]) -> None:
     require_writable(folder)
     own = _earlier_files(folder)
     foreign = [name for name in (*names, SUMMARY) if (folder / name).exists() and name not in own]
+    foreign += [REPORT] * _is_foreign(folder / REPORT)
     foreign += [EARLIER] if own and (folder / EARLIER).is_file() else []
     if foreign:
         raise InputError(
@@ -75,6 +80,7 @@ def write(folder: Path, files: Mapping[str, bytes], summary: Mapping[str, object
         try:
             for file in earlier:
                 (folder / file).unlink()
+            (folder / REPORT).unlink(missing_ok=True)  # of other results
             for file in files:
                 (staging / file).replace(folder / file)
             (staging / "summary.part").replace(folder / SUMMARY)
@@ -87,6 +93,43 @@ def write(folder: Path, files: Mapping[str, bytes], summary: Mapping[str, object
                 kept.rmdir()
             raise
     return kept
+
+
+def require_no_results(folder: Path) -> None:
+    """Keep a page out of a folder whose own report it would take the place of."""
+    if any(os.path.lexists(folder / name) for name in (SUMMARY, DESIGN)):
+        raise InputError(
+            f"{folder} holds a run or a study, and its {REPORT} is for that. Choose another folder."
+        )
+
+
+def require_replaceable(folder: Path, names: Iterable[str]) -> None:
+    require_writable(folder)
+    if foreign := [name for name in names if _is_foreign(folder / name)]:
+        raise InputError(
+            f"{folder} holds {', '.join(foreign)}, which this program did not make. "
+            "Move that away or choose another folder."
+        )
+
+
+def write_derived(path: Path, content: bytes) -> None:
+    """Write a page or a figure, over an earlier one but not over anything else."""
+    require_replaceable(path.parent, [path.name])
+    replace_file(path, content)
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """At one stroke."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with (part := path.with_name(f".{path.name}.part")).open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    part.replace(path)
+
+
+def _is_foreign(path: Path) -> bool:
+    return path.exists() and not (path.is_file() and MARK.encode() in path.read_bytes())
 
 
 def _keep(folder: Path, earlier: list[str], staging: Path) -> Path:
@@ -112,6 +155,7 @@ def _earlier_files(folder: Path) -> list[str]:
         *(
             path.name
             for path in sorted(folder.iterdir())
-            if path.name in listed - {SUMMARY} and path.is_file()
+            if (path.name in listed - {SUMMARY} and path.is_file())
+            or (path.name == REPORT and not _is_foreign(path))
         ),
     ]

@@ -1,6 +1,5 @@
 """The results of a plan or a run, in memory and on disk."""
 
-import io
 import json
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -14,12 +13,13 @@ from scenarios.text import read_text
 from testbed import folder as folders
 from testbed import table_files
 from testbed.digest import digest
+from testbed.reports.report import write_page
+from testbed.reports.run_page import run_report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
-OVERVIEW = "overview.png"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,6 +32,8 @@ class Results:
     units: pd.DataFrame
     buses: pd.DataFrame
     branches: pd.DataFrame
+    nodes: pd.DataFrame
+    links: pd.DataFrame
     prices: pd.DataFrame
     rounds: pd.DataFrame
     round_prices: pd.DataFrame
@@ -43,30 +45,28 @@ class Results:
     days: pd.DataFrame
     _inputs: dict[str, str]
 
-    def figure(self) -> "Figure":
-        """The overview of the run, as a matplotlib figure."""
-        from testbed.overview import overview  # matplotlib is slow to import
-
-        return overview(self.summary, self.grid, self.prices, self.units)
+    def figure(self, name: str = "overview", /, **choice: object) -> "Figure":
+        """The overview, or a chart of the report, as a matplotlib figure. See docs/reports.md."""
+        return run_report(self).figure(name, **choice)
 
     def save(self, folder: str | Path, *, report: bool = True) -> Path | None:
-        """Write a results folder, with the overview figure if `report` is set.
+        """Write a results folder, with report.html if `report` is set.
 
         Earlier results in the folder are kept in a subfolder, whose path is returned.
         """
         files = {f"{name}.csv": table_files.to_csv(getattr(self, name)).encode() for name in TABLES}
         files |= {name: text.encode() for name, text in self._inputs.items()}
+        earlier = folders.write(Path(folder), files, self.summary)
         if report:
-            self.figure().savefig(picture := io.BytesIO(), format="png", dpi=120)
-            files[OVERVIEW] = picture.getvalue()
-        return folders.write(Path(folder), files, self.summary)
+            write_page(run_report(self), Path(folder))
+        return earlier
 
     def __repr__(self) -> str:
         return digest(self.summary)
 
 
 TABLES = tuple(field.name for field in fields(Results) if field.type is pd.DataFrame)
-FILES = (*(f"{name}.csv" for name in TABLES), *snapshot.FILES, OVERVIEW)
+FILES = (*(f"{name}.csv" for name in TABLES), *snapshot.FILES)
 
 
 def open_results(folder: str | Path) -> Results:
@@ -81,14 +81,14 @@ def open_results(folder: str | Path) -> Results:
             raise ValueError(f"it has format {summary['format']!r}, and this version reads format {FORMAT}")
         checksums, zone = dict(summary.pop("files")), summary["timezone"]
         digest(summary)
-    tables = {}
-    for name in TABLES:
-        # A spreadsheet that saves a table may change its numbers and times in ways that still parse.
-        text = read_text(path := folder / f"{name}.csv")
-        if folders.checksum(text.encode()) != checksums.get(path.name):
-            raise InputError(
-                f"{path} was changed after the run. Restore it, or run {folder / snapshot.SCENARIO_FILE}."
-            )
-        tables[name] = table_files.from_csv(text, zone)
-    inputs = {name: read_text(folder / name) for name in snapshot.FILES if name in checksums}
+
+    def unchanged(name: str) -> str:
+        """A spreadsheet that saves a table may change its numbers and times in ways that still parse."""
+        if folders.checksum((text := read_text(folder / name)).encode()) != checksums.get(name):
+            again = f"run {folder / snapshot.SCENARIO_FILE}"
+            raise InputError(f"{folder / name} was changed after the run. Restore it, or {again}.")
+        return text
+
+    tables = {name: table_files.from_csv(unchanged(f"{name}.csv"), zone) for name in TABLES}
+    inputs = {name: unchanged(name) for name in snapshot.FILES if name in checksums}
     return Results(summary=summary, _inputs=inputs, **tables)

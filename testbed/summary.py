@@ -31,6 +31,7 @@ def summarise(scenario: Scenario, days: Sequence[Figures]) -> Figures:
     summary = {
         "format": FORMAT,
         "name": spec.name,
+        "description": spec.description,
         "date": spec.time.start.isoformat(),
         "days": len(days),
         "timezone": spec.time.timezone,

@@ -16,6 +16,7 @@ from testbed.events import actual_events
 from testbed.settlement import settle
 
 _PRODUCTS = ("energy_price", "reserve_up_price", "reserve_down_price")
+_QUANTITIES = ("export_kw", "reserve_up_kw", "reserve_down_kw")
 
 
 def day_tables(day: Day, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
@@ -116,6 +117,12 @@ class _Builder:
         residuals = np.reshape(
             [(each.residual_kw, each.price_residual) for each in agreement.rounds], (-1, 2)
         )
+        # The aggregation's export and reserves, had each round's offers been final.
+        outside_kw = self.day.stages["phase1"].member_kva[len(self.scenario.microgrids) :].real
+        plants_kw = outside_kw[[profile.is_plant for profile in self.scenario.profiles_of("")]].sum(axis=0)
+        total_kw = np.reshape([each.offered_kw for each in agreement.rounds], by_round.shape)
+        total_kw += [outside_kw.sum(axis=0), 0 * plants_kw, plants_kw]
+        trade_eur = [market.energy_cost_eur(kw[0]) - market.reserve_revenue_eur(kw[1:]) for kw in total_kw]
         return {
             "prices": self.long(
                 {},
@@ -135,10 +142,14 @@ class _Builder:
                     "round": numbers,
                     "residual_kw": residuals[:, 0],
                     "price_residual": residuals[:, 1],
+                    "cost_eur": np.sum([trade_eur, *(j.bid_costs_eur for j in first.journals)], axis=0),
+                    "below_min_reserve_kw": (market.min_reserve_kw - total_kw[:, 1:]).max((1, 2), initial=0),
                 }
             ),
             "round_prices": self.long(
-                {"round": numbers}, **{name: by_round[:, k] for k, name in enumerate(_PRODUCTS)}
+                {"round": numbers},
+                **{name: by_round[:, k] for k, name in enumerate(_PRODUCTS)},
+                **{name: total_kw[:, k] for k, name in enumerate(_QUANTITIES)},
             ),
         }
 

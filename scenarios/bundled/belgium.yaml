@@ -4,8 +4,8 @@
 format: 1
 name: belgium
 description: >-
-  A real day, 15 May 2022: Belgian forecasts and measurements of sun, wind and load, German prices,
-  and 4 microgrids with realistic fuel costs.
+  A real day, 15 May 2022: 4 assumed microgrids under Belgian sun, wind and load (Elia, CC BY 4.0) and
+  German prices (Bundesnetzagentur | SMARD.de, CC BY 4.0).
 time: {start: 2022-05-15, timezone: Europe/Brussels}
 
 network:

@@ -12,6 +12,8 @@ from scenarios.errors import InputError
 from scenarios.scenario import Scenario
 from testbed import table_files
 from testbed.progress import show_progress
+from testbed.reports.report import write_page
+from testbed.reports.study_page import study_report
 from testbed.studies.cases import lay_out, require_count
 from testbed.studies.cluster import ClusterPool
 from testbed.studies.findings import Study, evaluate, publish
@@ -67,6 +69,8 @@ def study(
             store.append(RUNS, table_files.to_csv(rows.table([run], outcomes), header=False))
         result = evaluate(design, outcomes)
         publish(result, store)
+        if out is not None:
+            write_page(study_report(result), store.folder)
     for caution in result.summary["warnings"]:
         warnings.warn(caution, RuntimeWarning, stacklevel=2)
     return result

@@ -72,7 +72,8 @@ def lay_out(
     for doubt in doubts.values():
         warnings.warn(doubt, UserWarning, stacklevel=3)
     seeds = list(range(first.seed, first.seed + runs))
-    return Design(first.name, list(axes), cases, chosen or [first.control.policy], seeds), files
+    chosen = chosen or [first.control.policy]
+    return Design(first.name, list(axes), cases, chosen, seeds, first.description), files
 
 
 def require_count(value: object, what: str) -> None:

@@ -38,6 +38,7 @@ class Design:
     cases: list[Case]
     policies: list[str]
     seeds: list[int]
+    description: str = ""
 
     def runs(self) -> Iterator[Run]:
         """Seed by seed, so that a study that is cut short has whole pairs."""

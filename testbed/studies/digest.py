@@ -1,9 +1,11 @@
 """A study in a few tables of text, and what a reader must know before quoting it."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
+from testbed.digest import aligned
 from testbed.studies.design import Design
 from testbed.studies.rows import FIGURES
 from testbed.studies.statistics import PROBABILITY
@@ -54,46 +56,62 @@ def _all_alike(runs: pd.DataFrame, same: list[str]) -> bool:
     return bool((groups.size() > 1).any() and (groups[list(FIGURES)].nunique() <= 1).all(axis=None))
 
 
-def digest(summary: dict[str, Any], statistics: pd.DataFrame, differences: pd.DataFrame) -> str:
-    (first, last), dates, keys = summary["seeds"], summary["dates"], list(summary["varied"])
+def heading(summary: dict[str, Any]) -> str:
+    (first, last), dates = summary["seeds"], summary["dates"]
     when = (
         f", {len(dates)} dates from {dates[0]} to {dates[-1]}"
         if len(dates) > 1
         else "".join(f", {d}" for d in dates)
     )
     seeds = f"seeds {first} to {last}" if last > first else f"seed {first}"
+    return f"{summary['name']}{when}: {sum(summary['runs'].values())} runs, {seeds}"
+
+
+def digest(summary: dict[str, Any], statistics: pd.DataFrame, differences: pd.DataFrame) -> str:
     lines = [
-        f"{summary['name']}{when}: {sum(summary['runs'].values())} runs, {seeds}",
+        heading(summary),
         f"Means of a run, with {summary['confidence']:.0%} confidence intervals. Negative cost is profit.",
     ]
-    paired = differences[differences.baseline == summary["policies"][0]]
-    for values, group in statistics.groupby(keys, sort=False) if keys else [((), statistics)]:
-        own = paired[(paired[keys] == list(values)).all(axis=1)] if keys else paired
-        own = own.assign(policy=own.policy + " - " + own.baseline)
-        lines += ["", *(f"{key} = {value}" for key, value in zip(keys, values, strict=True))]
-        lines += _table(pd.concat([group, own]) if len(own) else group)
+    for label, rows in with_differences(summary, statistics, differences):
+        lines += ["", *[label] * bool(label), *aligned(cells(rows))]
     if "perfect" not in summary["policies"]:
         lines += ["", "For the regret, add perfect to the policies and repeat the study."]
     return "\n".join(lines + [f"\nWarning: {text}" for text in summary["warnings"]])
 
 
-def _table(rows: pd.DataFrame) -> list[str]:
+def groups(table: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The rows of each combination of the keys' values, and those values in words."""
+    for values, rows in table.groupby(list(keys), sort=False) if keys else [((), table)]:
+        yield ", ".join(f"{key} = {shown(value)}" for key, value in zip(keys, values, strict=True)), rows
+
+
+def shown(value: object) -> str:
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def with_differences(
+    summary: dict[str, Any], statistics: pd.DataFrame, differences: pd.DataFrame
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each group's statistics, followed by each policy less the first."""
+    paired = differences[differences.baseline == summary["policies"][0]]
+    paired = paired.assign(policy=paired.policy + " - " + paired.baseline)
+    return groups(pd.concat([statistics, paired]) if len(paired) else statistics, list(summary["varied"]))
+
+
+def cells(rows: pd.DataFrame, plus_minus: str = "+/-") -> list[list[str]]:
+    """A head, and a row for each policy."""
     figures = [figure for figure in _COLUMNS if figure in set(rows.figure)]
-    cells = [["", "Runs", *(_COLUMNS[figure][0] for figure in figures)]]
+    found = [["", "Runs", *(_COLUMNS[figure][0] for figure in figures)]]
     for policy, own in rows.groupby("policy", sort=False):
         by_figure = {row.figure: row for row in own.itertuples()}
         runs, missing = by_figure["cost_eur"].runs, by_figure["cost_eur"].missing
         counted = f"{runs - missing} of {runs}" if missing else str(runs)
-        cells.append(
-            [policy, counted, *(_cell(by_figure.get(figure), _COLUMNS[figure][1]) for figure in figures)]
-        )
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in cells
-    ]
+        means = (_cell(by_figure.get(figure), _COLUMNS[figure][1], plus_minus) for figure in figures)
+        found.append([policy, counted, *means])
+    return found
 
 
-def _cell(row: Any, digits: int) -> str:
+def _cell(row: Any, digits: int, plus_minus: str) -> str:
     if row is None or pd.isna(row.mean):
         return "" if row is None else "unknown"
     mean = f"{row.mean:z.{digits}f}"
@@ -103,4 +121,4 @@ def _cell(row: Any, digits: int) -> str:
         return mean
     if row.figure == PROBABILITY:
         return f"{mean} ({row.ci_low:.{digits}f}-{row.ci_high:.{digits}f})"
-    return f"{mean} +/- {row.ci_high - row.mean:.{digits}f}"
+    return f"{mean} {plus_minus} {row.ci_high - row.mean:.{digits}f}"

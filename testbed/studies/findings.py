@@ -4,18 +4,22 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from testbed import table_files
 from testbed.folder import SUMMARY
+from testbed.reports.study_page import study_report
 from testbed.studies import statistics
 from testbed.studies.design import FORMAT, Design, Run
 from testbed.studies.digest import cautions, digest
 from testbed.studies.job import Outcome
 from testbed.studies.rows import Rows
 from testbed.studies.store import DIFFERENCES, RUNS, STATISTICS, Store
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -29,6 +33,10 @@ class Study:
     runs: pd.DataFrame
     statistics: pd.DataFrame
     differences: pd.DataFrame
+
+    def figure(self, name: str = "distributions", /, **choice: object) -> "Figure":
+        """A chart of the report as a matplotlib figure. See docs/reports.md."""
+        return study_report(self).figure(name, **choice)
 
     def __repr__(self) -> str:
         return digest(self.summary, self.statistics, self.differences)
@@ -46,6 +54,7 @@ def evaluate(design: Design, outcomes: Mapping[Run, Outcome]) -> Study:
     summary = {
         "format": FORMAT,
         "name": design.name,
+        "description": design.description,
         "policies": design.policies,
         "seeds": [design.seeds[0], design.seeds[-1]],
         "dates": sorted({case.date for case in design.cases}) if "time.start" not in design.keys else [],

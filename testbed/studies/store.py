@@ -13,12 +13,12 @@ from filelock import FileLock, Timeout
 
 from scenarios.errors import InputError
 from scenarios.text import read_text
-from testbed.folder import SUMMARY, checksum, reading, require_writable
+from testbed.folder import DESIGN, REPORT, SUMMARY, checksum, reading, replace_file, require_replaceable
 from testbed.studies.design import FORMAT, Case, Design, Run
 from testbed.studies.job import Outcome
 from testbed.versions import OWN, versions
 
-DESIGN, JOURNAL, CASES, RUNS = "study.json", "journal.jsonl", "cases", "runs.csv"
+JOURNAL, CASES, RUNS = "journal.jsonl", "cases", "runs.csv"
 STATISTICS, DIFFERENCES = "summary.csv", "differences.csv"
 _ELSEWHERE = "Nothing was changed; choose another folder for this study."
 
@@ -30,7 +30,7 @@ class Store:
     @contextmanager
     def claimed(self) -> Iterator[None]:
         """Hold the folder against other studies. The system lets go of it if this process is killed."""
-        require_writable(self.folder)
+        require_replaceable(self.folder, [REPORT])
         names = JOURNAL, CASES, RUNS, STATISTICS, DIFFERENCES, SUMMARY
         foreign = [name for name in names if (self.folder / name).exists()]
         if foreign and not (self.folder / DESIGN).exists():
@@ -57,7 +57,7 @@ class Store:
             design = self._extended(earlier, design, files)
             # Written anew, the journal loses any line that a kill cut short.
             self.write(JOURNAL, "".join(_line(*entry) for entry in done.items()))
-        for name in SUMMARY, STATISTICS, DIFFERENCES:
+        for name in SUMMARY, STATISTICS, DIFFERENCES, REPORT:
             (self.folder / name).unlink(missing_ok=True)
         record = _sealed({"format": FORMAT, "version": versions()[OWN], **asdict(design)})
         self.write(DESIGN, json.dumps(record, indent=2) + "\n")
@@ -102,13 +102,7 @@ class Store:
             file.write(text.encode())
 
     def write(self, name: str, text: str) -> None:
-        """Replace a file at one stroke."""
-        (path := self.folder / name).parent.mkdir(parents=True, exist_ok=True)
-        with (part := path.with_name(f".{path.name}.part")).open("wb") as file:
-            file.write(text.encode())
-            file.flush()
-            os.fsync(file.fileno())
-        part.replace(path)
+        replace_file(self.folder / name, text.encode())
 
     def _extended(self, earlier: Design, design: Design, files: Mapping[str, Mapping[str, str]]) -> Design:
         """A study may gain seeds, policies, values and dates. It may lose none, and no case may change."""

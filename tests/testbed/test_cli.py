@@ -34,7 +34,7 @@ def test_list_new_check_and_run_a_copy():
     summary = json.loads(Path("results/belgium/summary.json").read_text())
     assert f"{summary['planned']['cost_eur']:.2f}    {summary['actual']['cost_eur']:.2f}" in result.stdout
     assert summary["actual"]["imbalance_kwh"] > 0
-    assert Path("results/belgium/overview.png").read_bytes().startswith(b"\x89PNG")
+    assert f"{summary['actual']['cost_eur']:.2f} EUR" in Path("results/belgium/report.html").read_text()
 
 
 def test_options_reach_the_run(tmp_path):
@@ -43,7 +43,7 @@ def test_options_reach_the_run(tmp_path):
     results = testbed.open_results("out")
     assert (results.summary["policy"], results.summary["seed"], len(results.replans)) == ("open_loop", 5, 0)
     assert list(results.units.p_kw) == pytest.approx([80] * 3 * 96, abs=0.05)
-    assert not Path("out/overview.png").exists()
+    assert not Path("out/report.html").exists()
 
 
 def test_a_plan_has_no_reality_and_its_name_stays_inside_results(tmp_path):

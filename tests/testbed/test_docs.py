@@ -35,7 +35,7 @@ def test_the_commands_of_the_how_to_print_what_it_shows(tmp_path, monkeypatch):
         result = CliRunner().invoke(main, shlex.split(command), catch_exceptions=False)
         assert result.exit_code == 2 * shown.startswith("Error")
         assert re.fullmatch(".*".join(map(re.escape, shown.split("...\n"))), result.output, re.DOTALL)
-    assert Path("results/village/overview.png").is_file()
+    assert Path("results/village/report.html").is_file()
     units = testbed.open_results("results/village").units
     assert cases.column(units, "p_kw", stage="phase3", unit="load")[56:60].mean() == pytest.approx(-52.5)
 

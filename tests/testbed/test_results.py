@@ -30,7 +30,9 @@ def contents(folder):
 
 def test_a_folder_reads_back_as_it_was(results, tmp_path):
     results.save(tmp_path)
-    assert {path.name for path in tmp_path.iterdir()} == {*FILES, "summary.json"} - set(OPTIONAL)
+    assert {path.name for path in tmp_path.iterdir()} == {*FILES, "summary.json", "report.html"} - set(
+        OPTIONAL
+    )
     opened = testbed.open_results(tmp_path)
     assert opened.summary == results.summary
     for name in TABLES:
@@ -63,7 +65,7 @@ def test_earlier_results_and_other_files_are_kept(results, tmp_path):
     assert results.save(tmp_path, report=False) == tmp_path / "earlier" / "1"
     assert contents(tmp_path / "earlier" / "1") == first
     assert (tmp_path / "notes.txt").read_text() == "mine"
-    assert not (tmp_path / "overview.png").exists()  # it would show the earlier run
+    assert not (tmp_path / "report.html").exists()  # it would show the earlier run
 
 
 @pytest.mark.parametrize("name", ["grid.csv", "summary.json"])

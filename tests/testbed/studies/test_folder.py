@@ -13,28 +13,7 @@ from testbed.studies import api, store
 from testbed.studies.job import Outcome
 from testbed.studies.store import Store
 from tests.cases import load, microgrid, tiny
-
-
-class Workers:
-    """A run costs its seed plus the length of its files. `fate` may raise, or give another outcome."""
-
-    def __init__(self):
-        self.handed, self.busy, self.fate = [], [], lambda run: None
-
-    def has_room(self):
-        return not self.busy
-
-    def submit(self, run, files):
-        self.handed.append(run)
-        self.busy.append((run, len(files["resolved-scenario.yaml"])))
-
-    def collect(self):
-        run, size = self.busy.pop()
-        figures = {"cost_eur": run.seed + size, "violation_steps": 0, "steps": 96}
-        return [(run, self.fate(run) or Outcome("ok", "", figures))]
-
-    def close(self):
-        self.busy.clear()
+from tests.studied import Workers
 
 
 @pytest.fixture

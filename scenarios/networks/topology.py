@@ -1,0 +1,58 @@
+"""What is joined to what, and where it lies: all that a map needs of a network."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from scenarios.networks.network import Network
+
+_ENDS = {
+    "line": ("l", "from_bus", "to_bus"),
+    "trafo": ("t", "hv_bus", "lv_bus"),
+    "trafo3w": ("t3", "hv_bus", "mv_bus", "lv_bus"),
+    "impedance": ("", "from_bus", "to_bus"),
+}
+
+
+def nodes(network: Network) -> pd.DataFrame:
+    """The buses with supply. `x` and `y` are the network's own, and NaN where it has none."""
+    buses, grids = network.net.bus.loc[list(network.buses.values())], network.net.ext_grid
+    table = pd.DataFrame(map(_point, buses.get("geo", [None] * len(buses))), columns=["x", "y"])
+    slack = buses.index.isin(grids.bus[grids.in_service]).astype(int)
+    return table.assign(bus=list(network.buses), slack=slack)[["bus", "slack", "x", "y"]]
+
+
+def links(network: Network) -> pd.DataFrame:
+    """What joins them. A transformer with three windings has a row for each lower side."""
+    names = {index: name for name, index in network.buses.items()}
+    rows = [
+        (label, names[first], names[second], int(closed))
+        for label, first, second, closed in _links(network)
+        if first in names and second in names
+    ]
+    return pd.DataFrame(rows, columns=["branch", "from_bus", "to_bus", "closed"]).astype({"closed": int})
+
+
+def _links(network: Network) -> Iterator[tuple[str, int, int, bool]]:
+    net, switches = network.net, network.net.switch
+    opened = {(row.et, row.element, row.bus) for row in switches[~switches.closed].itertuples()}
+    for table, (kind, *ends) in _ENDS.items():
+        labels = network.labels(table)
+        for index, first, *others in net[table].loc[net[table].in_service, ends].itertuples():
+            for other in others:
+                yield labels[index], first, other, not opened & {(kind, index, first), (kind, index, other)}
+    labels = network.labels("switch")
+    for row in switches[switches.et == "b"].itertuples():
+        yield labels[row.Index], row.bus, row.element, row.closed
+
+
+def _point(geo: Any) -> tuple[float, float]:
+    """From a GeoJSON point. Coordinates have no bearing on any result, so a faulty one counts as none."""
+    try:
+        x, y, *_ = map(float, (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"])
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+        return math.nan, math.nan
+    return (x, y) if math.isfinite(x) and math.isfinite(y) else (math.nan, math.nan)

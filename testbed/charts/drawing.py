@@ -1,0 +1,179 @@
+"""Charts as matplotlib figures."""
+
+import io
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.transforms import ScaledTranslation
+
+from scenarios.arrays import Floats
+from testbed.charts.drawing_map import draw_map
+from testbed.charts.feeder import FeederMap
+from testbed.charts.lettering import keep_as_typed
+from testbed.charts.model import Line, Plate, Plot, Rows, View, least_span, spread
+from testbed.charts.picking import pick
+from testbed.charts.styles import GREY, Style
+from testbed.charts.timeline import Timeline
+
+_PANEL_IN = 6.0
+_PANEL_LETTERS = 58  # that fit across a panel
+
+
+class _Picture(Figure):
+    def _repr_png_(self) -> bytes:
+        """Lets a notebook show the figure without pyplot having been set up."""
+        self.savefig(picture := io.BytesIO(), format="png", dpi=90)
+        return picture.getvalue()
+
+
+def draw(plate: Plate, choice: Mapping[str, object], heading: str, footnote: str) -> Figure:
+    view, figure = pick(plate, choice), _Picture(layout=ConstrainedLayoutEngine(h_pad=0.09, w_pad=0.12))
+    if isinstance(first := view.charts[0], FeederMap):
+        draw_map(figure, first)
+    else:
+        _draw_panels(figure, view)
+    width_in, height_in = figure.get_size_inches()
+    titles = plate.title + f": {view.label}" * bool(view.label), heading
+    title = "\n".join(textwrap.fill(text, int(8.5 * width_in)) for text in titles if text)
+    figure.suptitle(title, fontweight="bold", fontsize=12)
+    if note := textwrap.fill(footnote, int(15 * width_in)):
+        figure.supxlabel(note, fontsize=8, color="#555555")
+    figure.set_figheight(height_in + 0.22 * (title.count("\n") + note.count("\n") + 2))
+    keep_as_typed(figure)
+    return figure
+
+
+def _draw_panels(figure: Figure, view: View) -> None:
+    charts = [chart for chart in view.charts if not isinstance(chart, FeederMap)]
+    columns = min(len(charts), 2)
+    heights = [max(map(_height_in, charts[k : k + columns])) for k in range(0, len(charts), columns)]
+    figure.set_size_inches(max(columns * _PANEL_IN, 7.5), sum(heights))
+    grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
+    for number, chart in enumerate(charts):
+        axes = figure.add_subplot(grid[divmod(number, columns)])
+        _legend(axes, _plot(axes, chart) if isinstance(chart, Plot) else _rows(axes, chart))
+        axes.set_title(textwrap.fill(chart.title, _PANEL_LETTERS), loc="left", fontsize="medium")
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.set_axisbelow(True)
+
+
+def _height_in(chart: Plot | Rows) -> float:
+    entries = chart.lines if isinstance(chart, Plot) else chart.marks
+    legend_in = 0.17 * sum(len(label) + 8 for label in {entry.label for entry in entries}) / _PANEL_LETTERS
+    if isinstance(chart, Plot):
+        return 3.2 + legend_in
+    lines = max(_row_name(name).count("\n") + 1 for name in chart.names)
+    return 1.7 + legend_in + len(chart.names) * max(0.2 * lines, 0.2 + 0.13 * len(chart.marks))
+
+
+def _stroke(style: Style) -> dict[str, Any]:
+    return {"color": style.color, "linewidth": 0.75 * style.width, "linestyle": style.dash}
+
+
+def _padded(ends: Floats, span: float, zero: bool = False) -> tuple[float, float]:
+    values = [*ends[np.isfinite(ends)], *[0] * zero] or [0]
+    low, high = min(values), max(values)
+    half = 0.55 * max(high - low, span)
+    return (low + high) / 2 - half, (low + high) / 2 + half
+
+
+def _plot(axes: Axes, plot: Plot) -> dict[str, Artist]:
+    entries = {}
+    if isinstance(plot.x, Timeline):
+        window = plot.window or plot.x.whole
+        ticks = plot.x.ticks(window)
+        axes.set_xticks(list(ticks), list(ticks.values()))
+        day = f", {plot.x.day_names[plot.x.day_of(window[0])]}" * (window != plot.x.whole)
+        axes.set(xlim=window, xlabel=plot.x.title + day)
+    else:
+        window = None
+        axes.set_xlabel(plot.x.title)
+        axes.xaxis.set_major_locator(MaxNLocator(7, integer=plot.x.integer, steps=[1, 2, 5, 10]))
+    for line in plot.lines:
+        entries[line.label] = _line(axes, line, window, plot.log)
+    for level in plot.levels:
+        entries[level.label] = axes.axhline(level.value, **_stroke(level.style))
+    if plot.cursor is not None:
+        axes.axvline(plot.cursor, color=GREY, linewidth=1)
+    axes.update_datalim([(0, y) for y in (*plot.include, *(lv.value for lv in plot.levels))], updatex=False)
+    if plot.log:
+        ends = axes.dataLim.intervaly
+        low, high = _padded(np.log10(ends[ends > 0]), 2)
+        axes.set_ylim(10**low, 10**high)
+        axes.set_yscale("log")
+        axes.yaxis.set(major_formatter=FuncFormatter(lambda y, _: f"{y:g}"), minor_formatter=NullFormatter())
+    else:
+        axes.set_ylim(_padded(axes.dataLim.intervaly, least_span(plot.unit)))
+        axes.yaxis.set_major_locator(MaxNLocator(6, integer=plot.unit == "position", steps=[1, 2, 5, 10]))
+        axes.ticklabel_format(axis="y", style="plain", useOffset=False)
+    axes.set_ylabel(plot.unit)
+    axes.grid(alpha=0.25)
+    return entries
+
+
+def _line(axes: Axes, line: Line, window: tuple[int, int] | None, log: bool) -> Artist:
+    x, y, stroke = line.places, np.where(line.y > 0, line.y, np.nan) if log else line.y, _stroke(line.style)
+    if line.band is not None:
+        axes.fill_between(x, *line.band, color=line.style.color, alpha=0.13, linewidth=0)
+    if window:
+        shown = (x >= window[0]) & (x < window[1] + (line.shape != "steps"))
+        x, y = x[shown], y[shown]
+    if line.shape == "steps":  # the last value is given twice, to hold it to the end of its step
+        return axes.plot([*x, *x[-1:] + 1], [*y, *y[-1:]], drawstyle="steps-post", **stroke)[0]
+    return axes.plot(
+        x,
+        y,
+        marker="o" if line.shape == "points" or len(x) == 1 else "",
+        markersize=2.2 + 1.5 * line.style.width,
+        **stroke,
+    )[0]
+
+
+def _row_name(name: str) -> str:
+    return textwrap.fill(name, 26)
+
+
+def _rows(axes: Axes, rows: Rows) -> dict[str, Artist]:
+    entries: dict[str, Artist] = {}
+    lane = 0.8 / len(rows.marks)
+    for number, marks in enumerate(rows.marks):
+        y, color = np.arange(len(rows.names)) - 0.4 + lane * (number + 0.5), marks.style.color
+        if marks.band is None:
+            entries[marks.label] = axes.barh(y, marks.values, 0.9 * lane, color=color)[0]
+            continue
+        for row, samples in zip(y, marks.samples, strict=False):
+            axes.plot(samples, row + 0.8 * lane * spread(len(samples)), ".", color=color, alpha=0.45)
+        ink = "black" if len(marks.samples) else color
+        axes.hlines(y, *marks.band, color=ink, linewidth=2)
+        [entries[marks.label]] = axes.plot(marks.values, y, "D", color=color, markeredgecolor=ink, zorder=3)
+    if rows.zero:
+        axes.axvline(0, color="black", linewidth=0.6)
+    axes.set_xlim(_padded(axes.dataLim.intervalx, least_span(rows.unit), rows.zero))
+    axes.set_yticks(range(len(rows.names)), list(map(_row_name, rows.names)))
+    axes.set(ylim=(len(rows.names) - 0.5, -0.5), xlabel=rows.unit)
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.ticklabel_format(axis="x", style="plain", useOffset=False)
+    axes.grid(axis="x", alpha=0.25)
+    return entries
+
+
+def _legend(axes: Axes, entries: dict[str, Artist]) -> None:
+    entries.pop("", None)
+    if not (labels := [textwrap.fill(label, _PANEL_LETTERS - 8) for label in entries]):
+        return
+    below = axes.transAxes + ScaledTranslation(0, -0.45, axes.figure.dpi_scale_trans)
+    legend = axes.legend(
+        list(entries.values()), ["x"] * len(labels), loc="upper left", bbox_to_anchor=(0, 0),
+        bbox_transform=below, ncols=max((_PANEL_LETTERS + 14) // (max(map(len, labels)) + 7), 1),
+        frameon=False, fontsize="small", borderaxespad=0, borderpad=0.2, columnspacing=1.2,
+    )  # fmt: skip
+    # Set afterwards, since a legend leaves out a label that starts with an underscore.
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)

@@ -1,0 +1,83 @@
+"""The feeder's map as a matplotlib figure."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+
+from testbed.charts.feeder import FeederMap
+from testbed.charts.sheet import FONT_PX, Sheet, draw_up
+from testbed.charts.styles import ALARM, BLACK, GREY, LOADING_COLORS, VOLTAGE_COLORS
+
+_PX_PER_IN, _PT_PER_PX = 96, 0.75
+_ALIGNMENT = {"start": "left", "middle": "center", "end": "right"}
+
+
+def draw_map(figure: Figure, chart: FeederMap) -> None:
+    sheet, state = draw_up(chart.feeder, 720, 620), chart.states[chart.stage]
+    figure.set_size_inches(sheet.width / _PX_PER_IN + 0.3, sheet.height / _PX_PER_IN + 1.6)
+    grid = figure.add_gridspec(2, 2, height_ratios=[sheet.height, 10])
+    axes = figure.add_subplot(grid[0, :], xlim=(0, sheet.width), ylim=(sheet.height, 0))
+    axes.set_axis_off()
+    loading = _scale(LOADING_COLORS, 0, 100)
+    voltage = _scale(VOLTAGE_COLORS, *chart.band)
+    _links(axes, chart, sheet, loading)
+    _buses(axes, chart, sheet, voltage)
+    for label in sheet.labels:
+        axes.text(
+            label.x, label.y, label.text, fontsize=_PT_PER_PX * FONT_PX, ha=_ALIGNMENT[label.anchor],
+            va="center", fontweight="bold" if label.bold else "normal", zorder=5, in_layout=False,
+            color=BLACK if label.bold else "#555555", path_effects=[withStroke(linewidth=2, foreground="w")],
+        )  # fmt: skip
+    highest = state.loading_percent[:, chart.step].max(initial=0)
+    found = "the power flow has no solution" if np.isnan(highest) else f"highest loading {highest:.1f} %"
+    when = f"{chart.timeline.label(chart.step)} local time"
+    axes.set_title(f"{state.label}, {when}: {found}", loc="left", fontsize="medium")
+    key = [
+        Line2D([], [], label="Microgrid", marker="s", linestyle="", color="white", markeredgecolor=BLACK),
+        Line2D([], [], label="Other bus", marker="o", linestyle="", color="white", markeredgecolor=BLACK),
+        Line2D([], [], label="Beyond its limit", color=ALARM, linewidth=5),
+        Line2D([], [], label="Open", color=GREY, linestyle="dotted"),
+    ][: 3 + (not chart.feeder.closed.all())]
+    axes.legend(handles=key, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, frameon=False)
+    for column, (scale, title) in enumerate([(loading, "Loading, %"), (voltage, "Bus voltage, pu")]):
+        figure.colorbar(scale, cax=figure.add_subplot(grid[1, column]), orientation="horizontal", label=title)
+
+
+def _scale(colors: tuple[str, ...], low: float, high: float) -> ScalarMappable:
+    return ScalarMappable(Normalize(low, high), LinearSegmentedColormap.from_list("scale", colors))
+
+
+def _links(axes: Axes, chart: FeederMap, sheet: Sheet, scale: ScalarMappable) -> None:
+    feeder, state = chart.feeder, chart.states[chart.stage]
+    # Row -1 stands for a link without a rating.
+    percent = np.append(state.loading_percent[:, chart.step], np.nan)[feeder.branch_of]
+    over = np.append(state.overloaded[:, chart.step], False)[feeder.branch_of]
+    colors = [
+        ALARM if beyond else GREY if np.isnan(value) or not closed else tuple(rgba)
+        for beyond, value, closed, rgba in zip(
+            over, percent, feeder.closed, scale.to_rgba(percent), strict=True
+        )
+    ]
+    widths = _PT_PER_PX * sheet.radius * np.where(over, 1.3, 0.3 + 0.005 * np.nan_to_num(percent))
+    dashes = ["solid" if closed else "dotted" for closed in feeder.closed]
+    segments = list(sheet.points[feeder.ends])
+    axes.add_collection(LineCollection(segments, colors=colors, linewidths=widths, linestyles=dashes))
+
+
+def _buses(axes: Axes, chart: FeederMap, sheet: Sheet, scale: ScalarMappable) -> None:
+    feeder, state = chart.feeder, chart.states[chart.stage]
+    v_pu, outside = state.v_pu[:, chart.step], state.outside(chart.band)[:, chart.step]
+    square = np.isin(np.arange(len(v_pu)), feeder.member_bus[: feeder.microgrid_count])
+    size = (2 * _PT_PER_PX * sheet.radius) ** 2
+    x, y = sheet.points.T
+    axes.scatter(x[outside], y[outside], s=3 * size, color=ALARM, zorder=3)
+    for marker, chosen in ("o", ~square), ("s", square):
+        axes.scatter(
+            x[chosen], y[chosen], s=size, marker=marker, facecolors=scale.to_rgba(v_pu[chosen]),
+            edgecolors=BLACK, linewidths=0.8, zorder=4,
+        )  # fmt: skip

@@ -1,0 +1,158 @@
+"""Charts as JSON for a page's script, which finds the other half of this in assets/data.js."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from testbed.charts import styles
+from testbed.charts.feeder import FeederMap, State
+from testbed.charts.model import Chart, Line, Marks, Plate, Plot, Rows, digits, highest_loading, least_span
+from testbed.charts.sheet import draw_up
+from testbed.charts.timeline import Timeline
+
+# Widths and greatest heights: for a phone, for a laptop, and to zoom in to while names are missing.
+_SHEETS = (330, 520), (720, 560), (1440, 1300), (2880, 2600)
+
+
+class Encoder:
+    """Everything goes into `pool` once and is named by its index there, since views share most of it."""
+
+    def __init__(self) -> None:
+        self.pool: list[Any] = []
+        self._by_text: dict[str, int] = {}
+        self._seen: dict[tuple[int, int | None], tuple[object, int]] = {}
+
+    def plate(self, plate: Plate) -> dict[str, Any]:
+        views = [
+            {
+                "label": view.label,
+                "choice": dict(view.choice),
+                "charts": [self._chart(c) for c in view.charts],
+            }
+            for view in plate.views
+        ]
+        return {"control": plate.control, "prompt": plate.prompt, "opensAt": plate.opens_at, "views": views}
+
+    def _add(self, item: Any) -> int:
+        if (text := json.dumps(item, allow_nan=False)) not in self._by_text:
+            self._by_text[text] = len(self.pool)
+            self.pool.append(item)
+        return self._by_text[text]
+
+    def _once(self, thing: Any, decimals: int | None, encode: Any) -> int:
+        """The thing itself is kept too, so that its id is not used again."""
+        if (key := (id(thing), decimals)) not in self._seen:
+            self._seen[key] = thing, self._add(encode())
+        return self._seen[key][1]
+
+    def _array(self, values: Floats, decimals: int | None) -> int:
+        """The decimals, then whole differences, which are short. Without decimals: null, then the values."""
+
+        def encode() -> list[Any]:
+            known = np.isfinite(values)
+            found = np.full(len(values), None)
+            if decimals is None:
+                found[known] = [float(f"{value:.6g}") for value in values[known]]
+                return [None, *found]
+            kept = decimals + 2 * bool(np.abs(values[known]).max(initial=0) < 10.0 ** (2.5 - decimals))
+            found[known] = np.diff(np.rint(values[known] * 10.0**kept).astype(np.int64), prepend=0).tolist()
+            return [kept, *found]
+
+        return self._once(values, decimals, encode)
+
+    def _arrays(self, rows: Any, decimals: int | None) -> list[int] | None:
+        return None if rows is None else [self._array(row, decimals) for row in rows]
+
+    def _plain(self, thing: Any) -> int:
+        return self._once(thing, None, lambda: asdict(thing))
+
+    def _chart(self, chart: Chart) -> int:
+        if isinstance(chart, FeederMap):
+            return self._add(self._map(chart))
+        head = {"title": chart.title, "unit": chart.unit, "digits": digits(chart.unit)}
+        head["leastSpan"] = least_span(chart.unit)
+        return self._add(head | (self._rows(chart) if isinstance(chart, Rows) else self._plot(chart)))
+
+    def _plot(self, plot: Plot) -> dict[str, Any]:
+        decimals = digits(plot.unit) if isinstance(plot.x, Timeline) and not plot.log else None
+        return {
+            "type": "plot",
+            "x": self._plain(plot.x),
+            "lines": [self._line(line, decimals) for line in plot.lines],
+            "levels": [self._plain(level) for level in plot.levels],
+            "cursor": plot.cursor,
+            "window": plot.window,
+            "include": [float(f"{value:.6g}") for value in plot.include if np.isfinite(value)],
+            "log": plot.log,
+        }
+
+    def _line(self, line: Line, decimals: int | None) -> int:
+        return self._add(
+            {
+                "label": line.label,
+                "style": self._plain(line.style),
+                "shape": line.shape,
+                "start": line.start,
+                "y": self._array(line.y, decimals),
+                "x": None if line.x is None else self._array(line.x, None),
+                "band": self._arrays(line.band, decimals),
+            }
+        )
+
+    def _rows(self, rows: Rows) -> dict[str, Any]:
+        return {
+            "type": "rows",
+            "zero": rows.zero,
+            "names": list(rows.names),
+            "marks": [self._marks(m) for m in rows.marks],
+        }
+
+    def _marks(self, marks: Marks) -> dict[str, Any]:
+        return {
+            "label": marks.label,
+            "style": self._plain(marks.style),
+            "values": self._array(marks.values, 2),
+            "band": self._arrays(marks.band, 2),
+            "samples": self._arrays(marks.samples, 2),
+        }
+
+    def _map(self, chart: FeederMap) -> dict[str, Any]:
+        feeder, sheets = chart.feeder, []
+        for width, height in _SHEETS:
+            sheet = draw_up(feeder, width, height)
+            sheets.append(asdict(sheet) | {"points": sheet.points.round(1).tolist()})
+            if sheet.complete and len(sheets) > 1:
+                break
+        names = "buses", "branches", "members", "ends", "closed", "branch_of", "member_bus", "microgrid_count"
+        return {name: np.asarray(getattr(feeder, name)).tolist() for name in names} | {
+            "type": "map",
+            "timeline": self._plain(chart.timeline),
+            "band": list(chart.band),
+            "strip": self._chart(highest_loading(chart)),
+            "sheets": sheets,
+            "stages": [self._state(name, state, chart) for name, state in chart.states.items()],
+            "stage": chart.stage,
+            "step": chart.step,
+            "colors": {
+                "loading": styles.LOADING_COLORS,
+                "voltage": styles.VOLTAGE_COLORS,
+                "alarm": styles.ALARM,
+            },
+        }
+
+    def _state(self, name: str, state: State, chart: FeederMap) -> dict[str, Any]:
+        """What is beyond a limit is decided here, on values that are not rounded."""
+        return {
+            "name": name,
+            "label": state.label,
+            "voltage": self._arrays(state.v_pu, 4),
+            "loading": self._arrays(state.loading_percent, 1),
+            "power": self._arrays(state.member_kw, 1),
+            "outside": self._arrays(state.outside(chart.band).astype(float), 0),
+            "overloaded": self._arrays(state.overloaded.astype(float), 0),
+            "export": self._array(state.export_kw, 1),
+            "tap": self._array(state.tap, 0),
+        }

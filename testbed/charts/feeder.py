@@ -1,0 +1,68 @@
+"""A map of the feeder, with its state in each stage and step."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scenarios.arrays import Bools, Floats, Ints
+from scenarios.errors import InputError, suggestion
+from scenarios.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
+from testbed.charts.timeline import Timeline, Window
+
+
+@dataclass(frozen=True, eq=False)
+class Feeder:
+    buses: Sequence[str]
+    slack: int
+    given: Floats  # each bus's own x and y, or NaN
+    ends: Ints  # the two buses of each link
+    closed: Bools
+    branch_of: Ints  # each link's row among the branches, or -1 if it has no rating
+    branches: Sequence[str]
+    members: Sequence[str]  # the microgrids, then the others
+    member_bus: Ints
+    microgrid_count: int
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """One stage. Arrays have a row for each bus, branch or member."""
+
+    label: str
+    v_pu: Floats
+    loading_percent: Floats
+    member_kw: Floats
+    export_kw: Floats
+    tap: Floats
+
+    @property
+    def overloaded(self) -> Bools:
+        return self.loading_percent > 100 + LOADING_TOLERANCE_PERCENT
+
+    def outside(self, band: Sequence[float]) -> Bools:
+        return (self.v_pu < band[0] - VOLTAGE_TOLERANCE_PU) | (self.v_pu > band[1] + VOLTAGE_TOLERANCE_PU)
+
+    def worst_step(self, band: Sequence[float], window: Window) -> int:
+        """The step furthest beyond a limit, or else the most loaded. 0.01 pu weighs as 10 points."""
+        loading = self.loading_percent.max(axis=0, initial=0) - 100
+        beyond_pu = np.maximum(band[0] - self.v_pu, self.v_pu - band[1]).max(axis=0)
+        stress = np.maximum(loading, np.where(self.outside(band).any(axis=0), 1e3 * beyond_pu, -np.inf))
+        return window[0] + int(np.nan_to_num(stress, nan=np.inf)[slice(*window)].argmax())
+
+
+@dataclass(frozen=True, eq=False)
+class FeederMap:
+    feeder: Feeder
+    timeline: Timeline
+    band: Sequence[float]
+    states: Mapping[str, State]
+    stage: str  # with `step`, what a figure shows and where a page opens
+    step: int
+
+    def at(self, window: Window, stage: str | None = None, time: str | None = None) -> "FeederMap":
+        """Without a time, the stage's worst step in the window."""
+        if (stage := stage or self.stage) not in self.states:
+            raise InputError(f"the map has no stage {stage!r}. {suggestion(stage, self.states)}")
+        step = self.timeline.step(time, window) if time else self.states[stage].worst_step(self.band, window)
+        return replace(self, stage=stage, step=step)

@@ -1,0 +1,142 @@
+"""What a chart shows. Both the page and matplotlib draw from this, so they cannot disagree."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from testbed.charts.feeder import FeederMap
+from testbed.charts.styles import LIMIT, STAGES, Style
+from testbed.charts.timeline import Timeline, Window
+
+_DIGITS = {"pu": 4, "EUR/kWh": 5, "EUR": 2, "position": 0}
+
+
+def digits(unit: str) -> int:
+    """The decimals worth reading."""
+    return _DIGITS.get(unit, 1)
+
+
+def least_span(unit: str) -> float:
+    """An axis spans at least this, so that a solver's rounding looks flat."""
+    return 2.0 if unit == "position" else 10.0 ** (1 - digits(unit))
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """`steps` holds each value for one unit of x. Without `x`, values are one apart from `start` on.
+
+    Lines with the same label share an entry in the legend, and one without a label has none.
+    """
+
+    label: str
+    y: Floats
+    style: Style
+    shape: Literal["steps", "line", "points"] = "steps"
+    start: int = 0
+    x: Floats | None = None
+    band: tuple[Floats, Floats] | None = None
+
+    @property
+    def places(self) -> Floats:
+        return np.arange(len(self.y), dtype=float) + self.start if self.x is None else self.x
+
+
+@dataclass(frozen=True)
+class Level:
+    label: str
+    value: float
+    style: Style = LIMIT
+
+
+RATING = Level("Limit", 100)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """An axis of numbers."""
+
+    title: str
+    integer: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    title: str
+    unit: str
+    x: Timeline | Scale
+    lines: Sequence[Line]
+    levels: Sequence[Level] = ()
+    cursor: float | None = None  # a place on the x axis to mark
+    window: Window | None = None
+    include: tuple[float, ...] = ()  # values that the y axis must reach
+    log: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """A value in each row: a bar from zero or, with a `band`, a point in its interval over any `samples`."""
+
+    label: str
+    values: Floats
+    style: Style
+    band: tuple[Floats, Floats] | None = None
+    samples: Sequence[Floats] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Amounts by name, with the names down the side."""
+
+    title: str
+    unit: str
+    names: Sequence[str]
+    marks: Sequence[Marks]
+    zero: bool = True  # whether the axis must reach it
+
+
+Chart = Plot | Rows | FeederMap
+
+
+def highest_loading(chart: FeederMap) -> Plot:
+    """The curves beside a map that show where in the day it is."""
+    lines = [
+        Line(state.label, state.loading_percent.max(axis=0), STAGES[stage])
+        for stage, state in chart.states.items()
+    ]
+    return Plot("Highest loading", "%", chart.timeline, thickest_first(lines), [RATING])
+
+
+def thickest_first(lines: Iterable[Line]) -> list[Line]:
+    return sorted(lines, key=lambda line: -line.style.width)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    charts: Sequence[Chart]
+    label: str = ""
+    choice: Mapping[str, str | int | float] = field(default_factory=dict)  # the arguments that pick it
+
+
+@dataclass(frozen=True, eq=False)
+class Plate:
+    """Charts that belong together: one figure. A reader moves between its views by a slider or a menu."""
+
+    name: str
+    title: str
+    caption: str
+    views: Sequence[View]
+    control: Literal["slider", "menu"] = "menu"
+    prompt: str = ""
+    opens_at: float = 0  # the share of the way through its views; with several days, through one day's
+
+    @classmethod
+    def of(cls, name: str, title: str, caption: str, *charts: Chart) -> "Plate":
+        return cls(name, title, caption, [View(charts)])
+
+
+def spread(count: int) -> Floats:
+    """Offsets between -0.5 and 0.5 that keep samples from hiding each other, the same every time."""
+    return (np.arange(count) * 0.618034 + 0.5) % 1 - 0.5

@@ -1,0 +1,47 @@
+"""Colours and strokes. They are Okabe and Ito's colours, which colour-blind readers can tell apart."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+Dash = Literal["solid", "dashed", "dotted"]
+
+
+@dataclass(frozen=True)
+class Style:
+    color: str
+    width: float = 1.8  # in pixels
+    dash: Dash = "solid"
+
+
+BLUE, VERMILLION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#8C8C8C", "#1A1A1A"
+
+# Stages often coincide, so the plan is broad and pale, and the others are drawn over it.
+PHASE1, PHASE2 = Style("#555555", 1.4), Style(VERMILLION, 1.8, "dashed")
+PLAN, REPLAN, REALITY = Style(SKY, 4), Style(BLACK, 1.8, "dotted"), Style(VERMILLION, 1.8)
+PLAIN = Style(BLUE, 2)
+STAGES = {"phase1": PHASE1, "phase3": PLAN, "actual": REALITY}
+LIMIT = Style(BLACK, 1.3, "dashed")
+BUY, SELL, INTERNAL = Style(ORANGE, 4), Style(SKY, 4), Style(BLACK, 1.5)
+
+# The map's scales: from no load to the rating (cividis, reversed), and across the voltage band.
+LOADING_COLORS = ("#E3D16B", "#B0A473", "#7C7B78", "#44506C", "#00224E")
+VOLTAGE_COLORS = ("#08467F", "#3C8FCB", "#FFFFFF", "#EDA333", "#8F4B00")
+ALARM = VERMILLION
+
+_COLORS = BLUE, VERMILLION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY
+_DASHES: tuple[Dash, ...] = "solid", "dashed", "dotted"
+
+
+def nth(number: int) -> Style:
+    """The style of one of several peers, such as microgrids or policies."""
+    return Style(_COLORS[number % len(_COLORS)], 2, _DASHES[number // len(_COLORS) % len(_DASHES)])
+
+
+def layered(number: int, count: int) -> Style:
+    """As `nth`, with the earlier ones thicker, for curves that often coincide."""
+    return replace(nth(number), width=4.2 - 2.9 * number / max(count - 1, 1))
+
+
+def dotted(style: Style) -> Style:
+    return replace(style, dash="dotted")

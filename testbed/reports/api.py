@@ -1,0 +1,76 @@
+"""The verbs `report` and `compare`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from scenarios.errors import InputError
+from testbed.folder import DESIGN
+from testbed.reports.comparison import compare_runs
+from testbed.reports.report import Report
+from testbed.reports.run_page import run_report
+from testbed.results import Results, open_results
+
+if TYPE_CHECKING:  # studies need scipy's statistics, which are slow to import
+    from testbed.studies.findings import Study
+
+
+def report(source: "str | Path | Results | Study") -> Report:
+    """The report of a run, a plan or a study, or of the folder that holds one."""
+    if isinstance(opened := _opened(source), Results):
+        made = run_report(opened)
+    else:
+        from testbed.reports.study_page import study_report
+
+        made = study_report(opened)
+    return replace(made, _home=Path(source).resolve()) if isinstance(source, str | Path) else made
+
+
+def compare(*sources: "str | Path | Results | Study", labels: Sequence[str] | None = None) -> Report:
+    """Two or more runs and plans, or studies, side by side. `labels` gives them other names."""
+    if len(sources) < 2:
+        raise InputError("give two or more runs or studies to compare, each as an argument of its own.")
+    opened = [_opened(source) for source in sources]
+    if labels is None:
+        labels = _labels(sources, opened)
+    elif isinstance(labels, str) or len(set(map(str, labels))) != len(sources) or len(labels) != len(sources):
+        raise InputError(f"give {len(sources)} different labels, one for each run or study.")
+    named = dict(zip(map(str, labels), opened, strict=True))
+    runs = {label: each for label, each in named.items() if isinstance(each, Results)}
+    studies = {label: each for label, each in named.items() if not isinstance(each, Results)}
+    if runs and studies:
+        raise InputError(
+            f"{next(iter(studies))} is a study and {next(iter(runs))} is a single run. "
+            "Compare runs with runs, or studies with studies."
+        )
+    if runs:
+        return compare_runs(runs)
+    from testbed.reports.study_comparison import compare_studies
+
+    return compare_studies(studies)
+
+
+def _opened(source: object) -> "Results | Study":
+    if isinstance(source, Results):
+        return source
+    if isinstance(source, str | Path) and not Path(source).is_dir():
+        raise InputError(f"{source} is not a folder. Give the folder of a run or a study.")
+    if isinstance(source, str | Path) and not (Path(source) / DESIGN).exists():
+        return open_results(source)
+    from testbed.studies.findings import Study, open_study
+
+    if not isinstance(source, str | Path | Study):
+        raise InputError(f"give a folder, Results or a Study, not {type(source).__name__}.")
+    return source if isinstance(source, Study) else open_study(source)
+
+
+def _labels(sources: Sequence[object], opened: Sequence["Results | Study"]) -> list[str]:
+    """The first way of naming them that tells all apart."""
+    summaries = [each.summary for each in opened]
+    paths = [Path(source) for source in sources if isinstance(source, str | Path)]
+    ways = [[path.resolve().name for path in paths], [str(path) for path in paths]]
+    ways += [[s[key] for s in summaries if key in s] for key in ("policy", "name", "date")]
+    ways += [[f"seed {s['seed']}" for s in summaries if "seed" in s]]
+    numbered = [f"{number}: {summary['name']}" for number, summary in enumerate(summaries, 1)]
+    return next((way for way in ways if len(set(way)) == len(sources)), numbered)

@@ -1,0 +1,119 @@
+// Curves over time or over a number.
+function timeTicks(timeline, [first, end], width) {
+  const most = Math.max(Math.floor(width / 56), 2);
+  const days = timeline.dates.map((_, day) => day).filter((day) => timeline.starts[day] >= first && timeline.starts[day] < end);
+  if (days.length > 1) {
+    const every = Math.ceil(days.length / most);
+    return days.filter((_, k) => k % every === 0).map((day) => [timeline.starts[day], timeline.day_names[day]]);
+  }
+  const hours = most >= 8 ? 3 : 6;
+  const steps = timeline.clock.slice(first, end).map((time, k) => [first + k, time.slice(0, 5)]);
+  return steps.filter(([, time]) => time.endsWith(":00") && Number(time.slice(0, 2)) % hours === 0);
+}
+
+// A line's points within the window, as [x, y, low, high].
+function pointsOf(line, window) {
+  const [xs, band] = [line.x === null ? null : array(line.x), (line.band ?? []).map(array)];
+  const points = array(line.y).map((y, k) => [xs ? xs[k] : line.start + k, y, ...band.map((side) => side[k])]);
+  return window ? points.filter(([x]) => x >= window[0] && x < window[1] + (line.shape !== "steps")) : points;
+}
+
+// Stretches of points that have all their values from index `from` to `to`.
+function unbroken(points, from, to) {
+  const stretches = [[]];
+  for (const point of points) {
+    if (point.length > to && point.slice(from, to + 1).every(Number.isFinite)) stretches.at(-1).push(point);
+    else stretches.push([]);
+  }
+  return stretches.filter((stretch) => stretch.length);
+}
+
+function curve(line, points, x, y) {
+  const style = POOL[line.style];
+  const bands = unbroken(points, 2, 3).map((stretch) => {
+    const corners = [...stretch.map((p) => [x(p[0]), y(p[2])]), ...stretch.reverse().map((p) => [x(p[0]), y(p[3])])];
+    const edge = stretch.length === 1 ? { stroke: style.color, "stroke-width": 8 } : {};
+    return svg("path", { d: `M${corners.join("L")}Z`, fill: style.color, opacity: 0.13, ...edge });
+  });
+  const stretches = unbroken(points, 1, 1);
+  const corners = (p) => (line.shape === "steps" ? `${x(p[0])},${y(p[1])}H${x(p[0] + 1)}` : `${x(p[0])},${y(p[1])}`);
+  const d = stretches.map((stretch) => "M" + stretch.map(corners).join("L")).join("");
+  const marked = stretches.filter((stretch) => line.shape === "points" || (line.shape === "line" && stretch.length === 1));
+  const dots = marked.flat().map((p) => svg("circle", { cx: x(p[0]), cy: y(p[1]), r: 1.5 + style.width, fill: style.color }));
+  // Many days in one picture need finer strokes.
+  const thinned = { ...style, width: points.length > 400 ? Math.min(style.width, Math.max(0.6 * style.width, 1.2)) : style.width };
+  return [...bands, svg("path", { d, "stroke-linejoin": "round", ...stroke(thinned) }), ...dots];
+}
+
+function drawPlot(chart, width, date, height = 230) {
+  const axis = POOL[chart.x];
+  const window = axis.clock ? (chart.window ?? windowOf(axis, date)) : null;
+  const lines = chart.lines.map((index) => POOL[index]);
+  const levels = chart.levels.map((index) => POOL[index]);
+  const lift = chart.log ? Math.log10 : (value) => value;
+  const points = lines.map((line) => pointsOf(line, window));
+  const lifted = points.map((own) => own.map(([at, ...values]) => [at, ...values.map(lift)]));
+  const values = [...lifted.flat().flatMap((point) => point.slice(1)), ...[...chart.include, ...levels.map((level) => level.value)].map(lift)];
+  const yRange = extent(values, chart.log ? 2 : chart.leastSpan);
+  let yTicks = ticks(yRange, Math.floor(height / 30), chart.log || chart.digits === 0);
+  if (chart.log) yTicks = yTicks.map(([power]) => [power, Math.abs(power) > 5 ? `1e${power}` : brief(10 ** power)]);
+  const left = 10 + LETTER_PX * Math.max(4, ...yTicks.map(([, label]) => label.length));
+  const [right, top, bottom] = [width - 6, 26, height - 22];
+  const xRange = window ?? extent(points.flat().map(([at]) => at), axis.integer ? 2 : 1e-12);
+  const xTicks = window ? timeTicks(axis, window, right - left) : ticks(xRange, Math.floor((right - left) / 56), axis.integer);
+  const [x, y] = [scale(xRange, left, right), scale(yRange, bottom, top)];
+  const picture = canvas(
+    width, height,
+    svg("text", { x: 0, y: 13 }, chart.unit),
+    yTicks.flatMap(([at, label]) => [
+      segment(left, y(at), right, y(at), { stroke: at === 0 && !chart.log ? "#aab0b7" : GRID }),
+      svg("text", { x: left - 6, y: y(at) + 4, "text-anchor": "end" }, label),
+    ]),
+    xTicks.flatMap(([at, label]) => [segment(x(at), top, x(at), bottom + 4, { stroke: GRID }), tickLabel(label, x(at), bottom + 17, width)]),
+    segment(left, bottom, right, bottom, { stroke: "#aab0b7" }),
+    lines.flatMap((line, k) => curve(line, lifted[k], x, y)),
+    levels.map((level) => segment(left, y(lift(level.value)), right, y(lift(level.value)), stroke(level.style))),
+  );
+  fill(picture, { role: "img", "aria-label": `${chart.title}, in ${chart.unit}` }, []);
+  const cursor = svg("line", { y1: top, y2: bottom, stroke: "#6b7178", "stroke-width": 1.5, visibility: "hidden" });
+  const mark = (at) => fill(cursor, { x1: x(at), x2: x(at), visibility: "visible" }, []);
+  picture.append(chart.cursor === null ? cursor : mark(chart.cursor));
+  const oneOfMany = window && axis.dates.length > 1 && window[1] - window[0] < axis.clock.length;
+  const node = html(
+    "div", { class: "chart" }, html("h4", {}, chart.title), picture,
+    html("div", { class: "axis" }, axis.title + (oneOfMany ? `, ${axis.day_names[dayOf(axis, window[0])]}` : "")),
+    legend([...lines.map((line) => [line.label, swatch(POOL[line.style])]), ...levels.map((level) => [level.label, swatch(level.style)])]),
+  );
+  const place = (pixel) => xRange[0] + ((pixel - left) / (right - left)) * (xRange[1] - xRange[0]);
+  addReadout(node, picture, (pixel) => readout(chart, lines, points, place(pixel)));
+  return { node, mark };
+}
+
+function readout(chart, lines, points, at) {
+  const axis = POOL[chart.x];
+  const places = points.flat().map(([x]) => x).filter((x) => !axis.clock || x < axis.clock.length);
+  if (!places.length) return [];
+  const aim = lines.some((line) => line.shape === "steps") ? at - 0.5 : at;
+  const nearest = places.reduce((best, x) => (Math.abs(x - aim) < Math.abs(best - aim) ? x : best));
+  const text = (value) => (chart.log ? brief(value) : fixed(value, chart.digits));
+  const rows = lines.flatMap((line, k) => {
+    const [, value, low, high] = points[k].find(([x]) => x === nearest) ?? [];
+    const interval = Number.isFinite(low) ? ` (${text(low)} to ${text(high)})` : "";
+    const words = `${line.label && line.label + ": "}${text(value)}${interval}`;
+    return value === undefined ? [] : [html("div", {}, swatch(POOL[line.style]), words)];
+  });
+  return [html("strong", {}, `${axis.clock ? timeLabel(axis, nearest) : brief(nearest)}, in ${chart.unit}`), ...rows];
+}
+
+// The values under the pointer, on the side of the chart that it is not on.
+function addReadout(node, picture, content) {
+  const tip = html("div", { class: "tip" });
+  picture.onpointermove = picture.onpointerdown = (event) => {
+    const box = picture.getBoundingClientRect();
+    tip.replaceChildren(...content(event.clientX - box.left));
+    Object.assign(tip.style, event.clientX - box.left < box.width / 2 ? { left: "", right: 0 } : { left: 0, right: "" });
+    node.append(tip);
+  };
+  picture.onpointerleave = (event) => event.pointerType === "touch" || tip.remove();
+  picture.onpointercancel = () => tip.remove();
+}

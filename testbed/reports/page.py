@@ -1,0 +1,97 @@
+"""What a page consists of, and its one file of HTML."""
+
+import base64
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Literal
+
+import jinja2
+from markupsafe import Markup
+
+from testbed.charts.encoding import Encoder
+from testbed.charts.model import Plate
+from testbed.folder import MARK
+
+_SCRIPTS = "data.js", "shapes.js", "plot.js", "rows.js", "map.js", "page.js"
+
+
+@dataclass(frozen=True)
+class Card:
+    question: str
+    answer: str
+    detail: str
+    tone: Literal["good", "mixed", "bad", "plain"] = "plain"
+    moment: tuple[str, int] | None = None  # the stage and step that the map has to show of it
+
+
+@dataclass(frozen=True)
+class Cards:
+    cards: Sequence[Card]
+
+
+@dataclass(frozen=True)
+class Warnings:
+    texts: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Glossary:
+    terms: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Table:
+    """`kinds` has a letter for each column: text, number or command. The rest are numbers."""
+
+    title: str
+    head: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    kinds: str = "t"
+    note: str = ""
+    folded: bool = False
+    stacked: bool = False  # on a narrow screen each row becomes a block, instead of scrolling sideways
+
+
+Block = str | Cards | Warnings | Glossary | Table | Plate | None  # a string is a paragraph
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str  # in the menu
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    subtitle: str
+    sections: Sequence[Section]
+    variable: str  # what a script would call these results
+    footer: str
+
+
+def render(page: Page) -> str:
+    encoder = Encoder()
+    blocks = (block for section in page.sections for block in section.blocks)
+    plates = {block.name: encoder.plate(block) for block in blocks if isinstance(block, Plate)}
+    script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters["kind"] = lambda block: type(block).__name__
+    return environment.from_string(_asset("page.html")).render(
+        page=page,
+        mark=MARK,
+        style=Markup(_asset("page.css")),
+        script=Markup(script),
+        script_hash=Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),
+        data={"variable": page.variable, "plates": plates, "pool": encoder.pool},
+    )
+
+
+def _asset(name: str) -> str:
+    return files("testbed.reports").joinpath("assets", name).read_text(encoding="utf-8")

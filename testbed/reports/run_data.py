@@ -1,0 +1,127 @@
+"""A run's long tables as arrays, with a row for each bus, branch, member or unit, and a column a step."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from scenarios.arrays import Bools, Floats
+from scenarios.microgrid import LOAD
+from scenarios.snapshot import SCENARIO_FILE
+from testbed.charts.feeder import Feeder, FeederMap, State
+from testbed.charts.timeline import Timeline
+from testbed.reports.words import STAGES
+
+if TYPE_CHECKING:
+    from testbed.results import Results
+
+
+class RunData:
+    def __init__(self, results: "Results") -> None:
+        self.results, self.summary = results, results.summary
+        self.timeline = Timeline.of(results.prices.time)
+        self.lived = "actual" in self.summary
+        self.last_stage = "actual" if self.lived else "phase3"
+        self.outcome: dict[str, Any] = self.summary["actual" if self.lived else "planned"]
+        self.microgrids: list[str] = list(self.outcome["microgrids"])
+        self.stages = [stage for stage in STAGES if self.lived or stage != "actual"]
+        self.band: list[float] = self.summary["voltage_limits_pu"]
+        self._parts: dict[str, dict[str, pd.DataFrame]] = {}
+
+    def rows(self, table: str, stage: str, column: str) -> Floats:
+        return self._part(table, stage)[column].to_numpy(float).reshape(self.summary["steps"], -1).T
+
+    def grid(self, stage: str, column: str) -> Floats:
+        return self.rows("grid", stage, column)[0]
+
+    def price(self, column: str) -> Floats:
+        return self.results.prices[column].to_numpy(float)
+
+    def step_of(self, times: pd.Series) -> np.ndarray:
+        return pd.DatetimeIndex(self.results.prices.time).get_indexer(times)
+
+    def _part(self, table: str, stage: str) -> pd.DataFrame:
+        if table not in self._parts:
+            self._parts[table] = dict(list(getattr(self.results, table).groupby("stage")))
+        return self._parts[table][stage]
+
+    def _first_step(self, table: str) -> pd.DataFrame:
+        rows = self._part(table, "phase3")
+        return rows.iloc[: len(rows) // self.summary["steps"]].reset_index(drop=True)
+
+    @cached_property
+    def scenario(self) -> dict[str, Any]:
+        loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+        return dict(yaml.load(self.results._inputs[SCENARIO_FILE], loader))
+
+    @cached_property
+    def members(self) -> pd.DataFrame:
+        """`name`, `bus` and `role`, in the order of the rows of `injections`."""
+        members = self._first_step("injections")[["name", "bus"]]
+        return members.assign(role=self.results.bills.role.iloc[: len(members)].to_numpy())
+
+    @cached_property
+    def units(self) -> pd.DataFrame:
+        """`microgrid`, `unit` and `kind`, in the order of the rows of `units`."""
+        units = self._first_step("units")
+        signs = [units.unit == LOAD, units.soc_percent.notna(), units.available_kw.notna()]
+        kinds = np.select(signs, ["load", "battery", "renewable"], "generator")
+        return units[["microgrid", "unit"]].assign(kind=kinds)
+
+    def total_kw(self, stage: str, kind: str) -> Floats:
+        """All `load` or all `renewable` power, as a positive amount and before any curtailment."""
+        return self.sum_of(
+            kind, self.rows("units", stage, "available_kw"), self.rows("injections", stage, "p_kw")
+        )
+
+    def sum_of(self, kind: str, available_kw: Floats, member_kw: Floats) -> Floats:
+        total = available_kw[self.units.kind == kind].sum(axis=0) + member_kw[self.members.role == kind].sum(
+            axis=0
+        )
+        return -total if kind == "load" else total
+
+    def charge_percent(self, stage: str) -> Floats:
+        """Each unit's, at the start of each step and at the end of the last."""
+        return np.hstack(
+            [self.rows("units", stage, "soc_percent"), self.rows("units", stage, "soc_end_percent")[:, -1:]]
+        )
+
+    @property
+    def batteries(self) -> Bools:
+        return (self.units.kind == "battery").to_numpy()
+
+    def asked(self, column: str) -> Floats:
+        """What the first pass of Phase 2 asked each microgrid to add to its `p_kw` or `q_kvar`."""
+        change = self.rows("injections", "phase2", column) - self.rows("injections", "phase1", column)
+        return change[: len(self.microgrids)]
+
+    @cached_property
+    def map(self) -> FeederMap:
+        nodes, links = self.results.nodes, self.results.links
+        buses, branches = pd.Index(nodes.bus), pd.Index(self._first_step("branches").branch)
+        feeder = Feeder(
+            buses=list(buses),
+            slack=int(nodes.slack.argmax()),
+            given=nodes[["x", "y"]].to_numpy(float),
+            ends=np.column_stack([buses.get_indexer(links.from_bus), buses.get_indexer(links.to_bus)]),
+            closed=links.closed.to_numpy(bool),
+            branch_of=branches.get_indexer(links.branch),
+            branches=list(branches),
+            members=list(self.members.name),
+            member_bus=buses.get_indexer(self.members.bus),
+            microgrid_count=len(self.microgrids),
+        )
+        states = {
+            stage: State(
+                STAGES[stage],
+                self.rows("buses", stage, "v_pu"),
+                self.rows("branches", stage, "loading_percent"),
+                self.rows("injections", stage, "p_kw"),
+                self.grid(stage, "p_kw"),
+                self.grid(stage, "tap"),
+            )
+            for stage in self.stages
+        }
+        return FeederMap(feeder, self.timeline, self.band, states, "phase1", 0).at(self.timeline.whole)

@@ -1,0 +1,98 @@
+"""The plots of a run that several figures share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.spec import Oltc
+from testbed.charts import styles
+from testbed.charts.model import RATING, Level, Line, Plot, thickest_first
+from testbed.reports.run_data import RunData
+from testbed.reports.words import STAGES
+
+TOTALS = {"load": "All load", "renewable": "All sun and wind"}
+_MOST_LINES = 8
+
+
+def by_stage(run: RunData, stages: Sequence[str], *columns: str) -> list[Line]:
+    return thickest_first(Line(STAGES[s], run.grid(s, c), styles.STAGES[s]) for s in stages for c in columns)
+
+
+def export(run: RunData, stages: Sequence[str]) -> Plot:
+    return Plot("Export to the main grid", "kW", run.timeline, by_stage(run, stages, "p_kw"), include=(0,))
+
+
+def loading(run: RunData, stages: Sequence[str]) -> Plot:
+    lines = by_stage(run, stages, "max_loading_percent")
+    return Plot("Highest loading of a line or transformer", "%", run.timeline, lines, [RATING])
+
+
+def voltage(run: RunData, stages: Sequence[str]) -> Plot:
+    lines = by_stage(run, stages, "v_max_pu", "v_min_pu")
+    return Plot("Highest and lowest bus voltage", "pu", run.timeline, lines, voltage_band(run))
+
+
+def voltage_band(run: RunData) -> list[Level]:
+    return [Level("Limits", value) for value in run.band]
+
+
+def tap(run: RunData, stages: Sequence[str]) -> Plot | None:
+    if "oltc" not in run.scenario["network"]:
+        return None
+    oltc = Oltc(**run.scenario["network"]["oltc"])
+    title = f"Tap: each position is {oltc.step_percent:g} % of voltage"
+    limits = [Level("Limits", -oltc.max_tap), Level("Limits", oltc.max_tap)]
+    return Plot(title, "position", run.timeline, by_stage(run, stages, "tap"), limits)
+
+
+def minimum(run: RunData, way: str) -> Line:
+    return Line("Minimum", run.price(f"min_reserve_{way}_kw"), styles.LIMIT)
+
+
+def reserve(run: RunData, stages: Sequence[str], way: str) -> Plot:
+    lines = [*by_stage(run, stages, f"reserve_{way}_kw"), minimum(run, way)]
+    return Plot(f"{way.capitalize()} reserve", "kW", run.timeline, lines)
+
+
+def charge(run: RunData, stages: Sequence[str]) -> Plot | None:
+    if not run.batteries.any():
+        return None
+    means = {stage: run.charge_percent(stage)[run.batteries].mean(axis=0) for stage in stages}
+    lines = thickest_first(Line(STAGES[s], mean, styles.STAGES[s], "line") for s, mean in means.items())
+    return Plot("Mean charge of the batteries", "%", run.timeline, lines, include=(0, 100))
+
+
+def market_prices(run: RunData) -> list[Line]:
+    return [
+        Line("Buy", run.price("buy_price"), styles.BUY),
+        Line("Sell", run.price("sell_price"), styles.SELL),
+    ]
+
+
+def energy_price(run: RunData) -> Plot:
+    internal = run.price("internal_energy_price")
+    lines = [Line("Internal", internal, styles.INTERNAL)] * bool(np.isfinite(internal).any())
+    return Plot("Energy prices", "EUR/kWh", run.timeline, market_prices(run) + lines)
+
+
+def reserve_price(run: RunData, way: str) -> Plot:
+    lines = [
+        Line("Market", run.price(f"reserve_{way}_price"), styles.SELL),
+        Line("Internal", run.price(f"internal_reserve_{way}_price"), styles.INTERNAL),
+    ]
+    return Plot(f"Price of {way} reserve", "EUR/kWh", run.timeline, lines, include=(0,))
+
+
+def peers(names: Sequence[str], rows: Floats) -> list[Line]:
+    """A line for each. Of many, the largest keep theirs and the rest are added up."""
+    if len(names) <= _MOST_LINES:
+        return [Line(name, row, styles.nth(k)) for k, (name, row) in enumerate(zip(names, rows, strict=True))]
+    order = np.argsort(-np.abs(rows).sum(axis=1), kind="stable")
+    own, rest = np.sort(order[: _MOST_LINES - 1]), order[_MOST_LINES - 1 :]
+    labels = [*(names[k] for k in own), f"The other {len(rest)} together"]
+    return peers(labels, np.vstack([rows[own], rows[rest].sum(axis=0)]))
+
+
+def present(*plots: Plot | None) -> list[Plot]:
+    return [plot for plot in plots if plot]

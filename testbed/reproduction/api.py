@@ -1,0 +1,100 @@
+"""The verb `paper`."""
+
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+from scenarios.library import bundled
+from testbed import folder as folders
+from testbed.api import plan
+from testbed.charts.model import Plate
+from testbed.progress import show_progress
+from testbed.reports.page import Card, Cards, Glossary, Page, Section, Table
+from testbed.reports.report import Report
+from testbed.reports.run_data import RunData
+from testbed.reports.words import GLOSSARY, software
+from testbed.reproduction.cases import CASES, Planned
+from testbed.reproduction.claims import claims
+from testbed.reproduction.figures import plates
+from testbed.results import FILES
+
+FIGURES, PLANS = "figures", "plans"
+_TITLE = "The case studies of La Bella et al., run again"
+_RECONSTRUCTED = (
+    "Units, costs, reserve terms and limits are the paper's. Profiles, energy prices and the members' "
+    "places are reconstructed, so these are not the paper's numbers."
+)
+_SOURCE = (
+    'A. La Bella, M. Farina, C. Sandroni and R. Scattolini, "Design of aggregators for the day-ahead '
+    'management of microgrids providing active and reactive power services".'
+)
+_CAVEAT = (
+    "The inputs were reconstructed to show the behaviour that the paper describes. So a yes shows that the "
+    "method can behave that way, and is no independent confirmation. A no may be the inputs' doing too. "
+    "The sharing form is this testbed's default for Phase 1: each of N microgrids corrects 1/N of the "
+    "residual, where in Algorithm 1 each corrects all of it."
+)
+
+
+def paper(*, out: str | Path | None = None, progress: bool = False) -> Report:
+    """Plan the paper's case studies, and set its claims and figures beside them. Takes some minutes.
+
+    With `out`, each plan is stored there as a results folder. The report's `table` has the claims.
+    """
+    to_do = [(case, name, overrides) for case in CASES for name, overrides in case.plans()]
+    places = [None if out is None else Path(out, PLANS, f"{case.scenario}-{name}") for case, name, _ in to_do]
+    if out is not None:
+        folders.require_no_results(Path(out))
+        folders.require_replaceable(Path(out), [folders.REPORT])
+        for folder in filter(None, places):
+            folders.require_usable(folder, FILES)
+    planned = {case: Planned(case, {}) for case in CASES}
+    with show_progress(progress, "plans", lines=len(to_do)) as update, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Phase 1 had not converged")  # that is a finding, and in the claims
+        for done, ((case, name, overrides), place) in enumerate(zip(to_do, places, strict=True)):
+            update(f"{case.scenario}, {name}", done, len(to_do))
+            planned[case].runs[name] = RunData(plan(bundled()[case.scenario], overrides=overrides, out=place))
+    report = _report(*planned.values())
+    if out is not None:
+        report.save(out)
+    return report
+
+
+def _report(first: Planned, second: Planned) -> Report:
+    table = pd.DataFrame(claims(first, second))
+    lines = [f"Case {c.case}: {c.claim}\n  {c.agrees.capitalize()}. {c.measured}" for c in table.itertuples()]
+
+    def page(made: dict[str, Plate]) -> Page:
+        cards, sections = [], []
+        for number, own in table.groupby("case"):
+            counts, scenario = own.agrees.value_counts(), (first, second)[number - 1].case.scenario
+            failed = " ".join(own.claim[own.agrees == "no"])
+            detail = f"Another {counts.get('partly', 0)} partly." + f" Not found here: {failed}" * bool(
+                failed
+            )
+            cards.append(
+                Card(
+                    f"Case {number}, {scenario}",
+                    f"{counts.get('yes', 0)} of {(own.agrees != 'not comparable').sum()} claims found again",
+                    detail,
+                )
+            )
+            rows = own[["claim", "agrees", "measured"]].to_numpy().tolist()
+            listed = Table(
+                "The claims", ["The paper reports", "Agrees", "Measured here"], rows, "ttt", stacked=True
+            )
+            shown = [plate for plate in made.values() if f"Case {number}:" in plate.title]
+            sections.append(Section(f"Case {number}", f"Case {number}: {scenario}", [listed, *shown]))
+        opening = Section("Verdict", "The verdict", [Cards(cards), _CAVEAT, Glossary(GLOSSARY)])
+        footer = f"The paper: {_SOURCE} {software([first.run().summary['versions']])}"
+        return Page(_TITLE, _RECONSTRUCTED, [opening, *sections], "report", footer)
+
+    return Report(
+        table,
+        "\n".join([_TITLE, _RECONSTRUCTED, "", *lines]),
+        "",
+        _RECONSTRUCTED,
+        plates(first, second),
+        page,
+    )
