@@ -38,12 +38,15 @@ def draw_map(figure: Figure, chart: FeederMap) -> None:
     when = f"{chart.timeline.label(chart.step)} local time"
     axes.set_title(f"{state.label}, {when}: {found}", loc="left", fontsize="medium")
     key = [
+        Line2D([], [], label="Main grid", marker="o", linestyle="", color="white", mec=BLACK, mew=2.6),
         Line2D([], [], label="Microgrid", marker="s", linestyle="", color="white", markeredgecolor=BLACK),
         Line2D([], [], label="Other bus", marker="o", linestyle="", color="white", markeredgecolor=BLACK),
         Line2D([], [], label="Beyond its limit", color=ALARM, linewidth=5),
         Line2D([], [], label="Open", color=GREY, linestyle="dotted"),
-    ][: 3 + (not chart.feeder.closed.all())]
-    axes.legend(handles=key, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, frameon=False)
+    ][: 4 + (not chart.feeder.closed.all())]
+    axes.legend(
+        handles=key, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False, fontsize="small"
+    )
     for column, (scale, title) in enumerate([(loading, "Loading, %"), (voltage, "Bus voltage, pu")]):
         figure.colorbar(scale, cax=figure.add_subplot(grid[1, column]), orientation="horizontal", label=title)
 
@@ -79,5 +82,5 @@ def _buses(axes: Axes, chart: FeederMap, sheet: Sheet, scale: ScalarMappable) ->
     for marker, chosen in ("o", ~square), ("s", square):
         axes.scatter(
             x[chosen], y[chosen], s=size, marker=marker, facecolors=scale.to_rgba(v_pu[chosen]),
-            edgecolors=BLACK, linewidths=0.8, zorder=4,
+            edgecolors=BLACK, linewidths=np.where(np.flatnonzero(chosen) == feeder.slack, 2.6, 0.8), zorder=4,
         )  # fmt: skip

@@ -129,6 +129,7 @@ class Encoder:
         names = "buses", "branches", "members", "ends", "closed", "branch_of", "member_bus", "microgrid_count"
         return {name: np.asarray(getattr(feeder, name)).tolist() for name in names} | {
             "type": "map",
+            "slack": feeder.slack,
             "timeline": self._plain(chart.timeline),
             "band": list(chart.band),
             "strip": self._chart(highest_loading(chart)),

@@ -35,6 +35,7 @@ class FeederMap {
     const [low, high] = chart.band;
     const bus = { fill: "#fff", stroke: INK };
     const key = legend([
+      ["Main grid", canvas(14, 14, svg("circle", { cx: 7, cy: 7, r: 5, "stroke-width": 3.5, ...bus }))],
       ["Microgrid", canvas(14, 14, svg("rect", { x: 1, y: 1, width: 12, height: 12, ...bus }))],
       ["Other bus", canvas(14, 14, svg("circle", { cx: 7, cy: 7, r: 6, ...bus }))],
       ["Beyond its limit", swatch({ color: chart.colors.alarm, width: 9, dash: "solid" })],
@@ -94,7 +95,7 @@ class FeederMap {
     this.rings = sheet.points.map(([cx, cy]) => svg("circle", { cx, cy, r: 1.8 * r, fill: chart.colors.alarm }));
     this.buses = sheet.points.map(([x, y], k) => {
       const [tag, shape] = squares.has(k) ? ["rect", { x: x - r, y: y - r, width: 2 * r, height: 2 * r }] : ["circle", { cx: x, cy: y, r }];
-      return pickable(svg(tag, { class: "bus", stroke: INK, ...shape }), "bus", k);
+      return pickable(svg(tag, { class: "bus", stroke: INK, "stroke-width": k === chart.slack ? 3.5 : 1, ...shape }), "bus", k);
     });
     const picture = canvas(
       sheet.width, sheet.height, this.links,
