@@ -1,52 +1,102 @@
-"""Time and memory of a day with hourly re-planning, against 96 plain pandapower power flows.
+"""A day with hourly re-planning and its day-ahead phases, each against a peer on the same feeder.
 
-python benchmarks/day.py [SCENARIO...]
+python -m benchmarks.day [SCENARIO...]
 """
 
-import multiprocessing
-import platform
-import resource
 import sys
-from time import perf_counter
+from contextlib import suppress
+from statistics import median
 
+import numpy as np
 import pandapower as pp
-from threadpoolctl import threadpool_limits
 
 import testbed
+from benchmarks.measuring import apart, head, peak_mb, row, timed
 from scenarios.networks.network import quiet_pandapower
+from testbed.recalled import Recalled
+
+_ERRORS = {"forecast_error.load.std": 0.1, "forecast_error.renewable.std": 0.15}
+_REPEATS = 3  # the day and the power flows take turns, since a shared machine's speed drifts
 
 
-def peak_mb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+def _feeder(recalled: Recalled) -> tuple[pp.pandapowerNet, np.ndarray]:
+    """The network with its members, and their power after Phase 1 in MVA."""
+    network, run = recalled.scenario.network, recalled.run
+    pp.create_sgens(net := network.passive(), [network.buses[bus] for bus in run.members.bus], 0.0)
+    p_kw, q_kvar = (run.rows("injections", "phase1", column) for column in ("p_kw", "q_kvar"))
+    return net, (p_kw + 1j * q_kvar) / 1e3
 
 
-def measure(name: str) -> str:
-    """The peer runs first, in the same process: its memory is that of the libraries and the power flows."""
-    scenario = testbed.load(name)
-    net = scenario.network.passive()
-    loads = [profile for profile in scenario.profiles if not profile.is_plant]
-    with threadpool_limits(1), quiet_pandapower():
-        pp.create_loads(net, [scenario.network.buses[load.bus] for load in loads], 0.0)
-        began = perf_counter()
-        for step in range(scenario.clock.steps):
-            net.load["p_mw"] = [-load.kva_per_level.real * load.forecast[step] / 1e3 for load in loads]
+def power_flows(recalled: Recalled) -> float:
+    """The time within 96 plain calls of `runpp`."""
+    (net, mva), seconds = _feeder(recalled), 0.0
+    for step in range(96):
+        net.sgen["p_mw"], net.sgen["q_mvar"] = mva[:, step].real, mva[:, step].imag
+        seconds += timed(lambda: pp.runpp(net, numba=False))
+    return seconds
+
+
+def optimal_power_flows(recalled: Recalled) -> tuple[float, int]:
+    """The time within 96 calls of `runopp` on Phase 2's problem less the tap, and how many converge."""
+    (net, mva), count, limits = _feeder(recalled), len(recalled.run.microgrids), recalled.scenario.limits
+    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = limits.v_min_pu, limits.v_max_pu
+    net.line["max_loading_percent"] = net.trafo["max_loading_percent"] = 100.0
+    net.sgen["controllable"] = net.sgen.index < count
+    pp.create_poly_costs(net, range(count), "sgen", cp1_eur_per_mw=0, cp2_eur_per_mw2=1e3)
+    pp.create_poly_cost(net, net.ext_grid.index[0], "ext_grid", cp1_eur_per_mw=1)
+    seconds, converged = 0.0, 0
+
+    def solve() -> None:
+        with suppress(pp.OPFNotConverged):
+            pp.runopp(net, numba=False)
+
+    for step in range(96):
+        problem = recalled.problem(step)
+        net.sgen["p_mw"], net.sgen["q_mvar"] = mva[:, step].real, mva[:, step].imag
+        for end, bounds in ("min", problem.low), ("max", problem.high):
+            net.sgen.loc[: count - 1, [f"{end}_p_mw", f"{end}_q_mvar"]] = bounds.reshape(2, -1).T / 1e3
+        net.poly_cost.loc[: count - 1, "cp1_eur_per_mw"] = 1 - 2 * problem.p_kw  # so that dp and losses cost
+        seconds, converged = seconds + timed(solve), converged + net.OPF_converged
+    return seconds, converged
+
+
+def peer_mb(name: str) -> float:
+    """Of a process that has read the scenario and done power flows."""
+    with quiet_pandapower():
+        net = testbed.load(name).network.passive()
+        for _ in range(96):
             pp.runpp(net, numba=False)
-        peer_s, peer_mb = perf_counter() - began, peak_mb()
-    day_s, day_mb = testbed.run(scenario).summary["seconds"]["total"], peak_mb()
-    time = f"{day_s:.1f} | {peer_s:.1f} | {day_s / peer_s:.1f}"
-    return f"| `{scenario.name}` | {time} | {day_mb:.0f} | {peer_mb:.0f} | {day_mb / peer_mb:.1f} |"
+    return peak_mb()
+
+
+def day_mb(name: str) -> float:
+    testbed.run(name, overrides=_ERRORS)
+    return peak_mb()
+
+
+def measure(name: str) -> list[tuple[str, float, float]]:
+    scenario, days, flows = testbed.load(name, overrides=_ERRORS), [], []
+    with quiet_pandapower():
+        for _ in range(_REPEATS):
+            days.append((results := testbed.run(scenario)).summary["seconds"])
+            flows.append(power_flows(recalled := Recalled(results)))
+        optimal_s, converged = optimal_power_flows(recalled)
+    central = [timed(lambda: recalled.phase1_costs_eur(0)) for _ in range(_REPEATS)]
+    total, phase1, phase2 = (median(day[key] for day in days) for key in ("total", "phase1", "phase2"))
+    return [
+        ("The day, against 96 `runpp`", total, median(flows)),
+        (f"Phase 2, against 96 `runopp` ({converged} converge)", phase2, optimal_s),
+        ("Phase 1, against the central solve in cvxpy", phase1, median(central)),
+    ]
 
 
 def main() -> None:
-    print(f"{platform.machine()}, {multiprocessing.cpu_count()} cores, Python {platform.python_version()}\n")
-    print(
-        "| Scenario | Day, s | Peer, s | Ratio | Day, peak MB | Peer, peak MB | Ratio |\n" + "|---" * 7 + "|"
-    )
-    for name in sys.argv[1:] or ("belgium", "ieee13", "ieee37"):
-        with multiprocessing.get_context("spawn").Pool(1) as pool:  # a fresh process has its own peak
-            print(pool.apply(measure, [name]), flush=True)
-            pool.close()
-            pool.join()
+    head("Scenario", "Measure", "Here", "Peer", "Ratio")
+    for name in sys.argv[1:] or ("ieee13", "ieee37", "belgium"):
+        for what, own_s, peer_s in apart(measure, name):
+            row([f"`{name}`", f"{what}, s", own_s, peer_s, own_s / peer_s])
+        own, peer = apart(day_mb, name), apart(peer_mb, name)
+        row([f"`{name}`", "The day's peak memory, against `runpp`, MB", own, peer, own / peer])
 
 
 if __name__ == "__main__":

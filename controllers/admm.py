@@ -69,14 +69,16 @@ class SharingAdmm(Admm):
 
     The step size (the stiffness) starts at the price scale over a typical reserve offer, so it does
     not depend on the units of money or power. Each product and step then adapts its own: up where the
-    price moves and the quantities do not, down where it is the other way round. Adaptation ends after
+    price moves and the quantities do not, down where it is the other way round. Once the cost has next to
+    nothing left to gain, it also goes up wherever the offers still miss. Adaptation ends after
     `_ADAPT_UNTIL` rounds, since the proof of convergence is for a fixed step size.
     """
 
-    _ADAPT_EVERY, _ADAPT_UNTIL = 5, 400
+    _ADAPT_EVERY, _ADAPT_UNTIL = 4, 400
     _FACTOR = 4.0
     _RANGE = (1e-2, 1e3)  # times the first step size; higher where the price is far above its scale
     _NEIGHBOURHOOD = 25  # steps
+    _LITTLE_GAIN = 5e-8  # of the turnover
 
     def __init__(self, coupling: Coupling, opening_price: Floats, count: int) -> None:
         super().__init__(coupling, opening_price, count)
@@ -93,7 +95,7 @@ class SharingAdmm(Admm):
             float(np.abs(miss_kw.sum(axis=0)).max()),
             float(price_gap.mean()),
         )
-        self.converged = self._done(offers_kw, miss_kw, price_gap)
+        self.converged = self._done(miss_kw, *(distance := self._distance(offers_kw, price_gap)))
         if self.converged:
             return
         weighted_miss = miss_kw * np.sqrt(self.stiffness)
@@ -105,7 +107,7 @@ class SharingAdmm(Admm):
         if (
             self.round - self._adapted_in >= self._ADAPT_EVERY
             and self.round < self._ADAPT_UNTIL
-            and self._adapt()
+            and self._adapt(miss_kw, distance[2])
         ):
             self._anderson = Anderson()
         else:
@@ -120,8 +122,7 @@ class SharingAdmm(Admm):
         self.residual_kw = float(np.abs((self.anchor_kw - offers_kw).sum(axis=0)).max())
         self.price_residual = 0.0  # each offer is a best answer to the opening price itself
 
-    def _done(self, offers_kw: Floats, miss_kw: Floats, price_gap: Floats) -> bool:
-        relative_gap, mismatch, gain = self._distance(offers_kw, price_gap)
+    def _done(self, miss_kw: Floats, relative_gap: float, mismatch: float, gain: float) -> bool:
         return self.residual_kw < RESIDUAL_KW and relative_gap < 1e-3 and mismatch < 3e-6 and gain < 2e-8
 
     def _distance(self, offers_kw: Floats, price_gap: Floats) -> tuple[float, float, float]:
@@ -142,7 +143,7 @@ class SharingAdmm(Admm):
     def _mark(self, price: Floats, anchor_kw: Floats) -> None:
         self._adapted_in, self._marked_price, self._marked_kw = self.round, price, anchor_kw
 
-    def _adapt(self) -> bool:
+    def _adapt(self, miss_kw: Floats, gain: float) -> bool:
         """Compare how far prices and quantities have moved since the last time. True if anything changed."""
         price_move_kw = (
             np.sqrt(len(self.anchor_kw)) * np.abs(self.price - self._marked_price) / self.stiffness
@@ -151,13 +152,15 @@ class SharingAdmm(Admm):
         self._mark(self.price, self.anchor_kw)
         direction = (price_move_kw > 2 * move_kw).astype(float) - (move_kw > 2 * price_move_kw)
         direction *= np.maximum(price_move_kw, move_kw) > RESIDUAL_KW / 10
+        _, lowest, highest = self.coupling.tier(self.price)
+        free = (self.price > lowest) & (self.price < highest)
+        if gain < self._LITTLE_GAIN:
+            direction = np.maximum(direction, free * (np.abs(miss_kw.sum(axis=0)) > RESIDUAL_KW / 2))
         low, high = self._first_stiffness * np.array(self._RANGE)
         dearness = np.clip(np.abs(self.price) / self.coupling.price_scale, 1, 300)
         stiffness = np.clip(self.stiffness * self._FACTOR**direction, low, high * dearness**2)
         # Where the price is free to move, a step much softer than its neighbours would attract all
         # of the batteries' swings, and the mismatch would wander through the day a step at a time.
-        _, lowest, highest = self.coupling.tier(self.price)
-        free = (self.price > lowest) & (self.price < highest)
         neighbours = maximum_filter1d(stiffness * free, self._NEIGHBOURHOOD, axis=1)
         before, self.stiffness = self.stiffness, np.maximum(stiffness, free * neighbours / self._FACTOR)
         return bool((self.stiffness != before).any())
@@ -173,8 +176,7 @@ class IntradayAdmm(SharingAdmm):
         super().__init__(coupling, opening_price, count)
         self._steps = steps
 
-    def _done(self, offers_kw: Floats, miss_kw: Floats, price_gap: Floats) -> bool:
-        relative_gap, mismatch, gain = self._distance(offers_kw, price_gap)
+    def _done(self, miss_kw: Floats, relative_gap: float, mismatch: float, gain: float) -> bool:
         near = np.abs(miss_kw.sum(axis=0)[:, : self._steps]).max() < 2e-3 * self._size_kw
         return bool(near) and relative_gap < 1e-2 and mismatch < 1e-4 and gain < 1e-5
 

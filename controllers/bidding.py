@@ -1,67 +1,79 @@
 """Phase 1 in the MGCC: the cheapest schedule at a round's terms."""
 
-import cvxpy as cp
+from collections.abc import Sequence
+
 import numpy as np
 
+from controllers.affine import Affine
 from controllers.messages import Refusal, Terms
-from controllers.unit_model import UnitModel, solve
+from controllers.program import Cost
+from controllers.signals import Handover
+from controllers.unit_model import UnitModel
 from scenarios.arrays import Floats
-from scenarios.clock import STEP_H
 from scenarios.microgrid import Microgrid
 
 
-class TermsCost:
-    """ADMM's part of an MGCC's objective, for quantities with a row for each product."""
-
-    def __init__(self, quantities_kw: cp.Expression) -> None:
-        self._price, self._root, self._centre = (cp.Parameter(quantities_kw.shape) for _ in range(3))
-        pull = cp.sum_squares(cp.multiply(self._root, quantities_kw) - self._centre) / 2
-        self.expression = pull - cp.sum(cp.multiply(self._price, quantities_kw))
-
-    def set(self, price: Floats, anchor_kw: Floats, stiffness: Floats) -> None:
-        self._price.value, self._root.value = price, np.sqrt(stiffness)
-        self._centre.value = np.sqrt(stiffness) * anchor_kw
+def terms_costs(
+    offer_kw: Sequence[Affine], price: Floats, anchor_kw: Floats, stiffness: Floats
+) -> list[Cost]:
+    """ADMM's part of an MGCC's objective. The terms have a row for each product."""
+    rows = zip(offer_kw, price, anchor_kw, stiffness, strict=True)
+    return [Cost(kw - anchor, -paid, pull / 2) for kw, paid, anchor, pull in rows]
 
 
 class DayAheadModel:
-    """A microgrid's offer for the whole day, as expressions, with the constraints on it."""
+    """A microgrid's offer for the whole day, with the rules on it. It is built once for all rounds."""
 
-    def __init__(self, microgrid: Microgrid, forecast_kw: Floats) -> None:
-        self.units = units = UnitModel(microgrid, forecast_kw.shape[1])
-        output = units.output_kw + forecast_kw.sum(axis=0)
-        down = units.down_kw + forecast_kw[: len(microgrid.renewables)].sum(axis=0)
-        self.offer_kw = cp.vstack([output, units.up_kw, down])
-        self._physics = units.constraints + [error == 0 for error in units.end_error_kwh]
-        self.constraints = list(self._physics)
-        if microgrid.output_limits_kw is not None:
-            # A limit written as 1e9, to mean none, would ruin the solver's scaling.
-            far_kw = 2 * (microgrid.span_kw + np.abs(forecast_kw).sum(axis=0).max()) + 1
-            low, high = (
-                max(microgrid.output_limits_kw[0], -far_kw),
-                min(microgrid.output_limits_kw[1], far_kw),
-            )
-            self.constraints += [output >= low - 1e-9, output <= high + 1e-9]
+    def __init__(
+        self, microgrid: Microgrid, forecast_kw: Floats, price_scale: float, limited: bool = True
+    ) -> None:
+        self.microgrid, self._forecast_kw, self.price_scale = microgrid, forecast_kw, price_scale
+        ends_kwh, steps = microgrid.initial_kwh, forecast_kw.shape[1]
+        self.units = units = UnitModel(
+            microgrid, steps, price_scale, ends_kwh, microgrid.last_battery_kw, Handover(ends_kwh, None)
+        )
+        self.program, output = units.program, units.output_kw + forecast_kw.sum(axis=0)
+        self.offer_kw = [
+            output,
+            units.up_kw,
+            units.down_kw + forecast_kw[: len(microgrid.renewables)].sum(axis=0),
+        ]
+        self.program.rules += [error.equals(0) for error in units.end_error_kwh]
+        if limited and microgrid.output_limits_kw is not None:
+            low, high = self._limits_kw()
+            self.program.rules += [output >= low - 1e-9, output <= high + 1e-9]
+
+    def bid(self, terms: Terms) -> Floats | None:
+        scale = self.price_scale
+        return self.program.solve(
+            terms_costs(self.offer_kw, terms.price / scale, terms.anchor_kw, terms.stiffness / scale)
+        )
 
     def refusal(self) -> Refusal | None:
         """The worst step of the schedule that comes nearest to the output limits, if it misses them."""
-        if (limits := self.units.microgrid.output_limits_kw) is None:
+        if self.microgrid.output_limits_kw is None:
             return None
-        excess = cp.Variable(self.units.steps)
-        within = [self.offer_kw[0] - excess >= limits[0], self.offer_kw[0] - excess <= limits[1]]
-        solve(cp.Problem(cp.Minimize(cp.norm1(excess) + cp.norm_inf(excess)), self._physics + within))
-        step = int(np.abs(excess.value).argmax())
-        return Refusal(step, float(excess.value[step])) if abs(excess.value[step]) > 1e-6 else None
+        free, (low, high) = (
+            DayAheadModel(self.microgrid, self._forecast_kw, 1.0, limited=False),
+            self._limits_kw(),
+        )
+        program, output = free.program, free.offer_kw[0]
+        excess, worst = program.variable(len(output), 0), program.variable(1)
+        program.rules += [
+            output >= low - excess,
+            output <= high + excess,
+            excess <= worst[np.zeros(len(output), int)],
+        ]
+        program.costs = [Cost(excess, 1.0), Cost(worst, 1.0)]
+        if (x := program.solve()) is None:
+            return None
+        step = int(np.abs(excess_kw := self.microgrid.excess_kw(output.at(x))).argmax())
+        return Refusal(step, float(excess_kw[step])) if abs(excess_kw[step]) > 1e-6 else None
 
-
-class Bidding:
-    """The MGCC's problem in an ADMM round, compiled once."""
-
-    def __init__(self, microgrid: Microgrid, forecast_kw: Floats, price_scale: float) -> None:
-        self.model, self._scale = DayAheadModel(microgrid, forecast_kw), price_scale
-        self._terms = TermsCost(self.model.offer_kw)
-        cost = self.model.units.cost_eur / (STEP_H * price_scale) + self._terms.expression
-        self._problem = cp.Problem(cp.Minimize(cost), self.model.constraints)
-
-    def solve(self, terms: Terms) -> bool:
-        self._terms.set(terms.price / self._scale, terms.anchor_kw, terms.stiffness / self._scale)
-        return solve(self._problem)
+    def _limits_kw(self) -> tuple[float, float]:
+        """A limit written as 1e9, to mean none, would ruin the solver's scaling."""
+        assert self.microgrid.output_limits_kw is not None
+        far_kw = 2 * (self.microgrid.span_kw + np.abs(self._forecast_kw).sum(axis=0).max()) + 1
+        return max(self.microgrid.output_limits_kw[0], -far_kw), min(
+            self.microgrid.output_limits_kw[1], far_kw
+        )

@@ -1,5 +1,6 @@
 """Phase 2 over a horizon: what it has settled for each step, from one pass to the next."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from time import perf_counter
 
@@ -13,6 +14,7 @@ from controllers.network_model import CHECK_POINTS, NetworkModel
 from controllers.phase2 import StepPlan, plan_step
 from controllers.priorities import TOLERANCE_KW
 from controllers.signals import GridPlan
+from controllers.unlimited import plan_unlimited
 from scenarios.arrays import Bools, Floats
 from scenarios.spec import Phase2Settings
 
@@ -45,9 +47,8 @@ class Corrections:
     ) -> tuple[Floats, Bools]:
         """The outputs, and where not all limits held. Of the spare reserve, `margin_kw` should be kept."""
         began, p_kw, failed = perf_counter(), reports.p_kw.copy(), np.zeros_like(steps)
-        for t in np.flatnonzero(steps).tolist():
-            leeway = self._leeway(reports, t, spare_kw[:, t])
-            step, self.margin[:, t], self.share[t] = self._plan(t, leeway, margin_kw[:, t], explore)
+        for t, (step, margin, share) in self._plans(reports, steps, spare_kw, margin_kw, explore):
+            self.margin[:, t], self.share[t] = margin, share
             p_kw[:, t], failed[t], self.foreseen[t] = step.p_kw, not step.feasible, max(step.excess, 0)
             self.tap[t], self.q_kvar[:, t] = step.tap, step.q_kvar
         self.seconds += perf_counter() - began
@@ -55,11 +56,30 @@ class Corrections:
 
     def trial_kw(self, reports: Report, steps: Bools) -> Floats:
         """The outputs that the network alone would ask for, whatever the reserve. Nothing is kept."""
-        p_kw = reports.p_kw.copy()
-        for t in np.flatnonzero(steps).tolist():
-            step, _, _ = self._plan(t, self._leeway(reports, t, np.full(2, np.inf)), np.zeros(2), False)
+        p_kw, none = reports.p_kw.copy(), np.zeros((2, len(steps)))
+        for t, (step, _, _) in self._plans(reports, steps, none + np.inf, none, False):
             p_kw[:, t] = step.p_kw
         return p_kw
+
+    def _plans(
+        self, reports: Report, steps: Bools, spare_kw: Floats, margin_kw: Floats, explore: bool
+    ) -> Iterator[tuple[int, tuple[StepPlan, Floats, float]]]:
+        """All steps are first solved together as if there were no limits, which is enough if they hold."""
+        if not steps.any():
+            return
+        low, high = reports.q_low_kvar[:, steps], reports.q_high_kvar[:, steps]
+        microgrid_kva = reports.p_kw[:, steps] + 1j * np.clip(self.q_kvar[:, steps], low, high)
+        member_kva = np.vstack([microgrid_kva, self._horizon.outside_kva[:, steps]])
+        easy = plan_unlimited(self.model, self._settings, member_kva, low, high)
+        for t, step in zip(np.flatnonzero(steps).tolist(), easy, strict=True):
+            margin, uncertain = 0 * self.model.bound, self._margins is not None and self._margins.uncertain[t]
+            if step.feasible and uncertain:
+                margin, excess = self._full_margin(t, step)
+                step = replace(step, feasible=bool(np.all(excess + margin <= 0)))
+            if step.feasible and self._settings.solver == "sqp":
+                yield t, (step, margin, 1.0)
+            else:
+                yield t, self._plan(t, self._leeway(reports, t, spare_kw[:, t]), margin_kw[:, t], explore)
 
     def _leeway(self, reports: Report, t: int, spare_kw: Floats) -> Leeway:
         report = Report(*(rows[:, t] for rows in vars(reports).values()))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from controllers.bidding import Bidding, DayAheadModel
+from controllers.bidding import DayAheadModel
 from controllers.errors import SolverError
 from controllers.events import Event, microgrid_events, worst
 from controllers.margins import spread_of
@@ -23,11 +23,11 @@ from controllers.messages import (
     Track,
 )
 from controllers.priorities import TOLERANCE_KW
+from controllers.program import NO_SCHEDULE
 from controllers.reporting import report_on
 from controllers.signals import Handover, Schedule, SetPoints, Uncertainty, UnitState
 from controllers.solo import solve_alone
 from controllers.tracking import Tracking
-from controllers.unit_model import NO_SCHEDULE
 from scenarios.arrays import Complexes, Floats, during
 from scenarios.market import Market
 from scenarios.microgrid import Microgrid
@@ -52,9 +52,9 @@ class Mgcc:
         self.microgrid = microgrid
         self.journal = Journal()
         self._in_force: Schedule | None = None
-        self._trackings: dict[tuple[int, bool], Tracking] = {}
+        self._tracking: Tracking | None = None
         self._impasse: Refusal | Failure | None = None
-        self._bidding: Bidding | None = None
+        self._bidding: DayAheadModel | None = None
         self._draft: Schedule | None = None
 
     def observe(
@@ -63,17 +63,15 @@ class Mgcc:
         """Begin a step, with the forecast of the renewables and the load. It plans as far as that reaches."""
         self._step, self._state, self._forecast_kva = step, state, forecast_kva
         self._uncertainty = uncertainty
-        self.journal, self._draft, steps = Journal(), None, forecast_kva.shape[1]
+        self.journal, self._draft = Journal(), None
         if step == 0:
-            self._day_steps = self._model_steps = steps
-        elif step + steps < self._day_steps:
-            self._model_steps = steps + 1  # a model's first step is a day ahead, or else in the past
+            self._day_steps = forecast_kva.shape[1]
 
     def plan_alone(self, market: Market) -> None:
         """Draft the day that the microgrid would have on its own. It stands unless the AGS offers better."""
-        model = DayAheadModel(self.microgrid, self._forecast_kva.real)
-        if solve_alone(model, market):
-            self.take_dispatch(model.units.solution_kw())
+        model = DayAheadModel(self.microgrid, self._forecast_kva.real, market.price_scale)
+        if (unit_kw := solve_alone(model, market)) is not None:
+            self.take_dispatch(unit_kw)
             self.journal.alone = self._draft
         else:
             self._impasse = model.refusal() or Failure(NO_SCHEDULE)
@@ -116,29 +114,31 @@ class Mgcc:
 
     def _bid(self, request: Bid) -> Reply:
         if self._bidding is None or request.round == 1:
-            self._bidding = Bidding(self.microgrid, self._forecast_kva.real, request.price_scale)
-        model = self._bidding.model
-        if not self._bidding.solve(request.terms):
+            self._bidding = DayAheadModel(self.microgrid, self._forecast_kva.real, request.price_scale)
+        model = self._bidding
+        if (x := model.bid(request.terms)) is None:
             return Failure(NO_SCHEDULE)
-        self.take_dispatch(unit_kw := model.units.solution_kw())
+        self.take_dispatch(unit_kw := model.units.solution_kw(x))
         self.journal.bid_costs_eur.append(
             self.microgrid.fuel_cost_eur(unit_kw) + self.microgrid.battery_cost_eur(unit_kw)
         )
-        return Offer(*model.offer_kw.value)
+        return Offer(*(kw.at(x) for kw in model.offer_kw))
 
     def _track(self, request: Track | Bid) -> Offer:
         last = self._draft or self._committed()
+        if request.round == 1:
+            self._tracking = None
         if isinstance(request, Track) and request.terms is None and self._still_best(last, request.order):
             self._draft = last
             report = report_on(self.microgrid, last)
             return Offer(report.p_kw, report.up_kw, report.down_kw)
-        key = self._model_steps, isinstance(request, Bid)
-        if key not in self._trackings:
-            self._trackings[key] = Tracking(self.microgrid, key[0], request.price_scale, trading=key[1])
-        reference_kw = (self._committed() if self._step else self.journal.adopted["phase1"]).p_kw
-        unit_kw, curtailed_kw, offer = self._trackings[key].solve(
-            request, self._state, self._handover(), self._forecast_kva.real, reference_kw
-        )
+        if self._tracking is None:
+            reference = self._committed() if self._step else self.journal.adopted["phase1"]
+            state, forecast_kw = self._state if self._step else None, self._forecast_kva.real
+            self._tracking = Tracking(
+                self.microgrid, request, state, self._handover(), forecast_kw, reference.p_kw
+            )
+        unit_kw, curtailed_kw, offer = self._tracking.solve(request)
         self._draft = self._schedule(unit_kw, curtailed_kw)
         return offer
 
@@ -152,7 +152,7 @@ class Mgcc:
         )
         curtailed_kw = self.microgrid.curtailed_kw(schedule.p_kw, schedule.forecast_kva.real)
         allowed = bool(np.all(curtailed_kw <= order.may_curtail_kw + TOLERANCE_KW))
-        return allowed and all(np.allclose(a, b, rtol=0, atol=_SAME) for a, b in pairs)
+        return allowed and all(np.abs(a - b).max(initial=0) <= _SAME for a, b in pairs)
 
     def _share(self, q_kvar: Floats) -> Report:
         assert self._draft is not None

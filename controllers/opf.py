@@ -12,7 +12,7 @@ _MAX_ITERATIONS = 40
 _RESTARTED = 6  # microgrids
 _FEASIBLE = 1e-5  # points, or kW of reserve
 _NEARLY_FEASIBLE = 1e-3
-_PROGRESS = 1e-4  # of the objective: a move that promises less ends the search
+PROGRESS = 1e-4  # of the objective: a move that promises less ends the search
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Opf:
         problem = self._problem
         load = -problem.outside_kva.sum() / self._count
         relief = np.repeat([load.real, load.imag], self._count)
-        starts = (self._evaluate(np.clip(x, problem.low, problem.high)) for x in (guess, 0 * guess, relief))
+        starts = (self.evaluate(np.clip(x, problem.low, problem.high)) for x in (guess, 0 * guess, relief))
         if (start := next(filter(None, starts), None)) is None:
             return None
         best = self._descend(start, elastic=False)
@@ -88,9 +88,9 @@ class Opf:
                 guess = best.x.copy()
                 guess[affected] = (other[affected] + best.x[affected]) / 2
                 guess[row] = end[row]
-                if abs(best.x[row] - end[row]) > 1e-3 and (start := self._evaluate(guess)) is not None:
+                if abs(best.x[row] - end[row]) > 1e-3 and (start := self.evaluate(guess)) is not None:
                     found = self._descend(start, elastic=False)
-                    if found.feasible and found.objective < (1 - 10 * _PROGRESS) * best.objective:
+                    if found.feasible and found.objective < (1 - 10 * PROGRESS) * best.objective:
                         best = found
         return best
 
@@ -99,7 +99,7 @@ class Opf:
         reserve = self._reserve_weight * candidate.reserve_gap_kw
         return candidate.excess + reserve + self._elastic_weight * candidate.objective
 
-    def _evaluate(self, x: Floats) -> Candidate | None:
+    def evaluate(self, x: Floats) -> Candidate | None:
         problem, p_kw, q_kvar = self._problem, x[: self._count], x[self._count :]
         point = self._model.operate(np.concatenate([p_kw + 1j * q_kvar, problem.outside_kva]), self._tap)
         if point is None:
@@ -122,16 +122,16 @@ class Opf:
             move, multipliers = solution
             expansion = subproblem.expansion
             promised = abs(expansion.gradient @ move) + abs(move @ expansion.hessian @ move) / 2
-            if not elastic and current.violation < _FEASIBLE and promised <= _PROGRESS * current.objective:
+            if not elastic and current.violation < _FEASIBLE and promised <= PROGRESS * current.objective:
                 return current
-            trials = filter(None, (self._evaluate(current.x + move / 2**k) for k in range(8)))
+            trials = filter(None, (self.evaluate(current.x + move / 2**k) for k in range(8)))
             scores = [score(candidate) for candidate in visited]
             better = (t for t in trials if all(score(t)[0] < f or score(t)[1] < v for f, v in scores))
             if (trial := next(better, None)) is None:
                 break
             last, current = current, trial
             visited.append(trial)
-            if elastic and self.distress(last) - self.distress(trial) < _PROGRESS * self.distress(last):
+            if elastic and self.distress(last) - self.distress(trial) < PROGRESS * self.distress(last):
                 break
         if elastic:
             return current

@@ -74,7 +74,7 @@ class Passes:
             first = first or horizon.plan(corrections.tap, p_kw, corrections.q_kvar, reports)
             reports = yield from self._deliver(reports, p_kw - reports.p_kw)
             plan = horizon.plan(corrections.tap, reports.p_kw, reports.q_kvar, reports)
-            excess = corrections.model.excess(plan.member_kva, plan.tap.tolist())
+            excess = corrections.model.excess(plan.member_kva, plan.tap)
             steps = (excess + corrections.margin).max(axis=0) > corrections.foreseen + CHECK_POINTS
             if not steps.any() or self.count == MAX_PASSES:
                 broken = corrections.model.breaches(horizon.start, excess) + horizon.shortfalls(plan)

@@ -59,5 +59,9 @@ def plan_step(
     opf, found = solved[best]
     if explore and found.feasible and np.abs(found.x[: len(q_kvar)] - problem.p_kw).max() >= DEAD_BAND_KW:
         found = opf.explore(found)
+    if settings.solver == "scip":
+        from controllers.exact import search  # Pyomo is slow to import
+
+        best, found = search(model, problem, settings, best, found).best
     p_kw, q_kvar = np.split(found.x, 2)
     return StepPlan(best, p_kw, q_kvar, found.feasible, float(found.point.excess.max()))

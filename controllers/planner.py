@@ -44,7 +44,7 @@ class Planner:
         self._model = NetworkModel(aggregation.circuit, aggregation.limits, buses)
 
     def exchange_kw(self, plan: GridPlan) -> Floats:
-        return self._model.exchange_kw(plan.member_kva, plan.tap.tolist())
+        return self._model.exchange_kw(plan.member_kva, plan.tap)
 
     def plan_day(self, news: News, minutes: Minutes) -> Dialogue[Standing]:
         if self._control.policy == "selfish":

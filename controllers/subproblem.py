@@ -6,14 +6,16 @@ import clarabel
 import numpy as np
 from scipy.sparse import csc_array
 
+from controllers.box_qp import convex
 from controllers.network_model import Expansion, NetworkModel, OperatingPoint
+from controllers.program import settings
 from scenarios.arrays import Bools, Floats
 
 _NEAR_POINTS = 2.0  # limits with more room than this are left out until a move would break them
 _FAR = 1e4  # in units of `scale`: a bound further off than this only spoils the solver's accuracy
-_SETTINGS = clarabel.DefaultSettings()
-_SETTINGS.verbose = False
-_SETTINGS.direct_solve_method = "qdldl"
+_SMALL, _LARGE = settings(), settings(direct_solve_method="faer")
+_DWARFED = 0.01
+_MANY = 100  # variables, from which on a dense matrix is factorised faster in blocks
 
 
 @dataclass(frozen=True)
@@ -84,10 +86,7 @@ class Subproblem:
             [np.arange(linear - len(flat), linear), linear + 3 * np.arange(len(round_))]
         )
 
-        curvatures, axes = np.linalg.eigh(
-            self.expansion.hessian[free][:, free] * np.outer(scale, scale) / self.cost_scale
-        )
-        p = np.triu((axes * np.maximum(curvatures, 1e-7)) @ axes.T)
+        p = np.triu(self._curvature(free))
         q = self.expansion.gradient[free] * scale / self.cost_scale
         kinds = [clarabel.NonnegativeConeT(linear), *[clarabel.SecondOrderConeT(3)] * len(round_)]
         if self.reserve_weight is not None:
@@ -98,10 +97,33 @@ class Subproblem:
             q = np.concatenate([q, prices / self.cost_scale])
             kinds.append(clarabel.NonnegativeConeT(len(soft)))
 
-        result = clarabel.DefaultSolver(csc_array(p), q, csc_array(a), b, kinds, _SETTINGS).solve()
+        chosen = _LARGE if size > _MANY else _SMALL
+        result = clarabel.DefaultSolver(_compressed(p), q, _compressed(a), b, kinds, chosen).solve()
         if result.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
             return None
         move, multipliers = np.zeros(len(free)), np.zeros(len(watched))
         move[free] = np.array(result.x[:size]) * scale
         multipliers[np.concatenate([flat, round_])] = np.array(result.z)[limit_rows] * self.cost_scale
         return np.clip(move, self.low, self.high), multipliers
+
+    def _curvature(self, free: Bools) -> Floats:
+        """With many microgrids, a p whose own weight dwarfs all else in its row is taken by itself.
+
+        That changes the way to the optimum a little, and not where it is. It leaves an eighth of the work.
+        """
+        hessian = self.expansion.hessian[free][:, free]
+        own, apart = hessian.diagonal(), np.zeros(len(hessian), dtype=bool)
+        if len(hessian) > _MANY:
+            apart = np.abs(hessian).sum(axis=1) - own < _DWARFED * own
+            apart &= np.flatnonzero(free) < len(free) // 2
+        scale, rest = self.scale[free] / np.sqrt(self.cost_scale), np.ix_(~apart, ~apart)
+        found = np.diag(own * scale**2)
+        found[rest] = convex((hessian * np.outer(scale, scale))[rest])
+        return found
+
+
+def _compressed(matrix: Floats) -> csc_array:
+    """Several times as fast as scipy's own conversion, at this size."""
+    columns, rows = np.nonzero(matrix.T)
+    starts = np.searchsorted(columns, np.arange(matrix.shape[1] + 1))
+    return csc_array((matrix[rows, columns], np.ascontiguousarray(rows), starts), shape=matrix.shape)

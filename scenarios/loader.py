@@ -1,6 +1,7 @@
 """From a scenario file to a resolved scenario."""
 
 import math
+import tempfile
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import replace
@@ -20,6 +21,7 @@ from scenarios.networks.members import OwnMember, own_members
 from scenarios.plausibility import doubts
 from scenarios.profile import Profile
 from scenarios.scenario import Scenario
+from scenarios.snapshot import SCENARIO_FILE
 from scenarios.spec import ErrorModel, Kind, LoadSpec, MicrogridSpec, PlantSpec, ScenarioSpec
 from scenarios.validation import validate
 
@@ -52,6 +54,14 @@ def load_scenario(
     _check_policy(scenario, faults)
     faults.raise_errors()
     return scenario
+
+
+def load_snapshot(files: Mapping[str, str], policy: str | None = None, seed: int | None = None) -> Scenario:
+    """From the text of a resolved scenario's files."""
+    with tempfile.TemporaryDirectory(prefix="testbed-") as folder:
+        for name, text in files.items():
+            Path(folder, name).write_bytes(text.encode())
+        return load_scenario(Path(folder, SCENARIO_FILE), policy=policy, seed=seed)
 
 
 def read_document(source: str | Path | Scenario) -> Document:

@@ -1,4 +1,4 @@
-"""Warns of values that look like a slip of units by a factor of 1000."""
+"""Warns of values that look like a slip, above all of units by a factor of 1000."""
 
 from collections.abc import Iterator
 
@@ -10,12 +10,16 @@ from scenarios.scenario import Scenario
 _MOST_PRICE = 5.0  # EUR/kWh, about the cap of Europe's day-ahead markets
 _MOST_PENALTY = 20.0  # balancing prices have a higher one
 _LEAST_PRICE = 5e-4
+_SMALL_NETWORK = 50
 
 
 def doubts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
     for key, values in scenario.series.items():
         if (peak := float(np.abs(values).max())) and (doubt := _doubt(scenario, key, peak)):
             yield key, doubt
+    if scenario.spec.control.phase2.solver == "scip" and len(scenario.network.buses) > _SMALL_NETWORK:
+        advice = f"SCIP is for networks of up to about {_SMALL_NETWORK} buses. It may not finish a step."
+        yield ("control", "phase2", "solver"), advice
     for k, microgrid in enumerate(scenario.microgrids):
         for n, generator in enumerate(microgrid.generators):
             if generator.cost.b > _MOST_PRICE:

@@ -241,6 +241,8 @@ class Phase1Settings(Spec):
 class Phase2Settings(Spec):
     curtailment_weight: Positive = 1e6
     tap_weight: NonNegative = 100.0
+    solver: Literal["sqp", "scip"] = "sqp"
+    time_limit_s: Annotated[float, Field(gt=0, le=86400)] = 2.0  # of SCIP, for each step
 
 
 class Triggers(Spec):

@@ -2,20 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pandapower as pp
 
 from controllers.signals import GridReading
-from scenarios.arrays import Complexes, Floats
+from scenarios.arrays import Complexes, Floats, Ints
 from scenarios.limits import Limits
-from scenarios.networks.checks import RATED_TABLES
+from scenarios.networks.copies import multiply
 from scenarios.networks.network import Network, quiet_pandapower
 from simulators.base import Inputs, Simulator, in_order, single
 
 # `gen` must be on, or a recycled power flow keeps the old slack voltage.
 _RECYCLE = {"bus_pq": True, "gen": True, "trafo": False}
 _CURRENT_COLUMN = {"line": "i_ka", "trafo": "i_hv_ka", "trafo3w": "i_hv_ka"}
+_MOST_BUSES = 2500  # in all copies together
+_FEW = 8  # steps, which are solved sooner one by one than a network is copied
 
 
 @dataclass(frozen=True)
@@ -29,45 +32,79 @@ class Flow:
 
 
 class Grid:
-    """Members are static generators here: delivered power is positive, as everywhere in the testbed."""
+    """Stages often agree in a step. Injections that are equal to the milliwatt are solved once."""
 
     def __init__(self, network: Network, buses: Sequence[str], tap_step: float) -> None:
-        self._net, self._buses, self._tap_step = network.passive(), list(network.buses.values()), tap_step
-        with quiet_pandapower():
-            pp.create_sgens(self._net, [network.buses[bus] for bus in buses], 0.0)
-        self._nominal_pu = self._net.ext_grid.vm_pu.copy()
-        self._branches = network.branches()
-        self._recycle = False
+        self._network, self._buses, self._tap_step = network, buses, tap_step
+        self._islands: dict[int, _Islands] = {}
         self._solved: dict[tuple[bytes, int], Flow] = {}
 
     def solve(self, member_kva: Complexes, tap: int) -> Flow:
-        """Stages often agree in a step. Injections that are equal to the milliwatt are solved once."""
-        key = member_kva.round(6).tobytes(), tap
-        if key not in self._solved:
-            self._solved[key] = self._run(member_kva, tap)
-        return self._solved[key]
+        return self.solve_all(member_kva[:, None], np.array([tap]))[0]
 
-    def _run(self, member_kva: Complexes, tap: int) -> Flow:
-        net = self._net
-        net.sgen["p_mw"], net.sgen["q_mvar"] = member_kva.real / 1e3, member_kva.imag / 1e3
-        net.ext_grid["vm_pu"] = self._nominal_pu * (1 + tap * self._tap_step)
+    def solve_all(self, member_kva: Complexes, taps: Ints) -> list[Flow]:
+        """Most of a power flow's time does not depend on its size, so steps are solved side by side."""
+        keys = [(kva.tobytes(), int(tap)) for kva, tap in zip(member_kva.round(6).T, taps, strict=True)]
+        new = list({key: t for t, key in enumerate(keys) if key not in self._solved}.values())
+        batches = -(-len(new) // max(_MOST_BUSES // len(self._network.net.bus), 1))
+        size = -(-len(new) // batches) if len(new) > _FEW else 1
+        for first in range(0, len(new), size):
+            steps = np.resize(new[first : first + size], size)  # the last batch is filled up with repeats
+            flows = self._run(member_kva[:, steps], taps[steps])
+            self._solved |= {keys[t]: flow for t, flow in zip(steps, flows, strict=True)}
+        return [self._solved[key] for key in keys]
+
+    def _run(self, member_kva: Complexes, taps: Ints) -> list[Flow]:
+        if (copies := len(taps)) not in self._islands:
+            self._islands[copies] = _Islands(self._network, self._buses, copies)
+        if flows := self._islands[copies].run(member_kva, 1 + taps * self._tap_step):
+            return flows
+        if copies > 1:  # one step without a solution fails them all
+            return [flow for t in range(copies) for flow in self._run(member_kva[:, [t]], taps[[t]])]
+        unknown = np.full(len(self._network.branch_names), np.nan)
+        return [Flow(complex(np.nan, np.nan), np.full(len(self._network.buses), np.nan), unknown, unknown)]
+
+
+class _Islands:
+    """Copies of the network. Members are static generators here, so delivered power is positive."""
+
+    def __init__(self, network: Network, buses: Sequence[str], copies: int) -> None:
+        self._net = net = network.passive()
+        self._copies, self._recycle = copies, False
+        self._live = net.bus.index.get_indexer(list(network.buses.values()))
+        self._rated = {
+            table: net[table].in_service.to_numpy()
+            for table, names in network.branches().items()
+            if len(names)
+        }
+        with quiet_pandapower():
+            pp.create_sgens(net, [network.buses[bus] for bus in buses], 0.0)
+        multiply(net, copies)
+        self._nominal_pu = self._column("ext_grid", "vm_pu").copy()
+
+    def run(self, member_kva: Complexes, slack_factor: Floats) -> list[Flow] | None:
+        net, mva = self._net, member_kva.T.ravel() / 1e3
+        net.sgen["p_mw"], net.sgen["q_mvar"] = mva.real, mva.imag
+        net.ext_grid["vm_pu"] = (self._nominal_pu * slack_factor[:, None]).ravel()
         if not (self._recycle and self._converges(recycle=_RECYCLE)) and not self._converges():
-            unknown = np.full(sum(map(len, self._branches.values())), np.nan)
-            return Flow(complex(np.nan, np.nan), np.full(len(self._buses), np.nan), unknown, unknown)
-        results = [(net[f"res_{table}"], self._branches[table].index) for table in RATED_TABLES]
+            return None
+        p_mw, q_mvar = (np.nansum(self._column("res_ext_grid", name), axis=1) for name in ("p_mw", "q_mvar"))
         current_ka = [
-            rows[_CURRENT_COLUMN[t]][at]
-            for t, (rows, at) in zip(RATED_TABLES, results, strict=True)
-            if len(at)
+            self._column(f"res_{t}", _CURRENT_COLUMN[t])[:, rows] for t, rows in self._rated.items()
         ]
-        loading = [rows.loading_percent[at] for rows, at in results if len(at)]
-        return Flow(
-            exchange_kva=-1e3 * complex(net.res_ext_grid.p_mw.sum(), net.res_ext_grid.q_mvar.sum()),
-            v_pu=net.res_bus.vm_pu[self._buses].to_numpy(),
+        loading = [self._column(f"res_{t}", "loading_percent")[:, rows] for t, rows in self._rated.items()]
+        columns = (
+            (-1e3 * (p_mw + 1j * q_mvar)).tolist(),
+            self._column("res_bus", "vm_pu")[:, self._live],
             # pandapower gives NaN for a branch that is switched off at both ends.
-            current_a=1e3 * np.nan_to_num(np.concatenate([[], *current_ka])),
-            loading_percent=np.nan_to_num(np.concatenate([[], *loading])),
+            1e3 * np.nan_to_num(np.hstack(current_ka)),
+            np.nan_to_num(np.hstack(loading)),
         )
+        return [Flow(*row) for row in zip(*columns, strict=True)]
+
+    def _column(self, table: str, name: str) -> Floats:
+        """With a row for each copy."""
+        return np.asarray(self._net[table][name], dtype=float).reshape(self._copies, -1)
 
     def _converges(self, **options: object) -> bool:
         """A power flow that diverged is never recycled, so it cannot spoil the next."""
@@ -89,11 +126,15 @@ class GridSimulator(Simulator):
 
     def advance(self, step: int, inputs: Inputs) -> None:
         flows: dict[str, list[Flow]] = {}
-        for stage, plan in single(inputs, "0", "minutes").plans.items():
-            if stage != "replan":
-                flows[stage] = [
-                    self._grid.solve(kva, tap) for kva, tap in zip(plan.member_kva.T, plan.tap, strict=True)
-                ]
+        plans = {
+            stage: plan for stage, plan in single(inputs, "0", "minutes").plans.items() if stage != "replan"
+        }
+        if plans:
+            member_kva = np.hstack([plan.member_kva for plan in plans.values()])
+            solved = iter(
+                self._grid.solve_all(member_kva, np.concatenate([plan.tap for plan in plans.values()]))
+            )
+            flows = {stage: list(islice(solved, len(plan.tap))) for stage, plan in plans.items()}
         actual_kva = np.concatenate(in_order(inputs, "0", "injections"))
         [flow] = flows["actual"] = [self._grid.solve(actual_kva, single(inputs, "0", "tap"))]
         violated = self._limits.violated(flow.v_pu.min(), flow.v_pu.max(), flow.loading_percent.max())

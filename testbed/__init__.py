@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from scenarios.scenario import Scenario
     from testbed.api import check, load, plan, run
     from testbed.calibration import calibrate
+    from testbed.certificate import Certificate, certify
     from testbed.reports.api import compare, report
     from testbed.reports.report import Report
     from testbed.reproduction.api import paper
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from testbed.studies.findings import Study, open_study
 
 __all__ = [
+    "Certificate",
     "InfeasibleError",
     "InputError",
     "Report",
@@ -37,6 +39,7 @@ __all__ = [
     "Scenario",
     "Study",
     "calibrate",
+    "certify",
     "check",
     "compare",
     "list_scenarios",
@@ -53,6 +56,7 @@ __all__ = [
 ]
 # Each name is imported on first use: the solvers take seconds to load, and `testbed --help` needs none.
 _HOMES = {
+    "Certificate": "testbed.certificate",
     "InfeasibleError": "controllers.errors",
     "InputError": "scenarios.errors",
     "Report": "testbed.reports.report",
@@ -60,6 +64,7 @@ _HOMES = {
     "Scenario": "scenarios.scenario",
     "Study": "testbed.studies.findings",
     "calibrate": "testbed.calibration",
+    "certify": "testbed.certificate",
     "compare": "testbed.reports.api",
     "list_scenarios": "scenarios.library",
     "new": "scenarios.library",

@@ -101,6 +101,18 @@ def dates(context: click.Context, parameter: click.Parameter, text: str | None) 
     return found
 
 
+def steps(text: str) -> list[int]:
+    found: list[int] = []
+    for part in re.split(r"[,\s]+", text.strip()):
+        ends = re.fullmatch(r"([0-9]{1,6})(?:(?:\.\.|-)([0-9]{1,6}))?", part)
+        if not ends or int(ends[2] or ends[1]) < int(ends[1]):
+            raise click.BadParameter(
+                f"{part!r} is not a step like 48, or a range like 44..52.", param_hint="--steps"
+            )
+        found += range(int(ends[1]), int(ends[2] or ends[1]) + 1)
+    return found
+
+
 def _pairs(texts: tuple[str, ...], form: str) -> list[tuple[str, str]]:
     for text in texts:
         if not re.match(r"[^=]+=", text):

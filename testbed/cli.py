@@ -172,6 +172,26 @@ def paper(out: Path, format: tuple[str, ...]) -> None:
 
 
 @main.command()
+@click.argument("folder", metavar="DIR", type=Path)
+@click.option(
+    "--steps",
+    metavar="N,FIRST..LAST",
+    multiple=True,
+    help="Counted from 0 at the first midnight.  [default: all]",
+)
+@click.argument("more", metavar="", nargs=-1)
+@click.option(
+    "--time-limit", metavar="S", type=float, default=10.0, show_default=True, help="Seconds for each step."
+)
+def certify(folder: Path, steps: tuple[str, ...], more: tuple[str, ...], time_limit: float) -> None:
+    """Prove with SCIP how near a stored plan is to the optimum."""
+    if more and not steps:
+        raise click.UsageError(f"Got unexpected extra argument ({more[0]})")
+    chosen = arguments.steps(",".join((*steps, *more))) if steps else None
+    click.echo(testbed.certify(folder, steps=chosen, time_limit_s=time_limit, progress=True))
+
+
+@main.command()
 @click.argument("file", type=Path)
 @click.option("--kind", metavar="K", help="load, solar or wind.  [default: each that the columns name]")
 @click.option("--forecast", metavar="COLUMN", help="The day-ahead forecast.  [default: found by its name]")

@@ -18,7 +18,11 @@ from scenarios.errors import InputError
 
 SUMMARY, EARLIER, REPORT = "summary.json", "earlier", "report.html"
 DESIGN = "study.json"  # marks a study's folder
-MARK = "Made by microgrid-testbed"  # in each page and figure, so that it is known to be replaceable
+
+
+def mark(kind: str) -> str:
+    """It stands in each page and figure, which only another of the same kind may replace."""
+    return f"Made by microgrid-testbed for a {kind}"
 
 
 def checksum(content: bytes) -> str:
@@ -55,7 +59,7 @@ def require_usable(folder: Path, names: Iterable[str]) -> None:
     require_writable(folder)
     own = _earlier_files(folder)
     foreign = [name for name in (*names, SUMMARY) if (folder / name).exists() and name not in own]
-    foreign += [REPORT] * _is_foreign(folder / REPORT)
+    foreign += [REPORT] * _is_foreign(folder / REPORT, "run")
     foreign += [EARLIER] if own and (folder / EARLIER).is_file() else []
     if foreign:
         raise InputError(
@@ -103,18 +107,18 @@ def require_no_results(folder: Path) -> None:
         )
 
 
-def require_replaceable(folder: Path, names: Iterable[str]) -> None:
+def require_replaceable(folder: Path, names: Iterable[str], kind: str) -> None:
     require_writable(folder)
-    if foreign := [name for name in names if _is_foreign(folder / name)]:
+    if foreign := [name for name in names if _is_foreign(folder / name, kind)]:
         raise InputError(
-            f"{folder} holds {', '.join(foreign)}, which this program did not make. "
+            f"{folder} holds {', '.join(foreign)}, which is not from a {kind}. "
             "Move that away or choose another folder."
         )
 
 
-def write_derived(path: Path, content: bytes) -> None:
+def write_derived(path: Path, content: bytes, kind: str) -> None:
     """Write a page or a figure, over an earlier one but not over anything else."""
-    require_replaceable(path.parent, [path.name])
+    require_replaceable(path.parent, [path.name], kind)
     replace_file(path, content)
 
 
@@ -128,8 +132,8 @@ def replace_file(path: Path, content: bytes) -> None:
     part.replace(path)
 
 
-def _is_foreign(path: Path) -> bool:
-    return path.exists() and not (path.is_file() and MARK.encode() in path.read_bytes())
+def _is_foreign(path: Path, kind: str) -> bool:
+    return path.exists() and not (path.is_file() and mark(kind).encode() in path.read_bytes())
 
 
 def _keep(folder: Path, earlier: list[str], staging: Path) -> Path:
@@ -156,6 +160,6 @@ def _earlier_files(folder: Path) -> list[str]:
             path.name
             for path in sorted(folder.iterdir())
             if (path.name in listed - {SUMMARY} and path.is_file())
-            or (path.name == REPORT and not _is_foreign(path))
+            or (path.name == REPORT and not _is_foreign(path, "run"))
         ),
     ]

@@ -4,7 +4,7 @@ import platform
 from importlib.metadata import PackageNotFoundError, version
 
 OWN = "microgrid-testbed"
-_LIBRARIES = (OWN, "mosaik", "pandapower", "cvxpy", "clarabel", "numpy", "scipy", "pandas")
+_LIBRARIES = (OWN, "mosaik", "pandapower", "cvxpy", "clarabel", "pyscipopt", "numpy", "scipy", "pandas")
 
 
 def versions() -> dict[str, str]:

@@ -36,6 +36,7 @@ def made_up(run):
     """Cost is the case's number times 10, plus the seed, plus the policy's place. One run is infeasible."""
     if run == (4, "robust", 2):
         return Outcome("infeasible", "<b>no</b> plan")
+    short = dict.fromkeys(["below_min_reserve_steps", "below_min_reserve_kwh"], int(run == (1, "perfect", 0)))
     broken = (run.case + run.seed) * (run.policy == "open_loop")
     cost_eur = 10 * run.case + run.seed + 2 - POLICIES.index(run.policy)
     figures = {
@@ -44,7 +45,7 @@ def made_up(run):
         "max_loading_percent": 100 + broken,
         "steps": 96,
     }
-    return Outcome("ok", "", figures | {"imbalance_kwh": run.seed, "reserve_shortfall_kwh": 0})
+    return Outcome("ok", "", figures | {"imbalance_kwh": run.seed, "reserve_shortfall_kwh": 0} | short)
 
 
 def stored_study(folder, vary=None):

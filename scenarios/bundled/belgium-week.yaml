@@ -4,7 +4,7 @@
 format: 1
 name: belgium-week
 description: >-
-  A real week, 9 to 15 May 2022: 4 assumed microgrids under Belgian sun, wind and load (Elia, CC BY 4.0) and
+  Real data of 9 to 15 May 2022: assumed microgrids under Belgian sun, wind and load (Elia, CC BY 4.0) and
   German prices (Bundesnetzagentur | SMARD.de, CC BY 4.0).
 time: {start: 2022-05-09, days: 7, timezone: Europe/Brussels}
 

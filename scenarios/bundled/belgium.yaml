@@ -4,7 +4,7 @@
 format: 1
 name: belgium
 description: >-
-  A real day, 15 May 2022: 4 assumed microgrids under Belgian sun, wind and load (Elia, CC BY 4.0) and
+  Real data of May 2022, one day of it as bundled: assumed microgrids under Belgian sun, wind and load (Elia, CC BY 4.0) and
   German prices (Bundesnetzagentur | SMARD.de, CC BY 4.0).
 time: {start: 2022-05-15, timezone: Europe/Brussels}
 

@@ -4,8 +4,8 @@
 format: 1
 name: ieee13
 description: >-
-  The paper's first case: 4 microgrids on the IEEE 13-bus feeder, where the tap changer clears a noon
-  overload. Profiles and prices are reconstructed.
+  Based on the first case of La Bella et al. (IEEE 13-bus feeder, 4 microgrids, a tap changer).
+  Profiles and prices are reconstructed.
 seed: 0
 time: {start: 2024-06-12, timezone: Europe/Rome}
 

@@ -4,8 +4,8 @@
 format: 1
 name: ieee37
 description: >-
-  The paper's second case: 8 microgrids on the IEEE 37-bus feeder, where three must cut their output
-  at noon. Profiles and prices are reconstructed.
+  Based on the second case of La Bella et al. (IEEE 37-bus feeder, 8 microgrids).
+  Profiles and prices are reconstructed.
 seed: 0
 time: {start: 2024-06-12, timezone: Europe/Rome}
 

@@ -11,9 +11,10 @@ from pandapower.topology import connected_component, create_nxgraph
 from scenarios.errors import InputError
 
 RATED_TABLES = ("line", "trafo", "trafo3w")
+SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}  # by a switch's `et`
 MOST_BUSES = 10_000
 PLACEHOLDER = 99999.0  # the kA or MVA that stands for "no limit"
-_MODELLED = {"bus", "ext_grid", "load", "sgen", "shunt", "impedance", *RATED_TABLES}
+MODELLED = {"bus", "ext_grid", "load", "sgen", "shunt", "impedance", *RATED_TABLES}
 # Of a network's stored power-flow options, these choose element models, and hold for the planner too.
 _MODEL_OPTIONS = {"consider_line_temperature", "switch_rx_ratio", "trafo3w_losses", "trafo_model"}
 _COLUMNS = {
@@ -86,9 +87,8 @@ def dangling(net: pp.pandapowerNet) -> Iterator[str]:
         ends = bus_columns(net[table])
         lost = ~ends.isin(list(net.bus.index)).all(axis=1)
         yield from naming(net, table, lost, "refers to a bus that does not exist")
-    kinds = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
     found = [
-        et in kinds and element in net[kinds[et]].index
+        et in SWITCHED and element in net[SWITCHED[et]].index
         for et, element in zip(net.switch.et, net.switch.element, strict=True)
     ]
     lost = ~pd.Series(found, net.switch.index, bool)
@@ -98,7 +98,7 @@ def dangling(net: pp.pandapowerNet) -> Iterator[str]:
 def unmodelled(net: pp.pandapowerNet, bus_names: pd.Series, profiled: bool) -> Iterator[str]:
     """`profiled` says that the network has profiles, which its storage may follow."""
     for table, rows in element_tables(net):
-        if table not in _MODELLED:
+        if table not in MODELLED:
             used = rows.in_service.astype(bool)
             problem = "this kind of element is not modelled. Remove it or take it out of service"
             if table == "gen":

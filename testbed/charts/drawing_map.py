@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
@@ -18,7 +18,8 @@ _ALIGNMENT = {"start": "left", "middle": "center", "end": "right"}
 
 
 def draw_map(figure: Figure, chart: FeederMap) -> None:
-    sheet, state = draw_up(chart.feeder, 720, 620), chart.states[chart.stage]
+    feeder, state = chart.feeder, chart.states[chart.stage]
+    sheet = draw_up(feeder, 720, 620)
     figure.set_size_inches(sheet.width / _PX_PER_IN + 0.3, sheet.height / _PX_PER_IN + 1.6)
     grid = figure.add_gridspec(2, 2, height_ratios=[sheet.height, 10])
     axes = figure.add_subplot(grid[0, :], xlim=(0, sheet.width), ylim=(sheet.height, 0))
@@ -42,10 +43,18 @@ def draw_map(figure: Figure, chart: FeederMap) -> None:
         Line2D([], [], label="Microgrid", marker="s", linestyle="", color="white", markeredgecolor=BLACK),
         Line2D([], [], label="Other bus", marker="o", linestyle="", color="white", markeredgecolor=BLACK),
         Line2D([], [], label="Beyond its limit", color=ALARM, linewidth=5),
-        Line2D([], [], label="Open", color=GREY, linestyle="dotted"),
-    ][: 4 + (not chart.feeder.closed.all())]
+        *[Line2D([], [], label="Open", color=BLACK, linewidth=0.75, linestyle="dotted")]
+        * (not feeder.closed.all()),
+        *[Line2D([], [], label="No rating", color=BLACK, linewidth=0.75)] * (-1 in feeder.branch_of),
+    ]
     axes.legend(
-        handles=key, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=5, frameon=False, fontsize="small"
+        handles=key,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=6,
+        columnspacing=1,
+        frameon=False,
+        fontsize="small",
     )
     for column, (scale, title) in enumerate([(loading, "Loading, %"), (voltage, "Bus voltage, pu")]):
         figure.colorbar(scale, cax=figure.add_subplot(grid[1, column]), orientation="horizontal", label=title)
@@ -60,16 +69,16 @@ def _links(axes: Axes, chart: FeederMap, sheet: Sheet, scale: ScalarMappable) ->
     # Row -1 stands for a link without a rating.
     percent = np.append(state.loading_percent[:, chart.step], np.nan)[feeder.branch_of]
     over = np.append(state.overloaded[:, chart.step], False)[feeder.branch_of]
-    colors = [
-        ALARM if beyond else GREY if np.isnan(value) or not closed else tuple(rgba)
-        for beyond, value, closed, rgba in zip(
-            over, percent, feeder.closed, scale.to_rgba(percent), strict=True
-        )
-    ]
-    widths = _PT_PER_PX * sheet.radius * np.where(over, 1.3, 0.3 + 0.005 * np.nan_to_num(percent))
+    plain = ~over & ((feeder.branch_of < 0) | ~feeder.closed)
+    colors = np.select(
+        [over[:, None], plain[:, None]], [to_rgba(ALARM), to_rgba(BLACK)], scale.to_rgba(percent)
+    )
+    colors[np.isnan(percent) & ~plain] = to_rgba(GREY)
+    widths = np.where(plain, 1, sheet.radius * np.where(over, 1.3, 0.3 + 0.005 * np.nan_to_num(percent)))
     dashes = ["solid" if closed else "dotted" for closed in feeder.closed]
-    segments = list(sheet.points[feeder.ends])
-    axes.add_collection(LineCollection(segments, colors=colors, linewidths=widths, linestyles=dashes))
+    axes.add_collection(
+        LineCollection(sheet.paths, colors=colors, linewidths=_PT_PER_PX * widths, linestyles=dashes)
+    )
 
 
 def _buses(axes: Axes, chart: FeederMap, sheet: Sheet, scale: ScalarMappable) -> None:
@@ -81,6 +90,12 @@ def _buses(axes: Axes, chart: FeederMap, sheet: Sheet, scale: ScalarMappable) ->
     axes.scatter(x[outside], y[outside], s=3 * size, color=ALARM, zorder=3)
     for marker, chosen in ("o", ~square), ("s", square):
         axes.scatter(
-            x[chosen], y[chosen], s=size, marker=marker, facecolors=scale.to_rgba(v_pu[chosen]),
-            edgecolors=BLACK, linewidths=np.where(np.flatnonzero(chosen) == feeder.slack, 2.6, 0.8), zorder=4,
-        )  # fmt: skip
+            x[chosen],
+            y[chosen],
+            s=size,
+            marker=marker,
+            facecolors=scale.to_rgba(v_pu[chosen]),
+            edgecolors=BLACK,
+            linewidths=np.where(np.flatnonzero(chosen) == feeder.slack, 2.6, 0.8).tolist(),
+            zorder=4,
+        )

@@ -123,7 +123,13 @@ class Encoder:
         feeder, sheets = chart.feeder, []
         for width, height in _SHEETS:
             sheet = draw_up(feeder, width, height)
-            sheets.append(asdict(sheet) | {"points": sheet.points.round(1).tolist()})
+            sheets.append(
+                asdict(sheet)
+                | {
+                    "points": sheet.points.round(1).tolist(),
+                    "paths": [p.round(1).tolist() for p in sheet.paths],
+                }
+            )
             if sheet.complete and len(sheets) > 1:
                 break
         names = "buses", "branches", "members", "ends", "closed", "branch_of", "member_bus", "microgrid_count"

@@ -9,6 +9,7 @@ from scenarios.arrays import Floats, Ints
 from testbed.charts.feeder import Feeder
 
 _SKETCH_STRETCH = 3.0  # how far coordinates that are not degrees may be stretched to fill the sheet
+_BOWS = 0, 1, -1, 2, -2
 
 
 def lay_out(feeder: Feeder, width: float, height: float, gap: float) -> Floats:
@@ -29,6 +30,29 @@ def lay_out(feeder: Feeder, width: float, height: float, gap: float) -> Floats:
     scale = np.array([width, height]) / np.maximum(extent, 1e-9 * extent.max() + 1e-30)
     scale = np.minimum(scale, min(stretch * scale.min(), 10 * gap if np.isinf(stretch) else np.inf))
     return _apart(points * scale, gap, (width, height))
+
+
+def route(feeder: Feeder, points: Floats, radius: float) -> list[Floats]:
+    """Each link's path. It is bowed where a straight one would hide another, or seem to meet a third bus."""
+    buses, paths, taken = KDTree(points), [], set()
+    for first, second in np.sort(feeder.ends).tolist():
+        along = points[second] - points[first]
+        length = max(float(np.hypot(*along)), 1.0)
+
+        def path(bow: int, count: int, start: Floats = points[first], along: Floats = along) -> Floats:
+            share = np.linspace(0, 1, count)[:, None]
+            aside = 3 * radius * bow * np.array([-along[1], along[0]]) / max(np.hypot(*along), 1.0)
+            return start + share * along + np.sqrt(4 * share * (1 - share)) * aside
+
+        met = {}
+        for bow in (bow for bow in _BOWS if (first, second, bow) not in taken):
+            distance, nearest = buses.query(path(bow, 9 + int(length / radius)))
+            met[bow] = len(set(nearest[distance < 1.2 * radius].tolist()) - {first, second})
+            if not met[bow]:
+                break
+        taken.add((first, second, bow := min(met, key=met.__getitem__, default=0)))
+        paths.append(path(bow, 25 if bow else 2))
+    return paths
 
 
 def _tree(feeder: Feeder) -> tuple[Ints, Ints]:

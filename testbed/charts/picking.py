@@ -30,10 +30,13 @@ def pick(plate: Plate, choice: Mapping[str, object]) -> View:
     if unknown := [key for key in choice if key not in known]:
         takes = f"It takes: {', '.join(known)}." if known else "It takes none."
         raise InputError(f"the figure {plate.name!r} takes no choice {unknown[0]!r}. {takes}")
+    if "time" in choice:
+        choice = {**choice, "time": str(choice["time"]).zfill(5)}
+    if "date" in own:  # a slider covers one day
+        choice = {"date": views[0].choice["date"], **choice}
     for key in own:
         if key in choice:
             views = _having(views, key, choice[key], plate.name)
-    views = [view for view in views if view.choice.get("date") == views[0].choice.get("date")]
     view = views[int(plate.opens_at * (len(views) - 1) + 0.5)]
     rest = {key: str(value) for key, value in choice.items() if key not in own}
     return replace(view, charts=[_narrowed(chart, **rest) for chart in view.charts]) if rest else view

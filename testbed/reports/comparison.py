@@ -19,7 +19,7 @@ from testbed.reports.page import Glossary, Page, Section, Table, Warnings
 from testbed.reports.report import Report
 from testbed.reports.run_data import RunData
 from testbed.reports.run_tables import BILL_ITEMS
-from testbed.reports.words import GLOSSARY, credits, number, software
+from testbed.reports.words import GLOSSARY, footnote, number, software
 
 if TYPE_CHECKING:
     from testbed.results import Results
@@ -45,7 +45,7 @@ def compare_runs(results: Mapping[str, "Results"]) -> Report:
     differences, doubts = list(_differences(runs)), list(_doubts(runs))
     text = aligned([*figures, *[[""] * len(figures[0])] * bool(differences), *differences[:_MOST_PRINTED]])
     text += [f"and {len(differences) - _MOST_PRINTED} more differences"] * (len(differences) > _MOST_PRINTED)
-    title, footnote = f"{len(runs)} runs side by side", credits(run.summary for run in runs.values())
+    title, summaries = f"{len(runs)} runs side by side", [run.summary for run in runs.values()]
 
     def page(plates: dict[str, Plate]) -> Page:
         more = f"These are the first {_MOST_DIFFERENCES}." * (len(differences) > _MOST_DIFFERENCES)
@@ -74,12 +74,11 @@ def compare_runs(results: Mapping[str, "Results"]) -> Report:
             Section("Bill", "The bill", [plates["bill"]]),
         ]
         versions = {str(run.summary["versions"]): run.summary["versions"] for run in runs.values()}
-        return Page(title, footnote, sections, "report", software(list(versions.values())))
+        return Page(title, footnote(summaries), sections, "report", software(list(versions.values())))
 
     plates = {make.__name__.lstrip("_"): partial(make, runs) for make in (_day, _figures, _bill)}
-    return Report(
-        table, "\n".join(text + [f"\nWarning: {doubt}" for doubt in doubts]), title, footnote, plates, page
-    )
+    text += [f"\nWarning: {doubt}" for doubt in doubts]
+    return Report(table, "comparison", "\n".join(text), title, footnote(summaries, doubts), plates, page)
 
 
 def _doubts(runs: Runs) -> Iterator[str]:
@@ -138,7 +137,7 @@ def _figures(runs: Runs) -> Plate:
             [Marks("", np.array([r.outcome[key] for r in runs.values()], float), styles.PLAIN)],
         )
         for label, unit, key, _ in ROWS
-        if key in ("cost_eur", "violation_steps", "imbalance_kwh", "reserve_shortfall_kwh")
+        if key in ("cost_eur", "violation_steps", "imbalance_kwh", "below_min_reserve_kwh")
     ]
     return Plate.of("figures", "Cost, and what gave way", "", *charts)
 
@@ -168,6 +167,8 @@ def _day(runs: Runs) -> Plate:
     longest = max((run.timeline for run in runs.values()), key=lambda timeline: len(timeline.clock))
     shared = len({(run.summary["date"], run.summary["timezone"]) for run in runs.values()}) == 1
 
+    mixed = len({run.lived for run in runs.values()}) > 1
+
     def line(label: str, y: Floats, style: styles.Style, shape: Any = "steps") -> Line:
         return (
             Line(label, y, style, shape)
@@ -180,7 +181,8 @@ def _day(runs: Runs) -> Plate:
         own = {k: p for k, run in enumerate(runs.values()) if (p := plot_of(run, [run.last_stage]))}
         if not own:
             return None
-        labels, lines, minimums = list(runs), [], {}
+        labels = [label + " (plan)" * (mixed and not run.lived) for label, run in runs.items()]
+        lines, minimums = [], {}
         for k, plot in own.items():
             for each in plot.lines:
                 if each.style == styles.LIMIT:

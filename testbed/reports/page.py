@@ -12,7 +12,6 @@ from markupsafe import Markup
 
 from testbed.charts.encoding import Encoder
 from testbed.charts.model import Plate
-from testbed.folder import MARK
 
 _SCRIPTS = "data.js", "shapes.js", "plot.js", "rows.js", "map.js", "page.js"
 
@@ -73,7 +72,7 @@ class Page:
     footer: str
 
 
-def render(page: Page) -> str:
+def render(page: Page, mark: str) -> str:
     encoder = Encoder()
     blocks = (block for section in page.sections for block in section.blocks)
     plates = {block.name: encoder.plate(block) for block in blocks if isinstance(block, Plate)}
@@ -85,7 +84,7 @@ def render(page: Page) -> str:
     environment.filters["kind"] = lambda block: type(block).__name__
     return environment.from_string(_asset("page.html")).render(
         page=page,
-        mark=MARK,
+        mark=mark,
         style=Markup(_asset("page.css")),
         script=Markup(script),
         script_hash=Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),

@@ -25,6 +25,7 @@ class Report:
     """`table` has the headline figures. See docs/reports.md."""
 
     table: pd.DataFrame
+    _kind: str
     _text: str
     _heading: str
     _footnote: str
@@ -55,11 +56,15 @@ class Report:
         if format not in _MAKER_KEY:
             raise InputError(f"{format!r} is not a format for figures. Choose from: {', '.join(_MAKER_KEY)}.")
         paths = {name: Path(folder) / f"{name}.{format}" for name in self.figures}
-        folders.require_replaceable(Path(folder), [path.name for path in paths.values()])
+        folders.require_replaceable(Path(folder), [path.name for path in paths.values()], self._kind)
         for name, path in paths.items():
-            options = {"format": format, "dpi": 150, "metadata": {_MAKER_KEY[format]: folders.MARK}}
+            options = {
+                "format": format,
+                "dpi": 150,
+                "metadata": {_MAKER_KEY[format]: folders.mark(self._kind)},
+            }
             self.figure(name).savefig(picture := io.BytesIO(), **options)  # type: ignore[arg-type]
-            folders.write_derived(path, picture.getvalue())
+            folders.write_derived(path, picture.getvalue(), self._kind)
         return list(paths.values())
 
     def __repr__(self) -> str:
@@ -67,6 +72,6 @@ class Report:
 
 
 def write_page(report: Report, folder: Path) -> Path:
-    html = render(report._page(all_of(report._plates)))
-    folders.write_derived(path := folder / folders.REPORT, html.encode())
+    html = render(report._page(all_of(report._plates)), folders.mark(report._kind))
+    folders.write_derived(path := folder / folders.REPORT, html.encode(), report._kind)
     return path

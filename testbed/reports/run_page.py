@@ -16,7 +16,7 @@ from testbed.reports.report import Report
 from testbed.reports.run_data import RunData
 from testbed.reports.run_plates import plates
 from testbed.reports.verdict import verdict
-from testbed.reports.words import GLOSSARY, POLICIES, counted, number, software
+from testbed.reports.words import GLOSSARY, POLICIES, counted, footnote, number, software
 
 if TYPE_CHECKING:
     from testbed.results import Results
@@ -32,9 +32,8 @@ def run_report(results: "Results") -> Report:
     run, summary = RunData(results), results.summary
     columns = {key: summary[key] for key in ("planned", "actual") if key in summary}
     table = pd.DataFrame(columns, index=[key for _, _, key, _ in ROWS], dtype=float)
-    return Report(
-        table, repr(results), heading(summary), summary["description"], plates(run), partial(_page, run)
-    )
+    note = footnote([summary], cautions(summary))
+    return Report(table, "run", repr(results), heading(summary), note, plates(run), partial(_page, run))
 
 
 def _page(run: RunData, plates: dict[str, Plate]) -> Page:
@@ -100,12 +99,16 @@ def _phase1(run: RunData) -> list[str]:
         ]
     aim = "Phase 1 finds the cheapest way to cover the load and the minimum reserve, ignoring the network. "
     if first["method"] == "central":
-        return [aim + "Here one solver was given every microgrid's data, so there are no rounds.", cost]
+        return [
+            aim + "Here one solver was given every microgrid's data, so there are no rounds.",
+            cost,
+            *_margins(run, "a reserve above the minimum"),
+        ]
     rounds = counted(first["rounds"], "round") + " over all days" * many
     end = f"They agreed after {rounds}." if first["converged"] else f"They had not agreed after {rounds}."
     form = " This run uses the algorithm as the paper prints it." * (first["method"] == "paper")
     how = "The microgrids keep their costs to themselves, so they negotiate over prices with a supervisor."
-    return [aim + how + form, f"{end} {cost}"]
+    return [aim + how + form, f"{end} {cost}", *_margins(run, "a reserve above the minimum")]
 
 
 def _phase2(run: RunData) -> list[str]:
@@ -116,6 +119,7 @@ def _phase2(run: RunData) -> list[str]:
     )
     if run.summary["policy"] == "selfish":
         return [f"Under this policy nobody checks the network, so Phase 2 changes nothing. {found}"]
+    unsettled = " Phase 1 had not settled, so output may also have moved to restore the minimum reserve."
     has_tap = "oltc" in run.scenario["network"]
     means = (
         "the tap and reactive power" if has_tap else "reactive power, since this feeder has no tap changer"
@@ -134,7 +138,17 @@ def _phase2(run: RunData) -> list[str]:
     return [
         "The supervisor now works out every current and voltage. To keep the limits and cut losses it "
         f"first uses {means}. Only if that is not enough does it ask microgrids to change their output.",
-        f"{found} {done}",
+        *_margins(run, "a distance from each of the network's limits, and may move output for that"),
+        f"{found} {done}" + unsettled * (not first["converged"]),
+    ]
+
+
+def _margins(run: RunData, kept: str) -> list[str]:
+    if (risk := run.summary.get("risk")) is None:
+        return []
+    return [
+        f"The policy robust also keeps {kept}, so that forecast errors break any one limit in no more than "
+        f"{100 * risk:g} % of cases. The charts draw the limits themselves, without these margins."
     ]
 
 
@@ -157,10 +171,10 @@ def _phase3(run: RunData) -> str:
 def _reality(run: RunData) -> str:
     policy, actual = run.summary["policy"], run.outcome
     replans = f" That made {counted(actual['replans'], 're-plan')}." * bool(actual["replans"])
+    off = f" The export was off the commitment by {number(actual['imbalance_kwh'], 1, 'kWh')} in all."
     return (
         "Now the plan meets the actual load, sun and wind, and a power flow checks every step. "
-        f"The policy is {policy}. {POLICIES[policy]}{replans} The export was off the commitment by "
-        f"{number(actual['imbalance_kwh'], 1, 'kWh')} in all."
+        f"The policy is {policy}. {POLICIES[policy]}{replans}" + off * (actual["imbalance_kwh"] is not None)
     )
 
 

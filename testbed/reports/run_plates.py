@@ -60,11 +60,13 @@ def _agreement(run: RunData) -> Plate:
         [] if alone else [plots.energy_price(run), *(plots.reserve_price(run, w) for w in ("up", "down"))]
     )
     amounts = [plots.export(run, ["phase1"]), *(plots.reserve(run, ["phase1"], w) for w in ("up", "down"))]
+    needed = "the minimum, with its margin," if run.summary.get("risk") else "the minimum"
     caption = (
         "The internal energy price is the buy price while the aggregation imports, the sell price while it "
         "exports, and in between when it just covers itself. A reserve's internal price rises above the "
-        "market's only where the minimum would otherwise be missed. The export here includes the lines' "
-        "losses."
+        f"market's only where {needed} would otherwise be missed. The export here includes the losses."
+        if run.summary["phase1"]["converged"]
+        else "The negotiation had not settled, so these prices and amounts are not the optimum."
     )
     return Plate.of(
         "agreement",

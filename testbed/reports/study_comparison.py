@@ -11,7 +11,7 @@ from testbed.digest import aligned
 from testbed.reports.page import Page, Section, Table, Warnings
 from testbed.reports.report import Report
 from testbed.reports.study_plates import FIGURES, estimates
-from testbed.reports.words import credits, software
+from testbed.reports.words import footnote, software
 from testbed.studies.digest import cells, groups, heading
 
 if TYPE_CHECKING:
@@ -33,9 +33,16 @@ def compare_studies(studies: Mapping[str, "Study"]) -> Report:
     table = pd.concat(parts, ignore_index=True)
     names = [", ".join(filter(None, row)) for row in table[["study", "values", "policy"]].to_numpy()]
     named = table.assign(policy=names)
-    doubts = [f"{label}: {text}" for label, study in studies.items() for text in study.summary["warnings"]]
+    summaries = [study.summary for study in studies.values()]
+    unlike = {"name": "scenario", "dates": "dates", "days": "number of days in a run", "seeds": "seeds"}
+    doubts = [
+        f"the studies differ in their {words}."
+        for key, words in unlike.items()
+        if len({str(summary[key]) for summary in summaries}) > 1
+    ]
+    doubts += [f"{label}: {text}" for label, study in studies.items() for text in study.summary["warnings"]]
     text = [_NOTE, "", *aligned(cells(named)), *(f"\nWarning: {doubt}" for doubt in doubts)]
-    title, footnote = f"{len(studies)} studies side by side", credits(s.summary for s in studies.values())
+    title = f"{len(studies)} studies side by side"
 
     def means() -> Plate:
         drawn, charts = named[named.policy.isin(named.policy.unique()[:_MOST_DRAWN])], []
@@ -72,6 +79,8 @@ def compare_studies(studies: Mapping[str, "Study"]) -> Report:
             Section("Studies", "What was run", [which]),
         ]
         versions = {str(each): each for study in studies.values() for each in study.summary["versions"]}
-        return Page(title, footnote, sections, "report", software(list(versions.values())))
+        return Page(title, footnote(summaries), sections, "report", software(list(versions.values())))
 
-    return Report(table, "\n".join(text), title, footnote, {"means": means}, page)
+    return Report(
+        table, "comparison", "\n".join(text), title, footnote(summaries, doubts), {"means": means}, page
+    )

@@ -11,7 +11,7 @@ from testbed.charts.model import Plate
 from testbed.reports.page import Block, Card, Cards, Glossary, Page, Section, Table, Warnings
 from testbed.reports.report import Report
 from testbed.reports.study_plates import interval_words, plates
-from testbed.reports.words import GLOSSARY, POLICIES, counted, number, software
+from testbed.reports.words import GLOSSARY, POLICIES, counted, footnote, number, software
 from testbed.studies.digest import cells, heading, shown, with_differences
 from testbed.studies.store import CASES
 
@@ -29,8 +29,8 @@ _TERMS = {
 
 
 def study_report(study: "Study") -> Report:
-    title, description = heading(study.summary), study.summary["description"]
-    return Report(study.statistics, repr(study), title, description, plates(study), partial(_page, study))
+    title, note = heading(study.summary), footnote([study.summary], study.summary["warnings"])
+    return Report(study.statistics, "study", repr(study), title, note, plates(study), partial(_page, study))
 
 
 def _page(study: "Study", plates: dict[str, Plate]) -> Page:
@@ -58,13 +58,12 @@ def _card(study: "Study", policy: str) -> Card:
         f"is {low} EUR" if low == high else f"is between {low} and {high} EUR, depending on what was varied"
     )
     broken, lost = int((done.violation_steps > 0).sum()), len(runs) - len(done)
-    return Card(
-        policy,
-        f"Broke a limit in {broken} of {counted(len(done), 'run')}",
-        f"{POLICIES[policy]} The mean cost {cost}."
-        + f" {counted(lost, 'more run')} gave no result." * bool(lost),
-        "bad" if broken else "mixed" if lost else "good",
-    )
+    short = int((done.below_min_reserve_steps > 0).sum())
+    answer = f"Broke a network limit in {broken} of {counted(len(done), 'run')}"
+    answer += f", and missed the minimum reserve in {short}" * bool(short)
+    detail = f"{POLICIES[policy]} The mean cost {cost}." + " The minimum reserve always held." * (not short)
+    detail += f" {counted(lost, 'more run')} gave no result." * bool(lost)
+    return Card(policy, answer, detail, "bad" if broken or short else "mixed" if lost else "good")
 
 
 def _means(study: "Study") -> list[Block]:
@@ -89,6 +88,9 @@ def _worst(study: "Study") -> list[Block]:
     )
     lists = {
         "The most steps beyond a limit": broken,
+        "The furthest below the minimum reserve": runs[runs.below_min_reserve_steps > 0].sort_values(
+            "below_min_reserve_kwh", ascending=False
+        ),
         f"The highest {money.removesuffix('_eur')}": runs.dropna(subset=money).sort_values(
             money, ascending=False
         ),
@@ -97,6 +99,7 @@ def _worst(study: "Study") -> list[Block]:
         "violation_steps": ("Steps beyond a limit", 0),
         "max_loading_percent": ("Highest loading, %", 1),
     }
+    columns |= {"below_min_reserve_kwh": ("Below minimum reserve, kWh", 1)}
     columns |= {"cost_eur": ("Cost, EUR", 2)} | ({money: ("Regret, EUR", 2)} if money != "cost_eur" else {})
     head, kinds = ["Run", *(label for label, _ in columns.values()), "Repeat it"], f"t{'n' * len(columns)}c"
     blocks: list[Block] = [

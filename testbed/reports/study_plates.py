@@ -20,6 +20,7 @@ FIGURES = {
     "cost_eur": ("Cost of a run (negative is profit)", "EUR"),
     "violation_steps": ("Steps beyond a network limit", "steps"),
     PROBABILITY: ("Runs with any violation", "%"),
+    "below_min_reserve_steps": ("Steps below the minimum reserve", "steps"),
     "imbalance_kwh": ("Imbalance", "kWh"),
     "reserve_shortfall_kwh": ("Committed reserve missing", "kWh"),
     "regret_eur": ("Regret: cost beyond that of perfect foresight", "EUR"),
@@ -36,7 +37,7 @@ def plates(study: "Study") -> Plates:
 def estimates(rows: pd.DataFrame, figure: str) -> tuple[Floats, tuple[Floats, Floats]]:
     """The means of a figure, and their intervals."""
     own = rows.loc[rows.figure == figure, ["mean", "ci_low", "ci_high"]].to_numpy(float).T
-    mean, low, high = own * (100 if figure == PROBABILITY else 1)
+    mean, low, high = np.where(np.isnan(own[0]), np.nan, own) * (100 if figure == PROBABILITY else 1)
     return mean, (low, high)
 
 

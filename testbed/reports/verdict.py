@@ -44,6 +44,8 @@ def _reserve(run: RunData) -> Card:
     missing = (missing_kwh := outcome["reserve_shortfall_kwh"]) >= _NO_ENERGY_KWH
     if not run.lived:
         promise = f"It offers {number(promised_kwh, 0, 'kWh')} of reserve, up and down together."
+    elif promised_kwh < 0.5 and not missing:
+        promise = "The plan promised none."
     elif missing:
         promise = (
             f"Of the {number(promised_kwh, 0, 'kWh')} promised, {number(missing_kwh, 1, 'kWh')} was missing."

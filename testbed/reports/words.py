@@ -48,9 +48,10 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count} {noun if count == 1 else plural or noun + 's'}"
 
 
-def credits(summaries: Iterable[Mapping[str, Any]]) -> str:
-    """The scenarios' descriptions, which say where their data is from."""
-    return " ".join(dict.fromkeys(summary["description"] for summary in summaries)).strip()
+def footnote(summaries: Iterable[Mapping[str, Any]], warnings: Iterable[str] = ()) -> str:
+    """What must go wherever a figure goes: the descriptions, which credit the data, and any warnings."""
+    descriptions = dict.fromkeys(summary["description"] for summary in summaries)
+    return " ".join([*descriptions, *(f"Warning: {text}" for text in warnings)]).strip()
 
 
 def software(versions: Sequence[Mapping[str, str]]) -> str:

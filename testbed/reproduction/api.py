@@ -20,6 +20,7 @@ from testbed.reproduction.figures import plates
 from testbed.results import FILES
 
 FIGURES, PLANS = "figures", "plans"
+_KIND = "reproduction"
 _TITLE = "The case studies of La Bella et al., run again"
 _RECONSTRUCTED = (
     "Units, costs, reserve terms and limits are the paper's. Profiles, energy prices and the members' "
@@ -46,7 +47,7 @@ def paper(*, out: str | Path | None = None, progress: bool = False) -> Report:
     places = [None if out is None else Path(out, PLANS, f"{case.scenario}-{name}") for case, name, _ in to_do]
     if out is not None:
         folders.require_no_results(Path(out))
-        folders.require_replaceable(Path(out), [folders.REPORT])
+        folders.require_replaceable(Path(out), [folders.REPORT], _KIND)
         for folder in filter(None, places):
             folders.require_usable(folder, FILES)
     planned = {case: Planned(case, {}) for case in CASES}
@@ -92,6 +93,7 @@ def _report(first: Planned, second: Planned) -> Report:
 
     return Report(
         table,
+        _KIND,
         "\n".join([_TITLE, _RECONSTRUCTED, "", *lines]),
         "",
         _RECONSTRUCTED,

@@ -14,6 +14,7 @@ _COLUMNS = {
     "cost_eur": ("Cost, EUR", 2),
     "violation_steps": ("Violation steps", 1),
     PROBABILITY: ("Any violation", 2),
+    "below_min_reserve_steps": ("Steps short of reserve", 1),
     "imbalance_kwh": ("Imbalance, kWh", 0),
     "regret_eur": ("Regret, EUR", 2),
 }
@@ -64,7 +65,8 @@ def heading(summary: dict[str, Any]) -> str:
         else "".join(f", {d}" for d in dates)
     )
     seeds = f"seeds {first} to {last}" if last > first else f"seed {first}"
-    return f"{summary['name']}{when}: {sum(summary['runs'].values())} runs, {seeds}"
+    days = f" of {' or '.join(map(str, summary['days']))} days" * (max(summary["days"], default=1) > 1)
+    return f"{summary['name']}{when}: {sum(summary['runs'].values())} runs{days}, {seeds}"
 
 
 def digest(summary: dict[str, Any], statistics: pd.DataFrame, differences: pd.DataFrame) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from scenarios.clock import STEP_H
 from testbed import table_files
 from testbed.folder import SUMMARY
 from testbed.reports.study_page import study_report
@@ -58,6 +59,7 @@ def evaluate(design: Design, outcomes: Mapping[Run, Outcome]) -> Study:
         "policies": design.policies,
         "seeds": [design.seeds[0], design.seeds[-1]],
         "dates": sorted({case.date for case in design.cases}) if "time.start" not in design.keys else [],
+        "days": sorted({round(steps * STEP_H / 24) for steps in runs.steps.dropna()}),
         "varied": {key: runs[key].drop_duplicates().tolist() for key in design.keys},
         "runs": {
             status: int((runs.status == status).sum()) for status in ("ok", "infeasible", "failed", "pending")

@@ -1,10 +1,8 @@
 """One run, as a worker does it. All that it needs comes with the call, and all that it finds goes back."""
 
-import tempfile
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from testbed.versions import versions
 
@@ -37,16 +35,12 @@ def execute(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
 
 def _run(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
     # Imported here, so that a Dask scheduler can pass jobs on without loading the solvers.
-    from scenarios.loader import load_scenario
-    from scenarios.snapshot import SCENARIO_FILE
+    from scenarios.loader import load_snapshot
     from testbed.days import go_through
     from testbed.digest import cautions
     from testbed.summary import day_figures, summarise
 
-    with tempfile.TemporaryDirectory(prefix="testbed-") as folder:
-        for name, text in files.items():
-            Path(folder, name).write_bytes(text.encode())
-        scenario = load_scenario(Path(folder, SCENARIO_FILE), policy=policy, seed=seed)
+    scenario = load_snapshot(files, policy, seed)
     summary = summarise(scenario, [day_figures(day) for day in go_through(scenario, True, lambda *_: None)])
     actual = summary["actual"]
     figures = {name: value for name, value in actual.items() if not isinstance(value, dict)}

@@ -30,7 +30,7 @@ class Store:
     @contextmanager
     def claimed(self) -> Iterator[None]:
         """Hold the folder against other studies. The system lets go of it if this process is killed."""
-        require_replaceable(self.folder, [REPORT])
+        require_replaceable(self.folder, [REPORT], "study")
         names = JOURNAL, CASES, RUNS, STATISTICS, DIFFERENCES, SUMMARY
         foreign = [name for name in names if (self.folder / name).exists()]
         if foreign and not (self.folder / DESIGN).exists():

@@ -16,18 +16,30 @@ def test_power_flow_equals_pandapower(tmp_path, build):
     scenario = build(tmp_path)
     model, buses, member_kva = model_and_injections(scenario)
     point, net = model.operate(member_kva, 2), reference.power_flow(scenario, buses, member_kva, 2)
-    v_pu = np.abs(model.flow.voltage @ point.state)[list(scenario.circuit.node_of_bus.values())]
+    v_pu = np.abs(point.voltage)[list(scenario.circuit.node_of_bus.values())]
     assert v_pu == pytest.approx(
         net.res_bus.vm_pu[list(scenario.network.buses.values())].to_numpy(), abs=1e-8
     )
     assert point.loss_kw.sum() == pytest.approx(
         1e3 * (net.res_ext_grid.p_mw.sum() - net.res_shunt.p_mw.sum()) + member_kva.real.sum(), abs=1e-3
     )
-    percent = 100 * np.abs(model.flow.end_current @ point.state) / scenario.circuit.end_rating
+    percent = 100 * np.abs(scenario.circuit.end_admittance @ point.voltage) / scenario.circuit.end_rating
     for table, names in scenario.network.branches().items():
         for index, name in names.items():
             found = percent[np.array(scenario.circuit.end_name) == name].max()
             assert found == pytest.approx(net[f"res_{table}"].loading_percent[index], abs=1e-4), name
+
+
+def test_many_steps_at_once_equal_each_alone(tmp_path):
+    model, _, member_kva = model_and_injections(cases.awkward(tmp_path))
+    steps, taps = member_kva[:, None] * [1, -0.5, 1e4, 0.2j], np.array([2, -1, 0, 0])
+    points = model.operate_all(steps, taps)
+    assert list(np.isnan(points.excess[0])) == [False, False, True, False]
+    solved = np.array([0, 1, 3])
+    for t, gradient, hessian in zip(solved, *model.expand_losses(points.at(solved), 4), strict=True):
+        alone = model.expand(model.operate(steps[:, t], taps[t]), 4, 0 * model.bound, 1.0)
+        assert gradient == pytest.approx(alone.gradient[4:], rel=1e-6)
+        assert hessian == pytest.approx(alone.hessian[4:, 4:], rel=1e-6)
 
 
 def test_derivatives_equal_finite_differences(tmp_path):

@@ -43,7 +43,7 @@ def test_binding_reserve_is_priced_at_the_lost_margin(tmp_path, method):
 def test_reference_answers(name, cost_eur, counts, peak_percent):
     results = cases.bundled_plan(name)
     assert results.summary["phase1"]["cost_eur"] == pytest.approx(cost_eur, rel=1e-4)
-    assert results.summary["phase1"]["rounds"] == len(results.rounds) <= 150
+    assert results.summary["phase1"]["rounds"] == len(results.rounds) <= 50
     assert results.summary["phase1"]["max_loading_percent"] == pytest.approx(peak_percent, abs=0.06)
     net_kw = results.injections[results.injections.stage == "phase1"].groupby("time").p_kw.sum()
     assert ((net_kw < -0.1).sum(), (net_kw.abs() <= 0.1).sum(), (net_kw > 0.1).sum()) == counts
@@ -91,7 +91,7 @@ def test_reaches_the_central_optimum_without_tuning(build):
     scenario = build()
     results = testbed.plan(scenario)
     assert results.summary["phase1"]["cost_eur"] == pytest.approx(central_cost_eur(scenario), rel=1e-4)
-    assert results.summary["phase1"]["rounds"] <= 150
+    assert results.summary["phase1"]["rounds"] <= 80
     assert_plan_holds(scenario, results)
 
 

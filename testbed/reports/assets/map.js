@@ -39,7 +39,8 @@ class FeederMap {
       ["Microgrid", canvas(14, 14, svg("rect", { x: 1, y: 1, width: 12, height: 12, ...bus }))],
       ["Other bus", canvas(14, 14, svg("circle", { cx: 7, cy: 7, r: 6, ...bus }))],
       ["Beyond its limit", swatch({ color: chart.colors.alarm, width: 9, dash: "solid" })],
-      [chart.closed.every(Boolean) ? "" : "Open", swatch({ color: UNKNOWN, width: 2, dash: "dotted" })],
+      [chart.closed.every(Boolean) ? "" : "Open", swatch({ color: INK, width: 1, dash: "dotted" })],
+      [chart.branch_of.includes(-1) ? "No rating" : "", swatch({ color: INK, width: 1, dash: "solid" })],
     ]);
     this.zoomBar = html("div", { class: "switch" }, this.zooms);
     const side = html(
@@ -89,8 +90,8 @@ class FeederMap {
       node.onpointerenter = node.onpointerdown = () => this.describe((this.picked = [kind, index]));
       return node;
     };
-    const ends = chart.ends.map(([from, to]) => [...sheet.points[from], ...sheet.points[to]]);
-    this.links = ends.map((points, k) => segment(...points, { class: "link", "stroke-dasharray": chart.closed[k] ? "none" : "2 4" }));
+    const path = (points, attributes) => svg("path", { d: `M${points.join("L")}`, fill: "none", ...attributes });
+    this.links = sheet.paths.map((points, k) => path(points, { class: "link", "stroke-dasharray": chart.closed[k] ? "none" : "2 4" }));
     const squares = new Set(chart.member_bus.slice(0, chart.microgrid_count));
     this.rings = sheet.points.map(([cx, cy]) => svg("circle", { cx, cy, r: 1.8 * r, fill: chart.colors.alarm }));
     this.buses = sheet.points.map(([x, y], k) => {
@@ -99,7 +100,7 @@ class FeederMap {
     });
     const picture = canvas(
       sheet.width, sheet.height, this.links,
-      ends.map((points, k) => pickable(segment(...points, { stroke: "transparent", "stroke-width": 14 }), "link", k)),
+      sheet.paths.map((points, k) => pickable(path(points, { stroke: "transparent", "stroke-width": 2 * r }), "link", k)),
       this.rings, this.buses,
       sheet.labels.map((label) => svg("text", { x: label.x, y: label.y + 4, "text-anchor": label.anchor, class: label.bold ? "bold" : "" }, label.text)),
     );
@@ -121,8 +122,9 @@ class FeederMap {
     const [loading, voltage, overloaded, outside] = ["loading", "voltage", "overloaded", "outside"].map((name) => this.now(name));
     this.links.forEach((link, k) => {
       const [percent, over] = [loading[chart.branch_of[k]], overloaded[chart.branch_of[k]]];
-      const color = over ? chart.colors.alarm : chart.closed[k] ? shade(chart.colors.loading, percent / 100) : UNKNOWN;
-      fill(link, { stroke: color, "stroke-width": this.radius * (over ? 1.3 : 0.3 + 0.005 * (percent || 0)) }, []);
+      const rated = chart.branch_of[k] >= 0 && chart.closed[k];
+      const color = over ? chart.colors.alarm : rated ? shade(chart.colors.loading, percent / 100) : INK;
+      fill(link, { stroke: color, "stroke-width": over ? 1.3 * this.radius : rated ? this.radius * (0.3 + 0.005 * (percent || 0)) : 1 }, []);
     });
     const [low, high] = chart.band;
     this.buses.forEach((bus, k) => {

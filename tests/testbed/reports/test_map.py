@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 
 from scenarios.networks import topology
 from testbed.charts.feeder import Feeder
@@ -82,6 +82,18 @@ def test_buses_without_useful_coordinates_get_a_place_of_their_own(size, given):
     if given is None:
         assert {"Main grid", "MG"} <= {label.text for label in sheet.labels}
         assert crossings(sheet.points, tree.ends) == 0
+
+
+def test_no_link_hides_another_or_runs_through_a_third_bus():
+    """Four buses in a row, with a second line beside the first, and a tie from end to end."""
+    ring = replace(
+        feeder([0, 1, 2]), ends=np.array([[0, 1], [1, 2], [2, 3], [1, 0], [0, 3]]), closed=np.arange(5) < 4
+    )
+    sheet = draw_up(ring, 720, 560)
+    assert [len(path) == 2 for path in sheet.paths] == [True, True, True, False, False]
+    middles = [np.median(path, axis=0) for path in sheet.paths]
+    assert pdist(middles).min() > 2 * sheet.radius
+    assert cdist(sheet.paths[-1], sheet.points[1:3]).min() > 2 * sheet.radius
 
 
 @pytest.mark.parametrize("parents", [range(3000), [0] * 3000], ids=["chain", "star"])

@@ -100,6 +100,14 @@ def test_a_plan_without_rounds_says_why(tmp_path, control, said):
     assert {"negotiation", "replans", "reality"}.isdisjoint(report.figures)
 
 
+def test_margins_are_named_where_they_move_the_plan(tmp_path):
+    sites = [microgrid(generators=[GENERATOR], load=load(20))]
+    keys = {"microgrids": sites, "forecast_error": {"load": {"std": 0.2}}, "control": {"policy": "robust"}}
+    text = page_of(testbed.plan(tiny(tmp_path, two_buses(82), **keys)), tmp_path).text
+    assert "breaks a limit in 0 of 96 steps" in text and "output moves by" in text
+    assert "may move output for that, so that forecast errors break any one limit in no more than 5 %" in text
+
+
 def test_each_round_has_the_cost_of_its_offers(tmp_path):
     """At the opening price of 0.11 the generator offers 120 kW, of which a load takes 30 kW."""
     loads = [{"name": "L", "bus": "site", **load(30)}]
@@ -134,7 +142,7 @@ def test_figures_show_the_tables():
 
 def test_a_replan_shows_its_own_forecast():
     """The load in the microgrid was 5 kW above its forecast of 30 kW, and another of 20 kW is outside."""
-    loads = curves(awkward_days().figure("replans", time="08:00").axes[0])
+    loads = curves(awkward_days().figure("replans", time="8:00").axes[0])
     assert (loads["Day ahead"], loads["Reality"]) == ([50] * 96, [55] * 96)
     assert loads["Re-plan"] == pytest.approx(50 + 5 * 0.95 ** np.arange(1, 65), abs=1e-4)
 
@@ -221,7 +229,7 @@ def test_no_file_of_the_users_and_no_other_report_is_overwritten(tmp_path):
 
 
 def test_results_are_kept_though_the_report_fails(tmp_path, monkeypatch):
-    monkeypatch.setattr("testbed.reports.report.render", lambda page: 1 / 0)
+    monkeypatch.setattr("testbed.reports.report.render", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         awkward_days().save(tmp_path)
     assert testbed.open_results(tmp_path).summary == awkward_days().summary

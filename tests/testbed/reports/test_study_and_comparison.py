@@ -49,12 +49,14 @@ def test_a_study_has_curves_with_bands_and_a_dot_for_each_run(tmp_path):
 def test_its_page_names_the_worst_runs_and_their_commands_repeat_them(tmp_path):
     stored_study(tmp_path)
     page = Words("report.html")
-    assert "Broke a limit in 12 of 12 runs" in page.text and "Broke a limit in 0 of 11 runs" in page.text
+    assert "network limit in 12 of 12 runs" in page.text and "network limit in 0 of 11 runs" in page.text
+    assert "in 0 of 12 runs, and missed the minimum reserve in 1" in page.text
+    assert page.row("perfect, seed 0")[2] == "1.0"
     assert "Warning: 1 of 36 runs had no feasible day-ahead plan" in page.text and "b" not in page.tags
     assert f"Means of a run, with {KEY} = 0.3, name = $a$" in page.text
     assert page.row("open_loop")[:2] == ["3", f"13.00 ± {HALF:.2f}"]
     *figures, command = page.row("open_loop, seed 2")
-    assert figures == ["6", "106.0", "44.00", "2.00"]
+    assert figures == ["6", "106.0", "0.0", "44.00", "2.00"]
     assert page.row("robust, seed 2")[0] == "infeasible: <b>no</b> plan"
     assert call(*shlex.split(command)[1:]).exit_code == 0
     again = testbed.open_results("repeats/4-open_loop-2").summary
@@ -67,6 +69,9 @@ def test_a_study_that_was_cut_short_has_a_report_too(tmp_path):
     assert call("report", ".").exit_code == 0
     text = Words("report.html").text
     assert "8 of 9 runs have not been run yet" in text and "No run has a result" in text
+    assert "8 of 9 runs have not been run yet" in testbed.open_study(".").figure().get_supxlabel().replace(
+        "\n", " "
+    )
     assert testbed.report(".").figures == ["distributions", "differences"]
 
 
@@ -77,6 +82,9 @@ def test_studies_side_by_side(tmp_path):
     assert f"23.00 +/- {HALF:.2f}" in call("compare", "a", "b").stdout
     assert Words("results/comparison/report.html").row(f"b, {KEY} = 0.2, robust")[1] == f"22.00 ± {HALF:.2f}"
     assert len(testbed.compare("a", "b").figure().axes[0].get_yticks()) == 9
+    week = testbed.open_study("a")
+    week.summary["days"] = [7]
+    assert "9 runs of 7 days" in repr(week) and "number of days in a run" in repr(testbed.compare("a", week))
     with pytest.raises(testbed.InputError, match="runs with runs"):
         testbed.compare("a", cases.bundled_plan("ieee13"))
 
@@ -100,6 +108,8 @@ def test_runs_side_by_side(tmp_path):
     assert "Warning" not in repr(testbed.compare("one/$x$", "one/$x$"))
     refused = call("compare", "one/$x$", "two/$x$", "--out", "one/$x$")
     assert refused.exit_code == 2 and "holds a run or a study" in refused.stderr
+    with pytest.raises(testbed.InputError, match=r"holds report\.html, which is not from a run"):
+        testbed.report("one/$x$").save("both")
     other = testbed.plan(scenario, overrides={"time.start": "2024-03-30"})
     mixed = testbed.compare("one/$x$", other)
     assert "plans only" in repr(mixed) and "do not cover the same days" in repr(mixed)
