@@ -1,6 +1,6 @@
 """Large, varied scenarios: a drawn 20 kV network with as many different microgrids as asked for.
 
-python benchmarks/generate.py FOLDER [--microgrids N] [--buses N] [--seed N]
+python -m benchmarks.generate FOLDER [--microgrids N] [--buses N] [--seed N]
 
 The network and its load depend on the buses and the seed alone, and more microgrids share the same total
 rating. So scenarios that differ only in their number of microgrids are about equally congested.
@@ -14,6 +14,8 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import yaml
+
+import testbed
 
 _HOURS = np.arange(96) / 4
 _KW_PER_BUS = 60.0  # of the network's own load at its peak
@@ -60,6 +62,15 @@ def generate(folder: Path, microgrids: int, buses: int = 180, seed: int = 0) -> 
     }
     (path := folder / "scenario.yaml").write_text(yaml.safe_dump(scenario, sort_keys=False), encoding="utf-8")
     return path
+
+
+def repeated(name: str, days: int, folder: Path) -> Path:
+    """A copy of `ieee13` or `ieee37` whose data repeats its day, so that `time.days` may be this many."""
+    scenario, file = testbed.new(name, folder), folder / "paper-profiles.csv"
+    table = pd.concat([pd.read_csv(file, index_col=0)] * days)
+    table.index = pd.date_range(table.index[0], periods=len(table), freq="15min")
+    table.to_csv(file, index_label="time")
+    return scenario
 
 
 def _column(name: str, **keys: float) -> dict[str, Any]:

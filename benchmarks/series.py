@@ -1,6 +1,6 @@
 """Time and memory of reading one and ten years of 15-minute data, against pandas told the exact format.
 
-python benchmarks/series.py
+python -m benchmarks.series
 """
 
 import multiprocessing

@@ -1,6 +1,6 @@
 """How studies scale: two workers against one, late runs' memory against early ones', 30 days against 3.
 
-python benchmarks/study.py [workers] [days]
+python -m benchmarks.study [workers] [days]
 """
 
 import sys
@@ -10,10 +10,10 @@ from contextlib import suppress
 from pathlib import Path
 from time import perf_counter
 
-import pandas as pd
 import psutil
 
 import testbed
+from benchmarks.generate import repeated
 
 RUNS = 32
 
@@ -47,11 +47,7 @@ def workers(folder: Path) -> None:
 
 def days(folder: Path) -> None:
     """The day of `ieee13` repeated, with new errors every day, four plans a day, and the results saved."""
-    scenario, file = testbed.new("ieee13", folder), folder / "paper-profiles.csv"
-    month = pd.concat([pd.read_csv(file, index_col=0)] * 30)
-    month.index = pd.date_range(month.index[0], periods=len(month), freq="15min")
-    month.to_csv(file, index_label="time")
-    seconds = {}
+    scenario, seconds = repeated("ieee13", 30, folder), {}
     for count in 1, 3, 30:  # the first pays for the imports
         began, overrides = perf_counter(), {"time.days": count, "control.replan_every_min": 360}
         testbed.run(scenario, overrides=overrides, out=folder / f"{count} days")

@@ -16,6 +16,8 @@ from scenarios.spec import Phase2Settings
 GAP = 1e-3  # SCIP stops when its bound is this near to its best plan
 # Pyomo collects SCIP's output in a pipe that nobody empties while SCIP runs, so SCIP must stay silent.
 _OPTIONS = {"display/verblevel": 0, "constraints/nonlinear/tightenlpfeastol": False}
+# On lightly loaded feeders, presolving cuts off the optimum by rounding, and then proves a false bound.
+_OPTIONS |= {"presolving/maxrounds": 0, "presolving/donotaggr": True}
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,10 @@ def search(
     bound = max(minlp.unit * result.objective_bound, 0.0)
     if ended == TerminationCondition.provenInfeasible:
         bound = np.inf
-    if start.feasible and bound > total + GAP * minlp.unit:
+    # A bound is believed only if neither the start nor a local search from there gets below it.
+    known = filter(None, [start, Opf(model, problem, tap, settings.curtailment_weight).solve(start.x)])
+    least = min((each.objective for each in known if each.feasible), default=np.inf)
+    if start.feasible and bound > least + settings.tap_weight * tap**2 + GAP * minlp.unit:
         raise SolverError("SCIP's bound is above a plan that holds, so its numerics have failed")
     if result.incumbent_objective is not None:
         result.solution_loader.load_vars()

@@ -1,9 +1,11 @@
 """Phase 2: the tap and the microgrids' p and q that keep the network within its limits."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from controllers.errors import SolverError
 from controllers.network_model import NetworkModel
 from controllers.opf import Candidate, Opf, StepProblem
 from scenarios.arrays import Floats
@@ -62,6 +64,7 @@ def plan_step(
     if settings.solver == "scip":
         from controllers.exact import search  # Pyomo is slow to import
 
-        best, found = search(model, problem, settings, best, found).best
+        with suppress(SolverError):  # the local plan stands
+            best, found = search(model, problem, settings, best, found).best
     p_kw, q_kvar = np.split(found.x, 2)
     return StepPlan(best, p_kw, q_kvar, found.feasible, float(found.point.excess.max()))

@@ -1,7 +1,7 @@
 """The verb `certify`: how far a stored day-ahead plan is from the best possible, in Phases 1 and 2."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from pathlib import Path
 from time import perf_counter
@@ -25,7 +25,7 @@ from testbed.results import Results, open_results
 _CLOSE_PERCENT = 1.0
 _PROVEN = f"proven within {_CLOSE_PERCENT:g} %"
 _BETTER = "SCIP found a better plan"
-_ROUNDING_KW = 1e-3  # the stored powers are rounded, and a bound on q is steep where p is near its rating
+_ROUNDING_KW = 1e-3
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -93,14 +93,21 @@ def _phase2(recalled: Recalled, steps: list[int], time_limit_s: float) -> Iterat
     model, count = NetworkModel(scenario.circuit, scenario.limits, list(run.members.bus)), len(run.microgrids)
     dp_kw, q_kvar = run.asked("p_kw"), run.rows("injections", "phase2", "q_kvar")[:count]
     dp_kw *= np.abs(dp_kw) > 2e-6  # the last stored digit, which the weight on dp would blow up
+    ratings_kva = np.array(
+        [len(m.generators) * sum(g.s_max_kva for g in m.generators) for m in scenario.microgrids]
+    )
     for step in steps:
         problem, tap, began = recalled.problem(step), int(run.grid("phase2", "tap")[step]), perf_counter()
         planned = np.concatenate([problem.p_kw + dp_kw[:, step], q_kvar[:, step]])
-        x = np.clip(planned, problem.low, problem.high)
-        start = Opf(model, problem, tap, settings.curtailment_weight).evaluate(x)
+        low, high = np.minimum(problem.low, planned), np.maximum(problem.high, planned)
+        beyond = np.maximum(problem.low - low, high - problem.high)
+        # Stored powers are rounded. At a generator's rating, an error e in p makes one of sqrt(2 s e) in q.
+        rounding = _ROUNDING_KW + np.append(np.zeros(count), np.sqrt(2e-6 * ratings_kva))
+        problem = replace(problem, low=low, high=high)
+        start = Opf(model, problem, tap, settings.curtailment_weight).evaluate(planned)
         row = {"step": step, "time": run.results.prices.time[step], "tap": tap}
         row |= dict.fromkeys(["objective", "lower_bound", "gap_percent", "best_found"], np.nan)
-        if start is None or not start.feasible or np.abs(x - planned).max() > _ROUNDING_KW:
+        if start is None or not start.feasible or np.any(beyond > rounding):
             yield row | {
                 "verdict": "not certified: the first pass did not hold within the reported reserves",
                 "seconds": 0.0,
@@ -154,9 +161,9 @@ def _worded(recalled: Recalled, steps: pd.DataFrame, phase1: pd.DataFrame, time_
         f"{proven} of {len(steps)} steps are {_PROVEN} of the global optimum. In {better}, SCIP found a "
         f"plan over {_CLOSE_PERCENT:g} % better.",
     ]
-    if proven + better < len(steps):
+    if steps.verdict.str.startswith("not proven").any():
         lines.append(
-            "The others are open: a weak bound does not show that a plan is poor. A longer --time-limit "
+            "Some are open: a weak bound does not show that a plan is poor. A longer --time-limit "
             "may close some."
         )
     if run.summary.get("risk") is not None:

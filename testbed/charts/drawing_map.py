@@ -87,7 +87,7 @@ def _buses(axes: Axes, chart: FeederMap, sheet: Sheet, scale: ScalarMappable) ->
     square = np.isin(np.arange(len(v_pu)), feeder.member_bus[: feeder.microgrid_count])
     size = (2 * _PT_PER_PX * sheet.radius) ** 2
     x, y = sheet.points.T
-    axes.scatter(x[outside], y[outside], s=3 * size, color=ALARM, zorder=3)
+    axes.scatter(x[outside], y[outside], s=2.6 * size, color=ALARM, zorder=3)
     for marker, chosen in ("o", ~square), ("s", square):
         axes.scatter(
             x[chosen],

@@ -13,7 +13,8 @@ from testbed.charts.feeder import Feeder
 from testbed.charts.layout import lay_out, route
 
 FONT_PX, LINE_PX = 12, 14
-_MARGIN_PX, _SLIDE_PX = 44, 24
+_MARGIN_PX, _SLIDE_PX = 52, 24
+_FEW = 20
 _LETTERS = 26  # in a line of a name
 _FREE, _LINK, _TAKEN = 0, 1, 2
 _FURTHER = 1, 1.5  # times the usual distance from the bus
@@ -51,8 +52,9 @@ def draw_up(feeder: Feeder, width: int, most_height: int) -> Sheet:
     room = _Room(width, height, points, paths, radius)
     labels, complete = [], True
     for bus, wordings in _wordings(feeder):
-        # A bold name matters enough to lie across a link or a little further off, if it must.
-        tries = [(words, most) for words in wordings for most in (_FREE, _LINK)[: 1 + words[0][1]]]
+        # Unless there are many, a bold name matters enough to lie across a link or a little further off.
+        insist = wordings[-1][0][1] and feeder.microgrid_count <= _FEW
+        tries = [(words, _FREE) for words in wordings] + [(wordings[-1], _LINK)] * insist
         placed = next((found for words, most in tries if (found := room.take(points[bus], words, most))), [])
         labels += placed
         complete &= len(placed) == len(wordings[0])

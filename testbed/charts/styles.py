@@ -30,6 +30,7 @@ VOLTAGE_COLORS = ("#08467F", "#3C8FCB", "#FFFFFF", "#EDA333", "#8F4B00")
 ALARM = VERMILLION
 
 _COLORS = BLUE, VERMILLION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY
+_PALE_FIRST = SKY, VERMILLION, BLACK, GREEN, PURPLE, ORANGE, BLUE, GREY
 _DASHES: tuple[Dash, ...] = "solid", "dashed", "dotted"
 
 
@@ -39,8 +40,12 @@ def nth(number: int) -> Style:
 
 
 def layered(number: int, count: int) -> Style:
-    """As `nth`, with the earlier ones thicker, for curves that often coincide."""
-    return replace(nth(number), width=4.2 - 2.9 * number / max(count - 1, 1))
+    """As `nth`, with the earlier ones thicker and paler, for curves that often coincide."""
+    return replace(
+        nth(number),
+        color=_PALE_FIRST[number % len(_PALE_FIRST)],
+        width=4.2 - 2.9 * number / max(count - 1, 1),
+    )
 
 
 def dotted(style: Style) -> Style:

@@ -144,7 +144,11 @@ def _figures(runs: Runs) -> Plate:
 
 def _bill(runs: Runs) -> Plate:
     marks = [
-        Marks(label, np.array([run.outcome["bill_eur"][item] for item in BILL_ITEMS], float), styles.nth(k))
+        Marks(
+            label,
+            np.array([run.outcome["bill_eur"][item] for item in BILL_ITEMS], float),
+            styles.layered(k, len(runs)),
+        )
         for k, (label, run) in enumerate(runs.items())
     ]
     broken = np.array([run.outcome["violation_steps"] for run in runs.values()], float)

@@ -34,13 +34,13 @@ class Case:
     def plans(self) -> Iterator[tuple[str, Overrides]]:
         yield "unlimited", {"network.max_current_a": _NO_LIMIT_A}
         for size in self.sizes:
-            grown = self._grown(size)
+            grown = self.grown(size)
             printed = {"method": "paper", "max_rounds": PRINTED_ROUNDS, "paper_step_size": STEP_SIZES[size]}
             yield f"{size}-sharing", grown
             yield f"{size}-central", grown | {"control.phase1.method": "central"}
             yield f"{size}-printed", grown | {"control.phase1": printed}
 
-    def _grown(self, size: int) -> Overrides:
+    def grown(self, size: int) -> Overrides:
         """Only Phase 1 is read of these, and it knows no network. So copies share their originals' buses."""
         own: list[dict[str, Any]] = read_document(bundled()[self.scenario]).data["microgrids"]
         if size == len(own):

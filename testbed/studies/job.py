@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from testbed.versions import versions
 
-# cvxpy keeps global state, so a worker with several threads must still do one run at a time.
+# cvxpy and the limit on BLAS threads are global, so a worker with several threads must do one run at a time.
 _ONE_AT_A_TIME = threading.Lock()
 
 

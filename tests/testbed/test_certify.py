@@ -1,14 +1,17 @@
 from dataclasses import replace
 
 import numpy as np
+import pandapower as pp
 import pyomo.environ as pyo
 import pytest
 from click.testing import CliRunner
 
 import testbed
+from controllers.exact import search
 from controllers.minlp import Minlp
 from controllers.network_model import NetworkModel
 from controllers.opf import Opf, StepProblem
+from scenarios.spec import Phase2Settings
 from testbed.cli import main
 from tests import cases, reference
 from tests.cases import BATTERY, GENERATOR, column, load, microgrid, tiny, two_buses
@@ -66,6 +69,33 @@ def test_a_poor_plan_is_found_out():
     )
     assert poor.steps.verdict[0] == "SCIP found a better plan" and poor.steps.gap_percent[0] > 20
     assert poor.steps.best_found[0] == pytest.approx(good.steps.objective[0], rel=5e-3)
+
+
+def test_a_lightly_loaded_feeder_gets_no_false_bound(tmp_path):
+    """15 kW and no reactive power lose 1.2 ohm * (15 kW / 10 kV)^2 = 2.7 W. The start loses far more."""
+    pp.create_bus(net := two_buses(1000, 1.2), 10, name="end")
+    pp.create_line_from_parameters(net, 1, 2, 1, 2.5, 3.4, 5.5, 0.06)
+    scenario = testbed.load(tiny(tmp_path, net))
+    model = NetworkModel(scenario.circuit, scenario.limits, ["site"])
+    problem = StepProblem(
+        np.array([15.0]), np.array([0, -30.0]), np.array([200, 15.0]), (-99, 99), np.zeros(0)
+    )
+    start = Opf(model, problem, 0, 1e6).evaluate(np.array([15, -9.75]))
+    found = search(model, problem, Phase2Settings(time_limit_s=60), 0, start)
+    assert found.bound <= found.objective == pytest.approx(0.0027**2, rel=0.01)
+
+
+def test_a_generator_at_its_rating_is_certified_despite_rounding(tmp_path):
+    generator = GENERATOR | {"p_max_kw": 80, "s_max_kva": 80}
+    sites = [microgrid(generators=[generator], load=load(20) | {"power_factor": 0.8})]
+    results = testbed.plan(tiny(tmp_path, two_buses(r_ohm=3), microgrids=sites))
+    rows = results.injections.copy()
+    rows.loc[rows.stage == "phase2", "q_kvar"] += 0.003  # what 6e-8 kW less would allow
+    assert list(testbed.certify(replace(results, injections=rows), steps=[0]).steps.verdict) == [
+        "proven within 1 %"
+    ]
+    rows.loc[rows.stage == "phase2", "q_kvar"] += 1
+    assert "not certified" in repr(testbed.certify(replace(results, injections=rows), steps=[0]))
 
 
 def test_the_command_says_when_time_ran_out(tmp_path):

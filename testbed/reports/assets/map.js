@@ -93,7 +93,7 @@ class FeederMap {
     const path = (points, attributes) => svg("path", { d: `M${points.join("L")}`, fill: "none", ...attributes });
     this.links = sheet.paths.map((points, k) => path(points, { class: "link", "stroke-dasharray": chart.closed[k] ? "none" : "2 4" }));
     const squares = new Set(chart.member_bus.slice(0, chart.microgrid_count));
-    this.rings = sheet.points.map(([cx, cy]) => svg("circle", { cx, cy, r: 1.8 * r, fill: chart.colors.alarm }));
+    this.rings = sheet.points.map(([cx, cy]) => svg("circle", { cx, cy, r: 1.6 * r, fill: chart.colors.alarm }));
     this.buses = sheet.points.map(([x, y], k) => {
       const [tag, shape] = squares.has(k) ? ["rect", { x: x - r, y: y - r, width: 2 * r, height: 2 * r }] : ["circle", { cx: x, cy: y, r }];
       return pickable(svg(tag, { class: "bus", stroke: INK, "stroke-width": k === chart.slack ? 3.5 : 1, ...shape }), "bus", k);
