@@ -19,6 +19,13 @@ _ERRORS = {"forecast_error.load.std": 0.1, "forecast_error.renewable.std": 0.15}
 _REPEATS = 3  # the day and the power flows take turns, since a shared machine's speed drifts
 
 
+def _with_errors(name: str) -> testbed.Scenario:
+    """Without any error, re-planning would have nothing to do."""
+    scenario = testbed.load(name)
+    uncertain = any(profile.is_uncertain for profile in scenario.profiles)
+    return scenario if uncertain else testbed.load(name, overrides=_ERRORS)
+
+
 def _feeder(recalled: Recalled) -> tuple[pp.pandapowerNet, np.ndarray]:
     """The network with its members, and their power after Phase 1 in MVA."""
     network, run = recalled.scenario.network, recalled.run
@@ -70,12 +77,12 @@ def peer_mb(name: str) -> float:
 
 
 def day_mb(name: str) -> float:
-    testbed.run(name, overrides=_ERRORS)
+    testbed.run(_with_errors(name))
     return peak_mb()
 
 
 def measure(name: str) -> list[tuple[str, float, float]]:
-    scenario, days, flows = testbed.load(name, overrides=_ERRORS), [], []
+    scenario, days, flows = _with_errors(name), [], []
     with quiet_pandapower():
         for _ in range(_REPEATS):
             days.append((results := testbed.run(scenario)).summary["seconds"])

@@ -5,6 +5,7 @@ import platform
 import resource
 import sys
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -12,6 +13,9 @@ from threadpoolctl import threadpool_limits
 
 
 def peak_mb() -> float:
+    """Linux lets a new process inherit its parent's `ru_maxrss`, so there the peak is read elsewhere."""
+    if sys.platform == "linux":
+        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1e3
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 

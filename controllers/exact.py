@@ -18,6 +18,8 @@ GAP = 1e-3  # SCIP stops when its bound is this near to its best plan
 _OPTIONS = {"display/verblevel": 0, "constraints/nonlinear/tightenlpfeastol": False}
 # On lightly loaded feeders, presolving cuts off the optimum by rounding, and then proves a false bound.
 _OPTIONS |= {"presolving/maxrounds": 0, "presolving/donotaggr": True}
+# The search for symmetries can loop without end, and does not look at the clock.
+_OPTIONS |= {"misc/usesymmetry": 0}
 
 
 @dataclass(frozen=True)

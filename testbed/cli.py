@@ -164,7 +164,7 @@ def compare(folders: tuple[Path, ...], out: Path, figures: Path | None, format: 
 )
 @_format
 def paper(out: Path, format: tuple[str, ...]) -> None:
-    """Reproduce the paper's two case studies. Takes some minutes."""
+    """Reproduce the paper's two case studies. Takes a minute or two."""
     from testbed.reproduction.api import FIGURES
 
     click.echo(f"{(made := testbed.paper(out=out, progress=True))}\n")

@@ -39,7 +39,7 @@ _CAVEAT = (
 
 
 def paper(*, out: str | Path | None = None, progress: bool = False) -> Report:
-    """Plan the paper's case studies, and set its claims and figures beside them. Takes some minutes.
+    """Plan the paper's case studies, and set its claims and figures beside them. Takes a minute or two.
 
     With `out`, each plan is stored there as a results folder. The report's `table` has the claims.
     """

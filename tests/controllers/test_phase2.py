@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 import testbed
+from controllers.exact import search
 from controllers.network_model import NetworkModel
 from controllers.opf import Opf, StepProblem
+from scenarios.spec import Phase2Settings
 from tests import cases
 from tests.cases import GENERATOR, column, load, microgrid, tiny, two_buses, window
 from tests.reference import Ipopt, assert_plan_holds, stage_at
@@ -56,16 +58,13 @@ def test_a_poor_local_optimum_is_left():
     down, up, q = np.transpose(list(ipopt.room(row.time)))
     p_kw, q_kvar = start_kva[:8].real, start_kva[:8].imag
     low, high = np.r_[p_kw - down, q_kvar - q], np.r_[p_kw + up, q_kvar + q]
-    opf = Opf(
-        NetworkModel(scenario.circuit, scenario.limits, buses),
-        StepProblem(p_kw, low, high, (-500, 500), start_kva[8:]),
-        0,
-        1e6,
-    )
+    model = NetworkModel(scenario.circuit, scenario.limits, buses)
+    opf = Opf(model, problem := StepProblem(p_kw, low, high, (-500, 500), start_kva[8:]), 0, 1e6)
     poor = opf.solve(np.r_[p_kw, low[8], high[9:]])
     best = min(ipopt.compare(50))
     assert poor.objective > 1.02 * best
     assert opf.explore(poor).objective < 1.001 * best
+    assert search(model, problem, Phase2Settings(time_limit_s=2), 0, poor).bound < 1.001 * best
 
 
 def test_a_cut_is_shared_equally_within_output_limits(tmp_path):

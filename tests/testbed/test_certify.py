@@ -59,6 +59,11 @@ def test_the_first_case_is_proven_and_no_bound_is_above_ipopt(tmp_path):
     )
 
 
+def test_a_step_in_which_the_search_for_symmetries_never_ends_is_proven():
+    found = testbed.certify(cases.bundled_plan("ieee37"), steps=[18], time_limit_s=120)
+    assert found.steps.gap_percent[0] <= 1
+
+
 def test_a_poor_plan_is_found_out():
     results = cases.bundled_plan("ieee13")
     rows = results.injections.copy()
