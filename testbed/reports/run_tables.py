@@ -65,7 +65,7 @@ def days(run: RunData) -> Table | None:
     }
     cells = [[number(value, places) for value in values] for values, places in columns.values()]
     rows = list(zip(last.date, *cells, strict=True))
-    return Table("Day by day", ["Date", *columns], rows, folded=len(rows) > _OPEN_ROWS)
+    return Table("Day by day", ["Date", *columns], rows, folded=len(rows) > _OPEN_ROWS, stacked=True)
 
 
 def members(run: RunData) -> Table:

@@ -38,7 +38,7 @@ def claims(first: Planned, second: Planned) -> Iterator[Claim]:
         ),
         (
             first,
-            "With tuned step sizes it does so for 8 and 12 microgrids too.",
+            "With tuned step sizes, Algorithm 1 converges as fast for 8 and 12 microgrids.",
             _converges(first, one[1:], 100),
         ),
         (first, "The minimum reserve always holds.", _reserve(first.run())),
