@@ -6,9 +6,8 @@ import numpy as np
 
 from controllers.events import Event
 from controllers.phase1 import Agreement
-from controllers.signals import GridPlan, GridReading, Uncertainty
+from controllers.signals import GridPlan, GridReading, NetworkState, Uncertainty
 from scenarios.arrays import Bools, Complexes, Floats
-from scenarios.circuit import Circuit
 from scenarios.clock import Clock
 from scenarios.limits import Limits
 from scenarios.market import ImbalancePrices, Market
@@ -20,18 +19,21 @@ class Aggregation:
     """All that the AGS is told at the start of a day. Of a microgrid, that is its name and its bus."""
 
     clock: Clock
-    circuit: Circuit
     limits: Limits
     control: Control
     microgrid_buses: dict[str, str]
     outside_buses: tuple[str, ...]
     outside_is_plant: Bools
     tap: int  # where the day before left it
+    disturbed: bool  # whether an event bears on the day-ahead plan, which then gives way as a re-plan does
 
     def outside_offer_kw(self, outside_kva: Complexes) -> Floats:
-        """Output, up reserve and down reserve of the members outside the microgrids."""
-        p_kw = outside_kva.real
-        return np.array([p_kw.sum(axis=0), np.zeros(p_kw.shape[1]), p_kw[self.outside_is_plant].sum(axis=0)])
+        return outside_offer_kw(outside_kva.real, self.outside_is_plant)
+
+
+def outside_offer_kw(p_kw: Floats, is_plant: Bools) -> Floats:
+    """Output, up reserve and down reserve of the members outside the microgrids."""
+    return np.array([p_kw.sum(axis=0), np.zeros(p_kw.shape[1]), p_kw[is_plant].sum(axis=0)])
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class News:
     """All that the AGS is told in a step. Each policy is sent only what it uses."""
 
     market: Market
+    network: NetworkState
     forecast: Complexes  # of the members outside the microgrids
     uncertainty: Uncertainty | None = None  # of that forecast
     imbalance: ImbalancePrices | None = None  # as forecast
@@ -52,6 +55,7 @@ class Minutes:
 
     plans: dict[str, GridPlan] = field(default_factory=dict)  # by stage
     events: list[Event] = field(default_factory=list)
+    absent: list[int] = field(default_factory=list)  # the microgrids that the plan was made without
     agreement: Agreement | None = None
     passes: int = 0
     phase3_rounds: int = 0

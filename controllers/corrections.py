@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import zip_longest
 from time import perf_counter
 
 import numpy as np
@@ -40,6 +41,7 @@ class Corrections:
         self.foreseen = np.zeros(len(self.tap))  # the excess that Phase 2 itself could not remove
         self.margin = np.zeros((len(model.bound), len(self.tap)))  # as far as it is kept
         self.share = np.ones(len(self.tap))  # of the full margin, at the limit that keeps least of it
+        self.unproven = np.zeros(len(self.tap), dtype=bool)  # where SCIP was asked, and failed
         self.seconds = 0.0
 
     def correct(
@@ -50,7 +52,7 @@ class Corrections:
         for t, (step, margin, share) in self._plans(reports, steps, spare_kw, margin_kw, explore):
             self.margin[:, t], self.share[t] = margin, share
             p_kw[:, t], failed[t], self.foreseen[t] = step.p_kw, not step.feasible, max(step.excess, 0)
-            self.tap[t], self.q_kvar[:, t] = step.tap, step.q_kvar
+            self.tap[t], self.q_kvar[:, t], self.unproven[t] = step.tap, step.q_kvar, step.unproven
         self.seconds += perf_counter() - began
         return p_kw, failed
 
@@ -70,20 +72,20 @@ class Corrections:
         low, high = reports.q_low_kvar[:, steps], reports.q_high_kvar[:, steps]
         microgrid_kva = reports.p_kw[:, steps] + 1j * np.clip(self.q_kvar[:, steps], low, high)
         member_kva = np.vstack([microgrid_kva, self._horizon.outside_kva[:, steps]])
-        easy = plan_unlimited(self.model, self._settings, member_kva, low, high)
-        for t, step in zip(np.flatnonzero(steps).tolist(), easy, strict=True):
+        local = self._settings.solver == "sqp"
+        easy = plan_unlimited(self.model, self._settings, member_kva, low, high) if local else []
+        for t, step in zip_longest(np.flatnonzero(steps).tolist(), easy):
             margin, uncertain = 0 * self.model.bound, self._margins is not None and self._margins.uncertain[t]
-            if step.feasible and uncertain:
+            if local and step.feasible and uncertain:
                 margin, excess = self._full_margin(t, step)
                 step = replace(step, feasible=bool(np.all(excess + margin <= 0)))
-            if step.feasible and self._settings.solver == "sqp":
+            if local and step.feasible:
                 yield t, (step, margin, 1.0)
             else:
                 yield t, self._plan(t, self._leeway(reports, t, spare_kw[:, t]), margin_kw[:, t], explore)
 
     def _leeway(self, reports: Report, t: int, spare_kw: Floats) -> Leeway:
-        report = Report(*(rows[:, t] for rows in vars(reports).values()))
-        return Leeway(report, self.fell_short[:, t], np.maximum(spare_kw, 0), self._horizon.outside_kva[:, t])
+        return Leeway.at(t, reports, self.fell_short, spare_kw, self._horizon.outside_kva)
 
     def _plan(
         self, t: int, leeway: Leeway, margin_kw: Floats, explore: bool

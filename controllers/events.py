@@ -33,9 +33,13 @@ def worst(
     )
 
 
+def flagged(kind: str, element: str, start: int, steps: Bools) -> list[Event]:
+    """An event without an amount, at the first of these steps."""
+    return [Event(kind, element, start + int(steps.argmax()), steps=int(steps.sum()))] if steps.any() else []
+
+
 def unsolved_events(start: int, unsolved: Bools) -> list[Event]:
-    event = Event("no_power_flow", "network", start + int(unsolved.argmax()), steps=int(unsolved.sum()))
-    return [event] if unsolved.any() else []
+    return flagged("no_power_flow", "network", start, unsolved)
 
 
 def reserve_events(start: int, min_reserve_kw: Floats, reserve_kw: Floats) -> list[Event]:
@@ -56,13 +60,12 @@ def margin_events(start: int, network_share: Floats, missing_kw: Floats) -> list
 
 
 def microgrid_events(
-    microgrid: Microgrid, start: int, ends_kwh: tuple[Floats, Floats], p_kw: Floats, available_kw: Floats
+    microgrid: Microgrid, start: int, p_kw: Floats, curtailed_kw: Floats, end_errors_kwh: Floats
 ) -> list[Event]:
-    """Curtailment, broken output limits, and batteries that go from one of `ends_kwh` and miss the other."""
+    """Curtailment, broken output limits, and batteries that end off their target."""
     name, last = microgrid.name, start + p_kw.shape[1] - 1
-    events = worst("curtailment", name, start, microgrid.curtailed_kw(p_kw, available_kw))
+    events = worst("curtailment", name, start, curtailed_kw)
     events += worst("output_limit", name, start, microgrid.excess_kw(p_kw.sum(axis=0)))
-    errors_kwh = microgrid.stored_kwh(ends_kwh[0], p_kw)[:, -1:] - ends_kwh[1][:, None]
-    for battery, error_kwh in zip(microgrid.batteries, errors_kwh, strict=True):
+    for battery, error_kwh in zip(microgrid.batteries, end_errors_kwh[:, None], strict=True):
         events += worst("end_charge", f"{name} {battery.name}", last, error_kwh, "kWh", TOLERANCE_KW * STEP_H)
     return events

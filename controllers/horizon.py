@@ -32,9 +32,10 @@ class Horizon:
 
     def plan(self, tap: Ints, p_kw: Floats, q_kvar: Floats, reports: Report) -> GridPlan:
         """A plan with these outputs. Moving up from the reported output trades up reserve for down."""
-        dp_kw = (p_kw - reports.p_kw).sum(axis=0)
-        reserve_kw = held_reserve_kw(reports) + np.array([-dp_kw, dp_kw]) + self.outside_offer_kw[1:]
-        return GridPlan(self.start, tap.copy(), p_kw + 1j * q_kvar, self.outside_kva, reserve_kw)
+        dp_kw = p_kw - reports.p_kw
+        held_kw = np.stack([reports.up_kw - dp_kw, reports.down_kw + dp_kw], axis=1)
+        reserve_kw = held_kw.sum(axis=0) + self.outside_offer_kw[1:]
+        return GridPlan(self.start, tap.copy(), p_kw + 1j * q_kvar, self.outside_kva, held_kw, reserve_kw)
 
     def shortfalls(self, plan: GridPlan) -> list[Event]:
         return reserve_events(self.start, self.min_reserve_kw, plan.reserve_kw)

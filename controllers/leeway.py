@@ -18,6 +18,14 @@ class Leeway:
     spare_reserve_kw: Floats  # up and down, beyond the minimums
     outside_kva: Complexes
 
+    @classmethod
+    def at(
+        cls, t: int, reports: Report, fell_short: Ints, spare_kw: Floats, outside_kva: Complexes
+    ) -> "Leeway":
+        """From arrays with a column for each step. `spare_kw` is this step's."""
+        report = Report(*(rows[:, t] for rows in vars(reports).values()))
+        return cls(report, fell_short[:, t], np.maximum(spare_kw, 0), outside_kva[:, t])
+
     def within_reserves(self) -> StepProblem:
         return self._problem(self.report.p_low_kw, self.report.p_high_kw, np.zeros_like(self.report.p_kw))
 

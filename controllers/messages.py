@@ -6,7 +6,7 @@ microgrid's totals at its bus: never a unit, a cost or its load.
 
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Generic, Literal, TypeAlias, TypeVar
 
 from scenarios.arrays import Bools, Floats
 
@@ -61,11 +61,14 @@ class Share:
     q_kvar: Floats
 
 
+Stage: TypeAlias = Literal["phase1", "phase3", "replan"]
+
+
 @dataclass(frozen=True)
 class Adopt:
     """The draft becomes the schedule of this stage: `phase1`, `phase3` (the commitment) or `replan`."""
 
-    stage: str
+    stage: Stage
 
 
 @dataclass(frozen=True)
@@ -108,6 +111,10 @@ class Report(Offer):
     q_per_kw: Floats  # how much wider the range of q gets, either way, as p is lowered
     withheld_kw: Floats  # output that the AGS could have for free by lifting its cuts
 
+    def of(self, microgrid: int) -> "Report":
+        """One row of several reports that are stacked."""
+        return Report(*(rows[microgrid] for rows in vars(self).values()))
+
 
 @dataclass(frozen=True)
 class Refusal:
@@ -126,6 +133,17 @@ class Failure:
 
 Request: TypeAlias = Bid | Track | Share | Adopt | Assess
 Reply: TypeAlias = Offer | Spread | Refusal | Failure
+
+Message = TypeVar("Message", covariant=True)
+
+
+@dataclass(frozen=True)
+class Envelope(Generic[Message]):
+    """A request has a higher serial than any before it on that day, and its reply has the same."""
+
+    serial: int
+    message: Message
+
 
 Outcome = TypeVar("Outcome")
 # The AGS's side of an exchange: it yields a request for each microgrid and is sent their replies,

@@ -49,9 +49,8 @@ class Mgcc:
     """Requests change a draft. Only `Adopt` puts it in force, so a failed re-plan harms nothing."""
 
     def __init__(self, microgrid: Microgrid) -> None:
-        self.microgrid = microgrid
+        self._whole = self.microgrid = microgrid
         self.journal = Journal()
-        self._in_force: Schedule | None = None
         self._tracking: Tracking | None = None
         self._impasse: Refusal | Failure | None = None
         self._bidding: DayAheadModel | None = None
@@ -60,21 +59,32 @@ class Mgcc:
     def observe(
         self, step: int, state: UnitState, forecast_kva: Complexes, uncertainty: Uncertainty | None = None
     ) -> None:
-        """Begin a step, with the forecast of the renewables and the load. It plans as far as that reaches."""
+        """Begin a step, with the forecast of the renewables and the load. It plans as far as that reaches.
+
+        A unit that has tripped is taken to stay out of service.
+        """
+        self.microgrid = self._whole.without(state.tripped)
         self._step, self._state, self._forecast_kva = step, state, forecast_kva
         self._uncertainty = uncertainty
-        self.journal, self._draft = Journal(), None
+        self.journal, self._draft, self._impasse = Journal(), None, None
         if step == 0:
             self._day_steps = forecast_kva.shape[1]
 
     def plan_alone(self, market: Market) -> None:
-        """Draft the day that the microgrid would have on its own. It stands unless the AGS offers better."""
+        """Plan the day that the microgrid would have on its own. That stands unless the AGS offers better.
+
+        Output limits that cannot hold are a reason to refuse, unless a tripped unit is the cause.
+        """
         model = DayAheadModel(self.microgrid, self._forecast_kva.real, market.price_scale)
-        if (unit_kw := solve_alone(model, market)) is not None:
-            self.take_dispatch(unit_kw)
-            self.journal.alone = self._draft
-        else:
-            self._impasse = model.refusal() or Failure(NO_SCHEDULE)
+        if (unit_kw := solve_alone(model, market)) is None:
+            if not self._state.tripped:
+                self._impasse = model.refusal() or Failure(NO_SCHEDULE)
+            self.microgrid = replace(self.microgrid, output_limits_kw=None)
+            model = DayAheadModel(self.microgrid, self._forecast_kva.real, market.price_scale)
+            if (unit_kw := solve_alone(model, market)) is None:
+                raise SolverError(f"the MGCC of {self.microgrid.name} failed: {NO_SCHEDULE}")
+        self.take_dispatch(unit_kw)
+        self.journal.alone = self._in_force = self._commitment = self._dispatched
 
     def answer(self, request: Request) -> Reply:
         if self._impasse is not None:
@@ -97,12 +107,9 @@ class Mgcc:
 
     def take_dispatch(self, unit_kw: Floats) -> None:
         """Draft a schedule from the generators' and batteries' power, out of a bid or the central solve."""
-        self._draft = self._schedule(unit_kw, np.zeros(unit_kw.shape[1]))
+        self._draft = self._dispatched = self._schedule(unit_kw, np.zeros(unit_kw.shape[1]))
 
-    def set_points(self) -> SetPoints | None:
-        """This step's set-points, once there is a schedule."""
-        if self._in_force is None:
-            return None
+    def set_points(self) -> SetPoints:
         plan = self._in_force
         if self._step >= plan.start + len(plan.curtailed):  # beyond the last re-plan's look-ahead
             plan = self._commitment
@@ -115,12 +122,14 @@ class Mgcc:
     def _bid(self, request: Bid) -> Reply:
         if self._bidding is None or request.round == 1:
             self._bidding = DayAheadModel(self.microgrid, self._forecast_kva.real, request.price_scale)
+            self.journal.bid_costs_eur = []
         model = self._bidding
         if (x := model.bid(request.terms)) is None:
             return Failure(NO_SCHEDULE)
         self.take_dispatch(unit_kw := model.units.solution_kw(x))
+        running = np.isin(np.arange(len(unit_kw)), self._state.tripped, invert=True)
         self.journal.bid_costs_eur.append(
-            self.microgrid.fuel_cost_eur(unit_kw) + self.microgrid.battery_cost_eur(unit_kw)
+            self.microgrid.fuel_cost_eur(unit_kw, running) + self.microgrid.battery_cost_eur(unit_kw)
         )
         return Offer(*(kw.at(x) for kw in model.offer_kw))
 
@@ -133,7 +142,7 @@ class Mgcc:
             report = report_on(self.microgrid, last)
             return Offer(report.p_kw, report.up_kw, report.down_kw)
         if self._tracking is None:
-            reference = self._committed() if self._step else self.journal.adopted["phase1"]
+            reference = self._committed() if self._step else self._dispatched
             state, forecast_kw = self._state if self._step else None, self._forecast_kva.real
             self._tracking = Tracking(
                 self.microgrid, request, state, self._handover(), forecast_kw, reference.p_kw
@@ -152,10 +161,11 @@ class Mgcc:
         )
         curtailed_kw = self.microgrid.curtailed_kw(schedule.p_kw, schedule.forecast_kva.real)
         allowed = bool(np.all(curtailed_kw <= order.may_curtail_kw + TOLERANCE_KW))
+        allowed &= schedule.state.tripped == self._state.tripped
         return allowed and all(np.abs(a - b).max(initial=0) <= _SAME for a, b in pairs)
 
     def _share(self, q_kvar: Floats) -> Report:
-        assert self._draft is not None
+        self._draft = self._draft or self._committed()
         units_kvar = self._load_kvar(self._draft.p_kw)
         capability = self.microgrid.q_capability_kvar(self._draft.p_kw)
         share = (q_kvar - units_kvar.sum(axis=0)) / np.maximum(capability.sum(axis=0), 1e-9)
@@ -164,21 +174,22 @@ class Mgcc:
         return report_on(self.microgrid, self._draft)
 
     def _adopt(self, stage: str) -> Report:
-        assert self._draft is not None
+        """The AGS may begin a dialogue anew, so a stage may be adopted more than once."""
+        self._draft = self._dispatched if stage == "phase1" else self._draft or self._committed()
         self._in_force = self.journal.adopted[stage] = self._draft
-        if stage == "phase3":
+        if self._step == 0:
             self._commitment = self._draft
         if stage != "phase1":
-            self.journal.events += self._given_way(self._draft)
+            self.journal.events = self._given_way(self._draft)
         return report_on(self.microgrid, self._draft)
 
     def _given_way(self, plan: Schedule) -> list[Event]:
         moved_kw = (plan.p_kw - self._committed().p_kw).sum(axis=0)
         events = worst("committed_output", self.microgrid.name, plan.start, moved_kw)
-        ends_kwh = plan.state.stored_kwh, self._handover().stored_kwh
-        return events + microgrid_events(
-            self.microgrid, plan.start, ends_kwh, plan.p_kw, plan.forecast_kva.real
-        )
+        end_kwh = self.microgrid.stored_kwh(plan.state.stored_kwh, plan.p_kw)[:, -1]
+        curtailed_kw = self.microgrid.curtailed_kw(plan.p_kw, plan.forecast_kva.real)
+        errors_kwh = end_kwh - self._handover().stored_kwh
+        return events + microgrid_events(self._whole, plan.start, plan.p_kw, curtailed_kw, errors_kwh)
 
     def _schedule(self, unit_kw: Floats, curtailed_kw: Floats) -> Schedule:
         p_kw = np.vstack([unit_kw, self._forecast_kva.real])
@@ -198,7 +209,7 @@ class Mgcc:
         if step == 0:
             return plan
         stored_kwh = self.microgrid.stored_kwh(plan.state.stored_kwh, plan.p_kw)[:, step]
-        state = UnitState(stored_kwh, plan.p_kw[self.microgrid.battery_rows, step - 1])
+        state = UnitState(stored_kwh, plan.p_kw[self.microgrid.battery_rows, step - 1], plan.state.tripped)
         return replace(during(plan, slice(step, step + self._forecast_kva.shape[1])), start=step, state=state)
 
     def _handover(self) -> Handover:

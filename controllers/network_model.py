@@ -36,7 +36,9 @@ class OperatingPoint:
 class NetworkModel:
     """The limits are the rated branch ends, then each bus's upper voltage, then each bus's lower."""
 
-    def __init__(self, circuit: Circuit, limits: Limits, buses: Sequence[str]) -> None:
+    def __init__(
+        self, circuit: Circuit, limits: Limits, buses: Sequence[str], stuck_tap: int | None = None
+    ) -> None:
         """`buses` has the bus of each microgrid, then of each other member."""
         self.circuit, self.flow, self._tap_step = circuit, PowerFlow(circuit, buses), limits.tap_step
         self._end_node, self._end_current = circuit.end_node, circuit.end_admittance
@@ -63,6 +65,8 @@ class NetworkModel:
         slack_pu = self.slack_pu(taps)
         outside = np.abs(slack_pu - np.clip(slack_pu, limits.v_min_pu, limits.v_max_pu))
         self.taps: list[int] = taps[outside <= outside.min() + 1e-9].tolist()
+        if stuck_tap is not None:
+            self.taps = [stuck_tap]
 
     def slack_pu(self, taps: Ints) -> Floats:
         return self.circuit.slack_pu * (1.0 + taps * self._tap_step)

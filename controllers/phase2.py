@@ -1,6 +1,5 @@
 """Phase 2: the tap and the microgrids' p and q that keep the network within its limits."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +20,7 @@ class StepPlan:
     q_kvar: Floats
     feasible: bool  # within the network's limits and the minimum reserves
     excess: float  # of the worst network limit, in points
+    unproven: bool = False  # SCIP's numerics failed, so this is the local plan
 
 
 def plan_step(
@@ -61,10 +61,13 @@ def plan_step(
     opf, found = solved[best]
     if explore and found.feasible and np.abs(found.x[: len(q_kvar)] - problem.p_kw).max() >= DEAD_BAND_KW:
         found = opf.explore(found)
+    unproven = False
     if settings.solver == "scip":
         from controllers.exact import search  # Pyomo is slow to import
 
-        with suppress(SolverError):  # the local plan stands
+        try:
             best, found = search(model, problem, settings, best, found).best
+        except SolverError:
+            unproven = True
     p_kw, q_kvar = np.split(found.x, 2)
-    return StepPlan(best, p_kw, q_kvar, found.feasible, float(found.point.excess.max()))
+    return StepPlan(best, p_kw, q_kvar, found.feasible, float(found.point.excess.max()), unproven)

@@ -8,17 +8,17 @@ import numpy as np
 from controllers import phase1, phase3
 from controllers.aggregation import Aggregation, Minutes, News
 from controllers.corrections import Corrections
-from controllers.events import margin_events
+from controllers.events import flagged, margin_events
 from controllers.horizon import Horizon, differs
 from controllers.infeasibility import infeasible
 from controllers.margins import Margins
-from controllers.messages import Adopt, Assess, Dialogue, Report
+from controllers.messages import Adopt, Assess, Dialogue, Report, Stage
 from controllers.network_model import NetworkModel
 from controllers.orders import Orders
 from controllers.passes import Outcome, Passes
 from controllers.policies import steps_to_next_replan
 from controllers.priorities import MARGIN_A_DAY_AHEAD, TOLERANCE_KW
-from controllers.signals import GridPlan
+from controllers.signals import GridPlan, NetworkState
 from scenarios.arrays import Bools, Floats, during, spliced
 from scenarios.market import Market
 
@@ -29,19 +29,24 @@ class Standing:
 
     tariff: phase3.Tariff
     commitment: GridPlan
+    committed_kw: Floats  # its export
     cut_kw: Floats  # of the commitment, for the network's sake
     plan: GridPlan  # in force
     reports: Report  # that this plan rests on
     prices: Floats  # of the last negotiation
     exposed: Bools  # where this plan lacks some of its margins
+    stale: Bools  # where it was made for another network or market
 
 
 class Planner:
     def __init__(self, aggregation: Aggregation) -> None:
         self._aggregation, self._control = aggregation, aggregation.control
         self._count = len(aggregation.microgrid_buses)
-        buses = [*aggregation.microgrid_buses.values(), *aggregation.outside_buses]
-        self._model = NetworkModel(aggregation.circuit, aggregation.limits, buses)
+
+    def adapt(self, network: NetworkState) -> None:
+        """Plan on this network from now on."""
+        buses = [*self._aggregation.microgrid_buses.values(), *self._aggregation.outside_buses]
+        self._model = NetworkModel(network.circuit, self._aggregation.limits, buses, network.stuck_tap)
 
     def exchange_kw(self, plan: GridPlan) -> Floats:
         return self._model.exchange_kw(plan.member_kva, plan.tap)
@@ -49,7 +54,7 @@ class Planner:
     def plan_day(self, news: News, minutes: Minutes) -> Dialogue[Standing]:
         if self._control.policy == "selfish":
             return (yield from self._stand_by(news, minutes))
-        horizon, clock, agreement = self._horizon(0, news), self._aggregation.clock, news.agreement
+        horizon, clock, agreement = self._horizon(0, news, minutes), self._aggregation.clock, news.agreement
         margins, margin_kw = yield from self._assess(horizon, news)
         if agreement is None:
             coupling = phase1.market_coupling(news.market, horizon.outside_offer_kw, margin_kw)
@@ -76,58 +81,74 @@ class Planner:
         minutes.agreement, phase2_s = agreement, passes.corrections.seconds
         phase3_s = perf_counter() - negotiated - phase2_s
         minutes.seconds = {"phase1": agreement.seconds, "phase2": phase2_s, "phase3": phase3_s}
-        plan = outcome.plan
-        return Standing(tariff, plan, passes.orders.cut_kw, plan, reports, agreement.prices, exposed)
+        return self._first(tariff, outcome.plan, passes.orders.cut_kw, reports, agreement.prices, exposed)
 
-    def replan(self, step: int, news: News, standing: Standing, minutes: Minutes) -> Dialogue[Standing]:
-        horizon = self._horizon(step, news)
+    def replan(
+        self, step: int, news: News, standing: Standing, minutes: Minutes, trade: bool
+    ) -> Dialogue[Standing]:
+        """Phases 2 and 3 again; to `trade`, Phase 1 before them."""
+        horizon = self._horizon(step, news, minutes)
         at = horizon.steps
         last, commitment, prices = standing.plan.during(at), standing.commitment.during(at), standing.prices
         margins, margin_kw = yield from self._assess(horizon, news)
-        uncertain = np.zeros(len(last.tap), dtype=bool) if margins is None else margins.uncertain
+        unsettled = standing.stale[at] | (margins is not None and margins.uncertain)
         passes = self._passes(horizon, last, during(standing.tariff, at), margins, margin_kw)
-        if self._control.policy == "reschedule":
+        if trade:
             assert news.imbalance is not None
             # The losses are taken to be those of the last plan.
             losses_kw = last.member_kva.real.sum(axis=0) - self.exchange_kw(last)
-            promised_kw = np.vstack([self.exchange_kw(commitment) + losses_kw, commitment.reserve_kw])
+            promised_kw = np.vstack([standing.committed_kw[at] + losses_kw, commitment.reserve_kw])
             coupling = phase1.imbalance_coupling(
                 during(news.market, at), during(news.imbalance, at), promised_kw, horizon.outside_offer_kw
             )
             reports = yield from passes.trade(coupling, commitment, prices[:, at])
         else:
-            reports = yield from passes.hold(commitment, standing.cut_kw[:, at], uncertain)
+            reports = yield from passes.hold(commitment, standing.cut_kw[:, at], unsettled)
         # A step keeps its tap and reactive power if nothing that Phase 2 reads has changed.
         pairs = zip(vars(reports).values(), vars(during(standing.reports, at)).values(), strict=True)
-        changed = uncertain | differs(*pairs, (horizon.outside_kva, last.outside_kva))
+        changed = unsettled | differs(*pairs, (horizon.outside_kva, last.outside_kva))
         outcome = yield from passes.run(reports, changed)
         reports = yield from self._adopt("replan")
 
-        exposed, prices = standing.exposed.copy(), prices.copy()
+        exposed, stale, prices = standing.exposed.copy(), standing.stale.copy(), prices.copy()
+        stale[at] = False
         exposed[at] = self._record(minutes, horizon, passes, outcome, margin_kw)
         minutes.plans = {"replan": outcome.plan}
         if (agreement := passes.orders.agreement) is not None:
             prices[:, at] = agreement.prices
             minutes.events += agreement.events(step)
         plan, reports = spliced(standing.plan, step, outcome.plan), spliced(standing.reports, step, reports)
-        return replace(standing, plan=plan, reports=reports, prices=prices, exposed=exposed)
+        return replace(standing, plan=plan, reports=reports, prices=prices, exposed=exposed, stale=stale)
 
     def _stand_by(self, news: News, minutes: Minutes) -> Dialogue[Standing]:
         """Each microgrid keeps the schedule that it made alone, with no internal prices and no check."""
-        horizon = self._horizon(0, news)
+        horizon = self._horizon(0, news, minutes)
         yield from self._adopt("phase1")
         plan, reports = yield from self._adopt_unchecked("phase3", horizon)
         prices, none = np.full_like(horizon.outside_offer_kw, np.nan), np.zeros_like(reports.p_kw)
         minutes.plans = dict.fromkeys(("phase1", "phase2", "phase3"), plan)
         minutes.agreement, minutes.seconds = phase1.Agreement(prices, 0.0), dict.fromkeys(minutes.plans, 0.0)
         minutes.events += horizon.shortfalls(plan)
-        return Standing(phase3.Tariff(prices[1:], np.nan), plan, none, plan, reports, prices, none[0] > 0)
+        return self._first(phase3.Tariff(prices[1:], np.nan), plan, none, reports, prices, none[0] > 0)
 
-    def _horizon(self, step: int, news: News) -> Horizon:
+    def _first(
+        self,
+        tariff: phase3.Tariff,
+        plan: GridPlan,
+        cut_kw: Floats,
+        reports: Report,
+        prices: Floats,
+        exposed: Bools,
+    ) -> Standing:
+        fresh = np.zeros_like(exposed)
+        return Standing(tariff, plan, self.exchange_kw(plan), cut_kw, plan, reports, prices, exposed, fresh)
+
+    def _horizon(self, step: int, news: News, minutes: Minutes) -> Horizon:
         minimum_kw = news.market.min_reserve_kw[:, step : step + news.forecast.shape[1]]
         offer_kw = self._aggregation.outside_offer_kw(news.forecast)
         # The actual day may allow no plan, and a yardstick must not be missing on the worst days.
         gives_way = step > 0 or self._control.policy == "perfect"
+        gives_way |= self._aggregation.disturbed or bool(minutes.absent)
         return Horizon(
             step, news.forecast, offer_kw, minimum_kw, steps_to_next_replan(self._control, step), gives_way
         )
@@ -153,10 +174,10 @@ class Planner:
         corrections = Corrections(self._model, self._control.phase2, horizon, last, margins)
         return Passes(horizon, corrections, Orders(horizon, self._count, tariff, margin_kw))
 
-    def _adopt(self, stage: str) -> Dialogue[Report]:
+    def _adopt(self, stage: Stage) -> Dialogue[Report]:
         return (yield from phase3.gather([Adopt(stage)] * self._count))
 
-    def _adopt_unchecked(self, stage: str, horizon: Horizon) -> Dialogue[tuple[GridPlan, Report]]:
+    def _adopt_unchecked(self, stage: Stage, horizon: Horizon) -> Dialogue[tuple[GridPlan, Report]]:
         reports = yield from self._adopt(stage)
         taps = np.zeros(reports.p_kw.shape[1], dtype=int)
         return horizon.plan(taps, reports.p_kw, reports.q_kvar, reports), reports
@@ -167,6 +188,7 @@ class Planner:
         """Write down what gave way. Returns the steps that lack some of their margins."""
         missing_kw = np.clip(horizon.min_reserve_kw + margin_kw - outcome.plan.reserve_kw, 0, margin_kw)
         minutes.events += outcome.broken + margin_events(horizon.start, outcome.share, missing_kw)
+        minutes.events += flagged("scip_failure", "Phase 2", horizon.start, passes.corrections.unproven)
         minutes.passes, minutes.phase3_rounds = passes.count, passes.orders.rounds
         return (outcome.share < 1) | (missing_kw > 2 * TOLERANCE_KW).any(axis=0)
 

@@ -6,15 +6,27 @@ from typing import get_args
 import numpy as np
 
 from scenarios.arrays import Bools, Complexes, Floats, Ints, during
+from scenarios.circuit import Circuit
 from scenarios.spec import Kind
 
 
 @dataclass(frozen=True)
 class UnitState:
-    """What a microgrid has measured of its batteries by the start of a step."""
+    """What a microgrid has measured of its units by the start of a step."""
 
     stored_kwh: Floats
     last_battery_kw: Floats
+    tripped: tuple[int, ...] = ()  # the rows of the units that were out of service in the step before
+    measured_kw: tuple[float, ...] = ()  # of every unit in that step, unless a day has just begun
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkState:
+    """The network as it was in the step before. Nothing says how long it will stay so."""
+
+    circuit: Circuit
+    supplied: Bools  # each member
+    stuck_tap: int | None
 
 
 @dataclass(frozen=True)
@@ -89,6 +101,7 @@ class GridPlan:
     tap: Ints
     microgrid_kva: Complexes
     outside_kva: Complexes
+    held_kw: Floats  # each microgrid's up and down reserve
     reserve_kw: Floats  # rows up and down, of the whole aggregation
 
     @property

@@ -53,7 +53,9 @@ class UnitModel:
             program.costs += [Cost(STEP_H * ramp, square=per_eur * battery.ramp_cost) for ramp in ramps]
             output, up, down = output + p, up + can_raise, down + can_lower
             self.unit_kw.append(p)
-            self.end_error_kwh.append(after_kwh[-1:] - handover.stored_kwh[k])
+            self.end_error_kwh.append(
+                after_kwh[-1:] - np.clip(handover.stored_kwh[k], battery.min_kwh, battery.max_kwh)
+            )
 
         self.output_kw, self.up_kw, self.down_kw = output, up, down
 

@@ -1,15 +1,17 @@
 """Array types, and records of arrays, shared by all packages. Time is always the last axis."""
 
 from dataclasses import replace
-from typing import Any, TypeAlias, TypeVar
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.floating]
-Complexes: TypeAlias = NDArray[np.complexfloating]
+from scenarios.array_json import AsJson
+
+Floats: TypeAlias = Annotated[NDArray[np.floating], AsJson(float)]
+Complexes: TypeAlias = Annotated[NDArray[np.complexfloating], AsJson(complex)]
 Ints: TypeAlias = NDArray[np.integer]
-Bools: TypeAlias = NDArray[np.bool_]
+Bools: TypeAlias = Annotated[NDArray[np.bool_], AsJson(bool)]
 
 Record = TypeVar("Record", bound=Any)
 

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from scenarios.errors import InputError, suggestion
-from scenarios.python_values import as_plain
+from scenarios.python_values import Objects, as_plain
 from scenarios.text import read_text
 from scenarios.yaml_limits import Loader, check_size
 
@@ -18,6 +18,9 @@ Key = tuple[str | int, ...]
 # Values under these keys are kept as typed, so that `NO`, `007` and `1.10` are names.
 _TEXT_KEYS = {"name", "description", "bus", "column", "file", "source", "timezone", "sheet", "slack"}
 _TEXT_KEYS |= {"forecast_column", "measured_column", "capacity_column", "time_column", "encoding"}
+_TEXT_KEYS |= {"microgrid", "branch", "at", "address", "connect", "python", "cmd", "model", "attribute"}
+_TEXT_KEYS |= {"variable", "folder", "sha256", "unit"}
+_FREE_KEYS = {"params", "model_params", "parameters"}  # what is under these is someone else's to name
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
@@ -31,6 +34,7 @@ class Document:
     path: Path
     data: dict[str, Any] = field(default_factory=dict)
     attached: dict[str, str] = field(default_factory=dict)  # tables and networks from Python, as text
+    objects: Objects = field(default_factory=Objects)  # plug-ins from Python
     _origins: dict[Key, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -62,7 +66,7 @@ class Document:
         node[place] = (
             self._parse(value, key, "as overridden")
             if isinstance(value, str)
-            else as_plain(value, self.attached)
+            else as_plain(value, self.attached, self.objects, str(place))
         )
         return key
 
@@ -151,7 +155,8 @@ class Document:
                 converted[name] = self._convert(item, (*key, name), origin)
             return converted
         assert isinstance(node, yaml.ScalarNode)
-        as_typed = node.style or (key and key[-1] in _TEXT_KEYS) or key[-2:-1] == ("where",)
+        is_text = (key and key[-1] in _TEXT_KEYS) or key[-2:-1] in (("where",), ("members",))
+        as_typed = node.style or (is_text and not _FREE_KEYS & set(key))
         if as_typed and not node.style and node.value == "null" and key[-1] not in ("name", "bus"):
             return None
         return node.value if as_typed else _scalar(node.value)

@@ -1,5 +1,6 @@
 """What the models of the scenario file are made of: their base class and the kinds of value."""
 
+import re
 from datetime import date
 from functools import cache
 from itertools import pairwise
@@ -48,6 +49,19 @@ def ordered(pair: list[float]) -> list[float]:
     return pair
 
 
+def host_and_port(address: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:\[([0-9a-fA-F:.]+)\]|([A-Za-z0-9_.-]+)):([0-9]{1,5})", address)
+    if not match or int(match[3]) > 65535:
+        raise ValueError("must be HOST:PORT, such as 127.0.0.1:5601")
+    return match[1] or match[2], int(match[3])
+
+
+def _address(text: str) -> str:
+    if not host_and_port(text)[1]:
+        raise ValueError("needs the port that the other side listens on, which is never 0")
+    return text
+
+
 def only(default: object, reason: str) -> AfterValidator:
     """For a key of the format whose other values are not modelled: refusing beats ignoring."""
 
@@ -61,6 +75,7 @@ def only(default: object, reason: str) -> AfterValidator:
 
 Text = Annotated[str, BeforeValidator(_text), WithJsonSchema({"type": ["string", "number", "boolean"]})]
 Name = Annotated[Text, AfterValidator(_name)]
+Address = Annotated[Text, AfterValidator(_address)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Rating = Annotated[float, Field(ge=0, le=1e6)]  # a gigawatt: the solvers need real ratings, not "no limit"

@@ -24,15 +24,15 @@ from scenarios.networks.network import Network, load_network
 from scenarios.profile import Issue
 from scenarios.resampling import ErrorPool
 from scenarios.series.files import DataFiles
-from scenarios.series.keys import FileColumn, FileSeries
+from scenarios.series.keys import FileColumn, FileSeries, Series
 from scenarios.series.reader import read_series
 from scenarios.series.recorded import read_issues
 from scenarios.series.units import Target
-from scenarios.spec import ForecastErrorSpec, MarketSpec, Resample, Series, TimeSpec
+from scenarios.spec import ForecastErrorSpec, MarketSpec, Resample, TimeSpec
 from scenarios.validation import MEMBERS
 
 Value = TypeVar("Value")
-_SIGNED = "buy_price", "sell_price", "shortage_price", "surplus_price"
+_SIGNED = "buy_price", "sell_price", "shortage_price", "surplus_price", "value"
 _SERIES: TypeAdapter[Any] = TypeAdapter(Series, config={"strict": True, "allow_inf_nan": False})
 _RATING: TypeAdapter[float] = TypeAdapter(NonNegative)
 _TIME, _RECORDED, _RESAMPLE = TypeAdapter(TimeSpec), TypeAdapter(FileColumn), TypeAdapter(Resample)
@@ -59,6 +59,7 @@ class Inputs:
             self._files = DataFiles(self.document.folder, ZoneInfo(time.timezone), self.document.attached)
             self._read_market(self.clock)
             self._read_members(self.clock)
+            self._read_fmu_series(self.clock)
             self._read_pools(self.clock, time.timezone)
 
     def _sound(self, key: Key, adapter: TypeAdapter[Value]) -> Value | None:
@@ -115,6 +116,18 @@ class Inputs:
             if recorded := self._sound(at := (*key, "intraday_kw"), _RECORDED):
                 with self.faults.at(at):
                     self.issues[at], self.notes[at] = read_issues(recorded, self._files, clock, rating)
+
+    def _read_fmu_series(self, clock: Clock) -> None:
+        microgrids, items = self.document.items(("microgrids",)), self.document.items
+        units = (
+            at
+            for key, _ in microgrids
+            for kind in ("generators", "batteries")
+            for at, _ in items((*key, kind))
+        )
+        for key in *units, *self._followers():
+            for at, _ in items((*key, "fmu", "series")):
+                self._read((*at, "value"), "a factor", clock)
 
     def _read(self, key: Key, target: Target, clock: Clock, most: float = math.inf) -> None:
         if (series := self._sound(key, _SERIES)) is None:

@@ -11,6 +11,12 @@ from scenarios.errors import InputError, suggestion
 _FEEDERS = Path(__file__).parent / "feeders"
 _BUNDLED = Path(__file__).parent / "bundled"
 _LESSONS = Path(__file__).parent / "lessons"
+# What a bundled scenario needs beside it, apart from its data.
+_COMPANIONS = {
+    "remote": ["remote-owner.yaml"],
+    "custom": ["custom.py"],
+    "fmu": ["ThermalBattery.mo", "thermal-battery/modelDescription.xml", "thermal-battery/sources/battery.c"],
+}
 
 
 def feeders() -> dict[str, Path]:
@@ -18,7 +24,18 @@ def feeders() -> dict[str, Path]:
 
 
 def bundled() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(_BUNDLED.glob("*.yaml"), key=lambda path: path.stem)}
+    paths = sorted(_BUNDLED.glob("*.yaml"), key=lambda path: path.stem)
+    return {path.stem: path for path in paths if not any(path.name in own for own in _COMPANIONS.values())}
+
+
+def first_run(name: str) -> str:
+    """How to run a copy of a bundled scenario, with {} for its file."""
+    if name == "remote":
+        return (
+            "testbed run {}\nWhile that waits, in a second terminal, serve remote-owner.yaml with testbed "
+            "serve-mgcc"
+        )
+    return "testbed run {}" + " --allow-code" * (name in _COMPANIONS)
 
 
 def lessons() -> dict[str, Path]:
@@ -42,8 +59,8 @@ def locate(source: str | Path) -> Path:
     path = Path(source)
     if path.is_file():
         return path
-    if str(source) in bundled():
-        return bundled()[str(source)]
+    if str(source) in (known := {each.stem: each for each in _BUNDLED.glob("*.yaml")}):
+        return known[str(source)]
     if path.is_dir():
         inside = ", ".join(str(file) for file in sorted(path.glob("*.y*ml"))[:5])
         raise InputError(f"{source} is a folder. Give a scenario file" + (f": {inside}" if inside else "."))
@@ -59,6 +76,7 @@ def new(name: str, folder: str | Path) -> Path:
     """
     if name in bundled():
         own, text = [bundled()[name]], bundled()[name].read_text(encoding="utf-8")
+        own += [_BUNDLED / each for each in _COMPANIONS.get(name, ())]
         data = [path for path in sorted(_BUNDLED.glob("*.csv")) if f"file: {path.name}" in text]
         data.append(_BUNDLED / "DATA.md")
     elif own := [path for lesson, path in lessons().items() if name in (lesson, "lessons")]:
@@ -72,17 +90,17 @@ def new(name: str, folder: str | Path) -> Path:
 
 def _copy(data: list[Path], own: list[Path], folder: Path) -> None:
     """All or nothing. Data that is there already, unchanged, is shared."""
+    places = {
+        path: folder / path.relative_to(_LESSONS if path.parent == _LESSONS else _BUNDLED)
+        for path in (*data, *own)
+    }
     try:
-        missing = [path for path in (*data, *own) if not (folder / path.name).exists()]
-        for path in (*data, *own):
-            if path not in missing and (
-                path in own or (folder / path.name).read_bytes() != path.read_bytes()
-            ):
-                raise InputError(
-                    f"{folder / path.name} exists already. Nothing was copied; choose another folder."
-                )
-        folder.mkdir(parents=True, exist_ok=True)
-        for path in missing:
-            shutil.copyfile(path, folder / path.name)
+        missing = {path: place for path, place in places.items() if not place.exists()}
+        for path, place in places.items():
+            if path not in missing and (path in own or place.read_bytes() != path.read_bytes()):
+                raise InputError(f"{place} exists already. Nothing was copied; choose another folder.")
+        for path, place in missing.items():
+            place.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, place)
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}.") from None

@@ -20,6 +20,8 @@ def doubts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
     if scenario.spec.control.phase2.solver == "scip" and len(scenario.network.buses) > _SMALL_NETWORK:
         advice = f"SCIP is for networks of up to about {_SMALL_NETWORK} buses. It may not finish a step."
         yield ("control", "phase2", "solver"), advice
+    if scenario.spec.plugins.policy and "policy" not in scenario.spec.control.model_fields_set:
+        yield ("plugins", "policy"), "this decides only under `control.policy: custom`, which is not set."
     for k, microgrid in enumerate(scenario.microgrids):
         for n, generator in enumerate(microgrid.generators):
             if generator.cost.b > _MOST_PRICE:
@@ -42,7 +44,7 @@ def _doubt(scenario: Scenario, key: Key, peak: float) -> str | None:
     elif name.endswith("_profile"):
         if not 0.005 < peak < 30:
             return f"it peaks at {peak:.4g}, which is implausible for a factor on nominal power. {check}"
-    elif key[0] != "market":
+    elif key[0] != "market" and "fmu" not in key:
         return _power_doubt(scenario, key, peak, check)
     return None
 

@@ -46,6 +46,10 @@ class Profile:
         return self.kind != "load"
 
     @property
+    def kw_per_level(self) -> float:
+        return abs(self.kva_per_level.real)
+
+    @property
     def key(self) -> tuple[str, str]:
         return self.microgrid, self.name
 

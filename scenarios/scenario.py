@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 from scenarios.arrays import Floats, during
 from scenarios.circuit import Circuit
@@ -13,21 +14,16 @@ from scenarios.microgrid import Microgrid
 from scenarios.networks.network import Network
 from scenarios.profile import Issue, Profile
 from scenarios.resampling import ErrorPool
-from scenarios.spec import ScenarioSpec
+from scenarios.spec import EstateSpec, ScenarioSpec
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Scenario:
-    """A validated scenario with its data read. Only `name` is public; the rest may change."""
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Estate:
+    """Microgrids and other members with their data: all of an owner's file, and a part of a scenario."""
 
     document: Document
-    spec: ScenarioSpec
+    spec: EstateSpec
     clock: Clock
-    network: Network
-    circuit: Circuit
-    limits: Limits
-    market: Market
-    imbalance: ImbalancePrices
     microgrids: tuple[Microgrid, ...]
     profiles: tuple[Profile, ...]
     actual_levels: dict[tuple[str, str], Floats]  # of the profiles whose reality the scenario gives
@@ -45,13 +41,11 @@ class Scenario:
         """A microgrid's renewables and then its load; for an empty name, the members outside."""
         return tuple(profile for profile in self.profiles if profile.microgrid == microgrid)
 
-    def day(self, steps: slice, microgrids: Sequence[Microgrid]) -> "Scenario":
+    def day(self, steps: slice, microgrids: Sequence[Microgrid]) -> Self:
         """One of its days, with the microgrids as the day before left them. It is not for saving."""
         return replace(
             self,
             clock=Clock(self.clock.times[steps]),
-            market=during(self.market, steps),
-            imbalance=during(self.imbalance, steps),
             microgrids=tuple(microgrids),
             profiles=tuple(profile.during(steps) for profile in self.profiles),
             actual_levels={key: levels[steps] for key, levels in self.actual_levels.items()},
@@ -61,3 +55,19 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.microgrids)} microgrids, {self.clock.steps} steps>"
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Scenario(Estate):
+    """A validated scenario with its data read. Only `name` is public; the rest may change."""
+
+    spec: ScenarioSpec
+    network: Network
+    circuit: Circuit
+    limits: Limits
+    market: Market
+    imbalance: ImbalancePrices
+
+    def day(self, steps: slice, microgrids: Sequence[Microgrid]) -> Self:
+        market, imbalance = during(self.market, steps), during(self.imbalance, steps)
+        return replace(super().day(steps, microgrids), market=market, imbalance=imbalance)

@@ -10,12 +10,13 @@ import yaml
 
 from scenarios.clock import STEP_S
 from scenarios.document import Key, dotted_key
+from scenarios.extensions import extensions, pinned
 from scenarios.spec import Process
 
 if TYPE_CHECKING:  # opening results needs the file names below, and should not load pandapower
     from scenarios.history import History
     from scenarios.profile import Issue
-    from scenarios.scenario import Scenario
+    from scenarios.scenario import Estate
 
 SCENARIO_FILE, SERIES_FILE, NETWORK_FILE, ISSUES_FILE = (
     "resolved-scenario.yaml",
@@ -27,11 +28,14 @@ _HISTORY_FILES = {name: f"resolved-errors-{name}.csv" for name in ("load", "rene
 FILES = (SCENARIO_FILE, SERIES_FILE, NETWORK_FILE, ISSUES_FILE, *_HISTORY_FILES.values())
 
 
-def snapshot(scenario: "Scenario") -> dict[str, str]:
+def snapshot(scenario: "Estate") -> dict[str, str]:
     """The text of each file, by name. Overrides and defaults are written out; values keep every digit."""
     data = scenario.spec.model_dump(mode="json", exclude_none=True)
-    data["network"]["source"] = NETWORK_FILE
-    files = {NETWORK_FILE: scenario.network.json}
+    files = {}
+    if network := getattr(scenario, "network", None):
+        data["network"]["source"], files[NETWORK_FILE] = NETWORK_FILE, network.json
+    for key, extension in extensions(scenario.spec).items():
+        _parent(data, key)[key[-1]] |= pinned(extension, scenario.document.folder)
     columns: dict[str, Any] = {"time": [time.isoformat() for time in scenario.clock.times]}
     for key, values in scenario.series.items():
         if not isinstance(_parent(data, key)[key[-1]], float):

@@ -6,14 +6,16 @@ from typing import Annotated, Literal, Self
 from pydantic import (
     AfterValidator,
     BeforeValidator,
-    Discriminator,
     Field,
-    Tag,
     WithJsonSchema,
     model_validator,
 )
 
+from scenarios.clock import STEP_MIN
+from scenarios.event_keys import EventSpec
+from scenarios.extension_keys import Code, FmuSpec, Plugins, SimulatorSpec
 from scenarios.fields import (
+    Address,
     Cost,
     Fraction,
     KeyFaultError,
@@ -31,29 +33,11 @@ from scenarios.fields import (
     ordered,
 )
 from scenarios.networks.keys import NetworkSource
-from scenarios.series.keys import DataSource, FileColumn, FileSeries
+from scenarios.series.keys import DataSource, FileColumn, Series
 
 FORMAT = 1
 Kind = Literal["load", "solar", "wind"]
-Policy = Literal["open_loop", "replan", "reschedule", "robust", "selfish", "perfect"]
-
-
-def _series_form(value: object) -> str:
-    return (
-        "<file>"
-        if isinstance(value, dict | FileSeries)
-        else "<list>"
-        if isinstance(value, list)
-        else "<number>"
-    )
-
-
-Series = Annotated[
-    Annotated[float, Tag("<number>")]
-    | Annotated[list[float], Tag("<list>")]
-    | Annotated[FileSeries, Tag("<file>")],
-    Discriminator(_series_form),
-]
+Policy = Literal["open_loop", "replan", "reschedule", "robust", "selfish", "perfect", "custom"]
 
 
 class TimeSpec(Spec):
@@ -104,6 +88,7 @@ class Generator(Spec):
     p_max_kw: Rating
     s_max_kva: Rating
     cost: FuelCost
+    fmu: FmuSpec | None = None
 
     @model_validator(mode="after")
     def _ratings(self) -> Self:
@@ -121,6 +106,7 @@ class Battery(Spec):
     ramp_cost: Annotated[Cost, Field(ge=0)]
     charge_efficiency: Lossless = 1.0
     discharge_efficiency: Lossless = 1.0
+    fmu: FmuSpec | None = None
 
     @model_validator(mode="after")
     def _charge_levels(self) -> Self:
@@ -139,20 +125,33 @@ class Battery(Spec):
         return self.capacity_kwh * self.soc_max_percent / 100
 
 
-class LoadSpec(Spec):
+class Follower(Spec):
+    """A load or a plant: its forecast, and where its actual power comes from."""
+
     forecast_kw: Series
     actual_kw: Series | None = None
     intraday_kw: FileColumn | None = None
+    simulator: SimulatorSpec | None = None
+    fmu: FmuSpec | None = None
+
+    @model_validator(mode="after")
+    def _one_reality(self) -> Self:
+        model = "simulator" if self.simulator else "fmu" if self.fmu and not self.fmu.inputs.p_kw else None
+        if self.simulator and self.fmu:
+            raise KeyFaultError("fmu", "the simulator gives the actual power, so leave one of them out")
+        if model and self.actual_kw is not None:
+            raise KeyFaultError("actual_kw", f"the {model} gives the actual power, so leave this out")
+        return self
+
+
+class LoadSpec(Follower):
     power_factor: Annotated[float, Field(gt=0, le=1)]
 
 
-class PlantSpec(Spec):
+class PlantSpec(Follower):
     name: Name
     kind: Literal["solar", "wind"] = "solar"
     rated_kw: NonNegative
-    forecast_kw: Series
-    actual_kw: Series | None = None
-    intraday_kw: FileColumn | None = None
 
 
 class RenewableSpec(PlantSpec):
@@ -177,6 +176,15 @@ class MicrogridSpec(Spec):
     generators: list[Generator] = []
     batteries: list[Battery] = []
     renewables: list[RenewableSpec] = []
+    mgcc: Code | None = None
+    address: Address | None = None
+
+    @model_validator(mode="after")
+    def _secrets_stay_with_the_owner(self) -> Self:
+        for key, value in self if self.address else ():
+            if value and key not in ("name", "bus", "address"):
+                raise KeyFaultError(key, "a microgrid with an address keeps this in its owner's file")
+        return self
 
 
 class Process(Spec):
@@ -256,27 +264,41 @@ class Control(Spec):
     replan_on: Triggers = Triggers()
     look_ahead_min: Minutes | None = None
     risk: Annotated[float, Field(ge=1e-6, le=0.5)] = 0.05
-    mgcc: Literal["in_process"] = "in_process"
+    mgcc: Literal["in_process", "subprocess"] = "in_process"
+    timeout_s: Annotated[float, Field(gt=0, le=86400)] = 30.0  # for each answer of a remote simulator
+    tries: Annotated[int, Field(ge=1, le=100)] = 20  # of a request, before the AGS goes on without its MGCC
+    resend_after_s: Annotated[float, Field(gt=0, le=900)] = 2.0  # in simulated time
     phase1: Phase1Settings = Phase1Settings()
     phase2: Phase2Settings = Phase2Settings()
 
     @property
+    def look_ahead_steps(self) -> int | None:
+        return self.look_ahead_min and self.look_ahead_min // STEP_MIN
+
+    @property
     def replans(self) -> bool:
-        return self.policy in ("replan", "reschedule", "robust")
+        return self.policy in ("replan", "reschedule", "robust", "custom")
 
 
-class ScenarioSpec(Spec):
+class EstateSpec(Spec):
+    """An owner's file: the keys that need neither a network nor a market."""
+
     format: Annotated[
         int, only(FORMAT, f"this version reads format {FORMAT}"), WithJsonSchema({"const": FORMAT})
     ]
     name: Name
     description: str = ""
-    seed: Annotated[int, Field(ge=0)] = 0
     time: TimeSpec
+    microgrids: Annotated[list[MicrogridSpec], Field(min_length=1, max_length=1000)]
+    forecast_error: ForecastErrorSpec = ForecastErrorSpec()
+    events: Annotated[list[EventSpec], Field(max_length=1000)] = []
+    plugins: Plugins = Plugins()
+
+
+class ScenarioSpec(EstateSpec):
+    seed: Annotated[int, Field(ge=0)] = 0
     network: NetworkSpec
     market: MarketSpec
-    microgrids: Annotated[list[MicrogridSpec], Field(min_length=1, max_length=1000)]
     loads: Annotated[list[MemberLoadSpec], Field(max_length=10_000)] = []
     renewables: Annotated[list[MemberPlantSpec], Field(max_length=10_000)] = []
-    forecast_error: ForecastErrorSpec = ForecastErrorSpec()
     control: Control = Control()

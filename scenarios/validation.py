@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from difflib import get_close_matches
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -12,20 +12,21 @@ from scenarios.errors import suggestion
 from scenarios.faults import Faults
 from scenarios.fields import KeyFaultError, Spec
 from scenarios.microgrid import LOAD
-from scenarios.spec import FORMAT, ScenarioSpec
+from scenarios.spec import FORMAT, EstateSpec, MarketSpec, ScenarioSpec
 
 MEMBERS = "microgrids", "loads", "renewables"
 _UNITS = "generators", "batteries", "renewables"
+Model = TypeVar("Model", bound=EstateSpec)
 
 
-def validate(faults: Faults) -> ScenarioSpec | None:
+def validate(faults: Faults, model: type[Model]) -> Model | None:
     """None if the document does not fit the format. Whatever is wrong goes to `faults`."""
     document, spec = faults.document, None
     version = document.data.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:  # its other keys may be unknown too
         raise document.error(("format",), f"this version reads format {FORMAT}. Upgrade microgrid-testbed.")
     try:
-        spec = ScenarioSpec.model_validate(document.data)
+        spec = model.model_validate(document.data)
     except ValidationError as error:
         found = [(_key(details), details) for details in error.errors()]
         # A required key that is only misspelt is one fault, not two.
@@ -33,16 +34,16 @@ def validate(faults: Faults) -> ScenarioSpec | None:
             (*key[:-1], name)
             for key, details in found
             if details["type"] == "extra_forbidden"
-            for name in get_close_matches(str(key[-1]).casefold(), _known_keys(ScenarioSpec, key[:-1]), n=1)
+            for name in get_close_matches(str(key[-1]).casefold(), _known_keys(model, key[:-1]), n=1)
         }
         for key, details in found:
             if details["type"] != "missing" or key not in meant:
-                faults.add(key, _problem(ScenarioSpec, key, details))
+                faults.add(key, _problem(model, key, details))
     _require_unique(faults, (), MEMBERS, {})
     for key, microgrid in document.items(("microgrids",)):
         _require_unique(faults, key, _UNITS, {LOAD: "the microgrid's load"})
-        if spec and not any(microgrid.get(kind) for kind in (LOAD, *_UNITS)):
-            faults.add(key, "a microgrid needs a load or at least one unit.")
+        if spec and not any(microgrid.get(kind) for kind in (LOAD, *_UNITS, "address")):
+            faults.add(key, "a microgrid needs a load or at least one unit, or the address that serves it.")
     return spec
 
 
@@ -62,6 +63,10 @@ def _problem(model: type[Spec], key: Key, details: ErrorDetails) -> str:
     kind, context, value = details["type"], details.get("ctx", {}), details["input"]
     if "error" in context:
         problem = str(context["error"])
+    elif kind == "extra_forbidden" and len(key) == 1 and key[0] in ScenarioSpec.model_fields:
+        problem = "this belongs in the AGS's scenario, not in an owner's file"
+    elif kind == "extra_forbidden" and key[0] == "events" and key[-1] in MarketSpec.model_fields:
+        problem = "the day-ahead market has closed by then. Change shortage_price and surplus_price"
     elif kind == "extra_forbidden":
         split = value is None and str(key[-1]).isdecimal()
         hint = (

@@ -1,44 +1,56 @@
 """The AGS in mosaik."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from dataclasses import fields
 
 from controllers.aggregation import Aggregation, News
 from controllers.ags import Ags
-from controllers.messages import Reply, Request
+from controllers.calls import Turns
+from controllers.messages import Request
+from controllers.plugins import OwnPolicy
 from simulators.base import Inputs, Simulator, single
+from simulators.links import Links
 
 
 class AgsSimulator(Simulator):
     """An entity for each link to an MGCC, then one for the AGS itself.
 
-    Each request and its replies are one turn of a same-time loop with the MGCC simulator.
+    Each request and its replies are one turn of a same-time loop with the MGCC simulator. A turn in which
+    nothing gets through to any MGCC passes here, since nothing would come back to wake this simulator.
     """
 
     reads = tuple(field.name for field in fields(News))
-    writes = ("tap", "minutes")
+    writes = ("tap", "minutes", "traffic")
     receives = ("reply",)
-    sends = ("request",)
+    sends = ("request", "over")
 
-    def prepare(self, aggregation: Aggregation, on_request: Callable[[int, Request], None]) -> None:
-        self._ags, self._on_request = Ags(aggregation), on_request
-        self._dialogue: Generator[list[Request], list[Reply], None] | None = None
+    def prepare(
+        self,
+        aggregation: Aggregation,
+        policy: OwnPolicy | None,
+        links: Links,
+        on_request: Callable[[int, Request], None],
+    ) -> None:
+        self._ags, self._links, self._on_request = Ags(aggregation, policy), links, on_request
+        self._turns: Turns[None] | None = None
 
     def advance(self, step: int, inputs: Inputs) -> None:
         *links, own = self.entities
-        if self._dialogue is None:
-            self._dialogue = self._ags.act(step, News(*(single(inputs, own, name) for name in self.reads)))
-            requests = next(self._dialogue, None)
-        else:
-            try:
-                requests = self._dialogue.send([single(inputs, link, "reply") for link in links])
-            except StopIteration:
-                requests = None
-        if requests is None:
-            self._dialogue = None
-            self.outputs[own].update(tap=self._ags.tap(step), minutes=self._ags.minutes)
+        try:
+            if self._turns is None:
+                self._links.begin(step)
+                self._turns = self._ags.act(step, News(*(single(inputs, own, name) for name in self.reads)))
+                sent = next(self._turns)
+            else:
+                sent = self._turns.send(self._links.up([single(inputs, link, "reply") for link in links]))
+            while not any(arrived := self._links.down(sent)):
+                sent = self._turns.send(self._links.up([None] * len(links)))
+        except StopIteration:
+            self._turns, ags = None, self._ags
+            self.outputs[own].update(tap=ags.tap, minutes=ags.minutes, traffic=self._links.traffic, over=step)
             return
-        self._on_request(step, requests[0])
-        self.outputs[own].update(tap=None, minutes=None)
-        for link, request in zip(links, requests, strict=True):
-            self.outputs[link]["request"] = request
+        self._on_request(step, next(filter(None, arrived)).message)
+        self.outputs[own].update(dict.fromkeys(self.writes))
+        for link, request in zip(links, arrived, strict=True):
+            if request is not None:
+                self.outputs[link]["request"] = request

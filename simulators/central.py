@@ -6,6 +6,7 @@ from controllers.aggregation import Aggregation
 from controllers.central import solve_centrally
 from controllers.margins import Margins, spread_of
 from controllers.phase1 import market_coupling
+from scenarios.arrays import Bools
 from scenarios.microgrid import Microgrid
 from simulators.base import Inputs, Simulator, single
 
@@ -16,14 +17,16 @@ class CentralSimulator(Simulator):
     reads = ("market", "forecast", "uncertainty")
     writes = ("dispatch", "agreement")
 
-    def prepare(self, aggregation: Aggregation, microgrids: Sequence[Microgrid]) -> None:
-        self._aggregation, self._microgrids = aggregation, microgrids
+    def prepare(self, aggregation: Aggregation, microgrids: Sequence[Microgrid], supplied: Bools) -> None:
+        """The `microgrids` are without their tripped units."""
+        self._aggregation, self._microgrids, self._supplied = aggregation, microgrids, supplied
 
     def advance(self, step: int, inputs: Inputs) -> None:
         if step > 0:
             return
         *links, own = self.entities
-        outside_kw = self._aggregation.outside_offer_kw(single(inputs, own, "forecast"))
+        supplied = self._supplied[len(links) :, None]
+        outside_kw = self._aggregation.outside_offer_kw(single(inputs, own, "forecast") * supplied)
         market = single(inputs, own, "market")
         margin_kw = 0 * market.min_reserve_kw
         if (outside := single(inputs, own, "uncertainty")) is not None:

@@ -1,10 +1,16 @@
 """The forecast simulator. It has no actual values, except of members whose forecasts have a stated skill."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
 
 import numpy as np
 
+from controllers.errors import SimulatorError
+from controllers.plugins import blamed
 from controllers.signals import Uncertainty
+from scenarios.arrays import Complexes, Floats
 from scenarios.clock import Clock
 from scenarios.profile import Profile, change_kva, power_kva
 from simulators import forecaster
@@ -12,46 +18,96 @@ from simulators.base import Inputs, Simulator, single
 from simulators.forecaster import Insight, Outlook
 
 
-class ForecastSimulator(Simulator):
-    """An entity forecasts one site: a microgrid, or all the members outside the microgrids.
+@dataclass(frozen=True)
+class ForecastView:
+    """What a user's own forecaster is shown of one load or plant. Both count as positive."""
+
+    microgrid: str
+    name: str
+    kind: str
+    step: int
+    time: datetime
+    day_ahead_kw: Floats  # of the whole day
+    measured_kw: Floats  # in the day's steps so far
+    default_kw: Floats  # the built-in forecast, from this step on
+
+
+class Forecasts:
+    """Of one site on one day: a microgrid, or all the members outside the microgrids.
 
     The first forecast is the day-ahead one. Later ones reach `look_ahead` steps, or to the end of the day,
     and that is how far the controllers plan.
     """
 
-    reads = ("measured",)
-    writes = ("forecast", "uncertainty")
+    METHODS = ("forecast",)  # of a plug-in
 
-    def prepare(
+    def __init__(
         self,
-        sites: Sequence[Sequence[Profile]],
+        profiles: Sequence[Profile],
         clock: Clock,
-        look_ahead: int,
+        look_ahead: int | None,
         insights: Mapping[tuple[str, str], Insight],
+        plugin: Any = None,
     ) -> None:
-        self._sites, self._clock, self._look_ahead, self._insights = sites, clock, look_ahead, insights
+        self._profiles, self._clock, self._insights, self._plugin = profiles, clock, insights, plugin
+        self._look_ahead, self._measured = look_ahead or clock.steps, np.zeros((len(profiles), clock.steps))
 
-    def advance(self, step: int, inputs: Inputs) -> None:
+    def issue(self, step: int, measured: Floats) -> tuple[Complexes, Uncertainty]:
+        """`measured` has the levels of the step before."""
+        profiles = self._profiles
         steps = min(self._look_ahead, self._clock.steps - step) if step else self._clock.steps
-        for entity, profiles in zip(self.entities, self._sites, strict=True):
-            measured = single(inputs, entity, "measured")
-            level, shift, std = np.empty((3, len(profiles), steps))
-            for k, profile in enumerate(profiles):
-                outlook = (
-                    self._intraday(profile, step, measured[k]) if step else forecaster.day_ahead(profile)
-                )
-                level[k], shift[k], std[k] = (values[:steps] for values in vars(outlook).values())
-            shared = np.array([profile.error.site_correlation for profile in profiles])[:, None]
-            self.outputs[entity]["forecast"] = power_kva(profiles, level, step)
-            self.outputs[entity]["uncertainty"] = Uncertainty(
-                kinds=tuple(profile.kind for profile in profiles),
-                shift_kva=change_kva(profiles, shift),
-                own_kva=change_kva(profiles, np.sqrt(1 - shared) * std),
-                shared_kva=change_kva(profiles, np.sqrt(shared) * std),
-            )
+        level, shift, std = np.empty((3, len(profiles), steps))
+        if step:
+            self._measured[:, step - 1] = measured
+        for k, profile in enumerate(profiles):
+            outlook = self._intraday(profile, step, measured[k]) if step else forecaster.day_ahead(profile)
+            level[k], shift[k], std[k] = (values[:steps] for values in vars(outlook).values())
+            if step and self._plugin is not None and profile.kw_per_level:
+                level[k] = self._own(profile, step, self._measured[k, :step], level[k])
+        shared = np.array([profile.error.site_correlation for profile in profiles])[:, None]
+        return power_kva(profiles, level, step), Uncertainty(
+            kinds=tuple(profile.kind for profile in profiles),
+            shift_kva=change_kva(profiles, shift),
+            own_kva=change_kva(profiles, np.sqrt(1 - shared) * std),
+            shared_kva=change_kva(profiles, np.sqrt(shared) * std),
+        )
 
     def _intraday(self, profile: Profile, step: int, measured: float) -> Outlook:
         if profile.issues is not None:
             return forecaster.replayed(profile, step, self._clock)
         outlook, insight = forecaster.persisted(profile, step, measured), self._insights.get(profile.key)
         return outlook if insight is None else forecaster.sharpened(profile, step, outlook, insight)
+
+    def _own(self, profile: Profile, step: int, measured: Floats, default: Floats) -> Floats:
+        who, kw = f"the forecaster {type(self._plugin).__name__}", profile.kw_per_level
+        arrays = kw * profile.forecast, kw * measured, kw * default
+        with blamed(who):
+            given = self._plugin.forecast(
+                ForecastView(*profile.key, profile.kind, step, self._clock.times[step], *arrays)
+            )
+        try:
+            if (values := np.asarray(given, dtype=float)).shape == default.shape and np.isfinite(
+                values
+            ).all():
+                return np.clip(values / kw, 0, profile.max_level)
+        except (TypeError, ValueError):
+            pass
+        raise SimulatorError(
+            f"{who} must give {len(default)} finite numbers for {' '.join(profile.key).strip()} in "
+            f"{self._clock.label(step)}, as default_kw has, not {given!r:.60}"
+        )
+
+
+class ForecastSimulator(Simulator):
+    """An entity for each site."""
+
+    reads = ("measured",)
+    writes = ("forecast", "uncertainty")
+
+    def prepare(self, sites: Sequence[Forecasts]) -> None:
+        self._sites = sites
+
+    def advance(self, step: int, inputs: Inputs) -> None:
+        for entity, site in zip(self.entities, self._sites, strict=True):
+            forecast, uncertainty = site.issue(step, single(inputs, entity, "measured"))
+            self.outputs[entity].update(forecast=forecast, uncertainty=uncertainty)

@@ -1,6 +1,6 @@
 """The grid simulator: pandapower judges the day-ahead stages and every actual step."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -9,6 +9,7 @@ import pandapower as pp
 
 from controllers.signals import GridReading
 from scenarios.arrays import Complexes, Floats, Ints
+from scenarios.incidents import Incidents
 from scenarios.limits import Limits
 from scenarios.networks.copies import multiply
 from scenarios.networks.network import Network, quiet_pandapower
@@ -26,7 +27,7 @@ class Flow:
     """One power flow. Every figure is NaN if it has no solution."""
 
     exchange_kva: complex  # export is positive
-    v_pu: Floats  # of each bus with supply
+    v_pu: Floats  # of each bus; 0 while an event cuts it off
     current_a: Floats  # of each branch in service; of a transformer, on its high-voltage side
     loading_percent: Floats
 
@@ -95,7 +96,7 @@ class _Islands:
         loading = [self._column(f"res_{t}", "loading_percent")[:, rows] for t, rows in self._rated.items()]
         columns = (
             (-1e3 * (p_mw + 1j * q_mvar)).tolist(),
-            self._column("res_bus", "vm_pu")[:, self._live],
+            np.nan_to_num(self._column("res_bus", "vm_pu")[:, self._live]),
             # pandapower gives NaN for a branch that is switched off at both ends.
             1e3 * np.nan_to_num(np.hstack(current_ka)),
             np.nan_to_num(np.hstack(loading)),
@@ -118,11 +119,22 @@ class _Islands:
 
 
 class GridSimulator(Simulator):
-    reads = ("injections", "tap", "minutes")
-    writes = ("flows", "measured")
+    """The day-ahead stages are judged on the network that the AGS planned them on."""
 
-    def prepare(self, network: Network, buses: Sequence[str], limits: Limits) -> None:
-        self._grid, self._limits = Grid(network, buses, limits.tap_step), limits
+    reads = ("injections", "tap", "minutes")
+    writes = ("flows", "measured", "position")
+
+    def prepare(
+        self,
+        network_in: Callable[[int], Network],
+        buses: Sequence[str],
+        limits: Limits,
+        incidents: Incidents,
+        tap: int,
+    ) -> None:
+        self._network_in, self._buses, self._limits = network_in, buses, limits
+        self._incidents, self._tap = incidents, tap
+        self._grids: dict[int, Grid] = {}
 
     def advance(self, step: int, inputs: Inputs) -> None:
         flows: dict[str, list[Flow]] = {}
@@ -131,11 +143,21 @@ class GridSimulator(Simulator):
         }
         if plans:
             member_kva = np.hstack([plan.member_kva for plan in plans.values()])
-            solved = iter(
-                self._grid.solve_all(member_kva, np.concatenate([plan.tap for plan in plans.values()]))
-            )
+            taps = np.concatenate([plan.tap for plan in plans.values()])
+            solved = iter(self._grid(step - 1).solve_all(member_kva, taps))
             flows = {stage: list(islice(solved, len(plan.tap))) for stage, plan in plans.items()}
+        if not self._incidents.at(step, "tap_stuck"):
+            self._tap = single(inputs, "0", "tap")
         actual_kva = np.concatenate(in_order(inputs, "0", "injections"))
-        [flow] = flows["actual"] = [self._grid.solve(actual_kva, single(inputs, "0", "tap"))]
+        [flow] = flows["actual"] = [self._grid(step).solve(actual_kva, self._tap)]
         violated = self._limits.violated(flow.v_pu.min(), flow.v_pu.max(), flow.loading_percent.max())
-        self.outputs["0"].update(flows=flows, measured=GridReading(flow.exchange_kva.real, bool(violated)))
+        self.outputs["0"].update(
+            flows=flows,
+            measured=GridReading(flow.exchange_kva.real, bool(violated)),
+            position=self._tap,
+        )
+
+    def _grid(self, step: int) -> Grid:
+        if id(network := self._network_in(step)) not in self._grids:
+            self._grids[id(network)] = Grid(network, self._buses, self._limits.tap_step)
+        return self._grids[id(network)]

@@ -7,28 +7,27 @@ from controllers.aggregation import Minutes
 from controllers.mgcc import Journal
 from simulators.base import Inputs, Simulator, in_order, single
 from simulators.grid import Flow
+from simulators.links import Traffic
 from simulators.plant import Reading
 
 
 @dataclass(frozen=True)
 class StepRecord:
     minutes: Minutes
-    tap: int
+    tap: int  # where it stood, whatever was asked
+    traffic: Traffic
     flows: dict[str, list[Flow]]  # by stage
     journals: list[Journal]  # of each MGCC
     readings: list[Reading]  # of each microgrid, then of the members outside
 
 
 class RecorderSimulator(Simulator):
-    reads = ("minutes", "tap", "flows", "journal", "reading")
+    reads = ("minutes", "position", "traffic", "flows", "journal", "reading")
 
     def prepare(self, on_record: Callable[[StepRecord], None]) -> None:
         self._on_record = on_record
 
     def advance(self, step: int, inputs: Inputs) -> None:
-        minutes, tap, flows = (single(inputs, "0", name) for name in ("minutes", "tap", "flows"))
-        self._on_record(
-            StepRecord(
-                minutes, tap, flows, in_order(inputs, "0", "journal"), in_order(inputs, "0", "reading")
-            )
-        )
+        minutes, tap, traffic, flows = (single(inputs, "0", name) for name in self.reads[:4])
+        journals, readings = (in_order(inputs, "0", name) for name in self.reads[4:])
+        self._on_record(StepRecord(minutes, tap, traffic, flows, journals, readings))

@@ -15,7 +15,7 @@ from testbed.shadowing import require_own_packages
 require_own_packages()
 
 if TYPE_CHECKING:
-    from controllers.errors import InfeasibleError
+    from controllers.errors import InfeasibleError, SimulatorError
     from scenarios.errors import InputError
     from scenarios.library import list_scenarios, new
     from scenarios.scenario import Scenario
@@ -37,6 +37,7 @@ __all__ = [
     "Report",
     "Results",
     "Scenario",
+    "SimulatorError",
     "Study",
     "calibrate",
     "certify",
@@ -62,6 +63,7 @@ _HOMES = {
     "Report": "testbed.reports.report",
     "Results": "testbed.results",
     "Scenario": "scenarios.scenario",
+    "SimulatorError": "controllers.errors",
     "Study": "testbed.studies.findings",
     "calibrate": "testbed.calibration",
     "certify": "testbed.certificate",

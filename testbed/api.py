@@ -4,18 +4,12 @@ import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
-from scenarios.loader import load_scenario
-from scenarios.networks import topology
+from scenarios.loader import is_owners_file, load_estate, load_scenario
 from scenarios.scenario import Scenario
-from scenarios.snapshot import snapshot
-from testbed.days import go_through
 from testbed.description import describe
 from testbed.digest import cautions
-from testbed.folder import require_usable
-from testbed.progress import show_progress
-from testbed.results import FILES, Results
-from testbed.summary import day_figures, summarise
-from testbed.tables import day_tables, join_days
+from testbed.execution import execute
+from testbed.results import Results
 
 Source = str | Path | Scenario
 Overrides = Mapping[str, object] | None
@@ -32,32 +26,47 @@ def load(scenario: Source, *, overrides: Overrides = None) -> Scenario:
 
 
 def check(scenario: Source, *, overrides: Overrides = None) -> str:
-    """Validate a scenario and say what was read."""
-    return describe(load_scenario(scenario, overrides))
+    """Validate a scenario, or an owner's file, and say what was read."""
+    return describe((load_estate if is_owners_file(scenario) else load_scenario)(scenario, overrides))
 
 
 def plan(
-    scenario: Source, *, out: str | Path | None = None, overrides: Overrides = None, progress: bool = False
+    scenario: Source,
+    *,
+    out: str | Path | None = None,
+    overrides: Overrides = None,
+    allow_code: bool = False,
+    progress: bool = False,
 ) -> Results:
-    """Plan each day, and save the results if `out` is given. Raises InfeasibleError if no plan holds."""
-    return _execute(load_and_warn(scenario, overrides), False, out, progress)
+    """Plan each day, and save the results if `out` is given. Raises InfeasibleError if no plan holds.
+
+    A scenario that names code or an FMU runs only with `allow_code`.
+    """
+    return _finish(execute(load_and_warn(scenario, overrides), False, out, allow_code, progress), out)
 
 
 def run(
     scenario: Source,
     *,
     out: str | Path | None = None,
-    policy: str | None = None,
+    policy: object = None,
     seed: int | None = None,
     overrides: Overrides = None,
+    allow_code: bool = False,
     progress: bool = False,
 ) -> Results:
-    """Plan each day as `plan` does, and simulate it. `policy` and `seed` replace the scenario's own."""
-    return _execute(load_and_warn(scenario, overrides, policy, seed), True, out, progress)
+    """Plan each day as `plan` does, and simulate it.
+
+    `policy`, a name or an object of your own, and `seed` replace the scenario's own. If the run stops early,
+    its finished steps are saved in `out`, and are the `results` of the exception.
+    """
+    return _finish(
+        execute(load_and_warn(scenario, overrides, policy, seed), True, out, allow_code, progress), out
+    )
 
 
 def load_and_warn(
-    source: Source, overrides: Overrides, policy: str | None = None, seed: int | None = None
+    source: Source, overrides: Overrides, policy: object = None, seed: int | None = None
 ) -> Scenario:
     scenario = load_scenario(source, overrides, policy, seed)
     for doubt in scenario.warnings:
@@ -66,19 +75,9 @@ def load_and_warn(
     return scenario
 
 
-def _execute(scenario: Scenario, lived: bool, out: str | Path | None, progress: bool) -> Results:
-    if out is not None:
-        require_usable(Path(out), FILES)
-    figures, tables = [], []
-    with show_progress(progress, "steps" if lived else "plans") as update:
-        for day in go_through(scenario, lived, update):
-            figures.append(day_figures(day))
-            tables.append(day_tables(day, figures[-1]))
-    summary = summarise(scenario, figures)
-    for caution in cautions(summary):
+def _finish(results: Results, out: str | Path | None) -> Results:
+    for caution in cautions(results.summary):
         warnings.warn(caution, RuntimeWarning, stacklevel=3)
-    network = {"nodes": topology.nodes(scenario.network), "links": topology.links(scenario.network)}
-    results = Results(summary=summary, _inputs=snapshot(scenario), **network, **join_days(tables))
     if out is not None:
         results.save(out)
     return results

@@ -16,7 +16,7 @@ from controllers.exact import search
 from controllers.network_model import NetworkModel
 from controllers.opf import Opf
 from scenarios.errors import InputError
-from testbed.digest import aligned, heading
+from testbed.digest import aligned, heading, stoppage
 from testbed.progress import show_progress
 from testbed.recalled import Recalled
 from testbed.reports.words import number
@@ -50,8 +50,7 @@ def certify(
     """Start SCIP from the plan of each of the `steps`, counted from 0, and solve Phase 1 centrally."""
     results = source if isinstance(source, Results) else open_results(source)
     summary = results.summary
-    if summary["policy"] == "selfish":
-        raise InputError("under the policy selfish there is no Phase 1 or 2 to certify.")
+    _require_certifiable(summary)
     if isinstance(time_limit_s, bool) or not isinstance(time_limit_s, Real) or not 0 < time_limit_s <= 86400:
         raise InputError(f"the time limit must be above 0 and at most 86400 s, not {time_limit_s!r}.")
     chosen, recalled, rows = _chosen(steps, summary["steps"]), Recalled(results), []
@@ -63,6 +62,23 @@ def certify(
         phase1 = pd.DataFrame([_phase1(recalled, day) for day in days])
     table = pd.DataFrame(rows)
     return Certificate(table, phase1, _worded(recalled, table, phase1, time_limit_s))
+
+
+def _require_certifiable(summary: dict[str, Any]) -> None:
+    if summary["policy"] == "selfish":
+        raise InputError("under the policy selfish there is no Phase 1 or 2 to certify.")
+    if not summary["complete"]:
+        raise InputError(f"these results are incomplete. {stoppage(summary)}")
+    keys = summary["plugins"]
+    reasons = {
+        "a served microgrid's units are with its owner": summary["served"],
+        "events bore on a day-ahead plan": summary["phase3"]["disturbed"],
+        "an MGCC is a plug-in": any(key.endswith(".mgcc") for key in keys),
+        "an FMU set the charge that a day began with": summary["days"] > 1
+        and any(".batteries[" in key for key in keys),
+    }
+    for reason in (reason for reason, holds in reasons.items() if holds):
+        raise InputError(f"the planner's problems cannot be put together from these results: {reason}.")
 
 
 def _chosen(steps: Iterable[int] | None, count: int) -> list[int]:

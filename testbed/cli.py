@@ -2,20 +2,23 @@
 
 import re
 import shlex
+import signal
+import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 
 import testbed
-from controllers.errors import InfeasibleError, SolverError
+from controllers.errors import InfeasibleError, SimulatorError, SolverError
 from scenarios.errors import InputError
 from testbed import arguments
 
-_POLICIES = "open_loop, replan, reschedule, robust, selfish or perfect"
-_STATUS = {InputError: 2, InfeasibleError: 3, SolverError: 1, OSError: 1}
+_POLICIES = "open_loop, replan, reschedule, robust, selfish, perfect or custom"
+_STATUS = {InputError: 2, InfeasibleError: 3, SolverError: 1, SimulatorError: 1, OSError: 1}
 
 
 class _Program(click.Group):
@@ -23,14 +26,32 @@ class _Program(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), _terminable():
                 warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
                 return super().invoke(ctx)
         except BrokenPipeError:
             raise
+        except KeyboardInterrupt as error:
+            for note in getattr(error, "__notes__", ()):
+                click.echo(f"\n{note}", err=True)
+            raise
         except tuple(_STATUS) as error:
-            click.echo("\n".join(f"Error: {line}" for line in str(error).splitlines()), err=True)
+            lines = [f"Error: {line}" for line in str(error).splitlines()]
+            click.echo("\n".join([*lines, *getattr(error, "__notes__", ())]), err=True)
             ctx.exit(next(status for kind, status in _STATUS.items() if isinstance(error, kind)))
+
+
+@contextmanager
+def _terminable() -> Iterator[None]:
+    """A scheduler's SIGTERM ends a command as Ctrl-C does, with its finished work kept."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 _scenario = click.argument("scenario")
@@ -40,6 +61,7 @@ _set = click.option(
     help="Override a scenario key, such as forecast_error.load.std=0.2. May be repeated.",
 )  # fmt: skip
 _no_report = click.option("--no-report", is_flag=True, help="Do not write report.html.")
+_allow_code = click.option("--allow-code", is_flag=True, help="Run the code and FMUs that the file names.")
 _figures = click.option("--figures", metavar="DIR", type=Path, help="Also save every chart in this folder.")
 _format = click.option(
     "--format", type=click.Choice(["png", "svg", "pdf"]), multiple=True,
@@ -64,6 +86,7 @@ def main() -> None:
 @click.option("--policy", metavar="P", help=f"{_POLICIES}.  [default: the scenario's]")
 @click.option("--seed", metavar="N", type=int, help="Seed of the forecast errors.  [default: the scenario's]")
 @_set
+@_allow_code
 @_no_report
 def run(
     scenario: str,
@@ -71,29 +94,63 @@ def run(
     policy: str | None,
     seed: int | None,
     overrides: dict[str, object],
+    allow_code: bool,
     no_report: bool,
 ) -> None:
     """Plan each day ahead, then simulate it."""
     from testbed.api import load_and_warn
 
-    _execute(testbed.run, load_and_warn(scenario, overrides, policy, seed), out, no_report)
+    _execute(load_and_warn(scenario, overrides, policy, seed), True, out, allow_code, no_report)
 
 
 @main.command()
 @_scenario
 @_out
 @_set
+@_allow_code
 @_no_report
-def plan(scenario: str, out: Path | None, overrides: dict[str, object], no_report: bool) -> None:
+def plan(
+    scenario: str, out: Path | None, overrides: dict[str, object], allow_code: bool, no_report: bool
+) -> None:
     """Make the day-ahead plan alone."""
-    _execute(testbed.plan, testbed.load(scenario, overrides=overrides), out, no_report)
+    _execute(testbed.load(scenario, overrides=overrides), False, out, allow_code, no_report)
+
+
+@main.command("serve-mgcc")
+@click.argument("file")
+@click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=5601, show_default=True, help="0 takes a free one."
+)
+@_out
+@_set
+@_allow_code
+def serve_mgcc(
+    file: str, host: str, port: int, out: Path | None, overrides: dict[str, object], allow_code: bool
+) -> None:
+    """Serve one microgrid from its owner's FILE, for one run of an AGS elsewhere.
+
+    Its units, costs and load stay here. The protocol has no authentication, so reach it through a tunnel.
+    """
+    from scenarios.extensions import require_permission
+    from scenarios.loader import load_estate
+    from testbed.serving.server import serve_run
+
+    estate = load_estate(file, overrides)
+    require_permission(estate.spec, estate.document, allow_code)
+    for doubt in estate.warnings:
+        warnings.warn(doubt, UserWarning, stacklevel=1)
+    summary = serve_run(estate, host, port, out := out or _default_folder(estate.name), click.echo)
+    own = summary.get("actual", summary["planned"])
+    costs = ", ".join(f"{key} {value:z.2f}" for key, value in own.items() if value is not None)
+    click.echo(f"The run is over. Your own figures: {costs or 'unknown'}\nYour results are in {out}")
 
 
 @main.command()
 @_scenario
 @_set
 def check(scenario: str, overrides: dict[str, object]) -> None:
-    """Validate a scenario and say what was read."""
+    """Validate a scenario, or an owner's file, and say what was read."""
     click.echo(testbed.check(scenario, overrides=overrides))
 
 
@@ -114,6 +171,7 @@ def check(scenario: str, overrides: dict[str, object]) -> None:
     help="Run each of these days, and pool them. Takes dates and ranges, with commas between.",
 )  # fmt: skip
 @_set
+@_allow_code
 @click.option("--workers", metavar="N", type=int, help="How many local processes.  [default: one a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @click.option("--out", metavar="DIR", type=Path, required=True, help="The study's folder.")
@@ -249,10 +307,12 @@ def list_() -> None:
 @click.argument("folder", metavar="DIR", type=Path)
 def new(name: str, folder: Path) -> None:
     """Copy a bundled scenario with its data, or a lesson, to DIR."""
+    from scenarios.library import first_run
+
     path = str(testbed.new(name, folder))
     quoted = shlex.quote("./" * path.startswith("-") + path)
     if path.endswith(".yaml"):
-        click.echo(f"Wrote {path}. Edit it, then: testbed run {quoted}")
+        click.echo(f"Wrote {path}. Edit it, then: {first_run(name).format(quoted)}")
     else:
         click.echo(f"Copied to {folder}. With the extra `lessons` installed: jupyter lab {quoted}")
 
@@ -266,17 +326,18 @@ def _publish(made: "testbed.Report", out: Path, figures: Path | None, formats: t
         click.echo(f"{count} figures are in {figures}")
 
 
-def _execute(
-    verb: Callable[..., "testbed.Results"], scenario: "testbed.Scenario", out: Path | None, no_report: bool
-) -> None:
-    from testbed.folder import REPORT, require_usable
-    from testbed.results import FILES
+def _default_folder(name: str) -> Path:
+    return Path("results") / (re.sub(r"[^\w.-]+", "_", name)[:60].strip(".") or "scenario")
 
-    out = out or Path("results") / (re.sub(r"[^\w.-]+", "_", scenario.name)[:60].strip(".") or "scenario")
-    require_usable(out, FILES)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # the printed results carry the same warnings
-        results = verb(scenario, progress=True)
+
+def _execute(
+    scenario: "testbed.Scenario", lived: bool, out: Path | None, allow_code: bool, no_report: bool
+) -> None:
+    from testbed.execution import execute
+    from testbed.folder import REPORT
+
+    out = out or _default_folder(scenario.name)
+    results = execute(scenario, lived, out, allow_code, progress=True, report=not no_report)
     earlier = results.save(out, report=not no_report)
     click.echo(f"{results}\n\nResults are in {out}" + ("" if no_report else f"; start with {out / REPORT}"))
     if earlier is not None:

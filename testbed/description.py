@@ -7,21 +7,46 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
 from scenarios.document import Key, dotted_key
+from scenarios.extensions import extensions, named, parts, runs_code
 from scenarios.microgrid import Microgrid
 from scenarios.profile import power_kva
-from scenarios.scenario import Scenario
-from scenarios.spec import Control, Kind, Process
+from scenarios.scenario import Estate, Scenario
+from scenarios.spec import Control, Kind, MicrogridSpec, Process
+
+_KINDS: dict[str, Kind] = {"Loads": "load", "Solar": "solar", "Wind": "wind"}
 
 
-def describe(scenario: Scenario) -> str:
-    spec, market, control = scenario.spec, scenario.market, scenario.spec.control
+def describe(estate: Estate) -> str:
+    spec, days = estate.spec, _count(estate.clock.days, "day", "days")
+    lines = {"Time": f"{days} from {spec.time.start} in {spec.time.timezone}, {estate.clock.steps} steps"}
+    lines |= _trade(estate) if isinstance(estate, Scenario) else {}
+    lines |= {label: _profiles(estate, kind) for label, kind in _KINDS.items()}
+    if isinstance(estate, Scenario):
+        control = estate.spec.control
+        lines["Control"] = (
+            f"{_policy(control)}, Phase 1 method {control.phase1.method}, seed {estate.spec.seed}"
+        )
+        lines["Control"] += ", each MGCC in a subprocess" * (control.mgcc == "subprocess")
+    lines["Microgrids"] = str(len(estate.microgrids))
+    rows = [f"{label + ':':<16}{value}" for label, value in lines.items() if value]
+    rows += [
+        *map(_microgrid, estate.microgrids, spec.microgrids),
+        *_events(estate),
+        *_plugins(estate),
+        *_files(estate),
+    ]
+    rows += [f"Warning: {doubt}" for doubt in estate.warnings]
+    what = "valid" if isinstance(estate, Scenario) else "a valid owner's file"
+    return "\n".join([f"{spec.name} is {what}{', with warnings' * bool(estate.warnings)}.", *rows])
+
+
+def _trade(scenario: Scenario) -> dict[str, str]:
+    market, dead = scenario.market, scenario.network.dead_buses
     up, down = (
         f"at least {_range(least_kw)} kW, at {_range(price)} EUR/kWh"
         for least_kw, price in zip(market.min_reserve_kw, market.reserve_price, strict=True)
     )
-    days, dead = _count(scenario.clock.days, "day", "days"), scenario.network.dead_buses
-    lines = {
-        "Time": f"{days} from {spec.time.start} in {spec.time.timezone}, {scenario.clock.steps} steps",
+    return {
         "Network": _network(scenario),
         "Without supply": ", ".join(f"bus {bus}" for bus in dead[:20])
         + f" and {len(dead) - 20} more" * (len(dead) > 20),
@@ -30,19 +55,36 @@ def describe(scenario: Scenario) -> str:
         "Up reserve": up,
         "Down reserve": down,
         "Imbalance": _imbalance(scenario),
-        "Loads": _profiles(scenario, "load"),
-        "Solar": _profiles(scenario, "solar"),
-        "Wind": _profiles(scenario, "wind"),
-        "Control": f"{_policy(control)}, Phase 1 method {control.phase1.method}, seed {spec.seed}",
-        "Microgrids": str(len(scenario.microgrids)),
     }
-    rows = [f"{label + ':':<16}{value}" for label, value in lines.items() if value]
-    rows += [*map(_microgrid, scenario.microgrids), *_files(scenario)]
-    rows += [f"Warning: {doubt}" for doubt in scenario.warnings]
-    return "\n".join([f"{spec.name} is valid{', with warnings' * bool(scenario.warnings)}.", *rows])
 
 
-def _files(scenario: Scenario) -> list[str]:
+def _events(estate: Estate) -> list[str]:
+    lines = ["Events:"] * bool(estate.spec.events)
+    for event in estate.spec.events:
+        when = (
+            f"at {event.at}" + " every day" * (" " not in event.at and estate.spec.time.days > 1)
+            if event.at
+            else "from the start"
+        )
+        if event.per_day is not None:
+            when = f"drawn, {event.per_day:g} a day" + (
+                f" between {' and '.join(event.between)}" if event.between else ""
+            )
+        length = f"for {event.duration_min} min" if event.duration_min else "to the end"
+        effect = "".join(f", {key} {value}" for key, value in event.effect.items())
+        lines.append(f"  {event.kind}{effect}: {when}, {length}")
+    return lines
+
+
+def _plugins(estate: Estate) -> list[str]:
+    found = extensions(estate.spec)
+    flag = ", which run only with --allow-code" * any(map(runs_code, found.values()))
+    return [f"Plug-ins{flag}:"] * bool(found) + [
+        f"  {dotted_key(key)}: {named(each)}" for key, each in found.items()
+    ]
+
+
+def _files(scenario: Estate) -> list[str]:
     """How each column was read. Series that read it alike share an entry."""
     keys: dict[str, list[Key]] = {}
     for key, note in scenario.notes.items():
@@ -65,7 +107,9 @@ def _network(scenario: Scenario) -> str:
     return f"{scenario.spec.network.source}: {'; '.join([', '.join(parts), *network.notes])}"
 
 
-def _microgrid(microgrid: Microgrid) -> str:
+def _microgrid(microgrid: Microgrid, spec: MicrogridSpec) -> str:
+    if spec.address is not None:
+        return f"  {spec.name} at bus {spec.bus}: served by its owner at {spec.address}"
     generators, batteries = microgrid.generators, microgrid.batteries
     parts = [
         f"{_count(generators, 'generator', 'generators')} ({sum(g.p_max_kw for g in generators):g} kW)",
@@ -96,13 +140,17 @@ def _imbalance(scenario: Scenario) -> str:
     return text + (f"; reality drawn with {_process(process)}" if process else "")
 
 
-def _profiles(scenario: Scenario, kind: Kind) -> str:
+def _profiles(scenario: Estate, kind: Kind) -> str:
     profiles = [profile for profile in scenario.profiles if profile.kind == kind]
     if not profiles:
         return ""
     levels = np.array([profile.forecast for profile in profiles])
     total_kw = power_kva(profiles, levels).real.sum(axis=0) * (-1 if kind == "load" else 1)
-    given, error = sum(p.key in scenario.actual_levels for p in profiles), profiles[0].error
+    modelled = {key for _, key, part in parts(scenario.spec) if part.fmu or getattr(part, "simulator", None)}
+    given, error = (
+        sum(p.key in scenario.actual_levels or p.key in modelled for p in profiles),
+        profiles[0].error,
+    )
     sites = f"site correlation {error.site_correlation:g}"
     rest = f"drawn with {_process(error)}, {sites}" if error.std or error.bias else "equal to the forecast"
     if (pool := scenario.pools.get(scenario.spec.forecast_error.key_for(kind))) is not None:

@@ -14,19 +14,35 @@ ROWS = (
     ("Minimum reserve missing", "kWh", "below_min_reserve_kwh", 1),
     ("Renewables curtailed", "kWh", "curtailed_kwh", 1),
 )
+MARKET_ITEMS = "energy", "imbalance", "reserve", "reserve_penalty"
 _MOST_MICROGRIDS = 12
 
 
 def heading(summary: dict[str, Any]) -> str:
     policy, days = summary["policy"], summary["days"]
-    if "actual" in summary:
-        what = f"policy {policy}, seed {summary['seed']}"
+    if "actual" in summary or not summary["complete"]:
+        own = summary["plugins"].get("plugins.policy", "").rpartition(":")[2].strip("<>")
+        what = f"policy {policy}{f' ({own})' * bool(own)}, seed {summary['seed']}"
+        what += ", INCOMPLETE" * (not summary["complete"])
     else:
         what = "day-ahead plan" + f" under {policy}" * (policy in ("robust", "selfish", "perfect"))
     return f"{summary['name']}, {f'{days} days from ' * (days > 1)}{summary['date']}: {what}"
 
 
+def stoppage(summary: dict[str, Any]) -> str:
+    stopped = summary["stopped"]
+    return f"The run stopped after {stopped['steps']} of {summary['steps']} steps: {stopped['cause']}."
+
+
+def kept(summary: dict[str, Any], folder: object) -> str:
+    what = f"The {steps} finished steps" if (steps := summary["stopped"]["steps"]) else "The finished plans"
+    where = "this exception's `results`" if folder is None else f"kept in {folder}"
+    return f"{what} are {where}, marked as incomplete."
+
+
 def digest(summary: dict[str, Any]) -> str:
+    if not summary["complete"]:
+        return f"{heading(summary)}\n{stoppage(summary)} There are no totals."
     columns = {
         title: summary[key] for title, key in (("Plan", "planned"), ("Reality", "actual")) if key in summary
     }
@@ -54,21 +70,27 @@ def _cell(value: float | None, digits: int) -> str:
     return f"{'unknown':>11}" if value is None else f"{value:z11.{digits}f}"
 
 
+def _cost(figures: dict[str, Any]) -> str:
+    return "an unknown cost" if figures["cost_eur"] is None else f"{figures['cost_eur']:.2f} EUR"
+
+
 def _phases(summary: dict[str, Any]) -> list[str]:
     first, third = summary["phase1"], summary["phase3"]
     if first["method"] == "alone":
         return ["Each member trades alone, and nobody checks the network or the minimum reserves"]
     how = "solved centrally" if first["method"] == "central" else f"after {first['rounds']} rounds"
     return [
-        f"Phase 1: {first['cost_eur']:.2f} EUR without losses, {how}; "
+        f"Phase 1: {_cost(first)} without losses, {how}; "
         f"{first['violation_steps']} steps beyond a network limit",
-        f"Phases 2 and 3({third['variant']}): {third['cost_eur']:.2f} EUR without losses, "
+        f"Phases 2 and 3({third['variant']}): {_cost(third)} without losses, "
         f"after {third['passes']} pass{'es' * (third['passes'] > 1)}",
     ]
 
 
 def cautions(summary: dict[str, Any]) -> list[str]:
     """What a reader must know before quoting the figures."""
+    if not summary["complete"]:
+        return [stoppage(summary)]
     first, actual, found = summary["phase1"], summary.get("actual", {}), []
     if not first["converged"]:
         found.append(
@@ -95,4 +117,32 @@ def cautions(summary: dict[str, Any]) -> list[str]:
         )
     if actual.get("unsolved_steps"):
         found.append(f"the power flow had no solution in {actual['unsolved_steps']} steps. See events.csv.")
+    return found + _disturbances(summary)
+
+
+def _disturbances(summary: dict[str, Any]) -> list[str]:
+    planned, actual, found = summary["planned"], summary.get("actual", {}), []
+    if served := summary["served"]:
+        bill = [(actual or planned)["bill_eur"][item] for item in MARKET_ITEMS]
+        market = "" if None in bill else f" The market's part of the bill is {sum(bill):.2f} EUR."
+        found.append(
+            f"the units of {', '.join(served)} are known to the owner alone, so no total that needs their "
+            "costs "
+            f"is known, and no chart has their load or sun.{market}"
+        )
+    if absent := summary["phase3"]["absent"]:
+        found.append(
+            f"a microgrid had no supply or did not answer a day ahead, {absent} time{'s' * (absent > 1)}, "
+            "and "
+            "so committed nothing for that day. See events.csv."
+        )
+    if summary["phase3"]["disturbed"] and (planned["violation_steps"] or planned["below_min_reserve_steps"]):
+        found.append("after the events no day-ahead plan keeps every limit, so the nearest one is followed.")
+    if count := actual.get("partial_replans"):
+        found.append(
+            f"{count} re-plan{'s' * (count > 1)} went without an MGCC that did not answer. See events.csv."
+        )
+    if actual and actual["v_min_pu"] == 0:
+        lost = "" if (kwh := actual["unsupplied_kwh"]) is None else f", and {kwh:.1f} kWh of load with them"
+        found.append(f"some buses were cut off{lost}. They count as 0 pu, and the lost load has no price.")
     return found

@@ -1,25 +1,56 @@
-"""Which limits gave way in reality, beside what the controllers recorded of their plans."""
+"""What was done to a day, and which limits gave way in reality, beside what the controllers recorded."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from controllers.events import Event, microgrid_events, reserve_events, unsolved_events, worst
+from controllers.events import Event, flagged, microgrid_events, reserve_events, unsolved_events, worst
+from scenarios.incidents import Incidents
 from scenarios.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
-from scenarios.scenario import Scenario
-from testbed.day import Stage
+from testbed.day import Day, Stage
+from testbed.units import Units
+
+_TARGETS = "microgrid", "unit", "branch"
+_WHOLE = {
+    "cloud": "all solar plants",
+    "load_step": "all loads",
+    "tap_stuck": "tap changer",
+    "messages": "all links",
+}
 
 
-def actual_events(scenario: Scenario, actual: Stage) -> list[Event]:
-    limits, events = scenario.limits, unsolved_events(0, np.isnan(actual.exchange_kva))
+def actual_events(day: Day, actual: Stage) -> list[Event]:
+    scenario, events = day.scenario, unsolved_events(0, np.isnan(actual.exchange_kva))
     for name, loading in zip(scenario.network.branch_names, actual.loading_percent, strict=True):
         events += worst("loading", name, 0, np.fmax(loading - 100, 0), "%", LOADING_TOLERANCE_PERCENT)
     for bus, v_pu in zip(scenario.network.buses, actual.v_pu, strict=True):
+        events += flagged("no_supply", f"bus {bus}", 0, v_pu == 0)
         for kind, excess_pu in (
-            ("overvoltage", v_pu - limits.v_max_pu),
-            ("undervoltage", limits.v_min_pu - v_pu),
+            ("overvoltage", v_pu - scenario.limits.v_max_pu),
+            ("undervoltage", (scenario.limits.v_min_pu - v_pu) * (v_pu != 0)),
         ):
             events += worst(kind, f"bus {bus}", 0, np.fmax(excess_pu, 0), "pu", VOLTAGE_TOLERANCE_PU)
-    events += reserve_events(0, scenario.market.min_reserve_kw, actual.reserve_kw)
-    for units in actual.units:
-        ends_kwh = units.start_kwh, units.start_kwh
-        events += microgrid_events(units.microgrid, 0, ends_kwh, units.power_kva.real, units.available_kw)
-    return events
+    events += reserve_events(0, actual.min_reserve_kw, actual.reserve_kw)
+    return events + [event for units in actual.units for event in unit_events(units, day.is_whole)]
+
+
+def unit_events(units: Units, day_ended: bool) -> list[Event]:
+    errors_kwh = (units.stored_kwh[:, -1] - units.stored_kwh[:, 0]) * day_ended
+    return microgrid_events(units.microgrid, 0, units.power_kva.real, units.curtailed_kw, errors_kwh)
+
+
+def scenario_events(incidents: Incidents, steps: int) -> Iterator[Event]:
+    """Each occurrence, as far as it falls within the first `steps` of its day."""
+    for item in sorted(incidents.items, key=lambda item: item.start):
+        if span := range(steps)[item.steps]:
+            event, effect = item.event, item.event.effect
+            names = ", ".join(event.members or ()) or " ".join(
+                str(effect[k]) for k in _TARGETS if k in effect
+            )
+            rest = {key: value for key, value in effect.items() if key not in (*_TARGETS, "members")}
+            detail = ", ".join(
+                ("closed" if value else "open") if key == "closed" else f"{key} {value:g}"
+                for key, value in rest.items()
+            )
+            element = names or _WHOLE.get(event.kind, "market")
+            yield Event(event.kind, element, span[0], steps=len(span), detail=detail)

@@ -1,6 +1,7 @@
-"""Writing a results folder so that it is either complete or plainly not, and nothing in it is lost.
+"""Writing a results folder so that it is either all there or plainly not, and nothing in it is lost.
 
-summary.json marks a folder as complete and lists its files. It is the last to arrive and the first to go.
+summary.json marks a folder as written, says whether its run is complete, and lists its files.
+It is the last to arrive and the first to go.
 The report follows from those files, so it comes after them and can be made again.
 """
 
@@ -149,7 +150,7 @@ def _earlier_files(folder: Path) -> list[str]:
     """The files of the finished run in a folder, summary.json first; none if there is no such run."""
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
-        listed = set(summary["files"]) if "phase1" in summary else None
+        listed = set(summary["files"]) if "phase1" in summary or "stopped" in summary else None
     except (OSError, ValueError, KeyError, TypeError):
         return []
     if listed is None:

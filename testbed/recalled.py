@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from controllers.aggregation import outside_offer_kw
 from controllers.central import solve_centrally
 from controllers.leeway import Leeway
 from controllers.messages import Report
@@ -17,6 +18,8 @@ from scenarios.loader import load_snapshot
 from scenarios.microgrid import Microgrid
 from testbed.reports.run_data import RunData
 from testbed.results import Results
+from testbed.settlement import planning_cost_eur
+from testbed.units import Units
 
 
 class Recalled:
@@ -28,32 +31,27 @@ class Recalled:
 
     def problem(self, step: int) -> StepProblem:
         """What the first pass of Phase 2 was given."""
-        report = Report(*(rows[:, step] for rows in vars(self._reports).values()))
         held_kw = [self.run.grid("phase1", f"reserve_{way}_kw")[step] for way in ("up", "down")]
-        spare_kw = np.maximum(held_kw - self.scenario.market.min_reserve_kw[:, step], 0)
-        return Leeway(
-            report, np.zeros(len(self._rows), int), spare_kw, self._outside_kva[:, step]
-        ).within_reserves()
+        spare_kw, none = held_kw - self.scenario.market.min_reserve_kw[:, step], 0 * self._reports.p_kw
+        return Leeway.at(step, self._reports, none.astype(int), spare_kw, self._outside_kva).within_reserves()
 
     def phase1_costs_eur(self, day: int) -> tuple[float, float]:
         """Of the day's plan, and of the central solve from the same charge and forecasts."""
         span, days = self._spans[day], self._days[day]
         market, outside_kw = during(self.scenario.market, span), self._outside_kva[:, span].real
-        plants_kw = outside_kw[(self.run.members.role == "renewable").to_numpy()[len(self._rows) :]].sum(
-            axis=0
-        )
-        others_kw = np.array([outside_kw.sum(axis=0), 0 * plants_kw, plants_kw])
+        is_plant = (self.run.members.role == "renewable").to_numpy()[len(self._rows) :]
+        others_kw = outside_offer_kw(outside_kw, is_plant)
         microgrids, forecasts_kw = [m for m, _ in days], [plan.forecast_kva.real for _, plan in days]
         coupling = market_coupling(market, others_kw, 0 * market.min_reserve_kw)
         _, dispatch = solve_centrally(coupling, microgrids, forecasts_kw, self.scenario.clock)
 
         def cost_eur(powers_kw: list[Floats]) -> float:
-            eur, total_kw = 0.0, others_kw
-            for microgrid, p_kw in zip(microgrids, powers_kw, strict=True):
-                stored_kwh = microgrid.stored_kwh(microgrid.initial_kwh, p_kw)[:, :-1]
-                total_kw = total_kw + np.array([p_kw.sum(axis=0), *microgrid.reserves_kw(p_kw, stored_kwh)])
-                eur += microgrid.fuel_cost_eur(p_kw) + microgrid.battery_cost_eur(p_kw)
-            return eur + market.energy_cost_eur(total_kw[0]) - market.reserve_revenue_eur(total_kw[1:])
+            sites = [
+                Units.planned(m, _schedule(m, p + 0j), p.shape[1])
+                for m, p in zip(microgrids, powers_kw, strict=True)
+            ]
+            total_kw = others_kw + sum(np.vstack(site.position_kw) for site in sites)
+            return planning_cost_eur(sites, total_kw[0], total_kw[1:], market)
 
         central_kw = [np.vstack(pair) for pair in zip(dispatch, forecasts_kw, strict=True)]
         return cost_eur([plan.p_kw for _, plan in days]), cost_eur(central_kw)
@@ -74,7 +72,8 @@ class Recalled:
                 ]
             )
             microgrids = [
-                m.after(last_kw[rows, span]) for m, rows in zip(microgrids, self._rows, strict=True)
+                m.after(m.stored_kwh(m.initial_kwh, kw := last_kw[rows, span])[:, -1], kw[m.battery_rows, -1])
+                for m, rows in zip(microgrids, self._rows, strict=True)
             ]
         return found
 

@@ -79,6 +79,10 @@ def open_results(folder: str | Path) -> Results:
         summary = json.loads(read_text(path))
         if summary["format"] != FORMAT:
             raise ValueError(f"it has format {summary['format']!r}, and this version reads format {FORMAT}")
+        if "owner_of" in summary:
+            raise InputError(
+                f"{folder} is an owner's folder, with one microgrid's tables. Read those with pandas."
+            )
         checksums, zone = dict(summary.pop("files")), summary["timezone"]
         digest(summary)
 

@@ -1,6 +1,6 @@
 """What a plan or a day costs the aggregation and each of its members, in EUR. Revenue is negative."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,9 +9,11 @@ from controllers.priorities import TOLERANCE_KW
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
 from scenarios.market import Market
-from testbed.day import Day, Stage, Units
+from testbed.day import Day, Stage
+from testbed.units import Units
 
 Bill = dict[str, float]  # by item
+_OWN_ITEMS = "fuel", "battery", "missing_charge"
 ITEMS = ("fuel", "battery", "energy", "imbalance", "reserve", "reserve_penalty", "missing_charge")
 
 
@@ -36,12 +38,16 @@ class Share:
     alone_eur: float
 
 
-def planning_cost_eur(stage: Stage, market: Market) -> float:
+def planning_cost_eur(sites: Iterable[Units], export_kw: Floats, reserve_kw: Floats, market: Market) -> float:
     """Phase 1's objective, which knows no network and so no losses."""
-    trade = market.energy_cost_eur(stage.member_kva.real.sum(axis=0)) - market.reserve_revenue_eur(
-        stage.reserve_kw
-    )
-    return sum(units.fuel_eur + units.battery_eur for units in stage.units) + trade
+    trade = market.energy_cost_eur(export_kw) - market.reserve_revenue_eur(reserve_kw)
+    return sum(units.fuel_eur + units.battery_eur for units in sites) + trade
+
+
+def own_costs_eur(units: Units, first_kwh: Floats, market: Market) -> Bill:
+    """The items that only a microgrid's owner knows."""
+    missing_eur = units.drained_kwh(first_kwh) * float(market.buy_price.mean())
+    return dict(zip(_OWN_ITEMS, (units.fuel_eur, units.battery_eur, missing_eur), strict=True))
 
 
 def whole_account(stage: Stage, commitment: Stage) -> Account:
@@ -67,27 +73,29 @@ def settle(day: Day, stage: Stage) -> list[Share]:
     else:
         bills = _pooled(day, whole, accounts)
         rest = {item: eur - sum(bill[item] for bill in bills) for item, eur in _at_market(day, whole).items()}
+        rest |= dict.fromkeys(_OWN_ITEMS, 0.0)
     shares = [
-        Share(name, role, bill, sum(_at_market(day, alone).values()))
+        Share(name, role, bill, np.nan if alone is None else sum(_at_market(day, alone).values()))
         for (name, role, _, alone), bill in zip(members, bills, strict=True)
     ]
     return [*shares, Share("aggregator", "aggregator", rest, np.nan)]
 
 
-def _members(day: Day, stage: Stage) -> Iterator[tuple[str, str, Account, Account]]:
+def _members(day: Day, stage: Stage) -> Iterator[tuple[str, str, Account, Account | None]]:
     """Each member's name, role and account, and the account that it would have had on its own."""
-    for planned, real, alone in zip(day.commitment.units, stage.units, day.alone, strict=True):
-        # Alone it follows its own day-ahead schedule, while load and sun do what they did.
-        power_kva = alone.power_kva.copy()
-        power_kva[alone.microgrid.forecast_rows] = real.available_kw
-        followed = replace(alone, power_kva=power_kva, available_kw=real.available_kw)
-        account = _account(planned.position_kw, real.position_kw, (real,))
-        yield (
-            real.microgrid.name,
-            "microgrid",
-            account,
-            _account(alone.position_kw, followed.position_kw, (followed,)),
+    for row, (spec, real, alone) in enumerate(
+        zip(day.scenario.spec.microgrids, stage.units, day.alone, strict=True)
+    ):
+        committed, delivered = ((s.member_kva[row].real, s.held_kw[row]) for s in (day.commitment, stage))
+        # Alone it follows its own day-ahead schedule. What an FMU would have made of that is not known.
+        modelled = stage is not day.commitment and any(
+            u.fmu for kind in (spec.generators, spec.batteries) for u in kind
         )
+        apart = None
+        if not (modelled or real.microgrid.is_served):
+            followed = alone if stage is day.commitment else alone.followed(real)
+            apart = _account(alone.position_kw, followed.position_kw, (followed,))
+        yield spec.name, "microgrid", _account(committed, delivered, (real,)), apart
     for row, profile in enumerate(day.scenario.profiles_of(""), len(stage.units)):
         outputs_kw = day.commitment.member_kva[row].real, stage.member_kva[row].real
         committed, delivered = ((p_kw, np.array([0 * p_kw, profile.is_plant * p_kw])) for p_kw in outputs_kw)
@@ -135,19 +143,11 @@ def _imbalance_price(day: Day, account: Account) -> Floats:
 def _bill(
     day: Day, account: Account, energy_price: Floats, imbalance_price: Floats, reserve_price: Floats
 ) -> Bill:
-    items = (
-        sum(units.fuel_eur for units in account.units),
-        sum(units.battery_eur for units in account.units),
-        -STEP_H * account.committed_kw @ energy_price,
-        -STEP_H * account.deviation_kw @ imbalance_price,
-        -STEP_H * np.sum(reserve_price * (account.reserve_kw - account.missing_kw)),
-        STEP_H * np.sum(day.imbalance.reserve_shortfall_price * account.missing_kw),
-        sum(_drained_kwh(day, units) for units in account.units) * day.scenario.market.buy_price.mean(),
-    )
-    return dict(zip(ITEMS, map(float, items), strict=True))
-
-
-def _drained_kwh(day: Day, units: Units) -> float:
-    """How much more the batteries lack, against the start of the run, than they did when the day began."""
-    lacking_kwh = np.maximum(day.first_kwh[units.microgrid.name][:, None] - units.stored_kwh[:, [0, -1]], 0)
-    return float(np.diff(lacking_kwh).sum())
+    own = [own_costs_eur(u, day.first_kwh[u.microgrid.name], day.scenario.market) for u in account.units]
+    items = {item: sum(costs[item] for costs in own) for item in _OWN_ITEMS} | {
+        "energy": -STEP_H * account.committed_kw @ energy_price,
+        "imbalance": -STEP_H * account.deviation_kw @ imbalance_price,
+        "reserve": -STEP_H * np.sum(reserve_price * (account.reserve_kw - account.missing_kw)),
+        "reserve_penalty": STEP_H * np.sum(day.imbalance.reserve_shortfall_price * account.missing_kw),
+    }
+    return {item: float(items[item]) for item in ITEMS}

@@ -6,9 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from controllers.errors import InfeasibleError, SimulatorError, SolverError, printable
 from controllers.priorities import TOLERANCE_KW
 from scenarios.clock import STEP_H
-from scenarios.scenario import Scenario
+from scenarios.document import dotted_key
+from scenarios.errors import InputError
+from scenarios.extensions import extensions, label
+from scenarios.scenario import Estate, Scenario
+from scenarios.spec import Control
 from testbed import settlement
 from testbed.day import Day, Stage
 from testbed.results import FORMAT
@@ -21,49 +26,82 @@ _COMBINE: dict[str, Callable[[Any], Any]] = {
     "v_max_pu": np.max,
     "v_min_pu": np.min,
     "converged": all,
+    "disturbed": any,
     "method": max,
     "variant": max,
 }
 
 
-def summarise(scenario: Scenario, days: Sequence[Figures]) -> Figures:
+def summarise(
+    scenario: Scenario, days: Sequence[Figures], stopped_by: str | None = None, lived_steps: int = 0
+) -> Figures:
     spec = scenario.spec
-    summary = {
+    head = identity(scenario, spec.seed) | {
+        "policy": spec.control.policy,
+        "voltage_limits_pu": spec.network.voltage_limits_pu,
+        "served": [microgrid.name for microgrid in scenario.microgrids if microgrid.is_served],
+    }
+    if spec.control.policy == "robust":
+        uncertain = head["served"] or any(profile.is_uncertain for profile in scenario.profiles)
+        head["risk"] = spec.control.risk if uncertain else None
+    return completed(head, {} if stopped_by else combined(days), stopped_by, lived_steps)
+
+
+def identity(estate: Estate, seed: int) -> Figures:
+    """What was run."""
+    spec, unused = estate.spec, getattr(estate.spec, "control", Control()).policy != "custom"
+    return {
         "format": FORMAT,
         "name": spec.name,
         "description": spec.description,
         "date": spec.time.start.isoformat(),
-        "days": len(days),
+        "days": len(estate.clock.days),
         "timezone": spec.time.timezone,
-        "steps": scenario.clock.steps,
-        "seed": spec.seed,
-        "policy": spec.control.policy,
-        "voltage_limits_pu": spec.network.voltage_limits_pu,
-        "input_warnings": list(scenario.warnings),
+        "steps": estate.clock.steps,
+        "seed": seed,
+        "plugins": {
+            dotted_key(key): label(extension)
+            for key, extension in extensions(spec).items()
+            if not (unused and key == ("plugins", "policy"))
+        },
+        "input_warnings": list(estate.warnings),
     }
-    if spec.control.policy == "robust":
-        summary["risk"] = spec.control.risk if any(p.is_uncertain for p in scenario.profiles) else None
-    return dict(_plain(summary | _combined("", days) | {"versions": versions()}))
+
+
+def completed(head: Figures, totals: Figures, stopped_by: str | None, lived_steps: int) -> Figures:
+    """A run that stopped has no totals, which could be taken for those of the whole."""
+    end = {"stopped": {"cause": stopped_by, "steps": lived_steps}} if stopped_by else totals
+    return dict(_plain(head | {"complete": not stopped_by} | end | {"versions": versions()}))
+
+
+def cause_of(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "it was interrupted"
+    known = isinstance(error, SimulatorError | SolverError | InfeasibleError | InputError)
+    return printable(error if known else f"{type(error).__name__}: {error}").removesuffix(".")
 
 
 def day_figures(day: Day) -> Figures:
-    market, minutes, first = day.scenario.market, [r.minutes for r in day.records], day.records[0].minutes
+    minutes, first = [r.minutes for r in day.records], day.records[0].minutes
     assert first.agreement is not None and first.exposed is not None
     control = day.scenario.spec.control
     figures = {
         "phase1": {
-            "cost_eur": settlement.planning_cost_eur(day.stages["phase1"], market),
+            "cost_eur": _planning_cost_eur(day, day.stages["phase1"]),
             "rounds": len(first.agreement.rounds),
             "method": "alone" if control.policy == "selfish" else control.phase1.method,
             "converged": first.agreement.converged,
             **_network(day.stages["phase1"]),
         },
         "phase3": {
-            "cost_eur": settlement.planning_cost_eur(day.commitment, market),
+            "cost_eur": _planning_cost_eur(day, day.commitment),
             "variant": "b" if first.phase3_rounds else "a",
             "passes": first.passes,
             "rounds": first.phase3_rounds,
+            "absent": len(first.absent),
+            "disturbed": bool(first.absent) or day.incidents.known_at_midnight,
         },
+        "messages": combined([vars(record.traffic) for record in day.records]),
         "planned": _outcome(day, day.commitment, first.exposed.sum()),
     }
     if (actual := day.stages.get("actual")) is not None:
@@ -73,16 +111,35 @@ def day_figures(day: Day) -> Figures:
             "replans": sum("replan" in each.plans for each in minutes),
             "failed_replans": sum("solver_failure" in each for each in kinds),
             "unconverged_replans": sum("not_converged" in each for each in kinds),
+            "partial_replans": sum("no_answer" in each for each in kinds),
             "unsolved_steps": int(np.isnan(actual.exchange_kva).sum()),
         }
     return figures | {"seconds": first.seconds | {"total": day.seconds}}
 
 
+def _planning_cost_eur(day: Day, stage: Stage) -> float:
+    export_kw = stage.member_kva.real.sum(axis=0)
+    return settlement.planning_cost_eur(stage.units, export_kw, stage.reserve_kw, day.scenario.market)
+
+
+def _unsupplied_kwh(day: Day, stage: Stage) -> float:
+    """What the loads would have drawn while they were cut off. A plan leaves those out altogether."""
+    if stage is day.commitment or not (dark := stage.v_pu == 0).any():
+        return 0.0
+    scenario, rows = day.scenario, {bus: row for row, bus in enumerate(day.scenario.network.buses)}
+    outside_kw = np.array([record.readings[-1].available_kw for record in day.records]).T
+    loads = [(units.microgrid.bus, units.load_kw) for units in stage.units]
+    loads += [
+        (p.bus, -kw) for p, kw in zip(scenario.profiles_of(""), outside_kw, strict=True) if not p.is_plant
+    ]
+    return STEP_H * sum(float(kw[dark[rows[bus]]].sum()) for bus, kw in loads)
+
+
 def _outcome(day: Day, stage: Stage, reduced_margin_steps: int) -> Figures:
     shares, whole = settlement.settle(day, stage), settlement.whole_account(stage, day.commitment)
     bill = {item: sum(share.bill[item] for share in shares) for item in settlement.ITEMS}
-    curtailed_kw = sum(u.microgrid.curtailed_kw(u.power_kva.real, u.available_kw).sum() for u in stage.units)
-    below_kw = np.maximum(day.scenario.market.min_reserve_kw - stage.reserve_kw, 0)
+    curtailed_kw = sum(units.curtailed_kw.sum() for units in stage.units)
+    below_kw = np.maximum(stage.min_reserve_kw - stage.reserve_kw, 0)
     return {
         "cost_eur": sum(bill.values()),
         "imbalance_kwh": STEP_H * np.abs(whole.deviation_kw).sum(),
@@ -90,6 +147,7 @@ def _outcome(day: Day, stage: Stage, reduced_margin_steps: int) -> Figures:
         "below_min_reserve_kwh": STEP_H * below_kw.sum(),
         "below_min_reserve_steps": (below_kw > 2 * TOLERANCE_KW).any(axis=0).sum(),
         "curtailed_kwh": STEP_H * curtailed_kw,
+        "unsupplied_kwh": _unsupplied_kwh(day, stage),
         **_network(stage),
         "reduced_margin_steps": reduced_margin_steps,
         "bill_eur": bill,
@@ -109,14 +167,15 @@ def _network(stage: Stage) -> Figures:
     }
 
 
-def _combined(key: str, values: Sequence[Any]) -> Any:
+def combined(values: Sequence[Any], key: str = "") -> Any:
+    """The days' figures as one."""
     if isinstance(values[0], dict):
-        return {name: _combined(name, [value[name] for value in values]) for name in values[0]}
+        return {name: combined([value[name] for value in values], name) for name in values[0]}
     return _COMBINE.get(key, sum)(values)
 
 
 def _plain(value: Any) -> Any:
-    """JSON's types. A figure that rests on a power flow without a solution is null, not a guess."""
+    """JSON's types. A figure that rests on something unknown is null, not a guess."""
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     value = value.item() if isinstance(value, np.generic) else value

@@ -1,9 +1,8 @@
 """Running one day's mosaik world."""
 
 import asyncio
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
-from threading import Event
+from collections.abc import Callable, Sequence
+from threading import Event, Thread
 from typing import Any
 
 import mosaik
@@ -13,9 +12,11 @@ from controllers import passes, phase1, phase3
 from controllers.errors import InfeasibleError
 from controllers.messages import Bid, Request
 from scenarios.scenario import Scenario
-from simulators.reality import Reality
+from simulators.peers import Peer
 from simulators.recorder import StepRecord
-from testbed.wiring import SIMULATORS, wire
+from testbed.wiring import SIMULATORS, Cast, wire
+
+_WATCH_S, _PATIENCE_S = 0.2, 3.0
 
 
 class _StoppedError(Exception):
@@ -23,14 +24,18 @@ class _StoppedError(Exception):
 
 
 def simulate(
-    scenario: Scenario, reality: Reality, tap: int, steps: int, progress: Callable[[str, int], None]
-) -> list[StepRecord]:
-    """Run the first `steps` steps of the day. The day-ahead plan is made in the first.
+    cast: Cast,
+    steps: int,
+    peers: Sequence[Peer],
+    records: list[StepRecord],
+    progress: Callable[[str, int], None],
+) -> None:
+    """Run the first `steps` steps of the day, adding each to `records`. The first makes the day-ahead plan.
 
-    The world gets a thread of its own, because a notebook's thread already runs an event loop.
+    The world gets a thread of its own, because a notebook's thread already runs an event loop. This one
+    stays free to hear Ctrl-C, and to notice a peer that dies while nobody is waiting for it.
     """
-    records: list[StepRecord] = []
-    stop = Event()
+    clock, stop, ended, errors = cast.scenario.clock, Event(), Event(), list[BaseException]()
 
     def report(activity: str) -> None:
         if stop.is_set():
@@ -39,41 +44,54 @@ def simulate(
 
     def on_request(step: int, request: Request) -> None:
         planning = f"Phase 1, round {request.round}" if isinstance(request, Bid) else "Phases 2 and 3"
-        report(f"Re-planning at {scenario.clock.times[step]:%H:%M}" if step else planning)
+        report(f"Re-planning at {clock.times[step]:%H:%M}" if step else planning)
 
     def on_record(record: StepRecord) -> None:
         records.append(record)
-        report(f"Simulating {scenario.clock.times[len(records) - 1]:%H:%M}")
+        report(f"Simulating {clock.times[len(records) - 1]:%H:%M}")
 
     def work() -> None:
-        turns = scenario.spec.control.phase1.max_rounds + 2 * phase1.MAX_INTRADAY_ROUNDS
-        turns += (passes.MAX_PASSES + 2) * (phase3.MAX_ROUNDS + 2)
-        options: dict[str, Any] = {
-            "max_loop_iterations": turns,
-            "skip_greetings": True,
-            "configure_logging": False,
-        }
-        with mosaik.World(SIMULATORS, cache=True, **options) as world:
-            wire(world, scenario, reality, tap, on_request, on_record)
-            try:
-                world.run(until=steps, print_progress=False)
-            finally:
-                world.loop.run_until_complete(_cancel_other_tasks())
+        options: dict[str, Any] = {"skip_greetings": True, "configure_logging": False}
+        try:
+            with mosaik.World(
+                SIMULATORS, cache=True, max_loop_iterations=_turns(cast.scenario), **options
+            ) as world:
+                wire(world, cast, on_request, on_record)
+                try:
+                    world.run(until=steps, print_progress=False)
+                finally:
+                    world.loop.run_until_complete(_cancel_other_tasks())
+        except BaseException as error:
+            errors.append(error)
+        finally:
+            ended.set()
 
     # The matrices are small: one BLAS thread is faster, and sums do not depend on the number of cores.
-    with threadpool_limits(1), ThreadPoolExecutor(1, "mosaik") as pool:
+    with threadpool_limits(1):
+        Thread(target=work, name="mosaik", daemon=True).start()
         try:
-            future = pool.submit(work)
-            while not wait([future], timeout=0.2).done:  # an endless wait is deaf to Ctrl-C on Windows
-                pass
-        finally:
+            while not ended.wait(_WATCH_S):
+                for peer in peers:
+                    peer.require_alive()
+        except BaseException:
             stop.set()
-    if isinstance(error := future.exception(), InfeasibleError):
-        raise error.with_traceback(None)  # the way through mosaik says nothing about the cause
-    future.result()
+            for peer in peers:
+                peer.cut()
+            ended.wait(_PATIENCE_S)  # code that is stuck in this process is left behind
+            raise
+    for error in errors:
+        # The way through mosaik says nothing about why there is no plan.
+        raise error.with_traceback(None) if isinstance(error, InfeasibleError) else error
     if len(records) != steps:
         raise RuntimeError(f"the simulation ended after {len(records)} of {steps} steps")
-    return records
+
+
+def _turns(scenario: Scenario) -> int:
+    """More than one step can need: each request is repeated, and each silent MGCC starts the plan anew."""
+    control = scenario.spec.control
+    requests = control.phase1.max_rounds + 2 * phase1.MAX_INTRADAY_ROUNDS
+    requests += (passes.MAX_PASSES + 2) * (phase3.MAX_ROUNDS + 2)
+    return requests * control.tries * (len(scenario.microgrids) + 1)
 
 
 async def _cancel_other_tasks() -> None:

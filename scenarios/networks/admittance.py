@@ -31,8 +31,12 @@ def build_circuit(network: Network) -> Circuit:
     end_node = case["branch"][:, [F_BUS, T_BUS]].real.astype(int).T.ravel()
     slack = net.ext_grid[net.ext_grid.in_service].iloc[0]
     base_kva = 1e3 * case["baseMVA"]
+    supplied = {
+        name: int(node[index]) for name, index in network.buses.items() if name not in network.cut_off
+    }
     return Circuit(
-        node_of_bus={name: int(node[index]) for name, index in network.buses.items()},
+        # Whatever is cut off has no power, so it may as well stand at the slack.
+        node_of_bus=supplied | dict.fromkeys(sorted(network.cut_off), int(node[slack.bus])),
         slack_node=int(node[slack.bus]),
         slack_pu=float(slack.vm_pu),
         node_admittance=sparse.csr_array(case["Ybus"] * base_kva),

@@ -42,6 +42,7 @@ class Network:
     profiles: YearProfiles | None
     notes: tuple[str, ...]  # what was made of the source
     warnings: tuple[str, ...]
+    cut_off: frozenset[str] = frozenset()  # those of its buses that an event has left without supply
 
     def require_bus(self, name: str) -> None:
         if name in self.dead_buses:

@@ -7,13 +7,14 @@ from typing import Any
 
 import pandas as pd
 
+from scenarios.networks.checks import SWITCHED
 from scenarios.networks.network import Network
 
 _ENDS = {
-    "line": ("l", "from_bus", "to_bus"),
-    "trafo": ("t", "hv_bus", "lv_bus"),
-    "trafo3w": ("t3", "hv_bus", "mv_bus", "lv_bus"),
-    "impedance": ("", "from_bus", "to_bus"),
+    "line": ["from_bus", "to_bus"],
+    "trafo": ["hv_bus", "lv_bus"],
+    "trafo3w": ["hv_bus", "mv_bus", "lv_bus"],
+    "impedance": ["from_bus", "to_bus"],
 }
 
 
@@ -38,12 +39,12 @@ def links(network: Network) -> pd.DataFrame:
 
 def _links(network: Network) -> Iterator[tuple[str, int, int, bool]]:
     net, switches = network.net, network.net.switch
-    opened = {(row.et, row.element, row.bus) for row in switches[~switches.closed].itertuples()}
-    for table, (kind, *ends) in _ENDS.items():
+    opened = {(SWITCHED[row.et], row.element, row.bus) for row in switches[~switches.closed].itertuples()}
+    for table, ends in _ENDS.items():
         labels = network.labels(table)
         for index, first, *others in net[table].loc[net[table].in_service, ends].itertuples():
             for other in others:
-                yield labels[index], first, other, not opened & {(kind, index, first), (kind, index, other)}
+                yield labels[index], first, other, not opened & {(table, index, first), (table, index, other)}
     labels = network.labels("switch")
     for row in switches[switches.et == "b"].itertuples():
         yield labels[row.Index], row.bus, row.element, row.closed

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, WithJsonSchema
 
 from scenarios.fields import Name, Spec, Text, iso_date
 from scenarios.series.units import known_unit
@@ -67,3 +67,21 @@ class FileSeries(FileColumn):
         BeforeValidator(_day),
         WithJsonSchema({"anyOf": [{"type": "boolean"}, {"type": "string", "format": "date"}]}),
     ] = False
+
+
+def _series_form(value: object) -> str:
+    return (
+        "<file>"
+        if isinstance(value, dict | FileSeries)
+        else "<list>"
+        if isinstance(value, list)
+        else "<number>"
+    )
+
+
+Series = Annotated[
+    Annotated[float, Tag("<number>")]
+    | Annotated[list[float], Tag("<list>")]
+    | Annotated[FileSeries, Tag("<file>")],
+    Discriminator(_series_form),
+]

@@ -100,6 +100,8 @@ def _plot(axes: Axes, plot: Plot) -> dict[str, Artist]:
         entries[line.label] = _line(axes, line, window, plot.log)
     for level in plot.levels:
         entries[level.label] = axes.axhline(level.value, **_stroke(level.style))
+    for span in plot.spans:
+        entries[span.label] = axes.axvspan(span.start, span.end, color=span.color, linewidth=0, zorder=0)
     if plot.cursor is not None:
         axes.axvline(plot.cursor, color=GREY, linewidth=1)
     axes.update_datalim([(0, y) for y in (*plot.include, *(lv.value for lv in plot.levels))], updatex=False)

@@ -83,6 +83,7 @@ class Encoder:
             "x": self._plain(plot.x),
             "lines": [self._line(line, decimals) for line in plot.lines],
             "levels": [self._plain(level) for level in plot.levels],
+            "spans": [asdict(span) for span in plot.spans],
             "cursor": plot.cursor,
             "window": plot.window,
             "include": [float(f"{value:.6g}") for value in plot.include if np.isfinite(value)],

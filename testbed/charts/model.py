@@ -51,6 +51,16 @@ class Level:
     style: Style = LIMIT
 
 
+@dataclass(frozen=True)
+class Span:
+    """Steps to shade."""
+
+    label: str
+    start: int
+    end: int
+    color: str = "#f6dfb2"
+
+
 RATING = Level("Limit", 100)
 
 
@@ -73,6 +83,7 @@ class Plot:
     window: Window | None = None
     include: tuple[float, ...] = ()  # values that the y axis must reach
     log: bool = False
+    spans: Sequence[Span] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from scenarios.errors import InputError
+from testbed.digest import stoppage
 from testbed.folder import DESIGN
 from testbed.reports.comparison import compare_runs
 from testbed.reports.report import Report
@@ -38,6 +39,10 @@ def compare(*sources: "str | Path | Results | Study", labels: Sequence[str] | No
         raise InputError(f"give {len(sources)} different labels, one for each run or study.")
     named = dict(zip(map(str, labels), opened, strict=True))
     runs = {label: each for label, each in named.items() if isinstance(each, Results)}
+    for label in (label for label, run in runs.items() if not run.summary["complete"]):
+        raise InputError(
+            f"{label} is incomplete, so it has no totals to compare. {stoppage(runs[label].summary)}"
+        )
     studies = {label: each for label, each in named.items() if not isinstance(each, Results)}
     if runs and studies:
         raise InputError(

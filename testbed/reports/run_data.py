@@ -18,20 +18,19 @@ if TYPE_CHECKING:
     from testbed.results import Results
 
 
-class RunData:
+class RunTables:
+    """What holds of any results. Those of a run that stopped are NaN from there on."""
+
     def __init__(self, results: "Results") -> None:
         self.results, self.summary = results, results.summary
         self.timeline = Timeline.of(results.prices.time)
-        self.lived = "actual" in self.summary
-        self.last_stage = "actual" if self.lived else "phase3"
-        self.outcome: dict[str, Any] = self.summary["actual" if self.lived else "planned"]
-        self.microgrids: list[str] = list(self.outcome["microgrids"])
-        self.stages = [stage for stage in STAGES if self.lived or stage != "actual"]
         self.band: list[float] = self.summary["voltage_limits_pu"]
         self._parts: dict[str, dict[str, pd.DataFrame]] = {}
 
     def rows(self, table: str, stage: str, column: str) -> Floats:
-        return self._part(table, stage)[column].to_numpy(float).reshape(self.summary["steps"], -1).T
+        values, steps = self._part(table, stage)[column].to_numpy(float), len(self.results.prices)
+        size = len(self._part(table, "phase3"))
+        return np.pad(values, (0, size - len(values)), constant_values=np.nan).reshape(steps, size // steps).T
 
     def grid(self, stage: str, column: str) -> Floats:
         return self.rows("grid", stage, column)[0]
@@ -45,7 +44,21 @@ class RunData:
     def _part(self, table: str, stage: str) -> pd.DataFrame:
         if table not in self._parts:
             self._parts[table] = dict(list(getattr(self.results, table).groupby("stage")))
-        return self._parts[table][stage]
+        return (
+            parts[stage] if stage in (parts := self._parts[table]) else getattr(self.results, table).iloc[:0]
+        )
+
+
+class RunData(RunTables):
+    """Of a complete run or plan."""
+
+    def __init__(self, results: "Results") -> None:
+        super().__init__(results)
+        self.lived = "actual" in self.summary
+        self.last_stage = "actual" if self.lived else "phase3"
+        self.outcome: dict[str, Any] = self.summary["actual" if self.lived else "planned"]
+        self.microgrids: list[str] = list(self.outcome["microgrids"])
+        self.stages = [stage for stage in STAGES if self.lived or stage != "actual"]
 
     def _first_step(self, table: str) -> pd.DataFrame:
         rows = self._part(table, "phase3")
@@ -66,8 +79,17 @@ class RunData:
     def units(self) -> pd.DataFrame:
         """`microgrid`, `unit` and `kind`, in the order of the rows of `units`."""
         units = self._first_step("units")
-        signs = [units.unit == LOAD, units.soc_percent.notna(), units.available_kw.notna()]
-        kinds = np.select(signs, ["load", "battery", "renewable"], "generator")
+        known = {
+            (microgrid["name"], unit["name"]): kind
+            for microgrid in self.scenario["microgrids"]
+            for key, kind in (
+                ("generators", "generator"),
+                ("batteries", "battery"),
+                ("renewables", "renewable"),
+            )
+            for unit in microgrid[key]
+        }
+        kinds = [known.get(key, LOAD) for key in zip(units.microgrid, units.unit, strict=True)]
         return units[["microgrid", "unit"]].assign(kind=kinds)
 
     def total_kw(self, stage: str, kind: str) -> Floats:

@@ -10,11 +10,13 @@ from controllers.priorities import TOLERANCE_KW
 from scenarios.clock import STEP_H
 from testbed.charts.model import Plate
 from testbed.digest import ROWS, cautions, heading
+from testbed.reports import run_events
 from testbed.reports import run_tables as tables
 from testbed.reports.page import Block, Glossary, Page, Section, Warnings
 from testbed.reports.report import Report
 from testbed.reports.run_data import RunData
 from testbed.reports.run_plates import plates
+from testbed.reports.stopped_page import stopped_report
 from testbed.reports.verdict import verdict
 from testbed.reports.words import GLOSSARY, POLICIES, counted, footnote, number, software
 
@@ -29,6 +31,8 @@ _LEAD = (
 
 
 def run_report(results: "Results") -> Report:
+    if not results.summary["complete"]:
+        return stopped_report(results)
     run, summary = RunData(results), results.summary
     columns = {key: summary[key] for key in ("planned", "actual") if key in summary}
     table = pd.DataFrame(columns, index=[key for _, _, key, _ in ROWS], dtype=float)
@@ -48,10 +52,11 @@ def _page(run: RunData, plates: dict[str, Plate]) -> Page:
         Glossary(GLOSSARY),
     ]
     network: list[Block] = [*_phase2(run), plate("map"), plate("network"), plate("corrections")]
-    lived: list[Block] = [*map(plate, ("errors", "replans", "reality", "reserve", "units"))]
+    lived: list[Block] = [plate("errors"), run_events.listed(run), _messages(run)]
+    lived += [*map(plate, ("events", "replans", "reality", "reserve", "units"))]
     sections = [
         Section("Verdict", "The verdict", opening),
-        Section("Inputs", "The inputs", [_inputs(run), plate("inputs"), tables.members(run)]),
+        Section("Inputs", "The inputs", [_inputs(run), _plugins(run), plate("inputs"), tables.members(run)]),
         Section(
             "Phase 1",
             "Phase 1: energy and reserve",
@@ -86,6 +91,24 @@ def _inputs(run: RunData) -> str:
     return (
         f"A feeder of {counted(buses, 'bus', 'buses')} has {counted(len(run.microgrids), 'microgrid')}, "
         f"{others[0]} and {others[1]} outside the microgrids. Only the microgrids can be steered."
+    )
+
+
+def _plugins(run: RunData) -> str | None:
+    named = [f"{name} as {key}" for key, name in run.summary["plugins"].items()]
+    return f"This run used code or models of its own: {'; '.join(named)}." if named else None
+
+
+def _messages(run: RunData) -> str | None:
+    sent, lost, late = (run.summary["messages"][key] for key in ("sent", "lost", "late"))
+    if not lost and not late:
+        return None
+    return (
+        f"Of {sent} messages between the supervisor and the microgrids, {lost} were lost and {late} came "
+        "late. "
+        "The supervisor repeats a request until it is answered. If a microgrid stays silent, it plans "
+        "with the "
+        "others, and that microgrid follows its last plan."
     )
 
 

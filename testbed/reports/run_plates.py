@@ -10,6 +10,7 @@ from testbed.charts.model import Line, Marks, Plate, Plot, Rows
 from testbed.charts.picking import Plates
 from testbed.reports import run_plots as plots
 from testbed.reports.run_data import RunData
+from testbed.reports.run_events import events
 from testbed.reports.run_tables import BILL_ITEMS
 from testbed.reports.run_units import schedule, units
 from testbed.reports.run_views import negotiation, replans
@@ -19,7 +20,7 @@ _MOST_ROWS = 16
 
 def plates(run: RunData) -> Plates:
     makers = _overview, _inputs, negotiation, _agreement, _map, _network, _corrections, schedule
-    later = _errors, replans, _reality, _reserve, units, _bill
+    later = _errors, events, replans, _reality, _reserve, units, _bill
     return {make.__name__.lstrip("_"): partial(make, run) for make in (*makers, *later)}
 
 
@@ -112,18 +113,7 @@ def _corrections(run: RunData) -> Plate | None:
 def _errors(run: RunData) -> Plate | None:
     if not run.lived:
         return None
-    panels = [
-        Plot(
-            title,
-            "kW",
-            run.timeline,
-            [
-                Line("Day-ahead forecast", run.total_kw("phase1", kind), styles.PLAN),
-                Line("Reality", run.total_kw("actual", kind), styles.REALITY),
-            ],
-        )
-        for kind, title in plots.TOTALS.items()
-    ]
+    panels = [plots.forecast_error(run, kind) for kind in plots.TOTALS]
     caption = "Sun and wind are what was available, before any was held back."
     return Plate.of("errors", "The forecast against what happened", caption, *panels)
 

@@ -8,32 +8,32 @@ from scenarios.arrays import Floats
 from scenarios.spec import Oltc
 from testbed.charts import styles
 from testbed.charts.model import RATING, Level, Line, Plot, thickest_first
-from testbed.reports.run_data import RunData
+from testbed.reports.run_data import RunData, RunTables
 from testbed.reports.words import STAGES
 
 TOTALS = {"load": "All load", "renewable": "All sun and wind"}
 _MOST_LINES = 8
 
 
-def by_stage(run: RunData, stages: Sequence[str], *columns: str) -> list[Line]:
+def by_stage(run: RunTables, stages: Sequence[str], *columns: str) -> list[Line]:
     return thickest_first(Line(STAGES[s], run.grid(s, c), styles.STAGES[s]) for s in stages for c in columns)
 
 
-def export(run: RunData, stages: Sequence[str]) -> Plot:
+def export(run: RunTables, stages: Sequence[str]) -> Plot:
     return Plot("Export to the main grid", "kW", run.timeline, by_stage(run, stages, "p_kw"), include=(0,))
 
 
-def loading(run: RunData, stages: Sequence[str]) -> Plot:
+def loading(run: RunTables, stages: Sequence[str]) -> Plot:
     lines = by_stage(run, stages, "max_loading_percent")
     return Plot("Highest loading of a line or transformer", "%", run.timeline, lines, [RATING])
 
 
-def voltage(run: RunData, stages: Sequence[str]) -> Plot:
+def voltage(run: RunTables, stages: Sequence[str]) -> Plot:
     lines = by_stage(run, stages, "v_max_pu", "v_min_pu")
     return Plot("Highest and lowest bus voltage", "pu", run.timeline, lines, voltage_band(run))
 
 
-def voltage_band(run: RunData) -> list[Level]:
+def voltage_band(run: RunTables) -> list[Level]:
     return [Level("Limits", value) for value in run.band]
 
 
@@ -46,13 +46,21 @@ def tap(run: RunData, stages: Sequence[str]) -> Plot | None:
     return Plot(title, "position", run.timeline, by_stage(run, stages, "tap"), limits)
 
 
-def minimum(run: RunData, way: str) -> Line:
-    return Line("Minimum", run.price(f"min_reserve_{way}_kw"), styles.LIMIT)
+def minimum(run: RunTables, way: str, actual: bool = False) -> Line:
+    return Line("Minimum", run.price(f"{'actual_' * actual}min_reserve_{way}_kw"), styles.LIMIT)
 
 
-def reserve(run: RunData, stages: Sequence[str], way: str) -> Plot:
-    lines = [*by_stage(run, stages, f"reserve_{way}_kw"), minimum(run, way)]
+def reserve(run: RunTables, stages: Sequence[str], way: str) -> Plot:
+    lines = [*by_stage(run, stages, f"reserve_{way}_kw"), minimum(run, way, "actual" in stages or not stages)]
     return Plot(f"{way.capitalize()} reserve", "kW", run.timeline, lines)
+
+
+def forecast_error(run: RunData, kind: str) -> Plot:
+    lines = [
+        Line("Day-ahead forecast", run.total_kw("phase1", kind), styles.PLAN),
+        Line("Reality", run.total_kw("actual", kind), styles.REALITY),
+    ]
+    return Plot(TOTALS[kind], "kW", run.timeline, lines)
 
 
 def charge(run: RunData, stages: Sequence[str]) -> Plot | None:

@@ -7,7 +7,7 @@ import pandas as pd
 from testbed.charts.model import digits
 from testbed.digest import ROWS
 from testbed.reports.page import Table
-from testbed.reports.run_data import RunData
+from testbed.reports.run_data import RunData, RunTables
 from testbed.reports.words import number
 
 BILL_ITEMS = {
@@ -24,16 +24,19 @@ _EVENTS = {
     "overvoltage": "Voltage above its band",
     "undervoltage": "Voltage below its band",
     "no_power_flow": "The power flow had no solution",
+    "no_supply": "Without supply",
     "min_reserve_up": "Up reserve below its minimum",
     "min_reserve_down": "Down reserve below its minimum",
     "output_limit": "Output beyond its limit",
     "solver_failure": "A re-plan failed",
+    "no_answer": "An MGCC did not answer",
+    "scip_failure": "SCIP's numerics failed, so the local plan stands",
     "not_converged": "The negotiation did not settle",
     "end_charge": "Battery ends off its target",
     "committed_output": "Output moved from the commitment",
     "curtailment": "Sun or wind held back",
     "margin": "A safety margin was reduced",
-    "trigger": "A measurement set off a re-plan",
+    "trigger": "News set off a re-plan",
 }
 _WHEN = {"actual": "In reality", "day_ahead": "In the day-ahead plan", "replan": "In a re-plan"}
 _MOST_EVENTS, _OPEN_ROWS = 500, 12
@@ -78,7 +81,9 @@ def members(run: RunData) -> Table:
             for b in spec["batteries"]
         ]
         own += [f"{unit['name']} ({unit['kind']}, {unit['rated_kw']:g} kW)" for unit in spec["renewables"]]
-        own += ["a load"] * ("load" in spec)
+        own += ["a load"] * ("load" in spec) + [f"served by its owner at {spec.get('address')}"] * (
+            "address" in spec
+        )
     rows = [
         [
             m.name,
@@ -117,9 +122,9 @@ def shares(run: RunData) -> Table:
     return Table("Each microgrid's bill, EUR", head, rows, note=note, folded=len(rows) > _OPEN_ROWS)
 
 
-def events(run: RunData) -> list[Table]:
+def events(run: RunTables) -> list[Table]:
     """The worst of each kind, and then all in order."""
-    table = run.results.events
+    table = run.results.events[run.results.events.stage != "scenario"]
     if not len(table):
         return []
     table = table.assign(
@@ -146,7 +151,7 @@ def events(run: RunData) -> list[Table]:
     ]
 
 
-def _event(run: RunData, row: pd.Series) -> list[str]:
+def _event(run: RunTables, row: pd.Series) -> list[str]:
     what = _EVENTS.get(row.kind, row.kind) + f": {row.detail}" * bool(row.detail)
     amount = "" if pd.isna(row.amount) else number(row.amount, max(digits(row.unit), 2), row.unit)
     return [what, row.element, run.timeline.label(row.step), amount]

@@ -37,7 +37,7 @@ def units(run: RunData) -> Plate | None:
 
 
 def _first_with_battery(run: RunData) -> float:
-    owner = run.units.microgrid[int(run.batteries.argmax())]
+    owner = run.units.microgrid[int(run.batteries.argmax())] if len(run.units) else run.microgrids[0]
     return run.microgrids.index(owner) / max(len(run.microgrids) - 1, 1)
 
 
@@ -51,6 +51,10 @@ def _views(run: RunData, before: str, stage: str) -> list[View]:
         own = np.flatnonzero(run.units.microgrid == name)
         names, batteries = list(run.units.unit.iloc[own]), own[run.batteries[own]]
         output = thickest_first(Line(STAGES[s], kw[row], styles.STAGES[s]) for s, kw in output_kw.items())
+        if not len(own):
+            title = "Its output. Its units are known to its owner alone"
+            views.append(View([Plot(title, "kW", run.timeline, output)], name, {"microgrid": name}))
+            continue
         reach_kw = 2 * np.abs(p_kw[stage][own]).sum(axis=0).max()  # a limit far beyond it stands for none
         limits = [Level("Output limit", kw) for kw in spec.get("output_limits_kw", ()) if abs(kw) <= reach_kw]
         active = plots.peers(names, p_kw[stage][own])

@@ -115,7 +115,7 @@ def _replans(run: RunData) -> Iterator[View]:
 
 
 def _by_row(values: pd.Series, steps: int) -> Floats:
-    return values.to_numpy(float).reshape(steps, -1).T
+    return values.to_numpy(float).reshape(steps, len(values) // steps).T
 
 
 def _on(run: RunData, date: str, **choice: str | int) -> dict[str, str | int]:

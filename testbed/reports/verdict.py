@@ -3,6 +3,7 @@
 import numpy as np
 
 from scenarios.clock import STEP_H
+from testbed.digest import MARKET_ITEMS
 from testbed.reports.page import Card, Cards
 from testbed.reports.run_data import RunData
 from testbed.reports.words import counted, number
@@ -30,6 +31,8 @@ def _limits(run: RunData) -> Card:
             f"{number(outcome['v_min_pu'], 3)} to {number(outcome['v_max_pu'], 3, 'pu')}, "
             f"and {run.band[0]:g} to {run.band[1]:g} is allowed."
         )
+    if dark := int((state.v_pu == 0).any(axis=0).sum()):
+        found = f"In {counted(dark, 'step')} some buses had no supply. {found}"
     if broken := outcome["violation_steps"]:
         return Card(
             question, f"No: broken in {broken} of {steps} steps", found, "bad", (run.last_stage, step)
@@ -57,7 +60,7 @@ def _reserve(run: RunData) -> Card:
             f"The minimum is missed by {number(outcome['below_min_reserve_kwh'], 1, 'kWh')} in all. {promise}"
         )
         return Card(question, f"No: below the minimum in {short} of {steps} steps", detail, "bad")
-    asked = any(run.price(f"min_reserve_{way}_kw").any() for way in ("up", "down"))
+    asked = any(run.price(f"{'actual_' * run.lived}min_reserve_{way}_kw").any() for way in ("up", "down"))
     held = f"The minimum holds in all {steps} steps." if asked else "The market asks for no minimum."
     if missing:
         answer = "The minimum, but not all that was promised" if asked else "Not all that was promised"
@@ -74,9 +77,15 @@ def _cost(run: RunData) -> Card:
         return Card("What should it cost?", f"The plan is {_money(cost)}", detail + unpriced)
     question = "What did it cost, against the plan?"
     if cost is None or planned is None:
-        return Card(
-            question, "Unknown", "A step without a power flow has no export to put a price on.", "bad"
-        )
+        if run.outcome["imbalance_kwh"] is None:
+            return Card(
+                question, "Unknown", "A step without a power flow has no export to put a price on.", "bad"
+            )
+        if cost is not None:
+            return Card(question, f"The outcome is {_money(cost)}", f"The plan's cost is unknown.{unpriced}")
+        market = sum(run.outcome["bill_eur"][item] for item in MARKET_ITEMS)
+        detail = f"A served microgrid keeps its own costs. The market's part of the bill is {_money(market)}."
+        return Card(question, "Known in part", detail + unpriced)
     extra = round(cost, 2) - round(planned, 2)  # so that the three amounts on the card agree
     answer = (
         f"{abs(extra):.2f} EUR {'worse' if extra > 0 else 'better'} than planned" if extra else "As planned"

@@ -16,6 +16,7 @@ POLICIES = {
     "and every plan stays a margin away from the limits, to leave room for forecast errors.",
     "selfish": "Each microgrid trades alone, and nobody checks the network or the minimum reserves.",
     "perfect": "The plan is made on the actual values, which no real controller knows. It is a yardstick.",
+    "custom": "A plug-in decides in each step whether to plan again, and how.",
 }
 GLOSSARY = {
     "Microgrid": "A site with its own generators, batteries, solar or wind plants and load, "

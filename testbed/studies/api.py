@@ -34,6 +34,7 @@ def study(
     workers: int | None = None,
     scheduler: str | None = None,
     out: str | Path | None = None,
+    allow_code: bool = False,
     progress: bool = False,
 ) -> Study:
     """Run a scenario with `runs` seeds, for each policy, each combination of the `vary` values and each date.
@@ -46,7 +47,9 @@ def study(
     if workers is not None:
         require_count(workers, "workers")
     with show_progress(progress, "cases", lines=0) as update:
-        design, files = lay_out(scenario, runs, policies, vary or {}, dates, overrides or {}, update)
+        design, files = lay_out(
+            scenario, runs, policies, vary or {}, dates, overrides or {}, allow_code, update
+        )
     with ExitStack() as stack:
         pool = LocalPool(workers or cpu_count()) if scheduler is None else ClusterPool(scheduler)
         stack.enter_context(closing(pool))

@@ -1,5 +1,6 @@
 """From a user's request to a study's design, with every case read and checked before any run starts."""
 
+import base64
 import hashlib
 import json
 import warnings
@@ -12,14 +13,18 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, get_args
 
+import cloudpickle
+
 from scenarios.document import Document, Key
 from scenarios.errors import InputError, suggestion
+from scenarios.extensions import extensions, require_permission
 from scenarios.loader import load_scenario, read_document
 from scenarios.scenario import Scenario
 from scenarios.snapshot import snapshot
 from scenarios.spec import Policy
 from testbed.progress import Progress
 from testbed.studies.design import Case, Design
+from testbed.studies.job import OBJECTS
 
 Files = dict[str, str]
 MOST_RUNS = 1_000_000
@@ -33,6 +38,7 @@ def lay_out(
     vary: Mapping[str, Iterable[object]],
     dates: Iterable[object] | None,
     overrides: Mapping[str, object],
+    allow_code: bool,
     progress: Progress,
 ) -> tuple[Design, dict[str, Files]]:
     """The design, and the resolved files of each case by its fingerprint."""
@@ -54,6 +60,7 @@ def lay_out(
         for day in days:
             progress("Reading the cases", len(cases), count)
             scenario = load_scenario(source, {**overrides, **varied, **day})
+            _require_repeatable(scenario, allow_code)
             for doubt in scenario.warnings:
                 doubts.setdefault(": ".join(doubt.split(": ")[:2]), doubt)
             for policy in chosen or ():
@@ -61,7 +68,7 @@ def lay_out(
             if not cases:
                 first = scenario.spec
             # Cases mostly share their network and history, which are then held once.
-            resolved = snapshot(load_scenario(scenario, policy="replan", seed=0))
+            resolved = snapshot(load_scenario(scenario, policy="replan", seed=0)) | _objects(scenario)
             resolved = {name: texts.setdefault(text, text) for name, text in resolved.items()}
             fingerprint = hashlib.sha256(json.dumps(resolved, sort_keys=True).encode()).hexdigest()
             files[fingerprint], time = resolved, scenario.spec.time
@@ -74,6 +81,24 @@ def lay_out(
     seeds = list(range(first.seed, first.seed + runs))
     chosen = chosen or [first.control.policy]
     return Design(first.name, list(axes), cases, chosen, seeds, first.description), files
+
+
+def _require_repeatable(scenario: Scenario, allow_code: bool) -> None:
+    spec, document = scenario.spec, scenario.document
+    require_permission(spec, document, allow_code)
+    keys: list[Key] = [("microgrids", k, "address") for k, m in enumerate(spec.microgrids) if m.address]
+    for key in *keys, *(key for key, each in extensions(spec).items() if getattr(each, "connect", None)):
+        raise document.error(key, "what another party serves is there for one run, so a study cannot use it.")
+
+
+def _objects(scenario: Scenario) -> Files:
+    """Each run gets a copy of its own, as the objects are now."""
+    if not (objects := dict(scenario.document.objects)):
+        return {}
+    try:
+        return {OBJECTS: base64.b64encode(cloudpickle.dumps(objects)).decode()}
+    except Exception as error:  # whatever the object's own pickling raises
+        raise InputError(f"{', '.join(objects)} cannot be sent to the workers: {error}.") from None
 
 
 def require_count(value: object, what: str) -> None:

@@ -1,11 +1,14 @@
 """One run, as a worker does it. All that it needs comes with the call, and all that it finds goes back."""
 
+import base64
+import pickle
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from testbed.versions import versions
 
+OBJECTS = "objects"  # among a job's files: the plug-ins that came from Python, pickled. It is never stored
 # cvxpy and the limit on BLAS threads are global, so a worker with several threads must do one run at a time.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -40,13 +43,17 @@ def _run(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
     from testbed.digest import cautions
     from testbed.summary import day_figures, summarise
 
-    scenario = load_snapshot(files, policy, seed)
-    summary = summarise(scenario, [day_figures(day) for day in go_through(scenario, True, lambda *_: None)])
+    objects = pickle.loads(base64.b64decode(files[OBJECTS])) if OBJECTS in files else {}
+    scenario, days = load_snapshot(files, policy, seed, objects), []
+    doubts = go_through(scenario, True, lambda *_: None, lambda day: days.append(day_figures(day)))
+    summary = summarise(scenario, days)
     actual = summary["actual"]
     figures = {name: value for name, value in actual.items() if not isinstance(value, dict)}
     figures |= {f"{item}_eur": eur for item, eur in actual["bill_eur"].items()}
     figures |= {"planned_cost_eur": summary["planned"]["cost_eur"], "steps": summary["steps"]}
-    return Outcome("ok", "", figures, cautions(summary), summary["seconds"]["total"], summary["versions"])
+    return Outcome(
+        "ok", "", figures, cautions(summary) + doubts, summary["seconds"]["total"], summary["versions"]
+    )
 
 
 def one_line(error: BaseException) -> str:

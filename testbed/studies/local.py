@@ -4,7 +4,6 @@ import os
 import re
 import signal
 import threading
-import time
 from collections.abc import Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
@@ -12,10 +11,9 @@ from contextlib import suppress
 from loky import BrokenProcessPool, ProcessPoolExecutor
 from tqdm import tqdm
 
+from testbed.processes import ONE_THREAD, end_with
 from testbed.studies.design import Run
 from testbed.studies.job import Outcome, execute, one_line
-
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class LocalPool:
@@ -62,18 +60,11 @@ class LocalPool:
 
 
 def _executor() -> ProcessPoolExecutor:
-    return ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD)
+    return ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD)
 
 
 def _serve(parent: int) -> None:
     """A worker leaves Ctrl-C to its parent, and does not outlive a parent that was killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
     tqdm.set_lock(threading.RLock())  # its own is a semaphore, which a killed worker would leave behind
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":  # elsewhere the parent's id says nothing
-        threading.Thread(target=watch, daemon=True).start()
+    end_with(parent)

@@ -14,7 +14,7 @@ FIGURES = (
     "below_min_reserve_steps", "curtailed_kwh", "max_loading_percent", "v_min_pu", "v_max_pu",
     "reduced_margin_steps", "planned_cost_eur", "fuel_eur", "battery_eur", "energy_eur", "imbalance_eur",
     "reserve_eur", "reserve_penalty_eur", "missing_charge_eur", "replans", "failed_replans",
-    "unconverged_replans", "unsolved_steps", "steps",
+    "unconverged_replans", "unsolved_steps", "steps", "partial_replans", "unsupplied_kwh",
 )  # fmt: skip
 _PENDING = Outcome("pending", "not run yet")
 

@@ -15,7 +15,7 @@ from scenarios.errors import InputError
 from scenarios.text import read_text
 from testbed.folder import DESIGN, REPORT, SUMMARY, checksum, reading, replace_file, require_replaceable
 from testbed.studies.design import FORMAT, Case, Design, Run
-from testbed.studies.job import Outcome
+from testbed.studies.job import OBJECTS, Outcome
 from testbed.versions import OWN, versions
 
 JOURNAL, CASES, RUNS = "journal.jsonl", "cases", "runs.csv"
@@ -63,7 +63,7 @@ class Store:
         self.write(DESIGN, json.dumps(record, indent=2) + "\n")
         for case in design.cases:
             for name, text in files[case.fingerprint].items():
-                if not (self.folder / (path := f"{CASES}/{case.number}/{name}")).exists():
+                if name != OBJECTS and not (self.folder / (path := f"{CASES}/{case.number}/{name}")).exists():
                     self.write(path, text)
         return design, done
 

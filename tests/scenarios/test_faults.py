@@ -174,7 +174,7 @@ def test_the_published_schema_is_the_format():
         faults = {tuple(error.absolute_path)[:2] for error in validator.iter_errors(yaml.safe_load(FAULTY))}
         assert {("network",), ("market", "reserve_up_price"), ("microgrids", 0), ("microgrids", 1)} <= faults
     keys = [
-        {name: set(model["properties"]) for name, model in {**s["$defs"], "": s}.items()}
+        {name: set(model.get("properties", ())) for name, model in {**s["$defs"], "": s}.items()}
         for s in (printed, published)
     ]
     assert keys[0] == keys[1], "run: testbed schema > docs/scenario.schema.json"

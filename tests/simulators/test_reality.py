@@ -8,7 +8,7 @@ import testbed
 from scenarios.clock import Clock
 from scenarios.loader import load_scenario
 from simulators.forecaster import day_ahead
-from simulators.reality import Dice, realise
+from simulators.reality import Dice, imbalance_prices, realise
 from tests.cases import load, microgrid, profile, solar, tiny, window
 
 MONTH = Clock.for_days(date(2024, 3, 15), "Europe/Rome", 30)
@@ -69,7 +69,7 @@ def test_imbalance_prices_move_together_and_keep_their_sign(tmp_path):
     errors = {"imbalance_price": {"std": 0.2, "correlation": 0.5, "bias": 0.1}}
     time = {"start": "2024-01-01", "timezone": "UTC", "days": 200}
     scenario = testbed.load(tiny(tmp_path, market={"sell_price": -0.08}, time=time, forecast_error=errors))
-    prices = realise(scenario).imbalance
+    prices = imbalance_prices(scenario)
     factor = prices.shortage_price / 0.15
     assert prices.surplus_price / -0.1 == pytest.approx(factor)
     assert (factor.mean(), factor.std()) == pytest.approx((1.1, 0.2), abs=0.008)

@@ -7,7 +7,8 @@ import pytest
 from click.testing import CliRunner
 
 import testbed
-from scenarios import spec
+from scenarios import event_keys, extension_keys, spec
+from scenarios.series import keys
 from testbed.cli import main
 from testbed.results import TABLES
 from tests import cases
@@ -55,10 +56,10 @@ def test_every_link_leads_somewhere():
 
 
 def test_every_scenario_key_is_documented():
-    models = [item for item in vars(spec).values() if isinstance(item, type) and issubclass(item, spec.Spec)]
-    quoted = set(
-        re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", page("scenario.md") + page("data.md"))))
-    )
+    items = (item for module in (spec, event_keys, extension_keys, keys) for item in vars(module).values())
+    models = [item for item in items if isinstance(item, type) and issubclass(item, spec.Spec)]
+    text = "".join(page(f"{name}.md") for name in ("scenario", "data", "faults", "plugins", "fmu"))
+    quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
     assert {key for model in models for key in model.model_fields} <= quoted
 
 

@@ -123,9 +123,9 @@ def test_the_ags_is_sent_no_unit_cost_or_load(tmp_path, monkeypatch, control, mo
         for name, values in attributes.items()
         for sender, value in values.items()
     ]
-    channels = {("price", "market"), ("forecast", "forecast"), ("mgcc", "reply")}
+    channels = {("price", "market"), ("forecast", "forecast"), ("mgcc", "reply"), ("feeder", "network")}
     assert {each[:2] for each in received} == channels | more_channels
-    replies = [value for sender, _, value in received if sender == "mgcc"]
+    replies = [value.message for sender, _, value in received if sender == "mgcc"]
     offer = {"p_kw", "up_kw", "down_kw"}
     report = offer | {"q_kvar", "p_low_kw", "p_high_kw", "q_low_kvar", "q_high_kvar", "withheld_kw"}
     report |= {"p_least_kw", "p_most_kw", "q_per_kw"}

@@ -62,9 +62,11 @@ function drawPlot(chart, width, date, height = 230) {
   const xRange = window ?? extent(points.flat().map(([at]) => at), axis.integer ? 2 : 1e-12);
   const xTicks = window ? timeTicks(axis, window, right - left) : ticks(xRange, Math.floor((right - left) / 56), axis.integer);
   const [x, y] = [scale(xRange, left, right), scale(yRange, bottom, top)];
+  const spans = chart.spans.map((s) => [Math.max(s.start, xRange[0]), Math.min(s.end, xRange[1]), s.color]).filter(([from, to]) => from < to);
   const picture = canvas(
     width, height,
     svg("text", { x: 0, y: 13 }, chart.unit),
+    spans.map(([from, to, color]) => svg("rect", { x: x(from), y: top, width: x(to) - x(from), height: bottom - top, fill: color })),
     yTicks.flatMap(([at, label]) => [
       segment(left, y(at), right, y(at), { stroke: at === 0 && !chart.log ? "#aab0b7" : GRID }),
       svg("text", { x: left - 6, y: y(at) + 4, "text-anchor": "end" }, label),
@@ -82,7 +84,8 @@ function drawPlot(chart, width, date, height = 230) {
   const node = html(
     "div", { class: "chart" }, html("h4", {}, chart.title), picture,
     html("div", { class: "axis" }, axis.title + (oneOfMany ? `, ${axis.day_names[dayOf(axis, window[0])]}` : "")),
-    legend([...lines.map((line) => [line.label, swatch(POOL[line.style])]), ...levels.map((level) => [level.label, swatch(level.style)])]),
+    legend([...lines.map((line) => [line.label, swatch(POOL[line.style])]), ...levels.map((level) => [level.label, swatch(level.style)]),
+      ...chart.spans.map((span) => [span.label, swatch({ color: span.color, width: 10, dash: "solid" })])]),
   );
   const place = (pixel) => xRange[0] + ((pixel - left) / (right - left)) * (xRange[1] - xRange[0]);
   addReadout(node, picture, (pixel) => readout(chart, lines, points, place(pixel)));

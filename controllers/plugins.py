@@ -1,0 +1,140 @@
+"""A user's own policy and MGCC: what each is shown, and the checks on what it returns.
+
+docs/plugins.md is the interface. Everything handed over is a copy, so a plug-in cannot alter the run by it.
+"""
+
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from controllers import codec
+from controllers.errors import SimulatorError
+from controllers.messages import Reply, Request
+from controllers.signals import SetPoints
+from scenarios.arrays import Floats
+from scenarios.errors import suggestion
+from scenarios.microgrid import LOAD, Microgrid
+
+ACTIONS = "keep", "replan", "reschedule", "robust"
+Message = dict[str, Any]
+
+
+@contextmanager
+def blamed(who: str) -> Iterator[None]:
+    """An exception in someone else's code becomes an error that names it, and the line."""
+    try:
+        yield
+    except SimulatorError:
+        raise
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        place = f" ({frames[-1].filename}, line {frames[-1].lineno})" * (
+            len(frames) > 2 and not frames[-1].filename.startswith("<")
+        )
+        raise SimulatorError(f"{who} raised {type(error).__name__}: {error}{place}") from error
+
+
+@dataclass(frozen=True)
+class PolicyView:
+    """Measurements are of the step before. Arrays span the day."""
+
+    step: int
+    time: datetime
+    default: str
+    exchange_kw: float
+    expected_kw: float
+    violated: bool
+    committed_kw: Floats
+    buy_price: Floats
+    sell_price: Floats
+    shortage_price: Floats
+    surplus_price: Floats
+
+
+class OwnPolicy:
+    METHODS = "decide", "tap"
+
+    def __init__(self, plugin: Any) -> None:
+        self._plugin, self._who = plugin, f"the policy {type(plugin).__name__}"
+
+    def decide(self, view: PolicyView) -> str:
+        with blamed(self._who):
+            action = self._plugin.decide(view) if hasattr(self._plugin, "decide") else view.default
+        if not isinstance(action, str) or action not in ACTIONS:
+            raise SimulatorError(f"{self._who} decided {action!r:.40}, not one of {', '.join(ACTIONS)}")
+        return action
+
+    def tap(self, view: PolicyView, planned: int, most: int) -> int:
+        with blamed(self._who):
+            tap = self._plugin.tap(view, planned) if hasattr(self._plugin, "tap") else planned
+        if isinstance(tap, bool) or not isinstance(tap, Integral) or abs(int(tap)) > most:
+            raise SimulatorError(f"{self._who} chose the tap {tap!r:.40}, not one from {-most} to {most}")
+        return int(tap)
+
+
+@dataclass(frozen=True)
+class MgccView:
+    """Mappings go by the units' names. Measurements are of the step before, and empty in a day's first."""
+
+    name: str
+    step: int
+    time: datetime
+    units: dict[str, dict[str, Any]]
+    forecast_kw: dict[str, Floats]
+    soc_percent: dict[str, float]
+    measured_kw: dict[str, float]
+    tripped: list[str]
+
+
+class OwnMgcc:
+    METHODS = "answer", "set_points"
+
+    def __init__(self, plugin: Any, name: str) -> None:
+        self._plugin, self._who = plugin, f"the MGCC {type(plugin).__name__} of {name}"
+
+    def answer(self, view: MgccView, request: Request, built_in: Callable[[Request], Reply]) -> Reply:
+        if not hasattr(self._plugin, "answer"):
+            return built_in(request)
+
+        def default(message: Message) -> Message:
+            return _as_message(built_in(codec.from_fields(message, codec.REQUESTS)))
+
+        with blamed(self._who):
+            answer = self._plugin.answer(view, _as_message(request), default)
+        try:
+            reply: Reply = codec.from_fields(answer, codec.REPLIES)
+        except codec.MalformedError as error:
+            raise SimulatorError(f"{self._who} gave a malformed reply: {error}") from None
+        return reply
+
+    def set_points(self, view: MgccView, microgrid: Microgrid, planned: SetPoints) -> SetPoints:
+        if not hasattr(self._plugin, "set_points"):
+            return planned
+        rows = {name: row for row, name in enumerate(microgrid.unit_names) if name != LOAD}
+        values = {"p_kw": planned.p_kw.copy(), "q_kvar": planned.q_kvar.copy()}
+        shown = {name: {key: float(v[row]) for key, v in values.items()} for name, row in rows.items()}
+        with blamed(self._who):
+            chosen = self._plugin.set_points(view, shown)
+        if not isinstance(chosen, Mapping) or not all(isinstance(own, Mapping) for own in chosen.values()):
+            raise SimulatorError(f"{self._who} must return set-points as it gets them, not {chosen!r:.60}")
+        for name, key, value in ((name, *item) for name, own in chosen.items() for item in own.items()):
+            if name not in rows:
+                raise SimulatorError(
+                    f"{self._who} set {name!r}, which is no unit. {suggestion(str(name), rows)}"
+                )
+            if key not in values or not isinstance(value, Real) or np.isnan(float(value)):
+                raise SimulatorError(
+                    f"{self._who} set {key!r} of {name} to {value!r:.40}. Set p_kw or q_kvar to a number"
+                )
+            values[key][rows[name]] = value
+        return SetPoints(**values)
+
+
+def _as_message(message: Any) -> Message:
+    return {"kind": type(message).__name__, **asdict(message)}

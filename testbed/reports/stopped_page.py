@@ -1,0 +1,40 @@
+"""The report of a run that stopped early: why, and the steps that it finished."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from testbed.charts.model import Plate
+from testbed.digest import heading, stoppage
+from testbed.reports import run_events, run_tables
+from testbed.reports import run_plots as plots
+from testbed.reports.page import Card, Cards, Page, Section
+from testbed.reports.report import Report
+from testbed.reports.run_data import RunTables
+from testbed.reports.words import footnote, software
+
+if TYPE_CHECKING:
+    from testbed.results import Results
+
+
+def stopped_report(results: "Results") -> Report:
+    run, summary = RunTables(results), results.summary
+    stages = [stage for stage in ("phase3", "actual") if stage in set(results.grid.stage)]
+
+    def overview() -> Plate:
+        panels = [plots.export(run, stages), plots.loading(run, stages), plots.voltage(run, stages)]
+        panels.append(plots.reserve(run, stages, "up"))
+        return Plate.of("overview", "As far as the run got", "Reality ends where the run stopped.", *panels)
+
+    def page(plates: dict[str, Plate]) -> Page:
+        card = Card("Did the run finish?", "No: these results are incomplete", stoppage(summary), "bad")
+        note = "The tables hold the finished steps. There are no totals, and only whole days have a bill."
+        events = [run_events.listed(run), *run_tables.events(run)]
+        sections = [Section("Verdict", "The verdict", [Cards([card]), note, plates["overview"]])]
+        sections += [Section("Events", "What happened until then", events)] * any(events)
+        return Page(
+            heading(summary), summary["description"], sections, "results", software([summary["versions"]])
+        )
+
+    note = footnote([summary], [stoppage(summary)])
+    return Report(pd.DataFrame(), "run", repr(results), heading(summary), note, {"overview": overview}, page)

@@ -1,0 +1,134 @@
+"""A served microgrid as a mosaik simulator: its forecast, MGCC and plant behind the documented messages."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from controllers import codec
+from controllers.codec import MalformedError
+from controllers.mgcc import Journal
+from scenarios.arrays import Floats
+from scenarios.incidents import Incidents
+from scenarios.market import Market
+from scenarios.scenario import Estate
+from scenarios.spec import Control
+from simulators.desk import Briefing, Morning, Turn
+from simulators.hosted import Hosted, vetted
+from simulators.plant import Plant, Reading
+from simulators.remote import Meter, Terms
+from testbed.equipment import Equipment
+from testbed.stations import own_desk
+from testbed.units import Units
+
+
+class RefusedError(Exception):
+    """The AGS asks for a run that this file does not describe."""
+
+
+@dataclass
+class OwnDay:
+    """What the owner keeps of a day."""
+
+    estate: Estate
+    market: Market
+    incidents: Incidents
+    lived: bool
+    journals: list[Journal] = field(default_factory=list)
+    readings: list[Reading] = field(default_factory=list)
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.readings) == (self.estate.clock.steps if self.lived else 1)
+
+    @property
+    def stages(self) -> dict[str, Units]:
+        [microgrid], first, steps = self.estate.microgrids, self.journals[0], self.estate.clock.steps
+        found = {
+            name: Units.planned(microgrid, first.adopted.get(name), steps) for name in ("phase1", "phase3")
+        }
+        return found | ({"actual": Units.measured(microgrid, first, self.readings)} if self.lived else {})
+
+
+class OwnersSite(Hosted):
+    """A step takes any number of requests, and ends when it is told whether there was supply."""
+
+    reads, writes = ("market", "request", "supplied"), ("reply", "meter")
+    _plant: Plant
+    _stored_kwh: Floats  # at midnight
+
+    def __init__(self, estate: Estate, stack: ExitStack, on_begin: Callable[[], None]) -> None:
+        super().__init__()
+        self._estate, self._stack, self._on_begin = estate, stack, on_begin
+        self._spans, self._time, self._open = list(estate.clock.days.values()), 0, False
+        self.terms: Terms | None = None
+        self.days: list[OwnDay] = []
+
+    @property
+    def is_done(self) -> bool:
+        return len(self.days) == len(self._spans) and self.days[-1].is_whole
+
+    def prepare(self, name: str, params: dict[str, Any]) -> None:
+        terms, spec = codec.decode(Terms, params.get("terms")), self._estate.spec
+        [microgrid], time = spec.microgrids, spec.time
+        own = {"name": microgrid.name, "bus": microgrid.bus, **time.model_dump(mode="json")}
+        for key, value in own.items():
+            if vars(terms)[key] != value:
+                raise RefusedError(
+                    f"its file has the {key} {value!r}, and the scenario {vars(terms)[key]!r:.60}"
+                )
+        if terms.look_ahead_steps is not None and terms.look_ahead_steps < 1:
+            raise MalformedError("look_ahead_steps must be 1 or more")
+        self._equipment = Equipment(self._estate, terms.seed, terms.lived, Control().timeout_s, self._stack)
+        self.terms, self._desk = terms, own_desk(microgrid, self._equipment)
+
+    def advance(self, time: int, values: dict[str, Any]) -> dict[str, Any]:
+        if self.terms is None or self.is_done or time != self._time:
+            raise MalformedError(f"the time {time!r:.20} is out of turn")
+        if not isinstance(supplied := values["supplied"], bool | None):
+            raise MalformedError("supplied must be true or false")
+        briefing = None if self._open else self._brief(self.terms, values["market"])
+        self._briefing: Briefing = briefing or self._briefing
+        answer = self._desk.take(
+            Turn(briefing, vetted(values["request"], self._briefing), supplied is not None)
+        )
+        outputs, self._open = {"reply": answer.reply and codec.seal(answer.reply)}, supplied is None
+        if answer.decision is not None and answer.decision.set_points is not None:
+            reading = self._plant.live(self._briefing.step, answer.decision.set_points, np.array([supplied]))
+            self.days[-1].journals.append(answer.decision.journal)
+            self.days[-1].readings.append(reading)
+            self._time = self._time + 1 if self.terms.lived else self._spans[len(self.days) - 1].stop
+            [kva] = reading.injections_kva.tolist()
+            outputs["meter"] = codec.encode(Meter(kva.real, kva.imag, *reading.reserve_kw.tolist()))
+        return outputs
+
+    def _brief(self, terms: Terms, market: object) -> Briefing:
+        morning = self._wake(terms, market) if not self.days or self.days[-1].is_whole else None
+        readings = self.days[-1].readings
+        outlook = self._forecasts.issue(len(readings), readings[-1].levels if readings else np.zeros(0))
+        return Briefing(len(readings), self._plant.state, *outlook, morning)
+
+    def _wake(self, terms: Terms, given: object) -> Morning:
+        at, market = self._spans[len(self.days)], codec.decode(Market, given)
+        for name, values in vars(market).items():
+            shape = (*[2] * ("reserve" in name), at.stop - at.start)
+            if values.shape != shape or not np.isfinite(values).all():
+                raise MalformedError(
+                    f"the market's {name} must have finite values in the shape {list(shape)}"
+                )
+        if self.days:
+            *_, last = self.days[-1].stages.values()
+            microgrid, self._stored_kwh = last.handed_on(self._stored_kwh)
+        else:
+            self._on_begin()
+            [microgrid] = self._estate.microgrids
+            self._stored_kwh = microgrid.initial_kwh
+        today, equipment = self._estate.day(at, [microgrid]), self._equipment
+        self._plant = equipment.plant(today, at, microgrid, self._stored_kwh)
+        self._forecasts = equipment.forecasts(
+            today, at, microgrid.name, terms.perfect, terms.look_ahead_steps
+        )
+        self.days.append(OwnDay(today, market, equipment.incidents.during(at), terms.lived))
+        return Morning(microgrid, today.clock, market)
