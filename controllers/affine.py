@@ -67,6 +67,22 @@ class Affine:
         weights[:, 0], constant[0] = 0, first
         return Affine(self.columns[:, before], weights, constant)
 
+    def summed(self, count: int) -> "Affine":
+        """Each entry with those before it, up to so many in all."""
+        total = earlier = self
+        for _ in range(min(count, len(self)) - 1):
+            total = total + (earlier := earlier.delayed(0))
+        return total
+
+    def total(self) -> "Affine":
+        return Affine(
+            self.columns.reshape(-1, 1), self.weights.reshape(-1, 1), self.constant.sum(keepdims=True)
+        )
+
+    def moved(self, offset: int) -> "Affine":
+        """The same in a program that has so many other variables first."""
+        return Affine(self.columns + offset, self.weights, self.constant)
+
     def at(self, x: Floats) -> Floats:
         return self.constant + (self.weights * x[self.columns]).sum(axis=0)
 

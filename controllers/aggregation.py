@@ -43,6 +43,7 @@ class News:
     market: Market
     network: NetworkState
     forecast: Complexes  # of the members outside the microgrids
+    call_kw: float = 0.0  # for reserve, in this step
     uncertainty: Uncertainty | None = None  # of that forecast
     imbalance: ImbalancePrices | None = None  # as forecast
     measured: GridReading | None = None  # in the step before

@@ -6,29 +6,34 @@ from dataclasses import replace
 import numpy as np
 
 from controllers import policies
+from controllers.activation import share_out
 from controllers.aggregation import Aggregation, Minutes, News
 from controllers.calls import Calls, Turns
 from controllers.errors import SolverError, printable
 from controllers.events import Event
 from controllers.infeasibility import refused
-from controllers.messages import Dialogue, Failure, Refusal, Reply, Spread
+from controllers.messages import Activate, Dialogue, Failure, Headroom, Poll, Refusal, Reply, Report, Spread
 from controllers.planner import Planner, Standing
 from controllers.plugins import OwnPolicy, PolicyView
 from controllers.signals import NetworkState
 from controllers.stand_in import StandIn
-from scenarios.arrays import during
+from scenarios.arrays import Floats, during, spliced
 
 
 class Ags:
-    """`tap` and `minutes` are those of the step that it last acted in."""
+    """After each step it has the `tap`, its `minutes`, and any `cuts_kw` of the other members."""
 
     def __init__(self, aggregation: Aggregation, policy: OwnPolicy | None = None) -> None:
         self._aggregation, self._policy, self._planner = aggregation, policy, Planner(aggregation)
         self._names = list(aggregation.microgrid_buses)
         self._calls = Calls(self._names, aggregation.control.tries)
         self._spreads: dict[int, Spread] = {}  # a day ahead
+        self._heard: dict[
+            int, Report
+        ] = {}  # each microgrid's plan for the day, apart from any loss of supply
         self._last: News | None = None
         self.minutes, self.tap = Minutes(), 0
+        self.cuts_kw: Floats = np.zeros(len(aggregation.outside_buses))
 
     def act(self, step: int, news: News) -> Turns[None]:
         """Do what is due in this step."""
@@ -51,6 +56,30 @@ class Ags:
         self.minutes.exposed, self.tap = self._standing.exposed, int(self._standing.plan.tap[step])
         if self._policy is not None and view is not None:
             self.tap = self._policy.tap(view, self.tap, self._aggregation.limits.max_tap)
+        self.cuts_kw = 0 * self.cuts_kw
+        if news.call_kw:
+            yield from self._activate(step, news)
+
+    def _activate(self, step: int, news: News) -> Turns[None]:
+        """Share a call among those who answer. The others are taken to follow their plans."""
+        count, network, steps = len(self._names), news.network, news.forecast.shape[1]
+        replies = yield from self._calls.make(
+            [Poll() if on else None for on in network.supplied[:count]], step, steps
+        )
+        planned_kva = self._standing.plan.microgrid_kva[:, step] * network.supplied[:count]
+        rooms = [
+            reply if isinstance(reply, Headroom) else Headroom(kva.real, kva.imag, 0.0, 0.0, 0.0)
+            for reply, kva in zip(replies, planned_kva, strict=True)
+        ]
+        tap, is_plant = (
+            self.tap if network.stuck_tap is None else network.stuck_tap,
+            self._aggregation.outside_is_plant,
+        )
+        moves_kw = share_out(self._planner.model, tap, news.call_kw, rooms, news.forecast[:, 0], is_plant)
+        self.cuts_kw = -moves_kw[count:]
+        yield from self._calls.make(
+            [Activate(kw) if kw else None for kw in moves_kw[:count].tolist()], step, steps
+        )
 
     def _take_in(self, news: News) -> list[str]:
         """What has changed since the last step, of the things that every plan rests on."""
@@ -120,6 +149,10 @@ class Ags:
             self.minutes.events += [Event("no_answer", self._names[k], step, detail=assumed) for k in silent]
             outcome = yield from self._converse(plan(self.minutes), stand_ins, at)
             if isinstance(outcome, Standing):
+                for k in range(len(self._names)):
+                    if k not in stand_ins or step == 0:
+                        report = during(outcome.reports, at).of(k)
+                        self._heard[k] = spliced(self._heard[k], step, report) if step else report
                 return outcome
             silent += outcome
 
@@ -128,7 +161,7 @@ class Ags:
         if at.start == 0 or not network.supplied[k]:
             return idle
         spread = self._spreads.get(k)
-        return idle.following(during(self._standing.reports, at).of(k), spread and during(spread, at))
+        return idle.following(during(self._heard[k], at), spread and during(spread, at))
 
     def _converse(
         self, dialogue: Dialogue[Standing], stand_ins: dict[int, StandIn], at: slice
@@ -140,8 +173,8 @@ class Ags:
             replies = yield from self._calls.make(asked, at.start, at.stop - at.start)
             self._require_agreeable(replies)
             for k, stand_in in stand_ins.items():
-                replies[k] = stand_in.answer(requests[k])
-            if silent := [k for k, reply in enumerate(replies) if reply is None]:
+                replies[k] = None if (request := requests[k]) is None else stand_in.answer(request)
+            if silent := [k for k, reply in enumerate(replies) if reply is None and asked[k] is not None]:
                 return silent
             if at.start == 0:
                 self._spreads |= {k: reply for k, reply in enumerate(replies) if isinstance(reply, Spread)}

@@ -10,7 +10,9 @@ from controllers.messages import Envelope
 
 VERSION = 1
 REQUESTS: dict[str, type] = {kind.__name__: kind for kind in get_args(messages.Request)}
-REPLIES: dict[str, type] = {kind.__name__: kind for kind in (*get_args(messages.Reply), messages.Report)}
+REPLIES: dict[str, type] = {
+    kind.__name__: kind for kind in (*get_args(messages.Reply), messages.Report, messages.Proposal)
+}
 _ADAPTERS: dict[type, TypeAdapter[Any]] = {}
 Record = TypeVar("Record")
 

@@ -8,6 +8,16 @@ from scenarios.arrays import Floats
 
 
 @dataclass(frozen=True)
+class Tiers:
+    """What an offer is worth: `low` a kW at the margin and, below each of the levels, that tier's price."""
+
+    price_scale: float
+    low: Floats
+    levels_kw: Floats  # by tier, product and step
+    prices: Floats  # rising from tier to tier
+
+
+@dataclass(frozen=True)
 class Coupling:
     """Together the microgrids should supply `needed_kw`. A surplus earns `low`; a shortage costs `high`.
 
@@ -21,6 +31,15 @@ class Coupling:
     firm_kw: Floats
     top: Floats
     price_scale: float
+
+    @property
+    def tiers(self) -> Tiers:
+        return Tiers(
+            self.price_scale,
+            self.low,
+            np.array([self.needed_kw, self.firm_kw]),
+            np.array([self.high, self.top]),
+        )
 
     def clear(self, supply_kw: Floats, slope: Floats | float, price: Floats | float = 0.0) -> Floats:
         """The AGS's step of ADMM in closed form: the price rises with the shortage, within each tier."""

@@ -7,7 +7,7 @@ import numpy as np
 from controllers.priorities import TOLERANCE_KW
 from scenarios.arrays import Bools, Floats
 from scenarios.clock import STEP_H
-from scenarios.microgrid import Microgrid
+from scenarios.physics import Course
 
 
 @dataclass(frozen=True)
@@ -42,12 +42,14 @@ def unsolved_events(start: int, unsolved: Bools) -> list[Event]:
     return flagged("no_power_flow", "network", start, unsolved)
 
 
-def reserve_events(start: int, min_reserve_kw: Floats, reserve_kw: Floats) -> list[Event]:
+def reserve_events(
+    start: int, min_reserve_kw: Floats, reserve_kw: Floats, kind: str = "min_reserve"
+) -> list[Event]:
     """Batteries can move a shortfall from step to step, so its mean is given beside the worst."""
     return [
         replace(event, detail=f"{missing_kw[missing_kw > TOLERANCE_KW].mean():.2f} kW on average")
-        for way, missing_kw in zip(("up", "down"), np.maximum(min_reserve_kw - reserve_kw, 0), strict=True)
-        for event in worst(f"min_reserve_{way}", "aggregation", start, missing_kw)
+        for way, missing_kw in zip(("up", "down"), np.fmax(min_reserve_kw - reserve_kw, 0), strict=True)
+        for event in worst(f"{kind}_{way}", "aggregation", start, missing_kw)
     ]
 
 
@@ -59,13 +61,17 @@ def margin_events(start: int, network_share: Floats, missing_kw: Floats) -> list
     return events
 
 
-def microgrid_events(
-    microgrid: Microgrid, start: int, p_kw: Floats, curtailed_kw: Floats, end_errors_kwh: Floats
-) -> list[Event]:
-    """Curtailment, broken output limits, and batteries that end off their target."""
-    name, last = microgrid.name, start + p_kw.shape[1] - 1
-    events = worst("curtailment", name, start, curtailed_kw)
+def microgrid_events(course: Course, available_kw: Floats, end_kwh: Floats | None) -> list[Event]:
+    """Sun and load that were cut, broken output limits, and batteries that miss the charge to `end` with."""
+    microgrid, start, p_kw = course.microgrid, course.start.step, course.p_kw
+    name, last, least_kwh = microgrid.name, start + p_kw.shape[1] - 1, TOLERANCE_KW * STEP_H
+    events = worst("curtailment", name, start, microgrid.curtailed_kw(p_kw, available_kw))
+    events += worst("shedding", name, start, microgrid.shed_kw(p_kw, available_kw))
     events += worst("output_limit", name, start, microgrid.excess_kw(p_kw.sum(axis=0)))
-    for battery, error_kwh in zip(microgrid.batteries, end_errors_kwh[:, None], strict=True):
-        events += worst("end_charge", f"{name} {battery.name}", last, error_kwh, "kWh", TOLERANCE_KW * STEP_H)
+    for load, kwh in zip(microgrid.shiftable_loads, course.unserved_kwh, strict=True):
+        events += worst("unserved", f"{name} {load.name}", start, kwh, "kWh", least_kwh)
+    for k, battery in enumerate(microgrid.batteries if end_kwh is not None else ()):
+        assert end_kwh is not None
+        error_kwh = course.stored_kwh[k, -1:] - end_kwh[k]
+        events += worst("end_charge", f"{name} {battery.name}", last, error_kwh, "kWh", least_kwh)
     return events

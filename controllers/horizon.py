@@ -16,6 +16,7 @@ class Horizon:
 
     start: int
     outside_kva: Complexes
+    outside_is_plant: Bools
     outside_offer_kw: Floats  # the other members' output, up reserve and down reserve
     min_reserve_kw: Floats
     lived_steps: int  # before the next re-plan by the timetable
@@ -35,10 +36,21 @@ class Horizon:
         dp_kw = p_kw - reports.p_kw
         held_kw = np.stack([reports.up_kw - dp_kw, reports.down_kw + dp_kw], axis=1)
         reserve_kw = held_kw.sum(axis=0) + self.outside_offer_kw[1:]
-        return GridPlan(self.start, tap.copy(), p_kw + 1j * q_kvar, self.outside_kva, held_kw, reserve_kw)
+        own_kva = np.stack(
+            [reports.p_high_kw - p_kw + 1j * reports.rise_kvar, reports.p_low_kw - p_kw], axis=1
+        )
+        reach_kva = np.concatenate([own_kva, outside_reach_kw(self.outside_kva.real, self.outside_is_plant)])
+        return GridPlan(
+            self.start, tap.copy(), p_kw + 1j * q_kvar, self.outside_kva, held_kw, reach_kva, reserve_kw
+        )
 
     def shortfalls(self, plan: GridPlan) -> list[Event]:
         return reserve_events(self.start, self.min_reserve_kw, plan.reserve_kw)
+
+
+def outside_reach_kw(p_kw: Floats, is_plant: Bools) -> Floats:
+    """The members outside the microgrids have no up reserve, but the plants among them can be turned down."""
+    return np.stack([0 * p_kw, -np.maximum(p_kw, 0) * is_plant[:, None]], axis=1)
 
 
 def held_reserve_kw(reports: Report) -> Floats:

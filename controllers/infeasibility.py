@@ -14,6 +14,8 @@ _CAUSES = {
     "no_power_flow": "the network cannot carry the members' power at all (the power flow has no solution)",
     "min_reserve_up": "up reserve is {amount:.2f} kW short of its minimum (market.min_reserve_up_kw)",
     "min_reserve_down": "down reserve is {amount:.2f} kW short of its minimum (market.min_reserve_down_kw)",
+    "min_deliverable_up": "deliverable up reserve is {amount:.2f} kW short of its minimum",
+    "min_deliverable_down": "deliverable down reserve is {amount:.2f} kW short of its minimum",
     "above_output": "microgrid {element} is {amount:.2f} kW above its high output limit (output_limits_kw)",
     "below_output": "microgrid {element} is {amount:.2f} kW below its low output limit (output_limits_kw)",
 }

@@ -4,10 +4,11 @@ Arrays run from the step being planned to the end of the day, or of the look-ahe
 microgrid's totals at its bus: never a unit, a cost or its load.
 """
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Literal, TypeAlias, TypeVar
 
+from controllers.coupling import Tiers
 from scenarios.arrays import Bools, Floats
 
 Q_CHORD = 0.25  # the share of the way down to their minimum over which generators quote `q_per_kw`
@@ -41,6 +42,31 @@ class Bid:
     price_scale: float  # a typical price in EUR/kWh, to keep the solver's numbers near 1
     terms: Terms
     order: Order | None = None  # during the day: the network's needs hold, but the target is free
+
+
+@dataclass(frozen=True)
+class Probe:
+    """What would you offer at these prices? It changes nothing."""
+
+    price_scale: float
+    price: Floats
+
+
+@dataclass(frozen=True)
+class Decide(Tiers):
+    """After a Proposal: make your choices for an offer that is worth this, and keep to them."""
+
+
+@dataclass(frozen=True)
+class Poll:
+    """Reserve is called: what can you give in this step?"""
+
+
+@dataclass(frozen=True)
+class Activate:
+    """Add this power to the step's set-points."""
+
+    kw: float
 
 
 @dataclass(frozen=True)
@@ -98,6 +124,22 @@ class Offer:
 
 
 @dataclass(frozen=True)
+class Proposal(Offer):
+    """An offer a day ahead that the units could not run as it is, because some choices are still open."""
+
+
+@dataclass(frozen=True)
+class Headroom:
+    """The reply to Poll and Activate: the output without the call, and how far it can move."""
+
+    p_kw: float
+    q_kvar: float
+    rise_kw: float
+    rise_kvar: float  # the change in reactive power that comes with the whole rise
+    fall_kw: float
+
+
+@dataclass(frozen=True)
 class Report(Offer):
     """The reply to Share and Adopt: the microgrid as one P-Q source, and how far it could move."""
 
@@ -110,6 +152,7 @@ class Report(Offer):
     p_most_kw: Floats
     q_per_kw: Floats  # how much wider the range of q gets, either way, as p is lowered
     withheld_kw: Floats  # output that the AGS could have for free by lifting its cuts
+    rise_kvar: Floats  # the change in q that comes with going up to p_high_kw
 
     def of(self, microgrid: int) -> "Report":
         """One row of several reports that are stacked."""
@@ -131,8 +174,8 @@ class Failure:
     reason: str
 
 
-Request: TypeAlias = Bid | Track | Share | Adopt | Assess
-Reply: TypeAlias = Offer | Spread | Refusal | Failure
+Request: TypeAlias = Bid | Probe | Decide | Track | Share | Adopt | Assess | Poll | Activate
+Reply: TypeAlias = Offer | Spread | Headroom | Refusal | Failure
 
 Message = TypeVar("Message", covariant=True)
 
@@ -146,6 +189,6 @@ class Envelope(Generic[Message]):
 
 
 Outcome = TypeVar("Outcome")
-# The AGS's side of an exchange: it yields a request for each microgrid and is sent their replies,
+# The AGS's side of an exchange: it yields a request or None for each microgrid and is sent their replies,
 # each of the kind that its request calls for.
-Dialogue: TypeAlias = Generator[list[Request], list[Any], Outcome]
+Dialogue: TypeAlias = Generator[Sequence[Request | None], list[Any], Outcome]

@@ -4,17 +4,24 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from controllers.bidding import DayAheadModel
+from controllers.bidder import Bidder, alone, best_answer
+from controllers.bidding import solve_firmly
 from controllers.errors import SolverError
 from controllers.events import Event, microgrid_events, worst
+from controllers.headroom import Standby
 from controllers.margins import spread_of
 from controllers.messages import (
+    Activate,
     Adopt,
     Assess,
     Bid,
+    Decide,
     Failure,
     Offer,
     Order,
+    Poll,
+    Probe,
+    Proposal,
     Refusal,
     Reply,
     Report,
@@ -24,13 +31,14 @@ from controllers.messages import (
 )
 from controllers.priorities import TOLERANCE_KW
 from controllers.program import NO_SCHEDULE
-from controllers.reporting import report_on
-from controllers.signals import Handover, Schedule, SetPoints, Uncertainty, UnitState
-from controllers.solo import solve_alone
+from controllers.reporting import report_on, shared_kvar
+from controllers.signals import Dispatch, Handover, Schedule, SetPoints, Uncertainty
 from controllers.tracking import Tracking
-from scenarios.arrays import Complexes, Floats, during
+from controllers.unit_model import Choices, Situation
+from scenarios.arrays import Bools, Complexes, Floats, during
 from scenarios.market import Market
 from scenarios.microgrid import Microgrid
+from scenarios.physics import UnitState, achievable
 
 _SAME = 1e-4  # kW or kWh: no more than a solver's rounding
 
@@ -53,8 +61,9 @@ class Mgcc:
         self.journal = Journal()
         self._tracking: Tracking | None = None
         self._impasse: Refusal | Failure | None = None
-        self._bidding: DayAheadModel | None = None
+        self._bidder: Bidder | None = None
         self._draft: Schedule | None = None
+        self._called: SetPoints | None = None
 
     def observe(
         self, step: int, state: UnitState, forecast_kva: Complexes, uncertainty: Uncertainty | None = None
@@ -64,26 +73,26 @@ class Mgcc:
         A unit that has tripped is taken to stay out of service.
         """
         self.microgrid = self._whole.without(state.tripped)
-        self._step, self._state, self._forecast_kva = step, state, forecast_kva
-        self._uncertainty = uncertainty
-        self.journal, self._draft, self._impasse = Journal(), None, None
+        self._step, self._state, self._forecast_kw = step, state, forecast_kva.real
+        self._uncertainty, self._steps = uncertainty, slice(step, step + forecast_kva.shape[1])
+        self.journal, self._draft, self._impasse, self._called = Journal(), None, None, None
         if step == 0:
-            self._day_steps = forecast_kva.shape[1]
+            self._by_price: Bools = np.zeros((2, forecast_kva.shape[1]), dtype=bool)  # spilling, and shedding
 
     def plan_alone(self, market: Market) -> None:
         """Plan the day that the microgrid would have on its own. That stands unless the AGS offers better.
 
         Output limits that cannot hold are a reason to refuse, unless a tripped unit is the cause.
         """
-        model = DayAheadModel(self.microgrid, self._forecast_kva.real, market.price_scale)
-        if (unit_kw := solve_alone(model, market)) is None:
+        model, x = best_answer(self._situation, alone(market))
+        if x is None:
             if not self._state.tripped:
                 self._impasse = model.refusal() or Failure(NO_SCHEDULE)
             self.microgrid = replace(self.microgrid, output_limits_kw=None)
-            model = DayAheadModel(self.microgrid, self._forecast_kva.real, market.price_scale)
-            if (unit_kw := solve_alone(model, market)) is None:
-                raise SolverError(f"the MGCC of {self.microgrid.name} failed: {NO_SCHEDULE}")
-        self.take_dispatch(unit_kw)
+            model, x = best_answer(self._situation, alone(market))
+        if x is None:
+            raise SolverError(f"the MGCC of {self.microgrid.name} failed: {NO_SCHEDULE}")
+        self.take_dispatch(model.units.dispatch(x))
         self.journal.alone = self._in_force = self._commitment = self._dispatched
 
     def answer(self, request: Request) -> Reply:
@@ -91,7 +100,7 @@ class Mgcc:
             return self._impasse
         try:
             match request:
-                case Bid(order=None):
+                case Bid(order=None) | Probe() | Decide():
                     return self._bid(request)
                 case Bid() | Track():
                     return self._track(request)
@@ -102,36 +111,51 @@ class Mgcc:
                     return self._share(request.q_kvar)
                 case Adopt():
                     return self._adopt(request.stage)
+                case Poll() | Activate():
+                    standby = Standby(self._situation, self._planned())
+                    self._called = standby.called(request.kw) if isinstance(request, Activate) else None
+                    return standby.headroom
         except SolverError as error:
             return Failure(str(error))
 
-    def take_dispatch(self, unit_kw: Floats) -> None:
-        """Draft a schedule from the generators' and batteries' power, out of a bid or the central solve."""
-        self._draft = self._dispatched = self._schedule(unit_kw, np.zeros(unit_kw.shape[1]))
+    def take_dispatch(self, dispatch: Dispatch) -> None:
+        """Draft a schedule out of a bid or the central solve."""
+        self._draft = self._dispatched = self._schedule(dispatch)
+        self._note_prices(self._draft)
 
     def set_points(self) -> SetPoints:
+        return self._called or self._planned()
+
+    def _planned(self) -> SetPoints:
         plan = self._in_force
-        if self._step >= plan.start + len(plan.curtailed):  # beyond the last re-plan's look-ahead
+        if self._step >= plan.start + plan.steps:  # beyond the last re-plan's look-ahead
             plan = self._commitment
         k = self._step - plan.start
-        p_kw = plan.p_kw[:, k].copy()
-        if not plan.curtailed[k]:
-            p_kw[self.microgrid.renewable_rows] = np.inf
-        return SetPoints(p_kw, plan.q_kvar[:, k])
+        return SetPoints(plan.set_kw(self._whole)[:, k], plan.q_kvar[:, k], plan.on[:, k])
 
-    def _bid(self, request: Bid) -> Reply:
-        if self._bidding is None or request.round == 1:
-            self._bidding = DayAheadModel(self.microgrid, self._forecast_kva.real, request.price_scale)
-            self.journal.bid_costs_eur = []
-        model = self._bidding
-        if (x := model.bid(request.terms)) is None:
-            return Failure(NO_SCHEDULE)
-        self.take_dispatch(unit_kw := model.units.solution_kw(x))
-        running = np.isin(np.arange(len(unit_kw)), self._state.tripped, invert=True)
-        self.journal.bid_costs_eur.append(
-            self.microgrid.fuel_cost_eur(unit_kw, running) + self.microgrid.battery_cost_eur(unit_kw)
-        )
-        return Offer(*(kw.at(x) for kw in model.offer_kw))
+    @property
+    def _situation(self) -> Situation:
+        return Situation(self.microgrid, self._state, self._forecast_kw)
+
+    def _note_prices(self, plan: Schedule) -> None:
+        """Where a price made it spill or shed, it goes on doing so to keep to what it has offered."""
+        spilt_kw = self.microgrid.curtailed_kw(plan.p_kw, plan.forecast_kw)
+        self._by_price[:, self._steps] = spilt_kw > 0, self.microgrid.shed_kw(plan.p_kw, plan.forecast_kw) > 0
+
+    def _bid(self, request: Bid | Probe | Decide) -> Offer:
+        if self._bidder is None or (isinstance(request, Bid) and request.round == 1):
+            self._bidder, self.journal.bid_costs_eur = Bidder(self._situation, request.price_scale), []
+        if isinstance(request, Probe):
+            return self._bidder.probe(request.price)
+        if isinstance(request, Decide):
+            dispatch, offer = self._bidder.decide(request)
+        else:
+            dispatch, offer = self._bidder.bid(request.terms)
+            cost_eur = self._schedule(dispatch).cost_eur(self.microgrid)
+            self.journal.bid_costs_eur.append(np.nan if isinstance(offer, Proposal) else cost_eur)
+        if not isinstance(offer, Proposal):
+            self.take_dispatch(dispatch)
+        return offer
 
     def _track(self, request: Track | Bid) -> Offer:
         last = self._draft or self._committed()
@@ -143,79 +167,81 @@ class Mgcc:
             return Offer(report.p_kw, report.up_kw, report.down_kw)
         if self._tracking is None:
             reference = self._committed() if self._step else self._dispatched
-            state, forecast_kw = self._state if self._step else None, self._forecast_kva.real
-            self._tracking = Tracking(
-                self.microgrid, request, state, self._handover(), forecast_kw, reference.p_kw
+            choices = replace(
+                Choices.open(self._situation), on=achievable(self.microgrid, self._state, reference.on)
             )
-        unit_kw, curtailed_kw, offer = self._tracking.solve(request)
-        self._draft = self._schedule(unit_kw, curtailed_kw)
+            if isinstance(request, Track):
+                may_spill, may_shed = self._by_price[:, self._steps].copy()
+                choices = replace(choices, may_spill=may_spill, may_shed=may_shed)
+            self._tracking = Tracking(self._situation, request, self._handover(), choices, reference.p_kw)
+        self._tracking, x = solve_firmly(self._tracking, lambda tracking: tracking.costs(request))
+        if x is None:
+            raise SolverError(NO_SCHEDULE)
+        dispatch, offer = self._tracking.outcome(x)
+        self._draft = self._schedule(dispatch)
+        if isinstance(request, Bid):
+            self._note_prices(self._draft)
         return offer
 
     def _still_best(self, schedule: Schedule, order: Order) -> bool:
         """Whether a schedule fills the order and was planned on what is known now."""
+        then, now = schedule.state, self._state
         pairs = (
-            (schedule.forecast_kva, self._forecast_kva),
-            (schedule.state.stored_kwh, self._state.stored_kwh),
-            (schedule.state.last_battery_kw, self._state.last_battery_kw),
+            (schedule.forecast_kw, self._forecast_kw),
             (schedule.p_kw.sum(axis=0), order.target_kw),
+            (then.stored_kwh, now.stored_kwh),
+            (then.due_kwh, now.due_kwh),
+            (np.nan_to_num(then.last_kw), np.nan_to_num(now.last_kw)),
         )
-        curtailed_kw = self.microgrid.curtailed_kw(schedule.p_kw, schedule.forecast_kva.real)
-        allowed = bool(np.all(curtailed_kw <= order.may_curtail_kw + TOLERANCE_KW))
-        allowed &= schedule.state.tripped == self._state.tripped
+        curtailed_kw = self.microgrid.curtailed_kw(schedule.p_kw, schedule.forecast_kw)
+        spilling = self._by_price[0, self._steps] & any(
+            plant.curtailable for plant in self.microgrid.renewables
+        )
+        allowed = bool(np.all((curtailed_kw <= order.may_curtail_kw + TOLERANCE_KW) | spilling))
+        allowed &= then.tripped == now.tripped and np.array_equal(
+            achievable(self.microgrid, now, schedule.on), schedule.on
+        )
         return allowed and all(np.abs(a - b).max(initial=0) <= _SAME for a, b in pairs)
 
     def _share(self, q_kvar: Floats) -> Report:
-        self._draft = self._draft or self._committed()
-        units_kvar = self._load_kvar(self._draft.p_kw)
-        capability = self.microgrid.q_capability_kvar(self._draft.p_kw)
-        share = (q_kvar - units_kvar.sum(axis=0)) / np.maximum(capability.sum(axis=0), 1e-9)
-        units_kvar += capability * np.clip(share, -1, 1)
-        self._draft = replace(self._draft, q_kvar=units_kvar)
+        draft = self._draft or self._committed()
+        self._draft = replace(draft, q_kvar=shared_kvar(self.microgrid, draft.p_kw, draft.on, q_kvar))
         return report_on(self.microgrid, self._draft)
 
     def _adopt(self, stage: str) -> Report:
         """The AGS may begin a dialogue anew, so a stage may be adopted more than once."""
         self._draft = self._dispatched if stage == "phase1" else self._draft or self._committed()
-        self._in_force = self.journal.adopted[stage] = self._draft
-        if self._step == 0:
+        self.journal.adopted[stage] = self._draft
+        if stage == "phase3":
             self._commitment = self._draft
-        if stage != "phase1":
+        if stage != "phase1":  # which the network has not passed
+            self._in_force = self._draft
             self.journal.events = self._given_way(self._draft)
         return report_on(self.microgrid, self._draft)
 
     def _given_way(self, plan: Schedule) -> list[Event]:
         moved_kw = (plan.p_kw - self._committed().p_kw).sum(axis=0)
         events = worst("committed_output", self.microgrid.name, plan.start, moved_kw)
-        end_kwh = self.microgrid.stored_kwh(plan.state.stored_kwh, plan.p_kw)[:, -1]
-        curtailed_kw = self.microgrid.curtailed_kw(plan.p_kw, plan.forecast_kva.real)
-        errors_kwh = end_kwh - self._handover().stored_kwh
-        return events + microgrid_events(self._whole, plan.start, plan.p_kw, curtailed_kw, errors_kwh)
+        return events + microgrid_events(
+            plan.course(self._whole), plan.forecast_kw, self._handover().stored_kwh
+        )
 
-    def _schedule(self, unit_kw: Floats, curtailed_kw: Floats) -> Schedule:
-        p_kw = np.vstack([unit_kw, self._forecast_kva.real])
-        sun_kw = p_kw[self.microgrid.renewable_rows]
-        curtailed = curtailed_kw > 1e-3  # a cap set by rounding would hold back real sun
-        sun_kw[:, curtailed] *= 1 - curtailed_kw[curtailed] / sun_kw[:, curtailed].sum(axis=0)
-        return Schedule(self._step, self._state, self._forecast_kva, p_kw, self._load_kvar(p_kw), curtailed)
-
-    def _load_kvar(self, p_kw: Floats) -> Floats:
-        q_kvar = np.zeros_like(p_kw)
-        q_kvar[self.microgrid.forecast_rows] = self._forecast_kva.imag
-        return q_kvar
+    def _schedule(self, dispatch: Dispatch) -> Schedule:
+        return Schedule(
+            self._state,
+            self._forecast_kw,
+            dispatch.p_kw,
+            self.microgrid.load_kvar(dispatch.p_kw),
+            dispatch.on,
+        )
 
     def _committed(self) -> Schedule:
         """The commitment in the steps being planned, with the state that it expected by now."""
-        plan, step = self._commitment, self._step
-        if step == 0:
-            return plan
-        stored_kwh = self.microgrid.stored_kwh(plan.state.stored_kwh, plan.p_kw)[:, step]
-        state = UnitState(stored_kwh, plan.p_kw[self.microgrid.battery_rows, step - 1], plan.state.tripped)
-        return replace(during(plan, slice(step, step + self._forecast_kva.shape[1])), start=step, state=state)
+        plan = self._commitment
+        return replace(during(plan, self._steps), state=plan.course(self._whole).state(self._step))
 
     def _handover(self) -> Handover:
-        end = self._step + self._forecast_kva.shape[1]
-        if end == self._day_steps:
-            return Handover(self.microgrid.initial_kwh, None)
-        plan = self._commitment
-        stored_kwh = self.microgrid.stored_kwh(plan.state.stored_kwh, plan.p_kw)[:, end]
-        return Handover(stored_kwh, plan.p_kw[self.microgrid.battery_rows, end])
+        if (end := self._steps.stop) == self._commitment.steps:
+            return Handover.at_midnight(self.microgrid)
+        state = self._commitment.course(self._whole).state(end)
+        return Handover(state.stored_kwh, state.due_kwh, self._commitment.p_kw[:, end])

@@ -96,11 +96,23 @@ class NetworkModel:
         model.bound = np.maximum(self.bound - self.sign * margin, 0)
         return model
 
+    def at_tap(self, tap: int) -> "NetworkModel":
+        model = copy(self)
+        model.taps = [tap]
+        return model
+
+    def slopes(self, point: OperatingPoint, members: Ints, moves_kva: Complexes) -> Complexes:
+        """How each limit's phasor moves with each of these members' moves, by limit, step and member.
+
+        Each phasor is turned to be real, so a move's real part changes its size.
+        """
+        moved = times(self._phasor, Sensitivity(self.flow, point.voltage, members, moves_kva).voltage)
+        return np.exp(-1j * np.angle(point.phasor))[..., None] * moved
+
     def gradients(self, point: OperatingPoint) -> tuple[Floats, Floats]:
         """How each limit's excess moves with each member's kW, and with its kvar."""
         variables = _p_then_q(len(self.flow.node_of_member))
-        moved = self._phasor @ Sensitivity(self.flow, point.voltage[:, None], *variables).voltage[:, 0]
-        along = (np.exp(-1j * np.angle(point.phasor))[:, None] * moved).real
+        along = self.slopes(point.at(None), *variables)[:, 0].real
         per_kw, per_kvar = np.hsplit(self.sign[:, None] * along, 2)
         return per_kw, per_kvar
 

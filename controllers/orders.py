@@ -33,6 +33,10 @@ class Orders:
             self._needed_kw = self._needed_kw + np.minimum(self.spare_reserve_kw(reports) + TOLERANCE_KW, 0)
         self.limit_margins(self.spare_reserve_kw(reports))
 
+    def require_more(self, reports: Report, lacking_kw: Floats) -> None:
+        """Hold so much more reserve than now, where some of it cannot be delivered."""
+        self._needed_kw = np.where(lacking_kw > 0, held_reserve_kw(reports) + lacking_kw, self._needed_kw)
+
     def limit_margins(self, spare_kw: Floats) -> None:
         self.margin_kw = np.clip(spare_kw + TOLERANCE_KW / 2, 0, self.margin_kw)
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from controllers.corrections import Corrections
 from controllers.coupling import Coupling
-from controllers.events import Event
+from controllers.deliverable import deliver
+from controllers.events import Event, reserve_events
 from controllers.horizon import Horizon, differs
 from controllers.messages import Dialogue, Report
 from controllers.network_model import CHECK_POINTS
@@ -17,6 +18,7 @@ from controllers.signals import GridPlan
 from scenarios.arrays import Bools, Floats
 
 MAX_PASSES = 12
+_DELIVERY_TRIES = 6
 _BYSTANDER = 0.05  # of a step's largest dp: a microgrid that is asked for less hardly bears on the limit
 
 
@@ -31,7 +33,9 @@ class Outcome:
 class Passes:
     """One planning of Phases 2 and 3. Arrays have a row for each microgrid and a column for each step."""
 
-    def __init__(self, horizon: Horizon, corrections: Corrections, orders: Orders) -> None:
+    def __init__(self, horizon: Horizon, corrections: Corrections, orders: Orders, deliverable: bool) -> None:
+        """With `deliverable`, only such reserve counts toward the minimums."""
+        self._deliverable, self._tries = deliverable, 0
         self._horizon, self.corrections, self.orders = horizon, corrections, orders
         self._coupling: Coupling | None = None
         self.count = 0
@@ -76,10 +80,43 @@ class Passes:
             plan = horizon.plan(corrections.tap, reports.p_kw, reports.q_kvar, reports)
             excess = corrections.model.excess(plan.member_kva, plan.tap)
             steps = (excess + corrections.margin).max(axis=0) > corrections.foreseen + CHECK_POINTS
+            reserve_kw, unkept = plan.reserve_kw, steps & corrections.margin.any(axis=0)
+            if self._deliverable and (not steps.any() or self.count == MAX_PASSES):
+                reserve_kw, steps = self._make_deliverable(plan, reports)
             if not steps.any() or self.count == MAX_PASSES:
-                broken = corrections.model.breaches(horizon.start, excess) + horizon.shortfalls(plan)
-                unkept = steps & corrections.margin.any(axis=0)
+                kind = "min_deliverable" if self._deliverable else "min_reserve"
+                broken = corrections.model.breaches(horizon.start, excess)
+                broken += reserve_events(horizon.start, horizon.min_reserve_kw, reserve_kw, kind)
                 return Outcome(first, plan, broken, np.where(unkept, 0, corrections.share))
+
+    def _make_deliverable(self, plan: GridPlan, reports: Report) -> tuple[Floats, Bools]:
+        """The deliverable reserve, and the steps that are to be planned again for it.
+
+        Where reserve is held up by the network, Phase 2 must leave room for it. Where there is too little
+        to cover the losses on the way, Phase 3 must hold more.
+        """
+        model, minimum_kw, calls, found = self.corrections.model, self._horizon.min_reserve_kw, [], []
+        for way, sign in enumerate((1, -1)):
+            reach_kva = plan.reach_kva[:, way] * (minimum_kw[way] > 0)
+            most = deliver(model, plan.member_kva, plan.tap, reach_kva)
+            kw, stuck_kva = np.nan_to_num(sign * most.change_kw), reach_kva - most.moves_kva
+            lacking_kw, stuck_kw = minimum_kw[way] - kw, sign * stuck_kva.real.sum(axis=0)
+            gross = np.clip(
+                sign * most.moves_kva.real.sum(axis=0) / np.maximum(kw, 1e-9), 1, 2
+            )  # with losses
+            more_kw = (lacking_kw > TOLERANCE_KW) * (gross * lacking_kw + 2 * TOLERANCE_KW)
+            used = np.minimum((minimum_kw[way] + 2 * TOLERANCE_KW) / np.maximum(kw, 1e-9), 1)
+            calls.append(
+                used * most.moves_kva + stuck_kva * np.minimum(more_kw / np.maximum(stuck_kw, 1e-9), 1)
+            )
+            found.append((kw, more_kw, stuck_kw))
+        reserve_kw, more_kw, stuck_kw = np.swapaxes(found, 0, 1)
+        steps = more_kw.any(axis=0) & (self._tries < _DELIVERY_TRIES)
+        if steps.any():
+            self._tries += 1
+            self.corrections.keep_room(steps, np.stack(calls, axis=1))
+            self.orders.require_more(reports, np.maximum(more_kw - stuck_kw, 0))
+        return np.minimum(reserve_kw, plan.reserve_kw), steps
 
     def _correct(self, reports: Report, steps: Bools) -> Floats:
         corrections, orders = self.corrections, self.orders

@@ -1,22 +1,24 @@
 """Phase 1 in the AGS: negotiate energy and reserve with the microgrids."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
 
-from controllers import priorities
+from controllers import choices, priorities
 from controllers.admm import Admm, IntradayAdmm, PaperAdmm, SharingAdmm
 from controllers.coupling import Coupling
 from controllers.events import Event
-from controllers.messages import Bid, Dialogue, Order
+from controllers.messages import Bid, Dialogue, Offer, Order, Proposal
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
 from scenarios.market import ImbalancePrices, Market
 from scenarios.spec import Phase1Settings
 
 MAX_INTRADAY_ROUNDS = 150
+SWEEPS = 2  # at most, in which all who have choices decide on the others' offers
+_UNCHANGED_KW = 1.0  # a sweep that moves no offer by so much is the last
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,9 @@ class Agreement:
     seconds: float
     rounds: tuple[Round, ...] = ()
     converged: bool = True
+    has_choices: bool = False  # which make the problem not convex, and ADMM a heuristic
+    coupling: Coupling | None = None  # that a negotiation a day ahead was about
+    open_eur: float = 0.0  # of a central solve: by how much it may miss the optimum, if SCIP ran out of time
 
     def events(self, step: int) -> list[Event]:
         if self.converged:
@@ -81,34 +86,47 @@ def imbalance_coupling(
 
 
 def negotiate(coupling: Coupling, count: int, settings: Phase1Settings) -> Dialogue[Agreement]:
-    opening = np.vstack([(coupling.low[0] + coupling.high[0]) / 2, coupling.low[1:]])
-    admm: Admm
-    if settings.method == "paper":
-        admm = PaperAdmm(coupling, opening, count, settings.paper_step_size / STEP_H)
-    else:
-        admm = SharingAdmm(coupling, opening, count)
-    return _bargain(admm, [None] * count, settings.max_rounds)
+    """Where offers rest on open choices, their microgrids decide in turn, and the negotiation goes on."""
+    opening, began = np.vstack([(coupling.low[0] + coupling.high[0]) / 2, coupling.low[1:]]), perf_counter()
+    agreement, deciders = Agreement(opening, 0.0), set[int]()
+    for sweep in range(SWEEPS + count + 2):
+        admm: Admm
+        if settings.method == "paper":
+            admm = PaperAdmm(coupling, agreement.prices, count, settings.paper_step_size / STEP_H)
+        else:
+            admm = SharingAdmm(coupling, agreement.prices, count)
+        agreement, offers = yield from _bargain(admm, [None] * count, settings.max_rounds, agreement.rounds)
+        undecided = {k for k, offer in enumerate(offers) if isinstance(offer, Proposal)}
+        if undecided and not deciders:
+            deciders = yield from choices.decide_on_curves(coupling, agreement.prices, count, undecided)
+            continue
+        deciders, offers_kw = deciders | undecided, choices.stacked(offers)
+        turns = sorted(deciders if sweep <= SWEEPS else undecided)
+        decided_kw = yield from choices.decide_on_offers(coupling, offers_kw, turns)
+        if not undecided and np.abs(decided_kw - offers_kw).max() < _UNCHANGED_KW:
+            break
+    return replace(agreement, seconds=perf_counter() - began, has_choices=bool(deciders), coupling=coupling)
 
 
 def renegotiate(
     coupling: Coupling, last_prices: Floats, orders: Sequence[Order], lived_steps: int
 ) -> Dialogue[Agreement]:
     admm = IntradayAdmm(coupling, np.clip(last_prices, coupling.low, coupling.top), len(orders), lived_steps)
-    return _bargain(admm, orders, MAX_INTRADAY_ROUNDS)
+    return (yield from _bargain(admm, orders, MAX_INTRADAY_ROUNDS, ()))[0]
 
 
-def _bargain(admm: Admm, orders: Sequence[Order | None], max_rounds: int) -> Dialogue[Agreement]:
-    coupling, began = admm.coupling, perf_counter()
-    rounds: list[Round] = []
-    while not admm.converged and admm.round < max_rounds:
+def _bargain(
+    admm: Admm, orders: Sequence[Order | None], max_rounds: int, earlier: Sequence[Round]
+) -> Dialogue[tuple[Agreement, list[Offer]]]:
+    coupling, rounds, hopeless = admm.coupling, list(earlier), False
+    while not (admm.converged or hopeless) and admm.round < max_rounds:
         prices = admm.price
         offers = yield [
-            Bid(admm.round + 1, coupling.price_scale, terms, order)
+            Bid(len(rounds) + 1, coupling.price_scale, terms, order)
             for terms, order in zip(admm.terms(), orders, strict=True)
         ]
-        admm.update(offers_kw := np.array([[offer.p_kw, offer.up_kw, offer.down_kw] for offer in offers]))
+        admm.update(offers_kw := choices.stacked(offers))
         rounds.append(Round(prices, offers_kw.sum(axis=0), admm.residual_kw, admm.price_residual))
-        if admm.residual_kw < priorities.TOLERANCE_KW and np.any(prices[1:] >= coupling.top[1:]):
-            # No price buys the minimum reserve.
-            return Agreement(prices, perf_counter() - began, tuple(rounds))
-    return Agreement(rounds[-1].prices, perf_counter() - began, tuple(rounds), admm.converged)
+        # No price buys the minimum reserve.
+        hopeless = admm.residual_kw < priorities.TOLERANCE_KW and bool(np.any(prices[1:] >= coupling.top[1:]))
+    return Agreement(rounds[-1].prices, 0.0, tuple(rounds), admm.converged or hopeless), offers

@@ -19,7 +19,8 @@ from controllers.passes import Outcome, Passes
 from controllers.policies import steps_to_next_replan
 from controllers.priorities import MARGIN_A_DAY_AHEAD, TOLERANCE_KW
 from controllers.signals import GridPlan, NetworkState
-from scenarios.arrays import Bools, Floats, during, spliced
+from controllers.taps import TapBudget
+from scenarios.arrays import Bools, Floats, Ints, during, spliced
 from scenarios.market import Market
 
 
@@ -48,6 +49,10 @@ class Planner:
         buses = [*self._aggregation.microgrid_buses.values(), *self._aggregation.outside_buses]
         self._model = NetworkModel(network.circuit, self._aggregation.limits, buses, network.stuck_tap)
 
+    @property
+    def model(self) -> NetworkModel:
+        return self._model
+
     def exchange_kw(self, plan: GridPlan) -> Floats:
         return self._model.exchange_kw(plan.member_kva, plan.tap)
 
@@ -56,7 +61,7 @@ class Planner:
             return (yield from self._stand_by(news, minutes))
         horizon, clock, agreement = self._horizon(0, news, minutes), self._aggregation.clock, news.agreement
         margins, margin_kw = yield from self._assess(horizon, news)
-        if agreement is None:
+        if agreement is None or minutes.absent:  # a central solve has counted on everyone
             coupling = phase1.market_coupling(news.market, horizon.outside_offer_kw, margin_kw)
             agreement = yield from phase1.negotiate(coupling, self._count, self._control.phase1)
         unchecked, reports = yield from self._adopt_unchecked("phase1", horizon)
@@ -70,7 +75,8 @@ class Planner:
         price_scale = max(news.market.price_scale, np.abs(agreement.prices).max())
         tariff, taps = phase3.Tariff(agreement.prices[1:], price_scale), unchecked.tap.copy()
         taps[0] = self._aggregation.tap
-        passes = self._passes(horizon, replace(unchecked, tap=taps), tariff, margins, margin_kw)
+        budget = self._budget(horizon, news, taps)
+        passes = self._passes(horizon, replace(unchecked, tap=taps), tariff, margins, margin_kw, budget)
         passes.orders.accept(reports)
         outcome = yield from passes.run(reports, np.ones(clock.steps, dtype=bool))
         if outcome.broken and not horizon.gives_way:
@@ -92,7 +98,8 @@ class Planner:
         last, commitment, prices = standing.plan.during(at), standing.commitment.during(at), standing.prices
         margins, margin_kw = yield from self._assess(horizon, news)
         unsettled = standing.stale[at] | (margins is not None and margins.uncertain)
-        passes = self._passes(horizon, last, during(standing.tariff, at), margins, margin_kw)
+        budget = self._budget(horizon, news, standing.plan.tap)
+        passes = self._passes(horizon, last, during(standing.tariff, at), margins, margin_kw, budget)
         if trade:
             assert news.imbalance is not None
             # The losses are taken to be those of the last plan.
@@ -107,7 +114,7 @@ class Planner:
         # A step keeps its tap and reactive power if nothing that Phase 2 reads has changed.
         pairs = zip(vars(reports).values(), vars(during(standing.reports, at)).values(), strict=True)
         changed = unsettled | differs(*pairs, (horizon.outside_kva, last.outside_kva))
-        outcome = yield from passes.run(reports, changed)
+        outcome = yield from passes.run(reports, changed | self._off_course(news, standing, at))
         reports = yield from self._adopt("replan")
 
         exposed, stale, prices = standing.exposed.copy(), standing.stale.copy(), prices.copy()
@@ -150,7 +157,13 @@ class Planner:
         gives_way = step > 0 or self._control.policy == "perfect"
         gives_way |= self._aggregation.disturbed or bool(minutes.absent)
         return Horizon(
-            step, news.forecast, offer_kw, minimum_kw, steps_to_next_replan(self._control, step), gives_way
+            step,
+            news.forecast,
+            self._aggregation.outside_is_plant,
+            offer_kw,
+            minimum_kw,
+            steps_to_next_replan(self._control, step),
+            gives_way,
         )
 
     def _assess(self, horizon: Horizon, news: News) -> Dialogue[tuple[Margins | None, Floats]]:
@@ -163,6 +176,26 @@ class Planner:
             margin_kw[0, : horizon.lived_steps] = 0
         return margins, margin_kw
 
+    def _budget(self, horizon: Horizon, news: News, taps: Ints) -> TapBudget | None:
+        """`taps` is the whole day's course so far. What it has beyond the horizon stands."""
+        limits, at, market = self._aggregation.limits, horizon.steps, news.market
+        if not limits.counts_moves or news.network.stuck_tap is not None:
+            return None
+        assert news.measured is not None
+        beyond, most = taps[at.stop :], limits.max_moves
+        left = None if most is None else most - news.measured.tap_moves - int(np.abs(np.diff(beyond)).sum())
+        price = np.maximum(np.abs(market.buy_price[at]), market.price_scale / 10)
+        return TapBudget(
+            news.measured.tap, limits.move_eur, left, int(beyond[0]) if len(beyond) else None, price
+        )
+
+    def _off_course(self, news: News, standing: Standing, at: slice) -> bool:
+        """Whether a tap whose moves count is not where the plan had it."""
+        counts = self._aggregation.limits.counts_moves
+        return bool(
+            counts and news.measured is not None and news.measured.tap != standing.plan.tap[at.start - 1]
+        )
+
     def _passes(
         self,
         horizon: Horizon,
@@ -170,9 +203,15 @@ class Planner:
         tariff: phase3.Tariff,
         margins: Margins | None,
         margin_kw: Floats,
+        budget: TapBudget | None,
     ) -> Passes:
-        corrections = Corrections(self._model, self._control.phase2, horizon, last, margins)
-        return Passes(horizon, corrections, Orders(horizon, self._count, tariff, margin_kw))
+        corrections = Corrections(self._model, self._control.phase2, horizon, last, margins, budget)
+        return Passes(
+            horizon,
+            corrections,
+            Orders(horizon, self._count, tariff, margin_kw),
+            self._control.min_reserve == "deliverable",
+        )
 
     def _adopt(self, stage: Stage) -> Dialogue[Report]:
         return (yield from phase3.gather([Adopt(stage)] * self._count))
@@ -187,10 +226,11 @@ class Planner:
     ) -> Bools:
         """Write down what gave way. Returns the steps that lack some of their margins."""
         missing_kw = np.clip(horizon.min_reserve_kw + margin_kw - outcome.plan.reserve_kw, 0, margin_kw)
-        minutes.events += outcome.broken + margin_events(horizon.start, outcome.share, missing_kw)
+        share = outcome.share if passes.corrections.is_robust else np.ones_like(outcome.share)
+        minutes.events += outcome.broken + margin_events(horizon.start, share, missing_kw)
         minutes.events += flagged("scip_failure", "Phase 2", horizon.start, passes.corrections.unproven)
         minutes.passes, minutes.phase3_rounds = passes.count, passes.orders.rounds
-        return (outcome.share < 1) | (missing_kw > 2 * TOLERANCE_KW).any(axis=0)
+        return (share < 1) | (missing_kw > 2 * TOLERANCE_KW).any(axis=0)
 
 
 def _affordable(agreement: phase1.Agreement, market: Market) -> phase1.Agreement:

@@ -6,7 +6,7 @@ docs/plugins.md is the interface. Everything handed over is a copy, so a plug-in
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from numbers import Integral, Real
 from typing import Any
@@ -133,7 +133,9 @@ class OwnMgcc:
                     f"{self._who} set {key!r} of {name} to {value!r:.40}. Set p_kw or q_kvar to a number"
                 )
             values[key][rows[name]] = value
-        return SetPoints(**values)
+        p_kw = values["p_kw"][microgrid.generator_rows]
+        on = np.where(p_kw == planned.p_kw[microgrid.generator_rows], planned.on, p_kw > 0)
+        return replace(planned, p_kw=values["p_kw"], q_kvar=values["q_kvar"], on=on)
 
 
 def _as_message(message: Any) -> Message:

@@ -63,12 +63,14 @@ class Sensitivity:
     """
 
     def __init__(self, flow: PowerFlow, voltage: Complexes, members: Ints, per_unit_kva: Complexes) -> None:
-        """Variable k adds `per_unit_kva[k]` to the power of `members[k]`."""
+        """Variable k adds `per_unit_kva[k]` to the power of `members[k]`. That may vary by step."""
         self._flow, self._conjugate = flow, np.conj(voltage)
         self._factors = flow.jacobian.factors(((flow.admittance @ voltage) / self._conjugate)[flow.free])
         forcing = np.zeros((*voltage.shape, len(members)), dtype=complex)
         nodes = flow.node_of_member[members]
-        forcing[nodes, :, np.arange(len(members))] = np.conj(per_unit_kva)[:, None] / self._conjugate[nodes]
+        forcing[nodes, :, np.arange(len(members))] = (
+            np.conj(per_unit_kva).reshape(len(members), -1) / self._conjugate[nodes]
+        )
         self.voltage = self._solve(forcing, "N")
 
     def bending(self, weights: Complexes) -> Complexes:

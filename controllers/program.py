@@ -5,7 +5,7 @@ fill in such a program's data than Clarabel takes to solve it, and longer still 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import clarabel
@@ -66,6 +66,17 @@ class Program:
         self.rules += [vector[free] >= low] if low is not None else []
         self.rules += [vector[free] <= high] if high is not None else []
         return vector
+
+    def part_of(self, whole: Floats) -> Affine:
+        """From none to all of each amount. As a share, so that small amounts are well scaled."""
+        return whole * self.variable(whole > _ROUNDING, 0, 1)
+
+    def take_in(self, other: "Program") -> int:
+        """Add its variables, rules and costs. Returns where its variables begin."""
+        offset, self.size = self.size, self.size + other.size
+        self.rules += [replace(rule, room=rule.room.moved(offset)) for rule in other.rules]
+        self.costs += [replace(cost, amount=cost.amount.moved(offset)) for cost in other.costs]
+        return offset
 
     @cached_property
     def constraints(self) -> Constraints | None:

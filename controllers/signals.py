@@ -7,17 +7,10 @@ import numpy as np
 
 from scenarios.arrays import Bools, Complexes, Floats, Ints, during
 from scenarios.circuit import Circuit
+from scenarios.clock import STEP_H
+from scenarios.microgrid import Microgrid
+from scenarios.physics import Course, UnitState, achievable, following_kw
 from scenarios.spec import Kind
-
-
-@dataclass(frozen=True)
-class UnitState:
-    """What a microgrid has measured of its units by the start of a step."""
-
-    stored_kwh: Floats
-    last_battery_kw: Floats
-    tripped: tuple[int, ...] = ()  # the rows of the units that were out of service in the step before
-    measured_kw: tuple[float, ...] = ()  # of every unit in that step, unless a day has just begun
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +28,8 @@ class GridReading:
 
     exchange_kw: float
     violated: bool
+    tap: int
+    tap_moves: int  # since midnight
 
 
 @dataclass(frozen=True)
@@ -67,30 +62,92 @@ class Uncertainty:
 
 @dataclass(frozen=True)
 class SetPoints:
-    """One step's set-point for each unit. A renewable's power is a cap, infinite if it runs free."""
+    """One step's set-point for each unit.
+
+    A renewable's power is a cap, infinite if it runs free, and the load's is how much of it to shed.
+    """
 
     p_kw: Floats
     q_kvar: Floats
+    on: Bools  # each generator
+    call: Complexes | None = None  # while reserve is called: the power to add, and the reactive power then
+
+
+def settled(
+    microgrid: Microgrid, state: UnitState, set_points: SetPoints, available_kw: Floats, ramps: bool = True
+) -> tuple[Course, Floats]:
+    """One step as near to its set-points as physics allows, and each unit's reactive power in it."""
+    on, p_kw = achievable(microgrid, state, set_points.on[:, None]), set_points.p_kw[:, None].copy()
+    free = state if ramps else replace(state, last_kw=state.last_kw * np.nan)
+    low, high = Course(microgrid, free, np.zeros_like(p_kw), on).range_kw
+    p_kw[microgrid.forecast_rows] = following_kw(microgrid, p_kw, available_kw[:, None])
+    p_kw[microgrid.steered_rows] = np.clip(p_kw[microgrid.steered_rows], low, high)
+    capability = microgrid.q_capability_kvar(p_kw, on)[:, 0]
+    q_kvar = np.clip(set_points.q_kvar, -capability, capability) + microgrid.load_kvar(p_kw)[:, 0]
+    return Course(microgrid, state, p_kw, on), q_kvar
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    """Every unit's active power, and which generators are on."""
+
+    p_kw: Floats
+    on: Bools
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """A microgrid's units from `start` on, and what that was planned on."""
+    """A microgrid's units from a state on, and the forecast that this was planned on."""
 
-    start: int
     state: UnitState
-    forecast_kva: Complexes
+    forecast_kw: Floats
     p_kw: Floats
     q_kvar: Floats
-    curtailed: Bools
+    on: Bools
+
+    @property
+    def start(self) -> int:
+        return self.state.step
+
+    @property
+    def steps(self) -> int:
+        return self.p_kw.shape[1]
+
+    def course(self, microgrid: Microgrid) -> Course:
+        return Course(microgrid, self.state, self.p_kw, self.on)
+
+    def set_kw(self, microgrid: Microgrid) -> Floats:
+        """The active set-points of every step."""
+        set_kw, sun = self.p_kw.copy(), microgrid.renewable_rows
+        set_kw[sun] = np.where(
+            set_kw[sun] < self.forecast_kw[: len(microgrid.renewables)], set_kw[sun], np.inf
+        )
+        set_kw[microgrid.load_rows] = microgrid.shed_kw(self.p_kw, self.forecast_kw)
+        return set_kw
+
+    def cost_eur(self, microgrid: Microgrid) -> float:
+        course, shed_kwh = (
+            self.course(microgrid),
+            STEP_H * microgrid.shed_kw(self.p_kw, self.forecast_kw).sum(),
+        )
+        return (
+            course.fuel_eur
+            + course.battery_eur
+            + (microgrid.shedding.price if microgrid.shedding else 0) * shed_kwh
+        )
 
 
 @dataclass(frozen=True)
 class Handover:
-    """Where a re-plan must leave the batteries, for the commitment to take over or the day to end."""
+    """Where a plan must leave the units, for the commitment to take over or the day to end."""
 
     stored_kwh: Floats
-    next_battery_kw: Floats | None  # none at the end of the day
+    due_kwh: Floats
+    next_kw: Floats | None  # none at the end of the day
+
+    @classmethod
+    def at_midnight(cls, microgrid: Microgrid) -> "Handover":
+        return cls(microgrid.initial_kwh, np.zeros(len(microgrid.shiftable_loads)), None)
 
 
 @dataclass(frozen=True)
@@ -102,6 +159,7 @@ class GridPlan:
     microgrid_kva: Complexes
     outside_kva: Complexes
     held_kw: Floats  # each microgrid's up and down reserve
+    reach_kva: Complexes  # each member's change if all its up, or down, reserve is called
     reserve_kw: Floats  # rows up and down, of the whole aggregation
 
     @property

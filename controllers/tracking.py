@@ -3,15 +3,17 @@
 Phase 1 during the day is the same problem, with a price on the output in place of a target.
 """
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 
 from controllers import priorities
 from controllers.bidding import terms_costs
-from controllers.errors import SolverError
 from controllers.messages import Bid, Offer, Track
-from controllers.program import NO_SCHEDULE, Cost
-from controllers.signals import Handover, UnitState
-from controllers.unit_model import UnitModel
+from controllers.program import Cost
+from controllers.signals import Dispatch, Handover
+from controllers.unit_model import Choices, Situation, UnitModel
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
 from scenarios.microgrid import Microgrid
@@ -25,37 +27,46 @@ class Tracking:
 
     def __init__(
         self,
-        microgrid: Microgrid,
+        situation: Situation,
         request: Track | Bid,
-        state: UnitState | None,
         handover: Handover,
-        forecast_kw: Floats,
+        choices: Choices,
         last_kw: Floats,
     ) -> None:
-        """A day ahead there is no measured `state`."""
-        order, steps = request.order, forecast_kw.shape[1]
-        assert order is not None
+        self._situation, self._request, self._handover, self._last_kw = situation, request, handover, last_kw
         # The penalties must outweigh this microgrid's own costs too, which may be far above any price.
-        self._scale = max(request.price_scale, _highest_marginal_cost(microgrid) / 10)
-        stored_kwh = microgrid.initial_kwh if state is None else state.stored_kwh
-        last_battery_kw = microgrid.last_battery_kw if state is None else state.last_battery_kw
-        self._units = units = UnitModel(microgrid, steps, self._scale, stored_kwh, last_battery_kw, handover)
-        program, fixed_kw = units.program, forecast_kw.sum(axis=0)
-        self._sun_kw = sun_kw = forecast_kw[: len(microgrid.renewables)].sum(axis=0)
-        reach_kw = microgrid.span_kw + sun_kw.max()  # further than the output can move either way
+        self._scale = max(request.price_scale, _highest_marginal_cost(situation.microgrid) / 10)
+        self._build(choices)
+
+    def rebuilt(self, choices: Choices) -> Self:
+        (other := copy(self))._build(choices)
+        return other
+
+    def _build(self, choices: Choices) -> None:
+        microgrid, forecast_kw, order = (
+            self._situation.microgrid,
+            self._situation.forecast_kw,
+            self._request.order,
+        )
+        assert order is not None
+        self.units = units = UnitModel(self._situation, self._scale, self._handover, choices)
+        program, fixed_kw, steps = units.program, forecast_kw.sum(axis=0), self._situation.steps
+        sun_kw = forecast_kw[: len(microgrid.renewables)].sum(axis=0)
+        # Further than the output can move either way.
+        reach_kw = microgrid.span_kw + sun_kw.max() + microgrid.sheddable_kw(forecast_kw).max()
 
         def within_reach(kw: Floats | float) -> Floats:
             return np.clip(kw, fixed_kw - reach_kw, fixed_kw + reach_kw)
 
-        # Each part of the renewable output is curtailed by a share, which is priced by the kW.
         allowed_kw = np.minimum(order.may_curtail_kw, sun_kw)
         other_kw = (sun_kw - allowed_kw) * (microgrid.output_limits_kw is not None)
-        cut_allowed, cut_other = (kw * program.variable(kw > 1e-9, 0, 1) for kw in (allowed_kw, other_kw))
+        cut_allowed, cut_other = map(program.part_of, (allowed_kw, other_kw))
         program.costs += [Cost(cut_allowed, _KEEP_SUN), Cost(cut_other, priorities.CURTAILMENT)]
-        self._curtailed_kw = cut_allowed + cut_other
-        output = units.output_kw + fixed_kw - self._curtailed_kw
+        self._cut_kw = cut_allowed + cut_other
+        program.rules += [(sun_kw - self._cut_kw - units.spilt_kw)[units.spilt_kw.weights.any(axis=0)] >= 0]
+        output = units.offer_kw[0] - self._cut_kw
 
-        if isinstance(request, Track):
+        if isinstance(self._request, Track):
             # The square spreads a miss evenly over the steps, and adds at most the linear penalty again.
             miss, target_kw = program.variable(steps), within_reach(order.target_kw)
             program.rules += [miss >= output - target_kw, miss >= target_kw - output]
@@ -69,37 +80,35 @@ class Tracking:
         program.costs += [Cost(unmet, np.where(order.insist, priorities.LIMIT, priorities.NETWORK_REQUEST))]
 
         # A day ahead, the end-of-day charge and the output limits are hard: they have no slacks.
-        for error_kwh in units.end_error_kwh:
-            if state is None:
-                program.rules += [error_kwh.equals(0)]
-            else:
-                gap = program.variable(1)
-                program.rules += [STEP_H * gap >= error_kwh, STEP_H * gap >= -error_kwh]
-                program.costs += [Cost(gap, priorities.END_CHARGE)]
+        gives_way = self._situation.state.step > 0
+        for unit in units.units:
+            for error_kwh in unit.end_errors_kwh:
+                if gives_way:
+                    gap = program.variable(1)
+                    program.rules += [STEP_H * gap >= error_kwh, STEP_H * gap >= -error_kwh]
+                    program.costs += [Cost(gap, priorities.END_CHARGE)]
+                else:
+                    program.rules += [error_kwh.equals(0)]
+            for overshoot_kw in unit.overshoots_kw:
+                program.rules += [(beyond := program.variable(1, 0)) >= overshoot_kw]
+                program.costs += [Cost(beyond, priorities.END_CHARGE)]
         if microgrid.output_limits_kw is not None:
-            excess, (low, high) = (
-                program.variable(np.full(steps, state is not None), 0),
-                microgrid.output_limits_kw,
-            )
+            excess, (low, high) = program.variable(np.full(steps, gives_way), 0), microgrid.output_limits_kw
             program.rules += [
                 output + excess >= within_reach(low - 1e-6),
                 output - excess <= within_reach(high + 1e-6),
             ]
             program.costs += [Cost(excess, priorities.LIMIT)]
 
-        self._offer_kw = [output, units.up_kw, units.down_kw + sun_kw - self._curtailed_kw]
+        self._offer_kw = [output, units.offer_kw[1], units.offer_kw[2] - self._cut_kw]
         program.costs += [
-            Cost(p - last, square=_STAY) for p, last in zip(units.unit_kw, last_kw, strict=False)
+            Cost(u.p - last, square=_STAY) for u, last in zip(units.units, self._last_kw, strict=False)
         ]
 
-    def solve(self, request: Track | Bid) -> tuple[Floats, Floats, Offer]:
-        """The generators' and batteries' power, the curtailment, and the offer that they make up."""
-        if (x := self._units.program.solve(self._terms(request))) is None:
-            raise SolverError(NO_SCHEDULE)
-        curtailed_kw = np.clip(self._curtailed_kw.at(x), 0, self._sun_kw)
-        return self._units.solution_kw(x), curtailed_kw, Offer(*(kw.at(x) for kw in self._offer_kw))
+    def outcome(self, x: Floats) -> tuple[Dispatch, Offer]:
+        return self.units.dispatch(x, self._cut_kw.at(x)), Offer(*(kw.at(x) for kw in self._offer_kw))
 
-    def _terms(self, request: Track | Bid) -> list[Cost]:
+    def costs(self, request: Track | Bid) -> list[Cost]:
         """A price is money; a premium ranks as a penalty."""
         if isinstance(request, Bid):
             terms = request.terms
@@ -115,7 +124,7 @@ class Tracking:
 
 
 def _highest_marginal_cost(microgrid: Microgrid) -> float:
-    """In EUR/kWh, over all that the units can do."""
+    """In EUR/kWh, over all that the generators and batteries can do."""
     fuel = [abs(g.cost.b) + 2 * g.cost.a * STEP_H * g.p_max_kw for g in microgrid.generators]
-    ramps = [8 * b.ramp_cost * STEP_H * b.p_max_kw for b in microgrid.batteries]
+    ramps = [8 * b.ramp_cost * STEP_H * b.p_max_kw + b.wear_cost for b in microgrid.batteries]
     return max(fuel + ramps, default=0.0)

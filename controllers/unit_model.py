@@ -1,64 +1,140 @@
-"""A microgrid's generators and batteries as variables, rules and costs of a convex program."""
+"""A microgrid's units as variables, rules and costs of a convex program.
 
-from collections.abc import Sequence
+What makes a schedule not convex is left to `Choices`. Until they are made, a generator may be partly on,
+and a battery may charge for a part of a step and discharge for the rest.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from controllers import priorities
 from controllers.affine import Affine
+from controllers.device_models import BatteryModel, GeneratorModel, Setting, ShiftableModel
 from controllers.program import Cost, Program
-from controllers.signals import Handover
-from scenarios.arrays import Floats
+from controllers.signals import Dispatch, Handover
+from scenarios.arrays import Bools, Floats, Ints
 from scenarios.clock import STEP_H
 from scenarios.microgrid import Microgrid
+from scenarios.physics import UnitState
+
+_KEEP_SUN = 1e-4  # too small to outweigh a real price: where power is worth nothing, it is not spilt
+_BURNT_KW, _WHOLE = 1e-4, 1e-6  # what is below these is a solver's rounding
+NOTHING_KW = 1e-3  # a cap set by rounding would hold back real sun
+
+
+@dataclass(frozen=True)
+class Situation:
+    """What a microgrid plans from. The forecast is of its renewables and its load."""
+
+    microgrid: Microgrid
+    state: UnitState
+    forecast_kw: Floats
+
+    @property
+    def steps(self) -> int:
+        return self.forecast_kw.shape[1]
+
+
+@dataclass(frozen=True)
+class Choices:
+    on: Bools | None  # each generator; None leaves that open
+    direction: Ints  # each battery: 1 if it may only discharge, -1 if only charge, 0 if that is open
+    may_spill: Bools  # the steps in which curtailable plants go by the price
+    may_shed: Bools  # likewise for the load. In the others, only a limit is worth it
+
+    @classmethod
+    def open(cls, situation: Situation) -> "Choices":
+        always = np.ones(situation.steps, dtype=bool)
+        return cls(None, np.zeros((len(situation.microgrid.batteries), situation.steps), int), always, always)
 
 
 class UnitModel:
     """Costs count in `price_scale` times a kW for a step, so that they are near the size of the powers."""
 
     def __init__(
-        self,
-        microgrid: Microgrid,
-        steps: int,
-        price_scale: float,
-        stored_kwh: Floats,
-        last_battery_kw: Sequence[float] | Floats | None,
-        handover: Handover,
+        self, situation: Situation, price_scale: float, handover: Handover, choices: Choices
     ) -> None:
-        self.steps, self.program = steps, Program()
-        self.unit_kw: list[Affine] = []
-        self.end_error_kwh: list[Affine] = []
-        program, per_eur = self.program, 1 / (STEP_H * price_scale)
-        output = up = down = Affine.of(np.zeros(steps))
+        self.program, self.choices, self._situation = Program(), choices, situation
+        microgrid, forecast_kw, program = situation.microgrid, situation.forecast_kw, self.program
+        setting = Setting(
+            program, microgrid, situation.state, handover, situation.steps, 1 / (STEP_H * price_scale)
+        )
+        self._generators = [
+            GeneratorModel(setting, k, None if choices.on is None else choices.on[k])
+            for k in range(len(microgrid.generators))
+        ]
+        self._batteries = [BatteryModel(setting, k, way) for k, way in enumerate(choices.direction)]
+        shiftables = [ShiftableModel(setting, k) for k in range(len(microgrid.shiftable_loads))]
+        self.units = units = [*self._generators, *self._batteries, *shiftables]
 
-        for generator in microgrid.generators:
-            p = program.variable(steps, generator.p_min_kw, generator.p_max_kw)
-            program.costs += [Cost(STEP_H * p, per_eur * generator.cost.b, per_eur * generator.cost.a)]
-            output, up, down = output + p, up + generator.p_max_kw - p, down + p - generator.p_min_kw
-            self.unit_kw.append(p)
+        self._curtailable = np.flatnonzero([plant.curtailable for plant in microgrid.renewables])
+        spillable_kw = forecast_kw[self._curtailable].sum(axis=0) * choices.may_spill
+        self.spilt_kw, self._shed_kw = map(
+            program.part_of, (spillable_kw, microgrid.sheddable_kw(forecast_kw))
+        )
+        if len(self._curtailable):
+            program.costs += [Cost(self.spilt_kw, _KEEP_SUN)]
+        if microgrid.shedding is not None:
+            price = microgrid.shedding.price / price_scale + priorities.CURTAILMENT * ~choices.may_shed
+            program.costs += [Cost(self._shed_kw, price)]
 
-        for k, battery in enumerate(microgrid.batteries):
-            start_kwh = float(np.clip(stored_kwh[k], battery.min_kwh, battery.max_kwh))
-            after_kwh = start_kwh + STEP_H * program.variable(steps)
-            p = (after_kwh.delayed(start_kwh) - after_kwh) * (1 / STEP_H)
-            can_raise, can_lower = program.variable(steps, 0), program.variable(steps, 0)
-            program.rules += [
-                p + can_raise <= battery.p_max_kw,
-                can_raise <= (after_kwh - battery.min_kwh) * (1 / STEP_H),
-                can_lower - p <= battery.p_max_kw,
-                can_lower <= (battery.max_kwh - after_kwh) * (1 / STEP_H),
-            ]
-            ramps = [(p - p.delayed(0))[1:]]
-            ramps += [] if last_battery_kw is None else [p[:1] - last_battery_kw[k]]
-            ramps += [] if handover.next_battery_kw is None else [handover.next_battery_kw[k] - p[-1:]]
-            program.costs += [Cost(STEP_H * ramp, square=per_eur * battery.ramp_cost) for ramp in ramps]
-            output, up, down = output + p, up + can_raise, down + can_lower
-            self.unit_kw.append(p)
-            self.end_error_kwh.append(
-                after_kwh[-1:] - np.clip(handover.stored_kwh[k], battery.min_kwh, battery.max_kwh)
-            )
+        none, sun_kw = (
+            Affine.of(np.zeros(situation.steps)),
+            forecast_kw[: len(microgrid.renewables)].sum(axis=0),
+        )
+        output, up, down = (sum((getattr(u, name) for u in units), none) for name in ("p", "up", "down"))
+        self.offer_kw = [
+            output + forecast_kw.sum(axis=0) - self.spilt_kw + self._shed_kw,
+            up,
+            down + sun_kw - self.spilt_kw,
+        ]
 
-        self.output_kw, self.up_kw, self.down_kw = output, up, down
+    @property
+    def switches(self) -> list[Affine]:
+        """Whether each generator is on, where that is open."""
+        return [each.on for each in self._generators if each.is_open]
 
-    def solution_kw(self, x: Floats) -> Floats:
-        """The power of each generator and battery."""
-        return np.array([p.at(x) for p in self.unit_kw]).reshape(-1, self.steps)
+    @property
+    def directions(self) -> list[Affine]:
+        """Whether each battery that has losses discharges."""
+        return [each.discharges for each in self._batteries if each.discharges is not None]
+
+    def on(self, x: Floats, above: float = 0.5) -> Bools:
+        return (
+            np.reshape([each.on.at(x) > above for each in self._generators], (-1, self._situation.steps)) > 0
+        )
+
+    def is_whole(self, x: Floats) -> bool:
+        """Whether every generator is either on or off."""
+        return all(np.abs((on := each.at(x)) - on.round()).max() < _WHOLE for each in self.switches)
+
+    def burning(self, x: Floats) -> Bools:
+        """Where each battery charges and discharges at once."""
+        return (
+            np.reshape([each.burnt_kw(x) for each in self._batteries], self.choices.direction.shape)
+            > _BURNT_KW
+        )
+
+    def directed(self, x: Floats, where: Bools | bool) -> Choices:
+        """There, each battery keeps to the way that its charge moves."""
+        direction = self.choices.direction
+        drawn_kw = np.reshape([each.drawn_kw.at(x) for each in self._batteries], direction.shape)
+        lossy = np.array([each.discharges is not None for each in self._batteries], dtype=bool)[:, None]
+        chosen = np.where(drawn_kw > _BURNT_KW, 1, -1)
+        return replace(self.choices, direction=np.where(where & lossy & (direction == 0), chosen, direction))
+
+    def dispatch(self, x: Floats, cut_kw: Floats | None = None) -> Dispatch:
+        """`cut_kw` is curtailed on top, from all plants in proportion."""
+        microgrid, forecast_kw = self._situation.microgrid, self._situation.forecast_kw
+        p_kw, on = np.vstack([*(unit.p.at(x) for unit in self.units), forecast_kw]), self.on(x)
+        p_kw[microgrid.generator_rows] *= on
+        plants = np.arange(microgrid.renewable_rows.start, microgrid.renewable_rows.stop)
+        for rows, kw in (plants[self._curtailable], self.spilt_kw.at(x)), (plants, cut_kw):
+            if kw is not None and (cut := kw > NOTHING_KW).any():
+                p_kw[np.ix_(rows, cut)] *= np.maximum(
+                    1 - kw[cut] / np.maximum(p_kw[rows][:, cut].sum(axis=0), 1e-9), 0
+                )
+        shed_kw = self._shed_kw.at(x)
+        p_kw[microgrid.load_rows] += shed_kw * (shed_kw > NOTHING_KW)
+        return Dispatch(p_kw, on)

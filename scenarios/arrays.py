@@ -10,7 +10,7 @@ from scenarios.array_json import AsJson
 
 Floats: TypeAlias = Annotated[NDArray[np.floating], AsJson(float)]
 Complexes: TypeAlias = Annotated[NDArray[np.complexfloating], AsJson(complex)]
-Ints: TypeAlias = NDArray[np.integer]
+Ints: TypeAlias = Annotated[NDArray[np.integer], AsJson(int)]
 Bools: TypeAlias = Annotated[NDArray[np.bool_], AsJson(bool)]
 
 Record = TypeVar("Record", bound=Any)

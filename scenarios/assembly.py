@@ -10,7 +10,7 @@ from scenarios.circuit import Circuit
 from scenarios.document import Key
 from scenarios.inputs import Inputs
 from scenarios.limits import Limits
-from scenarios.market import ImbalancePrices, Market
+from scenarios.market import Activation, ImbalancePrices, Market
 from scenarios.microgrid import LOAD, Microgrid, Renewable
 from scenarios.networks.admittance import build_circuit
 from scenarios.networks.members import OwnMember, own_members
@@ -55,7 +55,9 @@ class Assembler:
         )
 
     def scenario(self, spec: ScenarioSpec) -> Scenario:
-        estate, market, (network, circuit) = self.estate(), self.market(), self.network()
+        estate, (network, circuit) = self.estate(), self.network()
+        market = self.market(spec.market.reserve_duration_min / 60)
+        microgrids = tuple(replace(microgrid, reserve_h=market.reserve_h) for microgrid in estate.microgrids)
         for k, load in enumerate(spec.loads):
             self.add_profile(load, ("loads", k), "", load.name, load.bus)
         for k, plant in enumerate(spec.renewables):
@@ -68,12 +70,13 @@ class Assembler:
             taken = {m.name for kind in (spec.microgrids, spec.loads, spec.renewables) for m in kind}
             self.profiles += map(self.own_profile, own_members(network, factors, taken))
         return Scenario(
-            **vars(replace(estate, profiles=tuple(self.profiles))),
+            **vars(replace(estate, microgrids=microgrids, profiles=tuple(self.profiles))),
             network=network,
             circuit=circuit,
             limits=self.limits(spec.network),
             market=market,
             imbalance=self.imbalance(market),
+            activation=self.activation(),
         )
 
     def network(self) -> tuple[Network, Circuit]:
@@ -86,11 +89,18 @@ class Assembler:
                     network = on_standby(network, event)
         return network, circuit if network is self.inputs.network else build_circuit(network)
 
-    def market(self) -> Market:
+    def market(self, reserve_h: float) -> Market:
         buy, sell = self.series["market", "buy_price"], self.series["market", "sell_price"]
         prices = [self.series["market", f"reserve_{way}_price"] for way in ("up", "down")]
         minimums = [self.series["market", f"min_reserve_{way}_kw"] for way in ("up", "down")]
-        return Market(buy, sell, np.array(prices), np.array(minimums))
+        return Market(buy, sell, np.array(prices), np.array(minimums), reserve_h)
+
+    def activation(self) -> Activation:
+        none = np.zeros(self.clock.steps)
+        prices = [
+            self.series.get(("market", f"activation_{way}_price"), none + np.nan) for way in ("up", "down")
+        ]
+        return Activation(self.series.get(("market", "activation_kw"), none), np.array(prices))
 
     def imbalance(self, market: Market) -> ImbalancePrices:
         defaults = {
@@ -104,7 +114,9 @@ class Assembler:
         (low, high), oltc = network.voltage_limits_pu, network.oltc
         if oltc is None:
             return Limits(low, high)
-        return Limits(low, high, oltc.step_percent / 100, oltc.max_tap)
+        return Limits(
+            low, high, oltc.step_percent / 100, oltc.max_tap, oltc.move_cost, oltc.max_moves_per_day
+        )
 
     def microgrid(self, spec: MicrogridSpec, key: Key) -> Microgrid:
         for k, plant in enumerate(spec.renewables):
@@ -118,8 +130,13 @@ class Assembler:
             # An FMU is a unit's real behaviour, which its controller does not know.
             generators=tuple(unit.model_copy(update={"fmu": None}) for unit in spec.generators),
             batteries=tuple(unit.model_copy(update={"fmu": None}) for unit in spec.batteries),
-            renewables=tuple(Renewable(plant.name, plant.q_max_kvar) for plant in spec.renewables),
+            renewables=tuple(
+                Renewable(plant.name, plant.q_max_kvar, plant.curtailable) for plant in spec.renewables
+            ),
             has_load=spec.load is not None,
+            shiftable_loads=tuple(spec.shiftable_loads),
+            shedding=spec.load.shed if spec.load else None,
+            load_kvar_per_kw=math.tan(math.acos(spec.load.power_factor)) if spec.load else 0.0,
             output_limits_kw=None if limits is None else (limits[0], limits[1]),
             is_served=spec.address is not None,
         )

@@ -1,9 +1,13 @@
 """Keys that are sound one by one, but do not go together or point to nothing."""
 
+import numpy as np
+
+from scenarios.clock import STEP_MIN
 from scenarios.extension_keys import Code
 from scenarios.extensions import extensions, is_object, parts, require_present
 from scenarios.faults import Faults
 from scenarios.fmus import read_fmu
+from scenarios.incidents import Incident, Incidents, possible_starts
 from scenarios.scenario import Estate, Scenario
 
 
@@ -17,6 +21,14 @@ def check_control(scenario: Scenario, faults: Faults) -> None:
             f"is {surplus[step]:g} in {scenario.clock.label(step)}, but must not exceed shortage_price, "
             f"{shortage[step]:g}, or the policy reschedule is not convex.",
         )
+    for k, event in enumerate(spec.events if control.policy in ("reschedule", "custom") else ()):
+        if event.kind == "prices":
+            length = event.duration_min // STEP_MIN if event.duration_min else scenario.clock.steps
+            starts = np.flatnonzero(possible_starts(event, scenario.clock)).tolist()
+            prices = Incidents([Incident(event, t, t + length) for t in starts]).imbalance(scenario.imbalance)
+            if not inverted.any() and (prices.surplus_price > prices.shortage_price + 1e-12).any():
+                problem = "puts surplus_price above shortage_price, where the policy reschedule is not convex"
+                faults.add(("events", k), f"this {problem}. Set both.")
     if control.policy == "custom" and spec.plugins.policy is None:
         faults.add(("control", "policy"), "needs plugins.policy, which names the class that decides.")
     addresses: dict[str, str] = {}

@@ -155,7 +155,12 @@ class Document:
                 converted[name] = self._convert(item, (*key, name), origin)
             return converted
         assert isinstance(node, yaml.ScalarNode)
-        is_text = (key and key[-1] in _TEXT_KEYS) or key[-2:-1] in (("where",), ("members",))
+        is_text = (key and key[-1] in _TEXT_KEYS) or key[-2:-1] in (
+            ("where",),
+            ("members",),
+            ("window",),
+            ("between",),
+        )
         as_typed = node.style or (is_text and not _FREE_KEYS & set(key))
         if as_typed and not node.style and node.value == "null" and key[-1] not in ("name", "bus"):
             return None

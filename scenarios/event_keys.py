@@ -6,12 +6,22 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from scenarios.clock import STEP_MIN
-from scenarios.fields import Cost, Fraction, KeyFaultError, Minutes, Name, Positive, Rating, Spec
+from scenarios.fields import (
+    Cost,
+    Fraction,
+    KeyFaultError,
+    Minutes,
+    Name,
+    Positive,
+    Rating,
+    Spec,
+    TimeOfDay,
+    time_of_day,
+)
 
 EventKind = Literal[
     "trip", "cloud", "load_step", "derate", "switch", "tap_stuck", "prices", "reserve", "messages",
-    "unreachable",
+    "unreachable", "activation",
 ]  # fmt: skip
 PRICE_KEYS = "shortage_price", "surplus_price", "reserve_shortfall_price"
 RESERVE_KEYS = "min_reserve_up_kw", "min_reserve_down_kw"
@@ -28,15 +38,8 @@ _KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]] = {
     "reserve": ((), RESERVE_KEYS, ()),
     "messages": ((), ("lost", "late"), ("delay_s", "microgrid")),
     "unreachable": (("microgrid",), (), ()),
+    "activation": (("kw",), (), ()),
 }
-
-
-def _time_of_day(text: str) -> str:
-    if not (match := re.fullmatch(r"([01]?[0-9]|2[0-3]|24(?=:00)):([0-5][0-9])(:00)?", text)):
-        raise ValueError("must be a time of day, written as 10:30")
-    if int(match[2]) % STEP_MIN:
-        raise ValueError(f"must be the start of a step, so a multiple of {STEP_MIN} minutes")
-    return f"{int(match[1]):02}:{match[2]}"
 
 
 def _moment(text: str) -> str:
@@ -44,7 +47,7 @@ def _moment(text: str) -> str:
         raise ValueError("must be a local time, written as 10:30 or 2024-06-12 10:30")
     if match[1]:
         datetime.fromisoformat(match[1])
-    return f"{match[1] or ''} {_time_of_day(match[2])}".strip()
+    return f"{match[1] or ''} {time_of_day(match[2])}".strip()
 
 
 def _window(ends: list[str]) -> list[str]:
@@ -57,9 +60,7 @@ class EventSpec(Spec):
     kind: EventKind
     at: Annotated[Name, AfterValidator(_moment)] | None = None
     per_day: Annotated[float, Field(ge=0, le=96)] | None = None
-    between: (
-        Annotated[list[Annotated[Name, AfterValidator(_time_of_day)]], AfterValidator(_window)] | None
-    ) = None
+    between: Annotated[list[TimeOfDay], AfterValidator(_window)] | None = None
     duration_min: Minutes | None = None
     microgrid: Name | None = None
     unit: Name | None = None
@@ -96,7 +97,11 @@ class EventSpec(Spec):
         if some and not given.keys() & set(some):
             raise KeyFaultError("kind", f"needs at least one of {', '.join(some)}")
         rules = (
-            ("members", self.kw is not None and not self.members, "is required with kw, which each one adds"),
+            (
+                "members",
+                self.kind == "load_step" and self.kw is not None and not self.members,
+                "is required with kw, which each one adds",
+            ),
             ("factor", self.kind == "derate" and not self.factor, "must be above 0. To open it, use switch"),
             ("delay_s", (self.late is None) != (self.delay_s is None), "goes with late: give both"),
             ("late", (self.late or 0) + (self.lost or 0) > 1 + 1e-9, "and lost must add up to at most 1"),

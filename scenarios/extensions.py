@@ -8,10 +8,11 @@ from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from typing import Any
 
+from scenarios.devices import Battery, Generator
 from scenarios.document import Document, Key
 from scenarios.errors import InputError
 from scenarios.extension_keys import Code, FmuSpec, SimulatorSpec
-from scenarios.spec import Battery, EstateSpec, Generator, LoadSpec, PlantSpec
+from scenarios.spec import EstateSpec, LoadSpec, PlantSpec
 
 Extension = Code | SimulatorSpec | FmuSpec
 Part = Generator | Battery | LoadSpec | PlantSpec

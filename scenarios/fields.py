@@ -62,6 +62,14 @@ def _address(text: str) -> str:
     return text
 
 
+def time_of_day(text: str) -> str:
+    if not (match := re.fullmatch(r"([01]?[0-9]|2[0-3]|24(?=:00)):([0-5][0-9])(:00)?", text)):
+        raise ValueError("must be a time of day, written as 10:30")
+    if int(match[2]) % STEP_MIN:
+        raise ValueError(f"must be the start of a step, so a multiple of {STEP_MIN} minutes")
+    return f"{int(match[1]):02}:{match[2]}"
+
+
 def only(default: object, reason: str) -> AfterValidator:
     """For a key of the format whose other values are not modelled: refusing beats ignoring."""
 
@@ -83,7 +91,7 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 Minutes = Annotated[int, Field(gt=0, multiple_of=STEP_MIN)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 Cost = Annotated[float, Field(gt=-1e9, lt=1e9)]
-Lossless = Annotated[float, only(1, "batteries are lossless, so the efficiency must be 1")]
+TimeOfDay = Annotated[Text, AfterValidator(time_of_day)]
 
 
 class Spec(BaseModel):

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from scenarios.devices import Battery, Generator
 from scenarios.errors import InputError, suggestion
 from scenarios.extension_keys import FmuSpec, Port
-from scenarios.spec import Battery, Generator
 
 _POWER = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
 _REACTIVE = {"var": 1e-3, "V.A": 1e-3, "kvar": 1.0, "Mvar": 1e3}

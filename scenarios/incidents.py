@@ -8,7 +8,7 @@ import numpy as np
 from scenarios.arrays import Bools
 from scenarios.clock import Clock
 from scenarios.event_keys import PRICE_KEYS, RESERVE_KEYS, EventKind, EventSpec
-from scenarios.market import ImbalancePrices, Market
+from scenarios.market import Activation, ImbalancePrices, Market
 from scenarios.profile import Profile
 
 
@@ -66,6 +66,13 @@ class Incidents:
                 if (kw := getattr(item.event, key)) is not None:
                     minimum_kw[row, item.steps] = kw
         return replace(market, min_reserve_kw=minimum_kw)
+
+    def activation(self, activation: Activation) -> Activation:
+        """With the calls that these add."""
+        asked_kw = activation.asked_kw.copy()
+        for event, steps in self.covered(len(asked_kw), "activation"):
+            asked_kw[steps] += event.kw or 0.0
+        return replace(activation, asked_kw=asked_kw)
 
     def imbalance(self, prices: ImbalancePrices) -> ImbalancePrices:
         """With the prices that these set. A factor is for the two prices of energy."""

@@ -32,7 +32,8 @@ from scenarios.spec import ForecastErrorSpec, MarketSpec, Resample, TimeSpec
 from scenarios.validation import MEMBERS
 
 Value = TypeVar("Value")
-_SIGNED = "buy_price", "sell_price", "shortage_price", "surplus_price", "value"
+_SIGNED: tuple[str, ...] = "buy_price", "sell_price", "shortage_price", "surplus_price", "value"
+_SIGNED += "activation_kw", "activation_up_price", "activation_down_price"
 _SERIES: TypeAdapter[Any] = TypeAdapter(Series, config={"strict": True, "allow_inf_nan": False})
 _RATING: TypeAdapter[float] = TypeAdapter(NonNegative)
 _TIME, _RECORDED, _RESAMPLE = TypeAdapter(TimeSpec), TypeAdapter(FileColumn), TypeAdapter(Resample)
@@ -89,7 +90,7 @@ class Inputs:
                         network.require_bus(str(member["bus"]))
 
     def _read_market(self, clock: Clock) -> None:
-        for name in MarketSpec.model_fields:
+        for name in (name for name in MarketSpec.model_fields if name.endswith(("_kw", "_price"))):
             self._read(("market", name), "kW" if name.endswith("_kw") else "EUR/kWh", clock)
         buy, sell = (self.series.get(("market", name)) for name in ("buy_price", "sell_price"))
         if buy is not None and sell is not None:

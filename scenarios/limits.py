@@ -18,6 +18,12 @@ class Limits:
     v_max_pu: float
     tap_step: float = 0.0
     max_tap: int = 0
+    move_eur: float = 0.0  # for each position that the tap moves
+    max_moves: int | None = None  # in a day
+
+    @property
+    def counts_moves(self) -> bool:
+        return self.move_eur > 0 or self.max_moves is not None
 
     def violated(self, v_min_pu: Floats, v_max_pu: Floats, max_loading_percent: Floats) -> Bools:
         """Which steps are violations. A step whose power flow has no solution is one."""

@@ -16,6 +16,7 @@ class Market:
     sell_price: Floats
     reserve_price: Floats
     min_reserve_kw: Floats
+    reserve_h: float = STEP_H  # how long reserve must last
 
     @property
     def price_scale(self) -> float:
@@ -38,3 +39,18 @@ class ImbalancePrices:
     shortage_price: Floats
     surplus_price: Floats
     reserve_shortfall_price: Floats
+
+
+@dataclass(frozen=True)
+class Activation:
+    """The system operator's calls, up if positive. The energy's price has the rows up and down."""
+
+    asked_kw: Floats
+    price: Floats  # NaN where it is the imbalance price
+
+    def paid(self, imbalance: ImbalancePrices) -> Floats:
+        """The price of each step's call."""
+        up, down = np.where(
+            np.isnan(self.price), [imbalance.shortage_price, imbalance.surplus_price], self.price
+        )
+        return np.where(self.asked_kw < 0, down, up)

@@ -9,7 +9,7 @@ from scenarios.circuit import Circuit
 from scenarios.clock import Clock
 from scenarios.document import Document, Key
 from scenarios.limits import Limits
-from scenarios.market import ImbalancePrices, Market
+from scenarios.market import Activation, ImbalancePrices, Market
 from scenarios.microgrid import Microgrid
 from scenarios.networks.network import Network
 from scenarios.profile import Issue, Profile
@@ -46,7 +46,7 @@ class Estate:
         return replace(
             self,
             clock=Clock(self.clock.times[steps]),
-            microgrids=tuple(microgrids),
+            microgrids=tuple(replace(m, quarters=tuple(self.clock.quarters[steps])) for m in microgrids),
             profiles=tuple(profile.during(steps) for profile in self.profiles),
             actual_levels={key: levels[steps] for key, levels in self.actual_levels.items()},
             series={},
@@ -67,7 +67,13 @@ class Scenario(Estate):
     limits: Limits
     market: Market
     imbalance: ImbalancePrices
+    activation: Activation
 
     def day(self, steps: slice, microgrids: Sequence[Microgrid]) -> Self:
         market, imbalance = during(self.market, steps), during(self.imbalance, steps)
-        return replace(super().day(steps, microgrids), market=market, imbalance=imbalance)
+        return replace(
+            super().day(steps, microgrids),
+            market=market,
+            imbalance=imbalance,
+            activation=during(self.activation, steps),
+        )

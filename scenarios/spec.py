@@ -12,18 +12,16 @@ from pydantic import (
 )
 
 from scenarios.clock import STEP_MIN
+from scenarios.devices import Battery, Generator, Price, Shedding, ShiftableLoad
 from scenarios.event_keys import EventSpec
 from scenarios.extension_keys import Code, FmuSpec, Plugins, SimulatorSpec
 from scenarios.fields import (
     Address,
-    Cost,
     Fraction,
     KeyFaultError,
-    Lossless,
     Minutes,
     Name,
     NonNegative,
-    Percent,
     Positive,
     Rating,
     Spec,
@@ -49,6 +47,8 @@ class TimeSpec(Spec):
 class Oltc(Spec):
     step_percent: Annotated[float, Field(ge=0.1)]
     max_percent: Annotated[float, Field(ge=0, le=50)]
+    move_cost: Price = 0.0
+    max_moves_per_day: Annotated[int, Field(ge=0, le=1000)] | None = None
 
     @property
     def max_tap(self) -> int:
@@ -72,57 +72,10 @@ class MarketSpec(Spec):
     shortage_price: Series | None = None
     surplus_price: Series | None = None
     reserve_shortfall_price: Series | None = None
-
-
-class FuelCost(Spec):
-    """EUR a step: a E^2 + b E + c, with E the step's energy in kWh."""
-
-    a: Annotated[Cost, Field(ge=0)]
-    b: Cost
-    c: Cost
-
-
-class Generator(Spec):
-    name: Name
-    p_min_kw: Rating
-    p_max_kw: Rating
-    s_max_kva: Rating
-    cost: FuelCost
-    fmu: FmuSpec | None = None
-
-    @model_validator(mode="after")
-    def _ratings(self) -> Self:
-        return self._require_order("p_min_kw", "p_max_kw", "s_max_kva")
-
-
-class Battery(Spec):
-    name: Name
-    p_max_kw: Rating
-    q_max_kvar: Rating
-    capacity_kwh: Annotated[float, Field(gt=0, le=1e7)]
-    soc_initial_percent: Percent
-    soc_min_percent: Percent
-    soc_max_percent: Percent
-    ramp_cost: Annotated[Cost, Field(ge=0)]
-    charge_efficiency: Lossless = 1.0
-    discharge_efficiency: Lossless = 1.0
-    fmu: FmuSpec | None = None
-
-    @model_validator(mode="after")
-    def _charge_levels(self) -> Self:
-        return self._require_order("soc_min_percent", "soc_initial_percent", "soc_max_percent")
-
-    @property
-    def initial_kwh(self) -> float:
-        return self.capacity_kwh * self.soc_initial_percent / 100
-
-    @property
-    def min_kwh(self) -> float:
-        return self.capacity_kwh * self.soc_min_percent / 100
-
-    @property
-    def max_kwh(self) -> float:
-        return self.capacity_kwh * self.soc_max_percent / 100
+    activation_kw: Series | None = None
+    activation_up_price: Series | None = None
+    activation_down_price: Series | None = None
+    reserve_duration_min: Annotated[float, Field(ge=STEP_MIN, le=1440)] = float(STEP_MIN)
 
 
 class Follower(Spec):
@@ -156,7 +109,11 @@ class PlantSpec(Follower):
 
 class RenewableSpec(PlantSpec):
     q_max_kvar: Rating
-    curtailable: Annotated[bool, only(False, "Phase 1 takes all renewable output")] = False
+    curtailable: bool = False
+
+
+class OwnLoadSpec(LoadSpec):
+    shed: Shedding | None = None
 
 
 class MemberLoadSpec(LoadSpec):
@@ -172,10 +129,11 @@ class MicrogridSpec(Spec):
     name: Name
     bus: Name
     output_limits_kw: Annotated[list[float], AfterValidator(ordered)] | None = None
-    load: LoadSpec | None = None
+    load: OwnLoadSpec | None = None
     generators: list[Generator] = []
     batteries: list[Battery] = []
     renewables: list[RenewableSpec] = []
+    shiftable_loads: list[ShiftableLoad] = []
     mgcc: Code | None = None
     address: Address | None = None
 
@@ -244,6 +202,8 @@ class Phase1Settings(Spec):
     method: Literal["sharing", "paper", "central"] = "sharing"
     max_rounds: Annotated[int, Field(ge=1, le=5000)] = 500
     paper_step_size: Positive = 1e-5  # EUR/kW^2; the paper's value for four microgrids
+    gap: bool = True  # whether to compare with the central solve, where ADMM is a heuristic
+    time_limit_s: Annotated[float, Field(gt=0, le=86400)] = 15.0  # of SCIP in the central solve
 
 
 class Phase2Settings(Spec):
@@ -264,10 +224,11 @@ class Control(Spec):
     replan_on: Triggers = Triggers()
     look_ahead_min: Minutes | None = None
     risk: Annotated[float, Field(ge=1e-6, le=0.5)] = 0.05
+    min_reserve: Literal["nominal", "deliverable"] = "nominal"
     mgcc: Literal["in_process", "subprocess"] = "in_process"
     timeout_s: Annotated[float, Field(gt=0, le=86400)] = 30.0  # for each answer of a remote simulator
     tries: Annotated[int, Field(ge=1, le=100)] = 20  # of a request, before the AGS goes on without its MGCC
-    resend_after_s: Annotated[float, Field(gt=0, le=900)] = 2.0  # in simulated time
+    resend_after_s: Annotated[float, Field(ge=1e-3, le=900)] = 2.0  # in simulated time
     phase1: Phase1Settings = Phase1Settings()
     phase2: Phase2Settings = Phase2Settings()
 

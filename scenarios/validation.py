@@ -15,7 +15,7 @@ from scenarios.microgrid import LOAD
 from scenarios.spec import FORMAT, EstateSpec, MarketSpec, ScenarioSpec
 
 MEMBERS = "microgrids", "loads", "renewables"
-_UNITS = "generators", "batteries", "renewables"
+_UNITS = "generators", "batteries", "renewables", "shiftable_loads"
 Model = TypeVar("Model", bound=EstateSpec)
 
 

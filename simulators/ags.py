@@ -20,7 +20,7 @@ class AgsSimulator(Simulator):
     """
 
     reads = tuple(field.name for field in fields(News))
-    writes = ("tap", "minutes", "traffic")
+    writes = ("tap", "minutes", "traffic", "cuts")
     receives = ("reply",)
     sends = ("request", "over")
 
@@ -47,7 +47,9 @@ class AgsSimulator(Simulator):
                 sent = self._turns.send(self._links.up([None] * len(links)))
         except StopIteration:
             self._turns, ags = None, self._ags
-            self.outputs[own].update(tap=ags.tap, minutes=ags.minutes, traffic=self._links.traffic, over=step)
+            self.outputs[own].update(
+                tap=ags.tap, minutes=ags.minutes, traffic=self._links.traffic, cuts=ags.cuts_kw, over=step
+            )
             return
         self._on_request(step, next(filter(None, arrived)).message)
         self.outputs[own].update(dict.fromkeys(self.writes))

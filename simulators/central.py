@@ -6,8 +6,10 @@ from controllers.aggregation import Aggregation
 from controllers.central import solve_centrally
 from controllers.margins import Margins, spread_of
 from controllers.phase1 import market_coupling
+from controllers.unit_model import Situation
 from scenarios.arrays import Bools
 from scenarios.microgrid import Microgrid
+from scenarios.physics import UnitState
 from simulators.base import Inputs, Simulator, single
 
 
@@ -17,8 +19,14 @@ class CentralSimulator(Simulator):
     reads = ("market", "forecast", "uncertainty")
     writes = ("dispatch", "agreement")
 
-    def prepare(self, aggregation: Aggregation, microgrids: Sequence[Microgrid], supplied: Bools) -> None:
-        """The `microgrids` are without their tripped units."""
+    def prepare(
+        self,
+        aggregation: Aggregation,
+        microgrids: Sequence[Microgrid],
+        states: Sequence[UnitState],
+        supplied: Bools,
+    ) -> None:
+        self._states = states
         self._aggregation, self._microgrids, self._supplied = aggregation, microgrids, supplied
 
     def advance(self, step: int, inputs: Inputs) -> None:
@@ -35,10 +43,12 @@ class CentralSimulator(Simulator):
                 market.min_reserve_kw
             )
         coupling = market_coupling(market, outside_kw, margin_kw)
-        forecasts_kw = [single(inputs, link, "forecast").real for link in links]
-        agreement, dispatches = solve_centrally(
-            coupling, self._microgrids, forecasts_kw, self._aggregation.clock
-        )
+        situations = [
+            Situation(microgrid.without(state.tripped), state, single(inputs, link, "forecast").real)
+            for microgrid, state, link in zip(self._microgrids, self._states, links, strict=True)
+        ]
+        seconds = self._aggregation.control.phase1.time_limit_s
+        agreement, dispatches = solve_centrally(coupling, situations, self._aggregation.clock, seconds)
         self.outputs[own]["agreement"] = agreement
         for link, dispatch in zip(links, dispatches, strict=True):
             self.outputs[link]["dispatch"] = dispatch

@@ -6,12 +6,13 @@ from typing import Protocol
 from controllers.messages import Envelope, Reply, Request
 from controllers.mgcc import Journal, Mgcc
 from controllers.plugins import MgccView, OwnMgcc
-from controllers.signals import SetPoints, Uncertainty, UnitState
-from scenarios.arrays import Complexes, Floats
+from controllers.signals import Dispatch, SetPoints, Uncertainty
+from scenarios.arrays import Complexes
 from scenarios.clock import Clock
+from scenarios.devices import Battery, Generator, ShiftableLoad
 from scenarios.market import Market
 from scenarios.microgrid import Microgrid
-from scenarios.spec import Battery, Generator
+from scenarios.physics import UnitState
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Morning:
     microgrid: Microgrid
     clock: Clock
     market: Market
-    dispatch: Floats | None = None  # from the central solve
+    dispatch: Dispatch | None = None  # from the central solve
 
 
 @dataclass(frozen=True)
@@ -109,9 +110,10 @@ class Desk:
     def _view(self) -> MgccView:
         microgrid, briefing, state = self._morning.microgrid, self._briefing, self._briefing.state
         names = microgrid.unit_names
-        kinds: dict[str, tuple[Generator | Battery, ...]] = {
+        kinds: dict[str, tuple[Generator | Battery | ShiftableLoad, ...]] = {
             "generator": microgrid.generators,
             "battery": microgrid.batteries,
+            "shiftable_load": microgrid.shiftable_loads,
         }
         units = {
             u.name: {"kind": kind, **u.model_dump(exclude={"fmu"})} for kind in kinds for u in kinds[kind]

@@ -23,7 +23,7 @@ class Feeder:
         self, network: Network, circuit: Circuit, buses: Sequence[str], incidents: Incidents
     ) -> None:
         """`buses` has the bus of each member."""
-        self._buses, self._incidents = buses, incidents
+        self.buses, self._incidents = buses, incidents
         self._networks: dict[tuple[int, ...], tuple[Network, Circuit]] = {(): (network, circuit)}
         self._states: dict[tuple[int, int | None], NetworkState] = {}
 
@@ -40,7 +40,7 @@ class Feeder:
             tap if self._incidents.at(step, "tap_stuck") else None,
         )
         if (key := (id(network), stuck)) not in self._states:
-            supplied = np.array([bus not in network.cut_off for bus in self._buses])
+            supplied = np.array([bus not in network.cut_off for bus in self.buses])
             self._states[key] = NetworkState(circuit, supplied, stuck)
         return self._states[key]
 

@@ -121,7 +121,7 @@ class _Islands:
 class GridSimulator(Simulator):
     """The day-ahead stages are judged on the network that the AGS planned them on."""
 
-    reads = ("injections", "tap", "minutes")
+    reads = ("at_bus", "tap", "minutes")
     writes = ("flows", "measured", "position")
 
     def prepare(
@@ -133,7 +133,7 @@ class GridSimulator(Simulator):
         tap: int,
     ) -> None:
         self._network_in, self._buses, self._limits = network_in, buses, limits
-        self._incidents, self._tap = incidents, tap
+        self._incidents, self._tap, self._moves = incidents, tap, 0
         self._grids: dict[int, Grid] = {}
 
     def advance(self, step: int, inputs: Inputs) -> None:
@@ -147,15 +147,27 @@ class GridSimulator(Simulator):
             solved = iter(self._grid(step - 1).solve_all(member_kva, taps))
             flows = {stage: list(islice(solved, len(plan.tap))) for stage, plan in plans.items()}
         if not self._incidents.at(step, "tap_stuck"):
-            self._tap = single(inputs, "0", "tap")
-        actual_kva = np.concatenate(in_order(inputs, "0", "injections"))
+            self._move(single(inputs, "0", "tap"))
+        sites = in_order(inputs, "0", "at_bus")
+        actual_kva, called_kva = (
+            np.concatenate([vars(s)[key] for s in sites]) for key in ("power_kva", "called_kva")
+        )
+        flows["uncalled"] = [self._grid(step).solve(actual_kva - called_kva, self._tap)]
         [flow] = flows["actual"] = [self._grid(step).solve(actual_kva, self._tap)]
         violated = self._limits.violated(flow.v_pu.min(), flow.v_pu.max(), flow.loading_percent.max())
         self.outputs["0"].update(
             flows=flows,
-            measured=GridReading(flow.exchange_kva.real, bool(violated)),
+            measured=GridReading(flow.exchange_kva.real, bool(violated), self._tap, self._moves),
             position=self._tap,
         )
+
+    def _move(self, tap: int) -> None:
+        """As far as the day's moves last."""
+        left = (
+            abs(tap - self._tap) if self._limits.max_moves is None else self._limits.max_moves - self._moves
+        )
+        move = max(-left, min(tap - self._tap, left))
+        self._tap, self._moves = self._tap + move, self._moves + abs(move)
 
     def _grid(self, step: int) -> Grid:
         if id(network := self._network_in(step)) not in self._grids:

@@ -1,15 +1,18 @@
 """The plant simulator: the true units, their charge, and the actual load and sun."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
 import numpy as np
 
-from controllers.signals import SetPoints, UnitState
+from controllers.horizon import outside_reach_kw
+from controllers.reporting import reach_kva
+from controllers.signals import SetPoints, settled
 from scenarios.arrays import Bools, Complexes, Floats
 from scenarios.incidents import Incidents
 from scenarios.microgrid import Microgrid
+from scenarios.physics import Course, UnitState
 from scenarios.profile import Profile, power_kva
 from simulators.base import Inputs, Simulator, single
 from simulators.fmu import Drive
@@ -18,37 +21,39 @@ Levels = Callable[[int], Floats]  # the actual level of each of a site's profile
 
 
 @dataclass(frozen=True)
-class Reading:
-    """One step at one site. Of a served microgrid there are only the first two."""
+class AtBus:
+    """One step of a microgrid, or of each member outside them. Reserves are those before any call."""
 
-    injections_kva: Complexes  # of the microgrid, or of each member outside
-    reserve_kw: Floats  # up and down
-    levels: Floats  # of its profiles
-    power_kva: Complexes  # of each unit or member
-    available_kw: Floats  # of the loads and renewables, before any cap
-    running: Bools  # each unit or member, unless it has tripped or has no supply
-    stored_kwh: Floats  # at the end of the step
+    power_kva: Complexes
+    called_kva: Complexes  # the part of it that answers a call
+    reach_kva: Complexes  # the change if all up, or down, reserve were called
+    reserve_kw: Floats  # up and down, of all together
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One step at one site. Of a served microgrid there is only what its bus shows."""
+
+    at_bus: AtBus
+    levels: Floats = field(default_factory=lambda: np.zeros(0))  # of its profiles
+    power_kva: Complexes = field(default_factory=lambda: np.zeros(0, complex))  # of each unit or member
+    available_kw: Floats = field(
+        default_factory=lambda: np.zeros(0)
+    )  # of the loads and renewables, before any cap
+    running: Bools = field(
+        default_factory=lambda: np.zeros(0, bool)
+    )  # each unit or member, unless it has tripped or has no supply
+    on: Bools = field(default_factory=lambda: np.zeros(0, bool))  # each generator
+    stored_kwh: Floats = field(default_factory=lambda: np.zeros(0))  # at the end of the step
 
 
 class Site(Protocol):
     state: UnitState
 
-    def live(self, step: int, set_points: SetPoints, supplied: Bools) -> Reading: ...
+    def live(self, step: int, set_points: Any, supplied: Bools) -> Reading: ...
 
 
-def apply(
-    microgrid: Microgrid, state: UnitState, set_points: SetPoints, available_kva: Complexes
-) -> tuple[Complexes, UnitState]:
-    """Each unit's power in one step, as near to its set-point as physics allows, and the state after it."""
-    low, high = microgrid.power_range_kw(state.stored_kwh[:, None])
-    dispatched = np.clip(set_points.p_kw[: len(low)], low[:, 0], high[:, 0])
-    p_kw, sun = np.concatenate([dispatched, available_kva.real]), microgrid.renewable_rows
-    p_kw[sun] = np.clip(set_points.p_kw[sun], 0, p_kw[sun])
-    capability = microgrid.q_capability_kvar(p_kw[:, None])[:, 0]
-    q_kvar = np.clip(set_points.q_kvar, -capability, capability)
-    q_kvar[microgrid.forecast_rows] += available_kva.imag
-    stored_kwh = microgrid.stored_kwh(state.stored_kwh, p_kw[:, None])[:, -1]
-    return p_kw + 1j * q_kvar, UnitState(stored_kwh, p_kw[microgrid.battery_rows])
+NO_UNITS = UnitState.first(Microgrid("", ""))
 
 
 class Plant:
@@ -61,33 +66,47 @@ class Plant:
         levels: Levels,
         incidents: Incidents,
         drives: Mapping[int, Drive],
-        stored_kwh: Floats,
+        state: UnitState,
     ) -> None:
         self._microgrid, self._profiles, self._levels = microgrid, profiles, levels
         self._incidents, self._drives = incidents, drives
-        self.state = UnitState(stored_kwh, np.zeros(len(stored_kwh)), self._tripped(-1))
+        self.state = replace(state, tripped=self._tripped(-1))
 
     def live(self, step: int, set_points: SetPoints, supplied: Bools) -> Reading:
-        whole, levels, tripped = self._microgrid, self._levels(step), self._tripped(step)
-        available_kva = power_kva(self._profiles, levels[:, None], step)[:, 0]
+        whole, levels, tripped, call = (
+            self._microgrid,
+            self._levels(step),
+            self._tripped(step),
+            set_points.call,
+        )
+        available_kw = power_kva(self._profiles, levels[:, None], step)[:, 0].real
         running = np.full(len(set_points.p_kw), supplied[0])
         running[list(tripped)] = False
-        units = whole.in_service(running)
-        unit_kva, after = apply(units, self.state, set_points, available_kva)
-        stored_kwh, most_kw = after.stored_kwh, {}
-        for row, drive in self._drives.items():
-            real = drive.follow(complex(unit_kva[row]))
-            unit_kva[row], most_kw[row] = real.power_kva, real.most_kw
-            if (k := row - whole.battery_rows.start) >= 0:
-                stored_kwh[k] = real.soc_percent * whole.batteries[k].capacity_kwh / 100
-        unit_kva = unit_kva * running
-        p_kw = unit_kva.real
-        reserve_kw = units.capped(most_kw).reserves_kw(p_kw[:, None], self.state.stored_kwh[:, None])
-        self.state = UnitState(stored_kwh, p_kw[whole.battery_rows], tripped, tuple(p_kw.tolist()))
-        at_bus = unit_kva.sum(keepdims=True)
-        return Reading(
-            at_bus, np.ravel(reserve_kw), levels, unit_kva, available_kva.real, running, stored_kwh
-        )
+        units, supplied_kw = whole.in_service(running), available_kw * supplied[0]
+        course, q_kvar = settled(units, self.state, set_points, supplied_kw, ramps=call is None)
+        unit_kva = uncalled_kva = (course.p_kw[:, 0] + 1j * q_kvar) * running
+        if call is not None:
+            p_kw = course.p_kw[:, 0] + call.real
+            p_kw[whole.load_rows] = set_points.p_kw[whole.load_rows]
+            called, q_kvar = settled(
+                units, self.state, SetPoints(p_kw, call.imag, set_points.on), supplied_kw
+            )
+            unit_kva = (called.p_kw[:, 0] + 1j * q_kvar) * running
+        real = {row: drive.follow(complex(unit_kva[row])) for row, drive in self._drives.items()}
+        for row, response in real.items():
+            unit_kva[row] = response.power_kva * running[row]
+        if real:
+            most_kw = {row: response.most_kw for row, response in real.items()}
+            course = Course(units.capped(most_kw), self.state, uncalled_kva.real[:, None], course.on)
+        reach = reach_kva(course, uncalled_kva.imag.sum(keepdims=True)).T
+        power = unit_kva.sum(keepdims=True)
+        at_bus = AtBus(power, power - uncalled_kva.sum(), reach, course.margins_kw.sum(axis=(1, 2)))
+        after = Course(whole, self.state, unit_kva.real[:, None], course.on).state(1)
+        for k, battery in enumerate(whole.batteries):
+            if (row := whole.battery_rows.start + k) in real:
+                after.stored_kwh[k] = real[row].soc_percent * battery.capacity_kwh / 100
+        self.state = replace(after, tripped=tripped, measured_kw=tuple(unit_kva.real.tolist()))
+        return Reading(at_bus, levels, unit_kva, available_kw, running, course.on[:, 0], after.stored_kwh)
 
     def _tripped(self, step: int) -> tuple[int, ...]:
         own = {e.unit for e in self._incidents.at(step, "trip") if e.microgrid == self._microgrid.name}
@@ -95,27 +114,30 @@ class Plant:
 
 
 class Outside:
-    """The members outside the microgrids, which nobody steers."""
+    """The members outside the microgrids. Only a call for down reserve cuts the plants among them."""
 
-    state = UnitState(np.zeros(0), np.zeros(0))
+    state = NO_UNITS
 
     def __init__(self, profiles: Sequence[Profile], levels: Levels) -> None:
         self._profiles, self._levels = profiles, levels
         self._is_plant = np.array([profile.is_plant for profile in profiles], dtype=bool)
 
-    def live(self, step: int, set_points: SetPoints | None, supplied: Bools) -> Reading:
+    def live(self, step: int, cuts_kw: Floats, supplied: Bools) -> Reading:
         levels = self._levels(step)
         available_kva = power_kva(self._profiles, levels[:, None], step)[:, 0]
         kva = available_kva * supplied
+        reach_kw = outside_reach_kw(kva.real[:, None], self._is_plant)[..., 0]
+        called_kva = np.maximum(-cuts_kw, reach_kw[:, 1]) + 0j
         reserve_kw = np.array([0, kva.real[self._is_plant].sum()])
-        return Reading(kva, reserve_kw, levels, kva, available_kva.real, supplied, np.zeros(0))
+        at_bus = AtBus(kva + called_kva, called_kva, reach_kw + 0j, reserve_kw)
+        return Reading(at_bus, levels, at_bus.power_kva, available_kva.real, supplied)
 
 
 class PlantSimulator(Simulator):
     """An entity for each microgrid, then one for all the members outside them."""
 
     reads = ("set_points",)
-    writes = ("measured", "state", "injections", "reading")
+    writes = ("measured", "state", "at_bus", "reading")
 
     def prepare(self, sites: Sequence[Site], supplied: Callable[[int], Bools]) -> None:
         """`supplied` has an entry for each member."""
@@ -126,5 +148,5 @@ class PlantSimulator(Simulator):
         for entity, site, own in zip(self.entities, self._sites, supplied, strict=True):
             reading = site.live(step, single(inputs, entity, "set_points"), own)
             self.outputs[entity].update(
-                measured=reading.levels, state=site.state, injections=reading.injections_kva, reading=reading
+                measured=reading.levels, state=site.state, at_bus=reading.at_bus, reading=reading
             )

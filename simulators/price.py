@@ -1,9 +1,7 @@
 """The price simulator."""
 
-from dataclasses import replace
-
-import numpy as np
-
+from scenarios.arrays import Floats
+from scenarios.errors import InputError
 from scenarios.incidents import Incidents
 from scenarios.market import ImbalancePrices, Market
 from simulators.base import Inputs, Simulator
@@ -13,21 +11,27 @@ class PriceSimulator(Simulator):
     """Publishes the day-ahead prices and reserve requirements, and the forecast of the imbalance prices.
 
     An event that changes them is announced as it begins, with its end. Until then each is the same object.
+    A call for reserve is known only in its own step.
     The actual imbalance prices are known only afterwards, to the settlement.
     """
 
-    writes = ("market", "imbalance")
+    writes = ("market", "imbalance", "call_kw")
 
-    def prepare(self, market: Market, imbalance: ImbalancePrices, incidents: Incidents) -> None:
+    def prepare(
+        self, market: Market, imbalance: ImbalancePrices, incidents: Incidents, calls_kw: Floats, traded: bool
+    ) -> None:
+        """If the imbalance prices are `traded` on, they must stay in order."""
+        self._calls_kw, self._traded = calls_kw, traded
         self._market, self._imbalance, self._incidents = market, imbalance, incidents
 
     def advance(self, step: int, inputs: Inputs) -> None:
         outputs, incidents = self.outputs["0"], self._incidents
+        outputs["call_kw"] = float(self._calls_kw[step])
         new = {item.event.kind for item in incidents.items if item.start == step}
         if step == 0 or "reserve" in new:
             outputs["market"] = incidents.begun(step, "reserve").market(self._market)
         if step == 0 or "prices" in new:
-            prices = incidents.begun(step, "prices").imbalance(self._imbalance)
-            # No convex plan can chase a surplus that earns more than a shortage costs.
-            surplus_price = np.minimum(prices.surplus_price, prices.shortage_price)
-            outputs["imbalance"] = replace(prices, surplus_price=surplus_price)
+            prices = outputs["imbalance"] = incidents.begun(step, "prices").imbalance(self._imbalance)
+            if self._traded and (prices.surplus_price > prices.shortage_price + 1e-12).any():
+                problem = "put surplus_price above shortage_price, where the policy reschedule is not convex"
+                raise InputError(f"from step {step} on, events that overlap {problem}.")

@@ -10,12 +10,12 @@ from controllers.codec import MalformedError
 from controllers.messages import Envelope, Reply
 from controllers.mgcc import Journal
 from controllers.priorities import TOLERANCE_KW
-from controllers.signals import SetPoints, UnitState
+from controllers.signals import SetPoints
 from scenarios.arrays import Bools
 from scenarios.clock import STEP_S
 from simulators.desk import Answer, Decision, Turn
 from simulators.peers import Peer
-from simulators.plant import Reading
+from simulators.plant import NO_UNITS, AtBus, Reading
 
 MODEL, SENDER = "Mgcc", "testbed.0"
 
@@ -43,6 +43,30 @@ class Meter:
     q_kvar: float
     up_kw: float
     down_kw: float
+    called_kw: float  # the part of its power that answers a call
+    called_kvar: float
+    rise_kw: float  # as in Headroom
+    rise_kvar: float
+    fall_kw: float
+
+    @classmethod
+    def of(cls, at_bus: AtBus) -> "Meter":
+        [kva], [called], [[rise, fall]] = (
+            v.tolist() for v in (at_bus.power_kva, at_bus.called_kva, at_bus.reach_kva)
+        )
+        up_kw, down_kw = at_bus.reserve_kw.tolist()
+        return cls(
+            kva.real, kva.imag, up_kw, down_kw, called.real, called.imag, rise.real, rise.imag, -fall.real
+        )
+
+    @property
+    def at_bus(self) -> AtBus:
+        return AtBus(
+            np.array([complex(self.p_kw, self.q_kvar)]),
+            np.array([complex(self.called_kw, self.called_kvar)]),
+            np.array([[complex(self.rise_kw, self.rise_kvar), -self.fall_kw]]),
+            np.array([self.up_kw, self.down_kw]),
+        )
 
 
 class _Remote:
@@ -105,7 +129,7 @@ class Child(_Remote):
 class Served(_Remote):
     """A microgrid that its owner runs whole. It is both the station and the plant of that microgrid."""
 
-    state = UnitState(np.zeros(0), np.zeros(0))
+    state = NO_UNITS
 
     def __init__(self, peer: Peer, terms: Terms) -> None:
         super().__init__(peer, terms.name, terms=codec.encode(terms))
@@ -135,7 +159,6 @@ class Served(_Remote):
             meter = codec.decode(Meter, values["meter"])
             if not all(abs(value) < 1e12 for value in vars(meter).values()):
                 raise MalformedError(f"{meter} has a value that is not finite")
-            if min(meter.up_kw, meter.down_kw) < -TOLERANCE_KW:
+            if min(meter.up_kw, meter.down_kw, meter.rise_kw, meter.fall_kw) < -TOLERANCE_KW:
                 raise MalformedError(f"{meter} has a reserve below 0")
-        none, at_bus = np.zeros(0), np.array([complex(meter.p_kw, meter.q_kvar)])
-        return Reading(at_bus, np.array([meter.up_kw, meter.down_kw]), none, none + 0j, none, none > 0, none)
+        return Reading(meter.at_bus)

@@ -59,7 +59,7 @@ def certify(
             rows.append(row)
             update("Certifying", len(rows), len(chosen))
         days = dict.fromkeys(recalled.run.timeline.day_of(step) for step in chosen)
-        phase1 = pd.DataFrame([_phase1(recalled, day) for day in days])
+        phase1 = pd.DataFrame([_phase1(recalled, day, float(time_limit_s)) for day in days])
     table = pd.DataFrame(rows)
     return Certificate(table, phase1, _worded(recalled, table, phase1, time_limit_s))
 
@@ -92,14 +92,15 @@ def _chosen(steps: Iterable[int] | None, count: int) -> list[int]:
     return sorted(set(map(int, listed)))
 
 
-def _phase1(recalled: Recalled, day: int) -> dict[str, Any]:
-    plan_eur, central_eur = recalled.phase1_costs_eur(day)
+def _phase1(recalled: Recalled, day: int, seconds: float) -> dict[str, Any]:
+    plan_eur, central_eur, bound_eur = recalled.phase1_costs_eur(day, seconds)
     gap = 100 * (plan_eur - central_eur) / abs(central_eur) if central_eur else np.nan
     return {
         "date": recalled.run.timeline.dates[day],
         "cost_eur": plan_eur,
         "central_eur": central_eur,
         "gap_percent": gap,
+        "lower_bound_eur": bound_eur,
     }
 
 
@@ -154,6 +155,8 @@ def _worded(recalled: Recalled, steps: pd.DataFrame, phase1: pd.DataFrame, time_
     lines += [
         f"Phase 1, {day.date}: {day.cost_eur:.4f} EUR against the central optimum of {day.central_eur:.4f} "
         f"EUR, a gap of {number(day.gap_percent, 5, '%')}"
+        + f". SCIP left open whether one costs as little as {day.lower_bound_eur:.4f} EUR"
+        * (day.central_eur - day.lower_bound_eur > 1e-3 * abs(day.central_eur))
         for day in phase1.itertuples()
     ]
     cells = [["Step", "Time", "Tap", "Objective", "Lower bound", "Gap, %", "Best found"]]
@@ -186,6 +189,10 @@ def _worded(recalled: Recalled, steps: pd.DataFrame, phase1: pd.DataFrame, time_
         lines.append(
             "\nWarning: the policy robust keeps margins that these models do not, so each gap includes "
             "their price."
+        )
+    if recalled.scenario.limits.counts_moves:
+        lines.append(
+            "\nWarning: these models take each step alone, so a gap includes what was paid to spare the tap."
         )
     if not run.summary["phase1"]["converged"]:
         lines.append(

@@ -1,15 +1,18 @@
 """The recorder's steps, gathered into whole-day arrays for each stage."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from controllers.deliverable import both_ways_kw
+from controllers.network_model import NetworkModel
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.incidents import Incidents
 from scenarios.market import ImbalancePrices
 from scenarios.scenario import Scenario
+from simulators.feeder import Feeder
 from simulators.grid import Flow
 from simulators.recorder import StepRecord
 from testbed.units import Units
@@ -30,6 +33,11 @@ class Stage:
     current_a: Floats
     loading_percent: Floats
     violated: Bools
+    deliverable_kw: Floats  # up and down; NaN before the plan is final
+    called_kw: Floats  # each member's part of its power that answers a call
+    asked_kw: Floats  # by the system operator, up if positive
+    delivered_kw: Floats  # of that, at the grid connection
+    tap_moves: int
 
     @property
     def max_loading_percent(self) -> Floats:
@@ -40,6 +48,8 @@ class Stage:
 class Day:
     scenario: Scenario  # of this day alone, with the market as it was known a day ahead
     incidents: Incidents
+    feeder: Feeder
+    tap: int  # at midnight
     imbalance: ImbalancePrices  # as they were or, for a plan, as forecast
     records: Sequence[StepRecord]
     lived: bool
@@ -53,11 +63,16 @@ class Day:
 
     @cached_property
     def stages(self) -> dict[str, Stage]:
-        stages, first, minimum_kw = {}, self.records[0], self.scenario.market.min_reserve_kw
+        stages, first = {}, self.records[0]
         for name, plan in first.minutes.plans.items():
             units = self.planned_units(first, name) if name != "phase2" else ()
-            totals = plan.member_kva, plan.held_kw, plan.reserve_kw, minimum_kw
-            stages[name] = self._stage(plan.tap, *totals, units, first.flows[name])
+            stages[name] = self._stage(
+                plan.tap, plan.member_kva, plan.held_kw, plan.reserve_kw, units, first.flows[name]
+            )
+        deliverable_kw = self._deliverable_kw(
+            stages["phase3"], first.minutes.plans["phase3"].reach_kva, lambda _: -1
+        )
+        stages["phase3"] = replace(stages["phase3"], deliverable_kw=deliverable_kw)
         return stages | ({"actual": self._actual()} if self.lived else {})
 
     @property
@@ -93,16 +108,49 @@ class Day:
         )
 
     def _actual(self) -> Stage:
-        records = self.records
+        records, steps = self.records, len(self.records)
         *sites, _ = zip(*(record.readings for record in records), strict=True)
         units = tuple(map(Units.measured, self.scenario.microgrids, records[0].journals, sites))
-        member_kva = np.array(
-            [np.concatenate([r.injections_kva for r in each.readings]) for each in records]
-        ).T
-        held_kw = np.array([[r.reserve_kw for r in each.readings] for each in records]).transpose(1, 2, 0)
-        totals = member_kva, held_kw[:-1], held_kw.sum(axis=0), self.min_reserve_kw[:, : len(records)]
-        flows = [record.flows["actual"][0] for record in records]
-        return self._stage(np.array([record.tap for record in records]), *totals, units, flows)
+        buses = [[reading.at_bus for reading in record.readings] for record in records]
+        member_kva, called_kva, reach_kva = (
+            np.stack([np.concatenate([vars(site)[name] for site in step]) for step in buses], axis=-1)
+            for name in ("power_kva", "called_kva", "reach_kva")
+        )
+        held_kw = np.stack([[site.reserve_kw for site in step] for step in buses], axis=-1)
+        taps, flows = (
+            np.array([record.tap for record in records]),
+            [record.flows["actual"][0] for record in records],
+        )
+        stage = self._stage(taps, member_kva, held_kw[:-1], held_kw.sum(axis=0), units, flows)
+        asked_kw = self.scenario.activation.asked_kw[:steps]
+        moved_kw = stage.exchange_kva.real - [
+            record.flows["uncalled"][0].exchange_kva.real for record in records
+        ]
+        uncalled = replace(stage, member_kva=member_kva - called_kva)
+        return replace(
+            stage,
+            min_reserve_kw=self.min_reserve_kw[:, :steps],
+            deliverable_kw=self._deliverable_kw(uncalled, reach_kva, lambda step: step),
+            called_kw=called_kva.real,
+            asked_kw=asked_kw,
+            delivered_kw=np.where(
+                asked_kw, np.clip(moved_kw, np.minimum(asked_kw, 0), np.maximum(asked_kw, 0)), 0
+            ),
+        )
+
+    def _deliverable_kw(self, stage: Stage, reach_kva: Complexes, seen_in: Callable[[int], int]) -> Floats:
+        """Each step is on the network as it was in the step that it is `seen_in`."""
+        circuits = [self.feeder.state(seen_in(step), 0).circuit for step in range(len(stage.tap))]
+        found = np.zeros_like(stage.reserve_kw)
+        for circuit in {id(each): each for each in circuits}.values():
+            at, model = (
+                [each is circuit for each in circuits],
+                NetworkModel(circuit, self.scenario.limits, self.feeder.buses),
+            )
+            found[:, at] = both_ways_kw(
+                model, stage.member_kva[:, at], stage.tap[at], reach_kva[..., at], stage.reserve_kw[:, at]
+            )
+        return found
 
     def _stage(
         self,
@@ -110,13 +158,27 @@ class Day:
         member_kva: Complexes,
         held_kw: Floats,
         reserve_kw: Floats,
-        minimum_kw: Floats,
         units: tuple[Units, ...],
         flows: Sequence[Flow],
     ) -> Stage:
         exchange_kva, v_pu, current_a, loading = (
             np.array(column).T for column in zip(*(vars(f).values() for f in flows), strict=True)
         )
-        violated = self.scenario.limits.violated(v_pu.min(axis=0), v_pu.max(axis=0), loading.max(axis=0))
-        planned = tap, member_kva, held_kw, reserve_kw, minimum_kw, units
-        return Stage(*planned, exchange_kva, v_pu, current_a, loading, violated)
+        return Stage(
+            tap=tap,
+            member_kva=member_kva,
+            held_kw=held_kw,
+            reserve_kw=reserve_kw,
+            min_reserve_kw=self.scenario.market.min_reserve_kw,
+            units=units,
+            exchange_kva=exchange_kva,
+            v_pu=v_pu,
+            current_a=current_a,
+            loading_percent=loading,
+            violated=self.scenario.limits.violated(v_pu.min(axis=0), v_pu.max(axis=0), loading.max(axis=0)),
+            deliverable_kw=np.full_like(reserve_kw, np.nan),
+            called_kw=np.zeros(member_kva.shape),
+            asked_kw=np.zeros(len(tap)),
+            delivered_kw=np.zeros(len(tap)),
+            tap_moves=int(np.abs(np.diff(tap, prepend=self.tap)).sum()),
+        )

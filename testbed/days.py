@@ -7,10 +7,11 @@ from time import perf_counter
 
 from controllers.errors import SolverError
 from controllers.plugins import OwnPolicy
-from scenarios.arrays import Floats, during
-from scenarios.microgrid import Microgrid
+from scenarios.arrays import during
+from scenarios.physics import UnitState
 from scenarios.scenario import Scenario
 from simulators.desk import Station
+from simulators.feeder import Feeder
 from simulators.plant import Outside, Site
 from simulators.reality import imbalance_prices
 from simulators.recorder import StepRecord
@@ -27,8 +28,7 @@ from testbed.world import simulate
 class _Midnight:
     """What one day hands on to the next. The errors need no handing on: they are drawn for the whole run."""
 
-    microgrids: Sequence[Microgrid]  # with the charge that their batteries aim for, and their last power
-    stored_kwh: Sequence[Floats]
+    states: Sequence[UnitState]
     tap: int
 
 
@@ -39,7 +39,7 @@ def go_through(scenario: Scenario, lived: bool, progress: Progress, keep: Callab
     """
     spec, days, imbalance = scenario.spec, scenario.clock.days, imbalance_prices(scenario)
     first_kwh = {microgrid.name: microgrid.initial_kwh for microgrid in scenario.microgrids}
-    midnight = _Midnight(scenario.microgrids, list(first_kwh.values()), 0)
+    midnight = _Midnight([UnitState.first(microgrid) for microgrid in scenario.microgrids], 0)
     total = scenario.clock.steps if lived else len(days)
     with ExitStack() as stack:
         equipment = Equipment(scenario, spec.seed, lived, spec.control.timeout_s, stack)
@@ -61,14 +61,24 @@ def go_through(scenario: Scenario, lived: bool, progress: Progress, keep: Callab
                 simulate(cast, today.clock.steps if lived else 1, equipment.peers, records, report)
             finally:
                 if records:
-                    day = Day(today, incidents, prices, records[:], lived, first_kwh, perf_counter() - began)
+                    day = Day(
+                        today,
+                        incidents,
+                        cast.feeder,
+                        cast.tap,
+                        prices,
+                        records[:],
+                        lived,
+                        first_kwh,
+                        perf_counter() - began,
+                    )
                     _require_confirmed(day)
                     keep(day)
             last = day.stages.get("actual", day.commitment)
-            handed = [
-                units.handed_on(kwh) for units, kwh in zip(last.units, midnight.stored_kwh, strict=True)
+            states = [
+                units.handed_on(state) for units, state in zip(last.units, midnight.states, strict=True)
             ]
-            midnight = _Midnight([m for m, _ in handed], [kwh for _, kwh in handed], int(last.tap[-1]))
+            midnight = _Midnight(states, int(last.tap[-1]))
         return equipment.doubts
 
 
@@ -80,24 +90,32 @@ def _cast(
     policy: OwnPolicy | None,
     stations: Sequence[Station],
 ) -> Cast:
+    aiming = [
+        m.aiming_for(s.stored_kwh) if at.start else m
+        for m, s in zip(scenario.microgrids, midnight.states, strict=True)
+    ]
     today, incidents, control = (
-        scenario.day(at, midnight.microgrids),
+        scenario.day(at, aiming),
         equipment.incidents.during(at),
         scenario.spec.control,
     )
-    today = replace(today, market=incidents.begun(0, "reserve").market(today.market))
+    market, activation = (
+        incidents.begun(0, "reserve").market(today.market),
+        incidents.activation(today.activation),
+    )
+    today = replace(today, market=market, activation=activation)
     plants: list[Site] = [
-        station if isinstance(station, Served) else equipment.plant(today, at, microgrid, stored_kwh)
-        for station, microgrid, stored_kwh in zip(
-            stations, today.microgrids, midnight.stored_kwh, strict=True
-        )
+        station if isinstance(station, Served) else equipment.plant(today, at, microgrid, state)
+        for station, microgrid, state in zip(stations, today.microgrids, midnight.states, strict=True)
     ]
     plants.append(Outside(today.profiles_of(""), equipment.levels(at, "")))
     forecasts = [
         equipment.forecasts(today, at, owner, control.policy == "perfect", control.look_ahead_steps)
         for owner in (*(microgrid.name for microgrid in today.microgrids), "")
     ]
-    return Cast(today, incidents, midnight.tap, policy, stations, forecasts, plants)
+    members = [*(m.bus for m in today.microgrids), *(p.bus for p in today.profiles_of(""))]
+    feeder = Feeder(today.network, today.circuit, members, incidents)
+    return Cast(today, incidents, feeder, midnight.tap, policy, stations, forecasts, plants)
 
 
 def _require_confirmed(day: Day) -> None:

@@ -46,6 +46,11 @@ def _trade(scenario: Scenario) -> dict[str, str]:
         f"at least {_range(least_kw)} kW, at {_range(price)} EUR/kWh"
         for least_kw, price in zip(market.min_reserve_kw, market.reserve_price, strict=True)
     )
+    terms = (
+        f"must last {60 * market.reserve_h:g} min" * (market.reserve_h > STEP_H),
+        "only what is deliverable meets the minimums" * (scenario.spec.control.min_reserve == "deliverable"),
+        f"calls of {_range(scenario.activation.asked_kw)} kW" * bool(scenario.activation.asked_kw.any()),
+    )
     return {
         "Network": _network(scenario),
         "Without supply": ", ".join(f"bus {bus}" for bus in dead[:20])
@@ -54,6 +59,7 @@ def _trade(scenario: Scenario) -> dict[str, str]:
         "Sell price": f"{_range(market.sell_price)} EUR/kWh",
         "Up reserve": up,
         "Down reserve": down,
+        "Reserve": "; ".join(filter(None, terms)),
         "Imbalance": _imbalance(scenario),
     }
 
@@ -98,6 +104,8 @@ def _files(scenario: Estate) -> list[str]:
 def _network(scenario: Scenario) -> str:
     network, limits = scenario.network, scenario.limits
     taps = f"taps -{limits.max_tap} to +{limits.max_tap} of {100 * limits.tap_step:g} %"
+    taps += f" at {limits.move_eur:g} EUR a move" * bool(limits.move_eur)
+    taps += f", up to {limits.max_moves} moves a day" * (limits.max_moves is not None)
     parts = [
         _count(network.buses, "bus", "buses"),
         _count(network.branch_names, "branch", "branches"),
@@ -114,6 +122,7 @@ def _microgrid(microgrid: Microgrid, spec: MicrogridSpec) -> str:
     parts = [
         f"{_count(generators, 'generator', 'generators')} ({sum(g.p_max_kw for g in generators):g} kW)",
         f"{_count(batteries, 'battery', 'batteries')} ({sum(b.capacity_kwh for b in batteries):g} kWh)",
+        _count(microgrid.shiftable_loads, "shiftable load", "shiftable loads"),
         _count(microgrid.renewables, "renewable", "renewables"),
         f"{int(microgrid.has_load)} load",
     ]

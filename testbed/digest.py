@@ -1,9 +1,9 @@
 """A plan or a run in a few lines of text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-ROWS = (
+_ROWS = (
     ("Cost (negative is profit)", "EUR", "cost_eur", 2),
     ("Steps beyond a network limit", "", "violation_steps", 0),
     ("Highest loading", "%", "max_loading_percent", 1),
@@ -13,9 +13,25 @@ ROWS = (
     ("Committed reserve missing", "kWh", "reserve_shortfall_kwh", 1),
     ("Minimum reserve missing", "kWh", "below_min_reserve_kwh", 1),
     ("Renewables curtailed", "kWh", "curtailed_kwh", 1),
+    ("Reserve not deliverable", "kWh", "undeliverable_kwh", 1),
 )
-MARKET_ITEMS = "energy", "imbalance", "reserve", "reserve_penalty"
+_FURTHER_ROWS = (  # shown where they are not zero
+    ("Minimum not deliverable", "kWh", "below_min_deliverable_kwh", 1),
+    ("Reserve called", "kWh", "asked_kwh", 1),
+    ("Called, and not delivered", "kWh", "undelivered_kwh", 1),
+    ("Load shed", "kWh", "shed_kwh", 1),
+    ("Load not supplied", "kWh", "unsupplied_kwh", 1),
+    ("Generator starts", "", "starts", 0),
+    ("Tap moves", "", "tap_moves", 0),
+)
+MARKET_ITEMS = "energy", "imbalance", "reserve", "reserve_penalty", "activation", "tap"
 _MOST_MICROGRIDS = 12
+
+
+def rows(outcomes: Iterable[dict[str, Any]]) -> list[tuple[str, str, str, int]]:
+    """The label, unit, key and decimals of each figure worth showing."""
+    shown = {key for outcome in outcomes for _, _, key, _ in _FURTHER_ROWS if (outcome[key] or 0) >= 0.05}
+    return [*_ROWS, *(row for row in _FURTHER_ROWS if row[2] in shown)]
 
 
 def heading(summary: dict[str, Any]) -> str:
@@ -47,7 +63,7 @@ def digest(summary: dict[str, Any]) -> str:
         title: summary[key] for title, key in (("Plan", "planned"), ("Reality", "actual")) if key in summary
     }
     lines = [heading(summary), *_phases(summary), "", " " * 34 + "".join(f"{title:>11}" for title in columns)]
-    for label, unit, key, digits in ROWS:
+    for label, unit, key, digits in rows(columns.values()):
         lines.append(f"{label:<30}{unit:<4}" + "".join(_cell(c[key], digits) for c in columns.values()))
     title, outcome = list(columns.items())[-1]
     lines += ["", f"{f'Each microgrid ({title.lower()})':<30}EUR {'Its bill':>11}{'If alone':>11}"]
@@ -82,8 +98,20 @@ def _phases(summary: dict[str, Any]) -> list[str]:
     return [
         f"Phase 1: {_cost(first)} without losses, {how}; "
         f"{first['violation_steps']} steps beyond a network limit",
+        *gap_lines(first),
         f"Phases 2 and 3({third['variant']}): {_cost(third)} without losses, "
         f"after {third['passes']} pass{'es' * (third['passes'] > 1)}",
+    ]
+
+
+def gap_lines(first: dict[str, Any]) -> list[str]:
+    if not first["heuristic"]:
+        return []
+    if first["gap_percent"] is None:
+        return ["Its yes-or-no choices were made by a heuristic, and were not compared with a central solve"]
+    return [
+        f"With its yes-or-no choices, that is {first['gap_percent']:z.2f} % from the central solve's "
+        f"{first['central_cost_eur']:.2f} EUR. No plan costs less than {first['lower_bound_eur']:.2f} EUR"
     ]
 
 
@@ -130,6 +158,10 @@ def _disturbances(summary: dict[str, Any]) -> list[str]:
             "costs "
             f"is known, and no chart has their load or sun.{market}"
         )
+    if (kwh := actual.get("undelivered_kwh") or 0) >= 0.05:
+        found.append(
+            f"{kwh:.1f} kWh of the {actual['asked_kwh']:.1f} kWh of reserve called were not delivered."
+        )
     if absent := summary["phase3"]["absent"]:
         found.append(
             f"a microgrid had no supply or did not answer a day ahead, {absent} time{'s' * (absent > 1)}, "
@@ -142,7 +174,7 @@ def _disturbances(summary: dict[str, Any]) -> list[str]:
         found.append(
             f"{count} re-plan{'s' * (count > 1)} went without an MGCC that did not answer. See events.csv."
         )
-    if actual and actual["v_min_pu"] == 0:
+    if actual.get("unsupplied_steps"):
         lost = "" if (kwh := actual["unsupplied_kwh"]) is None else f", and {kwh:.1f} kWh of load with them"
         found.append(f"some buses were cut off{lost}. They count as 0 pu, and the lost load has no price.")
     return found

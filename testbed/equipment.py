@@ -12,14 +12,16 @@ from typing import Any
 import numpy as np
 
 from scenarios.arrays import Floats
+from scenarios.devices import Battery
 from scenarios.document import Key
 from scenarios.errors import InputError
 from scenarios.extension_keys import Code, SimulatorSpec
 from scenarios.extensions import Part, folder_of, parts
 from scenarios.fmus import read_fmu
 from scenarios.microgrid import Microgrid
+from scenarios.physics import UnitState
 from scenarios.scenario import Estate
-from scenarios.spec import Battery, Follower
+from scenarios.spec import Follower
 from simulators.actuals import Actuals, Source
 from simulators.fmu import Drive, Instance
 from simulators.forecast import Forecasts
@@ -79,10 +81,10 @@ class Equipment:
 
         return levels
 
-    def plant(self, today: Estate, at: slice, microgrid: Microgrid, stored_kwh: Floats) -> Plant:
+    def plant(self, today: Estate, at: slice, microgrid: Microgrid, state: UnitState) -> Plant:
         name, incidents = microgrid.name, self.incidents.during(at)
         profiles = today.profiles_of(name)
-        return Plant(microgrid, profiles, self.levels(at, name), incidents, self._drives[name], stored_kwh)
+        return Plant(microgrid, profiles, self.levels(at, name), incidents, self._drives[name], state)
 
     def forecasts(
         self, today: Estate, at: slice, owner: str, perfect: bool, look_ahead: int | None

@@ -31,12 +31,16 @@ def actual_events(day: Day, actual: Stage) -> list[Event]:
         ):
             events += worst(kind, f"bus {bus}", 0, np.fmax(excess_pu, 0), "pu", VOLTAGE_TOLERANCE_PU)
     events += reserve_events(0, actual.min_reserve_kw, actual.reserve_kw)
+    if scenario.spec.control.min_reserve == "deliverable":
+        events += reserve_events(0, actual.min_reserve_kw, actual.deliverable_kw, "min_deliverable")
+    events += worst("undelivered", "aggregation", 0, np.nan_to_num(actual.asked_kw - actual.delivered_kw))
     return events + [event for units in actual.units for event in unit_events(units, day.is_whole)]
 
 
 def unit_events(units: Units, day_ended: bool) -> list[Event]:
-    errors_kwh = (units.stored_kwh[:, -1] - units.stored_kwh[:, 0]) * day_ended
-    return microgrid_events(units.microgrid, 0, units.power_kva.real, units.curtailed_kw, errors_kwh)
+    return microgrid_events(
+        units.course, units.supplied_kw, units.course.start.stored_kwh if day_ended else None
+    )
 
 
 def scenario_events(incidents: Incidents, steps: int) -> Iterator[Event]:

@@ -14,6 +14,7 @@ from testbed.day import Day
 from testbed.days import go_through
 from testbed.digest import kept
 from testbed.folder import require_usable
+from testbed.gap import day_gap
 from testbed.long_tables import join_days
 from testbed.progress import show_progress
 from testbed.results import FILES, Results
@@ -62,6 +63,8 @@ class _Ledger:
         except KeyboardInterrupt:  # the day was finished, so it is kept
             self._days.append(_entry(day))
             raise
+        if figures := self._days[-1][0]:
+            figures["phase1"] |= day_gap(day, figures["phase1"]["cost_eur"])
 
     def results(self, stopped_by: str | None, doubts: list[str]) -> Results | None:
         if not self._days:

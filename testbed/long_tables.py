@@ -46,26 +46,33 @@ class Tabulator:
         return pd.DataFrame(columns | {name: array.T.ravel() for name, array in arrays.items()})
 
     def units(self, sites: Sequence[Units], start: int = 0) -> pd.DataFrame:
-        soc_percent, available_kw = [], []
+        soc_percent, available_kw, on = [], [], []
         for site in sites:
-            count, steps = site.power_kva.shape
-            soc, available = np.full((count, steps + 1), np.nan), np.full((count, steps), np.nan)
-            capacity_kwh = np.array([battery.capacity_kwh for battery in site.microgrid.batteries])
-            soc[site.microgrid.battery_rows] = 100 * site.stored_kwh / capacity_kwh[:, None]
-            available[site.microgrid.forecast_rows] = site.available_kw
+            microgrid, (count, steps) = site.microgrid, site.running.shape
+            soc, (available, switched) = (
+                np.full((count, steps + 1), np.nan),
+                np.full((2, count, steps), np.nan),
+            )
+            capacity_kwh = np.array([battery.capacity_kwh for battery in microgrid.batteries])
+            soc[microgrid.battery_rows] = 100 * site.course.stored_kwh / capacity_kwh[:, None]
+            available[microgrid.forecast_rows], switched[microgrid.generator_rows] = (
+                site.available_kw,
+                site.course.on,
+            )
             soc_percent.append(soc)
             available_kw.append(available)
+            on.append(switched + 0 * site.course.p_kw)
         owners = [site.microgrid.name for site in sites for _ in site.microgrid.unit_names]
         names = [name for site in sites for name in site.microgrid.unit_names]
-        power_kva = np.vstack([site.power_kva for site in sites])
         return self.long(
             {"microgrid": owners, "unit": names},
             start,
-            p_kw=power_kva.real,
-            q_kvar=power_kva.imag,
+            p_kw=np.vstack([site.course.p_kw for site in sites]),
+            q_kvar=np.vstack([site.q_kvar for site in sites]),
             soc_percent=np.vstack(soc_percent)[:, :-1],
             soc_end_percent=np.vstack(soc_percent)[:, 1:],
             available_kw=np.vstack(available_kw),
+            on=np.vstack(on),
         )
 
     def events(self, found: Iterable[tuple[int, str, Event]]) -> pd.DataFrame:

@@ -13,8 +13,17 @@ from testbed.day import Day, Stage
 from testbed.units import Units
 
 Bill = dict[str, float]  # by item
-_OWN_ITEMS = "fuel", "battery", "missing_charge"
-ITEMS = ("fuel", "battery", "energy", "imbalance", "reserve", "reserve_penalty", "missing_charge")
+_OWN_ITEMS = "fuel", "battery", "shedding", "missing_charge"
+ITEMS: tuple[str, ...] = (
+    "fuel",
+    "battery",
+    "energy",
+    "imbalance",
+    "reserve",
+    "reserve_penalty",
+    "missing_charge",
+)
+ITEMS += ("shedding", "activation", "tap")
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,9 @@ class Account:
     reserve_kw: Floats
     missing_kw: Floats
     units: tuple[Units, ...] = ()
+    called_kw: Floats | float = 0.0  # delivered on a call, and so no deviation
+    undelivered_kw: Floats | float = 0.0  # of the calls, as far as reserve was committed; rows up and down
+    tap_moves: int = 0
 
 
 @dataclass(frozen=True)
@@ -41,19 +53,25 @@ class Share:
 def planning_cost_eur(sites: Iterable[Units], export_kw: Floats, reserve_kw: Floats, market: Market) -> float:
     """Phase 1's objective, which knows no network and so no losses."""
     trade = market.energy_cost_eur(export_kw) - market.reserve_revenue_eur(reserve_kw)
-    return sum(units.fuel_eur + units.battery_eur for units in sites) + trade
+    return sum(sum(units.running_costs_eur.values()) for units in sites) + trade
 
 
 def own_costs_eur(units: Units, first_kwh: Floats, market: Market) -> Bill:
     """The items that only a microgrid's owner knows."""
     missing_eur = units.drained_kwh(first_kwh) * float(market.buy_price.mean())
-    return dict(zip(_OWN_ITEMS, (units.fuel_eur, units.battery_eur, missing_eur), strict=True))
+    return units.running_costs_eur | {"missing_charge": missing_eur}
 
 
 def whole_account(stage: Stage, commitment: Stage) -> Account:
     """The aggregation at its grid connection."""
     real = stage.exchange_kva.real, stage.reserve_kw
-    return _account((commitment.exchange_kva.real, commitment.reserve_kw), real, stage.units)
+    account = _account(
+        (commitment.exchange_kva.real, commitment.reserve_kw), real, stage.units, stage.delivered_kw
+    )
+    ways = np.array([[1], [-1]])
+    owed_kw = np.minimum(np.maximum(ways * stage.asked_kw, 0), commitment.reserve_kw)
+    undelivered_kw = np.maximum(owed_kw - np.maximum(ways * stage.delivered_kw, 0), 0)
+    return replace(account, undelivered_kw=undelivered_kw, tap_moves=stage.tap_moves)
 
 
 def settle(day: Day, stage: Stage) -> list[Share]:
@@ -64,12 +82,12 @@ def settle(day: Day, stage: Stage) -> list[Share]:
     whole, members = whole_account(stage, day.commitment), list(_members(day, stage))
     accounts = [account for _, _, account, _ in members]
     if day.scenario.spec.control.policy == "selfish":
-        losses = [
-            getattr(whole, key) - sum(getattr(a, key) for a in accounts)
-            for key in ("committed_kw", "deviation_kw")
-        ]
-        bills = [_at_market(day, account) for account in accounts]
-        rest = _at_market(day, Account(losses[0], losses[1], 0 * whole.reserve_kw, 0 * whole.reserve_kw))
+        losses = {
+            key: getattr(whole, key) - sum(getattr(a, key) for a in accounts)
+            for key in ("committed_kw", "deviation_kw", "called_kw")
+        }
+        bills, none = [_at_market(day, account) for account in accounts], 0 * whole.reserve_kw
+        rest = _at_market(day, replace(whole, **losses, reserve_kw=none, missing_kw=none, units=()))
     else:
         bills = _pooled(day, whole, accounts)
         rest = {item: eur - sum(bill[item] for bill in bills) for item, eur in _at_market(day, whole).items()}
@@ -95,21 +113,27 @@ def _members(day: Day, stage: Stage) -> Iterator[tuple[str, str, Account, Accoun
         if not (modelled or real.microgrid.is_served):
             followed = alone if stage is day.commitment else alone.followed(real)
             apart = _account(alone.position_kw, followed.position_kw, (followed,))
-        yield spec.name, "microgrid", _account(committed, delivered, (real,)), apart
+        yield spec.name, "microgrid", _account(committed, delivered, (real,), stage.called_kw[row]), apart
     for row, profile in enumerate(day.scenario.profiles_of(""), len(stage.units)):
-        outputs_kw = day.commitment.member_kva[row].real, stage.member_kva[row].real
-        committed, delivered = ((p_kw, np.array([0 * p_kw, profile.is_plant * p_kw])) for p_kw in outputs_kw)
-        account = _account(committed, delivered, ())
-        yield profile.name, "renewable" if profile.is_plant else "load", account, account
+        called_kw = stage.called_kw[row]
+        outputs_kw = day.commitment.member_kva[row].real, stage.member_kva[row].real - called_kw
+        committed, (p_kw, held_kw) = ((kw, np.array([0 * kw, profile.is_plant * kw])) for kw in outputs_kw)
+        account, apart = (
+            _account(committed, (p_kw + called_kw, held_kw), (), called_kw),
+            _account(committed, (p_kw, held_kw), ()),
+        )
+        yield profile.name, "renewable" if profile.is_plant else "load", account, apart
 
 
 def _account(
-    committed: tuple[Floats, Floats], real: tuple[Floats, Floats], units: tuple[Units, ...]
+    committed: tuple[Floats, Floats],
+    real: tuple[Floats, Floats],
+    units: tuple[Units, ...],
+    called_kw: Floats | float = 0.0,
 ) -> Account:
     """From the output and reserves, as committed and as they were."""
-    return Account(
-        committed[0], real[0] - committed[0], committed[1], np.maximum(committed[1] - real[1], 0), units
-    )
+    deviation_kw, missing_kw = real[0] - committed[0] - called_kw, np.maximum(committed[1] - real[1], 0)
+    return Account(committed[0], deviation_kw, committed[1], missing_kw, units, called_kw)
 
 
 def _at_market(day: Day, account: Account) -> Bill:
@@ -148,6 +172,12 @@ def _bill(
         "energy": -STEP_H * account.committed_kw @ energy_price,
         "imbalance": -STEP_H * account.deviation_kw @ imbalance_price,
         "reserve": -STEP_H * np.sum(reserve_price * (account.reserve_kw - account.missing_kw)),
+        "activation": STEP_H
+        * (
+            np.sum(day.imbalance.reserve_shortfall_price * account.undelivered_kw)
+            - np.sum(day.scenario.activation.paid(day.imbalance) * account.called_kw)
+        ),
+        "tap": day.scenario.limits.move_eur * account.tap_moves,
         "reserve_penalty": STEP_H * np.sum(day.imbalance.reserve_shortfall_price * account.missing_kw),
     }
     return {item: float(items[item]) for item in ITEMS}

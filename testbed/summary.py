@@ -20,6 +20,7 @@ from testbed.results import FORMAT
 from testbed.versions import versions
 
 Figures = dict[str, Any]
+_CENTRAL = "central_cost_eur", "lower_bound_eur"
 # How the days' values of a figure combine, where that is not their sum.
 _COMBINE: dict[str, Callable[[Any], Any]] = {
     "max_loading_percent": np.max,
@@ -27,6 +28,7 @@ _COMBINE: dict[str, Callable[[Any], Any]] = {
     "v_min_pu": np.min,
     "converged": all,
     "disturbed": any,
+    "heuristic": any,
     "method": max,
     "variant": max,
 }
@@ -44,7 +46,13 @@ def summarise(
     if spec.control.policy == "robust":
         uncertain = head["served"] or any(profile.is_uncertain for profile in scenario.profiles)
         head["risk"] = spec.control.risk if uncertain else None
-    return completed(head, {} if stopped_by else combined(days), stopped_by, lived_steps)
+    totals = {} if stopped_by else combined(days)
+    if (first := totals.get("phase1")) and first["heuristic"]:
+        gap_eur, size_eur = first["cost_eur"] - first["central_cost_eur"], abs(first["central_cost_eur"])
+        first["gap_percent"] = 100 * gap_eur / size_eur if size_eur else np.nan
+    elif first:  # nothing was solved centrally
+        totals["phase1"] = {key: value for key, value in first.items() if key not in _CENTRAL}
+    return completed(head, totals, stopped_by, lived_steps)
 
 
 def identity(estate: Estate, seed: int) -> Figures:
@@ -87,7 +95,9 @@ def day_figures(day: Day) -> Figures:
     control = day.scenario.spec.control
     figures = {
         "phase1": {
-            "cost_eur": _planning_cost_eur(day, day.stages["phase1"]),
+            "cost_eur": (cost_eur := _planning_cost_eur(day, day.stages["phase1"])),
+            "heuristic": first.agreement.has_choices,
+            **dict.fromkeys(_CENTRAL, np.nan if first.agreement.has_choices else cost_eur),
             "rounds": len(first.agreement.rounds),
             "method": "alone" if control.policy == "selfish" else control.phase1.method,
             "converged": first.agreement.converged,
@@ -112,6 +122,7 @@ def day_figures(day: Day) -> Figures:
             "failed_replans": sum("solver_failure" in each for each in kinds),
             "unconverged_replans": sum("not_converged" in each for each in kinds),
             "partial_replans": sum("no_answer" in each for each in kinds),
+            "unsupplied_steps": (actual.v_pu == 0).any(axis=0).sum(),
             "unsolved_steps": int(np.isnan(actual.exchange_kva).sum()),
         }
     return figures | {"seconds": first.seconds | {"total": day.seconds}}
@@ -123,22 +134,27 @@ def _planning_cost_eur(day: Day, stage: Stage) -> float:
 
 
 def _unsupplied_kwh(day: Day, stage: Stage) -> float:
-    """What the loads would have drawn while they were cut off. A plan leaves those out altogether."""
-    if stage is day.commitment or not (dark := stage.v_pu == 0).any():
+    """What the loads would have drawn while they were cut off, and what shiftable ones never got.
+
+    A plan leaves those out altogether.
+    """
+    if stage is day.commitment:
         return 0.0
+    dark, unserved_kwh = stage.v_pu == 0, sum(units.course.unserved_kwh.sum() for units in stage.units)
     scenario, rows = day.scenario, {bus: row for row, bus in enumerate(day.scenario.network.buses)}
     outside_kw = np.array([record.readings[-1].available_kw for record in day.records]).T
     loads = [(units.microgrid.bus, units.load_kw) for units in stage.units]
     loads += [
         (p.bus, -kw) for p, kw in zip(scenario.profiles_of(""), outside_kw, strict=True) if not p.is_plant
     ]
-    return STEP_H * sum(float(kw[dark[rows[bus]]].sum()) for bus, kw in loads)
+    return unserved_kwh + STEP_H * sum(float(kw[dark[rows[bus]]].sum()) for bus, kw in loads)
 
 
 def _outcome(day: Day, stage: Stage, reduced_margin_steps: int) -> Figures:
     shares, whole = settlement.settle(day, stage), settlement.whole_account(stage, day.commitment)
     bill = {item: sum(share.bill[item] for share in shares) for item in settlement.ITEMS}
-    curtailed_kw = sum(units.curtailed_kw.sum() for units in stage.units)
+    amounts = combined([units.amounts for units in stage.units])
+    amounts["curtailed_kwh"] -= STEP_H * stage.called_kw[len(stage.units) :].sum()
     below_kw = np.maximum(stage.min_reserve_kw - stage.reserve_kw, 0)
     return {
         "cost_eur": sum(bill.values()),
@@ -146,7 +162,13 @@ def _outcome(day: Day, stage: Stage, reduced_margin_steps: int) -> Figures:
         "reserve_shortfall_kwh": STEP_H * whole.missing_kw.sum(),
         "below_min_reserve_kwh": STEP_H * below_kw.sum(),
         "below_min_reserve_steps": (below_kw > 2 * TOLERANCE_KW).any(axis=0).sum(),
-        "curtailed_kwh": STEP_H * curtailed_kw,
+        "undeliverable_kwh": STEP_H * np.maximum(stage.reserve_kw - stage.deliverable_kw, 0).sum(),
+        "below_min_deliverable_kwh": STEP_H
+        * np.maximum(stage.min_reserve_kw - stage.deliverable_kw, 0).sum(),
+        "asked_kwh": STEP_H * np.abs(stage.asked_kw).sum(),
+        "undelivered_kwh": STEP_H * np.abs(stage.asked_kw - stage.delivered_kw).sum(),
+        "tap_moves": stage.tap_moves,
+        **amounts,
         "unsupplied_kwh": _unsupplied_kwh(day, stage),
         **_network(stage),
         "reduced_margin_steps": reduced_margin_steps,

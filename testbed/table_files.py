@@ -8,7 +8,7 @@ from pandas.api.types import is_float_dtype, is_numeric_dtype
 _TIMES = {"time", "issued"}
 _TEXTS = {"stage", "name", "bus", "branch", "microgrid", "unit", "kind", "element", "detail"}
 _TEXTS |= {"date", "role", "from_bus", "to_bus"}
-_COUNTS = {"tap", "round", "steps", "slack", "closed"}
+_COUNTS = {"tap", "round", "steps", "slack", "closed", "tap_moves"}
 # A spreadsheet runs a cell that starts like a formula. An apostrophe in front keeps it text; one is also
 # put before an apostrophe, so that reading back can always take it off again.
 _FORMULA = r"^(?=\s*[=+\-@]|')"

@@ -35,7 +35,8 @@ def day_tables(day: Day, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
 
 
 def _events(day: Day) -> Iterator[tuple[int, str, Event]]:
-    yield from ((event.step, "scenario", event) for event in scenario_events(day.incidents, len(day.records)))
+    steps = len(day.records) if day.lived else day.scenario.clock.steps
+    yield from ((event.step, "scenario", event) for event in scenario_events(day.incidents, steps))
     for step, record in enumerate(day.records):
         for events in record.minutes.events, *(journal.events for journal in record.journals):
             yield from ((step, "replan" if step else "day_ahead", event) for event in events)
@@ -63,8 +64,17 @@ class _Builder(Tabulator):
                 v_min_pu=stage.v_pu.min(axis=0),
                 v_max_pu=stage.v_pu.max(axis=0),
                 max_loading_percent=stage.max_loading_percent,
+                deliverable_up_kw=stage.deliverable_kw[0],
+                deliverable_down_kw=stage.deliverable_kw[1],
+                asked_kw=stage.asked_kw,
+                delivered_kw=stage.delivered_kw,
             ),
-            "injections": self.long(self.members, p_kw=stage.member_kva.real, q_kvar=stage.member_kva.imag),
+            "injections": self.long(
+                self.members,
+                p_kw=stage.member_kva.real,
+                q_kvar=stage.member_kva.imag,
+                called_kw=stage.called_kw,
+            ),
             "buses": self.long({"bus": list(network.buses)}, v_pu=stage.v_pu),
             "branches": self.long(
                 {"branch": network.branch_names},
@@ -100,6 +110,7 @@ class _Builder(Tabulator):
                 min_reserve_down_kw=market.min_reserve_kw[1],
                 actual_min_reserve_up_kw=self.day.min_reserve_kw[0],
                 actual_min_reserve_down_kw=self.day.min_reserve_kw[1],
+                activation_price=self.scenario.activation.paid(self.day.imbalance),
                 shortage_price=self.day.imbalance.shortage_price,
                 surplus_price=self.day.imbalance.surplus_price,
                 **{f"internal_{name}": row for name, row in zip(_PRODUCTS, agreement.prices, strict=True)},

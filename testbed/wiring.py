@@ -33,6 +33,7 @@ class Cast:
 
     scenario: Scenario
     incidents: Incidents
+    feeder: Feeder
     tap: int  # at midnight
     policy: OwnPolicy | None
     stations: Sequence[Station]
@@ -54,10 +55,17 @@ def wire(
 
     scenario, incidents, sites = cast.scenario, cast.incidents, len(cast.plants)
     microgrids, control, aggregation = scenario.microgrids, scenario.spec.control, _aggregation(cast)
-    buses = [*aggregation.microgrid_buses.values(), *aggregation.outside_buses]
-    feeder = Feeder(scenario.network, scenario.circuit, buses, incidents)
+    feeder, traded = cast.feeder, control.policy in ("reschedule", "custom")
 
-    [price] = start("price", 1, market=scenario.market, imbalance=scenario.imbalance, incidents=incidents)
+    [price] = start(
+        "price",
+        1,
+        market=scenario.market,
+        imbalance=scenario.imbalance,
+        incidents=incidents,
+        calls_kw=scenario.activation.asked_kw,
+        traded=traded,
+    )
     forecasts = start("forecast", sites, sites=cast.forecasts)
     with world.group():  # only these two loop within a step; the rest see the outcome alone
         own = {"policy": cast.policy, "links": _links(cast), "on_request": on_request}
@@ -68,7 +76,7 @@ def wire(
         "grid",
         1,
         network_in=feeder.network,
-        buses=buses,
+        buses=feeder.buses,
         limits=scenario.limits,
         incidents=incidents,
         tap=cast.tap,
@@ -77,7 +85,8 @@ def wire(
     [recorder] = start("recorder", 1, on_record=on_record)
 
     outlook = ["forecast", *["uncertainty"] * (control.policy in ("robust", "custom"))]
-    world.connect(price, ags, "market", *["imbalance"] * (control.policy in ("reschedule", "custom")))
+    world.connect(price, ags, "market", "call_kw", *["imbalance"] * traded)
+    world.connect(ags, plants[-1], ("cuts", "set_points"))
     world.connect(ags, mgccs[0], "over")
     for link, mgcc, plant, site in zip(links, mgccs, plants, cast.plants, strict=False):
         world.connect(price, mgcc, "market")
@@ -89,20 +98,26 @@ def wire(
     for forecast, controller, plant in zip(forecasts, [*mgccs, ags], plants, strict=True):
         world.connect(forecast, controller, *outlook)
         feed_back(plant, forecast, measured=np.empty(0))
-        world.connect(plant, grid, "injections")
+        world.connect(plant, grid, "at_bus")
         world.connect(plant, recorder, "reading")
     world.connect(ags, grid, "tap", "minutes")
     world.connect(ags, recorder, "minutes", "traffic")
     world.connect(grid, recorder, "flows", "position")
     world.connect(grid, control_room, "position")
     feed_back(control_room, ags, network=feeder.state(-1, cast.tap))
-    if control.replan_on.violation or control.replan_on.error_kw is not None or cast.policy is not None:
-        feed_back(grid, ags, measured=GridReading(0, False))
+    triggered = control.replan_on.violation or control.replan_on.error_kw is not None
+    if triggered or cast.policy is not None or scenario.limits.counts_moves:
+        feed_back(grid, ags, measured=GridReading(0, False, cast.tap, 0))
 
     if control.phase1.method == "central" and control.policy != "selfish":
-        whole = [m.without(site.state.tripped) for m, site in zip(microgrids, cast.plants, strict=False)]
+        states = [site.state for site in cast.plants[:-1]]
         desks = start(
-            "central", sites, aggregation=aggregation, microgrids=whole, supplied=feeder.supplied(-1)
+            "central",
+            sites,
+            aggregation=aggregation,
+            microgrids=microgrids,
+            states=states,
+            supplied=feeder.supplied(-1),
         )
         world.connect(price, desks[-1], "market")
         for forecast, desk, controller in zip(forecasts, desks, [*mgccs, ags], strict=True):

@@ -8,7 +8,7 @@ from typing import Any
 import mosaik
 from threadpoolctl import threadpool_limits
 
-from controllers import passes, phase1, phase3
+from controllers import choices, passes, phase1, phase3
 from controllers.errors import InfeasibleError
 from controllers.messages import Bid, Request
 from scenarios.scenario import Scenario
@@ -89,9 +89,11 @@ def simulate(
 def _turns(scenario: Scenario) -> int:
     """More than one step can need: each request is repeated, and each silent MGCC starts the plan anew."""
     control = scenario.spec.control
-    requests = control.phase1.max_rounds + 2 * phase1.MAX_INTRADAY_ROUNDS
+    sweeps = phase1.SWEEPS + (count := len(scenario.microgrids)) + 2
+    requests = sweeps * (control.phase1.max_rounds + count) + count * choices.REQUESTS
+    requests += 2 * phase1.MAX_INTRADAY_ROUNDS
     requests += (passes.MAX_PASSES + 2) * (phase3.MAX_ROUNDS + 2)
-    return requests * control.tries * (len(scenario.microgrids) + 1)
+    return requests * control.tries * (count + 1)
 
 
 async def _cancel_other_tasks() -> None:

@@ -73,15 +73,38 @@ def central_cost_eur(scenario):
         for g in microgrid.generators:
             kwh = cp.Variable(steps, bounds=[g.p_min_kw / 4, g.p_max_kw / 4])
             cost += cp.sum(g.cost.a * kwh**2 + g.cost.b * kwh + g.cost.c)
-            export, up, down = export + 4 * kwh, up + g.p_max_kw - 4 * kwh, down + 4 * kwh - g.p_min_kw
+            low, high, ramp = g.p_min_kw, g.p_max_kw, 15 * (g.ramp_kw_per_min or 0)
+            if ramp:
+                low = cp.maximum(low, cp.hstack([0, 4 * kwh[:-1] - ramp]))
+                high = cp.minimum(high, cp.hstack([high, 4 * kwh[:-1] + ramp]))
+                rules += [4 * cp.abs(cp.diff(kwh)) <= ramp]
+            export, up, down = export + 4 * kwh, up + high - 4 * kwh, down + 4 * kwh - low
         for b in microgrid.batteries:
             stored = cp.Variable(steps + 1, bounds=[b.min_kwh, b.max_kwh])
-            p = -4 * cp.diff(stored)
+            kept = stored[:-1] * (1 - b.self_discharge_percent_per_day / 100) ** (1 / 96)
+            p = 4 * (kept - stored[1:])
+            if b.charge_efficiency * b.discharge_efficiency < 1:  # exact as long as energy is worth something
+                out, into = (cp.Variable(steps, nonneg=True) for _ in range(2))
+                rules += [p == out / b.discharge_efficiency - into * b.charge_efficiency]
+                p = out - into
             rules += [stored[0] == b.initial_kwh, stored[-1] == b.initial_kwh, cp.abs(p) <= b.p_max_kw]
-            cost += b.ramp_cost * cp.sum_squares(cp.diff(stored, 2))
-            export = export + p
-            up = up + cp.minimum(b.p_max_kw - p, 4 * (stored[1:] - b.min_kwh))
-            down = down + cp.minimum(b.p_max_kw + p, 4 * (b.max_kwh - stored[1:]))
+            cost += b.ramp_cost * cp.sum_squares(cp.diff(p) / 4) + b.wear_cost * cp.norm1(p) / 4
+            export, hours = export + p, scenario.spec.market.reserve_duration_min / 60
+            up = up + cp.minimum(
+                b.p_max_kw - p, ((kept - b.min_kwh) * b.discharge_efficiency - p / 4) / hours
+            )
+            down = down + cp.minimum(
+                b.p_max_kw + p, ((b.max_kwh - kept) / b.charge_efficiency + p / 4) / hours
+            )
+        for shiftable in microgrid.shiftable_loads:
+            first, until = (4 * int(time[:2]) for time in shiftable.window)
+            taken = cp.Variable(until - first, bounds=[0, shiftable.p_max_kw])
+            rules += [cp.sum(taken) / 4 == shiftable.energy_kwh]
+            export = export - cp.hstack([np.zeros(first), taken, np.zeros(steps - until)])
+        if shedding := microgrid.shedding:
+            most_kw = scenario.profiles_of(microgrid.name)[-1].forecast * shedding.max_percent / 100
+            shed = cp.Variable(steps, bounds=[0, most_kw])
+            export, cost = export + shed, cost + shedding.price * cp.sum(shed) / 4
     cost += ((market.buy_price - market.sell_price) @ cp.neg(export) - market.sell_price @ export) / 4
     cost -= (market.reserve_price[0] @ up + market.reserve_price[1] @ down) / 4
     rules += [up >= market.min_reserve_kw[0], down >= market.min_reserve_kw[1]]

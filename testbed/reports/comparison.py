@@ -13,12 +13,13 @@ from scenarios.clock import STEP_H
 from scenarios.snapshot import FILES, SCENARIO_FILE, SERIES_FILE
 from testbed.charts import styles
 from testbed.charts.model import Line, Marks, Plate, Plot, Rows, Scale
-from testbed.digest import ROWS, aligned, cautions, heading
+from testbed.digest import aligned, cautions, heading
+from testbed.digest import rows as figure_rows
 from testbed.reports import run_plots as plots
 from testbed.reports.page import Glossary, Page, Section, Table, Warnings
 from testbed.reports.report import Report
 from testbed.reports.run_data import RunData
-from testbed.reports.run_tables import BILL_ITEMS
+from testbed.reports.run_tables import bill_items
 from testbed.reports.words import GLOSSARY, footnote, number, software
 
 if TYPE_CHECKING:
@@ -32,7 +33,9 @@ _ABSENT = "not set"
 def compare_runs(results: Mapping[str, "Results"]) -> Report:
     runs = {label: RunData(each) for label, each in results.items()}
     table = pd.DataFrame(
-        {label: run.outcome for label, run in runs.items()}, [row[2] for row in ROWS], dtype=float
+        {label: run.outcome for label, run in runs.items()},
+        [row[2] for row in figure_rows(run.outcome for run in runs.values())],
+        dtype=float,
     )
     figures = [
         ["", *runs],
@@ -40,7 +43,7 @@ def compare_runs(results: Mapping[str, "Results"]) -> Report:
     ]
     figures += [
         [label + f", {unit}" * bool(unit), *(number(value, places) for value in table.loc[key])]
-        for label, unit, key, places in ROWS
+        for label, unit, key, places in figure_rows(run.outcome for run in runs.values())
     ]
     differences, doubts = list(_differences(runs)), list(_doubts(runs))
     text = aligned([*figures, *[[""] * len(figures[0])] * bool(differences), *differences[:_MOST_PRINTED]])
@@ -118,7 +121,9 @@ def _inputs(run: RunData) -> dict[str, str | tuple[str, ...]]:
         elif isinstance(value, dict):
             yield from (entry for name, item in value.items() for entry in flat(f"{key}.{name}", item))
         elif isinstance(value, list) and all(isinstance(item, dict) for item in value):
-            yield from (entry for item in value for entry in flat(f"{key}.{item['name']}", item))
+            yield from (
+                entry for k, item in enumerate(value) for entry in flat(f"{key}.{item.get('name', k)}", item)
+            )
         else:
             yield key, str(value)
 
@@ -136,7 +141,7 @@ def _figures(runs: Runs) -> Plate:
             list(runs),
             [Marks("", np.array([r.outcome[key] for r in runs.values()], float), styles.PLAIN)],
         )
-        for label, unit, key, _ in ROWS
+        for label, unit, key, _ in figure_rows(run.outcome for run in runs.values())
         if key in ("cost_eur", "violation_steps", "imbalance_kwh", "below_min_reserve_kwh")
     ]
     return Plate.of("figures", "Cost, and what gave way", "", *charts)
@@ -146,7 +151,13 @@ def _bill(runs: Runs) -> Plate:
     marks = [
         Marks(
             label,
-            np.array([run.outcome["bill_eur"][item] for item in BILL_ITEMS], float),
+            np.array(
+                [
+                    run.outcome["bill_eur"][item]
+                    for item in bill_items(each.outcome for each in runs.values())
+                ],
+                float,
+            ),
             styles.layered(k, len(runs)),
         )
         for k, (label, run) in enumerate(runs.items())
@@ -156,7 +167,12 @@ def _bill(runs: Runs) -> Plate:
         "bill",
         "The bill, item by item",
         "Bars to the right are costs, and bars to the left are income.",
-        Rows("The aggregation", "EUR", [label for label, _ in BILL_ITEMS.values()], marks),
+        Rows(
+            "The aggregation",
+            "EUR",
+            [label for label, _ in bill_items(each.outcome for each in runs.values()).values()],
+            marks,
+        ),
         Rows(
             "Steps beyond a network limit, which have no price",
             "steps",

@@ -86,6 +86,7 @@ class RunData(RunTables):
                 ("generators", "generator"),
                 ("batteries", "battery"),
                 ("renewables", "renewable"),
+                ("shiftable_loads", "shiftable"),
             )
             for unit in microgrid[key]
         }

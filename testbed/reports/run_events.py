@@ -20,6 +20,7 @@ KINDS = {
     "reserve": "Minimum reserve changed",
     "messages": "Messages lost or late",
     "unreachable": "MGCC unreachable",
+    "activation": "Reserve called",
 }
 _MOST_PANELS, _MOST_ROWS = 12, 200
 _STAGES = "phase3", "actual"
@@ -82,6 +83,8 @@ def _bearing(run: RunData, kind: str, element: str, detail: str) -> Plot:
         return compared("Its output", "injections", run.microgrids.index(element))
     if kind in ("cloud", "load_step"):
         return plots.forecast_error(run, "renewable" if kind == "cloud" else "load")
+    if kind == "activation":
+        return plots.calls(run)
     if kind == "prices":
         pairs = ("Shortage", "shortage_price", styles.BUY), ("Surplus", "surplus_price", styles.SELL)
         lines = [Line(label, run.price(column), style) for label, column, style in pairs]

@@ -9,7 +9,7 @@ import pandas as pd
 from controllers.priorities import TOLERANCE_KW
 from scenarios.clock import STEP_H
 from testbed.charts.model import Plate
-from testbed.digest import ROWS, cautions, heading
+from testbed.digest import cautions, gap_lines, heading, rows
 from testbed.reports import run_events
 from testbed.reports import run_tables as tables
 from testbed.reports.page import Block, Glossary, Page, Section, Warnings
@@ -35,7 +35,7 @@ def run_report(results: "Results") -> Report:
         return stopped_report(results)
     run, summary = RunData(results), results.summary
     columns = {key: summary[key] for key in ("planned", "actual") if key in summary}
-    table = pd.DataFrame(columns, index=[key for _, _, key, _ in ROWS], dtype=float)
+    table = pd.DataFrame(columns, index=[key for _, _, key, _ in rows(columns.values())], dtype=float)
     note = footnote([summary], cautions(summary))
     return Report(table, "run", repr(results), heading(summary), note, plates(run), partial(_page, run))
 
@@ -53,7 +53,7 @@ def _page(run: RunData, plates: dict[str, Plate]) -> Page:
     ]
     network: list[Block] = [*_phase2(run), plate("map"), plate("network"), plate("corrections")]
     lived: list[Block] = [plate("errors"), run_events.listed(run), _messages(run)]
-    lived += [*map(plate, ("events", "replans", "reality", "reserve", "units"))]
+    lived += [*map(plate, ("events", "replans", "reality", "reserve", "calls", "units"))]
     sections = [
         Section("Verdict", "The verdict", opening),
         Section("Inputs", "The inputs", [_inputs(run), _plugins(run), plate("inputs"), tables.members(run)]),
@@ -115,6 +115,7 @@ def _messages(run: RunData) -> str | None:
 def _phase1(run: RunData) -> list[str]:
     first, many = run.summary["phase1"], run.summary["days"] > 1
     cost = f"Without losses, this plan costs {number(first['cost_eur'], 2, 'EUR')}. Below zero is profit."
+    cost += "".join(f" {line}." for line in gap_lines(first))
     if first["method"] == "alone":
         return [
             "There is no negotiation: each microgrid plans its own cheapest day at the market's prices.",

@@ -11,7 +11,7 @@ from testbed.charts.picking import Plates
 from testbed.reports import run_plots as plots
 from testbed.reports.run_data import RunData
 from testbed.reports.run_events import events
-from testbed.reports.run_tables import BILL_ITEMS
+from testbed.reports.run_tables import bill_items
 from testbed.reports.run_units import schedule, units
 from testbed.reports.run_views import negotiation, replans
 
@@ -20,7 +20,7 @@ _MOST_ROWS = 16
 
 def plates(run: RunData) -> Plates:
     makers = _overview, _inputs, negotiation, _agreement, _map, _network, _corrections, schedule
-    later = _errors, events, replans, _reality, _reserve, units, _bill
+    later = _errors, events, replans, _reality, _reserve, _calls, units, _bill
     return {make.__name__.lstrip("_"): partial(make, run) for make in (*makers, *later)}
 
 
@@ -139,16 +139,36 @@ def _reality(run: RunData) -> Plate | None:
 def _reserve(run: RunData) -> Plate:
     stages = [stage for stage in run.stages if stage != "phase1"]
     caption = (
-        "Reserve below the plan's was promised and not there. Below the dashed line, the minimum is missed."
+        "Reserve below the plan's was promised and not there. Below the dashed line, the minimum is missed. "
     )
-    panels = (plots.reserve(run, stages, way) for way in ("up", "down"))
-    return Plate.of("reserve", "Reserve against its minimum", caption if run.lived else "", *panels)
+    caption = caption * run.lived + (
+        "Deliverable reserve is the part that reaches the main grid with the tap where it is, after the "
+        "losses "
+        "and without breaking a limit."
+    )
+    panels = [plots.reserve(run, stages, way) for way in ("up", "down")]
+    panels += [plots.deliverable(run, stages, way) for way in ("up", "down")]
+    return Plate.of("reserve", "Reserve against its minimum", caption, *panels)
+
+
+def _calls(run: RunData) -> Plate | None:
+    if not run.lived or not run.outcome["asked_kwh"]:
+        return None
+    called_kw = run.rows("injections", "actual", "called_kw")
+    names = run.members.name[gave := called_kw.any(axis=1)]
+    panels = plots.present(
+        plots.calls(run),
+        Plot("Who gave it", "kW", run.timeline, plots.peers(list(names), called_kw[gave]), include=(0,)),
+    )
+    caption = "Up is above zero. What is delivered is paid for, and does not count as imbalance."
+    return Plate.of("calls", "Reserve that was called", caption, *panels)
 
 
 def _bill(run: RunData) -> Plate:
     columns = [("Plan", "planned", styles.PLAN), ("Reality", "actual", styles.REALITY)][: 1 + run.lived]
+    shown = bill_items(run.summary[key] for _, key, _ in columns)
     items = [
-        Marks(label, np.array([run.summary[key]["bill_eur"][item] for item in BILL_ITEMS], float), style)
+        Marks(label, np.array([run.summary[key]["bill_eur"][item] for item in shown], float), style)
         for label, key, style in columns
     ]
     names, bills = run.microgrids[:_MOST_ROWS], run.outcome["microgrids"]
@@ -166,6 +186,6 @@ def _bill(run: RunData) -> Plate:
         "limit",
         "Bars to the right are costs, and bars to the left are income. The figure for trading alone is a "
         "kind one: it has no minimum reserve to hold, no losses to pay for and no network to respect.",
-        Rows("The aggregation", "EUR", [label for label, _ in BILL_ITEMS.values()], items),
+        Rows("The aggregation", "EUR", [label for label, _ in shown.values()], items),
         Rows(f"{which}, in {'reality' if run.lived else 'the plan'}", "EUR", names, shares),
     )

@@ -55,6 +55,20 @@ def reserve(run: RunTables, stages: Sequence[str], way: str) -> Plot:
     return Plot(f"{way.capitalize()} reserve", "kW", run.timeline, lines)
 
 
+def deliverable(run: RunData, stages: Sequence[str], way: str) -> Plot:
+    nominal = Line(
+        f"Nominal ({STAGES[stages[-1]].lower()})", run.grid(stages[-1], f"reserve_{way}_kw"), styles.PHASE1
+    )
+    lines = [nominal, *by_stage(run, stages, f"deliverable_{way}_kw"), minimum(run, way, "actual" in stages)]
+    return Plot(f"Deliverable {way} reserve", "kW", run.timeline, lines, include=(0,))
+
+
+def calls(run: RunData) -> Plot:
+    pairs = ("Asked", "asked_kw", styles.PLAN), ("Delivered", "delivered_kw", styles.REALITY)
+    lines = [Line(label, run.grid("actual", column), style) for label, column, style in pairs]
+    return Plot("At the grid connection", "kW", run.timeline, lines, include=(0,))
+
+
 def forecast_error(run: RunData, kind: str) -> Plot:
     lines = [
         Line("Day-ahead forecast", run.total_kw("phase1", kind), styles.PLAN),

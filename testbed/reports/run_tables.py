@@ -1,23 +1,29 @@
 """The tables of a run's page."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 import pandas as pd
 
 from testbed.charts.model import digits
-from testbed.digest import ROWS
+from testbed.digest import rows as figure_rows
 from testbed.reports.page import Table
 from testbed.reports.run_data import RunData, RunTables
 from testbed.reports.words import number
 
-BILL_ITEMS = {
-    "fuel": ("Fuel", "Burnt by the generators"),
-    "battery": ("Battery", "A charge on changing their power"),
+_BILL_ITEMS = {
+    "fuel": ("Fuel", "Burnt by the generators, and their starts"),
+    "battery": ("Battery", "Wear, and a charge on changing their power"),
     "energy": ("Energy", "The commitment, at day-ahead prices"),
     "imbalance": ("Imbalance", "Deviations from the commitment"),
     "reserve": ("Reserve", "Paid where promised and there"),
     "reserve_penalty": ("Reserve penalty", "Where promised and missing"),
     "missing_charge": ("Missing charge", "What the batteries lack at the end"),
+}
+_FURTHER_ITEMS = {  # shown where they are not zero
+    "shedding": ("Shedding", "Load that was cut, at its price"),
+    "activation": ("Activation", "Energy delivered on a call, less a penalty on what was not"),
+    "tap": ("Tap", "Its moves"),
 }
 _EVENTS = {
     "loading": "Loaded above its limit",
@@ -27,6 +33,11 @@ _EVENTS = {
     "no_supply": "Without supply",
     "min_reserve_up": "Up reserve below its minimum",
     "min_reserve_down": "Down reserve below its minimum",
+    "min_deliverable_up": "Deliverable up reserve below the minimum",
+    "min_deliverable_down": "Deliverable down reserve below the minimum",
+    "undelivered": "Reserve called and not delivered",
+    "unserved": "A shiftable load missed energy",
+    "shedding": "Load shed",
     "output_limit": "Output beyond its limit",
     "solver_failure": "A re-plan failed",
     "no_answer": "An MGCC did not answer",
@@ -46,11 +57,18 @@ def _outcomes(run: RunData) -> dict[str, dict]:
     return {"Plan": run.summary["planned"]} | ({"Reality": run.outcome} if run.lived else {})
 
 
+def bill_items(outcomes: Iterable[dict]) -> dict[str, tuple[str, str]]:
+    used = {
+        item for outcome in outcomes for item in _FURTHER_ITEMS if abs(outcome["bill_eur"][item] or 0) > 1e-6
+    }
+    return _BILL_ITEMS | {item: words for item, words in _FURTHER_ITEMS.items() if item in used}
+
+
 def figures(run: RunData) -> Table:
     columns = _outcomes(run)
     rows = [
         [label + f", {unit}" * bool(unit), *(number(column[key], places) for column in columns.values())]
-        for label, unit, key, places in ROWS
+        for label, unit, key, places in figure_rows(columns.values())
     ]
     return Table("The figures", ["", *columns], rows)
 
@@ -81,6 +99,9 @@ def members(run: RunData) -> Table:
             for b in spec["batteries"]
         ]
         own += [f"{unit['name']} ({unit['kind']}, {unit['rated_kw']:g} kW)" for unit in spec["renewables"]]
+        own += [
+            f"{unit['name']} (shiftable load, {unit['energy_kwh']:g} kWh)" for unit in spec["shiftable_loads"]
+        ]
         own += ["a load"] * ("load" in spec) + [f"served by its owner at {spec.get('address')}"] * (
             "address" in spec
         )
@@ -102,7 +123,7 @@ def bill(run: RunData) -> Table:
             f"{label}: {meaning[0].lower()}{meaning[1:]}",
             *(number(c["bill_eur"][item], 2) for c in columns.values()),
         ]
-        for item, (label, meaning) in BILL_ITEMS.items()
+        for item, (label, meaning) in bill_items(columns.values()).items()
     ]
     rows.append(["Total", *(number(column["cost_eur"], 2) for column in columns.values())])
     rows.append(

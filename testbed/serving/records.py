@@ -9,7 +9,6 @@ import pandas as pd
 from controllers.events import Event
 from scenarios import snapshot
 from scenarios.arrays import Floats
-from scenarios.clock import STEP_H
 from scenarios.scenario import Estate
 from simulators.remote import Terms
 from testbed import folder, table_files
@@ -45,7 +44,7 @@ def _figures(day: OwnDay, first_kwh: Floats) -> dict[str, Any]:
         _FIGURES[stage]: {
             f"{item}_eur": eur for item, eur in own_costs_eur(units, first_kwh, day.market).items()
         }
-        | {"curtailed_kwh": STEP_H * units.curtailed_kw.sum()}
+        | units.amounts
         for stage, units in day.stages.items()
     }
 
@@ -55,7 +54,7 @@ def _tables(day: OwnDay) -> dict[str, pd.DataFrame]:
     plans = [journal.adopted["replan"] for journal in day.journals if "replan" in journal.adopted]
     replans = [
         labelled(
-            table.units([Units.planned(microgrid, p, len(p.curtailed))], p.start),
+            table.units([Units.planned(microgrid, p, p.steps)], p.start),
             0,
             issued=table.time[p.start],
         )
@@ -75,7 +74,10 @@ def _tables(day: OwnDay) -> dict[str, pd.DataFrame]:
 
 def _events(day: OwnDay, actual: Units | None) -> Iterator[tuple[int, str, Event]]:
     yield from (
-        (event.step, "scenario", event) for event in scenario_events(day.incidents, len(day.readings))
+        (event.step, "scenario", event)
+        for event in scenario_events(
+            day.incidents, len(day.readings) if day.lived else day.estate.clock.steps
+        )
     )
     for step, journal in enumerate(day.journals):
         yield from ((step, "replan" if step else "day_ahead", event) for event in journal.events)

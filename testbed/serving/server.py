@@ -5,6 +5,7 @@ import socket
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,9 @@ def serve_run(estate: Estate, host: str, port: int, out: Path, say: Callable[[st
                         )
                     raise
             assert site.terms is not None
+            for doubt in site.doubts:
+                warnings.warn(doubt, UserWarning, stacklevel=1)
+            estate = replace(estate, warnings=(*estate.warnings, *site.doubts))
             return records.save(out, estate, site.terms, site.days, None)
 
 

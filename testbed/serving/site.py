@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from controllers import codec
 from controllers.codec import MalformedError
 from controllers.mgcc import Journal
-from scenarios.arrays import Floats
+from scenarios.clock import STEP_H
 from scenarios.incidents import Incidents
 from scenarios.market import Market
+from scenarios.physics import UnitState
 from scenarios.scenario import Estate
 from scenarios.spec import Control
 from simulators.desk import Briefing, Morning, Turn
@@ -36,6 +37,7 @@ class OwnDay:
     market: Market
     incidents: Incidents
     lived: bool
+    has_plugin: bool
     journals: list[Journal] = field(default_factory=list)
     readings: list[Reading] = field(default_factory=list)
 
@@ -49,6 +51,8 @@ class OwnDay:
         found = {
             name: Units.planned(microgrid, first.adopted.get(name), steps) for name in ("phase1", "phase3")
         }
+        if "phase3" not in first.adopted and not self.has_plugin:  # the plan was made without it
+            found = dict.fromkeys(found, Units.planned(microgrid, first.alone, steps).idle())
         return found | ({"actual": Units.measured(microgrid, first, self.readings)} if self.lived else {})
 
 
@@ -57,7 +61,7 @@ class OwnersSite(Hosted):
 
     reads, writes = ("market", "request", "supplied"), ("reply", "meter")
     _plant: Plant
-    _stored_kwh: Floats  # at midnight
+    _midnight: UnitState
 
     def __init__(self, estate: Estate, stack: ExitStack, on_begin: Callable[[], None]) -> None:
         super().__init__()
@@ -69,6 +73,10 @@ class OwnersSite(Hosted):
     @property
     def is_done(self) -> bool:
         return len(self.days) == len(self._spans) and self.days[-1].is_whole
+
+    @property
+    def doubts(self) -> list[str]:
+        return self._equipment.doubts
 
     def prepare(self, name: str, params: dict[str, Any]) -> None:
         terms, spec = codec.decode(Terms, params.get("terms")), self._estate.spec
@@ -100,8 +108,7 @@ class OwnersSite(Hosted):
             self.days[-1].journals.append(answer.decision.journal)
             self.days[-1].readings.append(reading)
             self._time = self._time + 1 if self.terms.lived else self._spans[len(self.days) - 1].stop
-            [kva] = reading.injections_kva.tolist()
-            outputs["meter"] = codec.encode(Meter(kva.real, kva.imag, *reading.reserve_kw.tolist()))
+            outputs["meter"] = codec.encode(Meter.of(reading.at_bus))
         return outputs
 
     def _brief(self, terms: Terms, market: object) -> Briefing:
@@ -112,23 +119,35 @@ class OwnersSite(Hosted):
 
     def _wake(self, terms: Terms, given: object) -> Morning:
         at, market = self._spans[len(self.days)], codec.decode(Market, given)
-        for name, values in vars(market).items():
+        if not STEP_H <= market.reserve_h <= 24:
+            raise MalformedError(f"the market's reserve_h must be from {STEP_H} to 24")
+        for name, values in ((name, v) for name, v in vars(market).items() if isinstance(v, np.ndarray)):
             shape = (*[2] * ("reserve" in name), at.stop - at.start)
             if values.shape != shape or not np.isfinite(values).all():
                 raise MalformedError(
                     f"the market's {name} must have finite values in the shape {list(shape)}"
                 )
+        microgrid = replace(self._estate.microgrids[0], reserve_h=market.reserve_h)
         if self.days:
             *_, last = self.days[-1].stages.values()
-            microgrid, self._stored_kwh = last.handed_on(self._stored_kwh)
+            self._midnight = last.handed_on(self._midnight)
+            microgrid = microgrid.aiming_for(self._midnight.stored_kwh)
         else:
             self._on_begin()
-            [microgrid] = self._estate.microgrids
-            self._stored_kwh = microgrid.initial_kwh
+            self._midnight = UnitState.first(microgrid)
         today, equipment = self._estate.day(at, [microgrid]), self._equipment
-        self._plant = equipment.plant(today, at, microgrid, self._stored_kwh)
+        [microgrid] = today.microgrids
+        self._plant = equipment.plant(today, at, microgrid, self._midnight)
         self._forecasts = equipment.forecasts(
             today, at, microgrid.name, terms.perfect, terms.look_ahead_steps
         )
-        self.days.append(OwnDay(today, market, equipment.incidents.during(at), terms.lived))
+        self.days.append(
+            OwnDay(
+                today,
+                market,
+                equipment.incidents.during(at),
+                terms.lived,
+                self._estate.spec.microgrids[0].mgcc is not None,
+            )
+        )
         return Morning(microgrid, today.clock, market)

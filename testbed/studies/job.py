@@ -45,7 +45,9 @@ def _run(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
 
     objects = pickle.loads(base64.b64decode(files[OBJECTS])) if OBJECTS in files else {}
     scenario, days = load_snapshot(files, policy, seed, objects), []
-    doubts = go_through(scenario, True, lambda *_: None, lambda day: days.append(day_figures(day)))
+    doubts = go_through(
+        scenario, True, lambda *_: None, lambda day: days.append(day_figures(day) if day.is_whole else {})
+    )
     summary = summarise(scenario, days)
     actual = summary["actual"]
     figures = {name: value for name, value in actual.items() if not isinstance(value, dict)}

@@ -15,6 +15,8 @@ FIGURES = (
     "reduced_margin_steps", "planned_cost_eur", "fuel_eur", "battery_eur", "energy_eur", "imbalance_eur",
     "reserve_eur", "reserve_penalty_eur", "missing_charge_eur", "replans", "failed_replans",
     "unconverged_replans", "unsolved_steps", "steps", "partial_replans", "unsupplied_kwh",
+    "unsupplied_steps", "undeliverable_kwh", "below_min_deliverable_kwh", "asked_kwh", "undelivered_kwh",
+    "shed_kwh", "starts", "tap_moves", "shedding_eur", "activation_eur", "tap_eur",
 )  # fmt: skip
 _PENDING = Outcome("pending", "not run yet")
 

@@ -1,15 +1,23 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from controllers.signals import SetPoints, UnitState
+from controllers.signals import SetPoints, settled
+from scenarios.devices import Battery, Generator
 from scenarios.microgrid import Microgrid, Renewable
-from scenarios.spec import Battery, Generator
+from scenarios.physics import UnitState
 from simulators.grid import Grid
-from simulators.plant import apply
 from tests import cases, reference
 
 SITE = Microgrid(
-    "A", "1", (Generator(**cases.GENERATOR),), (Battery(**cases.BATTERY),), (Renewable("pv", 5),), True
+    "A",
+    "1",
+    (Generator(**cases.GENERATOR),),
+    (Battery(**cases.BATTERY),),
+    (Renewable("pv", 5),),
+    True,
+    load_kvar_per_kw=0.75,
 )
 
 
@@ -22,14 +30,12 @@ SITE = Microgrid(
     ],
 )
 def test_unit_physics_is_never_broken(stored_kwh, p_kw, expected_kw, expected_kwh):
-    state, set_points = (
-        UnitState(np.array([stored_kwh]), np.zeros(1)),
-        SetPoints(np.array(p_kw), np.full(4, 999.0)),
-    )
-    power_kva, after = apply(SITE, state, set_points, np.array([60, -40 - 30j]))
-    assert power_kva.real == pytest.approx(expected_kw)
-    assert power_kva.imag == pytest.approx([150, 0, 5, -30])
-    assert after.stored_kwh == pytest.approx([expected_kwh])
+    state = replace(UnitState.first(SITE), stored_kwh=np.array([stored_kwh]))
+    set_points = SetPoints(np.array(p_kw, dtype=float), np.full(4, 999.0), np.array([True]))
+    course, q_kvar = settled(SITE, state, set_points, np.array([60.0, -40]))
+    assert course.p_kw[:, 0] == pytest.approx(expected_kw)
+    assert q_kvar == pytest.approx([150, 0, 5, -30])
+    assert course.state(1).stored_kwh == pytest.approx([expected_kwh])
 
 
 @pytest.mark.parametrize("collapsed", [[], [7]])

@@ -4,10 +4,11 @@ import shutil
 from pathlib import Path
 
 import pytest
+import yaml
 from click.testing import CliRunner
 
 import testbed
-from scenarios import event_keys, extension_keys, spec
+from scenarios import devices, event_keys, extension_keys, spec
 from scenarios.series import keys
 from testbed.cli import main
 from testbed.results import TABLES
@@ -24,6 +25,12 @@ def test_the_example_scenario_plans(tmp_path):
     (tmp_path / "example.yaml").write_text(re.search(r"```yaml\n(.*?)```", page("scenario.md"), re.DOTALL)[1])
     units = testbed.plan(tmp_path / "example.yaml").units
     assert cases.column(units, "p_kw", stage="phase3", unit="engine") == pytest.approx(100, abs=0.05)
+
+
+def test_the_example_devices_plan(tmp_path):
+    example = yaml.safe_load(re.search(r"```yaml\n(.*?)```", page("devices.md"), re.DOTALL)[1])
+    units = testbed.plan(cases.tiny(tmp_path, microgrids=[example["microgrids"][0] | {"bus": "site"}])).units
+    assert cases.column(units, "p_kw", stage="phase3", unit="vans").sum() / 4 == pytest.approx(-160)
 
 
 def test_the_commands_of_the_how_to_print_what_it_shows(tmp_path, monkeypatch):
@@ -56,9 +63,13 @@ def test_every_link_leads_somewhere():
 
 
 def test_every_scenario_key_is_documented():
-    items = (item for module in (spec, event_keys, extension_keys, keys) for item in vars(module).values())
+    items = (
+        item for module in (spec, devices, event_keys, extension_keys, keys) for item in vars(module).values()
+    )
     models = [item for item in items if isinstance(item, type) and issubclass(item, spec.Spec)]
-    text = "".join(page(f"{name}.md") for name in ("scenario", "data", "faults", "plugins", "fmu"))
+    text = "".join(
+        page(f"{name}.md") for name in ("scenario", "data", "faults", "plugins", "fmu", "devices", "reserve")
+    )
     quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
     assert {key for model in models for key in model.model_fields} <= quoted
 

@@ -14,6 +14,7 @@ from tests.cases import (
     LASTING,
     NO_ERROR,
     actual,
+    bundled_plan,
     column,
     load,
     microgrid,
@@ -196,6 +197,32 @@ def test_a_microgrid_that_is_silent_a_day_ahead_commits_nothing(tmp_path):
     # It runs the day that it planned alone, until a re-plan holds it to its commitment.
     assert actual(results, "gen", microgrid="A")[:60] == near(window(0, 44, 100)[:60])
     assert "committed nothing" in repr(results)
+
+
+def test_a_central_plan_does_not_count_on_a_microgrid_that_is_silent(tmp_path):
+    sites = [microgrid(name, generators=[GENERATOR]) for name in "AB"]
+    events, control = [{"kind": "unreachable", "microgrid": "A"}], {"phase1": {"method": "central"}}
+    results = testbed.plan(
+        tiny(tmp_path, market={"min_reserve_up_kw": 150}, microgrids=sites, events=events, control=control)
+    )
+    assert column(results.injections, "p_kw", stage="phase1", name="B") == near(50)
+    assert results.events.query("stage == 'scenario'").steps.tolist() == [96]
+    assert (
+        "events.0.kind" in testbed.compare(results, bundled_plan("ieee13")).save(tmp_path / "out").read_text()
+    )
+
+
+def test_a_silent_microgrid_is_counted_on_again_once_its_supply_is_back(tmp_path):
+    cut = {"kind": "switch", "branch": "feeder", "closed": False, "at": "10:00", "duration_min": 30}
+    events = [cut, {"kind": "unreachable", "microgrid": "A", **TEN_TO_NOON}]
+    plans = testbed.run(tiny(tmp_path, events=events, control=RARELY)).replan_injections
+    assert plans.groupby("issued").p_kw.first().tolist() == near([0, 100, 100, 100])
+
+
+def test_prices_that_an_event_inverts_are_refused_where_they_are_traded_on(tmp_path):
+    file = tiny(tmp_path, events=[{"kind": "prices", "surplus_price": 0.3, **TEN_TO_NOON}])
+    with pytest.raises(testbed.InputError, match="puts surplus_price above shortage_price"):
+        testbed.run(file, policy="reschedule")
 
 
 def test_drawn_events_come_at_their_rate_within_their_hours_and_go_by_the_seed(tmp_path):

@@ -22,7 +22,7 @@ def test_bill_at_the_default_prices(tmp_path):
         "imbalance": 20 * 0.15 - 10 * 0.075,
         "reserve": -0.01 * (24 * (100 + 150) - 20),
         "reserve_penalty": 20 * 0.02,
-        "missing_charge": 0,
+        **dict.fromkeys(("missing_charge", "shedding", "activation", "tap"), 0),
     }
     assert summary["actual"]["bill_eur"] == pytest.approx(bill, abs=0.01)
     assert summary["actual"]["cost_eur"] == pytest.approx(sum(bill.values()), abs=0.01)

@@ -9,9 +9,9 @@ import pytest
 
 import testbed
 from controllers.mgcc import Mgcc
+from scenarios.devices import Battery, Generator
 from scenarios.microgrid import Microgrid
 from scenarios.profile import Profile
-from scenarios.spec import Battery, Generator
 from simulators.ags import AgsSimulator
 from testbed.results import TABLES
 from tests.cases import BATTERY, GENERATOR, column, load, microgrid, solar, tiny, two_buses
@@ -124,11 +124,12 @@ def test_the_ags_is_sent_no_unit_cost_or_load(tmp_path, monkeypatch, control, mo
         for sender, value in values.items()
     ]
     channels = {("price", "market"), ("forecast", "forecast"), ("mgcc", "reply"), ("feeder", "network")}
+    channels.add(("price", "call_kw"))
     assert {each[:2] for each in received} == channels | more_channels
     replies = [value.message for sender, _, value in received if sender == "mgcc"]
     offer = {"p_kw", "up_kw", "down_kw"}
     report = offer | {"q_kvar", "p_low_kw", "p_high_kw", "q_low_kvar", "q_high_kvar", "withheld_kw"}
-    report |= {"p_least_kw", "p_most_kw", "q_per_kw"}
+    report |= {"p_least_kw", "p_most_kw", "q_per_kw", "rise_kvar"}
     spread = {"p_shift_kw", "q_shift_kvar", "down_shift_kw", "own_kva2", "shared_kw", "shared_kvar"}
     kinds = [offer, report] + [spread] * (control.get("policy") == "robust")
     assert {frozenset(vars(reply)) for reply in replies} == set(map(frozenset, kinds))

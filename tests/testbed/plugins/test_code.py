@@ -77,7 +77,9 @@ def test_an_mgcc_may_answer_wholly_by_itself(tmp_path):
             if request["kind"] in ("Bid", "Track"):
                 return offer
             fixed = dict.fromkeys(["p_low_kw", "p_high_kw", "p_least_kw", "p_most_kw"], none + 7)
-            rest = dict.fromkeys(["q_kvar", "q_low_kvar", "q_high_kvar", "q_per_kw", "withheld_kw"], none)
+            rest = dict.fromkeys(
+                ["q_kvar", "q_low_kvar", "q_high_kvar", "q_per_kw", "withheld_kw", "rise_kvar"], none
+            )
             return offer | fixed | rest | {"kind": "Report"}
 
         def set_points(self, view, planned):
@@ -146,14 +148,20 @@ def test_code_that_a_file_names_runs_only_with_the_flag_and_is_pinned_in_the_res
         testbed.plan(file, allow_code=True)
 
 
-def test_each_run_of_a_study_gets_a_fresh_copy_of_an_object(tmp_path):
+def test_each_run_of_a_study_gets_a_fresh_copy_of_an_object_and_names_its_failure(tmp_path):
     class FirstCallOnly:
         calls = 0
 
         def decide(self, view):
             self.calls += 1
+            assert view.buy_price[0] < 1 or view.step < 9, "too dear"
             return "replan" if self.calls == 1 else "keep"
 
     file, overrides = tiny(tmp_path, control=SOON), {"plugins.policy": FirstCallOnly()}
-    study = testbed.study(file, runs=2, policies=["custom"], overrides=overrides, workers=1)
-    assert study.runs.replans.tolist() == [1, 1]
+    with pytest.warns(RuntimeWarning):
+        vary = {"market.buy_price": [0.12, 2]}
+        runs = testbed.study(
+            file, runs=2, policies=["custom"], vary=vary, overrides=overrides, workers=1
+        ).runs
+    assert runs.replans.dropna().tolist() == [1, 1]
+    assert runs.reason.str.contains("the policy FirstCallOnly raised AssertionError: too dear").sum() == 2

@@ -1,0 +1,44 @@
+"""A call for reserve in the MGCC: what it can give in this step, and from which units."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from controllers.messages import Headroom
+from controllers.reporting import reach_kva, shared_kvar
+from controllers.signals import SetPoints, settled
+from controllers.unit_model import Situation
+
+
+class Standby:
+    """The units as the set-points will find them, by the measured state and the latest forecast."""
+
+    def __init__(self, situation: Situation, planned: SetPoints) -> None:
+        self._microgrid, self._planned = situation.microgrid, planned
+        self._course, q_kvar = settled(
+            situation.microgrid, situation.state, planned, situation.forecast_kw[:, 0], ramps=False
+        )
+        self._q_kvar = q_kvar.sum(keepdims=True)
+        [self._rise_kva], [self._fall_kva] = reach_kva(self._course, self._q_kvar)
+
+    @property
+    def headroom(self) -> Headroom:
+        p_kw, rise = float(self._course.p_kw.sum()), complex(self._rise_kva)
+        return Headroom(p_kw, float(self._q_kvar[0]), rise.real, rise.imag, float(-self._fall_kva.real))
+
+    def called(self, kw: float) -> SetPoints:
+        """The units share it by their margins. Renewables are turned down last."""
+        up_kw, down_kw = self._course.margins_kw[..., 0]
+        kw, sun = float(np.clip(kw, self._fall_kva.real, self._rise_kva.real)), np.zeros_like(down_kw)
+        sun[self._microgrid.renewable_rows] = down_kw[self._microgrid.renewable_rows]
+        extra_kw, left_kw = np.zeros_like(up_kw), abs(kw)
+        for margins_kw in [up_kw] if kw > 0 else [down_kw - sun, sun]:
+            taken_kw = min(left_kw, margins_kw.sum())
+            extra_kw += np.sign(kw) * taken_kw * margins_kw / max(margins_kw.sum(), 1e-9)
+            left_kw -= taken_kw
+        q_kvar = self._q_kvar + self._rise_kva.imag * max(kw, 0) / max(self._rise_kva.real, 1e-9)
+        p_kw = self._course.p_kw + extra_kw[:, None]
+        units_kvar = shared_kvar(self._microgrid, p_kw, self._course.on, q_kvar) - self._microgrid.load_kvar(
+            p_kw
+        )
+        return replace(self._planned, call=extra_kw + 1j * units_kvar[:, 0])
