@@ -88,7 +88,7 @@ def measure(name: str) -> list[tuple[str, float, float]]:
             days.append((results := testbed.run(scenario)).summary["seconds"])
             flows.append(power_flows(recalled := Recalled(results)))
         optimal_s, converged = optimal_power_flows(recalled)
-    central = [timed(lambda: recalled.phase1_costs_eur(0)) for _ in range(_REPEATS)]
+    central = [timed(lambda: recalled.phase1_costs_eur(0, 15.0)) for _ in range(_REPEATS)]
     total, phase1, phase2 = (median(day[key] for day in days) for key in ("total", "phase1", "phase2"))
     return [
         ("The day, against 96 `runpp`", total, median(flows)),

@@ -26,7 +26,7 @@ _FREE = {"network.max_current_a": 2000}  # Phase 1 knows no network
 
 def planned(name: str, overrides: dict[str, Any]) -> tuple[int, float]:
     results = testbed.plan(name, overrides=_FREE | overrides)
-    own_eur, central_eur = Recalled(results).phase1_costs_eur(0)
+    own_eur, central_eur, _ = Recalled(results).phase1_costs_eur(0, seconds=60)
     return results.summary["phase1"]["rounds"], 100 * abs(own_eur / central_eur - 1)
 
 

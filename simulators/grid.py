@@ -1,7 +1,8 @@
 """The grid simulator: pandapower judges the day-ahead stages and every actual step."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -19,6 +20,7 @@ from simulators.base import Inputs, Simulator, in_order, single
 _RECYCLE = {"bus_pq": True, "gen": True, "trafo": False}
 _CURRENT_COLUMN = {"line": "i_ka", "trafo": "i_hv_ka", "trafo3w": "i_hv_ka"}
 _MOST_BUSES = 2500  # in all copies together
+_Key = tuple[bytes, int]  # the injections and the tap
 _FEW = 8  # steps, which are solved sooner one by one than a network is copied
 
 
@@ -38,22 +40,36 @@ class Grid:
     def __init__(self, network: Network, buses: Sequence[str], tap_step: float) -> None:
         self._network, self._buses, self._tap_step = network, buses, tap_step
         self._islands: dict[int, _Islands] = {}
-        self._solved: dict[tuple[bytes, int], Flow] = {}
+        self._solved: dict[_Key, Flow] = {}
+        self._booked: dict[_Key, Complexes] = {}
 
     def solve(self, member_kva: Complexes, tap: int) -> Flow:
         return self.solve_all(member_kva[:, None], np.array([tap]))[0]
 
     def solve_all(self, member_kva: Complexes, taps: Ints) -> list[Flow]:
-        """Most of a power flow's time does not depend on its size, so steps are solved side by side."""
+        return [flow() for flow in self.book(member_kva, taps)]
+
+    def book(self, member_kva: Complexes, taps: Ints) -> list[Callable[[], Flow]]:
+        """Each step's power flow, to be had on calling. Until one is called for, they wait for each other."""
         keys = [(kva.tobytes(), int(tap)) for kva, tap in zip(member_kva.round(6).T, taps, strict=True)]
-        new = list({key: t for t, key in enumerate(keys) if key not in self._solved}.values())
-        batches = -(-len(new) // max(_MOST_BUSES // len(self._network.net.bus), 1))
-        size = -(-len(new) // batches) if len(new) > _FEW else 1
-        for first in range(0, len(new), size):
-            steps = np.resize(new[first : first + size], size)  # the last batch is filled up with repeats
-            flows = self._run(member_kva[:, steps], taps[steps])
-            self._solved |= {keys[t]: flow for t, flow in zip(steps, flows, strict=True)}
-        return [self._solved[key] for key in keys]
+        self._booked |= {
+            key: kva for key, kva in zip(keys, member_kva.T, strict=True) if key not in self._solved
+        }
+        return [partial(self._flow, key) for key in keys]
+
+    def _flow(self, key: _Key) -> Flow:
+        """Most of a power flow's time does not depend on its size, so steps are solved side by side."""
+        if key not in self._solved:
+            new = list(self._booked)
+            batches = -(-len(new) // max(_MOST_BUSES // len(self._network.net.bus), 1))
+            size = -(-len(new) // batches) if len(new) > _FEW else 1
+            for first in range(0, len(new), size):
+                # The last batch is filled up with repeats.
+                keys = [new[k] for k in np.resize(np.arange(first, min(first + size, len(new))), size)]
+                member_kva, taps = np.array([self._booked[k] for k in keys]).T, np.array([k[1] for k in keys])
+                self._solved |= dict(zip(keys, self._run(member_kva, taps), strict=True))
+            self._booked.clear()
+        return self._solved[key]
 
     def _run(self, member_kva: Complexes, taps: Ints) -> list[Flow]:
         if (copies := len(taps)) not in self._islands:
@@ -119,7 +135,11 @@ class _Islands:
 
 
 class GridSimulator(Simulator):
-    """The day-ahead stages are judged on the network that the AGS planned them on."""
+    """The day-ahead stages are judged on the network that the AGS planned them on.
+
+    A step's power flow is solved at once only if it is `watched` by a controller. Otherwise nothing depends
+    on it, and the day's flows are solved together when they are read, which is several times as fast.
+    """
 
     reads = ("at_bus", "tap", "minutes")
     writes = ("flows", "measured", "position")
@@ -131,20 +151,22 @@ class GridSimulator(Simulator):
         limits: Limits,
         incidents: Incidents,
         tap: int,
+        watched: bool,
     ) -> None:
+        self._watched = watched
         self._network_in, self._buses, self._limits = network_in, buses, limits
         self._incidents, self._tap, self._moves = incidents, tap, 0
         self._grids: dict[int, Grid] = {}
 
     def advance(self, step: int, inputs: Inputs) -> None:
-        flows: dict[str, list[Flow]] = {}
+        flows: dict[str, list[Callable[[], Flow]]] = {}
         plans = {
             stage: plan for stage, plan in single(inputs, "0", "minutes").plans.items() if stage != "replan"
         }
         if plans:
             member_kva = np.hstack([plan.member_kva for plan in plans.values()])
             taps = np.concatenate([plan.tap for plan in plans.values()])
-            solved = iter(self._grid(step - 1).solve_all(member_kva, taps))
+            solved = iter(self._grid(step - 1).book(member_kva, taps))
             flows = {stage: list(islice(solved, len(plan.tap))) for stage, plan in plans.items()}
         if not self._incidents.at(step, "tap_stuck"):
             self._move(single(inputs, "0", "tap"))
@@ -152,14 +174,15 @@ class GridSimulator(Simulator):
         actual_kva, called_kva = (
             np.concatenate([vars(s)[key] for s in sites]) for key in ("power_kva", "called_kva")
         )
-        flows["uncalled"] = [self._grid(step).solve(actual_kva - called_kva, self._tap)]
-        [flow] = flows["actual"] = [self._grid(step).solve(actual_kva, self._tap)]
-        violated = self._limits.violated(flow.v_pu.min(), flow.v_pu.max(), flow.loading_percent.max())
-        self.outputs["0"].update(
-            flows=flows,
-            measured=GridReading(flow.exchange_kva.real, bool(violated), self._tap, self._moves),
-            position=self._tap,
-        )
+        both_kva = np.column_stack([actual_kva, actual_kva - called_kva])
+        actual, uncalled = self._grid(step).book(both_kva, np.full(2, self._tap))
+        reading = GridReading(np.nan, False, self._tap, self._moves)
+        if self._watched:
+            flow = actual()
+            violated = self._limits.violated(flow.v_pu.min(), flow.v_pu.max(), flow.loading_percent.max())
+            reading = replace(reading, exchange_kw=flow.exchange_kva.real, violated=bool(violated))
+        flows |= {"actual": [actual], "uncalled": [uncalled]}
+        self.outputs["0"].update(flows=flows, measured=reading, position=self._tap)
 
     def _move(self, tap: int) -> None:
         """As far as the day's moves last."""

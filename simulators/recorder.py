@@ -16,7 +16,7 @@ class StepRecord:
     minutes: Minutes
     tap: int  # where it stood, whatever was asked
     traffic: Traffic
-    flows: dict[str, list[Flow]]  # by stage
+    flows: dict[str, list[Callable[[], Flow]]]  # by stage
     journals: list[Journal]  # of each MGCC
     readings: list[Reading]  # of each microgrid, then of the members outside
 

@@ -44,7 +44,7 @@ class Stage:
         return self.loading_percent.max(axis=0)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Day:
     scenario: Scenario  # of this day alone, with the market as it was known a day ahead
     incidents: Incidents
@@ -54,7 +54,7 @@ class Day:
     records: Sequence[StepRecord]
     lived: bool
     first_kwh: dict[str, Floats]  # in each microgrid's batteries when the run began
-    seconds: float
+    seconds: float = 0.0  # of planning and simulating it
 
     @property
     def is_whole(self) -> bool:
@@ -124,7 +124,7 @@ class Day:
         stage = self._stage(taps, member_kva, held_kw[:-1], held_kw.sum(axis=0), units, flows)
         asked_kw = self.scenario.activation.asked_kw[:steps]
         moved_kw = stage.exchange_kva.real - [
-            record.flows["uncalled"][0].exchange_kva.real for record in records
+            record.flows["uncalled"][0]().exchange_kva.real for record in records
         ]
         uncalled = replace(stage, member_kva=member_kva - called_kva)
         return replace(
@@ -159,10 +159,10 @@ class Day:
         held_kw: Floats,
         reserve_kw: Floats,
         units: tuple[Units, ...],
-        flows: Sequence[Flow],
+        flows: Sequence[Callable[[], Flow]],
     ) -> Stage:
         exchange_kva, v_pu, current_a, loading = (
-            np.array(column).T for column in zip(*(vars(f).values() for f in flows), strict=True)
+            np.array(column).T for column in zip(*(vars(flow()).values() for flow in flows), strict=True)
         )
         return Stage(
             tap=tap,

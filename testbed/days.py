@@ -5,6 +5,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from time import perf_counter
 
+from threadpoolctl import threadpool_limits
+
 from controllers.errors import SolverError
 from controllers.plugins import OwnPolicy
 from scenarios.arrays import during
@@ -41,7 +43,8 @@ def go_through(scenario: Scenario, lived: bool, progress: Progress, keep: Callab
     first_kwh = {microgrid.name: microgrid.initial_kwh for microgrid in scenario.microgrids}
     midnight = _Midnight([UnitState.first(microgrid) for microgrid in scenario.microgrids], 0)
     total = scenario.clock.steps if lived else len(days)
-    with ExitStack() as stack:
+    # The matrices are small: one BLAS thread is faster, and sums do not depend on the number of cores.
+    with threadpool_limits(1), ExitStack() as stack:
         equipment = Equipment(scenario, spec.seed, lived, spec.control.timeout_s, stack)
         policy = None
         if spec.control.policy == "custom":
@@ -61,18 +64,9 @@ def go_through(scenario: Scenario, lived: bool, progress: Progress, keep: Callab
                 simulate(cast, today.clock.steps if lived else 1, equipment.peers, records, report)
             finally:
                 if records:
-                    day = Day(
-                        today,
-                        incidents,
-                        cast.feeder,
-                        cast.tap,
-                        prices,
-                        records[:],
-                        lived,
-                        first_kwh,
-                        perf_counter() - began,
-                    )
+                    day = Day(today, incidents, cast.feeder, cast.tap, prices, records[:], lived, first_kwh)
                     _require_confirmed(day)
+                    day.seconds = perf_counter() - began
                     keep(day)
             last = day.stages.get("actual", day.commitment)
             states = [

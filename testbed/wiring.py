@@ -56,6 +56,7 @@ def wire(
     scenario, incidents, sites = cast.scenario, cast.incidents, len(cast.plants)
     microgrids, control, aggregation = scenario.microgrids, scenario.spec.control, _aggregation(cast)
     feeder, traded = cast.feeder, control.policy in ("reschedule", "custom")
+    watched = control.replan_on.violation or control.replan_on.error_kw is not None or cast.policy is not None
 
     [price] = start(
         "price",
@@ -80,6 +81,7 @@ def wire(
         limits=scenario.limits,
         incidents=incidents,
         tap=cast.tap,
+        watched=watched,
     )
     [control_room] = start("feeder", 1, feeder=feeder)
     [recorder] = start("recorder", 1, on_record=on_record)
@@ -105,8 +107,7 @@ def wire(
     world.connect(grid, recorder, "flows", "position")
     world.connect(grid, control_room, "position")
     feed_back(control_room, ags, network=feeder.state(-1, cast.tap))
-    triggered = control.replan_on.violation or control.replan_on.error_kw is not None
-    if triggered or cast.policy is not None or scenario.limits.counts_moves:
+    if watched or scenario.limits.counts_moves:
         feed_back(grid, ags, measured=GridReading(0, False, cast.tap, 0))
 
     if control.phase1.method == "central" and control.policy != "selfish":

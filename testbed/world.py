@@ -6,7 +6,6 @@ from threading import Event, Thread
 from typing import Any
 
 import mosaik
-from threadpoolctl import threadpool_limits
 
 from controllers import choices, passes, phase1, phase3
 from controllers.errors import InfeasibleError
@@ -66,19 +65,17 @@ def simulate(
         finally:
             ended.set()
 
-    # The matrices are small: one BLAS thread is faster, and sums do not depend on the number of cores.
-    with threadpool_limits(1):
-        Thread(target=work, name="mosaik", daemon=True).start()
-        try:
-            while not ended.wait(_WATCH_S):
-                for peer in peers:
-                    peer.require_alive()
-        except BaseException:
-            stop.set()
+    Thread(target=work, name="mosaik", daemon=True).start()
+    try:
+        while not ended.wait(_WATCH_S):
             for peer in peers:
-                peer.cut()
-            ended.wait(_PATIENCE_S)  # code that is stuck in this process is left behind
-            raise
+                peer.require_alive()
+    except BaseException:
+        stop.set()
+        for peer in peers:
+            peer.cut()
+        ended.wait(_PATIENCE_S)  # code that is stuck in this process is left behind
+        raise
     for error in errors:
         # The way through mosaik says nothing about why there is no plan.
         raise error.with_traceback(None) if isinstance(error, InfeasibleError) else error
