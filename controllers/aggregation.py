@@ -25,7 +25,7 @@ class Aggregation:
     outside_buses: tuple[str, ...]
     outside_is_plant: Bools
     tap: int  # where the day before left it
-    disturbed: bool  # whether an event bears on the day-ahead plan, which then gives way as a re-plan does
+    disturbed: bool  # whether events or earlier days bear on the day-ahead plan, which may then give way
 
     def outside_offer_kw(self, outside_kva: Complexes) -> Floats:
         return outside_offer_kw(outside_kva.real, self.outside_is_plant)

@@ -11,6 +11,7 @@ import numpy as np
 
 from controllers.coupling import Coupling, Tiers
 from controllers.messages import Decide, Dialogue, Offer, Probe, Proposal
+from controllers.priorities import TOLERANCE_KW
 from scenarios.arrays import Floats
 
 _PREMIUMS = np.append(0, 2.0 ** np.arange(-6, 4))  # on reserve, in multiples of the price scale
@@ -51,10 +52,14 @@ def decide_on_curves(
 
 
 def decide_on_offers(coupling: Coupling, offers_kw: Floats, deciders: Sequence[int]) -> Dialogue[Floats]:
-    """Each decides as if the others could not move. That can only lower the cost, and mends any shortage."""
-    offers_kw = offers_kw.copy()
+    """Each decides as if the others could not move. That can only lower the cost, and mends any shortage.
+
+    What is missing only because ADMM stops at a tolerance counts as given: it is not worth a start.
+    """
+    offers_kw, short_kw = offers_kw.copy(), coupling.firm_kw - offers_kw.sum(axis=0)
+    residual_kw = np.where(short_kw < TOLERANCE_KW, np.maximum(short_kw, 0), 0)
     for k in deciders:
-        others_kw = offers_kw.sum(axis=0) - offers_kw[k]
+        others_kw = offers_kw.sum(axis=0) - offers_kw[k] + residual_kw
         own = replace(
             coupling, needed_kw=coupling.needed_kw - others_kw, firm_kw=coupling.firm_kw - others_kw
         )

@@ -22,6 +22,10 @@ _CAUSES = {
 _MOST_CAUSES = 3
 
 
+def is_breach(event: Event) -> bool:
+    return event.kind in _CAUSES
+
+
 def infeasible(events: Sequence[Event], clock: Clock) -> InfeasibleError:
     lines = [
         _CAUSES[event.kind].format(**vars(event))

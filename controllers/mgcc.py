@@ -70,10 +70,12 @@ class Mgcc:
     ) -> None:
         """Begin a step, with the forecast of the renewables and the load. It plans as far as that reaches.
 
-        A unit that has tripped is taken to stay out of service.
+        A unit that has tripped is taken to stay out of service. A plan goes on from the powers that there
+        would have been without a call, or it would take the call into itself.
         """
         self.microgrid = self._whole.without(state.tripped)
-        self._step, self._state, self._forecast_kw = step, state, forecast_kva.real
+        self._step, self._forecast_kw = step, forecast_kva.real
+        self._measured, self._state = state, state.uncalled
         self._uncertainty, self._steps = uncertainty, slice(step, step + forecast_kva.shape[1])
         self.journal, self._draft, self._impasse, self._called = Journal(), None, None, None
         if step == 0:
@@ -112,7 +114,7 @@ class Mgcc:
                 case Adopt():
                     return self._adopt(request.stage)
                 case Poll() | Activate():
-                    standby = Standby(self._situation, self._planned())
+                    standby = Standby(replace(self._situation, state=self._measured), self._planned())
                     self._called = standby.called(request.kw) if isinstance(request, Activate) else None
                     return standby.headroom
         except SolverError as error:

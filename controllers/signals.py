@@ -74,17 +74,23 @@ class SetPoints:
 
 
 def settled(
-    microgrid: Microgrid, state: UnitState, set_points: SetPoints, available_kw: Floats, ramps: bool = True
+    microgrid: Microgrid, state: UnitState, set_points: SetPoints, available_kw: Floats
 ) -> tuple[Course, Floats]:
     """One step as near to its set-points as physics allows, and each unit's reactive power in it."""
     on, p_kw = achievable(microgrid, state, set_points.on[:, None]), set_points.p_kw[:, None].copy()
-    free = state if ramps else replace(state, last_kw=state.last_kw * np.nan)
-    low, high = Course(microgrid, free, np.zeros_like(p_kw), on).range_kw
+    low, high = Course(microgrid, state, np.zeros_like(p_kw), on).range_kw
     p_kw[microgrid.forecast_rows] = following_kw(microgrid, p_kw, available_kw[:, None])
     p_kw[microgrid.steered_rows] = np.clip(p_kw[microgrid.steered_rows], low, high)
     capability = microgrid.q_capability_kvar(p_kw, on)[:, 0]
     q_kvar = np.clip(set_points.q_kvar, -capability, capability) + microgrid.load_kvar(p_kw)[:, 0]
     return Course(microgrid, state, p_kw, on), q_kvar
+
+
+def moved(set_points: SetPoints, uncalled: Course, by_kva: Complexes) -> SetPoints:
+    """The set-points that add active power to a step's `uncalled` course, with this reactive power."""
+    p_kw, load = uncalled.p_kw[:, 0] + by_kva.real, uncalled.microgrid.load_rows
+    p_kw[load] = set_points.p_kw[load]
+    return SetPoints(p_kw, by_kva.imag, set_points.on)
 
 
 @dataclass(frozen=True)

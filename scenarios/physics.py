@@ -1,6 +1,6 @@
 """How a microgrid's units get from one step to the next. The planner's schedules and the plant share it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,12 @@ class UnitState:
     due_kwh: Floats  # what each shiftable load has yet to take in a window that has begun
     tripped: tuple[int, ...] = ()  # the rows of the units that were out of service in the step before
     measured_kw: tuple[float, ...] = ()  # of every unit in that step
+    called_kw: tuple[float, ...] = ()  # the part of `last_kw` that answered a call for reserve
+
+    @property
+    def uncalled(self) -> "UnitState":
+        """With the powers that there would have been without a call. The energy that it took stays gone."""
+        return replace(self, last_kw=self.last_kw - self.called_kw, called_kw=()) if self.called_kw else self
 
     @classmethod
     def first(cls, microgrid: Microgrid) -> "UnitState":

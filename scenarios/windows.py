@@ -30,7 +30,10 @@ class Windows:
         spans = [(first, until, True)] if first < until else [(0, until, True), (first, 96, False)]
         parts, is_open = [], np.zeros(len(clock), dtype=bool)
         for start, end, closes in spans:
-            if len(inside := np.flatnonzero((clock >= start) & (clock < end))):
+            inside = np.flatnonzero((clock >= start) & (clock < end))
+            if not len(inside):  # the clocks jump over it, and it moves with them
+                inside = np.flatnonzero(clock >= start)[: end - start]
+            if len(inside):
                 share = (end - start) / load.window_steps
                 parts.append(Part(range(inside[0], inside[-1] + 1), share * load.energy_kwh, closes))
                 is_open[inside[0] : inside[-1] + 1] = True

@@ -8,7 +8,7 @@ import numpy as np
 
 from controllers.horizon import outside_reach_kw
 from controllers.reporting import reach_kva
-from controllers.signals import SetPoints, settled
+from controllers.signals import SetPoints, moved, settled
 from scenarios.arrays import Bools, Complexes, Floats
 from scenarios.incidents import Incidents
 from scenarios.microgrid import Microgrid
@@ -83,30 +83,32 @@ class Plant:
         running = np.full(len(set_points.p_kw), supplied[0])
         running[list(tripped)] = False
         units, supplied_kw = whole.in_service(running), available_kw * supplied[0]
-        course, q_kvar = settled(units, self.state, set_points, supplied_kw, ramps=call is None)
+        # A call is measured against the way that the units would have gone since it began.
+        start = self.state if call is None else self.state.uncalled
+        course, q_kvar = settled(units, start, set_points, supplied_kw)
         unit_kva = uncalled_kva = (course.p_kw[:, 0] + 1j * q_kvar) * running
+        on = course.on
         if call is not None:
-            p_kw = course.p_kw[:, 0] + call.real
-            p_kw[whole.load_rows] = set_points.p_kw[whole.load_rows]
-            called, q_kvar = settled(
-                units, self.state, SetPoints(p_kw, call.imag, set_points.on), supplied_kw
-            )
-            unit_kva = (called.p_kw[:, 0] + 1j * q_kvar) * running
+            called, q_kvar = settled(units, self.state, moved(set_points, course, call), supplied_kw)
+            unit_kva, on = (called.p_kw[:, 0] + 1j * q_kvar) * running, called.on
         real = {row: drive.follow(complex(unit_kva[row])) for row, drive in self._drives.items()}
         for row, response in real.items():
             unit_kva[row] = response.power_kva * running[row]
         if real:
             most_kw = {row: response.most_kw for row, response in real.items()}
-            course = Course(units.capped(most_kw), self.state, uncalled_kva.real[:, None], course.on)
+            course = Course(units.capped(most_kw), start, uncalled_kva.real[:, None], course.on)
         reach = reach_kva(course, uncalled_kva.imag.sum(keepdims=True)).T
         power = unit_kva.sum(keepdims=True)
         at_bus = AtBus(power, power - uncalled_kva.sum(), reach, course.margins_kw.sum(axis=(1, 2)))
-        after = Course(whole, self.state, unit_kva.real[:, None], course.on).state(1)
+        after = Course(whole, self.state, unit_kva.real[:, None], on).state(1)
         for k, battery in enumerate(whole.batteries):
             if (row := whole.battery_rows.start + k) in real:
                 after.stored_kwh[k] = real[row].soc_percent * battery.capacity_kwh / 100
-        self.state = replace(after, tripped=tripped, measured_kw=tuple(unit_kva.real.tolist()))
-        return Reading(at_bus, levels, unit_kva, available_kw, running, course.on[:, 0], after.stored_kwh)
+        measured_kw, called_kw = unit_kva.real.tolist(), (unit_kva - uncalled_kva).real[whole.steered_rows]
+        self.state = replace(
+            after, tripped=tripped, measured_kw=tuple(measured_kw), called_kw=tuple(called_kw.tolist())
+        )
+        return Reading(at_bus, levels, unit_kva, available_kw, running, on[:, 0], after.stored_kwh)
 
     def _tripped(self, step: int) -> tuple[int, ...]:
         own = {e.unit for e in self._incidents.at(step, "trip") if e.microgrid == self._microgrid.name}

@@ -72,7 +72,7 @@ def _require_certifiable(summary: dict[str, Any]) -> None:
     keys = summary["plugins"]
     reasons = {
         "a served microgrid's units are with its owner": summary["served"],
-        "events bore on a day-ahead plan": summary["phase3"]["disturbed"],
+        "events, or an earlier day, bore on a day-ahead plan": summary["phase3"]["disturbed"],
         "an MGCC is a plug-in": any(key.endswith(".mgcc") for key in keys),
         "an FMU set the charge that a day began with": summary["days"] > 1
         and any(".batteries[" in key for key in keys),

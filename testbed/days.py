@@ -109,7 +109,10 @@ def _cast(
     ]
     members = [*(m.bus for m in today.microgrids), *(p.bus for p in today.profiles_of(""))]
     feeder = Feeder(today.network, today.circuit, members, incidents)
-    return Cast(today, incidents, feeder, midnight.tap, policy, stations, forecasts, plants)
+    slow = any(g.on_off or g.ramp_kw_per_min for m in today.microgrids for g in m.generators)
+    called = equipment.incidents.activation(scenario.activation).asked_kw[: at.start].any()
+    inherits = at.start > 0 and bool(slow or called)
+    return Cast(today, incidents, feeder, midnight.tap, inherits, policy, stations, forecasts, plants)
 
 
 def _require_confirmed(day: Day) -> None:

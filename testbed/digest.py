@@ -169,7 +169,10 @@ def _disturbances(summary: dict[str, Any]) -> list[str]:
             "so committed nothing for that day. See events.csv."
         )
     if summary["phase3"]["disturbed"] and (planned["violation_steps"] or planned["below_min_reserve_steps"]):
-        found.append("after the events no day-ahead plan keeps every limit, so the nearest one is followed.")
+        found.append(
+            "events, or an earlier day, left no day-ahead plan that keeps every limit, so the nearest one is "
+            "followed."
+        )
     if count := actual.get("partial_replans"):
         found.append(
             f"{count} re-plan{'s' * (count > 1)} went without an MGCC that did not answer. See events.csv."

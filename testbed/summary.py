@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from controllers.errors import InfeasibleError, SimulatorError, SolverError, printable
+from controllers.infeasibility import is_breach
 from controllers.priorities import TOLERANCE_KW
 from scenarios.clock import STEP_H
 from scenarios.document import dotted_key
@@ -93,6 +94,7 @@ def day_figures(day: Day) -> Figures:
     minutes, first = [r.minutes for r in day.records], day.records[0].minutes
     assert first.agreement is not None and first.exposed is not None
     control = day.scenario.spec.control
+    gave_way = control.policy not in ("perfect", "selfish") and any(is_breach(e) for e in first.events)
     figures = {
         "phase1": {
             "cost_eur": (cost_eur := _planning_cost_eur(day, day.stages["phase1"])),
@@ -109,7 +111,7 @@ def day_figures(day: Day) -> Figures:
             "passes": first.passes,
             "rounds": first.phase3_rounds,
             "absent": len(first.absent),
-            "disturbed": bool(first.absent) or day.incidents.known_at_midnight,
+            "disturbed": bool(first.absent) or day.incidents.known_at_midnight or gave_way,
         },
         "messages": combined([vars(record.traffic) for record in day.records]),
         "planned": _outcome(day, day.commitment, first.exposed.sum()),

@@ -102,17 +102,23 @@ class Units:
         return {item: eur + self._secret for item, eur in found.items()}
 
     def drained_kwh(self, first_kwh: Floats) -> float:
-        """How much more the batteries lack, against the start of the run, than in their first step."""
+        """How much more is lacking than in the first step.
+
+        Batteries count against the start of the run, and shiftable loads by what is still due to them.
+        """
         lacking_kwh = np.maximum(first_kwh[:, None] - self.course.stored_kwh[:, [0, -1]], 0)
-        return float(np.diff(lacking_kwh).sum()) + self._secret
+        due_kwh = self.course.state(self.running.shape[1]).due_kwh - self.course.start.due_kwh
+        return float(np.diff(lacking_kwh).sum() + due_kwh.sum() * self._takes_part) + self._secret
 
     def handed_on(self, began: UnitState) -> UnitState:
         """The state at the next midnight. A plan that is unknown, or has no part for it, changes nothing."""
-        if np.isnan(self.course.p_kw).any() or not (
-            self.running.any() or self.course.measured_kwh is not None
-        ):
+        if np.isnan(self.course.p_kw).any() or not self._takes_part:
             return began
         return replace(self.course.state(self.running.shape[1]), step=0)
+
+    @property
+    def _takes_part(self) -> bool:
+        return bool(self.running.any()) or self.course.measured_kwh is not None
 
     @property
     def _secret(self) -> float:

@@ -35,6 +35,7 @@ class Cast:
     incidents: Incidents
     feeder: Feeder
     tap: int  # at midnight
+    inherits: bool  # whether earlier days may have left the units in a state that allows no plan
     policy: OwnPolicy | None
     stations: Sequence[Station]
     forecasts: Sequence[Forecasts]
@@ -136,7 +137,7 @@ def _aggregation(cast: Cast) -> Aggregation:
         outside_buses=tuple(profile.bus for profile in outside),
         outside_is_plant=np.array([profile.is_plant for profile in outside], dtype=bool),
         tap=cast.tap,
-        disturbed=cast.incidents.known_at_midnight,
+        disturbed=cast.incidents.known_at_midnight or cast.inherits,
     )
 
 

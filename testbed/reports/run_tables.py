@@ -18,7 +18,7 @@ _BILL_ITEMS = {
     "imbalance": ("Imbalance", "Deviations from the commitment"),
     "reserve": ("Reserve", "Paid where promised and there"),
     "reserve_penalty": ("Reserve penalty", "Where promised and missing"),
-    "missing_charge": ("Missing charge", "What the batteries lack at the end"),
+    "missing_charge": ("Missing charge", "What batteries and shiftable loads lack at the end"),
 }
 _FURTHER_ITEMS = {  # shown where they are not zero
     "shedding": ("Shedding", "Load that was cut, at its price"),

@@ -146,7 +146,9 @@ def test_the_figures_on_the_page_are_those_of_summary_json(visit, folder):
     }
     for column, outcome in enumerate([summary["planned"], summary["actual"]]):
         expected = {label: outcome[key] for label, key in keys.items()}
-        expected |= {item.replace("_", " ").capitalize(): eur for item, eur in outcome["bill_eur"].items()}
+        bill = {item.replace("_", " ").capitalize(): eur for item, eur in outcome["bill_eur"].items()}
+        assert not any(bill.pop(unused) for unused in ("Shedding", "Activation", "Tap"))
+        expected |= bill
         for label, value in expected.items():
             text = shown[label][column]
             assert float(text) == round(value, len(text.partition(".")[2])), label
