@@ -42,7 +42,7 @@ def decide_on_curves(
                 deciders.update(k for k in who if isinstance(offers[k], Proposal))
 
     yield from probe(range(count))
-    for k in sorted(deciders) * _SWEEPS:
+    for k in sorted(deciders) * min(_SWEEPS, len(deciders)):
         others_kw = supply_kw.sum(axis=0) - supply_kw[k]
         levels_kw = np.array([*(coupling.needed_kw - others_kw), coupling.firm_kw - others_kw[-1]])
         price = np.array([*(ladder[:-1] + ladder[1:]) / 2, coupling.high, coupling.top])

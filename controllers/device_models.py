@@ -13,6 +13,8 @@ from scenarios.devices import Generator, OnOff
 from scenarios.microgrid import Microgrid
 from scenarios.physics import UnitState
 
+_RESTORING_H = 8  # at full power: the most that a day's plan changes a battery's charge by
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -140,9 +142,11 @@ class BatteryModel(Device):
         ramps += [] if np.isnan(last_kw := setting.state.last_kw[row]) else [p[:1] - last_kw]
         ramps += [] if next_kw is None else [next_kw[row] - p[-1:]]
         program.costs += [Cost(STEP_H * ramp, square=setting.per_eur * b.ramp_cost) for ramp in ramps]
-        self.end_errors_kwh += [
-            after_kwh[-1:] - np.clip(setting.handover.stored_kwh[k], b.min_kwh, b.max_kwh)
-        ]
+        end_kwh = np.clip(setting.handover.stored_kwh[k], b.min_kwh, b.max_kwh)
+        if setting.state.step == 0:  # it cannot give way then, so it must be within easy reach
+            reach_kwh = _RESTORING_H * b.p_max_kw * b.charge_efficiency
+            end_kwh = np.clip(end_kwh, start_kwh - reach_kwh, start_kwh + reach_kwh)
+        self.end_errors_kwh += [after_kwh[-1:] - end_kwh]
 
     def _two_ways(self, setting: Setting, direction: Ints) -> None:
         program, b = setting.program, self._battery

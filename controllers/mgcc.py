@@ -87,6 +87,10 @@ class Mgcc:
         Output limits that cannot hold are a reason to refuse, unless a tripped unit is the cause.
         """
         model, x = best_answer(self._situation, alone(market))
+        if x is None:  # they may leave no room to win back what calls took
+            self._whole = self._whole.aiming_for(self._state.stored_kwh)
+            self.microgrid = self._whole.without(self._state.tripped)
+            model, x = best_answer(self._situation, alone(market))
         if x is None:
             if not self._state.tripped:
                 self._impasse = model.refusal() or Failure(NO_SCHEDULE)

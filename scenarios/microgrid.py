@@ -12,6 +12,7 @@ from scenarios.clock import STEP_H
 from scenarios.devices import Battery, Generator, Shedding, ShiftableLoad
 from scenarios.windows import Windows
 
+_CALLED_KW = 0.01
 LOAD = "load"
 
 
@@ -91,6 +92,10 @@ class Microgrid:
         """More than the steered units together can give, take or swing by."""
         one_way = sum(unit.p_max_kw for units in (self.generators, self.shiftable_loads) for unit in units)
         return one_way + 2 * sum(b.p_max_kw for b in self.batteries) + 1.0
+
+    def next_day(self, stored_kwh: Floats, called_kw: Floats) -> "Microgrid":
+        """A day ends with the charge that it began with. After a day with calls, that day's aim stands."""
+        return self if (np.abs(called_kw) > _CALLED_KW).any() else self.aiming_for(stored_kwh)
 
     def aiming_for(self, stored_kwh: Floats) -> "Microgrid":
         """With these as the charges that a day must end with, as far as they are within their limits."""

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from controllers.errors import SolverError
 from controllers.plugins import OwnPolicy
 from scenarios.arrays import during
+from scenarios.microgrid import Microgrid
 from scenarios.physics import UnitState
 from scenarios.scenario import Scenario
 from simulators.desk import Station
@@ -30,6 +31,7 @@ from testbed.world import simulate
 class _Midnight:
     """What one day hands on to the next. The errors need no handing on: they are drawn for the whole run."""
 
+    microgrids: Sequence[Microgrid]  # with the charges to end the day with
     states: Sequence[UnitState]
     tap: int
 
@@ -41,7 +43,7 @@ def go_through(scenario: Scenario, lived: bool, progress: Progress, keep: Callab
     """
     spec, days, imbalance = scenario.spec, scenario.clock.days, imbalance_prices(scenario)
     first_kwh = {microgrid.name: microgrid.initial_kwh for microgrid in scenario.microgrids}
-    midnight = _Midnight([UnitState.first(microgrid) for microgrid in scenario.microgrids], 0)
+    midnight = _Midnight(scenario.microgrids, list(map(UnitState.first, scenario.microgrids)), 0)
     total = scenario.clock.steps if lived else len(days)
     # The matrices are small: one BLAS thread is faster, and sums do not depend on the number of cores.
     with threadpool_limits(1), ExitStack() as stack:
@@ -72,7 +74,11 @@ def go_through(scenario: Scenario, lived: bool, progress: Progress, keep: Callab
             states = [
                 units.handed_on(state) for units, state in zip(last.units, midnight.states, strict=True)
             ]
-            midnight = _Midnight(states, int(last.tap[-1]))
+            aiming = [
+                microgrid.next_day(state.stored_kwh, called_kw)
+                for microgrid, state, called_kw in zip(today.microgrids, states, last.called_kw, strict=False)
+            ]
+            midnight = _Midnight(aiming, states, int(last.tap[-1]))
         return equipment.doubts
 
 
@@ -84,12 +90,8 @@ def _cast(
     policy: OwnPolicy | None,
     stations: Sequence[Station],
 ) -> Cast:
-    aiming = [
-        m.aiming_for(s.stored_kwh) if at.start else m
-        for m, s in zip(scenario.microgrids, midnight.states, strict=True)
-    ]
     today, incidents, control = (
-        scenario.day(at, aiming),
+        scenario.day(at, midnight.microgrids),
         equipment.incidents.during(at),
         scenario.spec.control,
     )

@@ -39,7 +39,7 @@ def actual_events(day: Day, actual: Stage) -> list[Event]:
 
 def unit_events(units: Units, day_ended: bool) -> list[Event]:
     return microgrid_events(
-        units.course, units.supplied_kw, units.course.start.stored_kwh if day_ended else None
+        units.course, units.supplied_kw, units.microgrid.initial_kwh if day_ended else None
     )
 
 

@@ -56,10 +56,11 @@ class Recalled:
     def _days(self) -> list[list[tuple[Microgrid, Schedule]]]:
         """Each microgrid as each day found it, with its schedule after Phase 1."""
         states, found = [UnitState.first(microgrid) for microgrid in self.scenario.microgrids], []
+        aiming, called_kw = (
+            self.scenario.microgrids,
+            self.run.rows("injections", self.run.last_stage, "called_kw"),
+        )
         for span in self._spans:
-            aiming = [
-                m.aiming_for(s.stored_kwh) for m, s in zip(self.scenario.microgrids, states, strict=True)
-            ]
             sites = list(zip(self.scenario.day(span, aiming).microgrids, states, self._rows, strict=True))
             found.append([(m, self._schedule("phase1", m, state, rows, span)) for m, state, rows in sites])
             ends = (
@@ -67,6 +68,10 @@ class Recalled:
                 for m, state, rows in sites
             )
             states = [replace(course.state(span.stop - span.start), step=0) for course in ends]
+            aiming = tuple(
+                m.next_day(s.stored_kwh, kw[span])
+                for m, s, kw in zip(aiming, states, called_kw, strict=False)
+            )
         return found
 
     def _schedule(

@@ -127,15 +127,19 @@ class OwnersSite(Hosted):
                 raise MalformedError(
                     f"the market's {name} must have finite values in the shape {list(shape)}"
                 )
-        microgrid = replace(self._estate.microgrids[0], reserve_h=market.reserve_h)
+        [microgrid] = self._estate.microgrids
         if self.days:
             *_, last = self.days[-1].stages.values()
             self._midnight = last.handed_on(self._midnight)
-            microgrid = microgrid.aiming_for(self._midnight.stored_kwh)
+            called_kw = np.array([reading.at_bus.called_kva.real for reading in self.days[-1].readings])
+            microgrid = last.microgrid.next_day(self._midnight.stored_kwh, called_kw)
         else:
             self._on_begin()
             self._midnight = UnitState.first(microgrid)
-        today, equipment = self._estate.day(at, [microgrid]), self._equipment
+        today, equipment = (
+            self._estate.day(at, [replace(microgrid, reserve_h=market.reserve_h)]),
+            self._equipment,
+        )
         [microgrid] = today.microgrids
         self._plant = equipment.plant(today, at, microgrid, self._midnight)
         self._forecasts = equipment.forecasts(

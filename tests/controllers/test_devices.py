@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import testbed
+from controllers.choices import decide_on_offers
+from controllers.coupling import Coupling
 from tests import reference
 from tests.cases import BATTERY, GENERATOR, LASTING, actual, column, load, microgrid, solar, tiny, window
 
@@ -193,6 +195,39 @@ def test_minimum_times_and_ramps_carry_over_midnight_and_a_trip(tmp_path):
     assert p_kw[143:152] == near([200, 0, 0, 0, 0, 60, 120, 180, 200])
     assert results.summary["actual"]["starts"] == 3
     assert testbed.certify(results, steps=[100]).phase1.gap_percent.abs().max() < 0.01
+
+
+def test_a_day_that_inherits_a_stopped_generator_follows_the_nearest_plan(tmp_path):
+    """It stops at 23:00 and must rest for four hours, so the next day's first three have no reserve."""
+    market = priced([0.1] * 92 + [0] * 4 + [0.1] * 96, min_reserve_up_kw=[10] * 90 + [0] * 6 + [10] * 96)
+    sites = [microgrid(generators=[LINEAR | {"on_off": {"min_down_min": 240}}])]
+    results = testbed.plan(tiny(tmp_path, market=market, microgrids=sites, time=TWO_DAYS))
+    assert np.flatnonzero(planned(results, "gen", "on") == 0).tolist() == list(range(92, 108))
+    assert results.summary["planned"]["below_min_reserve_steps"] == 12
+    assert "so the nearest one is followed" in str(results)
+
+
+@pytest.mark.parametrize(("short_kw", "owed_kw"), [(0.02, 0), (5, 5)])
+def test_what_admm_leaves_of_a_minimum_is_no_reason_to_start(short_kw, owed_kw):
+    minimum_kw, price = np.array([[0.0], [100], [0]]), np.ones((3, 1))
+    offers_kw = np.array([0 * minimum_kw, minimum_kw * (1 - short_kw / 100)])
+    asked, _ = next(
+        decide_on_offers(Coupling(minimum_kw, price, price, minimum_kw, price, 1), offers_kw, [0])
+    )
+    assert asked.levels_kw[:, 1, 0] == pytest.approx(owed_kw)
+
+
+def test_shiftable_energy_is_never_lost_from_the_figures(tmp_path):
+    """The clocks jump over the first window. The second's evening, 37.5 of 150 kWh, has no supply."""
+    loads = [
+        {"name": "pump", "energy_kwh": 10, "p_max_kw": 20, "window": ["02:00", "03:00"]},
+        {"name": "car", "energy_kwh": 150, "p_max_kw": 30, "window": ["22:00", "06:00"]},
+    ]
+    keys = {"time": {"start": "2024-03-31", "timezone": "Europe/Rome"}, "control": {"policy": "open_loop"}}
+    cut = {"kind": "switch", "branch": "feeder", "closed": False, "at": "22:00"}
+    results = testbed.run(tiny(tmp_path, microgrids=[microgrid(shiftable_loads=loads)], events=[cut], **keys))
+    assert actual(results, "pump")[8:12].sum() / 4 == near(-10)
+    assert results.summary["actual"]["bill_eur"]["missing_charge"] == near(37.5 * 0.12, 1e-3)
 
 
 def test_reserve_that_must_last_is_bounded_by_the_energy_behind_it(tmp_path):
