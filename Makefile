@@ -3,13 +3,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BENCHMARKS ?= day rounds scale start certify report series study
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-all lint bench
 
 demo: $(VENV)/.installed
 	$(BIN)/testbed run ieee13
 
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=worksteal
+
 test: lint
-	$(BIN)/pytest --numprocesses=2 --dist=worksteal
+	$(PYTEST) -m 'not slow'
+
+test-all: lint
+	$(PYTEST)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -25,7 +30,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # The compat mode puts the source tree on the path, where a user's own `scenarios` folder cannot hide it.
-INSTALL := $(BIN)/python -m pip install --quiet --config-settings editable_mode=compat --editable
+INSTALL := $(BIN)/python -m pip install --quiet $(PIP_FLAGS) --config-settings editable_mode=compat --editable
 
 $(VENV)/.installed: setup.cfg | $(BIN)/python
 	$(INSTALL) .

@@ -11,6 +11,18 @@ from testbed.day import Day, Stage
 from testbed.units import Units
 
 _TARGETS = "microgrid", "unit", "branch"
+_EFFECTS = {
+    "factor": "times {:g}",
+    "kw": "by {:+g} kW",
+    "shortage_price": "shortage at {:g} EUR/kWh",
+    "surplus_price": "surplus at {:g} EUR/kWh",
+    "reserve_shortfall_price": "missing reserve at {:g} EUR/kWh",
+    "min_reserve_up_kw": "up reserve {:g} kW",
+    "min_reserve_down_kw": "down reserve {:g} kW",
+    "lost": "a share of {:g} lost",
+    "late": "a share of {:g} late",
+    "delay_s": "by {:g} s",
+}
 _WHOLE = {
     "cloud": "all solar plants",
     "load_step": "all loads",
@@ -53,7 +65,7 @@ def scenario_events(incidents: Incidents, steps: int) -> Iterator[Event]:
             )
             rest = {key: value for key, value in effect.items() if key not in (*_TARGETS, "members")}
             detail = ", ".join(
-                ("closed" if value else "open") if key == "closed" else f"{key} {value:g}"
+                ("closed" if value else "open") if key == "closed" else _EFFECTS[key].format(value)
                 for key, value in rest.items()
             )
             element = names or _WHOLE.get(event.kind, "market")

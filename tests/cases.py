@@ -7,6 +7,7 @@ import os
 import numpy as np
 import pandapower as pp
 import pandapower.networks
+import pytest
 import yaml
 from hypothesis import settings
 
@@ -31,6 +32,11 @@ BATTERY = {
 
 
 _empty_network = functools.cache(pp.create_empty_network)  # slow to make, quick to copy
+
+
+def slow(*values):
+    """A case of a parametrised test that only `make test-all` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def seeded(examples):

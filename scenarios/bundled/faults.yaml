@@ -33,7 +33,7 @@ events:
   - {kind: trip, microgrid: MG1, unit: gen1, at: '07:30', duration_min: 90}
   - {kind: unreachable, microgrid: MG2, at: '10:00', duration_min: 120}
   - {kind: cloud, factor: 0.3, at: '13:15', duration_min: 45}
-  - {kind: derate, branch: line 650-632, factor: 0.7, at: '15:00', duration_min: 120}
+  - {kind: derate, branch: line 671-684, factor: 0.6, at: '15:00', duration_min: 120}
   - {kind: reserve, min_reserve_up_kw: 200, at: '18:00', duration_min: 120}
   - {kind: load_step, members: [L1], kw: 60, per_day: 2, between: ['17:00', '23:00'], duration_min: 30}
 

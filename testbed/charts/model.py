@@ -58,7 +58,7 @@ class Span:
     label: str
     start: int
     end: int
-    color: str = "#f6dfb2"
+    color: str = "#faecd0"
 
 
 RATING = Level("Limit", 100)

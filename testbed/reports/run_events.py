@@ -90,7 +90,7 @@ def _bearing(run: RunData, kind: str, element: str, detail: str) -> Plot:
         lines = [Line(label, run.price(column), style) for label, column, style in pairs]
         return Plot("As they were", "EUR/kWh", run.timeline, lines)
     if kind == "reserve":
-        return plots.reserve(run, _STAGES, "up" if "_up_" in detail else "down")
+        return plots.reserve(run, _STAGES, "up" if "up reserve" in detail else "down")
     if kind in ("derate", "switch"):
         return plots.loading(run, _STAGES)
     return (kind == "tap_stuck" and plots.tap(run, _STAGES)) or plots.export(run, _STAGES)

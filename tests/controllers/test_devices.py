@@ -277,6 +277,7 @@ def test_on_a_real_day_of_negative_prices_the_charge_follows_from_the_net_power(
     assert not results.summary["actual"]["failed_replans"]
 
 
+@pytest.mark.slow
 def test_the_first_case_with_generators_that_may_stop_is_near_the_central_optimum():
     """With the paper's own costs, its reserve alone pays each generator to run. Here reserve is unpaid."""
     generators = [

@@ -8,6 +8,7 @@ from tests.cases import bundled_plan, column
 from tests.reference import assert_plan_holds, central_cost_eur
 
 
+@pytest.mark.slow
 def test_a_generated_scenario_is_congested_and_planned_within_every_limit(tmp_path):
     scenario = testbed.load(generate(tmp_path, microgrids=12, buses=40, seed=3))
     assert len({(m.generators, m.batteries, m.renewables) for m in scenario.microgrids}) == 12
@@ -20,6 +21,7 @@ def test_a_generated_scenario_is_congested_and_planned_within_every_limit(tmp_pa
     assert_plan_holds(scenario, results)
 
 
+@pytest.mark.slow
 def test_the_short_cuts_for_large_networks_lead_to_the_same_plan(monkeypatch):
     usual = bundled_plan("ieee37")
     monkeypatch.setattr(subproblem, "_MANY", 0)

@@ -3,7 +3,7 @@ import pytest
 
 import testbed
 from tests import cases
-from tests.cases import BATTERY, GENERATOR, column, load, microgrid, tiny, window
+from tests.cases import BATTERY, GENERATOR, column, load, microgrid, slow, tiny, window
 from tests.reference import assert_plan_holds, central_cost_eur
 
 METHODS = ["sharing", "central"]
@@ -86,7 +86,9 @@ def unpaid_reserve():
     return testbed.load("ieee13", overrides={f"market.{key}": value for key, value in market.items()})
 
 
-@pytest.mark.parametrize("build", [twelve_microgrids, negative_prices, prices_in_cents, unpaid_reserve])
+@pytest.mark.parametrize(
+    "build", [slow(twelve_microgrids), slow(negative_prices), prices_in_cents, unpaid_reserve]
+)
 def test_reaches_the_central_optimum_without_tuning(build):
     scenario = build()
     results = testbed.plan(scenario)

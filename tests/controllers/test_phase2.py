@@ -19,7 +19,7 @@ def assert_as_good_as_ipopt(scenario, results, steps):
     assert results.grid[results.grid.stage == "phase2"].max_loading_percent.max() < 100.001
 
 
-@pytest.mark.parametrize("name", ["ieee13", "ieee37"])
+@pytest.mark.parametrize("name", [cases.slow("ieee13"), "ieee37"])
 def test_every_step_of_the_reference_cases_matches_ipopt(name):
     assert_as_good_as_ipopt(testbed.load(name), cases.bundled_plan(name), range(96))
 
@@ -28,10 +28,10 @@ def test_every_step_of_the_reference_cases_matches_ipopt(name):
     "build",
     [
         cases.awkward,
-        cases.meshed,
-        lambda folder: cases.cigre(),
-        lambda folder: testbed.load("ieee13", overrides={"network.max_current_a": 120}),
-        lambda folder: testbed.load("ieee37", overrides={"network.voltage_limits_pu": [0.98, 1.02]}),
+        cases.slow(cases.meshed),
+        cases.slow(lambda folder: cases.cigre()),
+        cases.slow(lambda folder: testbed.load("ieee13", overrides={"network.max_current_a": 120})),
+        cases.slow(lambda _: testbed.load("ieee37", overrides={"network.voltage_limits_pu": [0.98, 1.02]})),
     ],
     ids=["awkward", "meshed", "cigre", "current-and-tap", "voltage"],
 )

@@ -13,6 +13,7 @@ from tests.cases import (
     column,
     load,
     microgrid,
+    slow,
     solar,
     tiny,
     two_buses,
@@ -32,7 +33,7 @@ def assert_reality_is_the_plan(results):
     assert np.abs(lived - planned).max() < 1
 
 
-@pytest.mark.parametrize("name", ["ieee13", "ieee37"])
+@pytest.mark.parametrize("name", ["ieee13", slow("ieee37")])
 @pytest.mark.parametrize("std", [0, 1e-5], ids=["no-error", "solved-afresh"])
 def test_without_error_reality_is_the_plan(name, std):
     """The least error makes every MGCC solve again, so the plan must be a true fixed point."""
@@ -46,6 +47,7 @@ def test_a_commitment_that_rests_on_curtailment_is_kept(tmp_path):
     assert_reality_is_the_plan(results)
 
 
+@pytest.mark.slow
 def test_replanning_removes_most_of_the_overload():
     def overload(policy):
         grid = testbed.run(cases.quiet_offices(), policy=policy).grid

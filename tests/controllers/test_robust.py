@@ -134,6 +134,7 @@ def test_without_an_error_model_it_says_that_it_has_no_margins(tmp_path):
     assert results.summary["risk"] is None
 
 
+@pytest.mark.slow
 def test_the_tight_steps_of_the_second_case_run_the_risk_asked_for():
     """Its day-ahead plan, followed through 100 days in pandapower. Without margins, half would break."""
     # At noon its solar plants are near their rating, which would clip errors and hide too small a margin.

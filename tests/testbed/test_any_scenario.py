@@ -81,6 +81,7 @@ def draw_case(random):
     return {"time.start": day, "network": network, "market": market, "microgrids": microgrids}
 
 
+@pytest.mark.slow
 @seeded(8)
 @given(seed=st.integers(0, 10**6))
 def test_a_plan_holds_every_limit_or_names_the_one_that_cannot_hold(tmp_path_factory, seed):

@@ -134,6 +134,7 @@ def test_each_day_is_certified_from_the_charge_that_it_had(tmp_path):
         testbed.certify(testbed.plan(tiny(tmp_path, control={"policy": "selfish"})))
 
 
+@pytest.mark.slow
 def test_scip_can_plan_and_mends_a_poor_start(tmp_path, monkeypatch):
     """Three generators want 100 kW each on a 240 kW line. The local search is made to cut unequally."""
     monkeypatch.setattr(Opf, "solve", lambda self, guess: self.evaluate(np.array([60.0, 80, 99, 0, 0, 0])))

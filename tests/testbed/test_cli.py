@@ -77,6 +77,7 @@ def test_failures_give_one_message_and_leave_nothing(tmp_path, arguments, status
     assert {path.name for path in tmp_path.iterdir()} == {"tiny.yaml", "net.json"}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 def test_ctrl_c_ends_a_run_quietly_and_keeps_earlier_results(tmp_path):
     testbed.plan(tiny(tmp_path), out="out")

@@ -112,6 +112,7 @@ def test_a_switch_moves_the_flow_to_a_spare_line_or_cuts_the_site_off(tmp_path):
     assert real(results, "v_pu", "buses", bus="site") == near(window(40, 44, 0, 1), 1e-3)
     figures = results.summary["actual"]
     assert (figures["unsupplied_kwh"], figures["violation_steps"], figures["curtailed_kwh"]) == (60, 4, 0)
+    assert "some buses were cut off, and 60.0 kWh of load with them" in str(results)
 
 
 def test_part_of_a_feeder_is_planned_while_the_rest_is_cut_off():

@@ -7,6 +7,7 @@ from nbclient import NotebookClient
 
 import testbed
 from testbed.cli import main
+from tests.cases import slow
 
 SAID = {
     "lesson-prices": """
@@ -43,7 +44,7 @@ assert answer.together.below_min_reserve_kwh < 0.1 < answer.alone.below_min_rese
 }
 
 
-@pytest.mark.parametrize("name", SAID)
+@pytest.mark.parametrize("name", [name if name == "lesson-network" else slow(name) for name in SAID])
 def test_a_lesson_runs_and_its_answers_hold(name, tmp_path):
     notebook = nbformat.read(testbed.new(name, tmp_path), as_version=4)
     nbformat.validate(notebook)

@@ -30,6 +30,7 @@ def test_the_larger_aggregations_are_the_papers():
     assert len({microgrid.name for microgrid in second["16-sharing"].microgrids}) == 16
 
 
+@pytest.mark.slow
 def test_the_command_gives_every_figure_and_claim(tmp_path, monkeypatch):
     """Without the larger aggregations, and with the printed algorithm cut short."""
     monkeypatch.setattr(api, "CASES", [replace(case, sizes=case.sizes[:1]) for case in cases.CASES])

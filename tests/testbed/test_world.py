@@ -14,7 +14,7 @@ from scenarios.microgrid import Microgrid
 from scenarios.profile import Profile
 from simulators.ags import AgsSimulator
 from testbed.results import TABLES
-from tests.cases import BATTERY, GENERATOR, column, load, microgrid, solar, tiny, two_buses
+from tests.cases import BATTERY, GENERATOR, column, load, microgrid, slow, solar, tiny, two_buses
 
 ERRORS = {"load": {"std": 0.2}, "renewable": {"std": 0.3}}
 
@@ -48,9 +48,9 @@ def congested(folder, factor=1.0, **keys):
     ("control", "first_changed", "next_replan"),
     [
         ({"policy": "replan"}, 0, 24),
-        ({"policy": "robust", "look_ahead_min": 360}, 48, 72),
+        slow({"policy": "robust", "look_ahead_min": 360}, 48, 72),
         ({"policy": "reschedule", "look_ahead_min": 120}, 71, 72),
-        ({"policy": "replan", "look_ahead_min": 60, "replan_on": {"error_kw": 5}}, 55, 56),
+        slow({"policy": "replan", "look_ahead_min": 60, "replan_on": {"error_kw": 5}}, 55, 56),
     ],
 )
 def test_set_points_do_not_depend_on_the_present_or_the_future(
@@ -145,6 +145,7 @@ def test_the_ags_is_sent_no_unit_cost_or_load(tmp_path, monkeypatch, control, mo
         assert not (isinstance(value, np.ndarray) and np.any(np.abs(value) == 31.25))
 
 
+@pytest.mark.slow
 def test_a_seed_reproduces_a_run_exactly(tmp_path):
     scenario = congested(tmp_path, None, forecast_error=ERRORS)
     first, again = (testbed.run(scenario, seed=7) for _ in range(2))

@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -55,6 +56,7 @@ def numbers(seed, count):
     return (random.normal(size=count) * 10.0 ** random.integers(0, 7)).round(random.integers(0, 5)).tolist()
 
 
+@pytest.mark.slow
 @seeded(300)
 @given(
     form=FORMS,

@@ -148,6 +148,7 @@ def test_code_that_a_file_names_runs_only_with_the_flag_and_is_pinned_in_the_res
         testbed.plan(file, allow_code=True)
 
 
+@pytest.mark.slow
 def test_each_run_of_a_study_gets_a_fresh_copy_of_an_object_and_names_its_failure(tmp_path):
     class FirstCallOnly:
         calls = 0

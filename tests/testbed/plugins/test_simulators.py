@@ -1,5 +1,9 @@
 """Other people's mosaik simulators as the source of a member's power."""
 
+import socket
+import subprocess
+import sys
+
 import mosaik_api_v3
 import numpy as np
 import pandas as pd
@@ -36,6 +40,18 @@ def test_mosaik_csv_drives_a_load(tmp_path, start, policy):
     planned_kw = column(results.units, "p_kw", stage="phase3")
     assert planned_kw == pytest.approx(expected_kw if policy == "perfect" else -10)
     assert not [child for child in psutil.Process().children() if "mosaik_csv" in child.cmdline()]
+
+
+def test_a_simulator_that_is_started_elsewhere_is_connected_to(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    with subprocess.Popen([sys.executable, "-m", "mosaik_csv", "--remote", address]) as server:
+        try:
+            results = testbed.run(metered(tmp_path, connect=address), allow_code=True)
+            assert server.wait(20) == 0
+        finally:
+            server.kill()
+    assert actual(results, "load") == pytest.approx(-0.1 * (3 * np.arange(96) + 1))
 
 
 def test_a_file_that_ends_early_is_not_passed_over(tmp_path):

@@ -32,7 +32,7 @@ def documented():
 
 
 def test_in_process_subprocess_and_served_give_the_same_days_and_keep_the_secrets(tmp_path):
-    """A full line, errors, margins, a trip over midnight and lost messages: every kind of message is sent."""
+    """A full line, errors, margins, a call, a trip over midnight and lost messages."""
     folder = tmp_path
     file = tiny(
         folder,
@@ -46,6 +46,7 @@ def test_in_process_subprocess_and_served_give_the_same_days_and_keep_the_secret
         events=[
             {"kind": "trip", "microgrid": "A", "unit": "secret store", "at": "23:00", "duration_min": 120},
             {"kind": "messages", "lost": 0.1},
+            {"kind": "activation", "kw": -30, "at": "22:00", "duration_min": 30},
         ],
     )
     owners_file, overrides = split(file, "A")
@@ -88,7 +89,8 @@ def assert_costs_add_up(three):
     )
     assert served["microgrids"]["B"] == pytest.approx(whole["microgrids"]["B"])
     bill = three.served.bills.query("stage == 'actual' and name == 'A'")
-    market_eur = bill[["energy_eur", "imbalance_eur", "reserve_eur", "reserve_penalty_eur"]].sum().sum()
+    items = "energy", "imbalance", "reserve", "reserve_penalty", "activation"
+    market_eur = sum(bill[f"{item}_eur"].sum() for item in items)
     own_eur = own["fuel_eur"] + own["battery_eur"] + own["missing_charge_eur"]
     assert market_eur + own_eur == pytest.approx(whole["microgrids"]["A"]["cost_eur"], abs=1e-6)
     for path in (three.folder / "ags").iterdir():
@@ -124,7 +126,7 @@ def assert_only_documented_fields(three):
                 content
                 == {"create": [{"eid": "0", "type": "Mgcc"}], "step": None, "setup_done": None}[method]
             )
-    assert kinds == {"Offer", "Report", "Spread", "Meter"}
+    assert kinds == {"Offer", "Report", "Spread", "Headroom", "Meter"}
     text = json.dumps([answer for _, answer in three.seen])
     assert "secret" not in text and not re.search(r"\b31\.25\b", text)
 
@@ -150,6 +152,20 @@ def test_a_run_for_another_day_is_refused_and_the_server_waits_for_the_right_one
         assert owner.result(30)["planned"]["fuel_eur"] == pytest.approx(96 * 1.975, abs=0.1)
     assert column(results.injections, "p_kw", stage="phase3") == pytest.approx(100, abs=0.05)
     assert testbed.open_results(tmp_path / "ags").units.empty
+
+
+def test_an_owner_that_missed_the_day_ahead_plan_commits_nothing_and_runs_its_own_day(tmp_path):
+    silent = [{"kind": "unreachable", "microgrid": "A", "duration_min": 15}]
+    sites = [microgrid(generators=[GENERATOR]), microgrid("B", load=load(10))]
+    file = tiny(tmp_path, microgrids=sites, events=silent, control={"policy": "open_loop"})
+    owners_file, overrides = split(file, "A")
+    with serving(owners_file, tmp_path / "own") as (address, owner, _):
+        results = testbed.run(file, overrides=overrides(address))
+        summary = owner.result(30)
+    assert [summary[key]["fuel_eur"] for key in ("planned", "actual")] == pytest.approx(
+        [0, 96 * 1.975], abs=0.1
+    )
+    assert results.summary["actual"]["imbalance_kwh"] == pytest.approx(2400, abs=1)
 
 
 def test_mosaik_itself_can_connect_to_a_served_mgcc(tmp_path):

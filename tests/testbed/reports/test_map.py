@@ -96,6 +96,7 @@ def test_no_link_hides_another_or_runs_through_a_third_bus():
     assert cdist(sheet.paths[-1], sheet.points[1:3]).min() > 2 * sheet.radius
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parents", [range(3000), [0] * 3000], ids=["chain", "star"])
 def test_a_huge_feeder_stays_on_its_sheet(parents):
     sheet = draw_up(replace(feeder(list(parents)), members=["x" * 500]), 330, 520)

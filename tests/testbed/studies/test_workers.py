@@ -86,6 +86,7 @@ def test_a_row_is_the_run_that_it_names(scenario, reference):
     assert "up reserve is 50.00 kW short" in runs.reason[3]
 
 
+@pytest.mark.slow
 def test_killed_workers_and_a_killed_study_change_nothing(scenario, reference, tmp_path):
     command = "testbed", "study", scenario, *OPTIONS, "--workers", 2, "--out", tmp_path
     with ExitStack() as stack:
@@ -104,6 +105,7 @@ def test_killed_workers_and_a_killed_study_change_nothing(scenario, reference, t
         assert (tmp_path / name).read_bytes() == (reference.parent / name).read_bytes()
 
 
+@pytest.mark.slow
 def test_a_run_whose_workers_all_die_is_a_row_and_ctrl_c_leaves_none_behind(scenario, tmp_path):
     with ExitStack() as stack:
         study = started(
@@ -126,6 +128,7 @@ def test_a_run_whose_workers_all_die_is_a_row_and_ctrl_c_leaves_none_behind(scen
     assert "Traceback" not in errors
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_study_though_a_worker_dies(scenario, reference, tmp_path):
     pytest.importorskip("distributed")
     local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
