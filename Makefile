@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BENCHMARKS ?= day rounds scale start certify report series study
+BENCHMARKS ?= day rounds choices scale start certify report series study
 
 .PHONY: demo test test-all lint bench
 

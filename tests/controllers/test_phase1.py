@@ -105,6 +105,7 @@ def test_other_methods_agree_on_the_first_case(method):
     assert (summary["rounds"] == 0) == (method == "central")
 
 
+@pytest.mark.slow
 def test_the_printed_algorithm_stalls_with_eight_microgrids_and_says_so():
     with pytest.warns(RuntimeWarning, match="had not converged after 100 rounds"):
         results = testbed.plan("ieee37", overrides={"control.phase1": {"method": "paper", "max_rounds": 100}})

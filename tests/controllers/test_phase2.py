@@ -19,7 +19,8 @@ def assert_as_good_as_ipopt(scenario, results, steps):
     assert results.grid[results.grid.stage == "phase2"].max_loading_percent.max() < 100.001
 
 
-@pytest.mark.parametrize("name", [cases.slow("ieee13"), "ieee37"])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["ieee13", "ieee37"])
 def test_every_step_of_the_reference_cases_matches_ipopt(name):
     assert_as_good_as_ipopt(testbed.load(name), cases.bundled_plan(name), range(96))
 

@@ -47,6 +47,7 @@ def test_fuel_is_cut_before_sun(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_others_take_over_where_a_small_battery_falls_short():
     battery = BATTERY | {
         "capacity_kwh": 25,

@@ -119,6 +119,7 @@ def test_the_command_says_when_time_ran_out(tmp_path):
         assert refused.exit_code == 2 and message in refused.stderr
 
 
+@pytest.mark.slow
 def test_each_day_is_certified_from_the_charge_that_it_had(tmp_path):
     """The line takes 90 of the generator's 100 kW, less 5 kW of load: dp is 5 kW."""
     sites = [microgrid(generators=[GENERATOR], batteries=[BATTERY], load=load(5, 8))]

@@ -10,6 +10,7 @@ from testbed.reproduction import api, cases
 from tests.shown import Words, curves
 
 
+@pytest.mark.slow
 def test_the_larger_aggregations_are_the_papers():
     first, second = (
         {name: testbed.load(case.scenario, overrides=changes).spec for name, changes in case.plans()}

@@ -167,6 +167,7 @@ def test_the_figures_on_the_page_are_those_of_summary_json(visit, folder):
     )
 
 
+@pytest.mark.slow
 def test_each_chart_reads_as_the_figure_that_its_call_gives(visit, folder):
     page, results = visit(folder), testbed.open_results(folder)
     page.get_by_label("Charts show").select_option("2024-10-27")

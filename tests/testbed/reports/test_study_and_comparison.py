@@ -75,6 +75,7 @@ def test_a_study_that_was_cut_short_has_a_report_too(tmp_path):
     assert testbed.report(".").figures == ["distributions", "differences"]
 
 
+@pytest.mark.slow
 def test_studies_side_by_side(tmp_path):
     for name, vary in ("a", {}), ("b", {KEY: [0.1, 0.2]}):
         (tmp_path / name).mkdir()
