@@ -11,7 +11,7 @@ time: {start: 2022-05-28, timezone: Europe/Brussels}
 network:
   source: ieee13
   voltage_limits_pu: [0.95, 1.05]
-  max_current_a: 125  # a weak feeder, so that its limits matter
+  max_current_a: 115  # a weak feeder, so that its limits matter
   oltc: {step_percent: 1.25, max_percent: 5, move_cost: 0.5, max_moves_per_day: 8}
 
 market:  # EUR/kWh and kW; buying costs a grid fee of 0.04 on top
