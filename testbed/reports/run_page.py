@@ -18,7 +18,7 @@ from testbed.reports.run_data import RunData
 from testbed.reports.run_plates import plates
 from testbed.reports.stopped_page import stopped_report
 from testbed.reports.verdict import verdict
-from testbed.reports.words import GLOSSARY, POLICIES, counted, footnote, number, software
+from testbed.reports.words import GLOSSARY, POLICIES, counted, footnote, number, price, software
 
 if TYPE_CHECKING:
     from testbed.results import Results
@@ -114,7 +114,7 @@ def _messages(run: RunData) -> str | None:
 
 def _phase1(run: RunData) -> list[str]:
     first, many = run.summary["phase1"], run.summary["days"] > 1
-    cost = f"Without losses, this plan costs {number(first['cost_eur'], 2, 'EUR')}. Below zero is profit."
+    cost = f"Without losses, this plan costs {price(first['cost_eur'])}. Below zero is profit."
     cost += "".join(f" {line}." for line in gap_lines(first))
     if first["method"] == "alone":
         return [
@@ -186,9 +186,9 @@ def _phase3(run: RunData) -> str:
         how = "Active power had to change, so each plans its units again, with the minimum reserve in mind."
     return (
         f"Each microgrid turns the supervisor's requests into set-points for its units. {how} Priced as in "
-        f"Phase 1, the final plan costs {number(third['cost_eur'], 2, 'EUR')}, against "
-        f"{number(first['cost_eur'], 2, 'EUR')} before. With the losses it costs "
-        f"{number(run.summary['planned']['cost_eur'], 2, 'EUR')}. This plan is the commitment."
+        f"Phase 1, the final plan costs {price(third['cost_eur'])}, against "
+        f"{price(first['cost_eur'])} before. With the losses it costs "
+        f"{price(run.summary['planned']['cost_eur'])}. This plan is the commitment."
     )
 
 

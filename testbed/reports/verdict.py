@@ -62,10 +62,21 @@ def _reserve(run: RunData) -> Card:
         return Card(question, f"No: below the minimum in {short} of {steps} steps", detail, "bad")
     asked = any(run.price(f"{'actual_' * run.lived}min_reserve_{way}_kw").any() for way in ("up", "down"))
     held = f"The minimum holds in all {steps} steps." if asked else "The market asks for no minimum."
+    if (stuck_kwh := outcome["below_min_deliverable_kwh"] or 0) >= _NO_ENERGY_KWH:
+        held += f" But {number(stuck_kwh, 1, 'kWh')} of it could not have reached the main grid."
+        if _misses_deliverable_minimum(run):
+            return Card(question, "No: the minimum was not always deliverable", f"{held} {promise}", "bad")
     if missing:
         answer = "The minimum, but not all that was promised" if asked else "Not all that was promised"
         return Card(question, answer, f"{held} {promise}", "mixed")
     return Card(question, "Yes", f"{held} {promise}", "good")
+
+
+def _misses_deliverable_minimum(run: RunData) -> bool:
+    """There are such events only where the scenario asks for a minimum that is deliverable."""
+    events = run.results.events
+    own = events[events.stage == ("actual" if run.lived else "day_ahead")]
+    return bool(own.kind.isin(["min_deliverable_up", "min_deliverable_down"]).any())
 
 
 def _cost(run: RunData) -> Card:

@@ -45,6 +45,10 @@ def number(value: float | None, digits: int, unit: str = "") -> str:
     return "unknown" if value is None or pd.isna(value) else f"{value:z.{digits}f} {unit}".rstrip()
 
 
+def price(eur: float | None) -> str:
+    return "an unknown amount" if eur is None else number(eur, 2, "EUR")
+
+
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count} {noun if count == 1 else plural or noun + 's'}"
 

@@ -1,6 +1,7 @@
 """The tap's moves, reserve that can be delivered, and calls for it. The generator's plan is 100 of 200 kW."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -125,6 +126,17 @@ def test_an_option_makes_the_minimum_deliverable(tmp_path):
     assert grid(results, "p_kw") == near(70, 0.5) and grid(results, "deliverable_up_kw").min() > 80 - 0.05
     with pytest.raises(testbed.InfeasibleError, match="deliverable up reserve is"):
         testbed.plan(file, overrides={"control.min_reserve": "deliverable", "market.min_reserve_up_kw": 160})
+
+
+@pytest.mark.parametrize("counted", ["nominal", "deliverable"])
+def test_the_verdict_says_that_the_minimum_could_not_be_delivered(tmp_path, counted):
+    """The line has room for 50 kW more. For one hour a neighbour's sun takes 30 of that, and 40 are due."""
+    plant = {"name": "R", "bus": "site", "rated_kw": 30, "forecast_kw": 0, "actual_kw": window(40, 44, 30)}
+    keys = {"renewables": [plant], "control": OPEN | {"min_reserve": counted}}
+    testbed.run(tiny(tmp_path, two_buses(150), {"min_reserve_up_kw": 40}, **keys), out=tmp_path / "out")
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert re.search(r"But 20\.0\skWh of it could not have reached", page)
+    assert ("No: the minimum was not always deliverable" in page) == (counted == "deliverable")
 
 
 def test_a_call_down_takes_the_units_first_then_their_sun_and_then_the_other_plants(tmp_path):
