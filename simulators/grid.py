@@ -43,12 +43,6 @@ class Grid:
         self._solved: dict[_Key, Flow] = {}
         self._booked: dict[_Key, Complexes] = {}
 
-    def solve(self, member_kva: Complexes, tap: int) -> Flow:
-        return self.solve_all(member_kva[:, None], np.array([tap]))[0]
-
-    def solve_all(self, member_kva: Complexes, taps: Ints) -> list[Flow]:
-        return [flow() for flow in self.book(member_kva, taps)]
-
     def book(self, member_kva: Complexes, taps: Ints) -> list[Callable[[], Flow]]:
         """Each step's power flow, to be had on calling. Until one is called for, they wait for each other."""
         keys = [(kva.tobytes(), int(tap)) for kva, tap in zip(member_kva.round(6).T, taps, strict=True)]

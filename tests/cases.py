@@ -16,6 +16,7 @@ from scenarios.profile import Profile
 from scenarios.spec import ErrorModel
 
 NO_ERROR = {"forecast_error": {}}
+TWO_DAYS = {"start": "2024-06-12", "timezone": "Europe/Rome", "days": 2}
 # Errors that do not fade make the intraday forecast exact one step after a change.
 LASTING = {"load": {"std": 0, "correlation": 1}, "renewable": {"std": 0, "correlation": 1}}
 GENERATOR = {
@@ -37,6 +38,12 @@ _empty_network = functools.cache(pp.create_empty_network)  # slow to make, quick
 def slow(*values):
     """A case of a parametrised test that only `make test-all` runs."""
     return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def solved(grid, member_kva, tap):
+    """One step's power flow, by itself."""
+    [flow] = grid.book(member_kva[:, None], np.array([tap]))
+    return flow()
 
 
 def seeded(examples):

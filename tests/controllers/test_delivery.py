@@ -14,6 +14,7 @@ from tests.cases import (
     BATTERY,
     GENERATOR,
     NO_ERROR,
+    TWO_DAYS,
     actual,
     column,
     load,
@@ -216,7 +217,6 @@ def test_no_other_sharing_delivers_more_by_pandapower(tmp_path):
 
 
 SLOW = GENERATOR | {"ramp_kw_per_min": 1}
-TWO_DAYS = {"start": "2024-06-12", "timezone": "Europe/Rome", "days": 2}
 
 
 def call(kw, at, duration_min):

@@ -8,13 +8,24 @@ import testbed
 from controllers.choices import decide_on_offers
 from controllers.coupling import Coupling
 from tests import reference
-from tests.cases import BATTERY, GENERATOR, LASTING, actual, column, load, microgrid, solar, tiny, window
+from tests.cases import (
+    BATTERY,
+    GENERATOR,
+    LASTING,
+    TWO_DAYS,
+    actual,
+    column,
+    load,
+    microgrid,
+    solar,
+    tiny,
+    window,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 FREE = BATTERY | {"ramp_cost": 0}
 LOSSY = FREE | {"charge_efficiency": 0.9, "discharge_efficiency": 0.8}
 LINEAR = GENERATOR | {"p_min_kw": 40, "cost": {"a": 0, "b": 0.06, "c": 1}}
-TWO_DAYS = {"start": "2024-06-12", "timezone": "Europe/Rome", "days": 2}
 RARELY = {"replan_every_min": 660}  # at 11:00 and 22:00
 
 

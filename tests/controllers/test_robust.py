@@ -6,7 +6,7 @@ from scipy.stats import norm
 import testbed
 from simulators.grid import Grid
 from simulators.reality import Dice
-from tests.cases import GENERATOR, column, load, microgrid, solar, tiny, two_buses, window
+from tests.cases import GENERATOR, column, load, microgrid, solar, solved, tiny, two_buses, window
 
 Z = norm.ppf(0.95)
 ROBUST = {"policy": "robust"}
@@ -155,6 +155,6 @@ def test_the_tight_steps_of_the_second_case_run_the_risk_asked_for():
         for profile in scenario.profiles:
             at = [member.name for member in members].index(profile.microgrid or profile.name)
             actual_kva[:, at] += profile.kva_per_level * (dice.drawn_level(profile) - profile.forecast)
-        broken.append([grid.solve(actual_kva[step], 0).loading_percent.max() > 100.1 for step in tight])
+        broken.append([solved(grid, actual_kva[step], 0).loading_percent.max() > 100.1 for step in tight])
     assert len(tight) >= 4
     assert 0.01 < np.mean(broken) < 0.05 + 2 * np.sqrt(0.05 * 0.95 / 100)

@@ -44,7 +44,8 @@ def test_steps_that_are_solved_together_equal_those_solved_alone(tmp_path, monke
     scenario, buses, random = cases.awkward(tmp_path), ["b30", "b14", "b41"], np.random.default_rng(0)
     member_kva, taps = random.uniform(-300, 300, (3, 11, 2)) @ [1, 1j], random.integers(-3, 4, 11)
     member_kva[0, collapsed] = -1e6
-    flows = Grid(scenario.network, buses, scenario.limits.tap_step).solve_all(member_kva, taps)
+    grid = Grid(scenario.network, buses, scenario.limits.tap_step)
+    flows = [flow() for flow in grid.book(member_kva, taps)]
     assert [t for t, flow in enumerate(flows) if np.isnan(flow.exchange_kva)] == collapsed
     for t in 0, 6, 10:
         net = reference.power_flow(scenario, buses, member_kva[:, t], taps[t])
@@ -59,7 +60,7 @@ def test_recycled_flows_follow_the_tap_and_survive_a_divergence(tmp_path):
     grid = Grid(scenario.network, buses, scenario.limits.tap_step)
     for kva, tap in (100 + 20j, 0), (-300j, 3), (-1e6, 0), (50 + 0j, -2), (70 + 0j, 1):
         member_kva = np.array([kva, -500 + 0j])
-        flow = grid.solve(member_kva, tap)
+        flow = cases.solved(grid, member_kva, tap)
         if kva == -1e6:
             assert np.isnan([flow.exchange_kva, *flow.v_pu, *flow.loading_percent]).all()
             continue
