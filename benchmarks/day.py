@@ -13,7 +13,7 @@ import pandapower as pp
 import testbed
 from benchmarks.measuring import apart, head, peak_mb, row, timed
 from scenarios.networks.network import quiet_pandapower
-from testbed.recalled import Recalled
+from testbed.commands.stored_problems import Recalled
 
 _ERRORS = {"forecast_error.load.std": 0.1, "forecast_error.renewable.std": 0.15}
 _REPEATS = 3  # the day and the power flows take turns, since a shared machine's speed drifts

@@ -17,7 +17,7 @@ import numpy as np
 import testbed
 from benchmarks.measuring import head, row
 from scenarios.library import bundled
-from testbed.recalled import Recalled
+from testbed.commands.stored_problems import Recalled
 from testbed.reproduction.cases import CASES
 
 _SIZES = 4, 8, 12, 16

@@ -10,19 +10,19 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from controllers.affine import Affine
-from controllers.bidding import DayAheadModel, add_trade
-from controllers.coupling import Coupling
+from controllers.ags.coupling import Coupling
+from controllers.ags.infeasibility import refused
+from controllers.ags.phase1 import Agreement
 from controllers.errors import SolverError
-from controllers.infeasibility import refused
-from controllers.integer import solve_whole
-from controllers.phase1 import Agreement
-from controllers.program import Program
+from controllers.mgcc.day_ahead import DayAheadModel, add_trade
+from controllers.mgcc.model import Situation
 from controllers.signals import Dispatch
-from controllers.unit_model import Situation
+from controllers.solvers.affine import Affine
+from controllers.solvers.miqp import solve_whole
+from controllers.solvers.program import Program
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H, Clock
-from scenarios.physics import achievable
+from scenarios.model.physics import achievable
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from controllers.priorities import TOLERANCE_KW
 from scenarios.arrays import Bools, Floats
 from scenarios.clock import STEP_H
-from scenarios.physics import Course
+from scenarios.model.physics import Course
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from controllers import codec
 from controllers.errors import SimulatorError
-from controllers.messages import Reply, Request
+from controllers.protocol import codec
+from controllers.protocol.messages import Reply, Request
 from controllers.signals import SetPoints
 from scenarios.arrays import Floats
 from scenarios.errors import suggestion
-from scenarios.microgrid import LOAD, Microgrid
+from scenarios.model.microgrid import LOAD, Microgrid
 
 ACTIONS = "keep", "replan", "reschedule", "robust"
 Message = dict[str, Any]

@@ -6,11 +6,11 @@ from typing import get_args
 import numpy as np
 
 from scenarios.arrays import Bools, Complexes, Floats, Ints, during
-from scenarios.circuit import Circuit
 from scenarios.clock import STEP_H
-from scenarios.microgrid import Microgrid
-from scenarios.physics import Course, UnitState, achievable, following_kw
-from scenarios.spec import Kind
+from scenarios.model.circuit import Circuit
+from scenarios.model.microgrid import Microgrid
+from scenarios.model.physics import Course, UnitState, achievable, following_kw
+from scenarios.spec.scenario import Kind
 
 
 @dataclass(frozen=True, eq=False)

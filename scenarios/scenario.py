@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from scenarios.arrays import Floats, during
-from scenarios.circuit import Circuit
 from scenarios.clock import Clock
-from scenarios.document import Document, Key
-from scenarios.limits import Limits
-from scenarios.market import Activation, ImbalancePrices, Market
-from scenarios.microgrid import Microgrid
+from scenarios.files.document import Document, Key
+from scenarios.model.circuit import Circuit
+from scenarios.model.limits import Limits
+from scenarios.model.market import Activation, ImbalancePrices, Market
+from scenarios.model.microgrid import Microgrid
+from scenarios.model.profile import Issue, Profile
 from scenarios.networks.network import Network
-from scenarios.profile import Issue, Profile
-from scenarios.resampling import ErrorPool
-from scenarios.spec import EstateSpec, ScenarioSpec
+from scenarios.spec.scenario import EstateSpec, ScenarioSpec
+from scenarios.uncertainty.resampling import ErrorPool
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import fields
 
-from controllers.aggregation import Aggregation, News
-from controllers.ags import Ags
-from controllers.calls import Turns
-from controllers.messages import Request
+from controllers.ags.records import Aggregation, News
+from controllers.ags.requests import Turns
+from controllers.ags.supervisor import Ags
 from controllers.plugins import OwnPolicy
+from controllers.protocol.messages import Request
 from simulators.base import Inputs, Simulator, single
-from simulators.links import Links
+from simulators.models.communication import Links
 
 
 class AgsSimulator(Simulator):

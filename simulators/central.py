@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from controllers.aggregation import Aggregation
+from controllers.ags.chance_constraints import Margins, spread_of
+from controllers.ags.phase1 import market_coupling
+from controllers.ags.records import Aggregation
 from controllers.central import solve_centrally
-from controllers.margins import Margins, spread_of
-from controllers.phase1 import market_coupling
-from controllers.unit_model import Situation
+from controllers.mgcc.model import Situation
 from scenarios.arrays import Bools
-from scenarios.microgrid import Microgrid
-from scenarios.physics import UnitState
+from scenarios.model.microgrid import Microgrid
+from scenarios.model.physics import UnitState
 from simulators.base import Inputs, Simulator, single
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from controllers.signals import NetworkState
 from scenarios.arrays import Bools
-from scenarios.circuit import Circuit
 from scenarios.errors import InputError
-from scenarios.incidents import Incidents
+from scenarios.model.circuit import Circuit
+from scenarios.model.events import Incidents
 from scenarios.networks.admittance import build_circuit
 from scenarios.networks.network import Network
 from scenarios.networks.switching import altered

@@ -12,10 +12,10 @@ from controllers.plugins import blamed
 from controllers.signals import Uncertainty
 from scenarios.arrays import Complexes, Floats
 from scenarios.clock import Clock
-from scenarios.profile import Profile, change_kva, power_kva
-from simulators import forecaster
+from scenarios.model.profile import Profile, change_kva, power_kva
 from simulators.base import Inputs, Simulator, single
-from simulators.forecaster import Insight, Outlook
+from simulators.models import forecasts
+from simulators.models.forecasts import Insight, Outlook
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Forecasts:
         if step:
             self._measured[:, step - 1] = measured
         for k, profile in enumerate(profiles):
-            outlook = self._intraday(profile, step, measured[k]) if step else forecaster.day_ahead(profile)
+            outlook = self._intraday(profile, step, measured[k]) if step else forecasts.day_ahead(profile)
             level[k], shift[k], std[k] = (values[:steps] for values in vars(outlook).values())
             if step and self._plugin is not None and profile.kw_per_level:
                 level[k] = self._own(profile, step, self._measured[k, :step], level[k])
@@ -74,9 +74,9 @@ class Forecasts:
 
     def _intraday(self, profile: Profile, step: int, measured: float) -> Outlook:
         if profile.issues is not None:
-            return forecaster.replayed(profile, step, self._clock)
-        outlook, insight = forecaster.persisted(profile, step, measured), self._insights.get(profile.key)
-        return outlook if insight is None else forecaster.sharpened(profile, step, outlook, insight)
+            return forecasts.replayed(profile, step, self._clock)
+        outlook, insight = forecasts.persisted(profile, step, measured), self._insights.get(profile.key)
+        return outlook if insight is None else forecasts.sharpened(profile, step, outlook, insight)
 
     def _own(self, profile: Profile, step: int, measured: Floats, default: Floats) -> Floats:
         who, kw = f"the forecaster {type(self._plugin).__name__}", profile.kw_per_level

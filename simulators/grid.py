@@ -10,8 +10,8 @@ import pandapower as pp
 
 from controllers.signals import GridReading
 from scenarios.arrays import Complexes, Floats, Ints
-from scenarios.incidents import Incidents
-from scenarios.limits import Limits
+from scenarios.model.events import Incidents
+from scenarios.model.limits import Limits
 from scenarios.networks.copies import multiply
 from scenarios.networks.network import Network, quiet_pandapower
 from simulators.base import Inputs, Simulator, in_order, single

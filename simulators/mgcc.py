@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from scenarios.clock import Clock
-from scenarios.microgrid import Microgrid
+from scenarios.model.microgrid import Microgrid
 from simulators.base import Inputs, Simulator, single
-from simulators.desk import Briefing, Morning, Station, Turn
+from simulators.mgcc_host import Briefing, Morning, Station, Turn
 
 
 class MgccSimulator(Simulator):

@@ -6,16 +6,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from controllers.horizon import outside_reach_kw
-from controllers.reporting import reach_kva
+from controllers.ags.horizon import outside_reach_kw
+from controllers.mgcc.flexibility import reach_kva
 from controllers.signals import SetPoints, moved, settled
 from scenarios.arrays import Bools, Complexes, Floats
-from scenarios.incidents import Incidents
-from scenarios.microgrid import Microgrid
-from scenarios.physics import Course, UnitState
-from scenarios.profile import Profile, power_kva
+from scenarios.model.events import Incidents
+from scenarios.model.microgrid import Microgrid
+from scenarios.model.physics import Course, UnitState
+from scenarios.model.profile import Profile, power_kva
 from simulators.base import Inputs, Simulator, single
-from simulators.fmu import Drive
+from simulators.models.fmu import Drive
 
 Levels = Callable[[int], Floats]  # the actual level of each of a site's profiles, in a step
 

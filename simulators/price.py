@@ -2,8 +2,8 @@
 
 from scenarios.arrays import Floats
 from scenarios.errors import InputError
-from scenarios.incidents import Incidents
-from scenarios.market import ImbalancePrices, Market
+from scenarios.model.events import Incidents
+from scenarios.model.market import ImbalancePrices, Market
 from simulators.base import Inputs, Simulator
 
 

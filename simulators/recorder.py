@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from controllers.aggregation import Minutes
-from controllers.mgcc import Journal
+from controllers.ags.records import Minutes
+from controllers.mgcc.controller import Journal
 from simulators.base import Inputs, Simulator, in_order, single
 from simulators.grid import Flow
-from simulators.links import Traffic
+from simulators.models.communication import Traffic
 from simulators.plant import Reading
 
 

@@ -20,13 +20,13 @@ if TYPE_CHECKING:
     from scenarios.library import list_scenarios, new
     from scenarios.scenario import Scenario
     from testbed.api import check, load, plan, run
-    from testbed.calibration import calibrate
-    from testbed.certificate import Certificate, certify
+    from testbed.commands.calibrate import calibrate
+    from testbed.commands.certify import Certificate, certify
+    from testbed.commands.series import read_series
     from testbed.reports.api import compare, report
     from testbed.reports.report import Report
     from testbed.reproduction.api import paper
     from testbed.results import Results, open_results
-    from testbed.series import read_series
     from testbed.studies.api import study
     from testbed.studies.findings import Study, open_study
 
@@ -57,7 +57,7 @@ __all__ = [
 ]
 # Each name is imported on first use: the solvers take seconds to load, and `testbed --help` needs none.
 _HOMES = {
-    "Certificate": "testbed.certificate",
+    "Certificate": "testbed.commands.certify",
     "InfeasibleError": "controllers.errors",
     "InputError": "scenarios.errors",
     "Report": "testbed.reports.report",
@@ -65,15 +65,15 @@ _HOMES = {
     "Scenario": "scenarios.scenario",
     "SimulatorError": "controllers.errors",
     "Study": "testbed.studies.findings",
-    "calibrate": "testbed.calibration",
-    "certify": "testbed.certificate",
+    "calibrate": "testbed.commands.calibrate",
+    "certify": "testbed.commands.certify",
     "compare": "testbed.reports.api",
     "list_scenarios": "scenarios.library",
     "new": "scenarios.library",
     "open_results": "testbed.results",
     "open_study": "testbed.studies.findings",
     "paper": "testbed.reproduction.api",
-    "read_series": "testbed.series",
+    "read_series": "testbed.commands.series",
     "report": "testbed.reports.api",
     "study": "testbed.studies.api",
 }

@@ -4,12 +4,12 @@ import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
-from scenarios.loader import is_owners_file, load_estate, load_scenario
+from scenarios.loading.loader import is_owners_file, load_estate, load_scenario
 from scenarios.scenario import Scenario
-from testbed.description import describe
-from testbed.digest import cautions
+from testbed.commands.check import describe
 from testbed.execution import execute
 from testbed.results import Results
+from testbed.summary_text import cautions
 
 Source = str | Path | Scenario
 Overrides = Mapping[str, object] | None

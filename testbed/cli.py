@@ -132,8 +132,8 @@ def serve_mgcc(
 
     Its units, costs and load stay here. The protocol has no authentication, so reach it through a tunnel.
     """
-    from scenarios.extensions import require_permission
-    from scenarios.loader import load_estate
+    from scenarios.loading.loader import load_estate
+    from scenarios.plugins.references import require_permission
     from testbed.serving.server import serve_run
 
     estate = load_estate(file, overrides)
@@ -260,7 +260,7 @@ def certify(folder: Path, steps: tuple[str, ...], more: tuple[str, ...], time_li
 @arguments.reading
 def calibrate(file: Path, **columns: Any) -> None:
     """Fit the error model to a file of forecasts and measurements."""
-    from testbed.calibration import as_yaml
+    from testbed.commands.calibrate import as_yaml
 
     with arguments.keys_as_options():
         click.echo(as_yaml(testbed.calibrate(file, **columns)))
@@ -276,7 +276,7 @@ def series(file: Path, column: str | None, **keys: Any) -> None:
     Times are the starts of the file's own intervals, in UTC, and values keep its unit. Each option is also
     a key of a series in a scenario: --date-order is `date_order`.
     """
-    from testbed.series import as_csv
+    from testbed.commands.series import as_csv
 
     with arguments.keys_as_options():
         click.echo(as_csv(testbed.read_series(file, column, **keys)))
@@ -285,7 +285,7 @@ def series(file: Path, column: str | None, **keys: Any) -> None:
 @main.command()
 def schema() -> None:
     """Print the JSON Schema of a scenario file, for editors."""
-    from scenarios.schema import schema_text
+    from scenarios.spec.schema import schema_text
 
     click.echo(schema_text(), nl=False)
 
@@ -334,7 +334,7 @@ def _execute(
     scenario: "testbed.Scenario", lived: bool, out: Path | None, allow_code: bool, no_report: bool
 ) -> None:
     from testbed.execution import execute
-    from testbed.folder import REPORT
+    from testbed.storage.folder import REPORT
 
     out = out or _default_folder(scenario.name)
     results = execute(scenario, lived, out, allow_code, progress=True, report=not no_report)

@@ -6,20 +6,20 @@ from pathlib import Path
 
 import pandas as pd
 
-from scenarios.extensions import require_permission
+from scenarios.loading.snapshot import snapshot
 from scenarios.networks import topology
+from scenarios.plugins.references import require_permission
 from scenarios.scenario import Scenario
-from scenarios.snapshot import snapshot
-from testbed.day import Day
-from testbed.days import go_through
-from testbed.digest import kept
-from testbed.folder import require_usable
-from testbed.gap import day_gap
-from testbed.long_tables import join_days
+from testbed.accounting.day import Day
+from testbed.accounting.long_tables import join_days
+from testbed.accounting.optimality_gap import day_gap
+from testbed.accounting.summary import Figures, cause_of, day_figures, summarise
+from testbed.accounting.tables import day_tables
 from testbed.progress import show_progress
 from testbed.results import FILES, Results
-from testbed.summary import Figures, cause_of, day_figures, summarise
-from testbed.tables import day_tables
+from testbed.storage.folder import require_usable
+from testbed.summary_text import kept
+from testbed.world.days import go_through
 
 
 def execute(

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from scenarios import snapshot
 from scenarios.errors import InputError
-from scenarios.text import read_text
-from testbed import folder as folders
-from testbed import table_files
-from testbed.digest import digest
+from scenarios.files.text import read_text
+from scenarios.loading import snapshot
 from testbed.reports.report import write_page
 from testbed.reports.run_page import run_report
+from testbed.storage import folder as folders
+from testbed.storage import table_files
+from testbed.summary_text import digest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

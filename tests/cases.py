@@ -12,8 +12,8 @@ import yaml
 from hypothesis import settings
 
 import testbed
-from scenarios.profile import Profile
-from scenarios.spec import ErrorModel
+from scenarios.model.profile import Profile
+from scenarios.spec.scenario import ErrorModel
 
 NO_ERROR = {"forecast_error": {}}
 TWO_DAYS = {"start": "2024-06-12", "timezone": "Europe/Rome", "days": 2}

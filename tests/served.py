@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 
 import yaml
 
-from scenarios.loader import load_estate
+from scenarios.loading.loader import load_estate
 from testbed.serving.server import serve_run
 
 

@@ -11,8 +11,8 @@ from pandapower.pypower.idx_bus import BASE_KV
 from scipy import sparse
 
 from scenarios.arrays import Floats
-from scenarios.circuit import Circuit
 from scenarios.errors import InputError
+from scenarios.model.circuit import Circuit
 from scenarios.networks.network import Network, quiet_pandapower
 
 

@@ -14,9 +14,9 @@ from scipy.io import loadmat
 
 from scenarios.arrays import Floats
 from scenarios.errors import InputError
+from scenarios.files.text import WESTERN, decode, unicode_encoding
 from scenarios.networks.checks import MOST_BUSES, PLACEHOLDER
 from scenarios.networks.matlab import read_variables
-from scenarios.text import WESTERN, decode, unicode_encoding
 
 _WIDTHS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11}
 

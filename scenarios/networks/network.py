@@ -18,10 +18,10 @@ from pandapower.topology import unsupplied_buses
 from scenarios.clock import Clock
 from scenarios.errors import InputError, suggestion
 from scenarios.networks import adapting, checks
-from scenarios.networks.keys import NetworkSource
 from scenarios.networks.pandapower_files import from_json, vetted
 from scenarios.networks.sources import network_json
 from scenarios.networks.year_profiles import YearProfiles, read_profiles
+from scenarios.spec.network import NetworkSource
 
 # Stored options about how to solve, or about elements that are refused. The defaults replace them.
 _SOLVER_OPTIONS = {

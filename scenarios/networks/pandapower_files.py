@@ -17,7 +17,7 @@ import pandas as pd
 from pandapower.io_utils import from_dict_of_dfs
 
 from scenarios.errors import InputError
-from scenarios.workbook import open_workbook
+from scenarios.files.workbook import open_workbook
 
 _TABLES = {("pandas.core.frame", "DataFrame"), ("pandas.core.series", "Series")}
 _TABLES |= {("pandas", "DataFrame"), ("pandas", "Series")}

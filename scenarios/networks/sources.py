@@ -9,9 +9,9 @@ import pandapower as pp
 
 from scenarios import library
 from scenarios.errors import InputError, suggestion
+from scenarios.files.text import local_path, read_bytes, read_text
 from scenarios.networks.matpower import from_matpower
 from scenarios.networks.pandapower_files import from_excel, vetted
-from scenarios.text import local_path, read_bytes, read_text
 
 _MOST_MB = 100
 

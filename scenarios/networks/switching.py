@@ -8,9 +8,9 @@ import pandapower as pp
 from pandapower.topology import unsupplied_buses
 
 from scenarios.errors import InputError, suggestion
-from scenarios.event_keys import EventSpec
 from scenarios.networks.checks import SWITCHED, bus_columns
 from scenarios.networks.network import Network, quiet_pandapower
+from scenarios.spec.events import EventSpec
 
 _TABLES = {"derate": ("line", "trafo"), "switch": ("line", "trafo", "switch")}
 _SWITCH_KIND = {table: kind for kind, table in SWITCHED.items()}

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from scenarios.errors import InputError
+from scenarios.files.text import WESTERN, decode, unicode_encoding
+from scenarios.files.workbook import MOST_CELLS, is_workbook, open_workbook
 from scenarios.series.numbers import Cell, is_number
 from scenarios.series.stamps import TIME_LIKE, form_of
-from scenarios.text import WESTERN, decode, unicode_encoding
-from scenarios.workbook import MOST_CELLS, is_workbook, open_workbook
 
 Item = TypeVar("Item")
 _DELIMITERS = "\t;|,"

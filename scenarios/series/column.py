@@ -8,12 +8,12 @@ import numpy as np
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.errors import InputError
 from scenarios.series.cells import text_of
-from scenarios.series.keys import DataSource, FileColumn
 from scenarios.series.numbers import is_number, read_numbers
 from scenarios.series.table import Table
 from scenarios.series.timeline import Timeline
-from scenarios.series.units import Target, Unit, parse_unit
-from scenarios.series.zones import shown
+from scenarios.spec.series import DataSource, FileColumn
+from scenarios.spec.time_zones import shown
+from scenarios.spec.units import Target, Unit, parse_unit
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from scenarios.arrays import Floats
 from scenarios.clock import STEP_S
 from scenarios.errors import InputError
 from scenarios.series.column import Column, Conversion, Intervals
-from scenarios.series.keys import FileSeries
 from scenarios.series.steps import on_steps
 from scenarios.series.timeline import Timeline
-from scenarios.series.zones import DAY_S, shown
+from scenarios.spec.series import FileSeries
+from scenarios.spec.time_zones import DAY_S, shown
 
 FILL = "To fill it, give `gaps`: hold, interpolate or zero."
 

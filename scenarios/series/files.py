@@ -11,15 +11,15 @@ import numpy as np
 
 from scenarios.arrays import Ints
 from scenarios.errors import InputError, suggestion
+from scenarios.files.text import local_path, read_bytes
 from scenarios.series.cells import Sheet, read_sheets
 from scenarios.series.column import Column
-from scenarios.series.keys import DataSource
 from scenarios.series.layout import find_table
 from scenarios.series.numbers import is_number
 from scenarios.series.table import Table, folded
 from scenarios.series.time_columns import Times, counting_column, read_times
 from scenarios.series.timeline import Timeline, build_timeline
-from scenarios.text import local_path, read_bytes
+from scenarios.spec.series import DataSource
 
 Result = TypeVar("Result")
 

@@ -12,7 +12,7 @@ from scenarios.series.numbers import Cell, is_missing, is_number
 from scenarios.series.stamps import TIME_LIKE, Form, form_of, not_a_time
 from scenarios.series.table import Table, cell_at
 from scenarios.series.time_names import names_a_time
-from scenarios.series.units import is_bare_unit
+from scenarios.spec.units import is_bare_unit
 
 _HEADER_LINES = 8
 

@@ -11,12 +11,12 @@ from scenarios.errors import InputError
 from scenarios.series.column import Column, Intervals
 from scenarios.series.coverage import Covered, Span, cover
 from scenarios.series.files import DataFile, DataFiles
-from scenarios.series.keys import FileSeries
 from scenarios.series.steps import row_lengths_s
 from scenarios.series.time_columns import counting_column
 from scenarios.series.timeline import Timeline
-from scenarios.series.units import Target
-from scenarios.series.zones import DAY_S, shown, zone_named
+from scenarios.spec.series import FileSeries
+from scenarios.spec.time_zones import DAY_S, shown, zone_named
+from scenarios.spec.units import Target
 
 _DAY_STEPS = DAY_S // STEP_S
 _TYPICAL = "To apply one day to any date, give `typical_day`."

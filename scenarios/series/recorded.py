@@ -8,13 +8,13 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_S, Clock
 from scenarios.errors import InputError
-from scenarios.profile import Issue
+from scenarios.model.profile import Issue
 from scenarios.series.files import DataFile, DataFiles
-from scenarios.series.keys import FileColumn
 from scenarios.series.stamps import read_stamps
 from scenarios.series.steps import on_steps, usual_interval_s
 from scenarios.series.timeline import Timeline
-from scenarios.series.zones import DAY_S, localise, shown
+from scenarios.spec.series import FileColumn
+from scenarios.spec.time_zones import DAY_S, localise, shown
 
 ISSUED = "issued"
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.errors import InputError
-from scenarios.series.zones import DAY_S, MARK, offset_s
+from scenarios.spec.time_zones import DAY_S, MARK, offset_s
 
 Form = Literal["moment", "date", "clock"]
 Where = Callable[[int], str]  # the file and line of a row

@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_S
-from scenarios.series.zones import DAY_S
+from scenarios.spec.time_zones import DAY_S
 
 _RUN = 4  # so many equal distances in a row are a resolution, and fewer are gaps
 

@@ -8,12 +8,12 @@ from functools import cached_property
 
 from scenarios.arrays import Ints
 from scenarios.errors import InputError, suggestion
+from scenarios.files.text import other_readings
 from scenarios.series import numbers
 from scenarios.series.cells import Sheet, sample, text_of
 from scenarios.series.numbers import Cell
 from scenarios.series.stamps import Form
-from scenarios.series.units import Unit, one_unit, parse_unit, unit_in
-from scenarios.text import other_readings
+from scenarios.spec.units import Unit, one_unit, parse_unit, unit_in
 
 _UNIT = "units?|einheit|eenheid|unit[éeà]|unidad"
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError
-from scenarios.fields import zone_names
 from scenarios.series.cells import text_of
-from scenarios.series.keys import DataSource
 from scenarios.series.numbers import is_number, read_numbers
 from scenarios.series.stamps import Stamps, Where, hours_label, not_a_time, read_stamps
 from scenarios.series.table import Table, folded
 from scenarios.series.time_names import ASIDE, COUNT, TIME, side_of, words_of, zone_remarks
-from scenarios.series.zones import DAY_S, MARK
+from scenarios.spec.fields import zone_names
+from scenarios.spec.series import DataSource
+from scenarios.spec.time_zones import DAY_S, MARK
 
 _CALENDAR = ("year|yr|jahr|yyyy", "month|mo|monat|mm", "day|dy|tag|dd", "hour|hr|stunde|hh", "minutes?|min")
 _PVGIS = re.compile(r"\d{8}:\d{4}")  # no other source writes this, and that one is always in UTC

@@ -7,11 +7,11 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.errors import InputError
-from scenarios.series.keys import DataSource
 from scenarios.series.stamps import Where
 from scenarios.series.steps import row_lengths_s, usual_interval_s
 from scenarios.series.time_columns import Times
-from scenarios.series.zones import DAY_S, localise, shown, zone_named, zones_meant
+from scenarios.spec.series import DataSource
+from scenarios.spec.time_zones import DAY_S, localise, shown, zone_named, zones_meant
 
 
 @dataclass(frozen=True)

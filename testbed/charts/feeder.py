@@ -7,7 +7,7 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.errors import InputError, suggestion
-from scenarios.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
+from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 from testbed.charts.timeline import Timeline, Window
 
 

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from scenarios.errors import InputError
-from testbed.digest import stoppage
-from testbed.folder import DESIGN
 from testbed.reports.comparison import compare_runs
 from testbed.reports.report import Report
 from testbed.reports.run_page import run_report
 from testbed.results import Results, open_results
+from testbed.storage.folder import DESIGN
+from testbed.summary_text import stoppage
 
 if TYPE_CHECKING:  # studies need scipy's statistics, which are slow to import
     from testbed.studies.findings import Study

@@ -10,17 +10,17 @@ import pandas as pd
 
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
-from scenarios.snapshot import FILES, SCENARIO_FILE, SERIES_FILE
+from scenarios.loading.snapshot import FILES, SCENARIO_FILE, SERIES_FILE
 from testbed.charts import styles
 from testbed.charts.model import Line, Marks, Plate, Plot, Rows, Scale
-from testbed.digest import aligned, cautions, heading
-from testbed.digest import rows as figure_rows
 from testbed.reports import run_plots as plots
 from testbed.reports.page import Glossary, Page, Section, Table, Warnings
 from testbed.reports.report import Report
 from testbed.reports.run_data import RunData
 from testbed.reports.run_tables import bill_items
 from testbed.reports.words import GLOSSARY, footnote, number, software
+from testbed.summary_text import aligned, cautions, heading
+from testbed.summary_text import rows as figure_rows
 
 if TYPE_CHECKING:
     from testbed.results import Results

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from scenarios.errors import InputError
-from testbed import folder as folders
 from testbed.charts.model import Plate
 from testbed.charts.picking import Plates, all_of, named
 from testbed.reports.page import Page, render
+from testbed.storage import folder as folders
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,8 +8,8 @@ import pandas as pd
 import yaml
 
 from scenarios.arrays import Bools, Floats
-from scenarios.microgrid import LOAD
-from scenarios.snapshot import SCENARIO_FILE
+from scenarios.loading.snapshot import SCENARIO_FILE
+from scenarios.model.microgrid import LOAD
 from testbed.charts.feeder import Feeder, FeederMap, State
 from testbed.charts.timeline import Timeline
 from testbed.reports.words import STAGES

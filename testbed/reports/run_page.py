@@ -9,7 +9,6 @@ import pandas as pd
 from controllers.priorities import TOLERANCE_KW
 from scenarios.clock import STEP_H
 from testbed.charts.model import Plate
-from testbed.digest import cautions, gap_lines, heading, rows
 from testbed.reports import run_events
 from testbed.reports import run_tables as tables
 from testbed.reports.page import Block, Glossary, Page, Section, Warnings
@@ -19,6 +18,7 @@ from testbed.reports.run_plates import plates
 from testbed.reports.stopped_page import stopped_report
 from testbed.reports.verdict import verdict
 from testbed.reports.words import GLOSSARY, POLICIES, counted, footnote, number, price, software
+from testbed.summary_text import cautions, gap_lines, heading, rows
 
 if TYPE_CHECKING:
     from testbed.results import Results

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.spec import Oltc
+from scenarios.spec.scenario import Oltc
 from testbed.charts import styles
 from testbed.charts.model import RATING, Level, Line, Plot, thickest_first
 from testbed.reports.run_data import RunData, RunTables

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 import pandas as pd
 
 from testbed.charts.model import digits
-from testbed.digest import rows as figure_rows
 from testbed.reports.page import Table
 from testbed.reports.run_data import RunData, RunTables
 from testbed.reports.words import number
+from testbed.summary_text import rows as figure_rows
 
 _BILL_ITEMS = {
     "fuel": ("Fuel", "Burnt by the generators, and their starts"),

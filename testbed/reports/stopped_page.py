@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from testbed.charts.model import Plate
-from testbed.digest import heading, stoppage
 from testbed.reports import run_events, run_tables
 from testbed.reports import run_plots as plots
 from testbed.reports.page import Card, Cards, Page, Section
 from testbed.reports.report import Report
 from testbed.reports.run_data import RunTables
 from testbed.reports.words import footnote, software
+from testbed.summary_text import heading, stoppage
 
 if TYPE_CHECKING:
     from testbed.results import Results

@@ -7,12 +7,12 @@ import pandas as pd
 
 from testbed.charts import styles
 from testbed.charts.model import Marks, Plate, Rows
-from testbed.digest import aligned
 from testbed.reports.page import Page, Section, Table, Warnings
 from testbed.reports.report import Report
 from testbed.reports.study_plates import FIGURES, estimates
 from testbed.reports.words import footnote, software
 from testbed.studies.digest import cells, groups, heading
+from testbed.summary_text import aligned
 
 if TYPE_CHECKING:
     from testbed.studies.findings import Study

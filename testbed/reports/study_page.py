@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from scenarios.snapshot import SCENARIO_FILE
+from scenarios.loading.snapshot import SCENARIO_FILE
 from testbed.charts.model import Plate
 from testbed.reports.page import Block, Card, Cards, Glossary, Page, Section, Table, Warnings
 from testbed.reports.report import Report

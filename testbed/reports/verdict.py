@@ -3,10 +3,10 @@
 import numpy as np
 
 from scenarios.clock import STEP_H
-from testbed.digest import MARKET_ITEMS
 from testbed.reports.page import Card, Cards
 from testbed.reports.run_data import RunData
 from testbed.reports.words import counted, number
+from testbed.summary_text import MARKET_ITEMS
 
 _NO_ENERGY_KWH = 0.05  # shows as 0.0
 

@@ -6,7 +6,6 @@ from pathlib import Path
 import pandas as pd
 
 from scenarios.library import bundled
-from testbed import folder as folders
 from testbed.api import plan
 from testbed.charts.model import Plate
 from testbed.progress import show_progress
@@ -18,6 +17,7 @@ from testbed.reproduction.cases import CASES, Planned
 from testbed.reproduction.claims import claims
 from testbed.reproduction.figures import plates
 from testbed.results import FILES
+from testbed.storage import folder as folders
 
 FIGURES, PLANS = "figures", "plans"
 _KIND = "reproduction"

@@ -10,7 +10,7 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.library import bundled
-from scenarios.loader import read_document
+from scenarios.loading.loader import read_document
 from testbed.reports.run_data import RunData
 
 PRINTED_ROUNDS = 200  # the paper needs about 100 and 150

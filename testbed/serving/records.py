@@ -7,17 +7,17 @@ from typing import Any
 import pandas as pd
 
 from controllers.events import Event
-from scenarios import snapshot
 from scenarios.arrays import Floats
+from scenarios.loading import snapshot
 from scenarios.scenario import Estate
-from simulators.remote import Terms
-from testbed import folder, table_files
-from testbed.events import scenario_events, unit_events
-from testbed.long_tables import Tabulator, join_days, labelled, rounded
+from simulators.remote.mgcc_client import Terms
+from testbed.accounting.events import scenario_events, unit_events
+from testbed.accounting.long_tables import Tabulator, join_days, labelled, rounded
+from testbed.accounting.settlement import own_costs_eur
+from testbed.accounting.summary import combined, completed, identity
+from testbed.accounting.unit_series import Units
 from testbed.serving.site import OwnDay
-from testbed.settlement import own_costs_eur
-from testbed.summary import combined, completed, identity
-from testbed.units import Units
+from testbed.storage import folder, table_files
 
 FILES = ("units.csv", "replan_units.csv", "events.csv", *snapshot.FILES)
 _FIGURES = {"phase1": "phase1", "phase3": "planned", "actual": "actual"}

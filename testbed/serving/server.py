@@ -11,16 +11,16 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from controllers.codec import MalformedError
 from controllers.errors import SimulatorError
+from controllers.protocol.codec import MalformedError
 from scenarios.errors import InputError
 from scenarios.scenario import Estate
-from simulators.wire import Connection, serve
-from testbed.digest import kept
-from testbed.folder import require_usable
+from simulators.remote.connection import Connection, serve
+from testbed.accounting.summary import cause_of
 from testbed.serving import records
 from testbed.serving.site import OwnersSite, RefusedError
-from testbed.summary import cause_of
+from testbed.storage.folder import require_usable
+from testbed.summary_text import kept
 
 _FIRST_CALL_S = 10.0  # for whoever has connected to say what it wants
 _THEIRS = EOFError, TimeoutError, MalformedError, RefusedError

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from controllers import codec
-from controllers.codec import MalformedError
-from controllers.mgcc import Journal
+from controllers.mgcc.controller import Journal
+from controllers.protocol import codec
+from controllers.protocol.codec import MalformedError
 from scenarios.clock import STEP_H
-from scenarios.incidents import Incidents
-from scenarios.market import Market
-from scenarios.physics import UnitState
+from scenarios.model.events import Incidents
+from scenarios.model.market import Market
+from scenarios.model.physics import UnitState
 from scenarios.scenario import Estate
-from scenarios.spec import Control
-from simulators.desk import Briefing, Morning, Turn
-from simulators.hosted import Hosted, vetted
+from scenarios.spec.scenario import Control
+from simulators.mgcc_host import Briefing, Morning, Turn
 from simulators.plant import Plant, Reading
-from simulators.remote import Meter, Terms
-from testbed.equipment import Equipment
-from testbed.stations import own_desk
-from testbed.units import Units
+from simulators.remote.mgcc_client import Meter, Terms
+from simulators.remote.mgcc_server import Hosted, vetted
+from testbed.accounting.unit_series import Units
+from testbed.world.mgcc_hosts import own_desk
+from testbed.world.resources import Equipment
 
 
 class RefusedError(Exception):

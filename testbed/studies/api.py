@@ -10,10 +10,10 @@ from loky import cpu_count
 
 from scenarios.errors import InputError
 from scenarios.scenario import Scenario
-from testbed import table_files
 from testbed.progress import show_progress
 from testbed.reports.report import write_page
 from testbed.reports.study_page import study_report
+from testbed.storage import table_files
 from testbed.studies.cases import lay_out, require_count
 from testbed.studies.cluster import ClusterPool
 from testbed.studies.findings import Study, evaluate, publish

@@ -15,13 +15,13 @@ from typing import Any, get_args
 
 import cloudpickle
 
-from scenarios.document import Document, Key
 from scenarios.errors import InputError, suggestion
-from scenarios.extensions import extensions, require_permission
-from scenarios.loader import load_scenario, read_document
+from scenarios.files.document import Document, Key
+from scenarios.loading.loader import load_scenario, read_document
+from scenarios.loading.snapshot import snapshot
+from scenarios.plugins.references import extensions, require_permission
 from scenarios.scenario import Scenario
-from scenarios.snapshot import snapshot
-from scenarios.spec import Policy
+from scenarios.spec.scenario import Policy
 from testbed.progress import Progress
 from testbed.studies.design import Case, Design
 from testbed.studies.job import OBJECTS

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from testbed.digest import aligned
 from testbed.studies.design import Design
 from testbed.studies.rows import FIGURES
 from testbed.studies.statistics import PROBABILITY
+from testbed.summary_text import aligned
 
 _COLUMNS = {
     "cost_eur": ("Cost, EUR", 2),

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from scenarios.clock import STEP_H
-from testbed import table_files
-from testbed.folder import SUMMARY
 from testbed.reports.study_page import study_report
+from testbed.storage import table_files
+from testbed.storage.folder import SUMMARY
 from testbed.studies import statistics
 from testbed.studies.design import FORMAT, Design, Run
 from testbed.studies.digest import cautions, digest

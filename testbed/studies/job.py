@@ -38,10 +38,10 @@ def execute(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
 
 def _run(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
     # Imported here, so that a Dask scheduler can pass jobs on without loading the solvers.
-    from scenarios.loader import load_snapshot
-    from testbed.days import go_through
-    from testbed.digest import cautions
-    from testbed.summary import day_figures, summarise
+    from scenarios.loading.loader import load_snapshot
+    from testbed.accounting.summary import day_figures, summarise
+    from testbed.summary_text import cautions
+    from testbed.world.days import go_through
 
     objects = pickle.loads(base64.b64decode(files[OBJECTS])) if OBJECTS in files else {}
     scenario, days = load_snapshot(files, policy, seed, objects), []

@@ -11,9 +11,9 @@ from contextlib import suppress
 from loky import BrokenProcessPool, ProcessPoolExecutor
 from tqdm import tqdm
 
-from testbed.processes import ONE_THREAD, end_with
 from testbed.studies.design import Run
 from testbed.studies.job import Outcome, execute, one_line
+from testbed.world.processes import ONE_THREAD, end_with
 
 
 class LocalPool:

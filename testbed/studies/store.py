@@ -12,8 +12,16 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from scenarios.errors import InputError
-from scenarios.text import read_text
-from testbed.folder import DESIGN, REPORT, SUMMARY, checksum, reading, replace_file, require_replaceable
+from scenarios.files.text import read_text
+from testbed.storage.folder import (
+    DESIGN,
+    REPORT,
+    SUMMARY,
+    checksum,
+    reading,
+    replace_file,
+    require_replaceable,
+)
 from testbed.studies.design import FORMAT, Case, Design, Run
 from testbed.studies.job import OBJECTS, Outcome
 from testbed.versions import OWN, versions

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from controllers.signals import SetPoints, settled
-from scenarios.devices import Battery, Generator
-from scenarios.microgrid import Microgrid, Renewable
-from scenarios.physics import UnitState
+from scenarios.model.microgrid import Microgrid, Renewable
+from scenarios.model.physics import UnitState
+from scenarios.spec.microgrid import Battery, Generator
 from simulators.grid import Grid
 from tests import cases, reference
 

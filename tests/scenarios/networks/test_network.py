@@ -2,8 +2,8 @@ import pandapower as pp
 import pytest
 
 import testbed
-from scenarios.networks.keys import NetworkSource
 from scenarios.networks.network import load_network
+from scenarios.spec.network import NetworkSource
 from tests import cases
 from tests.cases import GENERATOR, column, tiny, two_buses
 

@@ -12,10 +12,10 @@ import pytest
 from scipy.io import savemat
 
 import testbed
+from scenarios.model.profile import power_kva
 from scenarios.networks.admittance import build_circuit
-from scenarios.networks.keys import NetworkSource
 from scenarios.networks.network import load_network
-from scenarios.profile import power_kva
+from scenarios.spec.network import NetworkSource
 from tests import cases
 from tests.cases import column, tiny, two_buses
 

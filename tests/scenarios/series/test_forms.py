@@ -17,8 +17,9 @@ from click.testing import CliRunner
 import testbed
 from testbed.cli import main
 from tests import exports
+from tests.paths import OUTSIDE_DATA
 
-EXPORTS = Path(os.environ.get("TESTBED_EXPORTS", Path(__file__).parents[4] / "shared" / "data" / "exports"))
+EXPORTS = Path(os.environ.get("TESTBED_EXPORTS", OUTSIDE_DATA / "exports"))
 EXPECTED = json.loads((EXPORTS / "expected.json").read_bytes()) if EXPORTS.is_dir() else {}
 
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import testbed
 from scenarios.clock import Clock
 from scenarios.series.files import DataFiles
-from scenarios.series.keys import FileSeries
 from scenarios.series.reader import read_series
+from scenarios.spec.series import FileSeries
 from tests import exports
 from tests.cases import seeded
 

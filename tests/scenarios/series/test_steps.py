@@ -10,8 +10,8 @@ import pytest
 from scenarios.clock import Clock
 from scenarios.errors import InputError
 from scenarios.series.files import DataFiles
-from scenarios.series.keys import FileSeries
 from scenarios.series.reader import read_series
+from scenarios.spec.series import FileSeries
 
 SPRING, AUTUMN = date(2024, 3, 31), date(2024, 10, 27)
 HOURS = [f"{hour:02}:00,{hour}" for hour in range(24)]

@@ -1,0 +1,62 @@
+"""The steps that the AGS plans, with what it knows of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.events import Event, reserve_events
+from controllers.protocol.messages import Report
+from controllers.signals import GridPlan
+from scenarios.arrays import Bools, Complexes, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """From `start` to the end of the day, or of the look-ahead."""
+
+    start: int
+    outside_kva: Complexes
+    outside_is_plant: Bools
+    outside_offer_kw: Floats  # the other members' output, up reserve and down reserve
+    min_reserve_kw: Floats
+    lived_steps: int  # before the next re-plan by the timetable
+    gives_way: bool  # whether a limit or minimum that cannot hold is recorded, instead of being an error
+
+    @property
+    def steps(self) -> slice:
+        return slice(self.start, self.start + self.min_reserve_kw.shape[1])
+
+    @property
+    def needed_reserve_kw(self) -> Floats:
+        """What the microgrids must hold."""
+        return self.min_reserve_kw - self.outside_offer_kw[1:]
+
+    def plan(self, tap: Ints, p_kw: Floats, q_kvar: Floats, reports: Report) -> GridPlan:
+        """A plan with these outputs. Moving up from the reported output trades up reserve for down."""
+        dp_kw = p_kw - reports.p_kw
+        held_kw = np.stack([reports.up_kw - dp_kw, reports.down_kw + dp_kw], axis=1)
+        reserve_kw = held_kw.sum(axis=0) + self.outside_offer_kw[1:]
+        own_kva = np.stack(
+            [reports.p_high_kw - p_kw + 1j * reports.rise_kvar, reports.p_low_kw - p_kw], axis=1
+        )
+        reach_kva = np.concatenate([own_kva, outside_reach_kw(self.outside_kva.real, self.outside_is_plant)])
+        return GridPlan(
+            self.start, tap.copy(), p_kw + 1j * q_kvar, self.outside_kva, held_kw, reach_kva, reserve_kw
+        )
+
+    def shortfalls(self, plan: GridPlan) -> list[Event]:
+        return reserve_events(self.start, self.min_reserve_kw, plan.reserve_kw)
+
+
+def outside_reach_kw(p_kw: Floats, is_plant: Bools) -> Floats:
+    """The members outside the microgrids have no up reserve, but the plants among them can be turned down."""
+    return np.stack([0 * p_kw, -np.maximum(p_kw, 0) * is_plant[:, None]], axis=1)
+
+
+def held_reserve_kw(reports: Report) -> Floats:
+    return np.array([reports.up_kw.sum(axis=0), reports.down_kw.sum(axis=0)])
+
+
+def differs(*pairs: tuple[Floats | Complexes, Floats | Complexes]) -> Bools:
+    """The steps in which any pair of powers differs by more than a solver's rounding."""
+    return np.vstack([np.abs(one - other) for one, other in pairs]).max(axis=0) > 1e-3

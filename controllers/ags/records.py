@@ -1,0 +1,64 @@
+"""What the AGS is told, and what it writes down."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from controllers.ags.phase1 import Agreement
+from controllers.events import Event
+from controllers.signals import GridPlan, GridReading, NetworkState, Uncertainty
+from scenarios.arrays import Bools, Complexes, Floats
+from scenarios.clock import Clock
+from scenarios.model.limits import Limits
+from scenarios.model.market import ImbalancePrices, Market
+from scenarios.spec.scenario import Control
+
+
+@dataclass(frozen=True)
+class Aggregation:
+    """All that the AGS is told at the start of a day. Of a microgrid, that is its name and its bus."""
+
+    clock: Clock
+    limits: Limits
+    control: Control
+    microgrid_buses: dict[str, str]
+    outside_buses: tuple[str, ...]
+    outside_is_plant: Bools
+    tap: int  # where the day before left it
+    disturbed: bool  # whether events or earlier days bear on the day-ahead plan, which may then give way
+
+    def outside_offer_kw(self, outside_kva: Complexes) -> Floats:
+        return outside_offer_kw(outside_kva.real, self.outside_is_plant)
+
+
+def outside_offer_kw(p_kw: Floats, is_plant: Bools) -> Floats:
+    """Output, up reserve and down reserve of the members outside the microgrids."""
+    return np.array([p_kw.sum(axis=0), np.zeros(p_kw.shape[1]), p_kw[is_plant].sum(axis=0)])
+
+
+@dataclass(frozen=True)
+class News:
+    """All that the AGS is told in a step. Each policy is sent only what it uses."""
+
+    market: Market
+    network: NetworkState
+    forecast: Complexes  # of the members outside the microgrids
+    call_kw: float = 0.0  # for reserve, in this step
+    uncertainty: Uncertainty | None = None  # of that forecast
+    imbalance: ImbalancePrices | None = None  # as forecast
+    measured: GridReading | None = None  # in the step before
+    agreement: Agreement | None = None  # from the central solve, which then replaces the negotiation
+
+
+@dataclass
+class Minutes:
+    """What the AGS decided in one step."""
+
+    plans: dict[str, GridPlan] = field(default_factory=dict)  # by stage
+    events: list[Event] = field(default_factory=list)
+    absent: list[int] = field(default_factory=list)  # the microgrids that the plan was made without
+    agreement: Agreement | None = None
+    passes: int = 0
+    phase3_rounds: int = 0
+    seconds: dict[str, float] = field(default_factory=dict)
+    exposed: Bools | None = None  # the steps of the day in which the plan in force lacks some of its margins

@@ -1,0 +1,35 @@
+"""The AGS's end of its links: it sends a request again until the reply comes, or gives up."""
+
+from collections.abc import Generator, Sequence
+from typing import TypeAlias, TypeVar
+
+from controllers.errors import SimulatorError
+from controllers.protocol.checks import reply_fault
+from controllers.protocol.messages import Envelope, Reply, Request
+
+Outcome = TypeVar("Outcome")
+# Each turn sends an envelope or nothing on each link, and is told what came back.
+Turns: TypeAlias = Generator[list[Envelope[Request] | None], list[Envelope[Reply] | None], Outcome]
+
+
+class Calls:
+    def __init__(self, names: Sequence[str], tries: int) -> None:
+        self._names, self._tries, self._serial = names, tries, 0
+
+    def make(self, requests: Sequence[Request | None], start: int, steps: int) -> Turns[list[Reply | None]]:
+        """A reply that is late still counts, unless the AGS has moved on to another request."""
+        self._serial += 1
+        replies: list[Reply | None] = [None] * len(requests)
+        for _ in range(self._tries):
+            unanswered = [
+                Envelope(self._serial, request) if request is not None and reply is None else None
+                for request, reply in zip(requests, replies, strict=True)
+            ]
+            if not any(unanswered):
+                break
+            for k, (sent, came) in enumerate(zip(unanswered, (yield unanswered), strict=True)):
+                if sent is not None and came is not None and came.serial == self._serial:
+                    if fault := reply_fault(sent.message, came.message, start, steps):
+                        raise SimulatorError(f"the MGCC of {self._names[k]} sent a malformed reply: {fault}")
+                    replies[k] = came.message
+        return replies

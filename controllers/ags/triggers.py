@@ -1,0 +1,26 @@
+"""When the AGS plans again during the day."""
+
+from controllers.events import Event
+from controllers.signals import GridReading
+from scenarios.clock import STEP_MIN
+from scenarios.spec.scenario import Control, Triggers
+
+
+def steps_to_next_replan(control: Control, step: int) -> int:
+    """By the timetable, counted from the start of this step."""
+    every = control.replan_every_min // STEP_MIN
+    return every - step % every
+
+
+def is_due(control: Control, step: int) -> bool:
+    return step * STEP_MIN % control.replan_every_min == 0
+
+
+def fired(triggers: Triggers, step: int, reading: GridReading, expected_kw: float) -> list[Event]:
+    """The triggers that the last step set off, given the exchange that the plan in force expected in it."""
+    error_kw, events = reading.exchange_kw - expected_kw, []
+    if triggers.error_kw is not None and not abs(error_kw) <= triggers.error_kw:
+        events.append(Event("trigger", "error_kw", step - 1, error_kw, "kW"))
+    if triggers.violation and reading.violated:
+        events.append(Event("trigger", "violation", step - 1))
+    return events

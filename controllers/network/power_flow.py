@@ -1,0 +1,120 @@
+"""The planner's AC power flow, with its first and second derivatives, for many steps at once.
+
+With Z the inverse of the admittance matrix less the slack, the node voltages are V = w V0 + Z i, where
+i = conj(s / V) are the members' currents. Iterating that needs one sparse factorisation for the whole day,
+and holds for meshed networks and phase-shifting transformers alike. Arrays have a column for each step.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from scenarios.arrays import Complexes, Floats, Ints
+from scenarios.model.circuit import Circuit
+
+_MAX_PASSES, _TOLERANCE_PU = 300, 1e-11
+
+
+class PowerFlow:
+    def __init__(self, circuit: Circuit, buses: Sequence[str]) -> None:
+        """`buses` has the bus of each member."""
+        self.admittance, self.slack = circuit.node_admittance, circuit.slack_node
+        self.nodes = self.admittance.shape[0]
+        self.node_of_member = np.array([circuit.node_of_bus[bus] for bus in buses])
+        self._at_node = gathering(self.node_of_member, self.nodes)
+        self.free = np.flatnonzero(np.arange(self.nodes) != self.slack)
+        inner = self.admittance[self.free][:, self.free].tocsc()
+        self._factors = splu(inner)
+        self._unloaded = self._factors.solve(-self.admittance[self.free][:, [self.slack]].toarray())
+        self.jacobian = _Jacobian(inner)
+
+    def solve(self, member_kva: Complexes, slack_pu: Floats) -> Complexes:
+        """The node voltages. They are NaN in a step whose injections the network cannot carry."""
+        power, unloaded = (self._at_node @ member_kva)[self.free], self._unloaded * slack_pu
+        voltage, left = unloaded, np.arange(len(slack_pu))
+        found = np.full((self.nodes, len(slack_pu)), np.nan, dtype=complex)
+        for _ in range(_MAX_PASSES):
+            last, voltage = voltage, unloaded + self._factors.solve(np.conj(power / voltage))
+            if (done := np.abs(voltage - last).max(axis=0) < _TOLERANCE_PU).any():
+                found[self.free[:, None], left[done]], found[self.slack, left[done]] = (
+                    voltage[:, done],
+                    slack_pu[left[done]],
+                )
+                if done.all():
+                    break
+                power, unloaded, voltage, left = (
+                    each[..., ~done] for each in (power, unloaded, voltage, left)
+                )
+        return found
+
+    def exchange_kw(self, member_kva: Complexes, voltage: Complexes) -> Floats:
+        """The export to the main grid."""
+        drawn_kva = voltage[self.slack] * np.conj((self.admittance @ voltage)[self.slack])
+        return (member_kva[self.node_of_member == self.slack].sum(axis=0) - drawn_kva).real
+
+
+class Sensitivity:
+    """How solved voltages move. `voltage` has the axes node, step and variable.
+
+    Differentiating conj(V) Y V = conj(s) gives Y dV + (I / conj(V)) conj(dV) = conj(ds / V). That is linear
+    over the reals, and all steps together make one block-diagonal system.
+    """
+
+    def __init__(self, flow: PowerFlow, voltage: Complexes, members: Ints, per_unit_kva: Complexes) -> None:
+        """Variable k adds `per_unit_kva[k]` to the power of `members[k]`. That may vary by step."""
+        self._flow, self._conjugate = flow, np.conj(voltage)
+        self._factors = flow.jacobian.factors(((flow.admittance @ voltage) / self._conjugate)[flow.free])
+        forcing = np.zeros((*voltage.shape, len(members)), dtype=complex)
+        nodes = flow.node_of_member[members]
+        forcing[nodes, :, np.arange(len(members))] = (
+            np.conj(per_unit_kva).reshape(len(members), -1) / self._conjugate[nodes]
+        )
+        self.voltage = self._solve(forcing, "N")
+
+    def bending(self, weights: Complexes) -> Complexes:
+        """G such that the second derivative of Re(weights . V) is H + H', with H = Re(conj(dV)' G)."""
+        adjoint = np.conj(self._solve(np.conj(weights)[..., None], "T")) / self._conjugate[..., None]
+        return -adjoint * times(self._flow.admittance, self.voltage)
+
+    def _solve(self, given: Complexes, trans: str) -> Complexes:
+        free, (_, steps, count) = self._flow.free, given.shape
+        reals = np.ascontiguousarray(given[free].T).view(float).reshape(count, -1)
+        solved = np.ascontiguousarray(self._factors.solve(reals.T, trans).T).view(complex)
+        found = np.zeros_like(given)
+        found[free] = solved.reshape(count, steps, len(free)).T
+        return found
+
+
+class _Jacobian:
+    """The real form of dV -> Y dV + d conj(dV), with each node's two parts side by side."""
+
+    def __init__(self, admittance: sparse.csc_array) -> None:
+        nodes = admittance.shape[0]
+        real = sparse.kron(admittance.real, np.eye(2)) + sparse.kron(admittance.imag, [[0, -1], [1, 0]])
+        own = sparse.kron(sparse.eye_array(nodes), np.ones((2, 2)))
+        self._block = sparse.csc_array(real + 1j * own)  # the imaginary part only marks where d goes
+        self._block.sort_indices()
+        self._own = np.flatnonzero(self._block.data.imag)
+
+    def factors(self, diagonal: Complexes) -> "sparse.linalg.SuperLU":
+        block, d = self._block, diagonal.T
+        steps, size, offsets = len(d), block.shape[0], np.arange(len(d), dtype=np.int32)[:, None]
+        data = np.tile(block.data.real, (steps, 1))
+        data[:, self._own] += np.stack([d.real, d.imag, d.imag, -d.real], axis=-1).reshape(steps, -1)
+        starts = np.append(block.indptr[:-1] + block.nnz * offsets, np.int32(block.nnz * steps))
+        whole = sparse.csc_array(
+            (data.ravel(), (block.indices + size * offsets).ravel(), starts), (steps * size,) * 2
+        )
+        return splu(whole, permc_spec="MMD_AT_PLUS_A", relax=1, panel_size=1)
+
+
+def gathering(places: Ints, count: int) -> sparse.csr_array:
+    """The matrix that adds up entries by their place."""
+    return sparse.csr_array((np.ones(len(places)), (places, np.arange(len(places)))), (count, len(places)))
+
+
+def times(matrix: sparse.csr_array, array: Complexes) -> Complexes:
+    """A matrix applied along the first of several axes."""
+    return np.asarray(matrix @ array.reshape(len(array), -1)).reshape(-1, *array.shape[1:])

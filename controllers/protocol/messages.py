@@ -1,0 +1,194 @@
+"""Everything that passes between the AGS and an MGCC.
+
+Arrays run from the step being planned to the end of the day, or of the look-ahead. A reply holds a
+microgrid's totals at its bus: never a unit, a cost or its load.
+"""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, TypeAlias, TypeVar
+
+from controllers.ags.coupling import Tiers
+from scenarios.arrays import Bools, Floats
+
+Q_CHORD = 0.25  # the share of the way down to their minimum over which generators quote `q_per_kw`
+
+
+@dataclass(frozen=True)
+class Terms:
+    """One ADMM round's terms: the MGCC adds -price y + stiffness / 2 (y - anchor)^2 to its cost per hour."""
+
+    price: Floats
+    anchor_kw: Floats
+    stiffness: Floats
+
+
+@dataclass(frozen=True)
+class Order:
+    """What the AGS wants of a microgrid's active power."""
+
+    target_kw: Floats
+    floor_kw: Floats  # the network's needs, which rank above the target; infinite where there is none
+    ceiling_kw: Floats
+    may_curtail_kw: Floats  # how much has been cut for the network's sake
+    insist: Bools  # where to rank floor and ceiling above reserve and end-of-day charge too
+
+
+@dataclass(frozen=True)
+class Bid:
+    """Phase 1: offer output, up reserve and down reserve (the rows of the terms) at these terms."""
+
+    round: int
+    price_scale: float  # a typical price in EUR/kWh, to keep the solver's numbers near 1
+    terms: Terms
+    order: Order | None = None  # during the day: the network's needs hold, but the target is free
+
+
+@dataclass(frozen=True)
+class Probe:
+    """What would you offer at these prices? It changes nothing."""
+
+    price_scale: float
+    price: Floats
+
+
+@dataclass(frozen=True)
+class Decide(Tiers):
+    """After a Proposal: make your choices for an offer that is worth this, and keep to them."""
+
+
+@dataclass(frozen=True)
+class Poll:
+    """Reserve is called: what can you give in this step?"""
+
+
+@dataclass(frozen=True)
+class Activate:
+    """Add this power to the step's set-points."""
+
+    kw: float
+
+
+@dataclass(frozen=True)
+class Track:
+    """Phase 3(b): follow an order at least cost. The terms, if any, press for up and down reserve."""
+
+    round: int
+    price_scale: float
+    order: Order
+    reserve_price: Floats
+    terms: Terms | None
+
+
+@dataclass(frozen=True)
+class Share:
+    """Phase 3(a): share this reactive output among the units, in proportion to their capability."""
+
+    q_kvar: Floats
+
+
+Stage: TypeAlias = Literal["phase1", "phase3", "replan"]
+
+
+@dataclass(frozen=True)
+class Adopt:
+    """The draft becomes the schedule of this stage: `phase1`, `phase3` (the commitment) or `replan`."""
+
+    stage: Stage
+
+
+@dataclass(frozen=True)
+class Assess:
+    """Under the policy `robust`: how far may the power at the bus stray from the plan?"""
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The reply to Assess: the mean and the spread of the error at the bus."""
+
+    p_shift_kw: Floats
+    q_shift_kvar: Floats
+    down_shift_kw: Floats
+    own_kva2: Floats  # the covariance of what is this site's alone, in the rows pp, pq and qq
+    shared_kw: Floats  # the error when demand, sun or wind (the rows) is one standard deviation up everywhere
+    shared_kvar: Floats
+
+
+@dataclass(frozen=True)
+class Offer:
+    """The reply to Bid and Track."""
+
+    p_kw: Floats
+    up_kw: Floats
+    down_kw: Floats
+
+
+@dataclass(frozen=True)
+class Proposal(Offer):
+    """An offer a day ahead that the units could not run as it is, because some choices are still open."""
+
+
+@dataclass(frozen=True)
+class Headroom:
+    """The reply to Poll and Activate: the output without the call, and how far it can move."""
+
+    p_kw: float
+    q_kvar: float
+    rise_kw: float
+    rise_kvar: float  # the change in reactive power that comes with the whole rise
+    fall_kw: float
+
+
+@dataclass(frozen=True)
+class Report(Offer):
+    """The reply to Share and Adopt: the microgrid as one P-Q source, and how far it could move."""
+
+    q_kvar: Floats
+    p_low_kw: Floats
+    p_high_kw: Floats
+    q_low_kvar: Floats
+    q_high_kvar: Floats
+    p_least_kw: Floats  # the range of p if energy were moved here from other steps
+    p_most_kw: Floats
+    q_per_kw: Floats  # how much wider the range of q gets, either way, as p is lowered
+    withheld_kw: Floats  # output that the AGS could have for free by lifting its cuts
+    rise_kvar: Floats  # the change in q that comes with going up to p_high_kw
+
+    def of(self, microgrid: int) -> "Report":
+        """One row of several reports that are stacked."""
+        return Report(*(rows[microgrid] for rows in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """The microgrid cannot keep its output limits a day ahead. A positive excess is above the high one."""
+
+    step: int
+    excess_kw: float
+
+
+@dataclass(frozen=True)
+class Failure:
+    """The MGCC's solver failed."""
+
+    reason: str
+
+
+Request: TypeAlias = Bid | Probe | Decide | Track | Share | Adopt | Assess | Poll | Activate
+Reply: TypeAlias = Offer | Spread | Headroom | Refusal | Failure
+
+Message = TypeVar("Message", covariant=True)
+
+
+@dataclass(frozen=True)
+class Envelope(Generic[Message]):
+    """A request has a higher serial than any before it on that day, and its reply has the same."""
+
+    serial: int
+    message: Message
+
+
+Outcome = TypeVar("Outcome")
+# The AGS's side of an exchange: it yields a request or None for each microgrid and is sent their replies,
+# each of the kind that its request calls for.
+Dialogue: TypeAlias = Generator[Sequence[Request | None], list[Any], Outcome]

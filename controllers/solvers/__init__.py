@@ -1,0 +1,1 @@
+"""General optimisation tools that know nothing of power systems."""

@@ -1,0 +1,1 @@
+"""Reading text, YAML and workbooks."""

@@ -1,0 +1,169 @@
+"""Putting a sound document and its data together."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.files.document import Key
+from scenarios.loading.inputs import Inputs
+from scenarios.model.circuit import Circuit
+from scenarios.model.limits import Limits
+from scenarios.model.market import Activation, ImbalancePrices, Market
+from scenarios.model.microgrid import LOAD, Microgrid, Renewable
+from scenarios.model.profile import Profile
+from scenarios.networks.admittance import build_circuit
+from scenarios.networks.members import OwnMember, own_members
+from scenarios.networks.network import Network
+from scenarios.networks.switching import on_standby
+from scenarios.scenario import Estate, Scenario
+from scenarios.spec.scenario import (
+    ErrorModel,
+    EstateSpec,
+    Kind,
+    LoadSpec,
+    MicrogridSpec,
+    NetworkSpec,
+    PlantSpec,
+    ScenarioSpec,
+)
+
+
+class Assembler:
+    def __init__(self, spec: EstateSpec, inputs: Inputs) -> None:
+        assert inputs.clock is not None
+        self.spec, self.inputs, self.clock, self.series = spec, inputs, inputs.clock, inputs.series
+        self.profiles: list[Profile] = []
+        self.actual_levels: dict[tuple[str, str], Floats] = {}
+
+    def estate(self) -> Estate:
+        microgrids = tuple(
+            self.microgrid(item, ("microgrids", k)) for k, item in enumerate(self.spec.microgrids)
+        )
+        return Estate(
+            document=self.inputs.document,
+            spec=self.spec,
+            clock=self.clock,
+            microgrids=microgrids,
+            profiles=tuple(self.profiles),
+            actual_levels=self.actual_levels,
+            pools=self.inputs.pools,
+            series=self.series,
+            issues=self.inputs.issues,
+            notes=self.inputs.notes,
+        )
+
+    def scenario(self, spec: ScenarioSpec) -> Scenario:
+        estate, (network, circuit) = self.estate(), self.network()
+        market = self.market(spec.market.reserve_duration_min / 60)
+        microgrids = tuple(replace(microgrid, reserve_h=market.reserve_h) for microgrid in estate.microgrids)
+        for k, load in enumerate(spec.loads):
+            self.add_profile(load, ("loads", k), "", load.name, load.bus)
+        for k, plant in enumerate(spec.renewables):
+            self.add_profile(plant, ("renewables", k), "", plant.name, plant.bus)
+        factors = {
+            table: self.series.get(("network", f"{table}_profile"), np.ones(self.clock.steps))
+            for table in ("load", "sgen", "storage")
+        }
+        with self.inputs.faults.at(("network", "source")):
+            taken = {m.name for kind in (spec.microgrids, spec.loads, spec.renewables) for m in kind}
+            self.profiles += map(self.own_profile, own_members(network, factors, taken))
+        return Scenario(
+            **vars(replace(estate, microgrids=microgrids, profiles=tuple(self.profiles))),
+            network=network,
+            circuit=circuit,
+            limits=self.limits(spec.network),
+            market=market,
+            imbalance=self.imbalance(market),
+            activation=self.activation(),
+        )
+
+    def network(self) -> tuple[Network, Circuit]:
+        """With every branch that an event closes."""
+        network, circuit = self.inputs.network, self.inputs.circuit
+        assert network is not None and circuit is not None
+        for k, event in sorted(enumerate(self.spec.events), key=lambda item: not item[1].closed):
+            if event.branch is not None:
+                with self.inputs.faults.at(("events", k, "branch")):
+                    network = on_standby(network, event)
+        return network, circuit if network is self.inputs.network else build_circuit(network)
+
+    def market(self, reserve_h: float) -> Market:
+        buy, sell = self.series["market", "buy_price"], self.series["market", "sell_price"]
+        prices = [self.series["market", f"reserve_{way}_price"] for way in ("up", "down")]
+        minimums = [self.series["market", f"min_reserve_{way}_kw"] for way in ("up", "down")]
+        return Market(buy, sell, np.array(prices), np.array(minimums), reserve_h)
+
+    def activation(self) -> Activation:
+        none = np.zeros(self.clock.steps)
+        prices = [
+            self.series.get(("market", f"activation_{way}_price"), none + np.nan) for way in ("up", "down")
+        ]
+        return Activation(self.series.get(("market", "activation_kw"), none), np.array(prices))
+
+    def imbalance(self, market: Market) -> ImbalancePrices:
+        defaults = {
+            "shortage_price": market.buy_price + np.abs(market.buy_price) / 4,
+            "surplus_price": market.sell_price - np.abs(market.sell_price) / 4,
+            "reserve_shortfall_price": 2 * market.reserve_price,
+        }
+        return ImbalancePrices(**{name: self.series.get(("market", name), v) for name, v in defaults.items()})
+
+    def limits(self, network: NetworkSpec) -> Limits:
+        (low, high), oltc = network.voltage_limits_pu, network.oltc
+        if oltc is None:
+            return Limits(low, high)
+        return Limits(
+            low, high, oltc.step_percent / 100, oltc.max_tap, oltc.move_cost, oltc.max_moves_per_day
+        )
+
+    def microgrid(self, spec: MicrogridSpec, key: Key) -> Microgrid:
+        for k, plant in enumerate(spec.renewables):
+            self.add_profile(plant, (*key, "renewables", k), spec.name, plant.name, spec.bus)
+        if spec.load is not None:
+            self.add_profile(spec.load, (*key, "load"), spec.name, LOAD, spec.bus)
+        limits = spec.output_limits_kw
+        return Microgrid(
+            name=spec.name,
+            bus=spec.bus,
+            # An FMU is a unit's real behaviour, which its controller does not know.
+            generators=tuple(unit.model_copy(update={"fmu": None}) for unit in spec.generators),
+            batteries=tuple(unit.model_copy(update={"fmu": None}) for unit in spec.batteries),
+            renewables=tuple(
+                Renewable(plant.name, plant.q_max_kvar, plant.curtailable) for plant in spec.renewables
+            ),
+            has_load=spec.load is not None,
+            shiftable_loads=tuple(spec.shiftable_loads),
+            shedding=spec.load.shed if spec.load else None,
+            load_kvar_per_kw=math.tan(math.acos(spec.load.power_factor)) if spec.load else 0.0,
+            output_limits_kw=None if limits is None else (limits[0], limits[1]),
+            is_served=spec.address is not None,
+        )
+
+    def add_profile(self, spec: LoadSpec | PlantSpec, key: Key, microgrid: str, name: str, bus: str) -> None:
+        rating = spec.rated_kw if isinstance(spec, PlantSpec) else math.inf
+        forecast, issues = self.series[*key, "forecast_kw"], self.inputs.issues.get((*key, "intraday_kw"))
+        kind: Kind = spec.kind if isinstance(spec, PlantSpec) else "load"
+        kva = 1 if isinstance(spec, PlantSpec) else -complex(1, math.tan(math.acos(spec.power_factor)))
+        profile = replace(self.profile(microgrid, name, bus, kind, forecast, rating, kva), issues=issues)
+        self.profiles.append(profile)
+        if issues and not (spec.actual_kw is not None or spec.simulator or spec.fmu) and profile.is_uncertain:
+            problem = "needs actual_kw, because a reality drawn from forecast_error is not what was forecast."
+            self.inputs.faults.add((*key, "intraday_kw"), problem)
+        if spec.actual_kw is not None:
+            self.actual_levels[profile.key] = self.series[*key, "actual_kw"]
+
+    def own_profile(self, own: OwnMember) -> Profile:
+        profile = self.profile("", own.name, own.bus, own.kind, own.level, own.max_level, own.kva_per_level)
+        return replace(profile, fixed_kva=own.fixed_kva)
+
+    def profile(
+        self, microgrid: str, name: str, bus: str, kind: Kind, forecast: Floats, most: float, kva: complex
+    ) -> Profile:
+        key, pools = self.spec.forecast_error.key_for(kind), self.inputs.pools
+        error = getattr(self.spec.forecast_error, key) or ErrorModel(std=0)
+        profile = Profile(
+            microgrid, name, bus, kind, forecast, most, kva, error, error.bias * forecast, forecast
+        )
+        return pools[key].described(profile, self.clock) if key in pools else profile

@@ -1,0 +1,68 @@
+"""Warns of values that look like a slip, above all of units by a factor of 1000."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from scenarios.files.document import Key
+from scenarios.scenario import Scenario
+
+_MOST_PRICE = 5.0  # EUR/kWh, about the cap of Europe's day-ahead markets
+_MOST_PENALTY = 20.0  # balancing prices have a higher one
+_LEAST_PRICE = 5e-4
+_SMALL_NETWORK = 50
+
+
+def doubts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
+    for key, values in scenario.series.items():
+        if (peak := float(np.abs(values).max())) and (doubt := _doubt(scenario, key, peak)):
+            yield key, doubt
+    if scenario.spec.control.phase2.solver == "scip" and len(scenario.network.buses) > _SMALL_NETWORK:
+        advice = f"SCIP is for networks of up to about {_SMALL_NETWORK} buses. It may not finish a step."
+        yield ("control", "phase2", "solver"), advice
+    if scenario.spec.plugins.policy and "policy" not in scenario.spec.control.model_fields_set:
+        yield ("plugins", "policy"), "this decides only under `control.policy: custom`, which is not set."
+    for k, microgrid in enumerate(scenario.microgrids):
+        for n, generator in enumerate(microgrid.generators):
+            if generator.cost.b > _MOST_PRICE:
+                yield (
+                    ("microgrids", k, "generators", n, "cost", "b"),
+                    "this is in EUR/kWh. Was EUR/MWh meant?",
+                )
+
+
+def _doubt(scenario: Scenario, key: Key, peak: float) -> str | None:
+    name, check = str(key[-1]), "Check its `unit` and `scale`."
+    if name.endswith("_price"):
+        energy = name in ("buy_price", "sell_price")
+        if peak > (
+            _MOST_PRICE if energy or name in ("reserve_up_price", "reserve_down_price") else _MOST_PENALTY
+        ):
+            return f"it reaches {peak:.4g} EUR/kWh, which is implausibly high. Is it in EUR/MWh? {check}"
+        if energy and peak < _LEAST_PRICE:
+            return f"it stays below {peak:.4g} EUR/kWh, which is implausibly low. Is it scaled twice? {check}"
+    elif name.endswith("_profile"):
+        if not 0.005 < peak < 30:
+            return f"it peaks at {peak:.4g}, which is implausible for a factor on nominal power. {check}"
+    elif key[0] != "market" and "fmu" not in key:
+        return _power_doubt(scenario, key, peak, check)
+    return None
+
+
+def _power_doubt(scenario: Scenario, key: Key, peak_kw: float, check: str) -> str | None:
+    rated_kw, circuit = scenario.document.value(key[:-1]).get("rated_kw"), scenario.circuit
+    bus = str(scenario.document.value(key[:2])["bus"])
+    ratings_kva = circuit.end_rating[circuit.end_node == circuit.node_of_bus[bus]]
+    # With placeholder ratings, the feeder's size shows only in the power that would short-circuit it.
+    node = circuit.node_of_bus[bus]
+    carried_kva = min(ratings_kva.sum(), abs(circuit.node_admittance[node, node]))
+    found = f"it peaks at {peak_kw:.4g} kW, which is implausibly"
+    if peak_kw > 5 * carried_kva and node != circuit.slack_node:
+        return f"{found} high: bus {bus} can carry {carried_kva:.4g} kVA. Is it in W? {check}"
+    low = peak_kw < (rated_kw / 300 if rated_kw else np.clip(ratings_kva.sum() / 1e4, 0.1, 1.0))
+    if low:
+        return f"{found} low{f' for rated_kw = {rated_kw:g}' if rated_kw else ''}. Is it in MW? {check}"
+    forecast_kw = scenario.series[*key[:-1], "forecast_kw"].max()
+    if forecast_kw and not 1 / 200 < peak_kw / forecast_kw < 200:
+        return f"{found} far from the forecast's peak of {forecast_kw:.4g} kW. {check}"
+    return None

@@ -1,0 +1,118 @@
+"""Checks a scenario document against the format, and words what is wrong."""
+
+from collections.abc import Iterator
+from difflib import get_close_matches
+from typing import Any, TypeVar, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from scenarios.errors import suggestion
+from scenarios.files.document import Key, dotted_key
+from scenarios.loading.diagnostics import Faults
+from scenarios.model.microgrid import LOAD
+from scenarios.spec.fields import KeyFaultError, Spec
+from scenarios.spec.scenario import FORMAT, EstateSpec, MarketSpec, ScenarioSpec
+
+MEMBERS = "microgrids", "loads", "renewables"
+_UNITS = "generators", "batteries", "renewables", "shiftable_loads"
+Model = TypeVar("Model", bound=EstateSpec)
+
+
+def validate(faults: Faults, model: type[Model]) -> Model | None:
+    """None if the document does not fit the format. Whatever is wrong goes to `faults`."""
+    document, spec = faults.document, None
+    version = document.data.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:  # its other keys may be unknown too
+        raise document.error(("format",), f"this version reads format {FORMAT}. Upgrade microgrid-testbed.")
+    try:
+        spec = model.model_validate(document.data)
+    except ValidationError as error:
+        found = [(_key(details), details) for details in error.errors()]
+        # A required key that is only misspelt is one fault, not two.
+        meant = {
+            (*key[:-1], name)
+            for key, details in found
+            if details["type"] == "extra_forbidden"
+            for name in get_close_matches(str(key[-1]).casefold(), _known_keys(model, key[:-1]), n=1)
+        }
+        for key, details in found:
+            if details["type"] != "missing" or key not in meant:
+                faults.add(key, _problem(model, key, details))
+    _require_unique(faults, (), MEMBERS, {})
+    for key, microgrid in document.items(("microgrids",)):
+        _require_unique(faults, key, _UNITS, {LOAD: "the microgrid's load"})
+        if spec and not any(microgrid.get(kind) for kind in (LOAD, *_UNITS, "address")):
+            faults.add(key, "a microgrid needs a load or at least one unit, or the address that serves it.")
+    return spec
+
+
+def wording(error: ValidationError, model: type[Spec]) -> list[str]:
+    """The faults of keys that were given outside a document."""
+    found = ((_key(details), details) for details in error.errors())
+    return [f"{dotted_key(key)} = {each['input']!r}: {_problem(model, key, each)}" for key, each in found]
+
+
+def _key(details: ErrorDetails) -> Key:
+    key = tuple(part for part in details["loc"] if part not in ("<file>", "<list>", "<number>"))
+    cause = details.get("ctx", {}).get("error")
+    return (*key, cause.key) if isinstance(cause, KeyFaultError) else key
+
+
+def _problem(model: type[Spec], key: Key, details: ErrorDetails) -> str:
+    kind, context, value = details["type"], details.get("ctx", {}), details["input"]
+    if "error" in context:
+        problem = str(context["error"])
+    elif kind == "extra_forbidden" and len(key) == 1 and key[0] in ScenarioSpec.model_fields:
+        problem = "this belongs in the AGS's scenario, not in an owner's file"
+    elif kind == "extra_forbidden" and key[0] == "events" and key[-1] in MarketSpec.model_fields:
+        problem = "the day-ahead market has closed by then. Change shortage_price and surplus_price"
+    elif kind == "extra_forbidden":
+        split = value is None and str(key[-1]).isdecimal()
+        hint = (
+            "Write numbers with a decimal point."
+            if split
+            else suggestion(str(key[-1]), _known_keys(model, key[:-1]))
+        )
+        problem = f"unknown key. {hint}"
+    elif kind == "missing":
+        problem = "this key is required"
+    elif details["loc"][-1] == "<number>":
+        problem = "must be a number, a list with a value for each step, or {file, column}"
+    elif kind == "too_short":
+        problem = "must not be empty"
+    elif kind == "too_long":
+        problem = f"has {context['actual_length']:,} items; the limit is {context['max_length']:,}"
+    elif kind in ("model_type", "dict_type"):
+        problem = "must be a mapping of keys to values"
+    else:
+        problem = (
+            details["msg"].replace("Input should be a valid", "must be a").replace("Input should", "must")
+        )
+        problem = problem.replace("a integer", "a whole number").replace("a boolean", "true or false")
+    if kind == "float_type" and isinstance(value, str) and value.replace(",", "", 1).lstrip("-").isdecimal():
+        problem += ". Write numbers " + ("with a decimal point" if "," in value else "without quotes")
+    return problem if problem.endswith((".", "?")) else problem + "."
+
+
+def _known_keys(model: type[Spec], key: Key) -> list[str]:
+    for part in key:
+        if isinstance(part, str):
+            model = next(_models(model.model_fields[part].annotation))
+    return list(model.model_fields)
+
+
+def _models(annotation: Any) -> Iterator[type[Spec]]:
+    if isinstance(annotation, type) and issubclass(annotation, Spec):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models(argument)
+
+
+def _require_unique(faults: Faults, at: Key, kinds: tuple[str, ...], taken: dict[str, str]) -> None:
+    for kind in kinds:
+        for key, item in faults.document.items((*at, kind)):
+            if isinstance(given := item.get("name"), str | int):
+                if (name := str(given)) in taken:
+                    faults.add((*key, "name"), f"this name is taken by {taken[name]}.")
+                taken.setdefault(name, f"{kind}[{key[-1]}]")

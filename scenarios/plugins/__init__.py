@@ -1,0 +1,1 @@
+"""Finding the code and the FMUs that a scenario names."""

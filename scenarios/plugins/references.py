@@ -1,0 +1,141 @@
+"""The code and models that a scenario names: where they are, whether they may run, and loading them."""
+
+import hashlib
+import sys
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+from typing import Any
+
+from scenarios.errors import InputError
+from scenarios.files.document import Document, Key
+from scenarios.spec.microgrid import Battery, Generator
+from scenarios.spec.plugins import Code, FmuSpec, SimulatorSpec
+from scenarios.spec.scenario import EstateSpec, LoadSpec, PlantSpec
+
+Extension = Code | SimulatorSpec | FmuSpec
+Part = Generator | Battery | LoadSpec | PlantSpec
+
+
+def parts(spec: EstateSpec) -> Iterator[tuple[Key, tuple[str, str], Part]]:
+    """Every unit, load and plant, with its key in the file, and the names of its microgrid and itself."""
+    for k, microgrid in enumerate(spec.microgrids):
+        for kind in "generators", "batteries", "renewables":
+            for n, unit in enumerate(getattr(microgrid, kind)):
+                yield ("microgrids", k, kind, n), (microgrid.name, unit.name), unit
+        if microgrid.load is not None:
+            yield ("microgrids", k, "load"), (microgrid.name, "load"), microgrid.load
+    for kind in "loads", "renewables":
+        for k, member in enumerate(getattr(spec, kind, ())):
+            yield (kind, k), ("", member.name), member
+
+
+def extensions(spec: EstateSpec) -> dict[Key, Extension]:
+    found: dict[Key, Extension | None] = {("plugins", name): code for name, code in spec.plugins}
+    found |= {("microgrids", k, "mgcc"): microgrid.mgcc for k, microgrid in enumerate(spec.microgrids)}
+    for key, _, part in parts(spec):
+        found |= {(*key, name): getattr(part, name, None) for name in ("simulator", "fmu")}
+    return {key: extension for key, extension in found.items() if extension is not None}
+
+
+def named(extension: Extension) -> str:
+    """What it is known by."""
+    if isinstance(extension, FmuSpec):
+        return extension.file
+    return extension.python or getattr(extension, "cmd", None) or str(getattr(extension, "connect", None))
+
+
+def label(extension: Extension) -> str:
+    """Without its folder, so that a run that is repeated from its results has the same."""
+    return Path(named(extension)).name if file_of(extension, Path()) else named(extension)
+
+
+def is_object(extension: Extension) -> bool:
+    return not isinstance(extension, FmuSpec) and (extension.python or "").startswith("<")
+
+
+def runs_code(extension: Extension) -> bool:
+    """Whether the file alone brings code into this machine. An object came from the caller."""
+    return not is_object(extension) and getattr(extension, "connect", None) is None
+
+
+def require_permission(spec: EstateSpec, document: Document, allow_code: bool) -> None:
+    lines = [
+        document.describe(key, f"this runs {named(extension)}, which can do whatever you can.")
+        for key, extension in extensions(spec).items()
+        if runs_code(extension)
+    ]
+    if lines and allow_code is not True:
+        advice = "If you trust it, add --allow-code, or allow_code=True in Python."
+        raise InputError("\n".join([*lines[:10], advice]))
+
+
+def folder_of(extension: Extension, folder: Path) -> Path:
+    return folder / (getattr(extension, "folder", None) or "")
+
+
+def file_of(extension: Extension, folder: Path) -> Path | None:
+    if isinstance(extension, FmuSpec):
+        return folder / extension.file
+    module = (extension.python or "").rpartition(":")[0]
+    return folder / module if module.endswith(".py") and not is_object(extension) else None
+
+
+def checksum(path: Path) -> str:
+    """Of a file, or of the names and contents of those in a folder."""
+    if not path.is_dir():
+        return hashlib.sha256(path.read_bytes()).hexdigest()
+    inside = sorted(each.relative_to(path).as_posix() for each in path.rglob("*") if each.is_file())
+    return hashlib.sha256("".join(name + checksum(path / name) for name in inside).encode()).hexdigest()
+
+
+def require_present(extension: Extension, document: Document) -> None:
+    """As far as can be told without running it."""
+    if is_object(extension) and named(extension) not in document.objects:
+        raise InputError("this was an object in Python. Pass it again as an override, or name its class.")
+    if (path := file_of(extension, document.folder)) is None:
+        return
+    try:
+        found = checksum(path)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}.") from None
+    if extension.sha256 not in (None, found):
+        raise InputError(
+            f"{path} has changed since its sha256 was noted. To run it as it is, remove that key."
+        )
+
+
+def pinned(extension: Extension, folder: Path) -> dict[str, str]:
+    """The keys that find it from any folder, and notice if it changes."""
+    keys = {"folder": str(folder_of(extension, folder))} if isinstance(extension, SimulatorSpec) else {}
+    if (path := file_of(extension, folder)) is None:
+        return keys
+    if isinstance(extension, FmuSpec):
+        keys["file"] = str(path)
+    else:
+        keys["python"] = f"{path}:{named(extension).rpartition(':')[2]}"
+    return keys | {"sha256": checksum(path)}
+
+
+def find(reference: str, folder: Path, objects: Mapping[str, object]) -> Any:
+    """The class or object that a `python` key names. This runs its module."""
+    if reference in objects:
+        return objects[reference]
+    source, _, name = reference.rpartition(":")
+    if not source.endswith(".py"):
+        try:
+            return getattr(import_module(source), name)
+        except ModuleNotFoundError as error:
+            if not (folder / f"{source}.py").is_file():
+                raise
+            raise InputError(f"{error}. For the file beside the scenario, write {source}.py:{name}") from None
+    path = folder / source
+    spec = spec_from_file_location(f"_testbed_{checksum(path)[:12]}", path)
+    assert spec is not None
+    module = sys.modules[spec.name] = module_from_spec(spec)
+    if str(path.parent) not in sys.path:  # for its neighbours; last, so that they hide nothing
+        sys.path.append(str(path.parent))
+    # Python's cache of compiled files can miss an edit made within the same second.
+    exec(compile(path.read_bytes(), path, "exec"), vars(module))
+    return getattr(module, name)

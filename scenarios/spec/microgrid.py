@@ -1,0 +1,150 @@
+"""The keys of a microgrid's steered units. docs/devices.md describes those beyond the paper's."""
+
+import math
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from scenarios.clock import STEP_H, STEP_MIN
+from scenarios.spec.fields import Cost, KeyFaultError, Minutes, Name, Percent, Rating, Spec, TimeOfDay
+from scenarios.spec.plugins import FmuSpec
+
+Price = Annotated[Cost, Field(ge=0)]
+Efficiency = Annotated[float, Field(ge=0.1, le=1)]
+_DAY_STEPS = 96
+
+
+class FuelCost(Spec):
+    """EUR a step: a E^2 + b E + c, with E the step's energy in kWh."""
+
+    a: Annotated[Cost, Field(ge=0)]
+    b: Cost
+    c: Cost
+
+
+class OnOff(Spec):
+    start_cost: Price = 0.0
+    min_up_min: Annotated[Minutes, Field(le=1440)] = STEP_MIN
+    min_down_min: Annotated[Minutes, Field(le=1440)] = STEP_MIN
+    initially_on: bool = True
+
+    @property
+    def min_up_steps(self) -> int:
+        return self.min_up_min // STEP_MIN
+
+    @property
+    def min_down_steps(self) -> int:
+        return self.min_down_min // STEP_MIN
+
+
+class Generator(Spec):
+    name: Name
+    p_min_kw: Rating
+    p_max_kw: Rating
+    s_max_kva: Rating
+    cost: FuelCost
+    ramp_kw_per_min: Annotated[float, Field(ge=1e-3, le=1e6)] | None = None
+    on_off: OnOff | None = None
+    fmu: FmuSpec | None = None
+
+    @model_validator(mode="after")
+    def _ratings(self) -> Self:
+        return self._require_order("p_min_kw", "p_max_kw", "s_max_kva")
+
+    @property
+    def ramp_kw(self) -> float:
+        """From one step to the next."""
+        return STEP_MIN * (self.ramp_kw_per_min or math.inf)
+
+    @property
+    def edge_kw(self) -> float:
+        """The most power in its first step after a start, and in its last before a stop."""
+        return max(self.p_min_kw, self.ramp_kw)
+
+
+class Battery(Spec):
+    name: Name
+    p_max_kw: Rating
+    q_max_kvar: Rating
+    capacity_kwh: Annotated[float, Field(gt=0, le=1e7)]
+    soc_initial_percent: Percent
+    soc_min_percent: Percent
+    soc_max_percent: Percent
+    ramp_cost: Annotated[Cost, Field(ge=0)]
+    charge_efficiency: Efficiency = 1.0
+    discharge_efficiency: Efficiency = 1.0
+    self_discharge_percent_per_day: Annotated[float, Field(ge=0, le=90)] = 0.0
+    wear_cost: Price = 0.0
+    fmu: FmuSpec | None = None
+
+    @model_validator(mode="after")
+    def _charge_levels(self) -> Self:
+        if self.p_max_kw and (1 - self.kept) * self.max_kwh > STEP_H * self.p_max_kw * self.charge_efficiency:
+            raise KeyFaultError("self_discharge_percent_per_day", "is more than p_max_kw can make up for")
+        return self._require_order("soc_min_percent", "soc_initial_percent", "soc_max_percent")
+
+    @property
+    def is_lossless(self) -> bool:
+        return self.charge_efficiency == self.discharge_efficiency == 1
+
+    @property
+    def kept(self) -> float:
+        """The share of its charge that is still there a step later."""
+        return float((1 - self.self_discharge_percent_per_day / 100) ** (1 / _DAY_STEPS))
+
+    @property
+    def stroke_kw(self) -> float:
+        """The power that it can give or take for one step, from full or from empty."""
+        return min(self.p_max_kw, self.discharge_efficiency * (self.max_kwh - self.min_kwh) / STEP_H)
+
+    @property
+    def initial_kwh(self) -> float:
+        return self.capacity_kwh * self.soc_initial_percent / 100
+
+    @property
+    def min_kwh(self) -> float:
+        return self.capacity_kwh * self.soc_min_percent / 100
+
+    @property
+    def max_kwh(self) -> float:
+        return self.capacity_kwh * self.soc_max_percent / 100
+
+
+class Shedding(Spec):
+    price: Price
+    max_percent: Percent = 100.0
+
+
+def _window(ends: list[str]) -> list[str]:
+    if len(ends) != 2 or ends[0] in (ends[1], "24:00"):
+        raise ValueError("must be [from, until], such as ['22:00', '06:00'] or ['00:00', '24:00']")
+    return ends
+
+
+class ShiftableLoad(Spec):
+    """It takes this energy in each day's window, whenever that is best."""
+
+    name: Name
+    energy_kwh: Annotated[float, Field(ge=0, le=1e7)]
+    p_max_kw: Rating
+    window: Annotated[list[TimeOfDay], AfterValidator(_window)]
+    power_factor: Annotated[float, Field(gt=0, le=1)] = 1.0
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.energy_kwh > (most_kwh := self.p_max_kw * STEP_H * self.window_steps) * (1 + 1e-12):
+            raise KeyFaultError("energy_kwh", f"at p_max_kw, only {most_kwh:g} kWh fit into the window")
+        return self
+
+    @property
+    def window_quarters(self) -> list[int]:
+        return [(60 * int(time[:2]) + int(time[3:])) // STEP_MIN for time in self.window]
+
+    @property
+    def window_steps(self) -> int:
+        first, until = self.window_quarters
+        return (until - first) % _DAY_STEPS or _DAY_STEPS
+
+    @property
+    def kvar_per_kw(self) -> float:
+        return math.tan(math.acos(self.power_factor))

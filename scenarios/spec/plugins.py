@@ -1,0 +1,109 @@
+"""The keys that bring in other people's code and models. docs/plugins.md and docs/fmu.md describe them."""
+
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, JsonValue, model_validator
+
+from scenarios.clock import STEP_S
+from scenarios.spec.fields import Address, KeyFaultError, Name, Spec
+from scenarios.spec.series import Series
+
+Checksum = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
+
+
+def _reference(text: str) -> str:
+    if not re.fullmatch(r"<.*>|.+:[^\W\d]\w*", text):
+        raise ValueError("must be FILE.py:CLASS or MODULE:CLASS")
+    return text
+
+
+def _sub_step(seconds: float) -> float:
+    if abs(STEP_S / seconds - round(STEP_S / seconds)) > 1e-9:
+        raise ValueError(f"must divide a step of {STEP_S} s, as 1, 10 and 60 do")
+    return seconds
+
+
+Reference = Annotated[Name, AfterValidator(_reference)]
+
+
+class Code(Spec):
+    """A class, and the arguments to make it with."""
+
+    python: Reference
+    params: dict[str, JsonValue] = {}
+    sha256: Checksum | None = None
+
+
+class Plugins(Spec):
+    policy: Code | None = None
+    forecaster: Code | None = None
+
+
+class SimulatorSpec(Spec):
+    """A mosaik simulator, and the attribute of it that is a member's actual power."""
+
+    python: Reference | None = None
+    cmd: Name | None = None
+    connect: Address | None = None
+    params: dict[str, JsonValue] = {}
+    model: Name | None = None
+    model_params: dict[str, JsonValue] = {}
+    attribute: Name
+    unit: Literal["W", "kW", "MW"]
+    scale: float = 1.0
+    clip: bool = False
+    time_resolution: Annotated[float, Field(ge=0.01, le=STEP_S), AfterValidator(_sub_step)] = 1.0
+    folder: Name | None = None
+    sha256: Checksum | None = None
+
+    @model_validator(mode="after")
+    def _one_way_to_start(self) -> Self:
+        given = [key for key in ("python", "cmd", "connect") if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise KeyFaultError([*given[1:], "python"][0], "give exactly one of python, cmd and connect")
+        if self.cmd is not None and "%(addr)s" not in self.cmd:
+            raise KeyFaultError("cmd", "must hold %(addr)s, for the address that the simulator connects to")
+        return self
+
+
+class Port(Spec):
+    """A variable of an FMU. The quantity is its value, in the scenario's unit, times `scale`."""
+
+    variable: Name
+    unit: Name | None = None
+    scale: float = 1.0
+
+    @model_validator(mode="after")
+    def _invertible(self) -> Self:
+        if not self.scale:
+            raise KeyFaultError("scale", "must not be 0")
+        return self
+
+
+class FmuInputs(Spec):
+    p_kw: Port | None = None
+    q_kvar: Port | None = None
+
+
+class FmuOutputs(Spec):
+    p_kw: Port
+    q_kvar: Port | None = None
+    soc_percent: Port | None = None
+    p_max_kw: Port | None = None
+
+
+class FmuSeries(Spec):
+    variable: Name
+    value: Series
+
+
+class FmuSpec(Spec):
+    file: Name
+    compile: bool = False
+    step_s: Annotated[float, Field(ge=0.01, le=STEP_S), AfterValidator(_sub_step)] = 60.0
+    parameters: dict[str, JsonValue] = {}
+    series: list[FmuSeries] = []
+    inputs: FmuInputs = FmuInputs()
+    outputs: FmuOutputs
+    sha256: Checksum | None = None

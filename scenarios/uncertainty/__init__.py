@@ -1,0 +1,1 @@
+"""Forecast errors: their random process, real past errors, and calibration."""

@@ -1,0 +1,1 @@
+"""What the simulators draw on: random errors, forecasts, communication links and others' models."""

@@ -1,0 +1,65 @@
+"""Each load's and plant's actual level: as drawn or given, from a model where it has one, after any event."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.errors import SimulatorError
+from scenarios.arrays import Floats
+from scenarios.clock import Clock
+from scenarios.model.events import Incidents, touches
+from scenarios.model.profile import Profile
+
+_ROUNDING_KW = 1e-6
+
+
+@dataclass(frozen=True)
+class Source:
+    """A model of a member's power. It is told each step in turn, and what the power would be without it."""
+
+    name: str
+    power_kw: Callable[[int, float], float]
+    clip: bool = False
+
+
+class Actuals:
+    """`levels` has a row for each profile. One with a source is filled in as the run reaches each step."""
+
+    def __init__(
+        self,
+        profiles: Sequence[Profile],
+        clock: Clock,
+        levels: Floats,
+        incidents: Incidents,
+        sources: Mapping[int, Source],
+    ) -> None:
+        self._profiles, self._clock, self._drawn, self.sources = profiles, clock, levels, sources
+        self._factor, self._added = np.ones_like(levels), np.zeros_like(levels)
+        for event, steps in incidents.covered(clock.steps, "cloud", "load_step"):
+            for row in (row for row, profile in enumerate(profiles) if touches(event, profile)):
+                self._factor[row, steps] *= 1 if event.factor is None else event.factor
+                self._added[row, steps] += event.kw / profiles[row].kw_per_level if event.kw else 0
+        self._most = np.array([profile.max_level for profile in profiles])
+        self.levels = np.clip(levels * self._factor + self._added, 0, self._most[:, None])
+        self.levels[list(sources)], self._reached = np.nan, 0
+
+    def reach(self, end: int) -> None:
+        """Run the sources through the steps before this one."""
+        for step in range(self._reached, end if self.sources else 0):
+            for row, source in self.sources.items():
+                kw = self._checked(source, source.power_kw(step, float(self._drawn[row, step])), row, step)
+                level = kw * self._factor[row, step] + self._added[row, step]
+                self.levels[row, step] = np.clip(level, 0, self._most[row])
+            self._reached = step + 1
+
+    def _checked(self, source: Source, kw: float, row: int, step: int) -> float:
+        most = float(self._most[row])
+        if not source.clip and not -_ROUNDING_KW <= kw <= most + _ROUNDING_KW:
+            problem = (
+                "Consumption and output both count as positive: a `scale` of -1 turns the sign"
+                if kw < 0
+                else f"That is above rated_kw = {most:g}: check its `unit`"
+            )
+            raise SimulatorError(f"{source.name} gave {kw:.6g} kW in {self._clock.label(step)}. {problem}")
+        return min(max(kw, 0.0), most)

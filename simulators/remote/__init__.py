@@ -1,0 +1,1 @@
+"""MGCCs and third parties' simulators in other processes."""

@@ -1,0 +1,78 @@
+"""The far side of a remote MGCC: a mosaik simulator with one entity."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import mosaik_api_v3
+
+from controllers.plugins import OwnMgcc
+from controllers.protocol import codec
+from controllers.protocol.checks import request_fault
+from controllers.protocol.codec import MalformedError
+from controllers.protocol.messages import Envelope, Request
+from simulators.base import Inputs, Outputs, single
+from simulators.mgcc_host import Briefing, Desk, Turn
+from simulators.remote.mgcc_client import MODEL
+
+_ENTITY = "0"
+
+
+class Hosted(mosaik_api_v3.Simulator):
+    reads: ClassVar[tuple[str, ...]]
+    writes: ClassVar[tuple[str, ...]]
+
+    def __init__(self) -> None:
+        model = {"public": True, "params": [], "attrs": [*self.reads, *self.writes]}
+        super().__init__({"type": "event-based", "version": codec.VERSION, "models": {MODEL: model}})
+        self._outputs: dict[str, Any] = {}
+
+    def init(self, sid: str, time_resolution: float = 1.0, version: object = None, **params: Any) -> Any:
+        codec.require_version(version)
+        self.prepare(sid, params)
+        return self.meta
+
+    def create(self, num: int, model: str) -> list[dict[str, str]]:
+        return [{"eid": _ENTITY, "type": MODEL}]
+
+    def step(self, time: int, inputs: Inputs, max_advance: int) -> None:
+        self._outputs = self.advance(time, {name: single(inputs, _ENTITY, name) for name in self.reads})
+
+    def get_data(self, outputs: dict[str, list[str]]) -> Outputs:
+        return {_ENTITY: {name: self._outputs[name] for name in outputs[_ENTITY] if name in self._outputs}}
+
+    @abstractmethod
+    def prepare(self, name: str, params: dict[str, Any]) -> None: ...
+
+    @abstractmethod
+    def advance(self, time: int, values: dict[str, Any]) -> dict[str, Any]: ...
+
+
+def vetted(data: object, briefing: Briefing) -> Envelope[Request] | None:
+    """A request as it arrived, if there is one."""
+    if data is None:
+        return None
+    request = codec.unseal(data, codec.REQUESTS)
+    if fault := request_fault(request.message, briefing.forecast.shape[1]):
+        raise MalformedError(fault)
+    return request
+
+
+class HostedDesk(Hosted):
+    """What runs in the subprocess of an MGCC."""
+
+    reads, writes = ("briefing", "request", "last"), ("reply", "decision")
+
+    def __init__(self, make_plugin: Callable[..., OwnMgcc]) -> None:
+        super().__init__()
+        self._make_plugin = make_plugin
+
+    def prepare(self, name: str, params: dict[str, Any]) -> None:
+        self._desk = Desk(self._make_plugin(name, **params) if params else None)
+
+    def advance(self, time: int, values: dict[str, Any]) -> dict[str, Any]:
+        briefing = values["briefing"] and codec.decode(Briefing, values["briefing"])
+        self._briefing: Briefing = briefing or self._briefing
+        answer = self._desk.take(Turn(briefing, vetted(values["request"], self._briefing), values["last"]))
+        reply, decision = answer.reply, answer.decision
+        return {"reply": reply and codec.seal(reply), "decision": decision and codec.encode(decision)}

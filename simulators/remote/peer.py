@@ -1,0 +1,168 @@
+"""A mosaik simulator in another process, which is watched so that it cannot hang a run or outlive it."""
+
+import os
+import signal
+import socket
+import subprocess
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from time import monotonic, sleep
+from typing import Any
+
+from mosaik_api_v3.connection import FAILURE, REQUEST
+
+from controllers.errors import SimulatorError, printable
+from controllers.protocol.codec import MalformedError
+from scenarios.spec.fields import host_and_port
+from simulators.remote.connection import Connection
+
+START_S = 60.0  # the least time that a new process gets to load its libraries
+_GRACE_S = 2.0  # for a process to end by itself
+
+
+class Peer:
+    """`post` and `result` are the two halves of a `call`, so that several peers can work at once."""
+
+    def __init__(self, name: str, timeout_s: float) -> None:
+        self.name, self._timeout_s = name, timeout_s
+        self._process: subprocess.Popen[bytes] | None = None
+        self._listener: socket.socket | None = None
+        self._connection: Connection | None = None
+        self._number, self._method, self._lock = -1, "", threading.Lock()
+
+    def launch(
+        self, command: Callable[[str], Sequence[str]], cwd: str | None, env: Mapping[str, str]
+    ) -> None:
+        """Start a process, given the address on loopback that it is to connect to. `meet` waits for that."""
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        arguments = command(f"127.0.0.1:{self._listener.getsockname()[1]}")
+        try:
+            # In a session of its own it is deaf to Ctrl-C, and can be ended with all that it has started.
+            self._process = subprocess.Popen(
+                arguments,
+                stdin=subprocess.DEVNULL,
+                cwd=cwd,
+                env={**os.environ, **env},
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise SimulatorError(f"{self.name} could not be started: {error}") from None
+
+    def meet(self, within_s: float) -> None:
+        assert self._listener is not None and self._process is not None
+        self._listener.settimeout(0.1)
+        deadline = monotonic() + (within_s := max(within_s, self._timeout_s))
+        while self._connection is None:
+            with suppress(TimeoutError):
+                self._connection = Connection(self._listener.accept()[0])
+            if self._connection is None and self._process.poll() is not None:
+                raise SimulatorError(f"{self._ended()} before it had connected")
+            if self._connection is None and monotonic() > deadline:
+                raise SimulatorError(f"{self.name} did not connect within {within_s:g} s of its start")
+        self._listener.close()
+
+    def connect(self, address: str) -> None:
+        """The other side may be started later than this one."""
+        deadline = monotonic() + self._timeout_s
+        while self._connection is None:
+            try:
+                self._connection = Connection(
+                    socket.create_connection(host_and_port(address), self._timeout_s)
+                )
+            except (OSError, UnicodeError) as error:
+                if not isinstance(error, ConnectionRefusedError) or monotonic() > deadline:
+                    cause = getattr(error, "strerror", None) or error
+                    raise SimulatorError(
+                        f"{self.name} could not be reached: {cause}. Is it being served? "
+                        f"It is waited for up to {self._timeout_s:g} s (control.timeout_s)"
+                    ) from None
+                sleep(0.1)
+
+    def call(self, method: str, /, *args: object, **kwargs: object) -> Any:
+        self.post(method, *args, **kwargs)
+        return self.result()
+
+    def post(self, method: str, /, *args: object, **kwargs: object) -> None:
+        assert self._connection is not None
+        with self._lock:
+            self._number, self._method = self._number + 1, method
+        with self.faults():
+            self._connection.send(REQUEST, self._number, [method, args, kwargs], self._timeout_s)
+
+    def result(self) -> Any:
+        assert self._connection is not None
+        with self.faults():
+            kind, number, content = self._connection.receive(self._timeout_s)
+            if kind == REQUEST:
+                raise SimulatorError(f"{self.name} made a call of its own to mosaik, which is not supported")
+            if number != self._number:
+                raise MalformedError(f"it answers call {number}, not {self._number}")
+        if kind == FAILURE:
+            raise SimulatorError(self._raised(content))
+        self._method = ""
+        return content
+
+    @contextmanager
+    def faults(self) -> Iterator[None]:
+        """Names this peer in whatever goes wrong with an answer of its."""
+        try:
+            yield
+        except TimeoutError:
+            waited = f"{self._timeout_s:g} s (control.timeout_s)"
+            raise SimulatorError(
+                f"{self.name} stalled: no answer to `{self._method}` within {waited}"
+            ) from None
+        except EOFError:
+            raise SimulatorError(self._ended()) from None
+        except MalformedError as error:
+            raise SimulatorError(f"{self.name} sent a malformed reply: {printable(error)}") from None
+
+    def require_alive(self) -> None:
+        """For a watchdog in another thread. A peer that is being waited for is watched by its caller."""
+        with self._lock:
+            if not self._method and self._connection is not None and self._connection.is_gone():
+                raise SimulatorError(self._ended())
+
+    def cut(self) -> None:
+        if self._connection is not None:
+            self._connection.cut()
+
+    def stop(self) -> None:
+        if self._connection is not None and not self._method:
+            with suppress(SimulatorError):
+                self.post("stop")
+
+    def close(self) -> None:
+        for end in self._listener, self._connection:
+            if end is not None:
+                end.close()
+        if (process := self._process) is None:
+            return
+        try:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_GRACE_S if self._method == "stop" else 0)
+        finally:
+            with suppress(OSError):
+                if os.name == "posix":
+                    os.killpg(process.pid, signal.SIGKILL)
+                process.kill()
+            process.wait()
+
+    def _raised(self, content: object) -> str:
+        match content:
+            case ["SimulatorError", str(text)] if self._process is not None:  # it names its own culprit
+                return printable(text)
+            case ["InputError" | "RefusedError", str(text)]:
+                return f"{self.name} refused: {printable(text)}"
+            case [kind, text, *_]:
+                return f"{self.name} raised {printable(kind)}: {printable(text)}"
+        return f"{self.name} failed: {printable(content)}"
+
+    def _ended(self) -> str:
+        if self._process is not None:
+            with suppress(subprocess.TimeoutExpired):
+                if (status := self._process.wait(0.5)) >= 0:
+                    return f"{self.name} ended with the status {status}"
+                return f"{self.name} was killed by signal {-status} ({signal.strsignal(-status)})"
+        return f"{self.name} closed the connection: it was killed or stopped, or its network failed"

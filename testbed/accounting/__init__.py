@@ -1,0 +1,1 @@
+"""From the recorded steps to bills, figures and tables."""

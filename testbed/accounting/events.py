@@ -1,0 +1,72 @@
+"""What was done to a day, and which limits gave way in reality, beside what the controllers recorded."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from controllers.events import Event, flagged, microgrid_events, reserve_events, unsolved_events, worst
+from scenarios.model.events import Incidents
+from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
+from testbed.accounting.day import Day, Stage
+from testbed.accounting.unit_series import Units
+
+_TARGETS = "microgrid", "unit", "branch"
+_EFFECTS = {
+    "factor": "times {:g}",
+    "kw": "by {:+g} kW",
+    "shortage_price": "shortage at {:g} EUR/kWh",
+    "surplus_price": "surplus at {:g} EUR/kWh",
+    "reserve_shortfall_price": "missing reserve at {:g} EUR/kWh",
+    "min_reserve_up_kw": "up reserve {:g} kW",
+    "min_reserve_down_kw": "down reserve {:g} kW",
+    "lost": "a share of {:g} lost",
+    "late": "a share of {:g} late",
+    "delay_s": "by {:g} s",
+}
+_WHOLE = {
+    "cloud": "all solar plants",
+    "load_step": "all loads",
+    "tap_stuck": "tap changer",
+    "messages": "all links",
+}
+
+
+def actual_events(day: Day, actual: Stage) -> list[Event]:
+    scenario, events = day.scenario, unsolved_events(0, np.isnan(actual.exchange_kva))
+    for name, loading in zip(scenario.network.branch_names, actual.loading_percent, strict=True):
+        events += worst("loading", name, 0, np.fmax(loading - 100, 0), "%", LOADING_TOLERANCE_PERCENT)
+    for bus, v_pu in zip(scenario.network.buses, actual.v_pu, strict=True):
+        events += flagged("no_supply", f"bus {bus}", 0, v_pu == 0)
+        for kind, excess_pu in (
+            ("overvoltage", v_pu - scenario.limits.v_max_pu),
+            ("undervoltage", (scenario.limits.v_min_pu - v_pu) * (v_pu != 0)),
+        ):
+            events += worst(kind, f"bus {bus}", 0, np.fmax(excess_pu, 0), "pu", VOLTAGE_TOLERANCE_PU)
+    events += reserve_events(0, actual.min_reserve_kw, actual.reserve_kw)
+    if scenario.spec.control.min_reserve == "deliverable":
+        events += reserve_events(0, actual.min_reserve_kw, actual.deliverable_kw, "min_deliverable")
+    events += worst("undelivered", "aggregation", 0, np.nan_to_num(actual.asked_kw - actual.delivered_kw))
+    return events + [event for units in actual.units for event in unit_events(units, day.is_whole)]
+
+
+def unit_events(units: Units, day_ended: bool) -> list[Event]:
+    return microgrid_events(
+        units.course, units.supplied_kw, units.microgrid.initial_kwh if day_ended else None
+    )
+
+
+def scenario_events(incidents: Incidents, steps: int) -> Iterator[Event]:
+    """Each occurrence, as far as it falls within the first `steps` of its day."""
+    for item in sorted(incidents.items, key=lambda item: item.start):
+        if span := range(steps)[item.steps]:
+            event, effect = item.event, item.event.effect
+            names = ", ".join(event.members or ()) or " ".join(
+                str(effect[k]) for k in _TARGETS if k in effect
+            )
+            rest = {key: value for key, value in effect.items() if key not in (*_TARGETS, "members")}
+            detail = ", ".join(
+                ("closed" if value else "open") if key == "closed" else _EFFECTS[key].format(value)
+                for key, value in rest.items()
+            )
+            element = names or _WHOLE.get(event.kind, "market")
+            yield Event(event.kind, element, span[0], steps=len(span), detail=detail)

@@ -1,0 +1,206 @@
+"""The content of summary.json: each day's figures, and those of the days together."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from controllers.ags.infeasibility import is_breach
+from controllers.errors import InfeasibleError, SimulatorError, SolverError, printable
+from controllers.priorities import TOLERANCE_KW
+from scenarios.clock import STEP_H
+from scenarios.errors import InputError
+from scenarios.files.document import dotted_key
+from scenarios.plugins.references import extensions, label
+from scenarios.scenario import Estate, Scenario
+from scenarios.spec.scenario import Control
+from testbed.accounting import settlement
+from testbed.accounting.day import Day, Stage
+from testbed.results import FORMAT
+from testbed.versions import versions
+
+Figures = dict[str, Any]
+_CENTRAL = "central_cost_eur", "lower_bound_eur"
+# How the days' values of a figure combine, where that is not their sum.
+_COMBINE: dict[str, Callable[[Any], Any]] = {
+    "max_loading_percent": np.max,
+    "v_max_pu": np.max,
+    "v_min_pu": np.min,
+    "converged": all,
+    "disturbed": any,
+    "heuristic": any,
+    "method": max,
+    "variant": max,
+}
+
+
+def summarise(
+    scenario: Scenario, days: Sequence[Figures], stopped_by: str | None = None, lived_steps: int = 0
+) -> Figures:
+    spec = scenario.spec
+    head = identity(scenario, spec.seed) | {
+        "policy": spec.control.policy,
+        "voltage_limits_pu": spec.network.voltage_limits_pu,
+        "served": [microgrid.name for microgrid in scenario.microgrids if microgrid.is_served],
+    }
+    if spec.control.policy == "robust":
+        uncertain = head["served"] or any(profile.is_uncertain for profile in scenario.profiles)
+        head["risk"] = spec.control.risk if uncertain else None
+    totals = {} if stopped_by else combined(days)
+    if (first := totals.get("phase1")) and first["heuristic"]:
+        gap_eur, size_eur = first["cost_eur"] - first["central_cost_eur"], abs(first["central_cost_eur"])
+        first["gap_percent"] = 100 * gap_eur / size_eur if size_eur else np.nan
+    elif first:  # nothing was solved centrally
+        totals["phase1"] = {key: value for key, value in first.items() if key not in _CENTRAL}
+    return completed(head, totals, stopped_by, lived_steps)
+
+
+def identity(estate: Estate, seed: int) -> Figures:
+    """What was run."""
+    spec, unused = estate.spec, getattr(estate.spec, "control", Control()).policy != "custom"
+    return {
+        "format": FORMAT,
+        "name": spec.name,
+        "description": spec.description,
+        "date": spec.time.start.isoformat(),
+        "days": len(estate.clock.days),
+        "timezone": spec.time.timezone,
+        "steps": estate.clock.steps,
+        "seed": seed,
+        "plugins": {
+            dotted_key(key): label(extension)
+            for key, extension in extensions(spec).items()
+            if not (unused and key == ("plugins", "policy"))
+        },
+        "input_warnings": list(estate.warnings),
+    }
+
+
+def completed(head: Figures, totals: Figures, stopped_by: str | None, lived_steps: int) -> Figures:
+    """A run that stopped has no totals, which could be taken for those of the whole."""
+    end = {"stopped": {"cause": stopped_by, "steps": lived_steps}} if stopped_by else totals
+    return dict(_plain(head | {"complete": not stopped_by} | end | {"versions": versions()}))
+
+
+def cause_of(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return "it was interrupted"
+    known = isinstance(error, SimulatorError | SolverError | InfeasibleError | InputError)
+    return printable(error if known else f"{type(error).__name__}: {error}").removesuffix(".")
+
+
+def day_figures(day: Day) -> Figures:
+    minutes, first = [r.minutes for r in day.records], day.records[0].minutes
+    assert first.agreement is not None and first.exposed is not None
+    control = day.scenario.spec.control
+    gave_way = control.policy not in ("perfect", "selfish") and any(is_breach(e) for e in first.events)
+    figures = {
+        "phase1": {
+            "cost_eur": (cost_eur := _planning_cost_eur(day, day.stages["phase1"])),
+            "heuristic": first.agreement.has_choices,
+            **dict.fromkeys(_CENTRAL, np.nan if first.agreement.has_choices else cost_eur),
+            "rounds": len(first.agreement.rounds),
+            "method": "alone" if control.policy == "selfish" else control.phase1.method,
+            "converged": first.agreement.converged,
+            **_network(day.stages["phase1"]),
+        },
+        "phase3": {
+            "cost_eur": _planning_cost_eur(day, day.commitment),
+            "variant": "b" if first.phase3_rounds else "a",
+            "passes": first.passes,
+            "rounds": first.phase3_rounds,
+            "absent": len(first.absent),
+            "disturbed": bool(first.absent) or day.incidents.known_at_midnight or gave_way,
+        },
+        "messages": combined([vars(record.traffic) for record in day.records]),
+        "planned": _outcome(day, day.commitment, first.exposed.sum()),
+    }
+    if (actual := day.stages.get("actual")) is not None:
+        exposed = sum(m.exposed is not None and m.exposed[step] for step, m in enumerate(minutes))
+        kinds = [{event.kind for event in each.events} for each in minutes[1:]]
+        figures["actual"] = _outcome(day, actual, exposed) | {
+            "replans": sum("replan" in each.plans for each in minutes),
+            "failed_replans": sum("solver_failure" in each for each in kinds),
+            "unconverged_replans": sum("not_converged" in each for each in kinds),
+            "partial_replans": sum("no_answer" in each for each in kinds),
+            "unsupplied_steps": (actual.v_pu == 0).any(axis=0).sum(),
+            "unsolved_steps": int(np.isnan(actual.exchange_kva).sum()),
+        }
+    return figures | {"seconds": first.seconds | {"total": day.seconds}}
+
+
+def _planning_cost_eur(day: Day, stage: Stage) -> float:
+    export_kw = stage.member_kva.real.sum(axis=0)
+    return settlement.planning_cost_eur(stage.units, export_kw, stage.reserve_kw, day.scenario.market)
+
+
+def _unsupplied_kwh(day: Day, stage: Stage) -> float:
+    """What the loads would have drawn while they were cut off, and what shiftable ones never got.
+
+    A plan leaves those out altogether.
+    """
+    if stage is day.commitment:
+        return 0.0
+    dark, unserved_kwh = stage.v_pu == 0, sum(units.course.unserved_kwh.sum() for units in stage.units)
+    scenario, rows = day.scenario, {bus: row for row, bus in enumerate(day.scenario.network.buses)}
+    outside_kw = np.array([record.readings[-1].available_kw for record in day.records]).T
+    loads = [(units.microgrid.bus, units.load_kw) for units in stage.units]
+    loads += [
+        (p.bus, -kw) for p, kw in zip(scenario.profiles_of(""), outside_kw, strict=True) if not p.is_plant
+    ]
+    return unserved_kwh + STEP_H * sum(float(kw[dark[rows[bus]]].sum()) for bus, kw in loads)
+
+
+def _outcome(day: Day, stage: Stage, reduced_margin_steps: int) -> Figures:
+    shares, whole = settlement.settle(day, stage), settlement.whole_account(stage, day.commitment)
+    bill = {item: sum(share.bill[item] for share in shares) for item in settlement.ITEMS}
+    amounts = combined([units.amounts for units in stage.units])
+    amounts["curtailed_kwh"] -= STEP_H * stage.called_kw[len(stage.units) :].sum()
+    below_kw = np.maximum(stage.min_reserve_kw - stage.reserve_kw, 0)
+    return {
+        "cost_eur": sum(bill.values()),
+        "imbalance_kwh": STEP_H * np.abs(whole.deviation_kw).sum(),
+        "reserve_shortfall_kwh": STEP_H * whole.missing_kw.sum(),
+        "below_min_reserve_kwh": STEP_H * below_kw.sum(),
+        "below_min_reserve_steps": (below_kw > 2 * TOLERANCE_KW).any(axis=0).sum(),
+        "undeliverable_kwh": STEP_H * np.maximum(stage.reserve_kw - stage.deliverable_kw, 0).sum(),
+        "below_min_deliverable_kwh": STEP_H
+        * np.maximum(stage.min_reserve_kw - stage.deliverable_kw, 0).sum(),
+        "asked_kwh": STEP_H * np.abs(stage.asked_kw).sum(),
+        "undelivered_kwh": STEP_H * np.abs(stage.asked_kw - stage.delivered_kw).sum(),
+        "tap_moves": stage.tap_moves,
+        **amounts,
+        "unsupplied_kwh": _unsupplied_kwh(day, stage),
+        **_network(stage),
+        "reduced_margin_steps": reduced_margin_steps,
+        "bill_eur": bill,
+        "microgrids": {
+            share.name: {"cost_eur": sum(share.bill.values()), "alone_eur": share.alone_eur}
+            for share in shares[: len(stage.units)]
+        },
+    }
+
+
+def _network(stage: Stage) -> Figures:
+    return {
+        "violation_steps": stage.violated.sum(),
+        "max_loading_percent": stage.max_loading_percent.max(),
+        "v_min_pu": stage.v_pu.min(),
+        "v_max_pu": stage.v_pu.max(),
+    }
+
+
+def combined(values: Sequence[Any], key: str = "") -> Any:
+    """The days' figures as one."""
+    if isinstance(values[0], dict):
+        return {name: combined([value[name] for value in values], name) for name in values[0]}
+    return _COMBINE.get(key, sum)(values)
+
+
+def _plain(value: Any) -> Any:
+    """JSON's types. A figure that rests on something unknown is null, not a guess."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

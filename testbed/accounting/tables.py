@@ -1,0 +1,178 @@
+"""A run as long tables. docs/results.md describes each column."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from controllers.ags.records import outside_offer_kw
+from controllers.events import Event
+from scenarios.model.microgrid import Microgrid
+from scenarios.model.profile import Profile
+from simulators.recorder import StepRecord
+from testbed.accounting.day import Day, Stage
+from testbed.accounting.events import actual_events, scenario_events
+from testbed.accounting.long_tables import Tabulator, labelled, rounded
+from testbed.accounting.settlement import settle
+
+_PRODUCTS = ("energy_price", "reserve_up_price", "reserve_down_price")
+_QUANTITIES = ("export_kw", "reserve_up_kw", "reserve_down_kw")
+
+
+def day_tables(day: Day, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    """A day that is not whole has no `figures`, and no rows in the tables that rest on them."""
+    builder, records = _Builder(day), day.records
+    by_stage = [(name, builder.stage(stage)) for name, stage in day.stages.items()]
+    tables = {
+        table: pd.concat(
+            [labelled(parts[table], 1, stage=name) for name, parts in by_stage if table in parts]
+        )
+        for table in by_stage[0][1]
+    }
+    tables |= builder.negotiation(records[0]) | builder.replans(records) | builder.accounts(figures)
+    return rounded(tables | {"events": builder.events(_events(day))})
+
+
+def _events(day: Day) -> Iterator[tuple[int, str, Event]]:
+    steps = len(day.records) if day.lived else day.scenario.clock.steps
+    yield from ((event.step, "scenario", event) for event in scenario_events(day.incidents, steps))
+    for step, record in enumerate(day.records):
+        for events in record.minutes.events, *(journal.events for journal in record.journals):
+            yield from ((step, "replan" if step else "day_ahead", event) for event in events)
+    if (actual := day.stages.get("actual")) is not None:
+        yield from ((event.step, "actual", event) for event in actual_events(day, actual))
+
+
+class _Builder(Tabulator):
+    def __init__(self, day: Day) -> None:
+        super().__init__(scenario := day.scenario)
+        self.day, self.scenario = day, scenario
+        members: list[Microgrid | Profile] = [*scenario.microgrids, *scenario.profiles_of("")]
+        self.members = {"name": [m.name for m in members], "bus": [m.bus for m in members]}
+
+    def stage(self, stage: Stage) -> dict[str, pd.DataFrame]:
+        network = self.scenario.network
+        return {
+            "grid": self.long(
+                {},
+                p_kw=stage.exchange_kva.real,
+                q_kvar=stage.exchange_kva.imag,
+                tap=stage.tap,
+                reserve_up_kw=stage.reserve_kw[0],
+                reserve_down_kw=stage.reserve_kw[1],
+                v_min_pu=stage.v_pu.min(axis=0),
+                v_max_pu=stage.v_pu.max(axis=0),
+                max_loading_percent=stage.max_loading_percent,
+                deliverable_up_kw=stage.deliverable_kw[0],
+                deliverable_down_kw=stage.deliverable_kw[1],
+                asked_kw=stage.asked_kw,
+                delivered_kw=stage.delivered_kw,
+            ),
+            "injections": self.long(
+                self.members,
+                p_kw=stage.member_kva.real,
+                q_kvar=stage.member_kva.imag,
+                called_kw=stage.called_kw,
+            ),
+            "buses": self.long({"bus": list(network.buses)}, v_pu=stage.v_pu),
+            "branches": self.long(
+                {"branch": network.branch_names},
+                current_a=stage.current_a,
+                loading_percent=stage.loading_percent,
+            ),
+        } | ({"units": self.units(stage.units)} if stage.units else {})
+
+    def negotiation(self, first: StepRecord) -> dict[str, pd.DataFrame]:
+        market, agreement = self.scenario.market, first.minutes.agreement
+        assert agreement is not None
+        numbers = list(range(1, len(agreement.rounds) + 1))
+        by_round = np.reshape([each.prices for each in agreement.rounds], (-1, *agreement.prices.shape))
+        residuals = np.reshape(
+            [(each.residual_kw, each.price_residual) for each in agreement.rounds], (-1, 2)
+        )
+        # The aggregation's export and reserves, had each round's offers been final.
+        outside_kw = self.day.stages["phase1"].member_kva[len(self.scenario.microgrids) :].real
+        is_plant = np.array([profile.is_plant for profile in self.scenario.profiles_of("")], dtype=bool)
+        total_kw = np.reshape([each.offered_kw for each in agreement.rounds], by_round.shape)
+        total_kw += outside_offer_kw(outside_kw, is_plant)
+        trade_eur = [market.energy_cost_eur(kw[0]) - market.reserve_revenue_eur(kw[1:]) for kw in total_kw]
+        costs = (j.bid_costs_eur for k, j in enumerate(first.journals) if k not in first.minutes.absent)
+        units_eur = [eur if len(eur) == len(numbers) else [np.nan] * len(numbers) for eur in costs]
+        return {
+            "prices": self.long(
+                {},
+                buy_price=market.buy_price,
+                sell_price=market.sell_price,
+                reserve_up_price=market.reserve_price[0],
+                reserve_down_price=market.reserve_price[1],
+                min_reserve_up_kw=market.min_reserve_kw[0],
+                min_reserve_down_kw=market.min_reserve_kw[1],
+                actual_min_reserve_up_kw=self.day.min_reserve_kw[0],
+                actual_min_reserve_down_kw=self.day.min_reserve_kw[1],
+                activation_price=self.scenario.activation.paid(self.day.imbalance),
+                shortage_price=self.day.imbalance.shortage_price,
+                surplus_price=self.day.imbalance.surplus_price,
+                **{f"internal_{name}": row for name, row in zip(_PRODUCTS, agreement.prices, strict=True)},
+            ),
+            "rounds": pd.DataFrame(
+                {
+                    "date": [self.date] * len(numbers),
+                    "round": numbers,
+                    "residual_kw": residuals[:, 0],
+                    "price_residual": residuals[:, 1],
+                    "cost_eur": np.sum([trade_eur, *units_eur], axis=0),
+                    "below_min_reserve_kw": (market.min_reserve_kw - total_kw[:, 1:]).max((1, 2), initial=0),
+                }
+            ),
+            "round_prices": self.long(
+                {"round": numbers},
+                **{name: by_round[:, k] for k, name in enumerate(_PRODUCTS)},
+                **{name: total_kw[:, k] for k, name in enumerate(_QUANTITIES)},
+            ),
+        }
+
+    def accounts(self, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
+        bills, days = [], []
+        for stage, key in ("phase3", "planned"), ("actual", "actual"):
+            if key in figures:
+                label = {"date": self.date, "stage": stage}
+                days.append(
+                    label | {k: figures[key][k] for k, v in figures["planned"].items() if np.isscalar(v)}
+                )
+                bills += [
+                    label
+                    | {"name": share.name, "role": share.role}
+                    | {f"{item}_eur": eur for item, eur in share.bill.items()}
+                    | {"cost_eur": sum(share.bill.values()), "alone_eur": share.alone_eur}
+                    for share in settle(self.day, self.day.stages[stage])
+                ]
+        return {
+            name: pd.DataFrame(rows or {"date": [], "stage": []})
+            for name, rows in (("bills", bills), ("days", days))
+        }
+
+    def replans(self, records: Sequence[StepRecord]) -> dict[str, pd.DataFrame]:
+        """Every re-plan. With none, the day-ahead plan lends the empty tables their columns."""
+        made = [(record, "replan") for record in records if "replan" in record.minutes.plans]
+        parts = [self._replan(record, stage) for record, stage in made or [(records[0], "phase3")]]
+        return {
+            name: pd.concat([part[name] for part in parts]).iloc[: None if made else 0] for name in parts[0]
+        }
+
+    def _replan(self, record: StepRecord, stage: str) -> dict[str, pd.DataFrame]:
+        plan = record.minutes.plans[stage]
+        tables = {
+            "replans": self.long(
+                {},
+                plan.start,
+                tap=plan.tap,
+                reserve_up_kw=plan.reserve_kw[0],
+                reserve_down_kw=plan.reserve_kw[1],
+            ),
+            "replan_injections": self.long(
+                self.members, plan.start, p_kw=plan.member_kva.real, q_kvar=plan.member_kva.imag
+            ),
+            "replan_units": self.units(self.day.planned_units(record, stage), plan.start),
+        }
+        return {name: labelled(table, 0, issued=self.time[plan.start]) for name, table in tables.items()}

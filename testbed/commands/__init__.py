@@ -1,0 +1,1 @@
+"""The commands that run no simulation: check, calibrate, certify and series."""

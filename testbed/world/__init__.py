@@ -1,0 +1,1 @@
+"""Building and running the mosaik world, day after day."""

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+from controllers.network.model import NetworkModel
+from tests import cases, reference
+
+
+def model_and_injections(scenario):
+    buses = [m.bus for m in scenario.microgrids] + [p.bus for p in scenario.profiles_of("")]
+    member_kva = np.random.default_rng(1).uniform(-200, 200, (len(buses), 2)) @ [1, 1j]
+    return NetworkModel(scenario.circuit, scenario.limits, buses), buses, member_kva
+
+
+@pytest.mark.parametrize("build", [cases.awkward, cases.meshed, lambda folder: cases.cigre()])
+def test_power_flow_equals_pandapower(tmp_path, build):
+    scenario = build(tmp_path)
+    model, buses, member_kva = model_and_injections(scenario)
+    point, net = model.operate(member_kva, 2), reference.power_flow(scenario, buses, member_kva, 2)
+    v_pu = np.abs(point.voltage)[list(scenario.circuit.node_of_bus.values())]
+    assert v_pu == pytest.approx(
+        net.res_bus.vm_pu[list(scenario.network.buses.values())].to_numpy(), abs=1e-8
+    )
+    assert point.loss_kw.sum() == pytest.approx(
+        1e3 * (net.res_ext_grid.p_mw.sum() - net.res_shunt.p_mw.sum()) + member_kva.real.sum(), abs=1e-3
+    )
+    percent = 100 * np.abs(scenario.circuit.end_admittance @ point.voltage) / scenario.circuit.end_rating
+    for table, names in scenario.network.branches().items():
+        for index, name in names.items():
+            found = percent[np.array(scenario.circuit.end_name) == name].max()
+            assert found == pytest.approx(net[f"res_{table}"].loading_percent[index], abs=1e-4), name
+
+
+def test_many_steps_at_once_equal_each_alone(tmp_path):
+    model, _, member_kva = model_and_injections(cases.awkward(tmp_path))
+    steps, taps = member_kva[:, None] * [1, -0.5, 1e4, 0.2j], np.array([2, -1, 0, 0])
+    points = model.operate_all(steps, taps)
+    assert list(np.isnan(points.excess[0])) == [False, False, True, False]
+    solved = np.array([0, 1, 3])
+    for t, gradient, hessian in zip(solved, *model.expand_losses(points.at(solved), 4), strict=True):
+        alone = model.expand(model.operate(steps[:, t], taps[t]), 4, 0 * model.bound, 1.0)
+        assert gradient == pytest.approx(alone.gradient[4:], rel=1e-6)
+        assert hessian == pytest.approx(alone.hessian[4:, 4:], rel=1e-6)
+
+
+def test_derivatives_equal_finite_differences(tmp_path):
+    model, _, member_kva = model_and_injections(cases.meshed(tmp_path))
+    multipliers = np.where(model.is_current, 0, np.random.default_rng(2).uniform(0, 1, len(model.bound)))
+
+    def at(move):
+        return model.operate(member_kva + np.pad(move[:4] + 1j * move[4:], (0, len(member_kva) - 4)), 1)
+
+    def lagrangian(move):
+        return at(move).loss_kw @ at(move).loss_kw + multipliers @ at(move).excess
+
+    expansion, steps = model.expand(at(np.zeros(8)), 4, multipliers, 1.0), 2 * np.eye(8)
+    gradient = [(lagrangian(a) - lagrangian(-a)) / 4 for a in steps]
+    assert expansion.gradient + (multipliers * model.sign) @ expansion.d_phasor.real == pytest.approx(
+        gradient, rel=1e-4
+    )
+    hessian = [
+        [(lagrangian(a + b) - lagrangian(a - b) - lagrangian(b - a) + lagrangian(-a - b)) / 16 for a in steps]
+        for b in steps
+    ]
+    assert expansion.hessian == pytest.approx(np.array(hessian), abs=1e-3 * np.abs(hessian).max())
