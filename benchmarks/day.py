@@ -13,7 +13,7 @@ import pandapower as pp
 import testbed
 from benchmarks.measuring import apart, head, peak_mb, row, timed
 from scenarios.networks.network import quiet_pandapower
-from testbed.commands.stored_problems import Recalled
+from testbed.commands.stored_problems import StoredProblems
 
 _ERRORS = {"forecast_error.load.std": 0.1, "forecast_error.renewable.std": 0.15}
 _REPEATS = 3  # the day and the power flows take turns, since a shared machine's speed drifts
@@ -26,26 +26,26 @@ def _with_errors(name: str) -> testbed.Scenario:
     return scenario if uncertain else testbed.load(name, overrides=_ERRORS)
 
 
-def _feeder(recalled: Recalled) -> tuple[pp.pandapowerNet, np.ndarray]:
+def _feeder(stored: StoredProblems) -> tuple[pp.pandapowerNet, np.ndarray]:
     """The network with its members, and their power after Phase 1 in MVA."""
-    network, run = recalled.scenario.network, recalled.run
+    network, run = stored.scenario.network, stored.run
     pp.create_sgens(net := network.passive(), [network.buses[bus] for bus in run.members.bus], 0.0)
     p_kw, q_kvar = (run.rows("injections", "phase1", column) for column in ("p_kw", "q_kvar"))
     return net, (p_kw + 1j * q_kvar) / 1e3
 
 
-def power_flows(recalled: Recalled) -> float:
+def power_flows(stored: StoredProblems) -> float:
     """The time within 96 plain calls of `runpp`."""
-    (net, mva), seconds = _feeder(recalled), 0.0
+    (net, mva), seconds = _feeder(stored), 0.0
     for step in range(96):
         net.sgen["p_mw"], net.sgen["q_mvar"] = mva[:, step].real, mva[:, step].imag
         seconds += timed(lambda: pp.runpp(net, numba=False))
     return seconds
 
 
-def optimal_power_flows(recalled: Recalled) -> tuple[float, int]:
+def optimal_power_flows(stored: StoredProblems) -> tuple[float, int]:
     """The time within 96 calls of `runopp` on Phase 2's problem less the tap, and how many converge."""
-    (net, mva), count, limits = _feeder(recalled), len(recalled.run.microgrids), recalled.scenario.limits
+    (net, mva), count, limits = _feeder(stored), len(stored.run.microgrids), stored.scenario.limits
     net.bus["min_vm_pu"], net.bus["max_vm_pu"] = limits.v_min_pu, limits.v_max_pu
     net.line["max_loading_percent"] = net.trafo["max_loading_percent"] = 100.0
     net.sgen["controllable"] = net.sgen.index < count
@@ -58,7 +58,7 @@ def optimal_power_flows(recalled: Recalled) -> tuple[float, int]:
             pp.runopp(net, numba=False)
 
     for step in range(96):
-        problem = recalled.problem(step)
+        problem = stored.problem(step)
         net.sgen["p_mw"], net.sgen["q_mvar"] = mva[:, step].real, mva[:, step].imag
         for end, bounds in ("min", problem.low), ("max", problem.high):
             net.sgen.loc[: count - 1, [f"{end}_p_mw", f"{end}_q_mvar"]] = bounds.reshape(2, -1).T / 1e3
@@ -86,9 +86,9 @@ def measure(name: str) -> list[tuple[str, float, float]]:
     with quiet_pandapower():
         for _ in range(_REPEATS):
             days.append((results := testbed.run(scenario)).summary["seconds"])
-            flows.append(power_flows(recalled := Recalled(results)))
-        optimal_s, converged = optimal_power_flows(recalled)
-    central = [timed(lambda: recalled.phase1_costs_eur(0, 15.0)) for _ in range(_REPEATS)]
+            flows.append(power_flows(stored := StoredProblems(results)))
+        optimal_s, converged = optimal_power_flows(stored)
+    central = [timed(lambda: stored.phase1_costs_eur(0, 15.0)) for _ in range(_REPEATS)]
     total, phase1, phase2 = (median(day[key] for day in days) for key in ("total", "phase1", "phase2"))
     return [
         ("The day, against 96 `runpp`", total, median(flows)),

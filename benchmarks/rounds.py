@@ -17,7 +17,7 @@ import numpy as np
 import testbed
 from benchmarks.measuring import head, row
 from scenarios.library import bundled
-from testbed.commands.stored_problems import Recalled
+from testbed.commands.stored_problems import StoredProblems
 from testbed.reproduction.cases import CASES
 
 _SIZES = 4, 8, 12, 16
@@ -26,7 +26,7 @@ _FREE = {"network.max_current_a": 2000}  # Phase 1 knows no network
 
 def planned(name: str, overrides: dict[str, Any]) -> tuple[int, float]:
     results = testbed.plan(name, overrides=_FREE | overrides)
-    own_eur, central_eur, _ = Recalled(results).phase1_costs_eur(0, seconds=60)
+    own_eur, central_eur, _ = StoredProblems(results).phase1_costs_eur(0, seconds=60)
     return results.summary["phase1"]["rounds"], 100 * abs(own_eur / central_eur - 1)
 
 

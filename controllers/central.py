@@ -15,10 +15,10 @@ from controllers.ags.infeasibility import refused
 from controllers.ags.phase1 import Agreement
 from controllers.errors import SolverError
 from controllers.mgcc.day_ahead import DayAheadModel, add_trade
-from controllers.mgcc.model import Situation
+from controllers.mgcc.model import PlanningInputs
 from controllers.signals import Dispatch
 from controllers.solvers.affine import Affine
-from controllers.solvers.miqp import solve_whole
+from controllers.solvers.miqp import solve_miqp
 from controllers.solvers.program import Program
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H, Clock
@@ -34,7 +34,7 @@ class _Solution:
 
 
 def solve_centrally(
-    coupling: Coupling, situations: Sequence[Situation], clock: Clock, seconds: float
+    coupling: Coupling, situations: Sequence[PlanningInputs], clock: Clock, seconds: float
 ) -> tuple[Agreement, list[Dispatch]]:
     """SCIP makes the choices, for up to so many `seconds`, unless the convex problem leaves none open."""
     began, models = perf_counter(), [DayAheadModel(each, coupling.price_scale) for each in situations]
@@ -49,7 +49,7 @@ def solve_centrally(
             for m, k in zip(models, offsets, strict=False)
             for v in (*m.units.switches, *m.units.directions)
         ]
-        found = solve_whole(whole, binary, seconds)
+        found = solve_miqp(whole, binary, seconds)
         guesses = [(relaxed.xs, 1e-3)] + ([] if found.x is None else [(np.split(found.x, offsets[1:]), 0.5)])
         tried = (
             _solve(coupling, [_fixed(m, x, above) for m, x in zip(models, xs, strict=False)])
@@ -60,7 +60,7 @@ def solve_centrally(
             max(bound, found.bound),
         )
     if best is None:
-        if refusals := {m.situation.microgrid.name: refusal for m in models if (refusal := m.refusal())}:
+        if refusals := {m.inputs.microgrid.name: refusal for m in models if (refusal := m.refusal())}:
             raise refused(refusals, clock)
         raise SolverError("no central schedule was found, though one exists")
     open_eur = max(best.cost - bound, 0) * STEP_H * coupling.price_scale
@@ -72,7 +72,7 @@ def solve_centrally(
 
 
 def _fixed(model: DayAheadModel, x: Floats, above: float) -> DayAheadModel:
-    on = achievable(model.situation.microgrid, model.situation.state, model.units.on(x, above))
+    on = achievable(model.inputs.microgrid, model.inputs.state, model.units.on(x, above))
     return model.rebuilt(replace(model.units.directed(x, True), on=on))
 
 

@@ -1,5 +1,9 @@
 """How a run can fail."""
 
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InfeasibleError(Exception):
     """No day-ahead plan keeps every limit. The message names the limit, element, step and shortfall."""
@@ -13,7 +17,24 @@ class SimulatorError(RuntimeError):
     """A remote simulator, a plug-in or an FMU failed. The message has its name and the cause."""
 
 
+@contextmanager
+def blamed(who: str) -> Iterator[None]:
+    """An exception in someone else's code becomes an error that names it, and the line."""
+    try:
+        yield
+    except SimulatorError:
+        raise
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        place = ""
+        if len(frames) > 2 and not frames[-1].filename.startswith("<"):
+            place = f" ({frames[-1].filename}, line {frames[-1].lineno})"
+        raise SimulatorError(f"{who} raised {type(error).__name__}: {error}{place}") from error
+
+
 def printable(text: object) -> str:
     """Someone else's words on one short line, with nothing in them that could steer a terminal."""
     line = "".join(letter if letter.isprintable() else "?" for letter in " ".join(str(text)[:2000].split()))
-    return line[:500] + "..." * (len(line) > 500)
+    if len(line) > 500:
+        return line[:500] + "..."
+    return line

@@ -7,7 +7,7 @@ import numpy as np
 from controllers.priorities import TOLERANCE_KW
 from scenarios.arrays import Bools, Floats
 from scenarios.clock import STEP_H
-from scenarios.model.physics import Course
+from scenarios.model.physics import Trajectory
 
 
 @dataclass(frozen=True)
@@ -61,17 +61,17 @@ def margin_events(start: int, network_share: Floats, missing_kw: Floats) -> list
     return events
 
 
-def microgrid_events(course: Course, available_kw: Floats, end_kwh: Floats | None) -> list[Event]:
+def microgrid_events(trajectory: Trajectory, available_kw: Floats, end_kwh: Floats | None) -> list[Event]:
     """Sun and load that were cut, broken output limits, and batteries that miss the charge to `end` with."""
-    microgrid, start, p_kw = course.microgrid, course.start.step, course.p_kw
+    microgrid, start, p_kw = trajectory.microgrid, trajectory.start.step, trajectory.p_kw
     name, last, least_kwh = microgrid.name, start + p_kw.shape[1] - 1, TOLERANCE_KW * STEP_H
     events = worst("curtailment", name, start, microgrid.curtailed_kw(p_kw, available_kw))
     events += worst("shedding", name, start, microgrid.shed_kw(p_kw, available_kw))
     events += worst("output_limit", name, start, microgrid.excess_kw(p_kw.sum(axis=0)))
-    for load, kwh in zip(microgrid.shiftable_loads, course.unserved_kwh, strict=True):
+    for load, kwh in zip(microgrid.shiftable_loads, trajectory.unserved_kwh, strict=True):
         events += worst("unserved", f"{name} {load.name}", start, kwh, "kWh", least_kwh)
     for k, battery in enumerate(microgrid.batteries if end_kwh is not None else ()):
         assert end_kwh is not None
-        error_kwh = course.stored_kwh[k, -1:] - end_kwh[k]
+        error_kwh = trajectory.stored_kwh[k, -1:] - end_kwh[k]
         events += worst("end_charge", f"{name} {battery.name}", last, error_kwh, "kWh", least_kwh)
     return events

@@ -3,9 +3,7 @@
 docs/plugins.md is the interface. Everything handed over is a copy, so a plug-in cannot alter the run by it.
 """
 
-import traceback
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from numbers import Integral, Real
@@ -13,31 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from controllers.errors import SimulatorError
+from controllers.errors import SimulatorError, blamed
 from controllers.protocol import codec
 from controllers.protocol.messages import Reply, Request
-from controllers.signals import SetPoints
 from scenarios.arrays import Floats
 from scenarios.errors import suggestion
 from scenarios.model.microgrid import LOAD, Microgrid
+from scenarios.model.set_points import SetPoints
+from scenarios.spec.policies import PLUGIN_ACTIONS
 
-ACTIONS = "keep", "replan", "reschedule", "robust"
 Message = dict[str, Any]
-
-
-@contextmanager
-def blamed(who: str) -> Iterator[None]:
-    """An exception in someone else's code becomes an error that names it, and the line."""
-    try:
-        yield
-    except SimulatorError:
-        raise
-    except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        place = f" ({frames[-1].filename}, line {frames[-1].lineno})" * (
-            len(frames) > 2 and not frames[-1].filename.startswith("<")
-        )
-        raise SimulatorError(f"{who} raised {type(error).__name__}: {error}{place}") from error
 
 
 @dataclass(frozen=True)
@@ -66,8 +49,9 @@ class OwnPolicy:
     def decide(self, view: PolicyView) -> str:
         with blamed(self._who):
             action = self._plugin.decide(view) if hasattr(self._plugin, "decide") else view.default
-        if not isinstance(action, str) or action not in ACTIONS:
-            raise SimulatorError(f"{self._who} decided {action!r:.40}, not one of {', '.join(ACTIONS)}")
+        if not isinstance(action, str) or action not in PLUGIN_ACTIONS:
+            allowed = ", ".join(PLUGIN_ACTIONS)
+            raise SimulatorError(f"{self._who} decided {action!r:.40}, not one of {allowed}")
         return action
 
     def tap(self, view: PolicyView, planned: int, most: int) -> int:

@@ -5,12 +5,13 @@ from typing import get_args
 
 import numpy as np
 
+from controllers.protocol.messages import Spread
 from scenarios.arrays import Bools, Complexes, Floats, Ints, during
 from scenarios.clock import STEP_H
 from scenarios.model.circuit import Circuit
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.physics import Course, UnitState, achievable, following_kw
-from scenarios.spec.scenario import Kind
+from scenarios.model.physics import MicrogridState, Trajectory
+from scenarios.spec.forecast_errors import Kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,37 +61,18 @@ class Uncertainty:
         return np.array([[own == kind for own in self.kinds] for kind in get_args(Kind)], dtype=float)
 
 
-@dataclass(frozen=True)
-class SetPoints:
-    """One step's set-point for each unit.
-
-    A renewable's power is a cap, infinite if it runs free, and the load's is how much of it to shed.
-    """
-
-    p_kw: Floats
-    q_kvar: Floats
-    on: Bools  # each generator
-    call: Complexes | None = None  # while reserve is called: the power to add, and the reactive power then
-
-
-def settled(
-    microgrid: Microgrid, state: UnitState, set_points: SetPoints, available_kw: Floats
-) -> tuple[Course, Floats]:
-    """One step as near to its set-points as physics allows, and each unit's reactive power in it."""
-    on, p_kw = achievable(microgrid, state, set_points.on[:, None]), set_points.p_kw[:, None].copy()
-    low, high = Course(microgrid, state, np.zeros_like(p_kw), on).range_kw
-    p_kw[microgrid.forecast_rows] = following_kw(microgrid, p_kw, available_kw[:, None])
-    p_kw[microgrid.steered_rows] = np.clip(p_kw[microgrid.steered_rows], low, high)
-    capability = microgrid.q_capability_kvar(p_kw, on)[:, 0]
-    q_kvar = np.clip(set_points.q_kvar, -capability, capability) + microgrid.load_kvar(p_kw)[:, 0]
-    return Course(microgrid, state, p_kw, on), q_kvar
-
-
-def moved(set_points: SetPoints, uncalled: Course, by_kva: Complexes) -> SetPoints:
-    """The set-points that add active power to a step's `uncalled` course, with this reactive power."""
-    p_kw, load = uncalled.p_kw[:, 0] + by_kva.real, uncalled.microgrid.load_rows
-    p_kw[load] = set_points.p_kw[load]
-    return SetPoints(p_kw, by_kva.imag, set_points.on)
+def spread_of(uncertainty: Uncertainty) -> Spread:
+    """The errors of a member's load and plants, added up at its bus."""
+    shift_kva, p, q = uncertainty.shift_kva.sum(axis=0), uncertainty.own_kva.real, uncertainty.own_kva.imag
+    shared_kva = uncertainty.by_kind @ uncertainty.shared_kva
+    return Spread(
+        p_shift_kw=shift_kva.real,
+        q_shift_kvar=shift_kva.imag,
+        down_shift_kw=uncertainty.shift_kva[uncertainty.is_plant].real.sum(axis=0),
+        own_kva2=np.array([p * p, p * q, q * q]).sum(axis=1),
+        shared_kw=shared_kva.real,
+        shared_kvar=shared_kva.imag,
+    )
 
 
 @dataclass(frozen=True)
@@ -105,7 +87,7 @@ class Dispatch:
 class Schedule:
     """A microgrid's units from a state on, and the forecast that this was planned on."""
 
-    state: UnitState
+    state: MicrogridState
     forecast_kw: Floats
     p_kw: Floats
     q_kvar: Floats
@@ -119,8 +101,8 @@ class Schedule:
     def steps(self) -> int:
         return self.p_kw.shape[1]
 
-    def course(self, microgrid: Microgrid) -> Course:
-        return Course(microgrid, self.state, self.p_kw, self.on)
+    def trajectory(self, microgrid: Microgrid) -> Trajectory:
+        return Trajectory(microgrid, self.state, self.p_kw, self.on)
 
     def set_kw(self, microgrid: Microgrid) -> Floats:
         """The active set-points of every step."""
@@ -132,19 +114,19 @@ class Schedule:
         return set_kw
 
     def cost_eur(self, microgrid: Microgrid) -> float:
-        course, shed_kwh = (
-            self.course(microgrid),
+        trajectory, shed_kwh = (
+            self.trajectory(microgrid),
             STEP_H * microgrid.shed_kw(self.p_kw, self.forecast_kw).sum(),
         )
         return (
-            course.fuel_eur
-            + course.battery_eur
+            trajectory.fuel_eur
+            + trajectory.battery_eur
             + (microgrid.shedding.price if microgrid.shedding else 0) * shed_kwh
         )
 
 
 @dataclass(frozen=True)
-class Handover:
+class TerminalCondition:
     """Where a plan must leave the units, for the commitment to take over or the day to end."""
 
     stored_kwh: Floats
@@ -152,7 +134,7 @@ class Handover:
     next_kw: Floats | None  # none at the end of the day
 
     @classmethod
-    def at_midnight(cls, microgrid: Microgrid) -> "Handover":
+    def at_midnight(cls, microgrid: Microgrid) -> "TerminalCondition":
         return cls(microgrid.initial_kwh, np.zeros(len(microgrid.shiftable_loads)), None)
 
 

@@ -9,6 +9,8 @@ from zoneinfo import ZoneInfo
 STEP_MIN = 15
 STEP_H = STEP_MIN / 60
 STEP_S = STEP_MIN * 60
+STEPS_PER_HOUR = 60 // STEP_MIN
+STEPS_PER_DAY = 24 * STEPS_PER_HOUR  # unless the clocks change
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,8 @@ class Clock:
         return len(self.times)
 
     @cached_property
-    def quarters(self) -> list[int]:
-        """Each step's place on the local clock, from 0 to 95."""
+    def step_of_day(self) -> list[int]:
+        """Each step's place on the local clock, from 0 to STEPS_PER_DAY - 1."""
         return [(60 * time.hour + time.minute) // STEP_MIN for time in self.times]
 
     @cached_property

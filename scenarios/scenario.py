@@ -13,16 +13,16 @@ from scenarios.model.market import Activation, ImbalancePrices, Market
 from scenarios.model.microgrid import Microgrid
 from scenarios.model.profile import Issue, Profile
 from scenarios.networks.network import Network
-from scenarios.spec.scenario import EstateSpec, ScenarioSpec
+from scenarios.spec.scenario import PortfolioSpec, ScenarioSpec
 from scenarios.uncertainty.resampling import ErrorPool
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Estate:
+class Portfolio:
     """Microgrids and other members with their data: all of an owner's file, and a part of a scenario."""
 
     document: Document
-    spec: EstateSpec
+    spec: PortfolioSpec
     clock: Clock
     microgrids: tuple[Microgrid, ...]
     profiles: tuple[Profile, ...]
@@ -46,7 +46,9 @@ class Estate:
         return replace(
             self,
             clock=Clock(self.clock.times[steps]),
-            microgrids=tuple(replace(m, quarters=tuple(self.clock.quarters[steps])) for m in microgrids),
+            microgrids=tuple(
+                replace(m, step_of_day=tuple(self.clock.step_of_day[steps])) for m in microgrids
+            ),
             profiles=tuple(profile.during(steps) for profile in self.profiles),
             actual_levels={key: levels[steps] for key, levels in self.actual_levels.items()},
             series={},
@@ -58,7 +60,7 @@ class Estate:
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Scenario(Estate):
+class Scenario(Portfolio):
     """A validated scenario with its data read. Only `name` is public; the rest may change."""
 
     spec: ScenarioSpec

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import fields
 
-from controllers.ags.records import Aggregation, News
+from controllers.ags.records import Aggregation, AgsInputs
 from controllers.ags.requests import Turns
 from controllers.ags.supervisor import Ags
 from controllers.plugins import OwnPolicy
@@ -19,8 +19,8 @@ class AgsSimulator(Simulator):
     nothing gets through to any MGCC passes here, since nothing would come back to wake this simulator.
     """
 
-    reads = tuple(field.name for field in fields(News))
-    writes = ("tap", "minutes", "traffic", "cuts")
+    reads = tuple(field.name for field in fields(AgsInputs))
+    writes = ("tap", "ags_record", "traffic", "cuts")
     receives = ("reply",)
     sends = ("request", "over")
 
@@ -39,7 +39,9 @@ class AgsSimulator(Simulator):
         try:
             if self._turns is None:
                 self._links.begin(step)
-                self._turns = self._ags.act(step, News(*(single(inputs, own, name) for name in self.reads)))
+                self._turns = self._ags.act(
+                    step, AgsInputs(*(single(inputs, own, name) for name in self.reads))
+                )
                 sent = next(self._turns)
             else:
                 sent = self._turns.send(self._links.up([single(inputs, link, "reply") for link in links]))
@@ -48,7 +50,7 @@ class AgsSimulator(Simulator):
         except StopIteration:
             self._turns, ags = None, self._ags
             self.outputs[own].update(
-                tap=ags.tap, minutes=ags.minutes, traffic=self._links.traffic, cuts=ags.cuts_kw, over=step
+                tap=ags.tap, ags_record=ags.record, traffic=self._links.traffic, cuts=ags.cuts_kw, over=step
             )
             return
         self._on_request(step, next(filter(None, arrived)).message)

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 
-from controllers.ags.chance_constraints import Margins, spread_of
+from controllers.ags.chance_constraints import ChanceConstraints
 from controllers.ags.phase1 import market_coupling
 from controllers.ags.records import Aggregation
 from controllers.central import solve_centrally
-from controllers.mgcc.model import Situation
+from controllers.mgcc.model import PlanningInputs
+from controllers.signals import spread_of
 from scenarios.arrays import Bools
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.physics import UnitState
+from scenarios.model.physics import MicrogridState
 from simulators.base import Inputs, Simulator, single
 
 
@@ -23,7 +24,7 @@ class CentralSimulator(Simulator):
         self,
         aggregation: Aggregation,
         microgrids: Sequence[Microgrid],
-        states: Sequence[UnitState],
+        states: Sequence[MicrogridState],
         supplied: Bools,
     ) -> None:
         self._states = states
@@ -39,12 +40,12 @@ class CentralSimulator(Simulator):
         margin_kw = 0 * market.min_reserve_kw
         if (outside := single(inputs, own, "uncertainty")) is not None:
             spreads = [spread_of(single(inputs, link, "uncertainty")) for link in links]
-            margin_kw = Margins(self._aggregation.control.risk, spreads, outside).reserve_kw(
+            margin_kw = ChanceConstraints(self._aggregation.control.risk, spreads, outside).reserve_kw(
                 market.min_reserve_kw
             )
         coupling = market_coupling(market, outside_kw, margin_kw)
         situations = [
-            Situation(microgrid.without(state.tripped), state, single(inputs, link, "forecast").real)
+            PlanningInputs(microgrid.without(state.tripped), state, single(inputs, link, "forecast").real)
             for microgrid, state, link in zip(self._microgrids, self._states, links, strict=True)
         ]
         seconds = self._aggregation.control.phase1.time_limit_s

@@ -9,7 +9,7 @@ from controllers.signals import NetworkState
 from scenarios.arrays import Bools
 from scenarios.errors import InputError
 from scenarios.model.circuit import Circuit
-from scenarios.model.events import Incidents
+from scenarios.model.events import EventSchedule
 from scenarios.networks.admittance import build_circuit
 from scenarios.networks.network import Network
 from scenarios.networks.switching import altered
@@ -20,10 +20,10 @@ class Feeder:
     """Steps are counted from the start of a day, so that -1 is the last of the day before."""
 
     def __init__(
-        self, network: Network, circuit: Circuit, buses: Sequence[str], incidents: Incidents
+        self, network: Network, circuit: Circuit, buses: Sequence[str], event_schedule: EventSchedule
     ) -> None:
         """`buses` has the bus of each member."""
-        self.buses, self._incidents = buses, incidents
+        self.buses, self._event_schedule = buses, event_schedule
         self._networks: dict[tuple[int, ...], tuple[Network, Circuit]] = {(): (network, circuit)}
         self._states: dict[tuple[int, int | None], NetworkState] = {}
 
@@ -37,7 +37,7 @@ class Feeder:
         """As the AGS learns it after the step. It is the same object while nothing changes."""
         (network, circuit), stuck = (
             self._condition(step),
-            tap if self._incidents.at(step, "tap_stuck") else None,
+            tap if self._event_schedule.at(step, "tap_stuck") else None,
         )
         if (key := (id(network), stuck)) not in self._states:
             supplied = np.array([bus not in network.cut_off for bus in self.buses])
@@ -45,7 +45,7 @@ class Feeder:
         return self._states[key]
 
     def _condition(self, step: int) -> tuple[Network, Circuit]:
-        events = self._incidents.at(step, "derate", "switch")
+        events = self._event_schedule.at(step, "derate", "switch")
         if (key := tuple(map(id, events))) not in self._networks:
             whole, circuit = self._networks[()]
             network = altered(whole, events)

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from controllers.errors import SimulatorError
-from controllers.plugins import blamed
+from controllers.errors import SimulatorError, blamed
 from controllers.signals import Uncertainty
 from scenarios.arrays import Complexes, Floats
 from scenarios.clock import Clock

@@ -10,7 +10,7 @@ import pandapower as pp
 
 from controllers.signals import GridReading
 from scenarios.arrays import Complexes, Floats, Ints
-from scenarios.model.events import Incidents
+from scenarios.model.events import EventSchedule
 from scenarios.model.limits import Limits
 from scenarios.networks.copies import multiply
 from scenarios.networks.network import Network, quiet_pandapower
@@ -135,7 +135,7 @@ class GridSimulator(Simulator):
     on it, and the day's flows are solved together when they are read, which is several times as fast.
     """
 
-    reads = ("at_bus", "tap", "minutes")
+    reads = ("at_bus", "tap", "ags_record")
     writes = ("flows", "measured", "position")
 
     def prepare(
@@ -143,26 +143,28 @@ class GridSimulator(Simulator):
         network_in: Callable[[int], Network],
         buses: Sequence[str],
         limits: Limits,
-        incidents: Incidents,
+        event_schedule: EventSchedule,
         tap: int,
         watched: bool,
     ) -> None:
         self._watched = watched
         self._network_in, self._buses, self._limits = network_in, buses, limits
-        self._incidents, self._tap, self._moves = incidents, tap, 0
+        self._event_schedule, self._tap, self._moves = event_schedule, tap, 0
         self._grids: dict[int, Grid] = {}
 
     def advance(self, step: int, inputs: Inputs) -> None:
         flows: dict[str, list[Callable[[], Flow]]] = {}
         plans = {
-            stage: plan for stage, plan in single(inputs, "0", "minutes").plans.items() if stage != "replan"
+            stage: plan
+            for stage, plan in single(inputs, "0", "ags_record").plans.items()
+            if stage != "replan"
         }
         if plans:
             member_kva = np.hstack([plan.member_kva for plan in plans.values()])
             taps = np.concatenate([plan.tap for plan in plans.values()])
             solved = iter(self._grid(step - 1).book(member_kva, taps))
             flows = {stage: list(islice(solved, len(plan.tap))) for stage, plan in plans.items()}
-        if not self._incidents.at(step, "tap_stuck"):
+        if not self._event_schedule.at(step, "tap_stuck"):
             self._move(single(inputs, "0", "tap"))
         sites = in_order(inputs, "0", "at_bus")
         actual_kva, called_kva = (

@@ -3,20 +3,21 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from controllers.mgcc.controller import Journal, Mgcc
+from controllers.mgcc.controller import Mgcc, MgccRecord
 from controllers.plugins import MgccView, OwnMgcc
 from controllers.protocol.messages import Envelope, Reply, Request
-from controllers.signals import Dispatch, SetPoints, Uncertainty
+from controllers.signals import Dispatch, Uncertainty
 from scenarios.arrays import Complexes
 from scenarios.clock import Clock
 from scenarios.model.market import Market
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.physics import UnitState
+from scenarios.model.physics import MicrogridState
+from scenarios.model.set_points import SetPoints
 from scenarios.spec.microgrid import Battery, Generator, ShiftableLoad
 
 
 @dataclass(frozen=True)
-class Morning:
+class DayInputs:
     """What an MGCC starts a day with."""
 
     microgrid: Microgrid
@@ -26,14 +27,14 @@ class Morning:
 
 
 @dataclass(frozen=True)
-class Briefing:
+class StepInputs:
     """What it starts a step with."""
 
     step: int
-    state: UnitState
+    state: MicrogridState
     forecast: Complexes
     uncertainty: Uncertainty | None
-    morning: Morning | None
+    day_inputs: DayInputs | None
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,12 @@ class Decision:
     """What it ends a step with. A served MGCC keeps both to itself."""
 
     set_points: SetPoints | None
-    journal: Journal
+    mgcc_record: MgccRecord
 
 
 @dataclass(frozen=True)
 class Turn:
-    briefing: Briefing | None  # in a step's first
+    step_inputs: StepInputs | None  # in a step's first
     request: Envelope[Request] | None
     last: bool
 
@@ -57,7 +58,7 @@ class Answer:
     decision: Decision | None  # in a step's last turn
 
 
-class Station(Protocol):
+class MgccHost(Protocol):
     """An MGCC, wherever it runs. All are posted their turn before any is waited for."""
 
     def post(self, turn: Turn) -> None: ...
@@ -65,7 +66,7 @@ class Station(Protocol):
     def collect(self) -> Answer: ...
 
 
-class Desk:
+class LocalMgcc:
     """The station of an MGCC in this process."""
 
     def __init__(self, plugin: OwnMgcc | None = None) -> None:
@@ -79,22 +80,22 @@ class Desk:
         return self.take(self._turn)
 
     def take(self, turn: Turn) -> Answer:
-        if turn.briefing is not None:
-            self._begin(turn.briefing)
+        if turn.step_inputs is not None:
+            self._begin(turn.step_inputs)
         # A request that comes again, or after a later one, is answered but not acted on.
         if turn.request is not None and (self._reply is None or turn.request.serial > self._reply.serial):
             self._reply = Envelope(turn.request.serial, self._answer(turn.request.message))
         return Answer(self._reply if turn.request else None, self._decide() if turn.last else None)
 
-    def _begin(self, briefing: Briefing) -> None:
-        self._briefing = briefing
-        if (morning := briefing.morning) is not None:
-            self._morning, self._mgcc, self._reply = morning, Mgcc(morning.microgrid), None
-        self._mgcc.observe(briefing.step, briefing.state, briefing.forecast, briefing.uncertainty)
-        if morning is not None:
-            self._mgcc.plan_alone(morning.market)
-            if morning.dispatch is not None:
-                self._mgcc.take_dispatch(morning.dispatch)
+    def _begin(self, step_inputs: StepInputs) -> None:
+        self._step_inputs = step_inputs
+        if (day_inputs := step_inputs.day_inputs) is not None:
+            self._day_inputs, self._mgcc, self._reply = day_inputs, Mgcc(day_inputs.microgrid), None
+        self._mgcc.observe(step_inputs.step, step_inputs.state, step_inputs.forecast, step_inputs.uncertainty)
+        if day_inputs is not None:
+            self._mgcc.plan_alone(day_inputs.market)
+            if day_inputs.dispatch is not None:
+                self._mgcc.take_dispatch(day_inputs.dispatch)
 
     def _answer(self, request: Request) -> Reply:
         if self._plugin is None:
@@ -104,11 +105,11 @@ class Desk:
     def _decide(self) -> Decision:
         set_points = self._mgcc.set_points()
         if self._plugin is not None:
-            set_points = self._plugin.set_points(self._view(), self._morning.microgrid, set_points)
-        return Decision(set_points, self._mgcc.journal)
+            set_points = self._plugin.set_points(self._view(), self._day_inputs.microgrid, set_points)
+        return Decision(set_points, self._mgcc.record)
 
     def _view(self) -> MgccView:
-        microgrid, briefing, state = self._morning.microgrid, self._briefing, self._briefing.state
+        microgrid, step_inputs, state = self._day_inputs.microgrid, self._step_inputs, self._step_inputs.state
         names = microgrid.unit_names
         kinds: dict[str, tuple[Generator | Battery | ShiftableLoad, ...]] = {
             "generator": microgrid.generators,
@@ -122,10 +123,12 @@ class Desk:
         charges = zip(microgrid.batteries, state.stored_kwh.tolist(), strict=True)
         return MgccView(
             name=microgrid.name,
-            step=briefing.step,
-            time=self._morning.clock.times[briefing.step],
+            step=step_inputs.step,
+            time=self._day_inputs.clock.times[step_inputs.step],
             units=units,
-            forecast_kw=dict(zip(names[microgrid.forecast_rows], briefing.forecast.real.copy(), strict=True)),
+            forecast_kw=dict(
+                zip(names[microgrid.forecast_rows], step_inputs.forecast.real.copy(), strict=True)
+            ),
             soc_percent={battery.name: 100 * kwh / battery.capacity_kwh for battery, kwh in charges},
             measured_kw=dict(zip(names, state.measured_kw, strict=False)),
             tripped=[names[row] for row in state.tripped],

@@ -6,14 +6,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from controllers.ags.horizon import outside_reach_kw
-from controllers.mgcc.flexibility import reach_kva
-from controllers.signals import SetPoints, moved, settled
 from scenarios.arrays import Bools, Complexes, Floats
-from scenarios.model.events import Incidents
+from scenarios.model.events import EventSchedule
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.physics import Course, UnitState
+from scenarios.model.physics import MicrogridState, Trajectory
 from scenarios.model.profile import Profile, power_kva
+from scenarios.model.reserve import outside_reach_kw, reach_kva
+from scenarios.model.set_points import SetPoints, apply_set_points, moved
 from simulators.base import Inputs, Simulator, single
 from simulators.models.fmu import Drive
 
@@ -48,12 +47,12 @@ class Reading:
 
 
 class Site(Protocol):
-    state: UnitState
+    state: MicrogridState
 
-    def live(self, step: int, set_points: Any, supplied: Bools) -> Reading: ...
+    def simulate_step(self, step: int, set_points: Any, supplied: Bools) -> Reading: ...
 
 
-NO_UNITS = UnitState.first(Microgrid("", ""))
+NO_UNITS = MicrogridState.first(Microgrid("", ""))
 
 
 class Plant:
@@ -64,15 +63,15 @@ class Plant:
         microgrid: Microgrid,
         profiles: Sequence[Profile],
         levels: Levels,
-        incidents: Incidents,
+        event_schedule: EventSchedule,
         drives: Mapping[int, Drive],
-        state: UnitState,
+        state: MicrogridState,
     ) -> None:
         self._microgrid, self._profiles, self._levels = microgrid, profiles, levels
-        self._incidents, self._drives = incidents, drives
+        self._event_schedule, self._drives = event_schedule, drives
         self.state = replace(state, tripped=self._tripped(-1))
 
-    def live(self, step: int, set_points: SetPoints, supplied: Bools) -> Reading:
+    def simulate_step(self, step: int, set_points: SetPoints, supplied: Bools) -> Reading:
         whole, levels, tripped, call = (
             self._microgrid,
             self._levels(step),
@@ -85,22 +84,24 @@ class Plant:
         units, supplied_kw = whole.in_service(running), available_kw * supplied[0]
         # A call is measured against the way that the units would have gone since it began.
         start = self.state if call is None else self.state.uncalled
-        course, q_kvar = settled(units, start, set_points, supplied_kw)
-        unit_kva = uncalled_kva = (course.p_kw[:, 0] + 1j * q_kvar) * running
-        on = course.on
+        trajectory, q_kvar = apply_set_points(units, start, set_points, supplied_kw)
+        unit_kva = uncalled_kva = (trajectory.p_kw[:, 0] + 1j * q_kvar) * running
+        on = trajectory.on
         if call is not None:
-            called, q_kvar = settled(units, self.state, moved(set_points, course, call), supplied_kw)
+            called, q_kvar = apply_set_points(
+                units, self.state, moved(set_points, trajectory, call), supplied_kw
+            )
             unit_kva, on = (called.p_kw[:, 0] + 1j * q_kvar) * running, called.on
         real = {row: drive.follow(complex(unit_kva[row])) for row, drive in self._drives.items()}
         for row, response in real.items():
             unit_kva[row] = response.power_kva * running[row]
         if real:
             most_kw = {row: response.most_kw for row, response in real.items()}
-            course = Course(units.capped(most_kw), start, uncalled_kva.real[:, None], course.on)
-        reach = reach_kva(course, uncalled_kva.imag.sum(keepdims=True)).T
+            trajectory = Trajectory(units.capped(most_kw), start, uncalled_kva.real[:, None], trajectory.on)
+        reach = reach_kva(trajectory, uncalled_kva.imag.sum(keepdims=True)).T
         power = unit_kva.sum(keepdims=True)
-        at_bus = AtBus(power, power - uncalled_kva.sum(), reach, course.margins_kw.sum(axis=(1, 2)))
-        after = Course(whole, self.state, unit_kva.real[:, None], on).state(1)
+        at_bus = AtBus(power, power - uncalled_kva.sum(), reach, trajectory.reserve_kw.sum(axis=(1, 2)))
+        after = Trajectory(whole, self.state, unit_kva.real[:, None], on).state(1)
         for k, battery in enumerate(whole.batteries):
             if (row := whole.battery_rows.start + k) in real:
                 after.stored_kwh[k] = real[row].soc_percent * battery.capacity_kwh / 100
@@ -111,7 +112,7 @@ class Plant:
         return Reading(at_bus, levels, unit_kva, available_kw, running, on[:, 0], after.stored_kwh)
 
     def _tripped(self, step: int) -> tuple[int, ...]:
-        own = {e.unit for e in self._incidents.at(step, "trip") if e.microgrid == self._microgrid.name}
+        own = {e.unit for e in self._event_schedule.at(step, "trip") if e.microgrid == self._microgrid.name}
         return tuple(row for row, name in enumerate(self._microgrid.unit_names) if name in own) if own else ()
 
 
@@ -124,7 +125,7 @@ class Outside:
         self._profiles, self._levels = profiles, levels
         self._is_plant = np.array([profile.is_plant for profile in profiles], dtype=bool)
 
-    def live(self, step: int, cuts_kw: Floats, supplied: Bools) -> Reading:
+    def simulate_step(self, step: int, cuts_kw: Floats, supplied: Bools) -> Reading:
         levels = self._levels(step)
         available_kva = power_kva(self._profiles, levels[:, None], step)[:, 0]
         kva = available_kva * supplied
@@ -148,7 +149,7 @@ class PlantSimulator(Simulator):
     def advance(self, step: int, inputs: Inputs) -> None:
         supplied = np.split(self._supplied(step), range(1, len(self._sites)))
         for entity, site, own in zip(self.entities, self._sites, supplied, strict=True):
-            reading = site.live(step, single(inputs, entity, "set_points"), own)
+            reading = site.simulate_step(step, single(inputs, entity, "set_points"), own)
             self.outputs[entity].update(
                 measured=reading.levels, state=site.state, at_bus=reading.at_bus, reading=reading
             )

@@ -2,7 +2,7 @@
 
 from scenarios.arrays import Floats
 from scenarios.errors import InputError
-from scenarios.model.events import Incidents
+from scenarios.model.events import EventSchedule
 from scenarios.model.market import ImbalancePrices, Market
 from simulators.base import Inputs, Simulator
 
@@ -18,20 +18,25 @@ class PriceSimulator(Simulator):
     writes = ("market", "imbalance", "call_kw")
 
     def prepare(
-        self, market: Market, imbalance: ImbalancePrices, incidents: Incidents, calls_kw: Floats, traded: bool
+        self,
+        market: Market,
+        imbalance: ImbalancePrices,
+        event_schedule: EventSchedule,
+        calls_kw: Floats,
+        traded: bool,
     ) -> None:
         """If the imbalance prices are `traded` on, they must stay in order."""
         self._calls_kw, self._traded = calls_kw, traded
-        self._market, self._imbalance, self._incidents = market, imbalance, incidents
+        self._market, self._imbalance, self._event_schedule = market, imbalance, event_schedule
 
     def advance(self, step: int, inputs: Inputs) -> None:
-        outputs, incidents = self.outputs["0"], self._incidents
+        outputs, event_schedule = self.outputs["0"], self._event_schedule
         outputs["call_kw"] = float(self._calls_kw[step])
-        new = {item.event.kind for item in incidents.items if item.start == step}
+        new = {item.event.kind for item in event_schedule.items if item.start == step}
         if step == 0 or "reserve" in new:
-            outputs["market"] = incidents.begun(step, "reserve").market(self._market)
+            outputs["market"] = event_schedule.begun(step, "reserve").market(self._market)
         if step == 0 or "prices" in new:
-            prices = outputs["imbalance"] = incidents.begun(step, "prices").imbalance(self._imbalance)
+            prices = outputs["imbalance"] = event_schedule.begun(step, "prices").imbalance(self._imbalance)
             if self._traded and (prices.surplus_price > prices.shortage_price + 1e-12).any():
                 problem = "put surplus_price above shortage_price, where the policy reschedule is not convex"
                 raise InputError(f"from step {step} on, events that overlap {problem}.")

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from controllers.ags.records import Minutes
-from controllers.mgcc.controller import Journal
+from controllers.ags.records import AgsRecord
+from controllers.mgcc.controller import MgccRecord
 from simulators.base import Inputs, Simulator, in_order, single
 from simulators.grid import Flow
 from simulators.models.communication import Traffic
@@ -13,21 +13,21 @@ from simulators.plant import Reading
 
 @dataclass(frozen=True)
 class StepRecord:
-    minutes: Minutes
+    ags: AgsRecord
     tap: int  # where it stood, whatever was asked
     traffic: Traffic
     flows: dict[str, list[Callable[[], Flow]]]  # by stage
-    journals: list[Journal]  # of each MGCC
+    mgccs: list[MgccRecord]  # of each MGCC
     readings: list[Reading]  # of each microgrid, then of the members outside
 
 
 class RecorderSimulator(Simulator):
-    reads = ("minutes", "position", "traffic", "flows", "journal", "reading")
+    reads = ("ags_record", "position", "traffic", "flows", "mgcc_record", "reading")
 
     def prepare(self, on_record: Callable[[StepRecord], None]) -> None:
         self._on_record = on_record
 
     def advance(self, step: int, inputs: Inputs) -> None:
-        minutes, tap, traffic, flows = (single(inputs, "0", name) for name in self.reads[:4])
-        journals, readings = (in_order(inputs, "0", name) for name in self.reads[4:])
-        self._on_record(StepRecord(minutes, tap, traffic, flows, journals, readings))
+        ags, tap, traffic, flows = (single(inputs, "0", name) for name in self.reads[:4])
+        mgccs, readings = (in_order(inputs, "0", name) for name in self.reads[4:])
+        self._on_record(StepRecord(ags, tap, traffic, flows, mgccs, readings))

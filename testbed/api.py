@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
-from scenarios.loading.loader import is_owners_file, load_estate, load_scenario
+from scenarios.loading.loader import is_owners_file, load_portfolio, load_scenario
 from scenarios.scenario import Scenario
 from testbed.commands.check import describe
 from testbed.execution import execute
@@ -27,7 +27,7 @@ def load(scenario: Source, *, overrides: Overrides = None) -> Scenario:
 
 def check(scenario: Source, *, overrides: Overrides = None) -> str:
     """Validate a scenario, or an owner's file, and say what was read."""
-    return describe((load_estate if is_owners_file(scenario) else load_scenario)(scenario, overrides))
+    return describe((load_portfolio if is_owners_file(scenario) else load_scenario)(scenario, overrides))
 
 
 def plan(

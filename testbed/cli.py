@@ -15,9 +15,9 @@ import click
 import testbed
 from controllers.errors import InfeasibleError, SimulatorError, SolverError
 from scenarios.errors import InputError
+from scenarios.spec.policies import POLICIES
 from testbed import arguments
 
-_POLICIES = "open_loop, replan, reschedule, robust, selfish, perfect or custom"
 _STATUS = {InputError: 2, InfeasibleError: 3, SolverError: 1, SimulatorError: 1, OSError: 1}
 
 
@@ -83,7 +83,7 @@ def main() -> None:
 @main.command()
 @_scenario
 @_out
-@click.option("--policy", metavar="P", help=f"{_POLICIES}.  [default: the scenario's]")
+@click.option("--policy", metavar="P", help=f"One of {', '.join(POLICIES)}.  [default: the scenario's]")
 @click.option("--seed", metavar="N", type=int, help="Seed of the forecast errors.  [default: the scenario's]")
 @_set
 @_allow_code
@@ -132,15 +132,15 @@ def serve_mgcc(
 
     Its units, costs and load stay here. The protocol has no authentication, so reach it through a tunnel.
     """
-    from scenarios.loading.loader import load_estate
+    from scenarios.loading.loader import load_portfolio
     from scenarios.plugins.references import require_permission
     from testbed.serving.server import serve_run
 
-    estate = load_estate(file, overrides)
-    require_permission(estate.spec, estate.document, allow_code)
-    for doubt in estate.warnings:
+    portfolio = load_portfolio(file, overrides)
+    require_permission(portfolio.spec, portfolio.document, allow_code)
+    for doubt in portfolio.warnings:
         warnings.warn(doubt, UserWarning, stacklevel=1)
-    summary = serve_run(estate, host, port, out := out or _default_folder(estate.name), click.echo)
+    summary = serve_run(portfolio, host, port, out := out or _default_folder(portfolio.name), click.echo)
     own = summary.get("actual", summary["planned"])
     costs = ", ".join(f"{key} {value:z.2f}" for key, value in own.items() if value is not None)
     click.echo(f"The run is over. Your own figures: {costs or 'unknown'}\nYour results are in {out}")
@@ -160,7 +160,10 @@ def check(scenario: str, overrides: dict[str, object]) -> None:
     "--runs", metavar="N", type=int, required=True, help="How many seeds, from the scenario's own on."
 )
 @click.option(
-    "--policies", metavar="P,Q", callback=arguments.names, help=f"Of {_POLICIES}.  [default: the scenario's]"
+    "--policies",
+    metavar="P,Q",
+    callback=arguments.names,
+    help=f"Of {', '.join(POLICIES)}.  [default: the scenario's]",
 )
 @click.option(
     "--vary", metavar="KEY=X,Y", multiple=True, callback=arguments.varied,
@@ -331,13 +334,13 @@ def _default_folder(name: str) -> Path:
 
 
 def _execute(
-    scenario: "testbed.Scenario", lived: bool, out: Path | None, allow_code: bool, no_report: bool
+    scenario: "testbed.Scenario", simulated: bool, out: Path | None, allow_code: bool, no_report: bool
 ) -> None:
     from testbed.execution import execute
     from testbed.storage.folder import REPORT
 
     out = out or _default_folder(scenario.name)
-    results = execute(scenario, lived, out, allow_code, progress=True, report=not no_report)
+    results = execute(scenario, simulated, out, allow_code, progress=True, report=not no_report)
     earlier = results.save(out, report=not no_report)
     click.echo(f"{results}\n\nResults are in {out}" + ("" if no_report else f"; start with {out / REPORT}"))
     if earlier is not None:

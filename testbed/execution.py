@@ -19,12 +19,12 @@ from testbed.progress import show_progress
 from testbed.results import FILES, Results
 from testbed.storage.folder import require_usable
 from testbed.summary_text import kept
-from testbed.world.days import go_through
+from testbed.world.days import run_days
 
 
 def execute(
     scenario: Scenario,
-    lived: bool,
+    simulated: bool,
     out: str | Path | None,
     allow_code: bool,
     progress: bool,
@@ -36,8 +36,8 @@ def execute(
         require_usable(Path(out), FILES)
     ledger = _Ledger(scenario)
     try:
-        with show_progress(progress, "steps" if lived else "plans") as update:
-            doubts = go_through(scenario, lived, update, ledger.add)
+        with show_progress(progress, "steps" if simulated else "plans") as update:
+            doubts = run_days(scenario, simulated, update, ledger.add)
     except BaseException as error:
         vars(error)["results"] = results = ledger.results(cause_of(error), [])
         if results is not None and out is not None:
@@ -78,4 +78,4 @@ class _Ledger:
 
 def _entry(day: Day) -> tuple[Figures, dict[str, pd.DataFrame], int]:
     figures = day_figures(day) if day.is_whole else {}
-    return figures, day_tables(day, figures), len(day.records) * day.lived
+    return figures, day_tables(day, figures), len(day.records) * day.simulated

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from scenarios.spec.policies import POLICIES
+
 _ROWS = (
     ("Cost (negative is profit)", "EUR", "cost_eur", 2),
     ("Steps beyond a network limit", "", "violation_steps", 0),
@@ -41,7 +43,7 @@ def heading(summary: dict[str, Any]) -> str:
         what = f"policy {policy}{f' ({own})' * bool(own)}, seed {summary['seed']}"
         what += ", INCOMPLETE" * (not summary["complete"])
     else:
-        what = "day-ahead plan" + f" under {policy}" * (policy in ("robust", "selfish", "perfect"))
+        what = "day-ahead plan" + f" under {policy}" * POLICIES[policy].changes_day_ahead_plan
     return f"{summary['name']}, {f'{days} days from ' * (days > 1)}{summary['date']}: {what}"
 
 
@@ -127,9 +129,12 @@ def cautions(summary: dict[str, Any]) -> list[str]:
             else "Phase 1 did not converge on every day, so the plan is not the optimum. See events.csv."
         )
     planned = summary["planned"]
-    if summary["policy"] == "perfect" and (planned["violation_steps"] or planned["below_min_reserve_steps"]):
+    if POLICIES[summary["policy"]].perfect_foresight and (
+        planned["violation_steps"] or planned["below_min_reserve_steps"]
+    ):
         found.append(
-            "even with the actual values no plan keeps every limit, so perfect follows the nearest one."
+            "even with the actual values no plan keeps every limit, "
+            f"so {summary['policy']} follows the nearest one."
         )
     if "risk" in summary and summary["risk"] is None:
         found.append("the policy robust has no forecast_error to take margins from, so it acts as replan.")

@@ -13,7 +13,7 @@ from hypothesis import settings
 
 import testbed
 from scenarios.model.profile import Profile
-from scenarios.spec.scenario import ErrorModel
+from scenarios.spec.forecast_errors import ErrorModel
 
 NO_ERROR = {"forecast_error": {}}
 TWO_DAYS = {"start": "2024-06-12", "timezone": "Europe/Rome", "days": 2}

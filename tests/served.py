@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 
 import yaml
 
-from scenarios.loading.loader import load_estate
+from scenarios.loading.loader import load_portfolio
 from testbed.serving.server import serve_run
 
 
@@ -34,7 +34,7 @@ def serving(owners_file, out):
     """Gives the address, the future of the owner's summary, and the queue of what the server says next."""
     said = queue.Queue()
     pool = ThreadPoolExecutor(1)
-    future = pool.submit(serve_run, load_estate(owners_file), "127.0.0.1", 0, out, said.put)
+    future = pool.submit(serve_run, load_portfolio(owners_file), "127.0.0.1", 0, out, said.put)
     address = said.get(timeout=30).rpartition(" ")[2]
     try:
         yield address, future, said

@@ -8,6 +8,7 @@ import yaml
 from click.testing import CliRunner
 
 import testbed
+from scenarios.spec import control, forecast_errors, members
 from scenarios.spec import events as event_keys
 from scenarios.spec import microgrid as devices
 from scenarios.spec import plugins as extension_keys
@@ -66,7 +67,9 @@ def test_every_link_leads_somewhere():
 
 def test_every_scenario_key_is_documented():
     items = (
-        item for module in (spec, devices, event_keys, extension_keys, keys) for item in vars(module).values()
+        item
+        for module in (spec, control, forecast_errors, members, devices, event_keys, extension_keys, keys)
+        for item in vars(module).values()
     )
     models = [item for item in items if isinstance(item, type) and issubclass(item, spec.Spec)]
     text = "".join(

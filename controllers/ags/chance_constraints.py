@@ -10,25 +10,11 @@ from statistics import NormalDist
 import numpy as np
 
 from controllers.protocol.messages import Spread
-from controllers.signals import Uncertainty
+from controllers.signals import Uncertainty, spread_of
 from scenarios.arrays import Floats
 
 
-def spread_of(uncertainty: Uncertainty) -> Spread:
-    """The errors of a member's load and plants, added up at its bus."""
-    shift_kva, p, q = uncertainty.shift_kva.sum(axis=0), uncertainty.own_kva.real, uncertainty.own_kva.imag
-    shared_kva = uncertainty.by_kind @ uncertainty.shared_kva
-    return Spread(
-        p_shift_kw=shift_kva.real,
-        q_shift_kvar=shift_kva.imag,
-        down_shift_kw=uncertainty.shift_kva[uncertainty.is_plant].real.sum(axis=0),
-        own_kva2=np.array([p * p, p * q, q * q]).sum(axis=1),
-        shared_kw=shared_kva.real,
-        shared_kvar=shared_kva.imag,
-    )
-
-
-class Margins:
+class ChanceConstraints:
     """Arrays over members have the microgrids first."""
 
     def __init__(self, risk: float, spreads: Sequence[Spread], outside: Uncertainty) -> None:

@@ -4,17 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controllers.protocol.messages import Tiers
 from scenarios.arrays import Floats
-
-
-@dataclass(frozen=True)
-class Tiers:
-    """What an offer is worth: `low` a kW at the margin and, below each of the levels, that tier's price."""
-
-    price_scale: float
-    low: Floats
-    levels_kw: Floats  # by tier, product and step
-    prices: Floats  # rising from tier to tier
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from controllers.events import Event, reserve_events
 from controllers.protocol.messages import Report
 from controllers.signals import GridPlan
 from scenarios.arrays import Bools, Complexes, Floats, Ints
+from scenarios.model.reserve import outside_reach_kw
 
 
 @dataclass(frozen=True)
@@ -19,8 +20,8 @@ class Horizon:
     outside_is_plant: Bools
     outside_offer_kw: Floats  # the other members' output, up reserve and down reserve
     min_reserve_kw: Floats
-    lived_steps: int  # before the next re-plan by the timetable
-    gives_way: bool  # whether a limit or minimum that cannot hold is recorded, instead of being an error
+    control_steps: int  # before the next re-plan by the timetable
+    soft_limits: bool  # whether a limit or minimum that cannot hold is recorded, instead of being an error
 
     @property
     def steps(self) -> slice:
@@ -46,11 +47,6 @@ class Horizon:
 
     def shortfalls(self, plan: GridPlan) -> list[Event]:
         return reserve_events(self.start, self.min_reserve_kw, plan.reserve_kw)
-
-
-def outside_reach_kw(p_kw: Floats, is_plant: Bools) -> Floats:
-    """The members outside the microgrids have no up reserve, but the plants among them can be turned down."""
-    return np.stack([0 * p_kw, -np.maximum(p_kw, 0) * is_plant[:, None]], axis=1)
 
 
 def held_reserve_kw(reports: Report) -> Floats:

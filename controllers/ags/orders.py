@@ -12,7 +12,7 @@ from controllers.protocol.messages import Dialogue, Order, Report, Share
 from scenarios.arrays import Bools, Floats
 
 
-class Orders:
+class Phase3:
     """Arrays have a row for each microgrid, or for up and down reserve, and a column for each step."""
 
     def __init__(self, horizon: Horizon, count: int, tariff: phase3.Tariff, margin_kw: Floats) -> None:
@@ -29,7 +29,7 @@ class Orders:
 
     def accept(self, reports: Report) -> None:
         """Margins, and minimums that may give way, that were not to be had are not negotiated for again."""
-        if self._horizon.gives_way:
+        if self._horizon.soft_limits:
             self._needed_kw = self._needed_kw + np.minimum(self.spare_reserve_kw(reports) + TOLERANCE_KW, 0)
         self.limit_margins(self.spare_reserve_kw(reports))
 
@@ -54,7 +54,7 @@ class Orders:
     def trade(self, coupling: Coupling, near_kw: Floats, opening: Floats) -> Dialogue[None]:
         """Phase 1 again, within what the network has asked for. Later tracking keeps its reserve prices."""
         self.agreement = yield from phase1.renegotiate(
-            coupling, opening, self._orders(near_kw), self._horizon.lived_steps
+            coupling, opening, self._orders(near_kw), self._horizon.control_steps
         )
         reserve_price = np.minimum(self.agreement.prices, coupling.high)[1:]
         self._tariff = replace(self._tariff, reserve_price=reserve_price)

@@ -6,8 +6,8 @@ import numpy as np
 
 from controllers.ags.coupling import Coupling
 from controllers.ags.horizon import Horizon, differs
-from controllers.ags.orders import Orders
-from controllers.ags.phase2 import Corrections
+from controllers.ags.orders import Phase3
+from controllers.ags.phase2 import Phase2
 from controllers.events import Event, reserve_events
 from controllers.network.deliverable_reserve import deliver
 from controllers.network.model import CHECK_POINTS
@@ -33,7 +33,7 @@ class Outcome:
 class Passes:
     """One planning of Phases 2 and 3. Arrays have a row for each microgrid and a column for each step."""
 
-    def __init__(self, horizon: Horizon, corrections: Corrections, orders: Orders, deliverable: bool) -> None:
+    def __init__(self, horizon: Horizon, corrections: Phase2, orders: Phase3, deliverable: bool) -> None:
         """With `deliverable`, only such reserve counts toward the minimums."""
         self._deliverable, self._tries = deliverable, 0
         self._horizon, self.corrections, self.orders = horizon, corrections, orders
@@ -123,7 +123,7 @@ class Passes:
         reserves_kw = orders.spare_reserve_kw(reports), orders.margin_kw
         explore = self._horizon.start == 0 and self.count == 1  # later searches start from this one
         p_kw, failed = corrections.correct(reports, steps, *reserves_kw, explore)
-        if self._horizon.gives_way and (failed := failed & ~orders.insist).any():
+        if self._horizon.soft_limits and (failed := failed & ~orders.insist).any():
             # Nobody else can relieve the network there, so now it outranks reserve and end-of-day charge.
             again = failed & corrections.fell_short.any(axis=0)
             orders.insist, corrections.fell_short[:, failed] = orders.insist | failed, 0

@@ -15,7 +15,7 @@ from controllers.protocol.messages import Bid, Dialogue, Offer, Order, Proposal
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
 from scenarios.model.market import ImbalancePrices, Market
-from scenarios.spec.scenario import Phase1Settings
+from scenarios.spec.control import Phase1Settings
 
 MAX_INTRADAY_ROUNDS = 150
 SWEEPS = 2  # at most, in which all who have choices decide on the others' offers
@@ -112,9 +112,11 @@ def negotiate(coupling: Coupling, count: int, settings: Phase1Settings) -> Dialo
 
 
 def renegotiate(
-    coupling: Coupling, last_prices: Floats, orders: Sequence[Order], lived_steps: int
+    coupling: Coupling, last_prices: Floats, orders: Sequence[Order], control_steps: int
 ) -> Dialogue[Agreement]:
-    admm = IntradayAdmm(coupling, np.clip(last_prices, coupling.low, coupling.top), len(orders), lived_steps)
+    admm = IntradayAdmm(
+        coupling, np.clip(last_prices, coupling.low, coupling.top), len(orders), control_steps
+    )
     return (yield from _bargain(admm, orders, MAX_INTRADAY_ROUNDS, ()))[0]
 
 

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from controllers.ags.coupling import Coupling, Tiers
+from controllers.ags.coupling import Coupling
 from controllers.priorities import TOLERANCE_KW
-from controllers.protocol.messages import Decide, Dialogue, Offer, Probe, Proposal
+from controllers.protocol.messages import Decide, Dialogue, Offer, Probe, Proposal, Tiers
 from scenarios.arrays import Floats
 
 _PREMIUMS = np.append(0, 2.0 ** np.arange(-6, 4))  # on reserve, in multiples of the price scale

@@ -8,9 +8,9 @@ from time import perf_counter
 
 import numpy as np
 
-from controllers.ags.chance_constraints import Margins
+from controllers.ags.chance_constraints import ChanceConstraints
 from controllers.ags.horizon import Horizon
-from controllers.ags.phase2_bounds import Leeway
+from controllers.ags.phase2_bounds import FlexibilityBounds
 from controllers.network.model import CHECK_POINTS, NetworkModel
 from controllers.opf.tap_schedule import TapBudget, cheapest_course
 from controllers.opf.tap_search import StepPlan, plan_step
@@ -20,7 +20,7 @@ from controllers.protocol.messages import Report
 from controllers.signals import GridPlan
 from scenarios.arrays import Bools, Complexes, Floats
 from scenarios.clock import STEP_H
-from scenarios.spec.scenario import Phase2Settings
+from scenarios.spec.control import Phase2Settings
 
 _ROOM_USED = 0.9  # by a margin that does not fit whole
 _MARGIN_DRIFT = 0.01  # a margin that grows by more, on the way to the plan, is taken again from there
@@ -28,7 +28,7 @@ _BROKEN_EUR, _MARGIN_EUR, _TIE_EUR = 1e6, 1e3, 1e-6  # in the choice of the tap'
 Planned = tuple[StepPlan, Floats, float]  # with the margins that it keeps, and the least share of a full one
 
 
-class Corrections:
+class Phase2:
     """Arrays have a row for each microgrid, or each limit, and a column for each step."""
 
     def __init__(
@@ -37,7 +37,7 @@ class Corrections:
         settings: Phase2Settings,
         horizon: Horizon,
         last: GridPlan,
-        margins: Margins | None,
+        margins: ChanceConstraints | None,
         budget: TapBudget | None,
     ) -> None:
         """`last` is the plan to start the search from."""
@@ -126,7 +126,7 @@ class Corrections:
         dearest = _BROKEN_EUR * broken + _MARGIN_EUR * (1 - np.array([share for _, _, share in plans]))
         return dearest + STEP_H * price * (loss_kw + np.abs(kva.real - reports.p_kw).sum(axis=0))
 
-    def _at_tap(self, tap: int) -> "Corrections":
+    def _at_tap(self, tap: int) -> "Phase2":
         (other := copy(self)).model = self.model.at_tap(tap)
         return other
 
@@ -149,24 +149,24 @@ class Corrections:
             if local and step.feasible:
                 yield t, (step, margin, 1.0)
             else:
-                yield t, self._plan(t, self._leeway(reports, t, spare_kw[:, t]), margin_kw[:, t], explore)
+                yield t, self._plan(t, self._bounds(reports, t, spare_kw[:, t]), margin_kw[:, t], explore)
 
-    def _leeway(self, reports: Report, t: int, spare_kw: Floats) -> Leeway:
-        return Leeway.at(t, reports, self.fell_short, spare_kw, self._horizon.outside_kva)
+    def _bounds(self, reports: Report, t: int, spare_kw: Floats) -> FlexibilityBounds:
+        return FlexibilityBounds.at(t, reports, self.fell_short, spare_kw, self._horizon.outside_kva)
 
     def _plan(
-        self, t: int, leeway: Leeway, margin_kw: Floats, explore: bool
+        self, t: int, bounds: FlexibilityBounds, margin_kw: Floats, explore: bool
     ) -> tuple[StepPlan, Floats, float]:
         """One step's plan, the margins that it keeps, and the least share of a full one among them."""
-        report = leeway.report
+        report = bounds.report
         q_kvar = np.clip(self.q_kvar[:, t], report.q_low_kvar, report.q_high_kvar)
         start = StepPlan(int(self.tap[t]), report.p_kw, q_kvar, feasible=False, excess=np.inf)
         if wanted := self._has_margins(t):
-            step, margin, share = self._with_margins(t, leeway, margin_kw, start, explore)
+            step, margin, share = self._with_margins(t, bounds, margin_kw, start, explore)
             if step.feasible:
                 return step, margin, share
-        step = plan_step(self.model, leeway.within_reserves(), self._settings, start.tap, q_kvar, explore)
-        if step.excess > CHECK_POINTS and (wider := leeway.stretched(step.p_kw > report.p_kw + TOLERANCE_KW)):
+        step = plan_step(self.model, bounds.within_reserves(), self._settings, start.tap, q_kvar, explore)
+        if step.excess > CHECK_POINTS and (wider := bounds.stretched(step.p_kw > report.p_kw + TOLERANCE_KW)):
             other = plan_step(self.model, wider, self._settings, step.tap, q_kvar, False)
             if other.excess < step.excess - CHECK_POINTS / 2:
                 # If some excess is left, the next pass sees whether more can be had from there.
@@ -174,19 +174,19 @@ class Corrections:
         return step, 0 * self.model.bound, 0.0 if wanted else 1.0
 
     def _with_margins(
-        self, t: int, leeway: Leeway, margin_kw: Floats, start: StepPlan, explore: bool
+        self, t: int, bounds: FlexibilityBounds, margin_kw: Floats, start: StepPlan, explore: bool
     ) -> tuple[StepPlan, Floats, float]:
         """The reserves' margins give way first, then those of the limits that have no room for them."""
 
         def solve(margin: Floats, start: StepPlan) -> StepPlan:
-            spare_kw = np.maximum(leeway.spare_reserve_kw - margin_kw, 0)
-            problem = replace(replace(leeway, spare_reserve_kw=spare_kw).within_reserves(), firm_reserve=True)
+            spare_kw = np.maximum(bounds.spare_reserve_kw - margin_kw, 0)
+            problem = replace(replace(bounds, spare_reserve_kw=spare_kw).within_reserves(), firm_reserve=True)
             model = self.model.tightened(margin)
             return plan_step(model, problem, self._settings, start.tap, start.q_kvar, explore)
 
         if self._horizon.start == 0 and not self.margin[:, t].any():
             # A margin depends on the angle of its current, which Phase 1's reactive power is no guide to.
-            problem = leeway.within_reserves()
+            problem = bounds.within_reserves()
             start = plan_step(self.model, problem, self._settings, start.tap, start.q_kvar, False)
         full = self._full_margin(t, start)[0]
         step = solve(full, start)

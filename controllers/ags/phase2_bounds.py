@@ -10,7 +10,7 @@ from scenarios.arrays import Bools, Complexes, Floats, Ints
 
 
 @dataclass(frozen=True)
-class Leeway:
+class FlexibilityBounds:
     """Arrays have an entry for each microgrid."""
 
     report: Report
@@ -21,7 +21,7 @@ class Leeway:
     @classmethod
     def at(
         cls, t: int, reports: Report, fell_short: Ints, spare_kw: Floats, outside_kva: Complexes
-    ) -> "Leeway":
+    ) -> "FlexibilityBounds":
         """From arrays with a column for each step. `spare_kw` is this step's."""
         report = Report(*(rows[:, t] for rows in vars(reports).values()))
         return cls(report, fell_short[:, t], np.maximum(spare_kw, 0), outside_kva[:, t])

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from controllers.ags.phase1 import Agreement
 from controllers.events import Event
 from controllers.signals import GridPlan, GridReading, NetworkState, Uncertainty
@@ -11,7 +9,8 @@ from scenarios.arrays import Bools, Complexes, Floats
 from scenarios.clock import Clock
 from scenarios.model.limits import Limits
 from scenarios.model.market import ImbalancePrices, Market
-from scenarios.spec.scenario import Control
+from scenarios.model.reserve import outside_offer_kw
+from scenarios.spec.control import Control
 
 
 @dataclass(frozen=True)
@@ -31,13 +30,8 @@ class Aggregation:
         return outside_offer_kw(outside_kva.real, self.outside_is_plant)
 
 
-def outside_offer_kw(p_kw: Floats, is_plant: Bools) -> Floats:
-    """Output, up reserve and down reserve of the members outside the microgrids."""
-    return np.array([p_kw.sum(axis=0), np.zeros(p_kw.shape[1]), p_kw[is_plant].sum(axis=0)])
-
-
 @dataclass(frozen=True)
-class News:
+class AgsInputs:
     """All that the AGS is told in a step. Each policy is sent only what it uses."""
 
     market: Market
@@ -51,7 +45,7 @@ class News:
 
 
 @dataclass
-class Minutes:
+class AgsRecord:
     """What the AGS decided in one step."""
 
     plans: dict[str, GridPlan] = field(default_factory=dict)  # by stage

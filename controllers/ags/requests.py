@@ -12,7 +12,7 @@ Outcome = TypeVar("Outcome")
 Turns: TypeAlias = Generator[list[Envelope[Request] | None], list[Envelope[Reply] | None], Outcome]
 
 
-class Calls:
+class Requester:
     def __init__(self, names: Sequence[str], tries: int) -> None:
         self._names, self._tries, self._serial = names, tries, 0
 

@@ -3,7 +3,7 @@
 from controllers.events import Event
 from controllers.signals import GridReading
 from scenarios.clock import STEP_MIN
-from scenarios.spec.scenario import Control, Triggers
+from scenarios.spec.control import Control, Triggers
 
 
 def steps_to_next_replan(control: Control, step: int) -> int:

@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from controllers.ags.coupling import Tiers
 from controllers.errors import SolverError
 from controllers.mgcc.day_ahead import SCIP_NODES, SCIP_S, DayAheadModel, solve_firmly
-from controllers.mgcc.model import Situation
-from controllers.protocol.messages import Offer, Proposal, Terms
+from controllers.mgcc.model import PlanningInputs
+from controllers.protocol.messages import Offer, Proposal, Terms, Tiers
 from controllers.signals import Dispatch
-from controllers.solvers.miqp import solve_whole
+from controllers.solvers.miqp import solve_miqp
 from controllers.solvers.program import NO_SCHEDULE
 from scenarios.arrays import Floats
 from scenarios.model.market import Market
@@ -23,25 +22,25 @@ def alone(market: Market) -> Tiers:
     return Tiers(market.price_scale, low, 0 * high[None], high[None])
 
 
-def best_answer(situation: Situation, tiers: Tiers) -> tuple[DayAheadModel, Floats | None]:
+def best_answer(inputs: PlanningInputs, tiers: Tiers) -> tuple[DayAheadModel, Floats | None]:
     """The cheapest day that the units can really run, with the model that holds its choices."""
-    model = DayAheadModel(situation, tiers.price_scale, tiers=tiers)
-    units, choices = model.units, model.units.choices
+    model = DayAheadModel(inputs, tiers.price_scale, tiers=tiers)
+    units, decisions = model.units, model.units.decisions
     if (units.switches or units.directions) and (x := model.program.solve()) is not None:
         on, burning = units.on(x, above=1e-3), units.burning(x)
         if burning.any() or not units.is_whole(x):
             binary = [*units.switches, *units.directions * bool(burning.any())]
-            if (found := solve_whole(model.program, binary, SCIP_S, SCIP_NODES).x) is not None:
-                on, choices = units.on(found), units.directed(found, burning)
-        model = model.rebuilt(replace(choices, on=achievable(situation.microgrid, situation.state, on)))
+            if (found := solve_miqp(model.program, binary, SCIP_S, SCIP_NODES).x) is not None:
+                on, decisions = units.on(found), units.directed(found, burning)
+        model = model.rebuilt(replace(decisions, on=achievable(inputs.microgrid, inputs.state, on)))
     return solve_firmly(model, lambda _: ())
 
 
 class Bidder:
     """Its choices are open until it is asked to `decide`."""
 
-    def __init__(self, situation: Situation, price_scale: float) -> None:
-        self._model, self._is_firm = DayAheadModel(situation, price_scale), False
+    def __init__(self, inputs: PlanningInputs, price_scale: float) -> None:
+        self._model, self._is_firm = DayAheadModel(inputs, price_scale), False
 
     def bid(self, terms: Terms) -> tuple[Dispatch, Offer]:
         if self._is_firm:
@@ -55,9 +54,9 @@ class Bidder:
         )[1]
 
     def decide(self, tiers: Tiers) -> tuple[Dispatch, Offer]:
-        situation = self._model.situation
-        model, x = best_answer(situation, tiers)
-        self._model, self._is_firm = DayAheadModel(situation, tiers.price_scale, model.units.choices), True
+        inputs = self._model.inputs
+        model, x = best_answer(inputs, tiers)
+        self._model, self._is_firm = DayAheadModel(inputs, tiers.price_scale, model.units.decisions), True
         return _outcome(model, x)
 
 

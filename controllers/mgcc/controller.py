@@ -4,14 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from controllers.ags.chance_constraints import spread_of
 from controllers.errors import SolverError
 from controllers.events import Event, microgrid_events, worst
 from controllers.mgcc.activation import Standby
 from controllers.mgcc.bidder import Bidder, alone, best_answer
 from controllers.mgcc.day_ahead import solve_firmly
 from controllers.mgcc.flexibility import report_on, shared_kvar
-from controllers.mgcc.model import Choices, Situation
+from controllers.mgcc.model import BinaryDecisions, PlanningInputs
 from controllers.mgcc.tracking import Tracking
 from controllers.priorities import TOLERANCE_KW
 from controllers.protocol.messages import (
@@ -33,18 +32,19 @@ from controllers.protocol.messages import (
     Share,
     Track,
 )
-from controllers.signals import Dispatch, Handover, Schedule, SetPoints, Uncertainty
+from controllers.signals import Dispatch, Schedule, TerminalCondition, Uncertainty, spread_of
 from controllers.solvers.program import NO_SCHEDULE
 from scenarios.arrays import Bools, Complexes, Floats, during
 from scenarios.model.market import Market
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.physics import UnitState, achievable
+from scenarios.model.physics import MicrogridState, achievable
+from scenarios.model.set_points import SetPoints
 
 _SAME = 1e-4  # kW or kWh: no more than a solver's rounding
 
 
 @dataclass
-class Journal:
+class MgccRecord:
     """What an MGCC decided in one step. It goes to the recorder, not to the AGS."""
 
     adopted: dict[str, Schedule] = field(default_factory=dict)  # by stage
@@ -58,7 +58,7 @@ class Mgcc:
 
     def __init__(self, microgrid: Microgrid) -> None:
         self._whole = self.microgrid = microgrid
-        self.journal = Journal()
+        self.record = MgccRecord()
         self._tracking: Tracking | None = None
         self._impasse: Refusal | Failure | None = None
         self._bidder: Bidder | None = None
@@ -66,7 +66,11 @@ class Mgcc:
         self._called: SetPoints | None = None
 
     def observe(
-        self, step: int, state: UnitState, forecast_kva: Complexes, uncertainty: Uncertainty | None = None
+        self,
+        step: int,
+        state: MicrogridState,
+        forecast_kva: Complexes,
+        uncertainty: Uncertainty | None = None,
     ) -> None:
         """Begin a step, with the forecast of the renewables and the load. It plans as far as that reaches.
 
@@ -77,7 +81,7 @@ class Mgcc:
         self._step, self._forecast_kw = step, forecast_kva.real
         self._measured, self._state = state, state.uncalled
         self._uncertainty, self._steps = uncertainty, slice(step, step + forecast_kva.shape[1])
-        self.journal, self._draft, self._impasse, self._called = Journal(), None, None, None
+        self.record, self._draft, self._impasse, self._called = MgccRecord(), None, None, None
         if step == 0:
             self._by_price: Bools = np.zeros((2, forecast_kva.shape[1]), dtype=bool)  # spilling, and shedding
 
@@ -86,20 +90,20 @@ class Mgcc:
 
         Output limits that cannot hold are a reason to refuse, unless a tripped unit is the cause.
         """
-        model, x = best_answer(self._situation, alone(market))
+        model, x = best_answer(self._inputs, alone(market))
         if x is None:  # they may leave no room to win back what calls took
             self._whole = self._whole.aiming_for(self._state.stored_kwh)
             self.microgrid = self._whole.without(self._state.tripped)
-            model, x = best_answer(self._situation, alone(market))
+            model, x = best_answer(self._inputs, alone(market))
         if x is None:
             if not self._state.tripped:
                 self._impasse = model.refusal() or Failure(NO_SCHEDULE)
             self.microgrid = replace(self.microgrid, output_limits_kw=None)
-            model, x = best_answer(self._situation, alone(market))
+            model, x = best_answer(self._inputs, alone(market))
         if x is None:
             raise SolverError(f"the MGCC of {self.microgrid.name} failed: {NO_SCHEDULE}")
         self.take_dispatch(model.units.dispatch(x))
-        self.journal.alone = self._in_force = self._commitment = self._dispatched
+        self.record.alone = self._in_force = self._commitment = self._dispatched
 
     def answer(self, request: Request) -> Reply:
         if self._impasse is not None:
@@ -118,7 +122,7 @@ class Mgcc:
                 case Adopt():
                     return self._adopt(request.stage)
                 case Poll() | Activate():
-                    standby = Standby(replace(self._situation, state=self._measured), self._planned())
+                    standby = Standby(replace(self._inputs, state=self._measured), self._planned())
                     self._called = standby.called(request.kw) if isinstance(request, Activate) else None
                     return standby.headroom
         except SolverError as error:
@@ -140,8 +144,8 @@ class Mgcc:
         return SetPoints(plan.set_kw(self._whole)[:, k], plan.q_kvar[:, k], plan.on[:, k])
 
     @property
-    def _situation(self) -> Situation:
-        return Situation(self.microgrid, self._state, self._forecast_kw)
+    def _inputs(self) -> PlanningInputs:
+        return PlanningInputs(self.microgrid, self._state, self._forecast_kw)
 
     def _note_prices(self, plan: Schedule) -> None:
         """Where a price made it spill or shed, it goes on doing so to keep to what it has offered."""
@@ -150,7 +154,7 @@ class Mgcc:
 
     def _bid(self, request: Bid | Probe | Decide) -> Offer:
         if self._bidder is None or (isinstance(request, Bid) and request.round == 1):
-            self._bidder, self.journal.bid_costs_eur = Bidder(self._situation, request.price_scale), []
+            self._bidder, self.record.bid_costs_eur = Bidder(self._inputs, request.price_scale), []
         if isinstance(request, Probe):
             return self._bidder.probe(request.price)
         if isinstance(request, Decide):
@@ -158,7 +162,7 @@ class Mgcc:
         else:
             dispatch, offer = self._bidder.bid(request.terms)
             cost_eur = self._schedule(dispatch).cost_eur(self.microgrid)
-            self.journal.bid_costs_eur.append(np.nan if isinstance(offer, Proposal) else cost_eur)
+            self.record.bid_costs_eur.append(np.nan if isinstance(offer, Proposal) else cost_eur)
         if not isinstance(offer, Proposal):
             self.take_dispatch(dispatch)
         return offer
@@ -173,13 +177,13 @@ class Mgcc:
             return Offer(report.p_kw, report.up_kw, report.down_kw)
         if self._tracking is None:
             reference = self._committed() if self._step else self._dispatched
-            choices = replace(
-                Choices.open(self._situation), on=achievable(self.microgrid, self._state, reference.on)
+            decisions = replace(
+                BinaryDecisions.open(self._inputs), on=achievable(self.microgrid, self._state, reference.on)
             )
             if isinstance(request, Track):
                 may_spill, may_shed = self._by_price[:, self._steps].copy()
-                choices = replace(choices, may_spill=may_spill, may_shed=may_shed)
-            self._tracking = Tracking(self._situation, request, self._handover(), choices, reference.p_kw)
+                decisions = replace(decisions, may_spill=may_spill, may_shed=may_shed)
+            self._tracking = Tracking(self._inputs, request, self._terminal(), decisions, reference.p_kw)
         self._tracking, x = solve_firmly(self._tracking, lambda tracking: tracking.costs(request))
         if x is None:
             raise SolverError(NO_SCHEDULE)
@@ -217,19 +221,19 @@ class Mgcc:
     def _adopt(self, stage: str) -> Report:
         """The AGS may begin a dialogue anew, so a stage may be adopted more than once."""
         self._draft = self._dispatched if stage == "phase1" else self._draft or self._committed()
-        self.journal.adopted[stage] = self._draft
+        self.record.adopted[stage] = self._draft
         if stage == "phase3":
             self._commitment = self._draft
         if stage != "phase1":  # which the network has not passed
             self._in_force = self._draft
-            self.journal.events = self._given_way(self._draft)
+            self.record.events = self._given_way(self._draft)
         return report_on(self.microgrid, self._draft)
 
     def _given_way(self, plan: Schedule) -> list[Event]:
         moved_kw = (plan.p_kw - self._committed().p_kw).sum(axis=0)
         events = worst("committed_output", self.microgrid.name, plan.start, moved_kw)
         return events + microgrid_events(
-            plan.course(self._whole), plan.forecast_kw, self._handover().stored_kwh
+            plan.trajectory(self._whole), plan.forecast_kw, self._terminal().stored_kwh
         )
 
     def _schedule(self, dispatch: Dispatch) -> Schedule:
@@ -244,10 +248,10 @@ class Mgcc:
     def _committed(self) -> Schedule:
         """The commitment in the steps being planned, with the state that it expected by now."""
         plan = self._commitment
-        return replace(during(plan, self._steps), state=plan.course(self._whole).state(self._step))
+        return replace(during(plan, self._steps), state=plan.trajectory(self._whole).state(self._step))
 
-    def _handover(self) -> Handover:
+    def _terminal(self) -> TerminalCondition:
         if (end := self._steps.stop) == self._commitment.steps:
-            return Handover.at_midnight(self.microgrid)
-        state = self._commitment.course(self._whole).state(end)
-        return Handover(state.stored_kwh, state.due_kwh, self._commitment.p_kw[:, end])
+            return TerminalCondition.at_midnight(self.microgrid)
+        state = self._commitment.trajectory(self._whole).state(end)
+        return TerminalCondition(state.stored_kwh, state.due_kwh, self._commitment.p_kw[:, end])

@@ -8,12 +8,11 @@ from typing import Protocol, Self, TypeVar
 
 import numpy as np
 
-from controllers.ags.coupling import Tiers
-from controllers.mgcc.model import Choices, Situation, UnitModel
-from controllers.protocol.messages import Refusal, Terms
-from controllers.signals import Handover
+from controllers.mgcc.model import BinaryDecisions, PlanningInputs, UnitModel
+from controllers.protocol.messages import Refusal, Terms, Tiers
+from controllers.signals import TerminalCondition
 from controllers.solvers.affine import Affine
-from controllers.solvers.miqp import solve_whole
+from controllers.solvers.miqp import solve_miqp
 from controllers.solvers.program import Cost, Program
 from scenarios.arrays import Floats
 
@@ -24,7 +23,7 @@ _PIECEMEAL = 2  # times that batteries are given a direction only where they bur
 class Model(Protocol):
     units: UnitModel
 
-    def rebuilt(self, choices: Choices) -> Self: ...
+    def rebuilt(self, decisions: BinaryDecisions) -> Self: ...
 
 
 Some = TypeVar("Some", bound=Model)
@@ -68,22 +67,22 @@ class DayAheadModel:
 
     def __init__(
         self,
-        situation: Situation,
+        inputs: PlanningInputs,
         price_scale: float,
-        choices: Choices | None = None,
+        decisions: BinaryDecisions | None = None,
         tiers: Tiers | None = None,
     ) -> None:
-        self.situation, self.price_scale, self._tiers = situation, price_scale, tiers
-        self._build(choices or Choices.open(situation))
+        self.inputs, self.price_scale, self._tiers = inputs, price_scale, tiers
+        self._build(decisions or BinaryDecisions.open(inputs))
 
-    def rebuilt(self, choices: Choices) -> Self:
-        (other := copy(self))._build(choices)
+    def rebuilt(self, decisions: BinaryDecisions) -> Self:
+        (other := copy(self))._build(decisions)
         return other
 
-    def _build(self, choices: Choices) -> None:
-        microgrid = self.situation.microgrid
+    def _build(self, decisions: BinaryDecisions) -> None:
+        microgrid = self.inputs.microgrid
         self.units = units = UnitModel(
-            self.situation, self.price_scale, Handover.at_midnight(microgrid), choices
+            self.inputs, self.price_scale, TerminalCondition.at_midnight(microgrid), decisions
         )
         self.program, self.offer_kw = units.program, units.offer_kw
         self.program.rules += [error.equals(0) for unit in units.units for error in unit.end_errors_kwh]
@@ -99,9 +98,9 @@ class DayAheadModel:
 
     def refusal(self) -> Refusal | None:
         """The worst step of the schedule that comes nearest to the output limits, if it misses them."""
-        if (microgrid := self.situation.microgrid).output_limits_kw is None:
+        if (microgrid := self.inputs.microgrid).output_limits_kw is None:
             return None
-        unlimited = replace(self.situation, microgrid=replace(microgrid, output_limits_kw=None))
+        unlimited = replace(self.inputs, microgrid=replace(microgrid, output_limits_kw=None))
         free, (low, high) = DayAheadModel(unlimited, 1.0), self._limits_kw()
         program, output = free.program, free.offer_kw[0]
         excess, worst = program.variable(len(output), 0), program.variable(1)
@@ -112,14 +111,14 @@ class DayAheadModel:
         ]
         program.costs = [Cost(excess, 1.0), Cost(worst, 1.0)]
         binary = [*free.units.switches, *free.units.directions]
-        if (x := solve_whole(program, binary, SCIP_S, SCIP_NODES).x if binary else program.solve()) is None:
+        if (x := solve_miqp(program, binary, SCIP_S, SCIP_NODES).x if binary else program.solve()) is None:
             return None
         step = int(np.abs(excess_kw := microgrid.excess_kw(output.at(x))).argmax())
         return Refusal(step, float(excess_kw[step])) if abs(excess_kw[step]) > 1e-6 else None
 
     def _limits_kw(self) -> tuple[float, float]:
         """A limit written as 1e9, to mean none, would ruin the solver's scaling."""
-        microgrid = self.situation.microgrid
+        microgrid = self.inputs.microgrid
         assert microgrid.output_limits_kw is not None
-        far_kw = 2 * (microgrid.span_kw + np.abs(self.situation.forecast_kw).sum(axis=0).max()) + 1
+        far_kw = 2 * (microgrid.span_kw + np.abs(self.inputs.forecast_kw).sum(axis=0).max()) + 1
         return max(microgrid.output_limits_kw[0], -far_kw), min(microgrid.output_limits_kw[1], far_kw)

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controllers.signals import Handover
+from controllers.signals import TerminalCondition
 from controllers.solvers.affine import Affine
 from controllers.solvers.program import Cost, Program
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.clock import STEP_H
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.physics import UnitState
+from scenarios.model.physics import MicrogridState
 from scenarios.spec.microgrid import Generator, OnOff
 
 _RESTORING_H = 8  # at full power: the most that a day's plan changes a battery's charge by
@@ -20,8 +20,8 @@ _RESTORING_H = 8  # at full power: the most that a day's plan changes a battery'
 class Setting:
     program: Program
     microgrid: Microgrid
-    state: UnitState
-    handover: Handover
+    state: MicrogridState
+    terminal: TerminalCondition
     steps: int
     per_eur: float
 
@@ -102,7 +102,7 @@ class GeneratorModel(Device):
             (self.p - down - before + g.ramp_kw * self.on - edge)[known] >= 0,
         ]
         self.up, self.down = up, down
-        if (next_kw := setting.handover.next_kw) is not None and may_run[-1]:
+        if (next_kw := setting.terminal.next_kw) is not None and may_run[-1]:
             self.overshoots_kw += [self.p[-1:] - max(next_kw[row] + g.ramp_kw, g.edge_kw)]
             self.overshoots_kw += [next_kw[row] - g.ramp_kw - self.p[-1:]]
 
@@ -137,12 +137,12 @@ class BatteryModel(Device):
             self.down <= room_kwh * per_h,
         ]
         program.rules += [] if plain else [after_kwh >= b.min_kwh]
-        row, next_kw = microgrid.battery_rows.start + k, setting.handover.next_kw
+        row, next_kw = microgrid.battery_rows.start + k, setting.terminal.next_kw
         ramps = [(p - p.delayed(0))[1:]]
         ramps += [] if np.isnan(last_kw := setting.state.last_kw[row]) else [p[:1] - last_kw]
         ramps += [] if next_kw is None else [next_kw[row] - p[-1:]]
         program.costs += [Cost(STEP_H * ramp, square=setting.per_eur * b.ramp_cost) for ramp in ramps]
-        end_kwh = np.clip(setting.handover.stored_kwh[k], b.min_kwh, b.max_kwh)
+        end_kwh = np.clip(setting.terminal.stored_kwh[k], b.min_kwh, b.max_kwh)
         if setting.state.step == 0:  # it cannot give way then, so it must be within easy reach
             reach_kwh = _RESTORING_H * b.p_max_kw * b.charge_efficiency
             end_kwh = np.clip(end_kwh, start_kwh - reach_kwh, start_kwh + reach_kwh)
@@ -185,7 +185,7 @@ class ShiftableModel(Device):
             if inside := range(max(part.steps.start, first), min(part.steps.stop, end)):
                 due_kwh += part.energy_kwh * (part.steps.start >= first)
                 taken_kwh = -STEP_H * self.p[inside.start - first : inside.stop - first].total()
-                wanted_kwh = due_kwh - setting.handover.due_kwh[k] * (part.steps.stop > end)
+                wanted_kwh = due_kwh - setting.terminal.due_kwh[k] * (part.steps.stop > end)
                 program.rules += [taken_kwh <= due_kwh + 1e-6]
                 self.end_errors_kwh += [
                     taken_kwh - np.clip(wanted_kwh, 0, STEP_H * load.p_max_kw * len(inside))

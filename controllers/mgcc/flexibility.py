@@ -4,15 +4,15 @@ import numpy as np
 
 from controllers.protocol.messages import Q_CHORD, Report
 from controllers.signals import Schedule
-from scenarios.arrays import Bools, Complexes, Floats
+from scenarios.arrays import Bools, Floats
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.physics import Course
+from scenarios.model.reserve import reach_kva
 
 
 def report_on(microgrid: Microgrid, plan: Schedule) -> Report:
-    course, p_kw = plan.course(microgrid), plan.p_kw.sum(axis=0)
-    up_kw, down_kw = course.margins_kw.sum(axis=1)
-    rise_kva, fall_kva = reach_kva(course, plan.q_kvar.sum(axis=0))
+    trajectory, p_kw = plan.trajectory(microgrid), plan.p_kw.sum(axis=0)
+    up_kw, down_kw = trajectory.reserve_kw.sum(axis=1)
+    rise_kva, fall_kva = reach_kva(trajectory, plan.q_kvar.sum(axis=0))
     low, high = microgrid.output_limits_kw or (-np.inf, np.inf)
     withheld_kw = microgrid.curtailed_kw(plan.p_kw, plan.forecast_kw)
     least_kw, most_kw = _ends_kw(microgrid, plan)
@@ -40,21 +40,6 @@ def report_on(microgrid: Microgrid, plan: Schedule) -> Report:
         withheld_kw=np.clip(withheld_kw, 0, high - np.minimum(p_kw, high)),
         rise_kvar=rise_kva.imag,
     )
-
-
-def reach_kva(course: Course, q_kvar: Floats) -> Complexes:
-    """The change at the bus if all up, or all down, reserve is called, within the output limits.
-
-    Reactive power stays, except for what the generators can no longer give at their higher output.
-    """
-    microgrid, p_kw, (up_kw, down_kw) = course.microgrid, course.p_kw.sum(axis=0), course.margins_kw
-    low, high = microgrid.output_limits_kw or (-np.inf, np.inf)
-    rise_kw, fall_kw = np.clip(high - p_kw, 0, up_kw.sum(axis=0)), np.clip(p_kw - low, 0, down_kw.sum(axis=0))
-    raised_kw = course.p_kw + up_kw * rise_kw / np.maximum(up_kw.sum(axis=0), 1e-9)
-    capability_kvar = microgrid.q_capability_kvar(raised_kw, course.on).sum(axis=0)
-    own_kvar = q_kvar - microgrid.load_kvar(course.p_kw).sum(axis=0)
-    lost_kvar = (np.clip(own_kvar, -capability_kvar, capability_kvar) - own_kvar) * (rise_kw > 0)
-    return np.array([rise_kw + 1j * lost_kvar, -fall_kw])
 
 
 def shared_kvar(microgrid: Microgrid, p_kw: Floats, on: Bools, q_kvar: Floats) -> Floats:

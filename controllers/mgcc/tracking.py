@@ -10,9 +10,9 @@ import numpy as np
 
 from controllers import priorities
 from controllers.mgcc.day_ahead import terms_costs
-from controllers.mgcc.model import Choices, Situation, UnitModel
+from controllers.mgcc.model import BinaryDecisions, PlanningInputs, UnitModel
 from controllers.protocol.messages import Bid, Offer, Track
-from controllers.signals import Dispatch, Handover
+from controllers.signals import Dispatch, TerminalCondition
 from controllers.solvers.program import Cost
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
@@ -27,30 +27,30 @@ class Tracking:
 
     def __init__(
         self,
-        situation: Situation,
+        inputs: PlanningInputs,
         request: Track | Bid,
-        handover: Handover,
-        choices: Choices,
+        terminal: TerminalCondition,
+        decisions: BinaryDecisions,
         last_kw: Floats,
     ) -> None:
-        self._situation, self._request, self._handover, self._last_kw = situation, request, handover, last_kw
+        self._inputs, self._request, self._terminal, self._last_kw = inputs, request, terminal, last_kw
         # The penalties must outweigh this microgrid's own costs too, which may be far above any price.
-        self._scale = max(request.price_scale, _highest_marginal_cost(situation.microgrid) / 10)
-        self._build(choices)
+        self._scale = max(request.price_scale, _highest_marginal_cost(inputs.microgrid) / 10)
+        self._build(decisions)
 
-    def rebuilt(self, choices: Choices) -> Self:
-        (other := copy(self))._build(choices)
+    def rebuilt(self, decisions: BinaryDecisions) -> Self:
+        (other := copy(self))._build(decisions)
         return other
 
-    def _build(self, choices: Choices) -> None:
+    def _build(self, decisions: BinaryDecisions) -> None:
         microgrid, forecast_kw, order = (
-            self._situation.microgrid,
-            self._situation.forecast_kw,
+            self._inputs.microgrid,
+            self._inputs.forecast_kw,
             self._request.order,
         )
         assert order is not None
-        self.units = units = UnitModel(self._situation, self._scale, self._handover, choices)
-        program, fixed_kw, steps = units.program, forecast_kw.sum(axis=0), self._situation.steps
+        self.units = units = UnitModel(self._inputs, self._scale, self._terminal, decisions)
+        program, fixed_kw, steps = units.program, forecast_kw.sum(axis=0), self._inputs.steps
         sun_kw = forecast_kw[: len(microgrid.renewables)].sum(axis=0)
         # Further than the output can move either way.
         reach_kw = microgrid.span_kw + sun_kw.max() + microgrid.sheddable_kw(forecast_kw).max()
@@ -80,10 +80,10 @@ class Tracking:
         program.costs += [Cost(unmet, np.where(order.insist, priorities.LIMIT, priorities.NETWORK_REQUEST))]
 
         # A day ahead, the end-of-day charge and the output limits are hard: they have no slacks.
-        gives_way = self._situation.state.step > 0
+        soft_limits = self._inputs.state.step > 0
         for unit in units.units:
             for error_kwh in unit.end_errors_kwh:
-                if gives_way:
+                if soft_limits:
                     gap = program.variable(1)
                     program.rules += [STEP_H * gap >= error_kwh, STEP_H * gap >= -error_kwh]
                     program.costs += [Cost(gap, priorities.END_CHARGE)]
@@ -93,7 +93,7 @@ class Tracking:
                 program.rules += [(beyond := program.variable(1, 0)) >= overshoot_kw]
                 program.costs += [Cost(beyond, priorities.END_CHARGE)]
         if microgrid.output_limits_kw is not None:
-            excess, (low, high) = program.variable(np.full(steps, gives_way), 0), microgrid.output_limits_kw
+            excess, (low, high) = program.variable(np.full(steps, soft_limits), 0), microgrid.output_limits_kw
             program.rules += [
                 output + excess >= within_reach(low - 1e-6),
                 output - excess <= within_reach(high + 1e-6),

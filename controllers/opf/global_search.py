@@ -11,7 +11,7 @@ from controllers.errors import SolverError
 from controllers.network.model import NetworkModel
 from controllers.opf.minlp import Minlp
 from controllers.opf.sqp import Candidate, Opf, StepProblem
-from scenarios.spec.scenario import Phase2Settings
+from scenarios.spec.control import Phase2Settings
 
 GAP = 1e-3  # SCIP stops when its bound is this near to its best plan
 # Pyomo collects SCIP's output in a pipe that nobody empties while SCIP runs, so SCIP must stay silent.

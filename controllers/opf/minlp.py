@@ -13,7 +13,7 @@ from controllers.network.branch_flow import Branches
 from controllers.network.model import NetworkModel
 from controllers.opf.sqp import Candidate, StepProblem
 from scenarios.arrays import Floats
-from scenarios.spec.scenario import Phase2Settings
+from scenarios.spec.control import Phase2Settings
 
 _BAND_PU = 0.3, 2.0  # of a node that is no bus, and so has no limits
 _ROOM = 1.001  # of the objective: only what is no worse than the start is looked for

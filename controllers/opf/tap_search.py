@@ -8,7 +8,7 @@ from controllers.errors import SolverError
 from controllers.network.model import NetworkModel
 from controllers.opf.sqp import Candidate, Opf, StepProblem
 from scenarios.arrays import Floats
-from scenarios.spec.scenario import Phase2Settings
+from scenarios.spec.control import Phase2Settings
 
 DEAD_BAND_KW = 0.1  # a smaller dp is no request: the quadratic penalty never gives exactly zero
 

@@ -11,7 +11,7 @@ from controllers.opf.sqp import PROGRESS
 from controllers.opf.tap_search import StepPlan
 from controllers.solvers.box_qp import convex, solve_boxes
 from scenarios.arrays import Complexes, Floats, Ints
-from scenarios.spec.scenario import Phase2Settings
+from scenarios.spec.control import Phase2Settings
 
 _MAX_ITERATIONS = 40
 _LEAST_COST = 1e-9  # kW^2

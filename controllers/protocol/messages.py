@@ -8,7 +8,6 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Literal, TypeAlias, TypeVar
 
-from controllers.ags.coupling import Tiers
 from scenarios.arrays import Bools, Floats
 
 Q_CHORD = 0.25  # the share of the way down to their minimum over which generators quote `q_per_kw`
@@ -21,6 +20,16 @@ class Terms:
     price: Floats
     anchor_kw: Floats
     stiffness: Floats
+
+
+@dataclass(frozen=True)
+class Tiers:
+    """What an offer is worth: `low` a kW at the margin and, below each of the levels, that tier's price."""
+
+    price_scale: float
+    low: Floats
+    levels_kw: Floats  # by tier, product and step
+    prices: Floats  # rising from tier to tier
 
 
 @dataclass(frozen=True)

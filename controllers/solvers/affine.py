@@ -48,14 +48,14 @@ class Affine:
     def __rsub__(self, other: Floats | float) -> "Affine":
         return -self + other
 
-    def __ge__(self, other: "Operand") -> "Rule":
-        return Rule(self - other)
+    def __ge__(self, other: "Operand") -> "Constraint":
+        return Constraint(self - other)
 
-    def __le__(self, other: "Operand") -> "Rule":
-        return Rule(other - self)
+    def __le__(self, other: "Operand") -> "Constraint":
+        return Constraint(other - self)
 
-    def equals(self, other: "Operand") -> "Rule":
-        return Rule(self - other, is_equation=True)
+    def equals(self, other: "Operand") -> "Constraint":
+        return Constraint(self - other, is_equation=True)
 
     def __getitem__(self, entries: slice | Bools | Ints) -> "Affine":
         return Affine(self.columns[:, entries], self.weights[:, entries], self.constant[entries])
@@ -91,7 +91,7 @@ Operand = Affine | Floats | float
 
 
 @dataclass(frozen=True)
-class Rule:
+class Constraint:
     """Every entry of `room` is at least zero, or equal to it."""
 
     room: Affine

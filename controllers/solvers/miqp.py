@@ -21,7 +21,7 @@ class Found:
     bound: float  # on the program's cost, constants included
 
 
-def solve_whole(program: Program, binary: Sequence[Affine], seconds: float, nodes: int = -1) -> Found:
+def solve_miqp(program: Program, binary: Sequence[Affine], seconds: float, nodes: int = -1) -> Found:
     """A limit on the `nodes` ends the search at the same place on any machine, as one on time does not."""
     import pyscipopt  # slow to import, and seldom needed
 

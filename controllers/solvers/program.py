@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from controllers.errors import SolverError
-from controllers.solvers.affine import Affine, Rule
+from controllers.solvers.affine import Affine, Constraint
 from scenarios.arrays import Bools, Floats, Ints
 
 NO_SCHEDULE = "Clarabel found no schedule, though one exists"
@@ -37,7 +37,7 @@ class Cost:
 
 
 @dataclass(frozen=True)
-class Constraints:
+class ConstraintMatrix:
     """bounds - matrix @ x is zero in the first `equations` rows, and at least zero in the rest."""
 
     matrix: csc_array
@@ -50,7 +50,7 @@ class Program:
 
     def __init__(self) -> None:
         self.size = 0
-        self.rules: list[Rule] = []
+        self.rules: list[Constraint] = []
         self.costs: list[Cost] = []
         self._solver: clarabel.DefaultSolver | None = None
         self._pattern: _Pattern | None = None
@@ -79,7 +79,7 @@ class Program:
         return offset
 
     @cached_property
-    def constraints(self) -> Constraints | None:
+    def constraints(self) -> ConstraintMatrix | None:
         """None if a rule that has no variable in it is broken."""
         rules = sorted(self.rules, key=lambda rule: not rule.is_equation)
         rows, columns, first = [np.zeros(0, int)], [np.zeros(0, int)], 0
@@ -95,7 +95,7 @@ class Program:
         if (np.where(is_equation, np.abs(bounds), -bounds)[~live] > _ROUNDING).any():
             return None
         pattern = _Pattern((np.cumsum(live) - 1)[row[used]], column[used], (int(live.sum()), self.size))
-        return Constraints(pattern.matrix(-weight[used]), bounds[live], int(is_equation[live].sum()))
+        return ConstraintMatrix(pattern.matrix(-weight[used]), bounds[live], int(is_equation[live].sum()))
 
     def solve(self, more: Sequence[Cost] = ()) -> Floats | None:
         """The variables, or None if the rules cannot hold."""

@@ -17,31 +17,25 @@ from scenarios.networks.admittance import build_circuit
 from scenarios.networks.members import OwnMember, own_members
 from scenarios.networks.network import Network
 from scenarios.networks.switching import on_standby
-from scenarios.scenario import Estate, Scenario
-from scenarios.spec.scenario import (
-    ErrorModel,
-    EstateSpec,
-    Kind,
-    LoadSpec,
-    MicrogridSpec,
-    NetworkSpec,
-    PlantSpec,
-    ScenarioSpec,
-)
+from scenarios.scenario import Portfolio, Scenario
+from scenarios.spec.forecast_errors import ErrorModel, Kind
+from scenarios.spec.members import LoadSpec, PlantSpec
+from scenarios.spec.microgrid import MicrogridSpec
+from scenarios.spec.scenario import NetworkSpec, PortfolioSpec, ScenarioSpec
 
 
 class Assembler:
-    def __init__(self, spec: EstateSpec, inputs: Inputs) -> None:
+    def __init__(self, spec: PortfolioSpec, inputs: Inputs) -> None:
         assert inputs.clock is not None
         self.spec, self.inputs, self.clock, self.series = spec, inputs, inputs.clock, inputs.series
         self.profiles: list[Profile] = []
         self.actual_levels: dict[tuple[str, str], Floats] = {}
 
-    def estate(self) -> Estate:
+    def portfolio(self) -> Portfolio:
         microgrids = tuple(
             self.microgrid(item, ("microgrids", k)) for k, item in enumerate(self.spec.microgrids)
         )
-        return Estate(
+        return Portfolio(
             document=self.inputs.document,
             spec=self.spec,
             clock=self.clock,
@@ -55,9 +49,11 @@ class Assembler:
         )
 
     def scenario(self, spec: ScenarioSpec) -> Scenario:
-        estate, (network, circuit) = self.estate(), self.network()
+        portfolio, (network, circuit) = self.portfolio(), self.network()
         market = self.market(spec.market.reserve_duration_min / 60)
-        microgrids = tuple(replace(microgrid, reserve_h=market.reserve_h) for microgrid in estate.microgrids)
+        microgrids = tuple(
+            replace(microgrid, reserve_h=market.reserve_h) for microgrid in portfolio.microgrids
+        )
         for k, load in enumerate(spec.loads):
             self.add_profile(load, ("loads", k), "", load.name, load.bus)
         for k, plant in enumerate(spec.renewables):
@@ -66,11 +62,11 @@ class Assembler:
             table: self.series.get(("network", f"{table}_profile"), np.ones(self.clock.steps))
             for table in ("load", "sgen", "storage")
         }
-        with self.inputs.faults.at(("network", "source")):
+        with self.inputs.diagnostics.at(("network", "source")):
             taken = {m.name for kind in (spec.microgrids, spec.loads, spec.renewables) for m in kind}
             self.profiles += map(self.own_profile, own_members(network, factors, taken))
         return Scenario(
-            **vars(replace(estate, microgrids=microgrids, profiles=tuple(self.profiles))),
+            **vars(replace(portfolio, microgrids=microgrids, profiles=tuple(self.profiles))),
             network=network,
             circuit=circuit,
             limits=self.limits(spec.network),
@@ -85,7 +81,7 @@ class Assembler:
         assert network is not None and circuit is not None
         for k, event in sorted(enumerate(self.spec.events), key=lambda item: not item[1].closed):
             if event.branch is not None:
-                with self.inputs.faults.at(("events", k, "branch")):
+                with self.inputs.diagnostics.at(("events", k, "branch")):
                     network = on_standby(network, event)
         return network, circuit if network is self.inputs.network else build_circuit(network)
 
@@ -150,7 +146,7 @@ class Assembler:
         self.profiles.append(profile)
         if issues and not (spec.actual_kw is not None or spec.simulator or spec.fmu) and profile.is_uncertain:
             problem = "needs actual_kw, because a reality drawn from forecast_error is not what was forecast."
-            self.inputs.faults.add((*key, "intraday_kw"), problem)
+            self.inputs.diagnostics.add((*key, "intraday_kw"), problem)
         if spec.actual_kw is not None:
             self.actual_levels[profile.key] = self.series[*key, "actual_kw"]
 

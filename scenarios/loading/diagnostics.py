@@ -9,7 +9,7 @@ from scenarios.files.document import Document, Key, dotted_key
 _MOST = 50
 
 
-class Faults:
+class Diagnostics:
     def __init__(self, document: Document) -> None:
         self.document = document
         self._errors: list[tuple[Key, str]] = []

@@ -15,7 +15,7 @@ from pydantic import TypeAdapter, ValidationError
 from scenarios.arrays import Bools, Floats
 from scenarios.clock import Clock
 from scenarios.files.document import Key
-from scenarios.loading.diagnostics import Faults
+from scenarios.loading.diagnostics import Diagnostics
 from scenarios.loading.validation import MEMBERS
 from scenarios.model.circuit import Circuit
 from scenarios.model.profile import Issue
@@ -25,8 +25,9 @@ from scenarios.series.files import DataFiles
 from scenarios.series.reader import read_series
 from scenarios.series.recorded import read_issues
 from scenarios.spec.fields import NonNegative
+from scenarios.spec.forecast_errors import ForecastErrorSpec, Resample
 from scenarios.spec.network import NetworkSource
-from scenarios.spec.scenario import ForecastErrorSpec, MarketSpec, Resample, TimeSpec
+from scenarios.spec.scenario import MarketSpec, TimeSpec
 from scenarios.spec.series import FileColumn, FileSeries, Series
 from scenarios.spec.units import Target
 from scenarios.uncertainty.resampling import ErrorPool
@@ -40,10 +41,10 @@ _TIME, _RECORDED, _RESAMPLE = TypeAdapter(TimeSpec), TypeAdapter(FileColumn), Ty
 
 
 class Inputs:
-    """Whatever could not be read is left out, and its cause is in `faults`."""
+    """Whatever could not be read is left out, and its cause is in `diagnostics`."""
 
-    def __init__(self, faults: Faults) -> None:
-        self.faults, self.document = faults, faults.document
+    def __init__(self, diagnostics: Diagnostics) -> None:
+        self.diagnostics, self.document = diagnostics, diagnostics.document
         self.series: dict[Key, Floats] = {}
         self.issues: dict[Key, tuple[Issue, ...]] = {}
         self.pools: dict[str, ErrorPool] = {}
@@ -53,7 +54,7 @@ class Inputs:
         time = self._sound(("time",), _TIME)
         self.clock = None if time is None else Clock.for_days(time.start, time.timezone, time.days)
         if self.clock and not self.clock.steps:
-            faults.add(("time", "start"), "the time zone skipped this day.")
+            diagnostics.add(("time", "start"), "the time zone skipped this day.")
             self.clock = None
         self._read_network()
         if time and self.clock:
@@ -70,7 +71,7 @@ class Inputs:
         return None
 
     def _read_network(self) -> None:
-        document, spoiled = self.document, self.faults.spoiled()
+        document, spoiled = self.document, self.diagnostics.spoiled()
         given = document.data.get("network")
         keys = {
             name: given[name]
@@ -79,14 +80,14 @@ class Inputs:
         }
         if "source" not in keys or any(("network", name) in spoiled for name in keys):
             return
-        with self.faults.at(key := ("network", "source")):
+        with self.diagnostics.at(key := ("network", "source")):
             network = load_network(NetworkSource(**keys), document.folder, self.clock, document.attached)
             self.circuit, self.network = build_circuit(network), network
             for doubt in network.warnings:
-                self.faults.warn(key, doubt)
+                self.diagnostics.warn(key, doubt)
             for at, member in (item for kind in MEMBERS for item in document.items((kind,))):
                 if "bus" in member and (*at, "bus") not in spoiled:
-                    with self.faults.at((*at, "bus")):
+                    with self.diagnostics.at((*at, "bus")):
                         network.require_bus(str(member["bus"]))
 
     def _read_market(self, clock: Clock) -> None:
@@ -115,7 +116,7 @@ class Inputs:
             for name in "forecast_kw", "actual_kw":
                 self._read((*key, name), "kW", clock, rating)
             if recorded := self._sound(at := (*key, "intraday_kw"), _RECORDED):
-                with self.faults.at(at):
+                with self.diagnostics.at(at):
                     self.issues[at], self.notes[at] = read_issues(recorded, self._files, clock, rating)
 
     def _read_fmu_series(self, clock: Clock) -> None:
@@ -133,7 +134,7 @@ class Inputs:
     def _read(self, key: Key, target: Target, clock: Clock, most: float = math.inf) -> None:
         if (series := self._sound(key, _SERIES)) is None:
             return
-        with self.faults.at(key):
+        with self.diagnostics.at(key):
             reading = read_series(series, target, self._files, clock)
             values, least, advice = reading.values, -math.inf if key[-1] in _SIGNED else 0, ""
             if isinstance(series, FileSeries):
@@ -142,7 +143,7 @@ class Inputs:
                     self.notes[key] += f"; {((values < least) | (values > most)).sum()} steps clipped"
                     values = np.clip(values, least, most)
             for doubt in reading.warnings:
-                self.faults.warn(key, doubt)
+                self.diagnostics.warn(key, doubt)
             above = ". Is it in W? Give its `unit`" if values.max() > 100 * most > 0 else advice
             checks = (
                 (~(np.abs(values) < 1e12), "is too large to be meant"),
@@ -157,7 +158,7 @@ class Inputs:
         if steps.any():
             step = int(np.argmax(steps))
             others = f" The same goes for {steps.sum() - 1} more steps." if steps.sum() > 1 else ""
-            self.faults.add(key, f"is {values[step]:g} in {clock.label(step)}, but {problem}.{others}")
+            self.diagnostics.add(key, f"is {values[step]:g} in {clock.label(step)}, but {problem}.{others}")
         return bool(steps.any())
 
     def _read_pools(self, clock: Clock, timezone: str) -> None:
@@ -168,10 +169,10 @@ class Inputs:
                 continue
             if name == "load" and spec.capacity_column:
                 problem = "a load has no rating, so its errors are shares of its forecast."
-                self.faults.add((*key, "capacity_column"), problem)
+                self.diagnostics.add((*key, "capacity_column"), problem)
                 continue
-            with self.faults.at(key):
+            with self.diagnostics.at(key):
                 file = self._files.open(spec, spec.forecast_column)
                 self.pools[name] = ErrorPool.read(file, spec, clock, timezone)
                 for doubt in file.dated().warnings:
-                    self.faults.warn(key, f"{file.place}: {doubt}")
+                    self.diagnostics.warn(key, f"{file.place}: {doubt}")

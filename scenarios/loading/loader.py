@@ -10,14 +10,15 @@ from scenarios import library
 from scenarios.files.document import Document
 from scenarios.loading.assembly import Assembler
 from scenarios.loading.conflicts import check_control, check_extensions, check_owner
-from scenarios.loading.diagnostics import Faults
+from scenarios.loading.diagnostics import Diagnostics
 from scenarios.loading.event_checks import check_events
 from scenarios.loading.inputs import Inputs
 from scenarios.loading.plausibility import doubts
 from scenarios.loading.snapshot import SCENARIO_FILE
 from scenarios.loading.validation import validate
-from scenarios.scenario import Estate, Scenario
-from scenarios.spec.scenario import EstateSpec, ScenarioSpec
+from scenarios.scenario import Portfolio, Scenario
+from scenarios.spec.policies import PLUGIN_POLICY
+from scenarios.spec.scenario import PortfolioSpec, ScenarioSpec
 
 
 def load_scenario(
@@ -33,7 +34,7 @@ def load_scenario(
     document = read_document(source)
     chosen = {"control.policy": policy, "seed": seed}
     if not isinstance(policy, str | None):
-        chosen |= {"control.policy": "custom", "plugins.policy": policy}
+        chosen |= {"control.policy": PLUGIN_POLICY.name, "plugins.policy": policy}
     for key, value in (*(overrides or {}).items(), *(item for item in chosen.items() if item[1] is not None)):
         document.override(key, value)
     return _resolved(document, source if isinstance(source, Scenario) and not overrides else None)
@@ -57,20 +58,20 @@ def load_snapshot(
         return _resolved(document, None, to_run=objects is not None)
 
 
-def load_estate(source: str | Path | Scenario, overrides: Mapping[str, object] | None = None) -> Estate:
+def load_portfolio(source: str | Path | Scenario, overrides: Mapping[str, object] | None = None) -> Portfolio:
     """Read an owner's file."""
     document = read_document(source)
     for key, value in (overrides or {}).items():
         document.override(key, value)
-    spec = validate(faults := Faults(document), EstateSpec)
-    inputs = Inputs(faults)
-    faults.raise_errors()
+    spec = validate(diagnostics := Diagnostics(document), PortfolioSpec)
+    inputs = Inputs(diagnostics)
+    diagnostics.raise_errors()
     assert spec is not None
-    estate = Assembler(spec, inputs).estate()
+    portfolio = Assembler(spec, inputs).portfolio()
     for check in check_owner, check_events, check_extensions:
-        check(estate, faults)
-    faults.raise_errors()
-    return replace(estate, warnings=faults.warnings)
+        check(portfolio, diagnostics)
+    diagnostics.raise_errors()
+    return replace(portfolio, warnings=diagnostics.warnings)
 
 
 def read_document(source: str | Path | Scenario) -> Document:
@@ -85,20 +86,20 @@ def is_owners_file(source: str | Path | Scenario) -> bool:
 
 
 def _resolved(document: Document, loaded: Scenario | None, to_run: bool = True) -> Scenario:
-    spec = validate(faults := Faults(document), ScenarioSpec)
+    spec = validate(diagnostics := Diagnostics(document), ScenarioSpec)
     if loaded is not None:
         scenario = replace(loaded, document=document, spec=spec or loaded.spec)
     else:
-        inputs = Inputs(faults)
-        faults.raise_errors()
+        inputs = Inputs(diagnostics)
+        diagnostics.raise_errors()
         assert spec is not None
         scenario = Assembler(spec, inputs).scenario(spec)
         for place, doubt in doubts(scenario):
-            faults.warn(place, doubt)
-        check_events(scenario, faults)
-        scenario = replace(scenario, warnings=faults.warnings)
-    check_control(scenario, faults)
+            diagnostics.warn(place, doubt)
+        check_events(scenario, diagnostics)
+        scenario = replace(scenario, warnings=diagnostics.warnings)
+    check_control(scenario, diagnostics)
     if to_run:
-        check_extensions(scenario, faults)
-    faults.raise_errors()
+        check_extensions(scenario, diagnostics)
+    diagnostics.raise_errors()
     return scenario

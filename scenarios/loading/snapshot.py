@@ -11,11 +11,11 @@ import yaml
 from scenarios.clock import STEP_S
 from scenarios.files.document import Key, dotted_key
 from scenarios.plugins.references import extensions, pinned
-from scenarios.spec.scenario import Process
+from scenarios.spec.forecast_errors import Process
 
 if TYPE_CHECKING:  # opening results needs the file names below, and should not load pandapower
     from scenarios.model.profile import Issue
-    from scenarios.scenario import Estate
+    from scenarios.scenario import Portfolio
     from scenarios.uncertainty.history import History
 
 SCENARIO_FILE, SERIES_FILE, NETWORK_FILE, ISSUES_FILE = (
@@ -28,7 +28,7 @@ _HISTORY_FILES = {name: f"resolved-errors-{name}.csv" for name in ("load", "rene
 FILES = (SCENARIO_FILE, SERIES_FILE, NETWORK_FILE, ISSUES_FILE, *_HISTORY_FILES.values())
 
 
-def snapshot(scenario: "Estate") -> dict[str, str]:
+def snapshot(scenario: "Portfolio") -> dict[str, str]:
     """The text of each file, by name. Overrides and defaults are written out; values keep every digit."""
     data = scenario.spec.model_dump(mode="json", exclude_none=True)
     files = {}

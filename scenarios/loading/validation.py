@@ -9,19 +9,19 @@ from pydantic_core import ErrorDetails
 
 from scenarios.errors import suggestion
 from scenarios.files.document import Key, dotted_key
-from scenarios.loading.diagnostics import Faults
+from scenarios.loading.diagnostics import Diagnostics
 from scenarios.model.microgrid import LOAD
 from scenarios.spec.fields import KeyFaultError, Spec
-from scenarios.spec.scenario import FORMAT, EstateSpec, MarketSpec, ScenarioSpec
+from scenarios.spec.scenario import FORMAT, MarketSpec, PortfolioSpec, ScenarioSpec
 
 MEMBERS = "microgrids", "loads", "renewables"
 _UNITS = "generators", "batteries", "renewables", "shiftable_loads"
-Model = TypeVar("Model", bound=EstateSpec)
+Model = TypeVar("Model", bound=PortfolioSpec)
 
 
-def validate(faults: Faults, model: type[Model]) -> Model | None:
-    """None if the document does not fit the format. Whatever is wrong goes to `faults`."""
-    document, spec = faults.document, None
+def validate(diagnostics: Diagnostics, model: type[Model]) -> Model | None:
+    """None if the document does not fit the format. Whatever is wrong goes to `diagnostics`."""
+    document, spec = diagnostics.document, None
     version = document.data.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:  # its other keys may be unknown too
         raise document.error(("format",), f"this version reads format {FORMAT}. Upgrade microgrid-testbed.")
@@ -38,12 +38,14 @@ def validate(faults: Faults, model: type[Model]) -> Model | None:
         }
         for key, details in found:
             if details["type"] != "missing" or key not in meant:
-                faults.add(key, _problem(model, key, details))
-    _require_unique(faults, (), MEMBERS, {})
+                diagnostics.add(key, _problem(model, key, details))
+    _require_unique(diagnostics, (), MEMBERS, {})
     for key, microgrid in document.items(("microgrids",)):
-        _require_unique(faults, key, _UNITS, {LOAD: "the microgrid's load"})
+        _require_unique(diagnostics, key, _UNITS, {LOAD: "the microgrid's load"})
         if spec and not any(microgrid.get(kind) for kind in (LOAD, *_UNITS, "address")):
-            faults.add(key, "a microgrid needs a load or at least one unit, or the address that serves it.")
+            diagnostics.add(
+                key, "a microgrid needs a load or at least one unit, or the address that serves it."
+            )
     return spec
 
 
@@ -109,10 +111,10 @@ def _models(annotation: Any) -> Iterator[type[Spec]]:
         yield from _models(argument)
 
 
-def _require_unique(faults: Faults, at: Key, kinds: tuple[str, ...], taken: dict[str, str]) -> None:
+def _require_unique(diagnostics: Diagnostics, at: Key, kinds: tuple[str, ...], taken: dict[str, str]) -> None:
     for kind in kinds:
-        for key, item in faults.document.items((*at, kind)):
+        for key, item in diagnostics.document.items((*at, kind)):
             if isinstance(given := item.get("name"), str | int):
                 if (name := str(given)) in taken:
-                    faults.add((*key, "name"), f"this name is taken by {taken[name]}.")
+                    diagnostics.add((*key, "name"), f"this name is taken by {taken[name]}.")
                 taken.setdefault(name, f"{kind}[{key[-1]}]")

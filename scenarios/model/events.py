@@ -13,7 +13,7 @@ from scenarios.spec.events import PRICE_KEYS, RESERVE_KEYS, EventKind, EventSpec
 
 
 @dataclass(frozen=True)
-class Incident:
+class Occurrence:
     """One occurrence of an event. Before its day, its steps are below 0."""
 
     event: EventSpec
@@ -26,12 +26,12 @@ class Incident:
 
 
 @dataclass(frozen=True)
-class Incidents:
+class EventSchedule:
     """In the order of the scenario file: where two set the same thing, the later one holds."""
 
-    items: Sequence[Incident] = ()
+    items: Sequence[Occurrence] = ()
 
-    def of(self, *kinds: EventKind) -> Iterator[Incident]:
+    def of(self, *kinds: EventKind) -> Iterator[Occurrence]:
         return (item for item in self.items if item.event.kind in kinds)
 
     def at(self, step: int, *kinds: EventKind) -> list[EventSpec]:
@@ -45,18 +45,18 @@ class Incidents:
             found.setdefault(id(item.event), (item.event, np.zeros(steps, dtype=bool)))[1][item.steps] = True
         return list(found.values())
 
-    def begun(self, step: int, *kinds: EventKind) -> "Incidents":
-        return Incidents([item for item in self.of(*kinds) if item.start <= step])
+    def begun(self, step: int, *kinds: EventKind) -> "EventSchedule":
+        return EventSchedule([item for item in self.of(*kinds) if item.start <= step])
 
     @property
     def known_at_midnight(self) -> bool:
         """Whether the day-ahead plan is made for other units, another network or other minimums."""
         return bool(self.at(-1, "trip", "derate", "switch", "tap_stuck") or self.at(0, "reserve"))
 
-    def during(self, steps: slice) -> "Incidents":
+    def during(self, steps: slice) -> "EventSchedule":
         """Those of one day and of the step before it, counted from its start."""
         near = (item for item in self.items if item.start < steps.stop and item.stop >= steps.start)
-        return Incidents([Incident(i.event, i.start - steps.start, i.stop - steps.start) for i in near])
+        return EventSchedule([Occurrence(i.event, i.start - steps.start, i.stop - steps.start) for i in near])
 
     def market(self, market: Market) -> Market:
         """With the minimum reserves that these set."""

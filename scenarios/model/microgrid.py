@@ -42,7 +42,7 @@ class Microgrid:
     load_kvar_per_kw: float = 0.0
     output_limits_kw: tuple[float, float] | None = None
     reserve_h: float = STEP_H  # how long the market wants reserve to last
-    quarters: tuple[int, ...] = ()  # the place of each of its day's steps on the local clock
+    step_of_day: tuple[int, ...] = ()  # the place of each of its day's steps on the local clock
     out_of_service: tuple[int, ...] = ()  # rows
     is_served: bool = False  # by its owner, so that nothing of its units is known here
 
@@ -81,7 +81,7 @@ class Microgrid:
 
     @cached_property
     def windows(self) -> list[Windows]:
-        return [Windows.of(load, self.quarters) for load in self.shiftable_loads]
+        return [Windows.of(load, self.step_of_day) for load in self.shiftable_loads]
 
     @property
     def initial_kwh(self) -> Floats:

@@ -14,7 +14,7 @@ STOP_TOLERANCE_KW = 1e-3
 
 
 @dataclass(frozen=True)
-class UnitState:
+class MicrogridState:
     """What a microgrid's units carry into a step."""
 
     step: int
@@ -27,12 +27,12 @@ class UnitState:
     called_kw: tuple[float, ...] = ()  # the part of `last_kw` that answered a call for reserve
 
     @property
-    def uncalled(self) -> "UnitState":
+    def uncalled(self) -> "MicrogridState":
         """With the powers that there would have been without a call. The energy that it took stays gone."""
         return replace(self, last_kw=self.last_kw - self.called_kw, called_kw=()) if self.called_kw else self
 
     @classmethod
-    def first(cls, microgrid: Microgrid) -> "UnitState":
+    def first(cls, microgrid: Microgrid) -> "MicrogridState":
         on = np.array([g.on_off is None or g.on_off.initially_on for g in microgrid.generators], dtype=bool)
         last_kw = np.full(microgrid.steered_rows.stop, np.nan)
         last_kw[np.flatnonzero(~on)] = 0
@@ -41,11 +41,11 @@ class UnitState:
 
 
 @dataclass(frozen=True)
-class Course:
+class Trajectory:
     """The units under given powers, from a state on. States have a column more than there are steps."""
 
     microgrid: Microgrid
-    start: UnitState
+    start: MicrogridState
     p_kw: Floats
     on: Bools  # each generator
     measured_kwh: Floats | None = None  # the charge, where it need not follow from the powers
@@ -99,9 +99,9 @@ class Course:
         """What each shiftable load still lacked in the last step of a window."""
         return self._shifted[2]
 
-    def state(self, steps: int) -> UnitState:
+    def state(self, steps: int) -> MicrogridState:
         """After so many steps."""
-        return UnitState(
+        return MicrogridState(
             self.start.step + steps,
             self.stored_kwh[:, steps],
             self.last_kw[:, steps],
@@ -138,7 +138,7 @@ class Course:
         return low, high
 
     @cached_property
-    def margins_kw(self) -> Floats:
+    def reserve_kw(self) -> Floats:
         """Each unit's up and down reserve. A battery's must last; all renewable output is down reserve."""
         microgrid, (low, high), p_kw = self.microgrid, self.range_kw, self.p_kw
         margins, rows = np.zeros((2, *p_kw.shape)), slice(0, microgrid.battery_rows.stop)
@@ -193,7 +193,7 @@ class Course:
         ]
 
 
-def achievable(microgrid: Microgrid, state: UnitState, wanted: Bools) -> Bools:
+def achievable(microgrid: Microgrid, state: MicrogridState, wanted: Bools) -> Bools:
     """Which generators are on: as `wanted`, or as soon after as minimum times and ramping down allow."""
     on = np.ones_like(wanted)
     for row, g in enumerate(microgrid.generators):

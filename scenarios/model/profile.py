@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.arrays import Complexes, Floats, during
-from scenarios.spec.scenario import ErrorModel, Kind
+from scenarios.spec.forecast_errors import ErrorModel, Kind
 
 _DAWN = 0.05  # of the day's peak: a smaller forecast is too small to scale an error by
 

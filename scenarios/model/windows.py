@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scenarios.arrays import Bools
+from scenarios.clock import STEPS_PER_DAY
 from scenarios.spec.microgrid import ShiftableLoad
 
 
@@ -24,10 +25,10 @@ class Windows:
     is_open: Bools
 
     @classmethod
-    def of(cls, load: ShiftableLoad, quarters: Sequence[int]) -> "Windows":
+    def of(cls, load: ShiftableLoad, step_of_day: Sequence[int]) -> "Windows":
         """Each day is planned alone, so midnight splits a window's energy by the hours on each side."""
-        (first, until), clock = load.window_quarters, np.array(quarters)
-        spans = [(first, until, True)] if first < until else [(0, until, True), (first, 96, False)]
+        (first, until), clock = load.window_ends, np.array(step_of_day)
+        spans = [(first, until, True)] if first < until else [(0, until, True), (first, STEPS_PER_DAY, False)]
         parts, is_open = [], np.zeros(len(clock), dtype=bool)
         for start, end, closes in spans:
             inside = np.flatnonzero((clock >= start) & (clock < end))

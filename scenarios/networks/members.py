@@ -10,7 +10,7 @@ import numpy as np
 from scenarios.arrays import Complexes, Floats
 from scenarios.errors import InputError
 from scenarios.networks.network import MEMBER_TABLES, Network
-from scenarios.spec.scenario import Kind
+from scenarios.spec.forecast_errors import Kind
 
 _WIND = re.compile(r"wind|^w[pt]", re.IGNORECASE)
 

@@ -56,8 +56,8 @@ def read_profiles(net: pp.pandapowerNet, clock: Clock) -> YearProfiles | None:
             if len(rows) not in (92, 96, 100) or values.iloc[rows].isna().any(axis=None):
                 raise InputError(f"the network's {name} profiles lack a value for each 15 minutes of {day}.")
             if len(rows) != steps.stop - steps.start:  # the clocks change on only one of the two days
-                quarters = np.maximum.accumulate(4 * times[rows].hour + times[rows].minute // 15)
-                rows = rows[np.searchsorted(quarters, clock.quarters[steps])]
+                step_of_day = np.maximum.accumulate(4 * times[rows].hour + times[rows].minute // 15)
+                rows = rows[np.searchsorted(step_of_day, clock.step_of_day[steps])]
             picked += list(rows)
         factors[name] = {column: values[column].to_numpy()[picked] for column in values}
         kept[name] = table.iloc[np.unique(np.concatenate([rows_of[day] for day in chosen]))]

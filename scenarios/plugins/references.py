@@ -10,15 +10,16 @@ from typing import Any
 
 from scenarios.errors import InputError
 from scenarios.files.document import Document, Key
+from scenarios.spec.members import LoadSpec, PlantSpec
 from scenarios.spec.microgrid import Battery, Generator
 from scenarios.spec.plugins import Code, FmuSpec, SimulatorSpec
-from scenarios.spec.scenario import EstateSpec, LoadSpec, PlantSpec
+from scenarios.spec.scenario import PortfolioSpec
 
 Extension = Code | SimulatorSpec | FmuSpec
 Part = Generator | Battery | LoadSpec | PlantSpec
 
 
-def parts(spec: EstateSpec) -> Iterator[tuple[Key, tuple[str, str], Part]]:
+def parts(spec: PortfolioSpec) -> Iterator[tuple[Key, tuple[str, str], Part]]:
     """Every unit, load and plant, with its key in the file, and the names of its microgrid and itself."""
     for k, microgrid in enumerate(spec.microgrids):
         for kind in "generators", "batteries", "renewables":
@@ -31,7 +32,7 @@ def parts(spec: EstateSpec) -> Iterator[tuple[Key, tuple[str, str], Part]]:
             yield (kind, k), ("", member.name), member
 
 
-def extensions(spec: EstateSpec) -> dict[Key, Extension]:
+def extensions(spec: PortfolioSpec) -> dict[Key, Extension]:
     found: dict[Key, Extension | None] = {("plugins", name): code for name, code in spec.plugins}
     found |= {("microgrids", k, "mgcc"): microgrid.mgcc for k, microgrid in enumerate(spec.microgrids)}
     for key, _, part in parts(spec):
@@ -60,7 +61,7 @@ def runs_code(extension: Extension) -> bool:
     return not is_object(extension) and getattr(extension, "connect", None) is None
 
 
-def require_permission(spec: EstateSpec, document: Document, allow_code: bool) -> None:
+def require_permission(spec: PortfolioSpec, document: Document, allow_code: bool) -> None:
     lines = [
         document.describe(key, f"this runs {named(extension)}, which can do whatever you can.")
         for key, extension in extensions(spec).items()

@@ -6,7 +6,7 @@ from datetime import date, datetime, time, timedelta, tzinfo
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.clock import STEP_S, Clock
+from scenarios.clock import STEP_S, STEPS_PER_DAY, Clock
 from scenarios.errors import InputError
 from scenarios.series.column import Column, Intervals
 from scenarios.series.coverage import Covered, Span, cover
@@ -18,7 +18,6 @@ from scenarios.spec.series import FileSeries
 from scenarios.spec.time_zones import DAY_S, shown, zone_named
 from scenarios.spec.units import Target
 
-_DAY_STEPS = DAY_S // STEP_S
 _TYPICAL = "To apply one day to any date, give `typical_day`."
 _SENTINELS = (-999, -9999, -99999, -999.9, -9999.9, -999.99)
 
@@ -49,7 +48,9 @@ def read_series(
         line = replace(line, starts_s=line.ends_s, ends_s=_next_readings_s(line.ends_s))
     if series.typical_day:
         covered = cover(column, line, series, conversion, _typical_day(file, line, series.typical_day))
-        values = covered.values[Clock(tuple(moment.astimezone(line.zone) for moment in clock.times)).quarters]
+        values = covered.values[
+            Clock(tuple(moment.astimezone(line.zone) for moment in clock.times)).step_of_day
+        ]
     elif line.dated:
         start = clock.times[0]
         span = Span(
@@ -117,7 +118,7 @@ def _typical_day(file: DataFile, line: Timeline, day: date | bool) -> Span:
     if not line.dated:
         if isinstance(day, date):
             raise InputError(f"{file.place} has no dates to choose from, so give `typical_day: true`.")
-        return Span(0, _DAY_STEPS, "a whole day", "It needs rows from 00:00 to 24:00.")
+        return Span(0, STEPS_PER_DAY, "a whole day", "It needs rows from 00:00 to 24:00.")
     if not isinstance(day, date):
         if line.starts_s[-1] - line.starts_s[0] > DAY_S:
             example = datetime.fromtimestamp(line.starts_s[0] + DAY_S / 2, line.zone).date()
@@ -129,7 +130,7 @@ def _typical_day(file: DataFile, line: Timeline, day: date | bool) -> Span:
     if end_s - start_s != DAY_S:
         raise InputError(f"{file.place}: the clocks change on {day}, so choose another `typical_day`.")
     advice = "Choose another `typical_day`, or give the `timezone` whose day it is."
-    return Span(start_s, _DAY_STEPS, f"the day from {shown(start_s, line.zone)}", advice)
+    return Span(start_s, STEPS_PER_DAY, f"the day from {shown(start_s, line.zone)}", advice)
 
 
 def _midnight_s(day: date, later: int, zone: tzinfo | None) -> float:

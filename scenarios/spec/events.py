@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from scenarios.clock import STEP_S, STEPS_PER_DAY
 from scenarios.spec.fields import (
     Cost,
     Fraction,
@@ -59,7 +60,7 @@ def _window(ends: list[str]) -> list[str]:
 class EventSpec(Spec):
     kind: EventKind
     at: Annotated[Name, AfterValidator(_moment)] | None = None
-    per_day: Annotated[float, Field(ge=0, le=96)] | None = None
+    per_day: Annotated[float, Field(ge=0, le=STEPS_PER_DAY)] | None = None
     between: Annotated[list[TimeOfDay], AfterValidator(_window)] | None = None
     duration_min: Minutes | None = None
     microgrid: Name | None = None
@@ -76,7 +77,7 @@ class EventSpec(Spec):
     min_reserve_down_kw: Rating | None = None
     lost: Fraction | None = None
     late: Fraction | None = None
-    delay_s: Annotated[Positive, Field(le=900)] | None = None
+    delay_s: Annotated[Positive, Field(le=STEP_S)] | None = None
 
     @property
     def effect(self) -> dict[str, object]:

@@ -1,17 +1,28 @@
-"""The keys of a microgrid's steered units. docs/devices.md describes those beyond the paper's."""
+"""The keys of a microgrid and its units."""
 
 import math
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from scenarios.clock import STEP_H, STEP_MIN
-from scenarios.spec.fields import Cost, KeyFaultError, Minutes, Name, Percent, Rating, Spec, TimeOfDay
-from scenarios.spec.plugins import FmuSpec
+from scenarios.clock import STEP_H, STEP_MIN, STEPS_PER_DAY
+from scenarios.spec.fields import (
+    Address,
+    Cost,
+    KeyFaultError,
+    Minutes,
+    Name,
+    Percent,
+    Rating,
+    Spec,
+    TimeOfDay,
+    ordered,
+)
+from scenarios.spec.members import LoadSpec, PlantSpec
+from scenarios.spec.plugins import Code, FmuSpec
 
 Price = Annotated[Cost, Field(ge=0)]
 Efficiency = Annotated[float, Field(ge=0.1, le=1)]
-_DAY_STEPS = 96
 
 
 class FuelCost(Spec):
@@ -90,7 +101,7 @@ class Battery(Spec):
     @property
     def kept(self) -> float:
         """The share of its charge that is still there a step later."""
-        return float((1 - self.self_discharge_percent_per_day / 100) ** (1 / _DAY_STEPS))
+        return float((1 - self.self_discharge_percent_per_day / 100) ** (1 / STEPS_PER_DAY))
 
     @property
     def stroke_kw(self) -> float:
@@ -137,14 +148,43 @@ class ShiftableLoad(Spec):
         return self
 
     @property
-    def window_quarters(self) -> list[int]:
+    def window_ends(self) -> list[int]:
         return [(60 * int(time[:2]) + int(time[3:])) // STEP_MIN for time in self.window]
 
     @property
     def window_steps(self) -> int:
-        first, until = self.window_quarters
-        return (until - first) % _DAY_STEPS or _DAY_STEPS
+        first, until = self.window_ends
+        return (until - first) % STEPS_PER_DAY or STEPS_PER_DAY
 
     @property
     def kvar_per_kw(self) -> float:
         return math.tan(math.acos(self.power_factor))
+
+
+class RenewableSpec(PlantSpec):
+    q_max_kvar: Rating
+    curtailable: bool = False
+
+
+class OwnLoadSpec(LoadSpec):
+    shed: Shedding | None = None
+
+
+class MicrogridSpec(Spec):
+    name: Name
+    bus: Name
+    output_limits_kw: Annotated[list[float], AfterValidator(ordered)] | None = None
+    load: OwnLoadSpec | None = None
+    generators: list[Generator] = []
+    batteries: list[Battery] = []
+    renewables: list[RenewableSpec] = []
+    shiftable_loads: list[ShiftableLoad] = []
+    mgcc: Code | None = None
+    address: Address | None = None
+
+    @model_validator(mode="after")
+    def _secrets_stay_with_the_owner(self) -> Self:
+        for key, value in self if self.address else ():
+            if value and key not in ("name", "bus", "address"):
+                raise KeyFaultError(key, "a microgrid with an address keeps this in its owner's file")
+        return self

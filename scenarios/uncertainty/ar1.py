@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from scenarios.arrays import Floats
-from scenarios.spec.scenario import Process
+from scenarios.spec.forecast_errors import Process
 
 
 def autoregress(noise: Floats, correlation: float) -> Floats:

@@ -6,14 +6,15 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from scenarios.arrays import Floats
+from scenarios.clock import STEPS_PER_DAY
 from scenarios.errors import InputError
-from scenarios.spec.scenario import Process
+from scenarios.spec.forecast_errors import Process
 from scenarios.uncertainty.ar1 import autoregress, error_factor
 from scenarios.uncertainty.history import History
 
 LAGS = (1, 4)  # in rows of the file, or in steps if those are longer
 _SIMULATED_STEPS = 250_000
-_LEAST_STEPS = 96
+_LEAST_STEPS = STEPS_PER_DAY
 # Of the mean error and the RMSE, both over the RMSE, and of the autocorrelations. Three parameters cannot
 # match four figures, and the size of the errors matters most.
 _WEIGHTS = np.array([10.0, 10.0, 1.0, 1.0])

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.clock import STEP_MIN, STEP_S, Clock
+from scenarios.clock import STEP_MIN, STEP_S, STEPS_PER_DAY, Clock
 from scenarios.errors import InputError
 from scenarios.model.profile import error_base
 from scenarios.series.files import DataFile
@@ -15,7 +15,6 @@ from scenarios.series.steps import on_steps
 from scenarios.spec.series import FileColumn
 from scenarios.spec.time_zones import shown
 
-_DAY_STEPS = 24 * 60 // STEP_MIN
 _LONGEST_YEARS = 30
 
 
@@ -77,12 +76,12 @@ class History:
         Days with a gap or a change of the clocks are left out.
         """
         first = datetime.fromtimestamp(self.first_s, ZoneInfo(timezone)).date()
-        clock = Clock.for_days(first, timezone, len(self.forecast) // _DAY_STEPS + 2)
+        clock = Clock.for_days(first, timezone, len(self.forecast) // STEPS_PER_DAY + 2)
         offset = round((self.first_s - clock.times[0].timestamp()) / STEP_S)
         days: dict[date, Floats] = {}
         for day, steps in clock.days.items():
             at = slice(steps.start - offset, steps.stop - offset)
-            if at.start >= 0 and at.stop <= len(self.forecast) and at.stop - at.start == _DAY_STEPS:
+            if at.start >= 0 and at.stop <= len(self.forecast) and at.stop - at.start == STEPS_PER_DAY:
                 base = error_base(self.forecast[at]) if self.capacity is None else self.capacity[at]
                 errors = (self.measured[at] - self.forecast[at]) / base
                 if not np.isnan(errors).any() and (self.capacity is not None or self.forecast[at].max() > 0):

@@ -10,7 +10,7 @@ from scenarios.clock import Clock
 from scenarios.errors import InputError
 from scenarios.model.profile import Profile
 from scenarios.series.files import DataFile
-from scenarios.spec.scenario import Resample
+from scenarios.spec.forecast_errors import Resample
 from scenarios.uncertainty.history import History
 
 _HOUR = 4  # steps
@@ -58,9 +58,9 @@ class ErrorPool:
     def described(self, profile: Profile, clock: Clock) -> Profile:
         """The profile with the mean and spread of these days, for forecasts and margins to go by."""
         mean, std = np.empty((2, clock.steps))
-        quarters, base = clock.quarters, self.base(profile)
+        step_of_day, base = clock.step_of_day, self.base(profile)
         for day, at in clock.days.items():
-            past = np.array([self.days[other] for other in self.candidates(day)])[:, quarters[at]]
+            past = np.array([self.days[other] for other in self.candidates(day)])[:, step_of_day[at]]
             mean[at], std[at] = base[at] * past.mean(axis=0), base[at] * past.std(axis=0)
         error = profile.error.model_copy(update={"std": 1.0, "correlation": self.correlation})
         return replace(profile, error=error, error_mean=mean, error_size=std)

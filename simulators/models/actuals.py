@@ -8,7 +8,7 @@ import numpy as np
 from controllers.errors import SimulatorError
 from scenarios.arrays import Floats
 from scenarios.clock import Clock
-from scenarios.model.events import Incidents, touches
+from scenarios.model.events import EventSchedule, touches
 from scenarios.model.profile import Profile
 
 _ROUNDING_KW = 1e-6
@@ -31,12 +31,12 @@ class Actuals:
         profiles: Sequence[Profile],
         clock: Clock,
         levels: Floats,
-        incidents: Incidents,
+        event_schedule: EventSchedule,
         sources: Mapping[int, Source],
     ) -> None:
         self._profiles, self._clock, self._drawn, self.sources = profiles, clock, levels, sources
         self._factor, self._added = np.ones_like(levels), np.zeros_like(levels)
-        for event, steps in incidents.covered(clock.steps, "cloud", "load_step"):
+        for event, steps in event_schedule.covered(clock.steps, "cloud", "load_step"):
             for row in (row for row, profile in enumerate(profiles) if touches(event, profile)):
                 self._factor[row, steps] *= 1 if event.factor is None else event.factor
                 self._added[row, steps] += event.kw / profiles[row].kw_per_level if event.kw else 0

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from controllers.protocol.messages import Envelope
-from scenarios.model.events import Incidents
+from scenarios.model.events import EventSchedule
 from scenarios.spec.events import EventSpec
 
 Parcels = list[Envelope[Any] | None]  # one for each link
@@ -29,15 +29,20 @@ class Links:
     def __init__(
         self,
         names: Sequence[str],
-        incidents: Incidents,
+        event_schedule: EventSchedule,
         streams: Sequence[np.random.Generator],
         turn_s: float,
     ) -> None:
-        self._names, self._incidents, self._streams, self._turn_s = names, incidents, streams, turn_s
+        self._names, self._event_schedule, self._streams, self._turn_s = (
+            names,
+            event_schedule,
+            streams,
+            turn_s,
+        )
 
     def begin(self, step: int) -> None:
         """What is still under way from the step before is of no use any more."""
-        events = self._incidents.at(step, "messages", "unreachable")
+        events = self._event_schedule.at(step, "messages", "unreachable")
         self._troubles = [[e for e in events if e.microgrid in (None, name)] for name in self._names]
         self._under_way: dict[tuple[str, int], list[tuple[float, Envelope[Any]]]] = {}
         self._turn, self.traffic = 0, Traffic()

@@ -16,10 +16,10 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_MIN, Clock
-from scenarios.model.events import Incident, Incidents, possible_starts
+from scenarios.model.events import EventSchedule, Occurrence, possible_starts
 from scenarios.model.market import ImbalancePrices
 from scenarios.model.profile import Profile
-from scenarios.scenario import Estate, Scenario
+from scenarios.scenario import Portfolio, Scenario
 from scenarios.spec.events import EventSpec
 from scenarios.uncertainty.ar1 import autoregress, error_factor
 from scenarios.uncertainty.resampling import ErrorPool
@@ -31,40 +31,40 @@ class Reality:
 
     levels: Floats
     blur: Floats  # of unit variance: the noise that keeps a skilled forecast from being the truth
-    incidents: Incidents
+    event_schedule: EventSchedule
 
 
-def realise(estate: Estate, seed: int | None = None) -> Reality:
+def realise(portfolio: Portfolio, seed: int | None = None) -> Reality:
     """By default with the scenario's seed. An owner's file has none of its own."""
-    if seed is None and isinstance(estate, Scenario):
-        seed = estate.spec.seed
+    if seed is None and isinstance(portfolio, Scenario):
+        seed = portfolio.spec.seed
     assert seed is not None
-    dice, errors = Dice(seed, estate.clock), estate.spec.forecast_error
-    levels, blur = np.zeros((2, len(estate.profiles), estate.clock.steps))
-    for row, profile in enumerate(estate.profiles):
-        if profile.key in estate.actual_levels:
-            levels[row] = estate.actual_levels[profile.key]
-        elif (pool := estate.pools.get(errors.key_for(profile.kind))) is not None:
-            levels[row] = dice.resampled_level(profile, pool)
+    streams, errors = RandomStreams(seed, portfolio.clock), portfolio.spec.forecast_error
+    levels, blur = np.zeros((2, len(portfolio.profiles), portfolio.clock.steps))
+    for row, profile in enumerate(portfolio.profiles):
+        if profile.key in portfolio.actual_levels:
+            levels[row] = portfolio.actual_levels[profile.key]
+        elif (pool := portfolio.pools.get(errors.key_for(profile.kind))) is not None:
+            levels[row] = streams.resampled_level(profile, pool)
         else:
-            levels[row] = dice.drawn_level(profile)
+            levels[row] = streams.drawn_level(profile)
         if profile.error.skill:
-            blur[row] = dice.site_process(profile, "blur")
-    return Reality(levels, blur, _incidents(estate.spec.events, estate.clock, dice))
+            blur[row] = streams.site_process(profile, "blur")
+    return Reality(levels, blur, _event_schedule(portfolio.spec.events, portfolio.clock, streams))
 
 
 def imbalance_prices(scenario: Scenario) -> ImbalancePrices:
     """As they turn out, before any event."""
-    prices, dice = scenario.imbalance, Dice(scenario.spec.seed, scenario.clock)
+    prices, streams = scenario.imbalance, RandomStreams(scenario.spec.seed, scenario.clock)
     if (process := scenario.spec.forecast_error.imbalance_price) is None:
         return prices
     # One factor for both, since one system imbalance sets them. It keeps their order.
-    factor = error_factor(process, autoregress(dice.noise("imbalance price"), process.correlation))
+    factor = error_factor(process, autoregress(streams.noise("imbalance price"), process.correlation))
     shortage, surplus = prices.shortage_price * factor, prices.surplus_price * factor
     return ImbalancePrices(shortage, surplus, prices.reserve_shortfall_price)
 
 
-def _incidents(events: Sequence[EventSpec], clock: Clock, dice: "Dice") -> Incidents:
+def _event_schedule(events: Sequence[EventSpec], clock: Clock, streams: "RandomStreams") -> EventSchedule:
     """A drawn event's stream goes by its kind and target, so a study may vary its size and keep its times."""
     found, seen = [], Counter[str]()
     for event in events:
@@ -74,18 +74,18 @@ def _incidents(events: Sequence[EventSpec], clock: Clock, dice: "Dice") -> Incid
                 name := json.dumps([event.kind, event.microgrid, event.unit, event.members, event.branch])
             ] += 1
             for day, steps in clock.days.items():
-                draws = dice.stream(day, "event", name, str(seen[name])).random(steps.stop - steps.start)
+                draws = streams.stream(day, "event", name, str(seen[name])).random(steps.stop - steps.start)
                 starts[steps] &= draws * starts[steps].sum() < event.per_day
         length = event.duration_min // STEP_MIN if event.duration_min else clock.steps
-        found += [Incident(event, t, min(t + length, clock.steps)) for t in np.flatnonzero(starts).tolist()]
-    return Incidents(found)
+        found += [Occurrence(event, t, min(t + length, clock.steps)) for t in np.flatnonzero(starts).tolist()]
+    return EventSchedule(found)
 
 
-class Dice:
+class RandomStreams:
     """The random streams of one run."""
 
     def __init__(self, seed: int, clock: Clock) -> None:
-        self._seed, self._days, self._quarters = seed, clock.days, clock.quarters
+        self._seed, self._days, self._step_of_day = seed, clock.days, clock.step_of_day
 
     def drawn_level(self, profile: Profile) -> Floats:
         factor = error_factor(profile.error, self.site_process(profile, "error"))
@@ -113,7 +113,7 @@ class Dice:
             past = min(
                 candidates, key=lambda other: hashlib.sha256(name + other.isoformat().encode()).digest()
             )
-            errors[steps] = pool.days[past][self._quarters[steps]]
+            errors[steps] = pool.days[past][self._step_of_day[steps]]
         return np.clip(profile.forecast + pool.base(profile) * errors, 0, profile.max_level)
 
     def noise(self, *name: str) -> Floats:

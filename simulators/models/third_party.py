@@ -10,9 +10,8 @@ from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
 
-from controllers.errors import SimulatorError
-from controllers.plugins import blamed
-from scenarios.clock import STEP_S, Clock
+from controllers.errors import SimulatorError, blamed
+from scenarios.clock import STEP_S, STEPS_PER_HOUR, Clock
 from scenarios.errors import InputError, suggestion
 from scenarios.spec.plugins import SimulatorSpec
 
@@ -42,7 +41,7 @@ def local_calls(name: str, simulator: Any) -> Call:
     return call
 
 
-class Foreign:
+class ThirdPartySimulator:
     """Each value holds until the simulator's next step. A step of the run gets their mean over time."""
 
     def __init__(
@@ -103,7 +102,7 @@ class Foreign:
                     f"{self.name} gave {value!r:.40} as {spec.attribute} {when}, not a number"
                 )
             self._kw = float(value) * _TO_KW[spec.unit] * spec.scale
-        if self._next >= self._until and self._until - now > max(now - before, 4 * self._ticks):
+        if self._next >= self._until and self._until - now > max(now - before, STEPS_PER_HOUR * self._ticks):
             self.doubt = (
                 f"{self.name} took its last step {when}. Its {self._kw:.4g} kW then hold to the end of the "
                 "run."

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from controllers.mgcc.controller import Journal
+from controllers.mgcc.controller import MgccRecord
 from controllers.priorities import TOLERANCE_KW
 from controllers.protocol import codec
 from controllers.protocol.codec import MalformedError
 from controllers.protocol.messages import Envelope, Reply
-from controllers.signals import SetPoints
 from scenarios.arrays import Bools
 from scenarios.clock import STEP_S
+from scenarios.model.set_points import SetPoints
 from simulators.mgcc_host import Answer, Decision, Turn
 from simulators.plant import NO_UNITS, AtBus, Reading
 from simulators.remote.peer import Peer
@@ -21,7 +21,7 @@ MODEL, SENDER = "Mgcc", "testbed.0"
 
 
 @dataclass(frozen=True)
-class Terms:
+class RunSettings:
     """What the AGS's side tells a served MGCC of the run."""
 
     name: str
@@ -30,7 +30,7 @@ class Terms:
     timezone: str
     days: int
     seed: int
-    lived: bool  # or only planned
+    lived: bool  # whether the days are simulated, or only planned
     perfect: bool
     look_ahead_steps: int | None
 
@@ -108,14 +108,14 @@ class _Remote:
         return reply
 
 
-class Child(_Remote):
+class SubprocessMgcc(_Remote):
     """An MGCC in a subprocess. Its plant and forecast stay in this one."""
 
     def post(self, turn: Turn) -> None:
         self._turn = turn
-        self._time += turn.briefing is not None
+        self._time += turn.step_inputs is not None
         values: dict[str, object] = {"last": turn.last}
-        values |= {"briefing": codec.encode(turn.briefing)} if turn.briefing else {}
+        values |= {"step_inputs": codec.encode(turn.step_inputs)} if turn.step_inputs else {}
         self._post(values | ({"request": codec.seal(turn.request)} if turn.request else {}))
 
     def collect(self) -> Answer:
@@ -126,22 +126,22 @@ class Child(_Remote):
         return Answer(self._reply(values, request.serial) if request else None, decision)
 
 
-class Served(_Remote):
+class ServedMgcc(_Remote):
     """A microgrid that its owner runs whole. It is both the station and the plant of that microgrid."""
 
     state = NO_UNITS
 
-    def __init__(self, peer: Peer, terms: Terms) -> None:
-        super().__init__(peer, terms.name, terms=codec.encode(terms))
+    def __init__(self, peer: Peer, settings: RunSettings) -> None:
+        super().__init__(peer, settings.name, terms=codec.encode(settings))
         self._midnight = self._day_steps = 0
 
     def post(self, turn: Turn) -> None:
         values: dict[str, object] = {"request": codec.seal(turn.request)} if turn.request else {}
-        if turn.briefing and (morning := turn.briefing.morning):
-            self._midnight, self._day_steps = self._midnight + self._day_steps, morning.clock.steps
-            values["market"] = codec.encode(morning.market)
-        if turn.briefing:
-            self._time = self._midnight + turn.briefing.step
+        if turn.step_inputs and (day_inputs := turn.step_inputs.day_inputs):
+            self._midnight, self._day_steps = self._midnight + self._day_steps, day_inputs.clock.steps
+            values["market"] = codec.encode(day_inputs.market)
+        if turn.step_inputs:
+            self._time = self._midnight + turn.step_inputs.step
         self._turn, self._posted = turn, bool(values)
         if values:
             self._post(values)
@@ -149,10 +149,10 @@ class Served(_Remote):
     def collect(self) -> Answer:
         request = self._turn.request
         values = self._fetch(["reply"] * bool(request)) if self._posted else {}
-        decision = Decision(None, Journal()) if self._turn.last else None
+        decision = Decision(None, MgccRecord()) if self._turn.last else None
         return Answer(self._reply(values, request.serial) if request else None, decision)
 
-    def live(self, step: int, set_points: SetPoints | None, supplied: Bools) -> Reading:
+    def simulate_step(self, step: int, set_points: SetPoints | None, supplied: Bools) -> Reading:
         self._post({"supplied": bool(supplied[0])})
         values = self._fetch(["meter"])
         with self._peer.faults():

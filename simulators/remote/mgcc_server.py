@@ -12,13 +12,13 @@ from controllers.protocol.checks import request_fault
 from controllers.protocol.codec import MalformedError
 from controllers.protocol.messages import Envelope, Request
 from simulators.base import Inputs, Outputs, single
-from simulators.mgcc_host import Briefing, Desk, Turn
+from simulators.mgcc_host import LocalMgcc, StepInputs, Turn
 from simulators.remote.mgcc_client import MODEL
 
 _ENTITY = "0"
 
 
-class Hosted(mosaik_api_v3.Simulator):
+class MgccServer(mosaik_api_v3.Simulator):
     reads: ClassVar[tuple[str, ...]]
     writes: ClassVar[tuple[str, ...]]
 
@@ -48,31 +48,33 @@ class Hosted(mosaik_api_v3.Simulator):
     def advance(self, time: int, values: dict[str, Any]) -> dict[str, Any]: ...
 
 
-def vetted(data: object, briefing: Briefing) -> Envelope[Request] | None:
+def vetted(data: object, step_inputs: StepInputs) -> Envelope[Request] | None:
     """A request as it arrived, if there is one."""
     if data is None:
         return None
     request = codec.unseal(data, codec.REQUESTS)
-    if fault := request_fault(request.message, briefing.forecast.shape[1]):
+    if fault := request_fault(request.message, step_inputs.forecast.shape[1]):
         raise MalformedError(fault)
     return request
 
 
-class HostedDesk(Hosted):
+class SubprocessServer(MgccServer):
     """What runs in the subprocess of an MGCC."""
 
-    reads, writes = ("briefing", "request", "last"), ("reply", "decision")
+    reads, writes = ("step_inputs", "request", "last"), ("reply", "decision")
 
     def __init__(self, make_plugin: Callable[..., OwnMgcc]) -> None:
         super().__init__()
         self._make_plugin = make_plugin
 
     def prepare(self, name: str, params: dict[str, Any]) -> None:
-        self._desk = Desk(self._make_plugin(name, **params) if params else None)
+        self._mgcc = LocalMgcc(self._make_plugin(name, **params) if params else None)
 
     def advance(self, time: int, values: dict[str, Any]) -> dict[str, Any]:
-        briefing = values["briefing"] and codec.decode(Briefing, values["briefing"])
-        self._briefing: Briefing = briefing or self._briefing
-        answer = self._desk.take(Turn(briefing, vetted(values["request"], self._briefing), values["last"]))
+        step_inputs = values["step_inputs"] and codec.decode(StepInputs, values["step_inputs"])
+        self._step_inputs: StepInputs = step_inputs or self._step_inputs
+        answer = self._mgcc.take(
+            Turn(step_inputs, vetted(values["request"], self._step_inputs), values["last"])
+        )
         reply, decision = answer.reply, answer.decision
         return {"reply": reply and codec.seal(reply), "decision": decision and codec.encode(decision)}

@@ -9,13 +9,13 @@ import numpy as np
 from controllers.network.deliverable_reserve import both_ways_kw
 from controllers.network.model import NetworkModel
 from scenarios.arrays import Bools, Complexes, Floats, Ints
-from scenarios.model.events import Incidents
+from scenarios.model.events import EventSchedule
 from scenarios.model.market import ImbalancePrices
 from scenarios.scenario import Scenario
 from simulators.feeder import Feeder
 from simulators.grid import Flow
 from simulators.recorder import StepRecord
-from testbed.accounting.unit_series import Units
+from testbed.accounting.unit_series import UnitSeries
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Stage:
     held_kw: Floats  # each microgrid's up and down reserve
     reserve_kw: Floats
     min_reserve_kw: Floats
-    units: tuple[Units, ...]  # none in `phase2`
+    units: tuple[UnitSeries, ...]  # none in `phase2`
     exchange_kva: Complexes
     v_pu: Floats
     current_a: Floats
@@ -47,70 +47,68 @@ class Stage:
 @dataclass
 class Day:
     scenario: Scenario  # of this day alone, with the market as it was known a day ahead
-    incidents: Incidents
+    event_schedule: EventSchedule
     feeder: Feeder
     tap: int  # at midnight
     imbalance: ImbalancePrices  # as they were or, for a plan, as forecast
     records: Sequence[StepRecord]
-    lived: bool
+    simulated: bool
     first_kwh: dict[str, Floats]  # in each microgrid's batteries when the run began
     seconds: float = 0.0  # of planning and simulating it
 
     @property
     def is_whole(self) -> bool:
         """Otherwise the run stopped in it, and `actual` has only the steps that were finished."""
-        return not self.lived or len(self.records) == self.scenario.clock.steps
+        return not self.simulated or len(self.records) == self.scenario.clock.steps
 
     @cached_property
     def stages(self) -> dict[str, Stage]:
         stages, first = {}, self.records[0]
-        for name, plan in first.minutes.plans.items():
+        for name, plan in first.ags.plans.items():
             units = self.planned_units(first, name) if name != "phase2" else ()
             stages[name] = self._stage(
                 plan.tap, plan.member_kva, plan.held_kw, plan.reserve_kw, units, first.flows[name]
             )
         deliverable_kw = self._deliverable_kw(
-            stages["phase3"], first.minutes.plans["phase3"].reach_kva, lambda _: -1
+            stages["phase3"], first.ags.plans["phase3"].reach_kva, lambda _: -1
         )
         stages["phase3"] = replace(stages["phase3"], deliverable_kw=deliverable_kw)
-        return stages | ({"actual": self._actual()} if self.lived else {})
+        return stages | ({"actual": self._actual()} if self.simulated else {})
 
     @property
     def commitment(self) -> Stage:
         return self.stages["phase3"]
 
     @cached_property
-    def alone(self) -> tuple[Units, ...]:
+    def alone(self) -> tuple[UnitSeries, ...]:
         """What each microgrid would have planned on its own."""
-        pairs = zip(self.scenario.microgrids, self.records[0].journals, strict=True)
-        return tuple(Units.planned(m, journal.alone, self.scenario.clock.steps) for m, journal in pairs)
+        pairs = zip(self.scenario.microgrids, self.records[0].mgccs, strict=True)
+        return tuple(UnitSeries.planned(m, mgcc.alone, self.scenario.clock.steps) for m, mgcc in pairs)
 
     @property
     def internal_prices(self) -> Floats:
-        agreement = self.records[0].minutes.agreement
+        agreement = self.records[0].ags.agreement
         assert agreement is not None
         return agreement.prices
 
     @property
     def min_reserve_kw(self) -> Floats:
         """As events left it."""
-        return self.incidents.market(self.scenario.market).min_reserve_kw
+        return self.event_schedule.market(self.scenario.market).min_reserve_kw
 
-    def planned_units(self, record: StepRecord, stage: str) -> tuple[Units, ...]:
-        steps, absent = len(record.minutes.plans[stage].tap), record.minutes.absent
+    def planned_units(self, record: StepRecord, stage: str) -> tuple[UnitSeries, ...]:
+        steps, absent = len(record.ags.plans[stage].tap), record.ags.absent
         return tuple(
             self.alone[k].idle()
             if k in absent and stage != "replan"
-            else Units.planned(microgrid, None if k in absent else journal.adopted.get(stage), steps)
-            for k, (microgrid, journal) in enumerate(
-                zip(self.scenario.microgrids, record.journals, strict=True)
-            )
+            else UnitSeries.planned(microgrid, None if k in absent else mgcc.adopted.get(stage), steps)
+            for k, (microgrid, mgcc) in enumerate(zip(self.scenario.microgrids, record.mgccs, strict=True))
         )
 
     def _actual(self) -> Stage:
         records, steps = self.records, len(self.records)
         *sites, _ = zip(*(record.readings for record in records), strict=True)
-        units = tuple(map(Units.measured, self.scenario.microgrids, records[0].journals, sites))
+        units = tuple(map(UnitSeries.measured, self.scenario.microgrids, records[0].mgccs, sites))
         buses = [[reading.at_bus for reading in record.readings] for record in records]
         member_kva, called_kva, reach_kva = (
             np.stack([np.concatenate([vars(site)[name] for site in step]) for step in buses], axis=-1)
@@ -158,7 +156,7 @@ class Day:
         member_kva: Complexes,
         held_kw: Floats,
         reserve_kw: Floats,
-        units: tuple[Units, ...],
+        units: tuple[UnitSeries, ...],
         flows: Sequence[Callable[[], Flow]],
     ) -> Stage:
         exchange_kva, v_pu, current_a, loading = (

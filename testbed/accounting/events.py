@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from controllers.events import Event, flagged, microgrid_events, reserve_events, unsolved_events, worst
-from scenarios.model.events import Incidents
+from scenarios.model.events import EventSchedule
 from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 from testbed.accounting.day import Day, Stage
-from testbed.accounting.unit_series import Units
+from testbed.accounting.unit_series import UnitSeries
 
 _TARGETS = "microgrid", "unit", "branch"
 _EFFECTS = {
@@ -49,15 +49,15 @@ def actual_events(day: Day, actual: Stage) -> list[Event]:
     return events + [event for units in actual.units for event in unit_events(units, day.is_whole)]
 
 
-def unit_events(units: Units, day_ended: bool) -> list[Event]:
+def unit_events(units: UnitSeries, day_ended: bool) -> list[Event]:
     return microgrid_events(
-        units.course, units.supplied_kw, units.microgrid.initial_kwh if day_ended else None
+        units.trajectory, units.supplied_kw, units.microgrid.initial_kwh if day_ended else None
     )
 
 
-def scenario_events(incidents: Incidents, steps: int) -> Iterator[Event]:
+def scenario_events(event_schedule: EventSchedule, steps: int) -> Iterator[Event]:
     """Each occurrence, as far as it falls within the first `steps` of its day."""
-    for item in sorted(incidents.items, key=lambda item: item.start):
+    for item in sorted(event_schedule.items, key=lambda item: item.start):
         if span := range(steps)[item.steps]:
             event, effect = item.event, item.event.effect
             names = ", ".join(event.members or ()) or " ".join(

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from controllers.events import Event
-from scenarios.scenario import Estate
-from testbed.accounting.unit_series import Units
+from scenarios.scenario import Portfolio
+from testbed.accounting.unit_series import UnitSeries
 
 
 def labelled(table: pd.DataFrame, position: int, **label: object) -> pd.DataFrame:
@@ -28,7 +28,7 @@ def join_days(days: Sequence[dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame
 
 
 class Tabulator:
-    def __init__(self, today: Estate) -> None:
+    def __init__(self, today: Portfolio) -> None:
         self.date = today.clock.times[0].date().isoformat()
         self.time = pd.to_datetime(today.clock.times, utc=True).tz_convert(today.spec.time.timezone)
 
@@ -45,7 +45,7 @@ class Tabulator:
         }
         return pd.DataFrame(columns | {name: array.T.ravel() for name, array in arrays.items()})
 
-    def units(self, sites: Sequence[Units], start: int = 0) -> pd.DataFrame:
+    def units(self, sites: Sequence[UnitSeries], start: int = 0) -> pd.DataFrame:
         soc_percent, available_kw, on = [], [], []
         for site in sites:
             microgrid, (count, steps) = site.microgrid, site.running.shape
@@ -54,20 +54,20 @@ class Tabulator:
                 np.full((2, count, steps), np.nan),
             )
             capacity_kwh = np.array([battery.capacity_kwh for battery in microgrid.batteries])
-            soc[microgrid.battery_rows] = 100 * site.course.stored_kwh / capacity_kwh[:, None]
+            soc[microgrid.battery_rows] = 100 * site.trajectory.stored_kwh / capacity_kwh[:, None]
             available[microgrid.forecast_rows], switched[microgrid.generator_rows] = (
                 site.available_kw,
-                site.course.on,
+                site.trajectory.on,
             )
             soc_percent.append(soc)
             available_kw.append(available)
-            on.append(switched + 0 * site.course.p_kw)
+            on.append(switched + 0 * site.trajectory.p_kw)
         owners = [site.microgrid.name for site in sites for _ in site.microgrid.unit_names]
         names = [name for site in sites for name in site.microgrid.unit_names]
         return self.long(
             {"microgrid": owners, "unit": names},
             start,
-            p_kw=np.vstack([site.course.p_kw for site in sites]),
+            p_kw=np.vstack([site.trajectory.p_kw for site in sites]),
             q_kvar=np.vstack([site.q_kvar for site in sites]),
             soc_percent=np.vstack(soc_percent)[:, :-1],
             soc_end_percent=np.vstack(soc_percent)[:, 1:],

@@ -10,7 +10,7 @@ from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
 from scenarios.model.market import Market
 from testbed.accounting.day import Day, Stage
-from testbed.accounting.unit_series import Units
+from testbed.accounting.unit_series import UnitSeries
 
 Bill = dict[str, float]  # by item
 _OWN_ITEMS = "fuel", "battery", "shedding", "missing_charge"
@@ -34,14 +34,14 @@ class Account:
     deviation_kw: Floats  # negative where the party is short
     reserve_kw: Floats
     missing_kw: Floats
-    units: tuple[Units, ...] = ()
+    units: tuple[UnitSeries, ...] = ()
     called_kw: Floats | float = 0.0  # delivered on a call, and so no deviation
     undelivered_kw: Floats | float = 0.0  # of the calls, as far as reserve was committed; rows up and down
     tap_moves: int = 0
 
 
 @dataclass(frozen=True)
-class Share:
+class MemberBill:
     """One party's part of the aggregation's bill."""
 
     name: str
@@ -50,13 +50,15 @@ class Share:
     alone_eur: float
 
 
-def planning_cost_eur(sites: Iterable[Units], export_kw: Floats, reserve_kw: Floats, market: Market) -> float:
+def planning_cost_eur(
+    sites: Iterable[UnitSeries], export_kw: Floats, reserve_kw: Floats, market: Market
+) -> float:
     """Phase 1's objective, which knows no network and so no losses."""
     trade = market.energy_cost_eur(export_kw) - market.reserve_revenue_eur(reserve_kw)
     return sum(sum(units.running_costs_eur.values()) for units in sites) + trade
 
 
-def own_costs_eur(units: Units, first_kwh: Floats, market: Market) -> Bill:
+def own_costs_eur(units: UnitSeries, first_kwh: Floats, market: Market) -> Bill:
     """The items that only a microgrid's owner knows."""
     missing_eur = units.drained_kwh(first_kwh) * float(market.buy_price.mean())
     return units.running_costs_eur | {"missing_charge": missing_eur}
@@ -74,14 +76,14 @@ def whole_account(stage: Stage, commitment: Stage) -> Account:
     return replace(account, undelivered_kw=undelivered_kw, tap_moves=stage.tap_moves)
 
 
-def settle(day: Day, stage: Stage) -> list[Share]:
+def settle(day: Day, stage: Stage) -> list[MemberBill]:
     """The members' bills and then the aggregator's, which add up to the whole in every item.
 
     Settling the commitment itself gives the planned costs.
     """
     whole, members = whole_account(stage, day.commitment), list(_members(day, stage))
     accounts = [account for _, _, account, _ in members]
-    if day.scenario.spec.control.policy == "selfish":
+    if not day.scenario.spec.control.switches.coordinated:
         losses = {
             key: getattr(whole, key) - sum(getattr(a, key) for a in accounts)
             for key in ("committed_kw", "deviation_kw", "called_kw")
@@ -92,11 +94,11 @@ def settle(day: Day, stage: Stage) -> list[Share]:
         bills = _pooled(day, whole, accounts)
         rest = {item: eur - sum(bill[item] for bill in bills) for item, eur in _at_market(day, whole).items()}
         rest |= dict.fromkeys(_OWN_ITEMS, 0.0)
-    shares = [
-        Share(name, role, bill, np.nan if alone is None else sum(_at_market(day, alone).values()))
+    member_bills = [
+        MemberBill(name, role, bill, np.nan if alone is None else sum(_at_market(day, alone).values()))
         for (name, role, _, alone), bill in zip(members, bills, strict=True)
     ]
-    return [*shares, Share("aggregator", "aggregator", rest, np.nan)]
+    return [*member_bills, MemberBill("aggregator", "aggregator", rest, np.nan)]
 
 
 def _members(day: Day, stage: Stage) -> Iterator[tuple[str, str, Account, Account | None]]:
@@ -128,7 +130,7 @@ def _members(day: Day, stage: Stage) -> Iterator[tuple[str, str, Account, Accoun
 def _account(
     committed: tuple[Floats, Floats],
     real: tuple[Floats, Floats],
-    units: tuple[Units, ...],
+    units: tuple[UnitSeries, ...],
     called_kw: Floats | float = 0.0,
 ) -> Account:
     """From the output and reserves, as committed and as they were."""

@@ -13,8 +13,8 @@ from scenarios.clock import STEP_H
 from scenarios.errors import InputError
 from scenarios.files.document import dotted_key
 from scenarios.plugins.references import extensions, label
-from scenarios.scenario import Estate, Scenario
-from scenarios.spec.scenario import Control
+from scenarios.scenario import Portfolio, Scenario
+from scenarios.spec.control import Control
 from testbed.accounting import settlement
 from testbed.accounting.day import Day, Stage
 from testbed.results import FORMAT
@@ -36,7 +36,7 @@ _COMBINE: dict[str, Callable[[Any], Any]] = {
 
 
 def summarise(
-    scenario: Scenario, days: Sequence[Figures], stopped_by: str | None = None, lived_steps: int = 0
+    scenario: Scenario, days: Sequence[Figures], stopped_by: str | None = None, simulated_steps: int = 0
 ) -> Figures:
     spec = scenario.spec
     head = identity(scenario, spec.seed) | {
@@ -44,7 +44,7 @@ def summarise(
         "voltage_limits_pu": spec.network.voltage_limits_pu,
         "served": [microgrid.name for microgrid in scenario.microgrids if microgrid.is_served],
     }
-    if spec.control.policy == "robust":
+    if spec.control.switches.uses_margins:
         uncertain = head["served"] or any(profile.is_uncertain for profile in scenario.profiles)
         head["risk"] = spec.control.risk if uncertain else None
     totals = {} if stopped_by else combined(days)
@@ -53,33 +53,33 @@ def summarise(
         first["gap_percent"] = 100 * gap_eur / size_eur if size_eur else np.nan
     elif first:  # nothing was solved centrally
         totals["phase1"] = {key: value for key, value in first.items() if key not in _CENTRAL}
-    return completed(head, totals, stopped_by, lived_steps)
+    return completed(head, totals, stopped_by, simulated_steps)
 
 
-def identity(estate: Estate, seed: int) -> Figures:
+def identity(portfolio: Portfolio, seed: int) -> Figures:
     """What was run."""
-    spec, unused = estate.spec, getattr(estate.spec, "control", Control()).policy != "custom"
+    spec, unused = portfolio.spec, not getattr(portfolio.spec, "control", Control()).switches.is_plugin
     return {
         "format": FORMAT,
         "name": spec.name,
         "description": spec.description,
         "date": spec.time.start.isoformat(),
-        "days": len(estate.clock.days),
+        "days": len(portfolio.clock.days),
         "timezone": spec.time.timezone,
-        "steps": estate.clock.steps,
+        "steps": portfolio.clock.steps,
         "seed": seed,
         "plugins": {
             dotted_key(key): label(extension)
             for key, extension in extensions(spec).items()
             if not (unused and key == ("plugins", "policy"))
         },
-        "input_warnings": list(estate.warnings),
+        "input_warnings": list(portfolio.warnings),
     }
 
 
-def completed(head: Figures, totals: Figures, stopped_by: str | None, lived_steps: int) -> Figures:
+def completed(head: Figures, totals: Figures, stopped_by: str | None, simulated_steps: int) -> Figures:
     """A run that stopped has no totals, which could be taken for those of the whole."""
-    end = {"stopped": {"cause": stopped_by, "steps": lived_steps}} if stopped_by else totals
+    end = {"stopped": {"cause": stopped_by, "steps": simulated_steps}} if stopped_by else totals
     return dict(_plain(head | {"complete": not stopped_by} | end | {"versions": versions()}))
 
 
@@ -91,17 +91,21 @@ def cause_of(error: BaseException) -> str:
 
 
 def day_figures(day: Day) -> Figures:
-    minutes, first = [r.minutes for r in day.records], day.records[0].minutes
+    ags, first = [r.ags for r in day.records], day.records[0].ags
     assert first.agreement is not None and first.exposed is not None
     control = day.scenario.spec.control
-    gave_way = control.policy not in ("perfect", "selfish") and any(is_breach(e) for e in first.events)
+    gave_way = (
+        control.switches.coordinated
+        and not control.switches.perfect_foresight
+        and any(is_breach(e) for e in first.events)
+    )
     figures = {
         "phase1": {
             "cost_eur": (cost_eur := _planning_cost_eur(day, day.stages["phase1"])),
             "heuristic": first.agreement.has_choices,
             **dict.fromkeys(_CENTRAL, np.nan if first.agreement.has_choices else cost_eur),
             "rounds": len(first.agreement.rounds),
-            "method": "alone" if control.policy == "selfish" else control.phase1.method,
+            "method": control.phase1.method if control.switches.coordinated else "alone",
             "converged": first.agreement.converged,
             **_network(day.stages["phase1"]),
         },
@@ -111,16 +115,16 @@ def day_figures(day: Day) -> Figures:
             "passes": first.passes,
             "rounds": first.phase3_rounds,
             "absent": len(first.absent),
-            "disturbed": bool(first.absent) or day.incidents.known_at_midnight or gave_way,
+            "disturbed": bool(first.absent) or day.event_schedule.known_at_midnight or gave_way,
         },
         "messages": combined([vars(record.traffic) for record in day.records]),
         "planned": _outcome(day, day.commitment, first.exposed.sum()),
     }
     if (actual := day.stages.get("actual")) is not None:
-        exposed = sum(m.exposed is not None and m.exposed[step] for step, m in enumerate(minutes))
-        kinds = [{event.kind for event in each.events} for each in minutes[1:]]
+        exposed = sum(m.exposed is not None and m.exposed[step] for step, m in enumerate(ags))
+        kinds = [{event.kind for event in each.events} for each in ags[1:]]
         figures["actual"] = _outcome(day, actual, exposed) | {
-            "replans": sum("replan" in each.plans for each in minutes),
+            "replans": sum("replan" in each.plans for each in ags),
             "failed_replans": sum("solver_failure" in each for each in kinds),
             "unconverged_replans": sum("not_converged" in each for each in kinds),
             "partial_replans": sum("no_answer" in each for each in kinds),
@@ -142,7 +146,7 @@ def _unsupplied_kwh(day: Day, stage: Stage) -> float:
     """
     if stage is day.commitment:
         return 0.0
-    dark, unserved_kwh = stage.v_pu == 0, sum(units.course.unserved_kwh.sum() for units in stage.units)
+    dark, unserved_kwh = stage.v_pu == 0, sum(units.trajectory.unserved_kwh.sum() for units in stage.units)
     scenario, rows = day.scenario, {bus: row for row, bus in enumerate(day.scenario.network.buses)}
     outside_kw = np.array([record.readings[-1].available_kw for record in day.records]).T
     loads = [(units.microgrid.bus, units.load_kw) for units in stage.units]

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from controllers.ags.records import outside_offer_kw
 from controllers.events import Event
 from scenarios.model.microgrid import Microgrid
 from scenarios.model.profile import Profile
+from scenarios.model.reserve import outside_offer_kw
 from simulators.recorder import StepRecord
 from testbed.accounting.day import Day, Stage
 from testbed.accounting.events import actual_events, scenario_events
@@ -35,10 +35,10 @@ def day_tables(day: Day, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
 
 
 def _events(day: Day) -> Iterator[tuple[int, str, Event]]:
-    steps = len(day.records) if day.lived else day.scenario.clock.steps
-    yield from ((event.step, "scenario", event) for event in scenario_events(day.incidents, steps))
+    steps = len(day.records) if day.simulated else day.scenario.clock.steps
+    yield from ((event.step, "scenario", event) for event in scenario_events(day.event_schedule, steps))
     for step, record in enumerate(day.records):
-        for events in record.minutes.events, *(journal.events for journal in record.journals):
+        for events in record.ags.events, *(mgcc.events for mgcc in record.mgccs):
             yield from ((step, "replan" if step else "day_ahead", event) for event in events)
     if (actual := day.stages.get("actual")) is not None:
         yield from ((event.step, "actual", event) for event in actual_events(day, actual))
@@ -84,7 +84,7 @@ class _Builder(Tabulator):
         } | ({"units": self.units(stage.units)} if stage.units else {})
 
     def negotiation(self, first: StepRecord) -> dict[str, pd.DataFrame]:
-        market, agreement = self.scenario.market, first.minutes.agreement
+        market, agreement = self.scenario.market, first.ags.agreement
         assert agreement is not None
         numbers = list(range(1, len(agreement.rounds) + 1))
         by_round = np.reshape([each.prices for each in agreement.rounds], (-1, *agreement.prices.shape))
@@ -97,7 +97,7 @@ class _Builder(Tabulator):
         total_kw = np.reshape([each.offered_kw for each in agreement.rounds], by_round.shape)
         total_kw += outside_offer_kw(outside_kw, is_plant)
         trade_eur = [market.energy_cost_eur(kw[0]) - market.reserve_revenue_eur(kw[1:]) for kw in total_kw]
-        costs = (j.bid_costs_eur for k, j in enumerate(first.journals) if k not in first.minutes.absent)
+        costs = (j.bid_costs_eur for k, j in enumerate(first.mgccs) if k not in first.ags.absent)
         units_eur = [eur if len(eur) == len(numbers) else [np.nan] * len(numbers) for eur in costs]
         return {
             "prices": self.long(
@@ -154,14 +154,14 @@ class _Builder(Tabulator):
 
     def replans(self, records: Sequence[StepRecord]) -> dict[str, pd.DataFrame]:
         """Every re-plan. With none, the day-ahead plan lends the empty tables their columns."""
-        made = [(record, "replan") for record in records if "replan" in record.minutes.plans]
+        made = [(record, "replan") for record in records if "replan" in record.ags.plans]
         parts = [self._replan(record, stage) for record, stage in made or [(records[0], "phase3")]]
         return {
             name: pd.concat([part[name] for part in parts]).iloc[: None if made else 0] for name in parts[0]
         }
 
     def _replan(self, record: StepRecord, stage: str) -> dict[str, pd.DataFrame]:
-        plan = record.minutes.plans[stage]
+        plan = record.ags.plans[stage]
         tables = {
             "replans": self.long(
                 {},

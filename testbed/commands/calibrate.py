@@ -10,7 +10,7 @@ import pandas as pd
 
 from scenarios.errors import InputError, suggestion
 from scenarios.series.files import DataFile
-from scenarios.spec.scenario import Kind
+from scenarios.spec.forecast_errors import Kind
 from scenarios.uncertainty.calibration import LAGS, fit
 from scenarios.uncertainty.history import History
 from testbed.commands.series import open_data

@@ -16,7 +16,8 @@ from controllers.network.model import NetworkModel
 from controllers.opf.global_search import search
 from controllers.opf.sqp import Opf
 from scenarios.errors import InputError
-from testbed.commands.stored_problems import Recalled
+from scenarios.spec.policies import POLICIES
+from testbed.commands.stored_problems import StoredProblems
 from testbed.progress import show_progress
 from testbed.reports.words import number
 from testbed.results import Results, open_results
@@ -53,20 +54,20 @@ def certify(
     _require_certifiable(summary)
     if isinstance(time_limit_s, bool) or not isinstance(time_limit_s, Real) or not 0 < time_limit_s <= 86400:
         raise InputError(f"the time limit must be above 0 and at most 86400 s, not {time_limit_s!r}.")
-    chosen, recalled, rows = _chosen(steps, summary["steps"]), Recalled(results), []
+    chosen, stored, rows = _chosen(steps, summary["steps"]), StoredProblems(results), []
     with threadpool_limits(1), show_progress(progress, "steps", lines=10) as update:
-        for row in _phase2(recalled, chosen, float(time_limit_s)):
+        for row in _phase2(stored, chosen, float(time_limit_s)):
             rows.append(row)
             update("Certifying", len(rows), len(chosen))
-        days = dict.fromkeys(recalled.run.timeline.day_of(step) for step in chosen)
-        phase1 = pd.DataFrame([_phase1(recalled, day, float(time_limit_s)) for day in days])
+        days = dict.fromkeys(stored.run.timeline.day_of(step) for step in chosen)
+        phase1 = pd.DataFrame([_phase1(stored, day, float(time_limit_s)) for day in days])
     table = pd.DataFrame(rows)
-    return Certificate(table, phase1, _worded(recalled, table, phase1, time_limit_s))
+    return Certificate(table, phase1, _worded(stored, table, phase1, time_limit_s))
 
 
 def _require_certifiable(summary: dict[str, Any]) -> None:
-    if summary["policy"] == "selfish":
-        raise InputError("under the policy selfish there is no Phase 1 or 2 to certify.")
+    if not POLICIES[summary["policy"]].coordinated:
+        raise InputError(f"under the policy {summary['policy']} there is no Phase 1 or 2 to certify.")
     if not summary["complete"]:
         raise InputError(f"these results are incomplete. {stoppage(summary)}")
     keys = summary["plugins"]
@@ -92,11 +93,11 @@ def _chosen(steps: Iterable[int] | None, count: int) -> list[int]:
     return sorted(set(map(int, listed)))
 
 
-def _phase1(recalled: Recalled, day: int, seconds: float) -> dict[str, Any]:
-    plan_eur, central_eur, bound_eur = recalled.phase1_costs_eur(day, seconds)
+def _phase1(stored: StoredProblems, day: int, seconds: float) -> dict[str, Any]:
+    plan_eur, central_eur, bound_eur = stored.phase1_costs_eur(day, seconds)
     gap = 100 * (plan_eur - central_eur) / abs(central_eur) if central_eur else np.nan
     return {
-        "date": recalled.run.timeline.dates[day],
+        "date": stored.run.timeline.dates[day],
         "cost_eur": plan_eur,
         "central_eur": central_eur,
         "gap_percent": gap,
@@ -104,8 +105,8 @@ def _phase1(recalled: Recalled, day: int, seconds: float) -> dict[str, Any]:
     }
 
 
-def _phase2(recalled: Recalled, steps: list[int], time_limit_s: float) -> Iterator[dict[str, Any]]:
-    scenario, run = recalled.scenario, recalled.run
+def _phase2(stored: StoredProblems, steps: list[int], time_limit_s: float) -> Iterator[dict[str, Any]]:
+    scenario, run = stored.scenario, stored.run
     settings = scenario.spec.control.phase2.model_copy(update={"time_limit_s": time_limit_s})
     model, count = NetworkModel(scenario.circuit, scenario.limits, list(run.members.bus)), len(run.microgrids)
     dp_kw, q_kvar = run.asked("p_kw"), run.rows("injections", "phase2", "q_kvar")[:count]
@@ -114,7 +115,7 @@ def _phase2(recalled: Recalled, steps: list[int], time_limit_s: float) -> Iterat
         [len(m.generators) * sum(g.s_max_kva for g in m.generators) for m in scenario.microgrids]
     )
     for step in steps:
-        problem, tap, began = recalled.problem(step), int(run.grid("phase2", "tap")[step]), perf_counter()
+        problem, tap, began = stored.problem(step), int(run.grid("phase2", "tap")[step]), perf_counter()
         planned = np.concatenate([problem.p_kw + dp_kw[:, step], q_kvar[:, step]])
         low, high = np.minimum(problem.low, planned), np.maximum(problem.high, planned)
         beyond = np.maximum(problem.low - low, high - problem.high)
@@ -149,8 +150,8 @@ def _phase2(recalled: Recalled, steps: list[int], time_limit_s: float) -> Iterat
         yield row | {"verdict": verdict, "seconds": perf_counter() - began}
 
 
-def _worded(recalled: Recalled, steps: pd.DataFrame, phase1: pd.DataFrame, time_limit_s: float) -> str:
-    run = recalled.run
+def _worded(stored: StoredProblems, steps: pd.DataFrame, phase1: pd.DataFrame, time_limit_s: float) -> str:
+    run = stored.run
     lines = [heading(run.summary), ""]
     lines += [
         f"Phase 1, {day.date}: {day.cost_eur:.4f} EUR against the central optimum of {day.central_eur:.4f} "
@@ -190,7 +191,7 @@ def _worded(recalled: Recalled, steps: pd.DataFrame, phase1: pd.DataFrame, time_
             "\nWarning: the policy robust keeps margins that these models do not, so each gap includes "
             "their price."
         )
-    if recalled.scenario.limits.counts_moves:
+    if stored.scenario.limits.counts_moves:
         lines.append(
             "\nWarning: these models take each step alone, so a gap includes what was paid to spare the tap."
         )

@@ -10,34 +10,36 @@ from scenarios.files.document import Key, dotted_key
 from scenarios.model.microgrid import Microgrid
 from scenarios.model.profile import power_kva
 from scenarios.plugins.references import extensions, named, parts, runs_code
-from scenarios.scenario import Estate, Scenario
-from scenarios.spec.scenario import Control, Kind, MicrogridSpec, Process
+from scenarios.scenario import Portfolio, Scenario
+from scenarios.spec.control import Control
+from scenarios.spec.forecast_errors import Kind, Process
+from scenarios.spec.microgrid import MicrogridSpec
 
 _KINDS: dict[str, Kind] = {"Loads": "load", "Solar": "solar", "Wind": "wind"}
 
 
-def describe(estate: Estate) -> str:
-    spec, days = estate.spec, _count(estate.clock.days, "day", "days")
-    lines = {"Time": f"{days} from {spec.time.start} in {spec.time.timezone}, {estate.clock.steps} steps"}
-    lines |= _trade(estate) if isinstance(estate, Scenario) else {}
-    lines |= {label: _profiles(estate, kind) for label, kind in _KINDS.items()}
-    if isinstance(estate, Scenario):
-        control = estate.spec.control
+def describe(portfolio: Portfolio) -> str:
+    spec, days = portfolio.spec, _count(portfolio.clock.days, "day", "days")
+    lines = {"Time": f"{days} from {spec.time.start} in {spec.time.timezone}, {portfolio.clock.steps} steps"}
+    lines |= _trade(portfolio) if isinstance(portfolio, Scenario) else {}
+    lines |= {label: _profiles(portfolio, kind) for label, kind in _KINDS.items()}
+    if isinstance(portfolio, Scenario):
+        control = portfolio.spec.control
         lines["Control"] = (
-            f"{_policy(control)}, Phase 1 method {control.phase1.method}, seed {estate.spec.seed}"
+            f"{_policy(control)}, Phase 1 method {control.phase1.method}, seed {portfolio.spec.seed}"
         )
         lines["Control"] += ", each MGCC in a subprocess" * (control.mgcc == "subprocess")
-    lines["Microgrids"] = str(len(estate.microgrids))
+    lines["Microgrids"] = str(len(portfolio.microgrids))
     rows = [f"{label + ':':<16}{value}" for label, value in lines.items() if value]
     rows += [
-        *map(_microgrid, estate.microgrids, spec.microgrids),
-        *_events(estate),
-        *_plugins(estate),
-        *_files(estate),
+        *map(_microgrid, portfolio.microgrids, spec.microgrids),
+        *_events(portfolio),
+        *_plugins(portfolio),
+        *_files(portfolio),
     ]
-    rows += [f"Warning: {doubt}" for doubt in estate.warnings]
-    what = "valid" if isinstance(estate, Scenario) else "a valid owner's file"
-    return "\n".join([f"{spec.name} is {what}{', with warnings' * bool(estate.warnings)}.", *rows])
+    rows += [f"Warning: {doubt}" for doubt in portfolio.warnings]
+    what = "valid" if isinstance(portfolio, Scenario) else "a valid owner's file"
+    return "\n".join([f"{spec.name} is {what}{', with warnings' * bool(portfolio.warnings)}.", *rows])
 
 
 def _trade(scenario: Scenario) -> dict[str, str]:
@@ -64,11 +66,11 @@ def _trade(scenario: Scenario) -> dict[str, str]:
     }
 
 
-def _events(estate: Estate) -> list[str]:
-    lines = ["Events:"] * bool(estate.spec.events)
-    for event in estate.spec.events:
+def _events(portfolio: Portfolio) -> list[str]:
+    lines = ["Events:"] * bool(portfolio.spec.events)
+    for event in portfolio.spec.events:
         when = (
-            f"at {event.at}" + " every day" * (" " not in event.at and estate.spec.time.days > 1)
+            f"at {event.at}" + " every day" * (" " not in event.at and portfolio.spec.time.days > 1)
             if event.at
             else "from the start"
         )
@@ -82,15 +84,15 @@ def _events(estate: Estate) -> list[str]:
     return lines
 
 
-def _plugins(estate: Estate) -> list[str]:
-    found = extensions(estate.spec)
+def _plugins(portfolio: Portfolio) -> list[str]:
+    found = extensions(portfolio.spec)
     flag = ", which run only with --allow-code" * any(map(runs_code, found.values()))
     return [f"Plug-ins{flag}:"] * bool(found) + [
         f"  {dotted_key(key)}: {named(each)}" for key, each in found.items()
     ]
 
 
-def _files(scenario: Estate) -> list[str]:
+def _files(scenario: Portfolio) -> list[str]:
     """How each column was read. Series that read it alike share an entry."""
     keys: dict[str, list[Key]] = {}
     for key, note in scenario.notes.items():
@@ -130,7 +132,7 @@ def _microgrid(microgrid: Microgrid, spec: MicrogridSpec) -> str:
 
 
 def _policy(control: Control) -> str:
-    if not control.replans:
+    if not control.switches.replans:
         return control.policy
     triggers = control.replan_on
     parts = [
@@ -138,7 +140,7 @@ def _policy(control: Control) -> str:
         triggers.error_kw and f"on an error over {triggers.error_kw:g} kW",
         triggers.violation and "on a violation",
         control.look_ahead_min and f"looking {control.look_ahead_min} min ahead",
-        control.policy == "robust" and f"risk {control.risk:g}",
+        control.switches.uses_margins and f"risk {control.risk:g}",
     ]
     return ", ".join(part for part in parts if isinstance(part, str))
 
@@ -149,7 +151,7 @@ def _imbalance(scenario: Scenario) -> str:
     return text + (f"; reality drawn with {_process(process)}" if process else "")
 
 
-def _profiles(scenario: Estate, kind: Kind) -> str:
+def _profiles(scenario: Portfolio, kind: Kind) -> str:
     profiles = [profile for profile in scenario.profiles if profile.kind == kind]
     if not profiles:
         return ""

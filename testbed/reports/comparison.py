@@ -39,7 +39,7 @@ def compare_runs(results: Mapping[str, "Results"]) -> Report:
     )
     figures = [
         ["", *runs],
-        ["Figures are of", *("reality" if run.lived else "the plan" for run in runs.values())],
+        ["Figures are of", *("reality" if run.simulated else "the plan" for run in runs.values())],
     ]
     figures += [
         [label + f", {unit}" * bool(unit), *(number(value, places) for value in table.loc[key])]
@@ -86,13 +86,13 @@ def compare_runs(results: Mapping[str, "Results"]) -> Report:
 
 def _doubts(runs: Runs) -> Iterator[str]:
     """What makes the comparison less fair than it looks."""
-    lived = [run for run in runs.values() if run.lived]
-    if 0 < len(lived) < len(runs):
+    simulated = [run for run in runs.values() if run.simulated]
+    if 0 < len(simulated) < len(runs):
         yield "some of these are plans only, and a plan meets no forecast error."
     if len({(run.summary["date"], run.summary["steps"]) for run in runs.values()}) > 1:
         yield "the runs do not cover the same days, and amounts are totals of each run."
-    elif lived:
-        first, *others = ([run.total_kw("actual", kind) for kind in plots.TOTALS] for run in lived)
+    elif simulated:
+        first, *others = ([run.total_kw("actual", kind) for kind in plots.TOTALS] for run in simulated)
         if not all(np.allclose(first, other, rtol=0, atol=1e-3) for other in others):
             yield "the runs did not meet the same load, sun and wind, so a difference may be due to that."
     for label, run in runs.items():
@@ -187,7 +187,7 @@ def _day(runs: Runs) -> Plate:
     longest = max((run.timeline for run in runs.values()), key=lambda timeline: len(timeline.clock))
     shared = len({(run.summary["date"], run.summary["timezone"]) for run in runs.values()}) == 1
 
-    mixed = len({run.lived for run in runs.values()}) > 1
+    mixed = len({run.simulated for run in runs.values()}) > 1
 
     def line(label: str, y: Floats, style: styles.Style, shape: Any = "steps") -> Line:
         return (
@@ -201,7 +201,7 @@ def _day(runs: Runs) -> Plate:
         own = {k: p for k, run in enumerate(runs.values()) if (p := plot_of(run, [run.last_stage]))}
         if not own:
             return None
-        labels = [label + " (plan)" * (mixed and not run.lived) for label, run in runs.items()]
+        labels = [label + " (plan)" * (mixed and not run.simulated) for label, run in runs.items()]
         lines, minimums = [], {}
         for k, plot in own.items():
             for each in plot.lines:

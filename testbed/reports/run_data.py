@@ -10,6 +10,7 @@ import yaml
 from scenarios.arrays import Bools, Floats
 from scenarios.loading.snapshot import SCENARIO_FILE
 from scenarios.model.microgrid import LOAD
+from scenarios.spec.policies import POLICIES
 from testbed.charts.feeder import Feeder, FeederMap, State
 from testbed.charts.timeline import Timeline
 from testbed.reports.words import STAGES
@@ -54,11 +55,12 @@ class RunData(RunTables):
 
     def __init__(self, results: "Results") -> None:
         super().__init__(results)
-        self.lived = "actual" in self.summary
-        self.last_stage = "actual" if self.lived else "phase3"
-        self.outcome: dict[str, Any] = self.summary["actual" if self.lived else "planned"]
+        self.simulated = "actual" in self.summary
+        self.last_stage = "actual" if self.simulated else "phase3"
+        self.outcome: dict[str, Any] = self.summary["actual" if self.simulated else "planned"]
+        self.policy = POLICIES[self.summary["policy"]]
         self.microgrids: list[str] = list(self.outcome["microgrids"])
-        self.stages = [stage for stage in STAGES if self.lived or stage != "actual"]
+        self.stages = [stage for stage in STAGES if self.simulated or stage != "actual"]
 
     def _first_step(self, table: str) -> pd.DataFrame:
         rows = self._part(table, "phase3")

@@ -54,7 +54,7 @@ def _span(run: RunTables, step: int, steps: int) -> tuple[str, str]:
 
 
 def events(run: RunData) -> Plate | None:
-    if not run.lived or not len(table := _occurrences(run)):
+    if not run.simulated or not len(table := _occurrences(run)):
         return None
     groups = list(table.groupby(["kind", "element"], sort=False))
     panels = []

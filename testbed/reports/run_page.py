@@ -17,7 +17,7 @@ from testbed.reports.run_data import RunData
 from testbed.reports.run_plates import plates
 from testbed.reports.stopped_page import stopped_report
 from testbed.reports.verdict import verdict
-from testbed.reports.words import GLOSSARY, POLICIES, counted, footnote, number, price, software
+from testbed.reports.words import GLOSSARY, counted, footnote, number, price, software
 from testbed.summary_text import cautions, gap_lines, heading, rows
 
 if TYPE_CHECKING:
@@ -52,8 +52,8 @@ def _page(run: RunData, plates: dict[str, Plate]) -> Page:
         Glossary(GLOSSARY),
     ]
     network: list[Block] = [*_phase2(run), plate("map"), plate("network"), plate("corrections")]
-    lived: list[Block] = [plate("errors"), run_events.listed(run), _messages(run)]
-    lived += [*map(plate, ("events", "replans", "reality", "reserve", "calls", "units"))]
+    simulated: list[Block] = [plate("errors"), run_events.listed(run), _messages(run)]
+    simulated += [*map(plate, ("events", "replans", "reality", "reserve", "calls", "units"))]
     sections = [
         Section("Verdict", "The verdict", opening),
         Section("Inputs", "The inputs", [_inputs(run), _plugins(run), plate("inputs"), tables.members(run)]),
@@ -66,13 +66,13 @@ def _page(run: RunData, plates: dict[str, Plate]) -> Page:
         Section(
             "Phase 3",
             "Phase 3: the units",
-            [_phase3(run), plate("schedule"), None if run.lived else plate("reserve")],
+            [_phase3(run), plate("schedule"), None if run.simulated else plate("reserve")],
         ),
-        *([Section("Reality", "Reality", [_reality(run), *lived])] if run.lived else []),
+        *([Section("Reality", "Reality", [_reality(run), *simulated])] if run.simulated else []),
         Section("Bill", "The bill", [plate("bill"), tables.bill(run), tables.shares(run)]),
         Section("Events", "What gave way", _events(run)),
     ]
-    footer = f"To repeat this, give resolved-scenario.yaml to testbed {'run' if run.lived else 'plan'}. "
+    footer = f"To repeat this, give resolved-scenario.yaml to testbed {'run' if run.simulated else 'plan'}. "
     return Page(
         heading(summary),
         summary["description"],
@@ -141,7 +141,7 @@ def _phase2(run: RunData) -> list[str]:
         f"Phase 1's plan breaks a limit in {first['violation_steps']} of {run.summary['steps']} steps, "
         f"and its highest loading is {number(first['max_loading_percent'], 1, '%')}."
     )
-    if run.summary["policy"] == "selfish":
+    if not run.policy.coordinated:
         return [f"Under this policy nobody checks the network, so Phase 2 changes nothing. {found}"]
     unsettled = " Phase 1 had not settled, so output may also have moved to restore the minimum reserve."
     has_tap = "oltc" in run.scenario["network"]
@@ -178,7 +178,7 @@ def _margins(run: RunData, kept: str) -> list[str]:
 
 def _phase3(run: RunData) -> str:
     first, third = run.summary["phase1"], run.summary["phase3"]
-    if run.summary["policy"] == "selfish":
+    if not run.policy.coordinated:
         return "Each microgrid's own plan for its units stands as it is, and is its commitment."
     if third["variant"] == "a":
         how = "No active power had to change, so each only shares its reactive power among its units."
@@ -193,12 +193,14 @@ def _phase3(run: RunData) -> str:
 
 
 def _reality(run: RunData) -> str:
-    policy, actual = run.summary["policy"], run.outcome
+    policy, actual = run.policy, run.outcome
     replans = f" That made {counted(actual['replans'], 're-plan')}." * bool(actual["replans"])
     off = f" The export was off the commitment by {number(actual['imbalance_kwh'], 1, 'kWh')} in all."
     return (
         "Now the plan meets the actual load, sun and wind, and a power flow checks every step. "
-        f"The policy is {policy}. {POLICIES[policy]}{replans}" + off * (actual["imbalance_kwh"] is not None)
+        f"The policy is {policy.name}. {policy.description}{replans}"
+        + off
+        * (actual["imbalance_kwh"] is not None)
     )
 
 

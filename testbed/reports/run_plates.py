@@ -40,7 +40,7 @@ def _overview(run: RunData) -> Plate:
 
 
 def _inputs(run: RunData) -> Plate:
-    known = "as they will be" if run.summary["policy"] == "perfect" else "as forecast"
+    known = "as they will be" if run.policy.perfect_foresight else "as forecast"
     lines = [
         Line(label, run.total_kw("phase1", kind), style)
         for (kind, label), style in zip(plots.TOTALS.items(), (styles.nth(0), styles.nth(3)), strict=True)
@@ -92,7 +92,7 @@ def _network(run: RunData) -> Plate:
 
 
 def _corrections(run: RunData) -> Plate | None:
-    if run.summary["policy"] == "selfish":
+    if not run.policy.coordinated:
         return None
 
     def asked(column: str) -> list[Line]:
@@ -111,7 +111,7 @@ def _corrections(run: RunData) -> Plate | None:
 
 
 def _errors(run: RunData) -> Plate | None:
-    if not run.lived:
+    if not run.simulated:
         return None
     panels = [plots.forecast_error(run, kind) for kind in plots.TOTALS]
     caption = "Sun and wind are what was available, before any was held back."
@@ -119,7 +119,7 @@ def _errors(run: RunData) -> Plate | None:
 
 
 def _reality(run: RunData) -> Plate | None:
-    if not run.lived:
+    if not run.simulated:
         return None
     stages = "phase3", "actual"
     deviation = Line("Reality", run.grid("actual", "p_kw") - run.grid("phase3", "p_kw"), styles.REALITY)
@@ -141,7 +141,7 @@ def _reserve(run: RunData) -> Plate:
     caption = (
         "Reserve below the plan's was promised and not there. Below the dashed line, the minimum is missed. "
     )
-    caption = caption * run.lived + (
+    caption = caption * run.simulated + (
         "Deliverable reserve is the part that reaches the main grid with the tap where it is, after the "
         "losses "
         "and without breaking a limit."
@@ -152,7 +152,7 @@ def _reserve(run: RunData) -> Plate:
 
 
 def _calls(run: RunData) -> Plate | None:
-    if not run.lived or not run.outcome["asked_kwh"]:
+    if not run.simulated or not run.outcome["asked_kwh"]:
         return None
     called_kw = run.rows("injections", "actual", "called_kw")
     names = run.members.name[gave := called_kw.any(axis=1)]
@@ -165,7 +165,7 @@ def _calls(run: RunData) -> Plate | None:
 
 
 def _bill(run: RunData) -> Plate:
-    columns = [("Plan", "planned", styles.PLAN), ("Reality", "actual", styles.REALITY)][: 1 + run.lived]
+    columns = [("Plan", "planned", styles.PLAN), ("Reality", "actual", styles.REALITY)][: 1 + run.simulated]
     shown = bill_items(run.summary[key] for _, key, _ in columns)
     items = [
         Marks(label, np.array([run.summary[key]["bill_eur"][item] for item in shown], float), style)
@@ -187,5 +187,5 @@ def _bill(run: RunData) -> Plate:
         "Bars to the right are costs, and bars to the left are income. The figure for trading alone is a "
         "kind one: it has no minimum reserve to hold, no losses to pay for and no network to respect.",
         Rows("The aggregation", "EUR", [label for label, _ in shown.values()], items),
-        Rows(f"{which}, in {'reality' if run.lived else 'the plan'}", "EUR", names, shares),
+        Rows(f"{which}, in {'reality' if run.simulated else 'the plan'}", "EUR", names, shares),
     )

@@ -54,7 +54,7 @@ _MOST_EVENTS, _OPEN_ROWS = 500, 12
 
 
 def _outcomes(run: RunData) -> dict[str, dict]:
-    return {"Plan": run.summary["planned"]} | ({"Reality": run.outcome} if run.lived else {})
+    return {"Plan": run.summary["planned"]} | ({"Reality": run.outcome} if run.simulated else {})
 
 
 def bill_items(outcomes: Iterable[dict]) -> dict[str, tuple[str, str]]:
@@ -79,7 +79,7 @@ def days(run: RunData) -> Table | None:
     planned, last = (run.results.days[run.results.days.stage == s] for s in ("phase3", run.last_stage))
     columns = {
         "Planned cost, EUR": (planned.cost_eur, 2),
-        **({"Cost, EUR": (last.cost_eur, 2)} if run.lived else {}),
+        **({"Cost, EUR": (last.cost_eur, 2)} if run.simulated else {}),
         "Steps beyond a limit": (last.violation_steps, 0),
         "Highest loading, %": (last.max_loading_percent, 1),
         "Steps below minimum reserve": (last.below_min_reserve_steps, 0),

@@ -22,7 +22,7 @@ def schedule(run: RunData) -> Plate:
 
 
 def units(run: RunData) -> Plate | None:
-    if not run.lived:
+    if not run.simulated:
         return None
     caption = "The plan is that of the day before."
     return Plate(

@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from scenarios.loading.snapshot import SCENARIO_FILE
+from scenarios.spec.policies import POLICIES
 from testbed.charts.model import Plate
 from testbed.reports.page import Block, Card, Cards, Glossary, Page, Section, Table, Warnings
 from testbed.reports.report import Report
 from testbed.reports.study_plates import interval_words, plates
-from testbed.reports.words import GLOSSARY, POLICIES, counted, footnote, number, software
+from testbed.reports.words import GLOSSARY, counted, footnote, number, software
 from testbed.studies.digest import cells, heading, shown, with_differences
 from testbed.studies.store import CASES
 
@@ -51,7 +52,7 @@ def _card(study: "Study", policy: str) -> Card:
     runs, means = study.runs[study.runs.policy == policy], study.statistics
     done = runs[runs.status == "ok"]
     if not len(done):
-        return Card(policy, "No run has a result", POLICIES[policy], "bad")
+        return Card(policy, "No run has a result", POLICIES[policy].description, "bad")
     costs = means.loc[(means.policy == policy) & (means.figure == "cost_eur"), "mean"]
     low, high = (number(value, 2) for value in (costs.min(), costs.max()))
     cost = (
@@ -61,7 +62,9 @@ def _card(study: "Study", policy: str) -> Card:
     short = int((done.below_min_reserve_steps > 0).sum())
     answer = f"Broke a network limit in {broken} of {counted(len(done), 'run')}"
     answer += f", and missed the minimum reserve in {short}" * bool(short)
-    detail = f"{POLICIES[policy]} The mean cost {cost}." + " The minimum reserve always held." * (not short)
+    detail = f"{POLICIES[policy].description} The mean cost {cost}." + " The minimum reserve always held." * (
+        not short
+    )
     detail += f" {counted(lost, 'more run')} gave no result." * bool(lost)
     return Card(policy, answer, detail, "bad" if broken or short else "mixed" if lost else "good")
 

@@ -16,7 +16,9 @@ def verdict(run: RunData) -> Cards:
 
 
 def _limits(run: RunData) -> Card:
-    question = "Did the network's limits hold?" if run.lived else "Does the plan keep the network's limits?"
+    question = (
+        "Did the network's limits hold?" if run.simulated else "Does the plan keep the network's limits?"
+    )
     outcome, steps, state = run.outcome, run.summary["steps"], run.map.states[run.last_stage]
     step = state.worst_step(run.band, run.timeline.whole)
     if unsolved := int(np.isnan(state.export_kw).sum()):
@@ -41,11 +43,11 @@ def _limits(run: RunData) -> Card:
 
 
 def _reserve(run: RunData) -> Card:
-    question = "Was the reserve there?" if run.lived else "Does the plan hold the minimum reserve?"
+    question = "Was the reserve there?" if run.simulated else "Does the plan hold the minimum reserve?"
     outcome, steps = run.outcome, run.summary["steps"]
     promised_kwh = STEP_H * sum(run.grid("phase3", f"reserve_{way}_kw").sum() for way in ("up", "down"))
     missing = (missing_kwh := outcome["reserve_shortfall_kwh"]) >= _NO_ENERGY_KWH
-    if not run.lived:
+    if not run.simulated:
         promise = f"It offers {number(promised_kwh, 0, 'kWh')} of reserve, up and down together."
     elif promised_kwh < 0.5 and not missing:
         promise = "The plan promised none."
@@ -60,7 +62,7 @@ def _reserve(run: RunData) -> Card:
             f"The minimum is missed by {number(outcome['below_min_reserve_kwh'], 1, 'kWh')} in all. {promise}"
         )
         return Card(question, f"No: below the minimum in {short} of {steps} steps", detail, "bad")
-    asked = any(run.price(f"{'actual_' * run.lived}min_reserve_{way}_kw").any() for way in ("up", "down"))
+    asked = any(run.price(f"{'actual_' * run.simulated}min_reserve_{way}_kw").any() for way in ("up", "down"))
     held = f"The minimum holds in all {steps} steps." if asked else "The market asks for no minimum."
     if (stuck_kwh := outcome["below_min_deliverable_kwh"] or 0) >= _NO_ENERGY_KWH:
         held += f" But {number(stuck_kwh, 1, 'kWh')} of it could not have reached the main grid."
@@ -75,7 +77,7 @@ def _reserve(run: RunData) -> Card:
 def _misses_deliverable_minimum(run: RunData) -> bool:
     """There are such events only where the scenario asks for a minimum that is deliverable."""
     events = run.results.events
-    own = events[events.stage == ("actual" if run.lived else "day_ahead")]
+    own = events[events.stage == ("actual" if run.simulated else "day_ahead")]
     return bool(own.kind.isin(["min_deliverable_up", "min_deliverable_down"]).any())
 
 
@@ -83,7 +85,7 @@ def _cost(run: RunData) -> Card:
     planned, cost = run.summary["planned"]["cost_eur"], run.outcome["cost_eur"]
     broken = run.outcome["violation_steps"]
     unpriced = f" No price is put on the {counted(broken, 'step')} beyond a limit." * bool(broken)
-    if not run.lived:
+    if not run.simulated:
         detail = "That is if every forecast comes true. The day itself was not simulated."
         return Card("What should it cost?", f"The plan is {_money(cost)}", detail + unpriced)
     question = "What did it cost, against the plan?"

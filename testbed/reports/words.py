@@ -6,18 +6,6 @@ from typing import Any
 import pandas as pd
 
 STAGES = {"phase1": "Phase 1", "phase3": "Final plan", "actual": "Reality"}
-POLICIES = {
-    "open_loop": "The day-ahead plan is followed unchanged, whatever happens.",
-    "replan": "Phases 2 and 3 are run again during the day on newer forecasts, "
-    "and each microgrid tries to deliver what it committed.",
-    "reschedule": "All three phases are run again during the day, "
-    "so the cheapest units make up for everyone's forecast errors.",
-    "robust": "Phases 2 and 3 are run again during the day, "
-    "and every plan stays a margin away from the limits, to leave room for forecast errors.",
-    "selfish": "Each microgrid trades alone, and nobody checks the network or the minimum reserves.",
-    "perfect": "The plan is made on the actual values, which no real controller knows. It is a yardstick.",
-    "custom": "A plug-in decides in each step whether to plan again, and how.",
-}
 GLOSSARY = {
     "Microgrid": "A site with its own generators, batteries, solar or wind plants and load, "
     "and one controller for them.",

@@ -9,13 +9,13 @@ import pandas as pd
 from controllers.events import Event
 from scenarios.arrays import Floats
 from scenarios.loading import snapshot
-from scenarios.scenario import Estate
-from simulators.remote.mgcc_client import Terms
+from scenarios.scenario import Portfolio
+from simulators.remote.mgcc_client import RunSettings
 from testbed.accounting.events import scenario_events, unit_events
 from testbed.accounting.long_tables import Tabulator, join_days, labelled, rounded
 from testbed.accounting.settlement import own_costs_eur
 from testbed.accounting.summary import combined, completed, identity
-from testbed.accounting.unit_series import Units
+from testbed.accounting.unit_series import UnitSeries
 from testbed.serving.site import OwnDay
 from testbed.storage import folder, table_files
 
@@ -24,16 +24,16 @@ _FIGURES = {"phase1": "phase1", "phase3": "planned", "actual": "actual"}
 
 
 def save(
-    out: Path, estate: Estate, terms: Terms, days: Sequence[OwnDay], stopped_by: str | None
+    out: Path, portfolio: Portfolio, settings: RunSettings, days: Sequence[OwnDay], stopped_by: str | None
 ) -> dict[str, Any]:
     """Returns the summary."""
-    [microgrid] = estate.microgrids
-    head = identity(estate, terms.seed) | {"owner_of": microgrid.name}
+    [microgrid] = portfolio.microgrids
+    head = identity(portfolio, settings.seed) | {"owner_of": microgrid.name}
     totals = {} if stopped_by else combined([_figures(day, microgrid.initial_kwh) for day in days])
-    summary = completed(head, totals, stopped_by, sum(len(day.readings) * day.lived for day in days))
+    summary = completed(head, totals, stopped_by, sum(len(day.readings) * day.simulated for day in days))
     tables = join_days([_tables(day) for day in days])
     files = {f"{name}.csv": table_files.to_csv(table) for name, table in tables.items()} | snapshot.snapshot(
-        estate
+        portfolio
     )
     folder.write(out, {name: text.encode() for name, text in files.items()}, summary)
     return summary
@@ -50,11 +50,13 @@ def _figures(day: OwnDay, first_kwh: Floats) -> dict[str, Any]:
 
 
 def _tables(day: OwnDay) -> dict[str, pd.DataFrame]:
-    table, [microgrid], stages = Tabulator(day.estate), day.estate.microgrids, day.stages
-    plans = [journal.adopted["replan"] for journal in day.journals if "replan" in journal.adopted]
+    table, [microgrid], stages = Tabulator(day.portfolio), day.portfolio.microgrids, day.stages
+    plans = [
+        mgcc_record.adopted["replan"] for mgcc_record in day.mgcc_records if "replan" in mgcc_record.adopted
+    ]
     replans = [
         labelled(
-            table.units([Units.planned(microgrid, p, p.steps)], p.start),
+            table.units([UnitSeries.planned(microgrid, p, p.steps)], p.start),
             0,
             issued=table.time[p.start],
         )
@@ -72,14 +74,14 @@ def _tables(day: OwnDay) -> dict[str, pd.DataFrame]:
     )
 
 
-def _events(day: OwnDay, actual: Units | None) -> Iterator[tuple[int, str, Event]]:
+def _events(day: OwnDay, actual: UnitSeries | None) -> Iterator[tuple[int, str, Event]]:
     yield from (
         (event.step, "scenario", event)
         for event in scenario_events(
-            day.incidents, len(day.readings) if day.lived else day.estate.clock.steps
+            day.event_schedule, len(day.readings) if day.simulated else day.portfolio.clock.steps
         )
     )
-    for step, journal in enumerate(day.journals):
-        yield from ((step, "replan" if step else "day_ahead", event) for event in journal.events)
+    for step, mgcc_record in enumerate(day.mgcc_records):
+        yield from ((step, "replan" if step else "day_ahead", event) for event in mgcc_record.events)
     if actual is not None:
         yield from ((event.step, "actual", event) for event in unit_events(actual, day.is_whole))

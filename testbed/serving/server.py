@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from controllers.errors import SimulatorError
 from controllers.protocol.codec import MalformedError
 from scenarios.errors import InputError
-from scenarios.scenario import Estate
+from scenarios.scenario import Portfolio
 from simulators.remote.connection import Connection, serve
 from testbed.accounting.summary import cause_of
 from testbed.serving import records
@@ -26,32 +26,34 @@ _FIRST_CALL_S = 10.0  # for whoever has connected to say what it wants
 _THEIRS = EOFError, TimeoutError, MalformedError, RefusedError
 
 
-def serve_run(estate: Estate, host: str, port: int, out: Path, say: Callable[[str], None]) -> dict[str, Any]:
+def serve_run(
+    portfolio: Portfolio, host: str, port: int, out: Path, say: Callable[[str], None]
+) -> dict[str, Any]:
     """Returns the summary. A caller that is turned away, or leaves before the first step, uses nothing up."""
     require_usable(out, records.FILES)
     with _listen(host, port) as listener, threadpool_limits(1):
         host, port = listener.getsockname()[:2]
-        say(f"Serving {estate.microgrids[0].name} on {f'[{host}]' if ':' in host else host}:{port}")
+        say(f"Serving {portfolio.microgrids[0].name} on {f'[{host}]' if ':' in host else host}:{port}")
         while True:
             connection = Connection(listener.accept()[0])
             with ExitStack() as stack, closing(connection):
-                site = OwnersSite(estate, stack, listener.close)
+                site = OwnersSite(portfolio, stack, listener.close)
                 try:
                     _converse(connection, site)
                 except BaseException as error:
                     if not site.days and isinstance(error, SimulatorError) and error.__cause__ is None:
                         say(f"{error}. Still listening")
                         continue
-                    if site.terms and (days := [day for day in site.days if day.readings]):
+                    if site.settings and (days := [day for day in site.days if day.readings]):
                         error.add_note(
-                            kept(records.save(out, estate, site.terms, days, cause_of(error)), out)
+                            kept(records.save(out, portfolio, site.settings, days, cause_of(error)), out)
                         )
                     raise
-            assert site.terms is not None
+            assert site.settings is not None
             for doubt in site.doubts:
                 warnings.warn(doubt, UserWarning, stacklevel=1)
-            estate = replace(estate, warnings=(*estate.warnings, *site.doubts))
-            return records.save(out, estate, site.terms, site.days, None)
+            portfolio = replace(portfolio, warnings=(*portfolio.warnings, *site.doubts))
+            return records.save(out, portfolio, site.settings, site.days, None)
 
 
 def _converse(connection: Connection, site: OwnersSite) -> None:

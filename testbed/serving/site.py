@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from controllers.mgcc.controller import Journal
+from controllers.mgcc.controller import MgccRecord
 from controllers.protocol import codec
 from controllers.protocol.codec import MalformedError
 from scenarios.clock import STEP_H
-from scenarios.model.events import Incidents
+from scenarios.model.events import EventSchedule
 from scenarios.model.market import Market
-from scenarios.model.physics import UnitState
-from scenarios.scenario import Estate
-from scenarios.spec.scenario import Control
-from simulators.mgcc_host import Briefing, Morning, Turn
+from scenarios.model.physics import MicrogridState
+from scenarios.scenario import Portfolio
+from scenarios.spec.control import Control
+from simulators.mgcc_host import DayInputs, StepInputs, Turn
 from simulators.plant import Plant, Reading
-from simulators.remote.mgcc_client import Meter, Terms
-from simulators.remote.mgcc_server import Hosted, vetted
-from testbed.accounting.unit_series import Units
-from testbed.world.mgcc_hosts import own_desk
-from testbed.world.resources import Equipment
+from simulators.remote.mgcc_client import Meter, RunSettings
+from simulators.remote.mgcc_server import MgccServer, vetted
+from testbed.accounting.unit_series import UnitSeries
+from testbed.world.mgcc_hosts import local_mgcc
+from testbed.world.resources import Resources
 
 
 class RefusedError(Exception):
@@ -33,41 +33,48 @@ class RefusedError(Exception):
 class OwnDay:
     """What the owner keeps of a day."""
 
-    estate: Estate
+    portfolio: Portfolio
     market: Market
-    incidents: Incidents
-    lived: bool
+    event_schedule: EventSchedule
+    simulated: bool
     has_plugin: bool
-    journals: list[Journal] = field(default_factory=list)
+    mgcc_records: list[MgccRecord] = field(default_factory=list)
     readings: list[Reading] = field(default_factory=list)
 
     @property
     def is_whole(self) -> bool:
-        return len(self.readings) == (self.estate.clock.steps if self.lived else 1)
+        return len(self.readings) == (self.portfolio.clock.steps if self.simulated else 1)
 
     @property
-    def stages(self) -> dict[str, Units]:
-        [microgrid], first, steps = self.estate.microgrids, self.journals[0], self.estate.clock.steps
+    def stages(self) -> dict[str, UnitSeries]:
+        [microgrid], first, steps = (
+            self.portfolio.microgrids,
+            self.mgcc_records[0],
+            self.portfolio.clock.steps,
+        )
         found = {
-            name: Units.planned(microgrid, first.adopted.get(name), steps) for name in ("phase1", "phase3")
+            name: UnitSeries.planned(microgrid, first.adopted.get(name), steps)
+            for name in ("phase1", "phase3")
         }
         if "phase3" not in first.adopted and not self.has_plugin:  # the plan was made without it
-            found = dict.fromkeys(found, Units.planned(microgrid, first.alone, steps).idle())
-        return found | ({"actual": Units.measured(microgrid, first, self.readings)} if self.lived else {})
+            found = dict.fromkeys(found, UnitSeries.planned(microgrid, first.alone, steps).idle())
+        return found | (
+            {"actual": UnitSeries.measured(microgrid, first, self.readings)} if self.simulated else {}
+        )
 
 
-class OwnersSite(Hosted):
+class OwnersSite(MgccServer):
     """A step takes any number of requests, and ends when it is told whether there was supply."""
 
     reads, writes = ("market", "request", "supplied"), ("reply", "meter")
     _plant: Plant
-    _midnight: UnitState
+    _midnight: MicrogridState
 
-    def __init__(self, estate: Estate, stack: ExitStack, on_begin: Callable[[], None]) -> None:
+    def __init__(self, portfolio: Portfolio, stack: ExitStack, on_begin: Callable[[], None]) -> None:
         super().__init__()
-        self._estate, self._stack, self._on_begin = estate, stack, on_begin
-        self._spans, self._time, self._open = list(estate.clock.days.values()), 0, False
-        self.terms: Terms | None = None
+        self._portfolio, self._stack, self._on_begin = portfolio, stack, on_begin
+        self._spans, self._time, self._open = list(portfolio.clock.days.values()), 0, False
+        self.settings: RunSettings | None = None
         self.days: list[OwnDay] = []
 
     @property
@@ -76,48 +83,52 @@ class OwnersSite(Hosted):
 
     @property
     def doubts(self) -> list[str]:
-        return self._equipment.doubts
+        return self._resources.doubts
 
     def prepare(self, name: str, params: dict[str, Any]) -> None:
-        terms, spec = codec.decode(Terms, params.get("terms")), self._estate.spec
+        settings, spec = codec.decode(RunSettings, params.get("terms")), self._portfolio.spec
         [microgrid], time = spec.microgrids, spec.time
         own = {"name": microgrid.name, "bus": microgrid.bus, **time.model_dump(mode="json")}
         for key, value in own.items():
-            if vars(terms)[key] != value:
+            if vars(settings)[key] != value:
                 raise RefusedError(
-                    f"its file has the {key} {value!r}, and the scenario {vars(terms)[key]!r:.60}"
+                    f"its file has the {key} {value!r}, and the scenario {vars(settings)[key]!r:.60}"
                 )
-        if terms.look_ahead_steps is not None and terms.look_ahead_steps < 1:
+        if settings.look_ahead_steps is not None and settings.look_ahead_steps < 1:
             raise MalformedError("look_ahead_steps must be 1 or more")
-        self._equipment = Equipment(self._estate, terms.seed, terms.lived, Control().timeout_s, self._stack)
-        self.terms, self._desk = terms, own_desk(microgrid, self._equipment)
+        self._resources = Resources(
+            self._portfolio, settings.seed, settings.lived, Control().timeout_s, self._stack
+        )
+        self.settings, self._mgcc = settings, local_mgcc(microgrid, self._resources)
 
     def advance(self, time: int, values: dict[str, Any]) -> dict[str, Any]:
-        if self.terms is None or self.is_done or time != self._time:
+        if self.settings is None or self.is_done or time != self._time:
             raise MalformedError(f"the time {time!r:.20} is out of turn")
         if not isinstance(supplied := values["supplied"], bool | None):
             raise MalformedError("supplied must be true or false")
-        briefing = None if self._open else self._brief(self.terms, values["market"])
-        self._briefing: Briefing = briefing or self._briefing
-        answer = self._desk.take(
-            Turn(briefing, vetted(values["request"], self._briefing), supplied is not None)
+        step_inputs = None if self._open else self._brief(self.settings, values["market"])
+        self._step_inputs: StepInputs = step_inputs or self._step_inputs
+        answer = self._mgcc.take(
+            Turn(step_inputs, vetted(values["request"], self._step_inputs), supplied is not None)
         )
         outputs, self._open = {"reply": answer.reply and codec.seal(answer.reply)}, supplied is None
         if answer.decision is not None and answer.decision.set_points is not None:
-            reading = self._plant.live(self._briefing.step, answer.decision.set_points, np.array([supplied]))
-            self.days[-1].journals.append(answer.decision.journal)
+            reading = self._plant.simulate_step(
+                self._step_inputs.step, answer.decision.set_points, np.array([supplied])
+            )
+            self.days[-1].mgcc_records.append(answer.decision.mgcc_record)
             self.days[-1].readings.append(reading)
-            self._time = self._time + 1 if self.terms.lived else self._spans[len(self.days) - 1].stop
+            self._time = self._time + 1 if self.settings.lived else self._spans[len(self.days) - 1].stop
             outputs["meter"] = codec.encode(Meter.of(reading.at_bus))
         return outputs
 
-    def _brief(self, terms: Terms, market: object) -> Briefing:
-        morning = self._wake(terms, market) if not self.days or self.days[-1].is_whole else None
+    def _brief(self, settings: RunSettings, market: object) -> StepInputs:
+        day_inputs = self._wake(settings, market) if not self.days or self.days[-1].is_whole else None
         readings = self.days[-1].readings
         outlook = self._forecasts.issue(len(readings), readings[-1].levels if readings else np.zeros(0))
-        return Briefing(len(readings), self._plant.state, *outlook, morning)
+        return StepInputs(len(readings), self._plant.state, *outlook, day_inputs)
 
-    def _wake(self, terms: Terms, given: object) -> Morning:
+    def _wake(self, settings: RunSettings, given: object) -> DayInputs:
         at, market = self._spans[len(self.days)], codec.decode(Market, given)
         if not STEP_H <= market.reserve_h <= 24:
             raise MalformedError(f"the market's reserve_h must be from {STEP_H} to 24")
@@ -127,7 +138,7 @@ class OwnersSite(Hosted):
                 raise MalformedError(
                     f"the market's {name} must have finite values in the shape {list(shape)}"
                 )
-        [microgrid] = self._estate.microgrids
+        [microgrid] = self._portfolio.microgrids
         if self.days:
             *_, last = self.days[-1].stages.values()
             self._midnight = last.handed_on(self._midnight)
@@ -135,23 +146,23 @@ class OwnersSite(Hosted):
             microgrid = last.microgrid.next_day(self._midnight.stored_kwh, called_kw)
         else:
             self._on_begin()
-            self._midnight = UnitState.first(microgrid)
-        today, equipment = (
-            self._estate.day(at, [replace(microgrid, reserve_h=market.reserve_h)]),
-            self._equipment,
+            self._midnight = MicrogridState.first(microgrid)
+        today, resources = (
+            self._portfolio.day(at, [replace(microgrid, reserve_h=market.reserve_h)]),
+            self._resources,
         )
         [microgrid] = today.microgrids
-        self._plant = equipment.plant(today, at, microgrid, self._midnight)
-        self._forecasts = equipment.forecasts(
-            today, at, microgrid.name, terms.perfect, terms.look_ahead_steps
+        self._plant = resources.plant(today, at, microgrid, self._midnight)
+        self._forecasts = resources.forecasts(
+            today, at, microgrid.name, settings.perfect, settings.look_ahead_steps
         )
         self.days.append(
             OwnDay(
                 today,
                 market,
-                equipment.incidents.during(at),
-                terms.lived,
-                self._estate.spec.microgrids[0].mgcc is not None,
+                resources.event_schedule.during(at),
+                settings.lived,
+                self._portfolio.spec.microgrids[0].mgcc is not None,
             )
         )
-        return Morning(microgrid, today.clock, market)
+        return DayInputs(microgrid, today.clock, market)

@@ -59,12 +59,12 @@ def require_usable(folder: Path, names: Iterable[str]) -> None:
     """Refuse a folder that cannot be written to, or where results would overwrite someone's own files."""
     require_writable(folder)
     own = _earlier_files(folder)
-    foreign = [name for name in (*names, SUMMARY) if (folder / name).exists() and name not in own]
-    foreign += [REPORT] * _is_foreign(folder / REPORT, "run")
-    foreign += [EARLIER] if own and (folder / EARLIER).is_file() else []
-    if foreign:
+    third_party = [name for name in (*names, SUMMARY) if (folder / name).exists() and name not in own]
+    third_party += [REPORT] * _is_foreign(folder / REPORT, "run")
+    third_party += [EARLIER] if own and (folder / EARLIER).is_file() else []
+    if third_party:
         raise InputError(
-            f"{folder} holds {', '.join(foreign)}, not from a finished run. "
+            f"{folder} holds {', '.join(third_party)}, not from a finished run. "
             "The results would overwrite that: move it away or choose another folder."
         )
 
@@ -110,9 +110,9 @@ def require_no_results(folder: Path) -> None:
 
 def require_replaceable(folder: Path, names: Iterable[str], kind: str) -> None:
     require_writable(folder)
-    if foreign := [name for name in names if _is_foreign(folder / name, kind)]:
+    if third_party := [name for name in names if _is_foreign(folder / name, kind)]:
         raise InputError(
-            f"{folder} holds {', '.join(foreign)}, which is not from a {kind}. "
+            f"{folder} holds {', '.join(third_party)}, which is not from a {kind}. "
             "Move that away or choose another folder."
         )
 

@@ -11,7 +11,7 @@ from itertools import pairwise, product
 from math import prod
 from numbers import Integral
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import cloudpickle
 
@@ -21,7 +21,7 @@ from scenarios.loading.loader import load_scenario, read_document
 from scenarios.loading.snapshot import snapshot
 from scenarios.plugins.references import extensions, require_permission
 from scenarios.scenario import Scenario
-from scenarios.spec.scenario import Policy
+from scenarios.spec.policies import DEFAULT_POLICY, POLICIES
 from testbed.progress import Progress
 from testbed.studies.design import Case, Design
 from testbed.studies.job import OBJECTS
@@ -68,7 +68,9 @@ def lay_out(
             if not cases:
                 first = scenario.spec
             # Cases mostly share their network and history, which are then held once.
-            resolved = snapshot(load_scenario(scenario, policy="replan", seed=0)) | _objects(scenario)
+            resolved = snapshot(load_scenario(scenario, policy=DEFAULT_POLICY.name, seed=0)) | _objects(
+                scenario
+            )
             resolved = {name: texts.setdefault(text, text) for name, text in resolved.items()}
             fingerprint = hashlib.sha256(json.dumps(resolved, sort_keys=True).encode()).hexdigest()
             files[fingerprint], time = resolved, scenario.spec.time
@@ -117,8 +119,8 @@ def _listed(values: Any, what: str) -> list[Any]:
 def _policies(policies: Sequence[str]) -> list[str]:
     listed = _listed(policies, "the policies")
     for k, policy in enumerate(listed):
-        if policy not in get_args(Policy):
-            raise InputError(f"{policy!r} is not a policy. {suggestion(str(policy), get_args(Policy))}")
+        if policy not in POLICIES:
+            raise InputError(f"{policy!r} is not a policy. {suggestion(str(policy), POLICIES)}")
         if policy in listed[:k]:
             raise InputError(f"the policy {policy} is given twice.")
     return listed

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from scenarios.spec.policies import YARDSTICK
 from testbed.studies.design import Design
 from testbed.studies.rows import FIGURES
 from testbed.studies.statistics import PROBABILITY
@@ -76,8 +77,8 @@ def digest(summary: dict[str, Any], statistics: pd.DataFrame, differences: pd.Da
     ]
     for label, rows in with_differences(summary, statistics, differences):
         lines += ["", *[label] * bool(label), *aligned(cells(rows))]
-    if "perfect" not in summary["policies"]:
-        lines += ["", "For the regret, add perfect to the policies and repeat the study."]
+    if YARDSTICK.name not in summary["policies"]:
+        lines += ["", f"For the regret, add {YARDSTICK.name} to the policies and repeat the study."]
     return "\n".join(lines + [f"\nWarning: {text}" for text in summary["warnings"]])
 
 

@@ -41,11 +41,11 @@ def _run(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
     from scenarios.loading.loader import load_snapshot
     from testbed.accounting.summary import day_figures, summarise
     from testbed.summary_text import cautions
-    from testbed.world.days import go_through
+    from testbed.world.days import run_days
 
     objects = pickle.loads(base64.b64decode(files[OBJECTS])) if OBJECTS in files else {}
     scenario, days = load_snapshot(files, policy, seed, objects), []
-    doubts = go_through(
+    doubts = run_days(
         scenario, True, lambda *_: None, lambda day: days.append(day_figures(day) if day.is_whole else {})
     )
     summary = summarise(scenario, days)

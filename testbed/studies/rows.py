@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from scenarios.spec.policies import YARDSTICK
 from testbed.studies.design import Design, Run
 from testbed.studies.job import Outcome
 
@@ -39,7 +40,7 @@ class Rows:
         case, outcome = self._cases[run.case], outcomes.get(run, _PENDING)
         costs = [
             o.figures.get("cost_eur")
-            for o in (outcome, outcomes.get(run._replace(policy="perfect"), _PENDING))
+            for o in (outcome, outcomes.get(run._replace(policy=YARDSTICK.name), _PENDING))
         ]
         return {
             **run._asdict(),

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import t as student
 
+from scenarios.spec.policies import YARDSTICK
 from testbed.studies.design import Design
 
 CONFIDENCE = 0.95
@@ -36,7 +37,7 @@ def by_policy(design: Design, runs: pd.DataFrame) -> pd.DataFrame:
         for policy, table in tables.items():
             found = [_probability(table.violation_steps, _is_random("violation_steps", table))]
             for figure in FIGURES:
-                if figure != "regret_eur" or "perfect" in tables:
+                if figure != "regret_eur" or YARDSTICK.name in tables:
                     row = _estimate(table[figure], _is_random(figure, table))
                     if figure not in _SIGNED:
                         row["ci_low"] = np.maximum(row["ci_low"], 0)

@@ -40,9 +40,9 @@ class Store:
         """Hold the folder against other studies. The system lets go of it if this process is killed."""
         require_replaceable(self.folder, [REPORT], "study")
         names = JOURNAL, CASES, RUNS, STATISTICS, DIFFERENCES, SUMMARY
-        foreign = [name for name in names if (self.folder / name).exists()]
-        if foreign and not (self.folder / DESIGN).exists():
-            raise InputError(f"{self.folder} holds {', '.join(foreign)}, not from a study. {_ELSEWHERE}")
+        third_party = [name for name in names if (self.folder / name).exists()]
+        if third_party and not (self.folder / DESIGN).exists():
+            raise InputError(f"{self.folder} holds {', '.join(third_party)}, not from a study. {_ELSEWHERE}")
         self.folder.mkdir(parents=True, exist_ok=True)
         try:
             held = FileLock(self.folder / ".lock").acquire(timeout=0)

@@ -6,39 +6,39 @@ from pathlib import Path
 
 from controllers.plugins import OwnMgcc
 from scenarios.scenario import Scenario
-from scenarios.spec.scenario import MicrogridSpec
-from simulators.mgcc_host import Desk, Station
-from simulators.remote.mgcc_client import Child, Served, Terms
+from scenarios.spec.microgrid import MicrogridSpec
+from simulators.mgcc_host import LocalMgcc, MgccHost
+from simulators.remote.mgcc_client import RunSettings, ServedMgcc, SubprocessMgcc
 from simulators.remote.peer import START_S, Peer
 from testbed.world.processes import ONE_THREAD
-from testbed.world.resources import Equipment
+from testbed.world.resources import Resources
 
 
-def open_stations(scenario: Scenario, lived: bool, equipment: Equipment) -> list[Station]:
+def start_hosts(scenario: Scenario, simulated: bool, resources: Resources) -> list[MgccHost]:
     spec, children = scenario.spec, {}
     for microgrid in spec.microgrids if spec.control.mgcc == "subprocess" else ():
         if microgrid.address is None:  # all are started before any is waited for
             children[microgrid.name] = _launch(
-                equipment.peer(f"the MGCC of {microgrid.name}"), microgrid.name
+                resources.peer(f"the MGCC of {microgrid.name}"), microgrid.name
             )
-    stations: list[Station] = []
+    hosts: list[MgccHost] = []
     for microgrid in spec.microgrids:
         if microgrid.address is not None:
-            peer = equipment.peer(f"the MGCC of {microgrid.name} at {microgrid.address}")
+            peer = resources.peer(f"the MGCC of {microgrid.name} at {microgrid.address}")
             peer.connect(microgrid.address)
-            stations.append(Served(peer, _terms(scenario, microgrid, lived)))
+            hosts.append(ServedMgcc(peer, _run_settings(scenario, microgrid, simulated)))
         elif child := children.get(microgrid.name):
             child.meet(START_S + 2 * len(children))
             code = microgrid.mgcc and microgrid.mgcc.model_dump() | {"folder": str(scenario.document.folder)}
-            stations.append(Child(child, microgrid.name, **({"code": code} if code else {})))
+            hosts.append(SubprocessMgcc(child, microgrid.name, **({"code": code} if code else {})))
         else:
-            stations.append(own_desk(microgrid, equipment))
-    return stations
+            hosts.append(local_mgcc(microgrid, resources))
+    return hosts
 
 
-def own_desk(microgrid: MicrogridSpec, equipment: Equipment) -> Desk:
-    plugin = equipment.plugin(microgrid.mgcc, OwnMgcc.METHODS)
-    return Desk(None if plugin is None else OwnMgcc(plugin, microgrid.name))
+def local_mgcc(microgrid: MicrogridSpec, resources: Resources) -> LocalMgcc:
+    plugin = resources.plugin(microgrid.mgcc, OwnMgcc.METHODS)
+    return LocalMgcc(None if plugin is None else OwnMgcc(plugin, microgrid.name))
 
 
 def _launch(peer: Peer, name: str) -> Peer:
@@ -51,16 +51,16 @@ def _launch(peer: Peer, name: str) -> Peer:
     return peer
 
 
-def _terms(scenario: Scenario, microgrid: MicrogridSpec, lived: bool) -> Terms:
+def _run_settings(scenario: Scenario, microgrid: MicrogridSpec, simulated: bool) -> RunSettings:
     spec = scenario.spec
-    return Terms(
+    return RunSettings(
         name=microgrid.name,
         bus=microgrid.bus,
         start=spec.time.start.isoformat(),
         timezone=spec.time.timezone,
         days=spec.time.days,
         seed=spec.seed,
-        lived=lived,
-        perfect=spec.control.policy == "perfect",
+        lived=simulated,
+        perfect=spec.control.switches.perfect_foresight,
         look_ahead_steps=spec.control.look_ahead_steps,
     )

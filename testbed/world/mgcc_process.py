@@ -10,7 +10,7 @@ from controllers.plugins import OwnMgcc
 from scenarios.errors import InputError
 from scenarios.spec.fields import host_and_port
 from simulators.remote.connection import Connection, serve
-from simulators.remote.mgcc_server import HostedDesk
+from simulators.remote.mgcc_server import SubprocessServer
 from testbed.world.processes import end_with
 
 
@@ -25,7 +25,9 @@ def _plugin(name: str, code: dict[str, Any]) -> OwnMgcc:
 def main(address: str, parent: str, *_: str) -> int:
     end_with(int(parent))
     try:
-        serve(Connection(socket.create_connection(host_and_port(address))), HostedDesk(_plugin), str, None)
+        serve(
+            Connection(socket.create_connection(host_and_port(address))), SubprocessServer(_plugin), str, None
+        )
     except (EOFError, ConnectionError, SimulatorError, InputError):  # the parent tells of these
         return 1
     return 0

@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from controllers.errors import SimulatorError
-from controllers.plugins import blamed
+from controllers.errors import SimulatorError, blamed
 from scenarios.errors import InputError
 from scenarios.plugins.references import find
 

@@ -15,19 +15,19 @@ from scenarios.arrays import Floats
 from scenarios.errors import InputError
 from scenarios.files.document import Key
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.physics import UnitState
+from scenarios.model.physics import MicrogridState
 from scenarios.plugins.fmu_description import read_fmu
 from scenarios.plugins.references import Part, folder_of, parts
-from scenarios.scenario import Estate
+from scenarios.scenario import Portfolio
+from scenarios.spec.members import Follower
 from scenarios.spec.microgrid import Battery
 from scenarios.spec.plugins import Code, SimulatorSpec
-from scenarios.spec.scenario import Follower
 from simulators.forecast import Forecasts
 from simulators.models.actuals import Actuals, Source
 from simulators.models.fmu import Drive, Instance
 from simulators.models.forecasts import Insight
 from simulators.models.random_draws import realise
-from simulators.models.third_party import Call, Foreign, local_calls
+from simulators.models.third_party import Call, ThirdPartySimulator, local_calls
 from simulators.plant import Levels, Plant
 from simulators.remote.peer import START_S, Peer
 from testbed.world.plugins import make
@@ -35,18 +35,20 @@ from testbed.world.plugins import make
 _SAME_CHARGE_PERCENT = 0.5
 
 
-class Equipment:
+class Resources:
     """All that it starts is ended by the `stack`. A plan alone drives no unit's FMU."""
 
-    def __init__(self, estate: Estate, seed: int, lived: bool, timeout_s: float, stack: ExitStack) -> None:
-        self._estate, self._timeout_s, self._stack = estate, timeout_s, stack
-        self._reality, self.peers = realise(estate, seed), list[Peer]()
-        self.incidents, self._foreign = self._reality.incidents, list[Foreign]()
-        self._drives: dict[str, dict[int, Drive]] = {m.name: {} for m in estate.microgrids}
-        self._forecaster = self.plugin(estate.spec.plugins.forecaster, Forecasts.METHODS)
-        rows, sources = {profile.key: row for row, profile in enumerate(estate.profiles)}, {}
-        units = {microgrid.name: microgrid.unit_names for microgrid in estate.microgrids}
-        for key, (owner, name), part in parts(estate.spec):
+    def __init__(
+        self, portfolio: Portfolio, seed: int, simulated: bool, timeout_s: float, stack: ExitStack
+    ) -> None:
+        self._portfolio, self._timeout_s, self._stack = portfolio, timeout_s, stack
+        self._reality, self.peers = realise(portfolio, seed), list[Peer]()
+        self.event_schedule, self._third_party = self._reality.event_schedule, list[ThirdPartySimulator]()
+        self._drives: dict[str, dict[int, Drive]] = {m.name: {} for m in portfolio.microgrids}
+        self._forecaster = self.plugin(portfolio.spec.plugins.forecaster, Forecasts.METHODS)
+        rows, sources = {profile.key: row for row, profile in enumerate(portfolio.profiles)}, {}
+        units = {microgrid.name: microgrid.unit_names for microgrid in portfolio.microgrids}
+        for key, (owner, name), part in parts(portfolio.spec):
             label = f"{owner} {name}".strip()
             if isinstance(part, Follower) and part.simulator is not None:
                 sources[rows[owner, name]] = self._simulator(f"the simulator of {label}", part.simulator)
@@ -54,16 +56,18 @@ class Equipment:
                 instance = self._fmu(f"the FMU of {label}", key, part)
                 if isinstance(part, Follower):
                     sources[rows[owner, name]] = Source(instance.name, partial(_mean_kw, instance))
-                elif lived:
+                elif simulated:
                     self._drives[owner][units[owner].index(name)] = Drive(instance)
-        self._actuals = Actuals(estate.profiles, estate.clock, self._reality.levels, self.incidents, sources)
+        self._actuals = Actuals(
+            portfolio.profiles, portfolio.clock, self._reality.levels, self.event_schedule, sources
+        )
 
     @property
     def doubts(self) -> list[str]:
-        return [each.doubt for each in self._foreign if each.doubt is not None]
+        return [each.doubt for each in self._third_party if each.doubt is not None]
 
     def plugin(self, code: Code | None, methods: Sequence[str]) -> Any:
-        document = self._estate.document
+        document = self._portfolio.document
         return code and make(code.python, code.params, methods, document.folder, document.objects)
 
     def peer(self, name: str) -> Peer:
@@ -81,13 +85,13 @@ class Equipment:
 
         return levels
 
-    def plant(self, today: Estate, at: slice, microgrid: Microgrid, state: UnitState) -> Plant:
-        name, incidents = microgrid.name, self.incidents.during(at)
+    def plant(self, today: Portfolio, at: slice, microgrid: Microgrid, state: MicrogridState) -> Plant:
+        name, event_schedule = microgrid.name, self.event_schedule.during(at)
         profiles = today.profiles_of(name)
-        return Plant(microgrid, profiles, self.levels(at, name), incidents, self._drives[name], state)
+        return Plant(microgrid, profiles, self.levels(at, name), event_schedule, self._drives[name], state)
 
     def forecasts(
-        self, today: Estate, at: slice, owner: str, perfect: bool, look_ahead: int | None
+        self, today: Portfolio, at: slice, owner: str, perfect: bool, look_ahead: int | None
     ) -> Forecasts:
         """Actual values reach a forecast in two ways only: the policy `perfect`, and a stated skill."""
         profiles, insights = [], {}
@@ -104,10 +108,10 @@ class Equipment:
         return Forecasts(profiles, today.clock, look_ahead, insights, None if perfect else self._forecaster)
 
     def _rows(self, owner: str) -> list[int]:
-        return [row for row, profile in enumerate(self._estate.profiles) if profile.microgrid == owner]
+        return [row for row, profile in enumerate(self._portfolio.profiles) if profile.microgrid == owner]
 
     def _simulator(self, name: str, spec: SimulatorSpec) -> Source:
-        document, clock = self._estate.document, self._estate.clock
+        document, clock = self._portfolio.document, self._portfolio.clock
         folder = str(folder_of(spec, document.folder))
         words = {"folder": folder, "start": f"{clock.times[0]:%Y-%m-%d %H:%M:%S}", "python": sys.executable}
         call: Call
@@ -125,13 +129,17 @@ class Equipment:
                 peer.launch(lambda address: _filled(arguments, words | {"addr": address}), folder, {})
                 peer.meet(START_S)
             call = peer.call
-        self._foreign.append(foreign := Foreign(name, call, spec, lambda v: _filled(v, words), clock))
-        return Source(name, foreign.power_kw, spec.clip)
+        self._third_party.append(
+            third_party := ThirdPartySimulator(name, call, spec, lambda v: _filled(v, words), clock)
+        )
+        return Source(name, third_party.power_kw, spec.clip)
 
     def _fmu(self, name: str, key: Key, part: Part) -> Instance:
         assert part.fmu is not None
-        series = [self._estate.series[*key, "fmu", "series", k, "value"] for k in range(len(part.fmu.series))]
-        instance = Instance(name, read_fmu(part.fmu, self._estate.document.folder, part), series)
+        series = [
+            self._portfolio.series[*key, "fmu", "series", k, "value"] for k in range(len(part.fmu.series))
+        ]
+        instance = Instance(name, read_fmu(part.fmu, self._portfolio.document.folder, part), series)
         self._stack.callback(instance.close)
         first = instance.start()
         if (
@@ -139,7 +147,7 @@ class Equipment:
             and abs(first["soc_percent"] - part.soc_initial_percent) > _SAME_CHARGE_PERCENT
         ):
             problem = f"its FMU starts at {first['soc_percent']:.4g} %. Set that in fmu.parameters."
-            raise self._estate.document.error((*key, "soc_initial_percent"), problem)
+            raise self._portfolio.document.error((*key, "soc_initial_percent"), problem)
         return instance
 
 

@@ -13,7 +13,7 @@ from controllers.protocol.messages import Bid, Request
 from scenarios.scenario import Scenario
 from simulators.recorder import StepRecord
 from simulators.remote.peer import Peer
-from testbed.world.wiring import SIMULATORS, Cast, wire
+from testbed.world.wiring import SIMULATORS, WorldParts, wire
 
 _WATCH_S, _PATIENCE_S = 0.2, 3.0
 
@@ -23,7 +23,7 @@ class _StoppedError(Exception):
 
 
 def simulate(
-    cast: Cast,
+    parts: WorldParts,
     steps: int,
     peers: Sequence[Peer],
     records: list[StepRecord],
@@ -34,7 +34,7 @@ def simulate(
     The world gets a thread of its own, because a notebook's thread already runs an event loop. This one
     stays free to hear Ctrl-C, and to notice a peer that dies while nobody is waiting for it.
     """
-    clock, stop, ended, errors = cast.scenario.clock, Event(), Event(), list[BaseException]()
+    clock, stop, ended, errors = parts.scenario.clock, Event(), Event(), list[BaseException]()
 
     def report(activity: str) -> None:
         if stop.is_set():
@@ -53,9 +53,9 @@ def simulate(
         options: dict[str, Any] = {"skip_greetings": True, "configure_logging": False}
         try:
             with mosaik.World(
-                SIMULATORS, cache=True, max_loop_iterations=_turns(cast.scenario), **options
+                SIMULATORS, cache=True, max_loop_iterations=_turns(parts.scenario), **options
             ) as world:
-                wire(world, cast, on_request, on_record)
+                wire(world, parts, on_request, on_record)
                 try:
                     world.run(until=steps, print_progress=False)
                 finally:

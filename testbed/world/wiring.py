@@ -11,13 +11,13 @@ from controllers.ags.records import Aggregation
 from controllers.plugins import OwnPolicy
 from controllers.protocol.messages import Request
 from controllers.signals import GridReading
-from scenarios.model.events import Incidents
+from scenarios.model.events import EventSchedule
 from scenarios.scenario import Scenario
 from simulators.feeder import Feeder
 from simulators.forecast import Forecasts
-from simulators.mgcc_host import Station
+from simulators.mgcc_host import MgccHost
 from simulators.models.communication import Links
-from simulators.models.random_draws import Dice
+from simulators.models.random_draws import RandomStreams
 from simulators.plant import Site
 from simulators.recorder import StepRecord
 
@@ -28,23 +28,23 @@ SIMULATORS = {
 
 
 @dataclass(frozen=True)
-class Cast:
+class WorldParts:
     """The parts of one day's world. Sites are the microgrids, and then the members outside them."""
 
     scenario: Scenario
-    incidents: Incidents
+    event_schedule: EventSchedule
     feeder: Feeder
     tap: int  # at midnight
     inherits: bool  # whether earlier days may have left the units in a state that allows no plan
     policy: OwnPolicy | None
-    stations: Sequence[Station]
+    hosts: Sequence[MgccHost]
     forecasts: Sequence[Forecasts]
     plants: Sequence[Site]
 
 
 def wire(
     world: mosaik.World,
-    cast: Cast,
+    parts: WorldParts,
     on_request: Callable[[int, Request], None],
     on_record: Callable[[StepRecord], None],
 ) -> None:
@@ -54,65 +54,67 @@ def wire(
     def feed_back(source: Any, to: Any, **at_midnight: object) -> None:
         world.connect(source, to, *at_midnight, time_shifted=True, initial_data=at_midnight)
 
-    scenario, incidents, sites = cast.scenario, cast.incidents, len(cast.plants)
-    microgrids, control, aggregation = scenario.microgrids, scenario.spec.control, _aggregation(cast)
-    feeder, traded = cast.feeder, control.policy in ("reschedule", "custom")
-    watched = control.replan_on.violation or control.replan_on.error_kw is not None or cast.policy is not None
+    scenario, event_schedule, sites = parts.scenario, parts.event_schedule, len(parts.plants)
+    microgrids, control, aggregation = scenario.microgrids, scenario.spec.control, _aggregation(parts)
+    feeder, traded = parts.feeder, control.switches.needs_imbalance_prices
+    watched = (
+        control.replan_on.violation or control.replan_on.error_kw is not None or parts.policy is not None
+    )
 
     [price] = start(
         "price",
         1,
         market=scenario.market,
         imbalance=scenario.imbalance,
-        incidents=incidents,
+        event_schedule=event_schedule,
         calls_kw=scenario.activation.asked_kw,
         traded=traded,
     )
-    forecasts = start("forecast", sites, sites=cast.forecasts)
+    forecasts = start("forecast", sites, sites=parts.forecasts)
     with world.group():  # only these two loop within a step; the rest see the outcome alone
-        own = {"policy": cast.policy, "links": _links(cast), "on_request": on_request}
+        own = {"policy": parts.policy, "links": _links(parts), "on_request": on_request}
         *links, ags = start("ags", sites, aggregation=aggregation, **own)
-        mgccs = start("mgcc", sites - 1, microgrids=microgrids, stations=cast.stations, clock=scenario.clock)
-    plants = start("plant", sites, sites=cast.plants, supplied=feeder.supplied)
+        mgccs = start("mgcc", sites - 1, microgrids=microgrids, hosts=parts.hosts, clock=scenario.clock)
+    plants = start("plant", sites, sites=parts.plants, supplied=feeder.supplied)
     [grid] = start(
         "grid",
         1,
         network_in=feeder.network,
         buses=feeder.buses,
         limits=scenario.limits,
-        incidents=incidents,
-        tap=cast.tap,
+        event_schedule=event_schedule,
+        tap=parts.tap,
         watched=watched,
     )
     [control_room] = start("feeder", 1, feeder=feeder)
     [recorder] = start("recorder", 1, on_record=on_record)
 
-    outlook = ["forecast", *["uncertainty"] * (control.policy in ("robust", "custom"))]
+    outlook = ["forecast", *["uncertainty"] * control.switches.needs_uncertainty]
     world.connect(price, ags, "market", "call_kw", *["imbalance"] * traded)
     world.connect(ags, plants[-1], ("cuts", "set_points"))
     world.connect(ags, mgccs[0], "over")
-    for link, mgcc, plant, site in zip(links, mgccs, plants, cast.plants, strict=False):
+    for link, mgcc, plant, site in zip(links, mgccs, plants, parts.plants, strict=False):
         world.connect(price, mgcc, "market")
         world.connect(link, mgcc, "request")
         world.connect(mgcc, link, "reply", weak=True)
         world.connect(mgcc, plant, "set_points")
         feed_back(plant, mgcc, state=site.state)
-        world.connect(mgcc, recorder, "journal")
+        world.connect(mgcc, recorder, "mgcc_record")
     for forecast, controller, plant in zip(forecasts, [*mgccs, ags], plants, strict=True):
         world.connect(forecast, controller, *outlook)
         feed_back(plant, forecast, measured=np.empty(0))
         world.connect(plant, grid, "at_bus")
         world.connect(plant, recorder, "reading")
-    world.connect(ags, grid, "tap", "minutes")
-    world.connect(ags, recorder, "minutes", "traffic")
+    world.connect(ags, grid, "tap", "ags_record")
+    world.connect(ags, recorder, "ags_record", "traffic")
     world.connect(grid, recorder, "flows", "position")
     world.connect(grid, control_room, "position")
-    feed_back(control_room, ags, network=feeder.state(-1, cast.tap))
+    feed_back(control_room, ags, network=feeder.state(-1, parts.tap))
     if watched or scenario.limits.counts_moves:
-        feed_back(grid, ags, measured=GridReading(0, False, cast.tap, 0))
+        feed_back(grid, ags, measured=GridReading(0, False, parts.tap, 0))
 
-    if control.phase1.method == "central" and control.policy != "selfish":
-        states = [site.state for site in cast.plants[:-1]]
+    if control.phase1.method == "central" and control.switches.coordinated:
+        states = [site.state for site in parts.plants[:-1]]
         desks = start(
             "central",
             sites,
@@ -123,12 +125,12 @@ def wire(
         )
         world.connect(price, desks[-1], "market")
         for forecast, desk, controller in zip(forecasts, desks, [*mgccs, ags], strict=True):
-            world.connect(forecast, desk, *outlook[: 1 + (control.policy == "robust")])
+            world.connect(forecast, desk, *outlook[: 1 + control.switches.uses_margins])
             world.connect(desk, controller, "agreement" if controller is ags else "dispatch")
 
 
-def _aggregation(cast: Cast) -> Aggregation:
-    scenario, outside = cast.scenario, cast.scenario.profiles_of("")
+def _aggregation(parts: WorldParts) -> Aggregation:
+    scenario, outside = parts.scenario, parts.scenario.profiles_of("")
     return Aggregation(
         clock=scenario.clock,
         limits=scenario.limits,
@@ -136,12 +138,18 @@ def _aggregation(cast: Cast) -> Aggregation:
         microgrid_buses={microgrid.name: microgrid.bus for microgrid in scenario.microgrids},
         outside_buses=tuple(profile.bus for profile in outside),
         outside_is_plant=np.array([profile.is_plant for profile in outside], dtype=bool),
-        tap=cast.tap,
-        disturbed=cast.incidents.known_at_midnight or cast.inherits,
+        tap=parts.tap,
+        disturbed=parts.event_schedule.known_at_midnight or parts.inherits,
     )
 
 
-def _links(cast: Cast) -> Links:
-    spec, clock, names = cast.scenario.spec, cast.scenario.clock, [m.name for m in cast.scenario.microgrids]
-    streams = [Dice(spec.seed, clock).stream(clock.times[0].date(), "messages", name) for name in names]
-    return Links(names, cast.incidents, streams, spec.control.resend_after_s)
+def _links(parts: WorldParts) -> Links:
+    spec, clock, names = (
+        parts.scenario.spec,
+        parts.scenario.clock,
+        [m.name for m in parts.scenario.microgrids],
+    )
+    streams = [
+        RandomStreams(spec.seed, clock).stream(clock.times[0].date(), "messages", name) for name in names
+    ]
+    return Links(names, parts.event_schedule, streams, spec.control.resend_after_s)

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controllers.signals import SetPoints, settled
 from scenarios.model.microgrid import Microgrid, Renewable
-from scenarios.model.physics import UnitState
+from scenarios.model.physics import MicrogridState
+from scenarios.model.set_points import SetPoints, apply_set_points
 from scenarios.spec.microgrid import Battery, Generator
 from simulators.grid import Grid
 from tests import cases, reference
@@ -30,12 +30,12 @@ SITE = Microgrid(
     ],
 )
 def test_unit_physics_is_never_broken(stored_kwh, p_kw, expected_kw, expected_kwh):
-    state = replace(UnitState.first(SITE), stored_kwh=np.array([stored_kwh]))
+    state = replace(MicrogridState.first(SITE), stored_kwh=np.array([stored_kwh]))
     set_points = SetPoints(np.array(p_kw, dtype=float), np.full(4, 999.0), np.array([True]))
-    course, q_kvar = settled(SITE, state, set_points, np.array([60.0, -40]))
-    assert course.p_kw[:, 0] == pytest.approx(expected_kw)
+    trajectory, q_kvar = apply_set_points(SITE, state, set_points, np.array([60.0, -40]))
+    assert trajectory.p_kw[:, 0] == pytest.approx(expected_kw)
     assert q_kvar == pytest.approx([150, 0, 5, -30])
-    assert course.state(1).stored_kwh == pytest.approx([expected_kwh])
+    assert trajectory.state(1).stored_kwh == pytest.approx([expected_kwh])
 
 
 @pytest.mark.parametrize("collapsed", [[], [7]])

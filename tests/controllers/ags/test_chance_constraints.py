@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 import testbed
 from simulators.grid import Grid
-from simulators.models.random_draws import Dice
+from simulators.models.random_draws import RandomStreams
 from tests.cases import GENERATOR, column, load, microgrid, solar, solved, tiny, two_buses, window
 
 Z = norm.ppf(0.95)
@@ -39,8 +39,8 @@ def test_a_line_keeps_the_margin_for_the_risk(tmp_path, error, risk, margin_kw):
     scenario = testbed.load(tiny(tmp_path, two_buses(50), {"buy_price": 0.15, "sell_price": 0.13}, **keys))
     gen_kw = planned(testbed.plan(scenario))
     assert gen_kw == pytest.approx(140 - margin_kw, abs=0.02)
-    days = (Dice(seed, scenario.clock) for seed in range(600))
-    demand_kw = np.array([sum(map(dice.drawn_level, scenario.profiles)) for dice in days])
+    days = (RandomStreams(seed, scenario.clock) for seed in range(600))
+    demand_kw = np.array([sum(map(streams.drawn_level, scenario.profiles)) for streams in days])
     assert np.mean(gen_kw - demand_kw > 50) == pytest.approx(risk, abs=3 * np.sqrt(risk / 600 / 3))
 
 
@@ -150,11 +150,11 @@ def test_the_tight_steps_of_the_second_case_run_the_risk_asked_for():
         Grid(scenario.network, [m.bus for m in members], 0),
         [],
     )
-    for dice in (Dice(seed, scenario.clock) for seed in range(100)):
+    for streams in (RandomStreams(seed, scenario.clock) for seed in range(100)):
         actual_kva = planned_kva.copy()
         for profile in scenario.profiles:
             at = [member.name for member in members].index(profile.microgrid or profile.name)
-            actual_kva[:, at] += profile.kva_per_level * (dice.drawn_level(profile) - profile.forecast)
+            actual_kva[:, at] += profile.kva_per_level * (streams.drawn_level(profile) - profile.forecast)
         broken.append([solved(grid, actual_kva[step], 0).loading_percent.max() > 100.1 for step in tight])
     assert len(tight) >= 4
     assert 0.01 < np.mean(broken) < 0.05 + 2 * np.sqrt(0.05 * 0.95 / 100)

@@ -29,8 +29,8 @@ def assert_reality_is_the_plan(results):
     assert results.summary["actual"]["replans"] == 23
     assert results.summary["actual"]["imbalance_kwh"] < 1
     assert results.summary["actual"]["reserve_shortfall_kwh"] < 5
-    planned, lived = (column(results.units, "p_kw", stage=stage) for stage in ("phase3", "actual"))
-    assert np.abs(lived - planned).max() < 1
+    planned, simulated = (column(results.units, "p_kw", stage=stage) for stage in ("phase3", "actual"))
+    assert np.abs(simulated - planned).max() < 1
 
 
 @pytest.mark.parametrize("name", ["ieee13", slow("ieee37")])

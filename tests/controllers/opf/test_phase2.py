@@ -5,7 +5,7 @@ import testbed
 from controllers.network.model import NetworkModel
 from controllers.opf.global_search import search
 from controllers.opf.sqp import Opf, StepProblem
-from scenarios.spec.scenario import Phase2Settings
+from scenarios.spec.control import Phase2Settings
 from tests import cases
 from tests.cases import GENERATOR, column, load, microgrid, tiny, two_buses, window
 from tests.reference import Ipopt, assert_plan_holds, stage_at

@@ -7,7 +7,7 @@ import pytest
 from scenarios.clock import Clock
 from scenarios.model.profile import Issue
 from simulators.models.forecasts import Insight, persisted, replayed, sharpened
-from simulators.models.random_draws import Dice
+from simulators.models.random_draws import RandomStreams
 from tests.cases import profile
 
 DAY = Clock.for_days(date(2024, 6, 12), "UTC")
@@ -36,8 +36,8 @@ def test_the_last_error_fades(kind, forecast, measured, expected):
 
 def outlooks(member, step):
     """Over many days: what happened from `step` on, the plain forecast, and the one with skill."""
-    for dice in (Dice(seed, DAY) for seed in range(2000)):
-        insight = Insight(dice.drawn_level(member), dice.site_process(member, "blur"))
+    for streams in (RandomStreams(seed, DAY) for seed in range(2000)):
+        insight = Insight(streams.drawn_level(member), streams.site_process(member, "blur"))
         plain = persisted(member, step, insight.actual[step - 1])
         yield insight.actual[step:], plain, sharpened(member, step, plain, insight)
 

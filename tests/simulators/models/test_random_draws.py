@@ -8,15 +8,17 @@ import testbed
 from scenarios.clock import Clock
 from scenarios.loading.loader import load_scenario
 from simulators.models.forecasts import day_ahead
-from simulators.models.random_draws import Dice, imbalance_prices, realise
+from simulators.models.random_draws import RandomStreams, imbalance_prices, realise
 from tests.cases import load, microgrid, profile, solar, tiny, window
 
 MONTH = Clock.for_days(date(2024, 3, 15), "Europe/Rome", 30)
 
 
 def relative_errors(members, seeds=100):
-    dice = [Dice(seed, MONTH) for seed in range(seeds)]
-    return np.array([[each.drawn_level(member) / member.forecast - 1 for each in dice] for member in members])
+    streams = [RandomStreams(seed, MONTH) for seed in range(seeds)]
+    return np.array(
+        [[each.drawn_level(member) / member.forecast - 1 for each in streams] for member in members]
+    )
 
 
 def correlation(one, other):
@@ -44,7 +46,9 @@ def test_sites_are_independent_by_default():
 
 
 def test_reality_stays_within_physical_bounds():
-    level = Dice(0, MONTH).drawn_level(profile([0] * 50 + [90] * (MONTH.steps - 50), "solar", 100, std=1))
+    level = RandomStreams(0, MONTH).drawn_level(
+        profile([0] * 50 + [90] * (MONTH.steps - 50), "solar", 100, std=1)
+    )
     assert (level[:50].max(), level[50:].min(), level.max()) == (0, 0, 100)
 
 

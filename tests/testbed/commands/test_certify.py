@@ -11,7 +11,7 @@ from controllers.network.model import NetworkModel
 from controllers.opf.global_search import search
 from controllers.opf.minlp import Minlp
 from controllers.opf.sqp import Opf, StepProblem
-from scenarios.spec.scenario import Phase2Settings
+from scenarios.spec.control import Phase2Settings
 from testbed.cli import main
 from tests import cases, reference
 from tests.cases import BATTERY, GENERATOR, column, load, microgrid, tiny, two_buses

@@ -232,7 +232,7 @@ def test_drawn_events_come_at_their_rate_within_their_hours_and_go_by_the_seed(t
     scenario = testbed.load(tiny(tmp_path, time=time, events=[drawn | {"between": ["6:00", "09:00"]}]))
 
     def starts(source, **keys):
-        return [item.start for item in realise(load_scenario(source, **keys)).incidents.items]
+        return [item.start for item in realise(load_scenario(source, **keys)).event_schedule.items]
 
     first = starts(scenario)
     assert len(first) == pytest.approx(400, abs=60)  # binomial, with a standard deviation of 18

@@ -1,0 +1,65 @@
+"""The keys of `control`."""
+
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import (
+    Field,
+)
+
+from scenarios.clock import STEP_MIN, STEP_S
+from scenarios.spec.fields import (
+    Minutes,
+    NonNegative,
+    Positive,
+    Spec,
+)
+from scenarios.spec.policies import DEFAULT_POLICY, POLICIES, Policy
+
+if TYPE_CHECKING:
+    PolicyName = str
+else:
+    PolicyName = Literal[*POLICIES]
+
+
+class Phase1Settings(Spec):
+    method: Literal["sharing", "paper", "central"] = "sharing"
+    max_rounds: Annotated[int, Field(ge=1, le=5000)] = 500
+    paper_step_size: Positive = 1e-5  # EUR/kW^2; the paper's value for four microgrids
+    gap: bool = True  # whether to compare with the central solve, where ADMM is a heuristic
+    time_limit_s: Annotated[float, Field(gt=0, le=86400)] = 15.0  # of SCIP in the central solve
+
+
+class Phase2Settings(Spec):
+    curtailment_weight: Positive = 1e6
+    tap_weight: NonNegative = 100.0
+    solver: Literal["sqp", "scip"] = "sqp"
+    time_limit_s: Annotated[float, Field(gt=0, le=86400)] = 2.0  # of SCIP, for each step
+
+
+class Triggers(Spec):
+    error_kw: Positive | None = None
+    violation: bool = False
+
+
+class Control(Spec):
+    policy: PolicyName = DEFAULT_POLICY.name
+    replan_every_min: Minutes = 60
+    replan_on: Triggers = Triggers()
+    look_ahead_min: Minutes | None = None
+    risk: Annotated[float, Field(ge=1e-6, le=0.5)] = 0.05
+    min_reserve: Literal["nominal", "deliverable"] = "nominal"
+    mgcc: Literal["in_process", "subprocess"] = "in_process"
+    timeout_s: Annotated[float, Field(gt=0, le=86400)] = 30.0  # for each answer of a remote simulator
+    tries: Annotated[int, Field(ge=1, le=100)] = 20  # of a request, before the AGS goes on without its MGCC
+    resend_after_s: Annotated[float, Field(ge=1e-3, le=STEP_S)] = 2.0  # in simulated time
+    phase1: Phase1Settings = Phase1Settings()
+    phase2: Phase2Settings = Phase2Settings()
+
+    @property
+    def look_ahead_steps(self) -> int | None:
+        return self.look_ahead_min and self.look_ahead_min // STEP_MIN
+
+    @property
+    def switches(self) -> Policy:
+        """What the policy does."""
+        return POLICIES[self.policy]

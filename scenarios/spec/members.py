@@ -1,0 +1,55 @@
+"""The keys of loads and renewable plants, inside a microgrid or outside."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    Field,
+    model_validator,
+)
+
+from scenarios.spec.fields import (
+    KeyFaultError,
+    Name,
+    NonNegative,
+    Spec,
+)
+from scenarios.spec.plugins import FmuSpec, SimulatorSpec
+from scenarios.spec.series import FileColumn, Series
+
+
+class Follower(Spec):
+    """A load or a plant: its forecast, and where its actual power comes from."""
+
+    forecast_kw: Series
+    actual_kw: Series | None = None
+    intraday_kw: FileColumn | None = None
+    simulator: SimulatorSpec | None = None
+    fmu: FmuSpec | None = None
+
+    @model_validator(mode="after")
+    def _one_reality(self) -> Self:
+        model = "simulator" if self.simulator else "fmu" if self.fmu and not self.fmu.inputs.p_kw else None
+        if self.simulator and self.fmu:
+            raise KeyFaultError("fmu", "the simulator gives the actual power, so leave one of them out")
+        if model and self.actual_kw is not None:
+            raise KeyFaultError("actual_kw", f"the {model} gives the actual power, so leave this out")
+        return self
+
+
+class LoadSpec(Follower):
+    power_factor: Annotated[float, Field(gt=0, le=1)]
+
+
+class PlantSpec(Follower):
+    name: Name
+    kind: Literal["solar", "wind"] = "solar"
+    rated_kw: NonNegative
+
+
+class MemberLoadSpec(LoadSpec):
+    name: Name
+    bus: Name
+
+
+class MemberPlantSpec(PlantSpec):
+    bus: Name
