@@ -44,7 +44,8 @@ class OwnPolicy:
     METHODS = "decide", "tap"
 
     def __init__(self, plugin: Any) -> None:
-        self._plugin, self._who = plugin, f"the policy {type(plugin).__name__}"
+        self._plugin = plugin
+        self._who = f"the policy {type(plugin).__name__}"
 
     def decide(self, view: PolicyView) -> str:
         with blamed(self._who):
@@ -80,7 +81,8 @@ class OwnMgcc:
     METHODS = "answer", "set_points"
 
     def __init__(self, plugin: Any, name: str) -> None:
-        self._plugin, self._who = plugin, f"the MGCC {type(plugin).__name__} of {name}"
+        self._plugin = plugin
+        self._who = f"the MGCC {type(plugin).__name__} of {name}"
 
     def answer(self, view: MgccView, request: Request, built_in: Callable[[Request], Reply]) -> Reply:
         if not hasattr(self._plugin, "answer"):
@@ -102,23 +104,27 @@ class OwnMgcc:
             return planned
         rows = {name: row for row, name in enumerate(microgrid.unit_names) if name != LOAD}
         values = {"p_kw": planned.p_kw.copy(), "q_kvar": planned.q_kvar.copy()}
-        shown = {name: {key: float(v[row]) for key, v in values.items()} for name, row in rows.items()}
+        shown = {
+            name: {"p_kw": float(planned.p_kw[row]), "q_kvar": float(planned.q_kvar[row])}
+            for name, row in rows.items()
+        }
         with blamed(self._who):
             chosen = self._plugin.set_points(view, shown)
         if not isinstance(chosen, Mapping) or not all(isinstance(own, Mapping) for own in chosen.values()):
             raise SimulatorError(f"{self._who} must return set-points as it gets them, not {chosen!r:.60}")
-        for name, key, value in ((name, *item) for name, own in chosen.items() for item in own.items()):
-            if name not in rows:
-                raise SimulatorError(
-                    f"{self._who} set {name!r}, which is no unit. {suggestion(str(name), rows)}"
-                )
-            if key not in values or not isinstance(value, Real) or np.isnan(float(value)):
-                raise SimulatorError(
-                    f"{self._who} set {key!r} of {name} to {value!r:.40}. Set p_kw or q_kvar to a number"
-                )
-            values[key][rows[name]] = value
-        p_kw = values["p_kw"][microgrid.generator_rows]
-        on = np.where(p_kw == planned.p_kw[microgrid.generator_rows], planned.on, p_kw > 0)
+        for name, own in chosen.items():
+            for key, value in own.items():
+                if name not in rows:
+                    hint = suggestion(str(name), rows)
+                    raise SimulatorError(f"{self._who} set {name!r}, which is no unit. {hint}")
+                if key not in values or not isinstance(value, Real) or np.isnan(float(value)):
+                    raise SimulatorError(
+                        f"{self._who} set {key!r} of {name} to {value!r:.40}. Set p_kw or q_kvar to a number"
+                    )
+                values[key][rows[name]] = value
+        # A unit whose power was changed is wanted on if that power is positive.
+        p_kw = values["p_kw"][microgrid.dispatchable_rows]
+        on = np.where(p_kw == planned.p_kw[microgrid.dispatchable_rows], planned.on, p_kw > 0)
         return replace(planned, p_kw=values["p_kw"], q_kvar=values["q_kvar"], on=on)
 
 

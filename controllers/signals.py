@@ -7,10 +7,7 @@ import numpy as np
 
 from controllers.protocol.messages import Spread
 from scenarios.arrays import Bools, Complexes, Floats, Ints, during
-from scenarios.clock import STEP_H
 from scenarios.model.circuit import Circuit
-from scenarios.model.microgrid import Microgrid
-from scenarios.model.physics import MicrogridState, Trajectory
 from scenarios.spec.forecast_errors import Kind
 
 
@@ -48,7 +45,10 @@ class Uncertainty:
 
     def of(self, row: int) -> "Uncertainty":
         return Uncertainty(
-            (self.kinds[row],), self.shift_kva[[row]], self.own_kva[[row]], self.shared_kva[[row]]
+            kinds=(self.kinds[row],),
+            shift_kva=self.shift_kva[[row]],
+            own_kva=self.own_kva[[row]],
+            shared_kva=self.shared_kva[[row]],
         )
 
     @property
@@ -63,7 +63,8 @@ class Uncertainty:
 
 def spread_of(uncertainty: Uncertainty) -> Spread:
     """The errors of a member's load and plants, added up at its bus."""
-    shift_kva, p, q = uncertainty.shift_kva.sum(axis=0), uncertainty.own_kva.real, uncertainty.own_kva.imag
+    shift_kva = uncertainty.shift_kva.sum(axis=0)
+    p, q = uncertainty.own_kva.real, uncertainty.own_kva.imag
     shared_kva = uncertainty.by_kind @ uncertainty.shared_kva
     return Spread(
         p_shift_kw=shift_kva.real,
@@ -76,69 +77,6 @@ def spread_of(uncertainty: Uncertainty) -> Spread:
 
 
 @dataclass(frozen=True)
-class Dispatch:
-    """Every unit's active power, and which generators are on."""
-
-    p_kw: Floats
-    on: Bools
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """A microgrid's units from a state on, and the forecast that this was planned on."""
-
-    state: MicrogridState
-    forecast_kw: Floats
-    p_kw: Floats
-    q_kvar: Floats
-    on: Bools
-
-    @property
-    def start(self) -> int:
-        return self.state.step
-
-    @property
-    def steps(self) -> int:
-        return self.p_kw.shape[1]
-
-    def trajectory(self, microgrid: Microgrid) -> Trajectory:
-        return Trajectory(microgrid, self.state, self.p_kw, self.on)
-
-    def set_kw(self, microgrid: Microgrid) -> Floats:
-        """The active set-points of every step."""
-        set_kw, sun = self.p_kw.copy(), microgrid.renewable_rows
-        set_kw[sun] = np.where(
-            set_kw[sun] < self.forecast_kw[: len(microgrid.renewables)], set_kw[sun], np.inf
-        )
-        set_kw[microgrid.load_rows] = microgrid.shed_kw(self.p_kw, self.forecast_kw)
-        return set_kw
-
-    def cost_eur(self, microgrid: Microgrid) -> float:
-        trajectory, shed_kwh = (
-            self.trajectory(microgrid),
-            STEP_H * microgrid.shed_kw(self.p_kw, self.forecast_kw).sum(),
-        )
-        return (
-            trajectory.fuel_eur
-            + trajectory.battery_eur
-            + (microgrid.shedding.price if microgrid.shedding else 0) * shed_kwh
-        )
-
-
-@dataclass(frozen=True)
-class TerminalCondition:
-    """Where a plan must leave the units, for the commitment to take over or the day to end."""
-
-    stored_kwh: Floats
-    due_kwh: Floats
-    next_kw: Floats | None  # none at the end of the day
-
-    @classmethod
-    def at_midnight(cls, microgrid: Microgrid) -> "TerminalCondition":
-        return cls(microgrid.initial_kwh, np.zeros(len(microgrid.shiftable_loads)), None)
-
-
-@dataclass(frozen=True)
 class GridPlan:
     """The AGS's plan from `start` on. Powers have a row for each member."""
 
@@ -147,7 +85,7 @@ class GridPlan:
     microgrid_kva: Complexes
     outside_kva: Complexes
     held_kw: Floats  # each microgrid's up and down reserve
-    reach_kva: Complexes  # each member's change if all its up, or down, reserve is called
+    reach_kva: Complexes  # each member's change if all its up, or down, reserve is activated
     reserve_kw: Floats  # rows up and down, of the whole aggregation
 
     @property

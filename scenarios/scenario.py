@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from scenarios.arrays import Floats, during
+import numpy as np
+
+from scenarios.arrays import Bools, Floats, during
 from scenarios.clock import Clock
 from scenarios.files.document import Document, Key
 from scenarios.model.circuit import Circuit
@@ -41,14 +43,17 @@ class Portfolio:
         """A microgrid's renewables and then its load; for an empty name, the members outside."""
         return tuple(profile for profile in self.profiles if profile.microgrid == microgrid)
 
+    @property
+    def outside_is_plant(self) -> Bools:
+        """Of each member outside the microgrids."""
+        return np.array([profile.is_plant for profile in self.profiles_of("")], dtype=bool)
+
     def day(self, steps: slice, microgrids: Sequence[Microgrid]) -> Self:
         """One of its days, with the microgrids as the day before left them. It is not for saving."""
         return replace(
             self,
             clock=Clock(self.clock.times[steps]),
-            microgrids=tuple(
-                replace(m, step_of_day=tuple(self.clock.step_of_day[steps])) for m in microgrids
-            ),
+            microgrids=tuple(microgrid.on_day(self.clock.step_of_day[steps]) for microgrid in microgrids),
             profiles=tuple(profile.during(steps) for profile in self.profiles),
             actual_levels={key: levels[steps] for key, levels in self.actual_levels.items()},
             series={},
@@ -72,10 +77,9 @@ class Scenario(Portfolio):
     activation: Activation
 
     def day(self, steps: slice, microgrids: Sequence[Microgrid]) -> Self:
-        market, imbalance = during(self.market, steps), during(self.imbalance, steps)
         return replace(
             super().day(steps, microgrids),
-            market=market,
-            imbalance=imbalance,
+            market=during(self.market, steps),
+            imbalance=during(self.imbalance, steps),
             activation=during(self.activation, steps),
         )

@@ -10,7 +10,7 @@ from controllers.mgcc.model import PlanningInputs
 from controllers.signals import spread_of
 from scenarios.arrays import Bools
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.physics import MicrogridState
+from scenarios.model.trajectory import MicrogridState
 from simulators.base import Inputs, Simulator, single
 
 
@@ -27,29 +27,35 @@ class CentralSimulator(Simulator):
         states: Sequence[MicrogridState],
         supplied: Bools,
     ) -> None:
+        self._aggregation = aggregation
+        self._microgrids = microgrids
         self._states = states
-        self._aggregation, self._microgrids, self._supplied = aggregation, microgrids, supplied
+        self._supplied = supplied
 
     def advance(self, step: int, inputs: Inputs) -> None:
         if step > 0:
             return
-        *links, own = self.entities
-        supplied = self._supplied[len(links) :, None]
-        outside_kw = self._aggregation.outside_offer_kw(single(inputs, own, "forecast") * supplied)
-        market = single(inputs, own, "market")
+        *for_mgccs, for_ags = self.entities
+        aggregation = self._aggregation
+        market = single(inputs, for_ags, "market")
+        outside_kva = single(inputs, for_ags, "forecast") * self._supplied[len(for_mgccs) :, None]
         margin_kw = 0 * market.min_reserve_kw
-        if (outside := single(inputs, own, "uncertainty")) is not None:
-            spreads = [spread_of(single(inputs, link, "uncertainty")) for link in links]
-            margin_kw = ChanceConstraints(self._aggregation.control.risk, spreads, outside).reserve_kw(
-                market.min_reserve_kw
+        outside_uncertainty = single(inputs, for_ags, "uncertainty")
+        if outside_uncertainty is not None:
+            spreads = [spread_of(single(inputs, entity, "uncertainty")) for entity in for_mgccs]
+            chance_constraints = ChanceConstraints(aggregation.control.risk, spreads, outside_uncertainty)
+            margin_kw = chance_constraints.reserve_kw(market.min_reserve_kw)
+        coupling = market_coupling(market, aggregation.outside_offer_kw(outside_kva), margin_kw)
+        microgrids = [
+            PlanningInputs(
+                microgrid=microgrid.without(state.tripped),
+                state=state,
+                forecast_kw=single(inputs, entity, "forecast").real,
             )
-        coupling = market_coupling(market, outside_kw, margin_kw)
-        situations = [
-            PlanningInputs(microgrid.without(state.tripped), state, single(inputs, link, "forecast").real)
-            for microgrid, state, link in zip(self._microgrids, self._states, links, strict=True)
+            for microgrid, state, entity in zip(self._microgrids, self._states, for_mgccs, strict=True)
         ]
-        seconds = self._aggregation.control.phase1.time_limit_s
-        agreement, dispatches = solve_centrally(coupling, situations, self._aggregation.clock, seconds)
-        self.outputs[own]["agreement"] = agreement
-        for link, dispatch in zip(links, dispatches, strict=True):
-            self.outputs[link]["dispatch"] = dispatch
+        seconds = aggregation.control.phase1.time_limit_s
+        agreement, dispatches = solve_centrally(coupling, microgrids, aggregation.clock, seconds)
+        self.outputs[for_ags]["agreement"] = agreement
+        for entity, dispatch in zip(for_mgccs, dispatches, strict=True):
+            self.outputs[entity]["dispatch"] = dispatch

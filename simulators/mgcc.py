@@ -9,7 +9,7 @@ from simulators.mgcc_host import DayInputs, MgccHost, StepInputs, Turn
 
 
 class MgccSimulator(Simulator):
-    """An entity for each MGCC: mosaik's cost a round grows with its simulators, hardly with entities.
+    """An entity for each MGCC, since mosaik's overhead grows with simulators and hardly with entities.
 
     The AGS sends `over` when it has no more to ask in a step. Only then are there set-points.
     """
@@ -20,24 +20,44 @@ class MgccSimulator(Simulator):
     sends = ("reply",)
 
     def prepare(self, microgrids: Sequence[Microgrid], hosts: Sequence[MgccHost], clock: Clock) -> None:
-        self._microgrids, self._hosts, self._clock, self._step = microgrids, hosts, clock, -1
+        self._microgrids = microgrids
+        self._hosts = hosts
+        self._clock = clock
+        self._step = -1
 
     def advance(self, step: int, inputs: Inputs) -> None:
-        last, busy = single(inputs, self.entities[0], "over") == step, []
+        is_first = step != self._step
+        is_last = single(inputs, self.entities[0], "over") == step
+        self._step = step
+        busy = []
         for entity, microgrid, host in zip(self.entities, self._microgrids, self._hosts, strict=True):
-            step_inputs = self._step_inputs(step, inputs, entity, microgrid) if step != self._step else None
-            request = None if last else single(inputs, entity, "request")
-            if step_inputs or request or last:
-                host.post(Turn(step_inputs, request, last))
+            step_inputs = self._step_inputs(step, inputs, entity, microgrid) if is_first else None
+            request = None if is_last else single(inputs, entity, "request")
+            if is_first or is_last or request is not None:
+                host.post(Turn(step_inputs=step_inputs, request=request, last=is_last))
                 busy.append((self.outputs[entity], host))
         for outputs, host in busy:
             answer = host.collect()
             if answer.reply is not None:
                 outputs["reply"] = answer.reply
-            outputs.update(vars(answer.decision) if answer.decision else dict.fromkeys(self.writes))
-        self._step = step
+            if answer.decision is None:
+                outputs.update(set_points=None, mgcc_record=None)
+            else:
+                outputs.update(set_points=answer.decision.set_points, mgcc_record=answer.decision.mgcc_record)
 
     def _step_inputs(self, step: int, inputs: Inputs, entity: str, microgrid: Microgrid) -> StepInputs:
-        market, forecast, uncertainty, state, dispatch = (single(inputs, entity, name) for name in self.reads)
-        day_inputs = DayInputs(microgrid, self._clock, market, dispatch) if step == 0 else None
-        return StepInputs(step, state, forecast, uncertainty, day_inputs)
+        day_inputs = None
+        if step == 0:
+            day_inputs = DayInputs(
+                microgrid=microgrid,
+                clock=self._clock,
+                market=single(inputs, entity, "market"),
+                dispatch=single(inputs, entity, "dispatch"),
+            )
+        return StepInputs(
+            step=step,
+            state=single(inputs, entity, "state"),
+            forecast=single(inputs, entity, "forecast"),
+            uncertainty=single(inputs, entity, "uncertainty"),
+            day_inputs=day_inputs,
+        )

@@ -1,19 +1,19 @@
 """One microgrid's MGCC from step to step: the built-in one, with any plug-in in front of it."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Protocol
 
 from controllers.mgcc.controller import Mgcc, MgccRecord
+from controllers.mgcc.schedule import Dispatch
 from controllers.plugins import MgccView, OwnMgcc
 from controllers.protocol.messages import Envelope, Reply, Request
-from controllers.signals import Dispatch, Uncertainty
+from controllers.signals import Uncertainty
 from scenarios.arrays import Complexes
 from scenarios.clock import Clock
 from scenarios.model.market import Market
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.physics import MicrogridState
 from scenarios.model.set_points import SetPoints
-from scenarios.spec.microgrid import Battery, Generator, ShiftableLoad
+from scenarios.model.trajectory import MicrogridState
 
 
 @dataclass(frozen=True)
@@ -28,18 +28,18 @@ class DayInputs:
 
 @dataclass(frozen=True)
 class StepInputs:
-    """What it starts a step with."""
+    """What an MGCC starts a step with."""
 
     step: int
     state: MicrogridState
     forecast: Complexes
     uncertainty: Uncertainty | None
-    day_inputs: DayInputs | None
+    day_inputs: DayInputs | None  # in a day's first step
 
 
 @dataclass(frozen=True)
 class Decision:
-    """What it ends a step with. A served MGCC keeps both to itself."""
+    """What an MGCC ends a step with. A served MGCC keeps both to itself."""
 
     set_points: SetPoints | None
     mgcc_record: MgccRecord
@@ -47,7 +47,9 @@ class Decision:
 
 @dataclass(frozen=True)
 class Turn:
-    step_inputs: StepInputs | None  # in a step's first
+    """One exchange with an MGCC. A step has as many as the AGS has requests, and a last one."""
+
+    step_inputs: StepInputs | None  # in a step's first turn
     request: Envelope[Request] | None
     last: bool
 
@@ -67,7 +69,7 @@ class MgccHost(Protocol):
 
 
 class LocalMgcc:
-    """The station of an MGCC in this process."""
+    """The host of an MGCC in this process."""
 
     def __init__(self, plugin: OwnMgcc | None = None) -> None:
         self._plugin = plugin
@@ -85,12 +87,18 @@ class LocalMgcc:
         # A request that comes again, or after a later one, is answered but not acted on.
         if turn.request is not None and (self._reply is None or turn.request.serial > self._reply.serial):
             self._reply = Envelope(turn.request.serial, self._answer(turn.request.message))
-        return Answer(self._reply if turn.request else None, self._decide() if turn.last else None)
+        return Answer(
+            reply=None if turn.request is None else self._reply,
+            decision=self._decide() if turn.last else None,
+        )
 
     def _begin(self, step_inputs: StepInputs) -> None:
         self._step_inputs = step_inputs
-        if (day_inputs := step_inputs.day_inputs) is not None:
-            self._day_inputs, self._mgcc, self._reply = day_inputs, Mgcc(day_inputs.microgrid), None
+        day_inputs = step_inputs.day_inputs
+        if day_inputs is not None:
+            self._day_inputs = day_inputs
+            self._mgcc = Mgcc(day_inputs.microgrid)
+            self._reply = None
         self._mgcc.observe(step_inputs.step, step_inputs.state, step_inputs.forecast, step_inputs.uncertainty)
         if day_inputs is not None:
             self._mgcc.plan_alone(day_inputs.market)
@@ -106,30 +114,27 @@ class LocalMgcc:
         set_points = self._mgcc.set_points()
         if self._plugin is not None:
             set_points = self._plugin.set_points(self._view(), self._day_inputs.microgrid, set_points)
-        return Decision(set_points, self._mgcc.record)
+        return Decision(set_points=set_points, mgcc_record=self._mgcc.record)
 
     def _view(self) -> MgccView:
-        microgrid, step_inputs, state = self._day_inputs.microgrid, self._step_inputs, self._step_inputs.state
+        microgrid = self._day_inputs.microgrid
+        inputs = self._step_inputs
         names = microgrid.unit_names
-        kinds: dict[str, tuple[Generator | Battery | ShiftableLoad, ...]] = {
-            "generator": microgrid.generators,
-            "battery": microgrid.batteries,
-            "shiftable_load": microgrid.shiftable_loads,
-        }
-        units = {
-            u.name: {"kind": kind, **u.model_dump(exclude={"fmu"})} for kind in kinds for u in kinds[kind]
-        }
-        units |= {plant.name: {"kind": "renewable", **vars(plant)} for plant in microgrid.renewables}
-        charges = zip(microgrid.batteries, state.stored_kwh.tolist(), strict=True)
+        units = {}
+        soc_percent = {}
+        for unit, state in zip(microgrid.units, inputs.state.units, strict=True):
+            units[unit.name] = {"kind": unit.kind, **unit.spec.model_dump(exclude={"fmu"})}
+            if unit.soc_percent(state) is not None:
+                soc_percent[unit.name] = unit.soc_percent(state)
+        for plant in microgrid.renewables:
+            units[plant.name] = {"kind": "renewable", **asdict(plant)}
         return MgccView(
             name=microgrid.name,
-            step=step_inputs.step,
-            time=self._day_inputs.clock.times[step_inputs.step],
+            step=inputs.step,
+            time=self._day_inputs.clock.times[inputs.step],
             units=units,
-            forecast_kw=dict(
-                zip(names[microgrid.forecast_rows], step_inputs.forecast.real.copy(), strict=True)
-            ),
-            soc_percent={battery.name: 100 * kwh / battery.capacity_kwh for battery, kwh in charges},
-            measured_kw=dict(zip(names, state.measured_kw, strict=False)),
-            tripped=[names[row] for row in state.tripped],
+            forecast_kw=dict(zip(names[microgrid.forecast_rows], inputs.forecast.real.copy(), strict=True)),
+            soc_percent=soc_percent,
+            measured_kw=dict(zip(names, inputs.state.measured_kw, strict=False)),
+            tripped=[names[row] for row in inputs.state.tripped],
         )

@@ -1,4 +1,4 @@
-"""The plant simulator: the true units, their charge, and the actual load and sun."""
+"""The plant simulator: the true units and their states, and the actual load and renewable output."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,25 +7,26 @@ from typing import Any, Protocol
 import numpy as np
 
 from scenarios.arrays import Bools, Complexes, Floats
+from scenarios.model.devices.unit import UnitState
 from scenarios.model.events import EventSchedule
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.physics import MicrogridState, Trajectory
 from scenarios.model.profile import Profile, power_kva
 from scenarios.model.reserve import outside_reach_kw, reach_kva
-from scenarios.model.set_points import SetPoints, apply_set_points, moved
+from scenarios.model.set_points import SetPoints, apply_set_points, with_activation
+from scenarios.model.trajectory import MicrogridState, Trajectory
 from simulators.base import Inputs, Simulator, single
-from simulators.models.fmu import Drive
+from simulators.models.fmu import Drive, Response
 
 Levels = Callable[[int], Floats]  # the actual level of each of a site's profiles, in a step
 
 
 @dataclass(frozen=True)
 class AtBus:
-    """One step of a microgrid, or of each member outside them. Reserves are those before any call."""
+    """One step of a microgrid, or of each member outside them. Reserves are those before any activation."""
 
     power_kva: Complexes
-    called_kva: Complexes  # the part of it that answers a call
-    reach_kva: Complexes  # the change if all up, or down, reserve were called
+    called_kva: Complexes  # the part of it that is activated reserve
+    reach_kva: Complexes  # the change if all up, or down, reserve were activated
     reserve_kw: Floats  # up and down, of all together
 
 
@@ -34,16 +35,15 @@ class Reading:
     """One step at one site. Of a served microgrid there is only what its bus shows."""
 
     at_bus: AtBus
-    levels: Floats = field(default_factory=lambda: np.zeros(0))  # of its profiles
-    power_kva: Complexes = field(default_factory=lambda: np.zeros(0, complex))  # of each unit or member
-    available_kw: Floats = field(
-        default_factory=lambda: np.zeros(0)
-    )  # of the loads and renewables, before any cap
-    running: Bools = field(
-        default_factory=lambda: np.zeros(0, bool)
-    )  # each unit or member, unless it has tripped or has no supply
-    on: Bools = field(default_factory=lambda: np.zeros(0, bool))  # each generator
-    stored_kwh: Floats = field(default_factory=lambda: np.zeros(0))  # at the end of the step
+    # Of the loads and renewables: each profile's level, and the power before any curtailment or shedding.
+    levels: Floats = field(default_factory=lambda: np.zeros(0))
+    available_kw: Floats = field(default_factory=lambda: np.zeros(0))
+    # Of each of a microgrid's rows, or each member. One is running unless it has tripped or has no supply.
+    power_kva: Complexes = field(default_factory=lambda: np.zeros(0, complex))
+    running: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    # Of each dispatchable unit. The states are those at the end of the step.
+    on: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    states: tuple[UnitState, ...] = ()
 
 
 class Site(Protocol):
@@ -52,7 +52,7 @@ class Site(Protocol):
     def simulate_step(self, step: int, set_points: Any, supplied: Bools) -> Reading: ...
 
 
-NO_UNITS = MicrogridState.first(Microgrid("", ""))
+NO_UNITS = MicrogridState(step=0, units=(), last_kw=np.zeros(0))
 
 
 class Plant:
@@ -60,6 +60,7 @@ class Plant:
 
     def __init__(
         self,
+        *,
         microgrid: Microgrid,
         profiles: Sequence[Profile],
         levels: Levels,
@@ -67,73 +68,113 @@ class Plant:
         drives: Mapping[int, Drive],
         state: MicrogridState,
     ) -> None:
-        self._microgrid, self._profiles, self._levels = microgrid, profiles, levels
-        self._event_schedule, self._drives = event_schedule, drives
+        """`drives` has the FMUs that stand for units, by row."""
+        self._microgrid = microgrid
+        self._profiles = profiles
+        self._levels = levels
+        self._event_schedule = event_schedule
+        self._drives = drives
         self.state = replace(state, tripped=self._tripped(-1))
 
     def simulate_step(self, step: int, set_points: SetPoints, supplied: Bools) -> Reading:
-        whole, levels, tripped, call = (
-            self._microgrid,
-            self._levels(step),
-            self._tripped(step),
-            set_points.call,
-        )
+        levels = self._levels(step)
         available_kw = power_kva(self._profiles, levels[:, None], step)[:, 0].real
+        supplied_kw = available_kw * supplied[0]
+        tripped = self._tripped(step)
         running = np.full(len(set_points.p_kw), supplied[0])
         running[list(tripped)] = False
-        units, supplied_kw = whole.in_service(running), available_kw * supplied[0]
-        # A call is measured against the way that the units would have gone since it began.
-        start = self.state if call is None else self.state.uncalled
-        trajectory, q_kvar = apply_set_points(units, start, set_points, supplied_kw)
-        unit_kva = uncalled_kva = (trajectory.p_kw[:, 0] + 1j * q_kvar) * running
-        on = trajectory.on
-        if call is not None:
-            called, q_kvar = apply_set_points(
-                units, self.state, moved(set_points, trajectory, call), supplied_kw
-            )
-            unit_kva, on = (called.p_kw[:, 0] + 1j * q_kvar) * running, called.on
-        real = {row: drive.follow(complex(unit_kva[row])) for row, drive in self._drives.items()}
-        for row, response in real.items():
+        microgrid = self._microgrid.in_service(running)
+
+        # An activation is measured against a baseline: the way that the units would have gone since it began.
+        activation_kva = set_points.activation_kva
+        start = self.state if activation_kva is None else self.state.without_activation
+        baseline, q_kvar = apply_set_points(microgrid, start, set_points, supplied_kw)
+        baseline_kva = (baseline.p_kw[:, 0] + 1j * q_kvar) * running
+        unit_kva = baseline_kva.copy()
+        on = baseline.on
+        if activation_kva is not None:
+            activated_points = with_activation(set_points, baseline, activation_kva)
+            activated, q_kvar = apply_set_points(microgrid, self.state, activated_points, supplied_kw)
+            unit_kva = (activated.p_kw[:, 0] + 1j * q_kvar) * running
+            on = activated.on
+
+        responses = {row: drive.follow(complex(unit_kva[row])) for row, drive in self._drives.items()}
+        for row, response in responses.items():
             unit_kva[row] = response.power_kva * running[row]
-        if real:
-            most_kw = {row: response.most_kw for row, response in real.items()}
-            trajectory = Trajectory(units.capped(most_kw), start, uncalled_kva.real[:, None], trajectory.on)
-        reach = reach_kva(trajectory, uncalled_kva.imag.sum(keepdims=True)).T
-        power = unit_kva.sum(keepdims=True)
-        at_bus = AtBus(power, power - uncalled_kva.sum(), reach, trajectory.reserve_kw.sum(axis=(1, 2)))
-        after = Trajectory(whole, self.state, unit_kva.real[:, None], on).state(1)
-        for k, battery in enumerate(whole.batteries):
-            if (row := whole.battery_rows.start + k) in real:
-                after.stored_kwh[k] = real[row].soc_percent * battery.capacity_kwh / 100
-        measured_kw, called_kw = unit_kva.real.tolist(), (unit_kva - uncalled_kva).real[whole.steered_rows]
-        self.state = replace(
-            after, tripped=tripped, measured_kw=tuple(measured_kw), called_kw=tuple(called_kw.tolist())
+        if activation_kva is None:
+            baseline_kva = unit_kva
+        if responses:
+            capped = microgrid.capped({row: response.most_kw for row, response in responses.items()})
+            baseline = replace(baseline, microgrid=capped, p_kw=baseline_kva.real[:, None])
+
+        output_kva = unit_kva.sum(keepdims=True)
+        at_bus = AtBus(
+            power_kva=output_kva,
+            called_kva=output_kva - baseline_kva.sum(),
+            reach_kva=reach_kva(baseline, baseline_kva.imag.sum(keepdims=True)).T,
+            reserve_kw=baseline.reserve_kw.sum(axis=(1, 2)),
         )
-        return Reading(at_bus, levels, unit_kva, available_kw, running, on[:, 0], after.stored_kwh)
+        activated_kw = (unit_kva - baseline_kva).real[microgrid.dispatchable_rows]
+        self.state = replace(
+            self._next_state(unit_kva.real, on, responses),
+            tripped=tripped,
+            measured_kw=tuple(unit_kva.real.tolist()),
+            activated_kw=tuple(activated_kw.tolist()),
+        )
+        return Reading(
+            at_bus=at_bus,
+            levels=levels,
+            available_kw=available_kw,
+            power_kva=unit_kva,
+            running=running,
+            on=on[:, 0],
+            states=self.state.units,
+        )
+
+    def _next_state(self, p_kw: Floats, on: Bools, responses: Mapping[int, Response]) -> MicrogridState:
+        """It follows from the powers, except for a state of charge that an FMU reports."""
+        trajectory = Trajectory(microgrid=self._microgrid, start=self.state, p_kw=p_kw[:, None], on=on)
+        after = trajectory.state_after(1)
+        states = list(after.units)
+        for row, response in responses.items():
+            states[row] = self._microgrid.units[row].with_soc(states[row], response.soc_percent)
+        return replace(after, units=tuple(states))
 
     def _tripped(self, step: int) -> tuple[int, ...]:
-        own = {e.unit for e in self._event_schedule.at(step, "trip") if e.microgrid == self._microgrid.name}
-        return tuple(row for row, name in enumerate(self._microgrid.unit_names) if name in own) if own else ()
+        trips = self._event_schedule.at(step, "trip")
+        names = {event.unit for event in trips if event.microgrid == self._microgrid.name}
+        return tuple(row for row, unit in enumerate(self._microgrid.units) if unit.name in names)
 
 
 class Outside:
-    """The members outside the microgrids. Only a call for down reserve cuts the plants among them."""
+    """The members outside the microgrids. Only activated down reserve cuts the plants among them."""
 
     state = NO_UNITS
 
     def __init__(self, profiles: Sequence[Profile], levels: Levels) -> None:
-        self._profiles, self._levels = profiles, levels
+        self._profiles = profiles
+        self._levels = levels
         self._is_plant = np.array([profile.is_plant for profile in profiles], dtype=bool)
 
     def simulate_step(self, step: int, cuts_kw: Floats, supplied: Bools) -> Reading:
         levels = self._levels(step)
         available_kva = power_kva(self._profiles, levels[:, None], step)[:, 0]
-        kva = available_kva * supplied
-        reach_kw = outside_reach_kw(kva.real[:, None], self._is_plant)[..., 0]
+        baseline_kva = available_kva * supplied
+        reach_kw = outside_reach_kw(baseline_kva.real[:, None], self._is_plant)[..., 0]
         called_kva = np.maximum(-cuts_kw, reach_kw[:, 1]) + 0j
-        reserve_kw = np.array([0, kva.real[self._is_plant].sum()])
-        at_bus = AtBus(kva + called_kva, called_kva, reach_kw + 0j, reserve_kw)
-        return Reading(at_bus, levels, at_bus.power_kva, available_kva.real, supplied)
+        at_bus = AtBus(
+            power_kva=baseline_kva + called_kva,
+            called_kva=called_kva,
+            reach_kva=reach_kw + 0j,
+            reserve_kw=np.array([0, baseline_kva.real[self._is_plant].sum()]),
+        )
+        return Reading(
+            at_bus=at_bus,
+            levels=levels,
+            available_kw=available_kva.real,
+            power_kva=at_bus.power_kva,
+            running=supplied,
+        )
 
 
 class PlantSimulator(Simulator):
@@ -144,12 +185,13 @@ class PlantSimulator(Simulator):
 
     def prepare(self, sites: Sequence[Site], supplied: Callable[[int], Bools]) -> None:
         """`supplied` has an entry for each member."""
-        self._sites, self._supplied = sites, supplied
+        self._sites = sites
+        self._supplied = supplied
 
     def advance(self, step: int, inputs: Inputs) -> None:
-        supplied = np.split(self._supplied(step), range(1, len(self._sites)))
-        for entity, site, own in zip(self.entities, self._sites, supplied, strict=True):
-            reading = site.simulate_step(step, single(inputs, entity, "set_points"), own)
+        supplied_by_site = np.split(self._supplied(step), range(1, len(self._sites)))
+        for entity, site, supplied in zip(self.entities, self._sites, supplied_by_site, strict=True):
+            reading = site.simulate_step(step, single(inputs, entity, "set_points"), supplied)
             self.outputs[entity].update(
                 measured=reading.levels, state=site.state, at_bus=reading.at_bus, reading=reading
             )

@@ -17,7 +17,7 @@ class StepRecord:
     tap: int  # where it stood, whatever was asked
     traffic: Traffic
     flows: dict[str, list[Callable[[], Flow]]]  # by stage
-    mgccs: list[MgccRecord]  # of each MGCC
+    mgccs: list[MgccRecord]
     readings: list[Reading]  # of each microgrid, then of the members outside
 
 
@@ -28,6 +28,12 @@ class RecorderSimulator(Simulator):
         self._on_record = on_record
 
     def advance(self, step: int, inputs: Inputs) -> None:
-        ags, tap, traffic, flows = (single(inputs, "0", name) for name in self.reads[:4])
-        mgccs, readings = (in_order(inputs, "0", name) for name in self.reads[4:])
-        self._on_record(StepRecord(ags, tap, traffic, flows, mgccs, readings))
+        record = StepRecord(
+            ags=single(inputs, "0", "ags_record"),
+            tap=single(inputs, "0", "position"),
+            traffic=single(inputs, "0", "traffic"),
+            flows=single(inputs, "0", "flows"),
+            mgccs=in_order(inputs, "0", "mgcc_record"),
+            readings=in_order(inputs, "0", "reading"),
+        )
+        self._on_record(record)

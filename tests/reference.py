@@ -42,7 +42,7 @@ def assert_plan_holds(scenario, results):
     assert np.all(
         scenario.market.min_reserve_kw - 0.1 <= grid[["reserve_up_kw", "reserve_down_kw"]].to_numpy().T
     )
-    for microgrid in scenario.microgrids:
+    for microgrid in scenario.spec.microgrids:
         for battery in microgrid.batteries:
             p_kw = column(units, "p_kw", microgrid=microgrid.name, unit=battery.name)
             soc = battery.soc_initial_percent - 25 * np.cumsum(p_kw) / battery.capacity_kwh
@@ -68,7 +68,7 @@ def central_cost_eur(scenario):
     up, down = cp.Constant(np.zeros(steps)), cp.Constant(np.zeros(steps))
     down += sum(kw for kw, kind in fixed if kind != "load")
     cost, rules = 0, []
-    for microgrid in scenario.microgrids:
+    for microgrid in scenario.spec.microgrids:
         assert microgrid.output_limits_kw is None
         for g in microgrid.generators:
             kwh = cp.Variable(steps, bounds=[g.p_min_kw / 4, g.p_max_kw / 4])
@@ -101,7 +101,7 @@ def central_cost_eur(scenario):
             taken = cp.Variable(until - first, bounds=[0, shiftable.p_max_kw])
             rules += [cp.sum(taken) / 4 == shiftable.energy_kwh]
             export = export - cp.hstack([np.zeros(first), taken, np.zeros(steps - until)])
-        if shedding := microgrid.shedding:
+        if shedding := microgrid.load and microgrid.load.shed:
             most_kw = scenario.profiles_of(microgrid.name)[-1].forecast * shedding.max_percent / 100
             shed = cp.Variable(steps, bounds=[0, most_kw])
             export, cost = export + shed, cost + shedding.price * cp.sum(shed) / 4
@@ -163,7 +163,7 @@ class Ipopt:
     def room(self, time):
         """Down reserve, up reserve and reactive capability of each microgrid after Phase 1."""
         units = self.results.units[(self.results.units.stage == "phase1") & (self.results.units.time == time)]
-        for microgrid in self.scenario.microgrids:
+        for microgrid in self.scenario.spec.microgrids:
             own = units[units.microgrid == microgrid.name].set_index("unit")
             room = [(own.p_kw[r.name], 0, r.q_max_kvar) for r in microgrid.renewables]
             for g in microgrid.generators:

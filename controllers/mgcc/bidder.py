@@ -1,67 +1,47 @@
-"""An MGCC's side of the negotiation a day ahead."""
-
-from dataclasses import replace
-
-import numpy as np
+"""An MGCC's side of the day-ahead negotiation: its answers to Bid, Probe and Decide."""
 
 from controllers.errors import SolverError
-from controllers.mgcc.day_ahead import SCIP_NODES, SCIP_S, DayAheadModel, solve_firmly
+from controllers.mgcc.binary_decisions import solve_with_directions
+from controllers.mgcc.day_ahead import DayAheadProblem, best_response
 from controllers.mgcc.model import PlanningInputs
+from controllers.mgcc.schedule import Dispatch
 from controllers.protocol.messages import Offer, Proposal, Terms, Tiers
-from controllers.signals import Dispatch
-from controllers.solvers.miqp import solve_miqp
 from controllers.solvers.program import NO_SCHEDULE
 from scenarios.arrays import Floats
-from scenarios.model.market import Market
-from scenarios.model.physics import achievable
-
-
-def alone(market: Market) -> Tiers:
-    """A microgrid on its own: at the market's prices, with no minimum of reserve to hold."""
-    low, high = (np.vstack([price, market.reserve_price]) for price in (market.sell_price, market.buy_price))
-    return Tiers(market.price_scale, low, 0 * high[None], high[None])
-
-
-def best_answer(inputs: PlanningInputs, tiers: Tiers) -> tuple[DayAheadModel, Floats | None]:
-    """The cheapest day that the units can really run, with the model that holds its choices."""
-    model = DayAheadModel(inputs, tiers.price_scale, tiers=tiers)
-    units, decisions = model.units, model.units.decisions
-    if (units.switches or units.directions) and (x := model.program.solve()) is not None:
-        on, burning = units.on(x, above=1e-3), units.burning(x)
-        if burning.any() or not units.is_whole(x):
-            binary = [*units.switches, *units.directions * bool(burning.any())]
-            if (found := solve_miqp(model.program, binary, SCIP_S, SCIP_NODES).x) is not None:
-                on, decisions = units.on(found), units.directed(found, burning)
-        model = model.rebuilt(replace(decisions, on=achievable(inputs.microgrid, inputs.state, on)))
-    return solve_firmly(model, lambda _: ())
 
 
 class Bidder:
-    """Its choices are open until it is asked to `decide`."""
+    """Its binary decisions are relaxed until it is asked to `decide`."""
 
     def __init__(self, inputs: PlanningInputs, price_scale: float) -> None:
-        self._model, self._is_firm = DayAheadModel(inputs, price_scale), False
+        self._problem = DayAheadProblem(inputs, price_scale)
+        self._has_decided = False
 
     def bid(self, terms: Terms) -> tuple[Dispatch, Offer]:
-        if self._is_firm:
-            self._model, x = solve_firmly(self._model, lambda model: model.costs(terms))
-            return _outcome(self._model, x)
-        return _outcome(self._model, self._model.program.solve(self._model.costs(terms)))
+        if not self._has_decided:
+            return self._solve_relaxed(terms)
+        self._problem, x = solve_with_directions(self._problem, lambda problem: problem.round_costs(terms))
+        return _outcome(self._problem, x)
 
     def probe(self, price: Floats) -> Offer:
-        return _outcome(
-            self._model, self._model.program.solve(self._model.costs(Terms(price, 0 * price, 0 * price)))
-        )[1]
+        _, offer = self._solve_relaxed(Terms(price=price, anchor_kw=0 * price, stiffness=0 * price))
+        return offer
 
     def decide(self, tiers: Tiers) -> tuple[Dispatch, Offer]:
-        inputs = self._model.inputs
-        model, x = best_answer(inputs, tiers)
-        self._model, self._is_firm = DayAheadModel(inputs, tiers.price_scale, model.units.decisions), True
-        return _outcome(model, x)
+        inputs = self._problem.inputs
+        decided, x = best_response(inputs, tiers)
+        self._problem = DayAheadProblem(inputs, tiers.price_scale, decided.model.decisions)
+        self._has_decided = True
+        return _outcome(decided, x)
+
+    def _solve_relaxed(self, terms: Terms) -> tuple[Dispatch, Offer]:
+        return _outcome(self._problem, self._problem.program.solve(self._problem.round_costs(terms)))
 
 
-def _outcome(model: DayAheadModel, x: Floats | None) -> tuple[Dispatch, Offer]:
+def _outcome(problem: DayAheadProblem, x: Floats | None) -> tuple[Dispatch, Offer]:
     if x is None:
         raise SolverError(NO_SCHEDULE)
-    kind = Offer if model.units.is_whole(x) and not model.units.burning(x).any() else Proposal
-    return model.units.dispatch(x), kind(*(kw.at(x) for kw in model.offer_kw))
+    model = problem.model
+    p_kw, up_kw, down_kw = (product.at(x) for product in model.offer_kw)
+    kind = Offer if model.is_realisable(x) else Proposal
+    return model.dispatch(x), kind(p_kw=p_kw, up_kw=up_kw, down_kw=down_kw)

@@ -1,7 +1,7 @@
-"""A microgrid's units as variables, rules and costs of a convex program.
+"""A microgrid as a convex program: its units' blocks, its renewables and its load. Paper: (16b), (16c).
 
-What is not convex is left to `BinaryDecisions`. Until they are made, a generator may be partly on,
-and a battery may charge for a part of a step and discharge for the rest.
+What is not convex is left to `BinaryDecisions`. Until they are made, a generator may be partly on, and a
+battery may charge for a part of a step and discharge for the rest.
 """
 
 from dataclasses import dataclass, replace
@@ -9,21 +9,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controllers import priorities
-from controllers.mgcc.devices import BatteryModel, GeneratorModel, Setting, ShiftableModel
-from controllers.signals import Dispatch, TerminalCondition
+from controllers.mgcc.devices.block import Block, BlockInputs
+from controllers.mgcc.devices.kinds import BLOCKS
+from controllers.mgcc.schedule import Dispatch, Schedule
 from controllers.solvers.affine import Affine
-from controllers.solvers.program import Cost, Program
+from controllers.solvers.program import Program
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.clock import STEP_H
+from scenarios.model.devices.unit import UnitState
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.physics import MicrogridState
+from scenarios.model.trajectory import MicrogridState, achievable_status
 
-_KEEP_SUN = 1e-4  # too small to outweigh a real price: where power is worth nothing, it is not spilt
-_BURNT_KW, _WHOLE = 1e-4, 1e-6  # what is below these is a solver's rounding
-NOTHING_KW = 1e-3  # a cap set by rounding would hold back real sun
+_CURTAILMENT_TIE_BREAK = 1e-4  # too small to outweigh a real price: worthless power is not curtailed
+_INTEGER_TOLERANCE = 1e-6
+_LEAST_CUT_KW = 1e-3  # a cap set by a solver's rounding would hold back real output
+SLIGHTLY_ON = 1e-3  # rounds a relaxed unit commitment up
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class PlanningInputs:
     """What a microgrid plans from. The forecast is of its renewables and its load."""
 
@@ -35,22 +38,58 @@ class PlanningInputs:
     def steps(self) -> int:
         return self.forecast_kw.shape[1]
 
+    @property
+    def renewable_kw(self) -> Floats:
+        """The forecast output of all renewables together."""
+        return self.microgrid.renewable_kw(self.forecast_kw).sum(axis=0)
 
-@dataclass(frozen=True)
+    def achievable_status(self, wanted: Bools) -> Bools:
+        return achievable_status(self.microgrid, self.state, wanted)
+
+    def schedule(self, dispatch: Dispatch) -> Schedule:
+        """With no reactive power yet but that of the loads."""
+        return Schedule(
+            state=self.state,
+            forecast_kw=self.forecast_kw,
+            p_kw=dispatch.p_kw,
+            q_kvar=self.microgrid.load_kvar(dispatch.p_kw),
+            on=dispatch.on,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TerminalCondition:
+    """Where a plan must leave each dispatchable unit, for the commitment to take over or the day to end."""
+
+    states: tuple[UnitState, ...]
+    next_kw: Floats | None  # in the step after the plan; None at the end of the day
+
+    @classmethod
+    def at_midnight(cls, microgrid: Microgrid) -> "TerminalCondition":
+        return cls(states=microgrid.initial_states, next_kw=None)
+
+
+@dataclass(frozen=True, kw_only=True)
 class BinaryDecisions:
-    on: Bools | None  # each generator; None leaves that open
-    direction: Ints  # each battery: 1 if it may only discharge, -1 if only charge, 0 if that is open
-    may_spill: Bools  # the steps in which curtailable plants go by the price
-    may_shed: Bools  # likewise for the load. In the others, only a limit is worth it
+    """`on` and `direction` have a row for each dispatchable unit. All have a column for each step."""
+
+    on: Bools | None  # the unit commitment; None leaves it open
+    direction: Ints  # 1 if a battery may only discharge, -1 if only charge, 0 if that is open
+    may_curtail: Bools  # the steps in which curtailable plants go by the price
+    may_shed: Bools  # likewise for the load. In the other steps, only a limit is worth shedding for
 
     @classmethod
     def open(cls, inputs: PlanningInputs) -> "BinaryDecisions":
         always = np.ones(inputs.steps, dtype=bool)
-        return cls(None, np.zeros((len(inputs.microgrid.batteries), inputs.steps), int), always, always)
+        direction = np.zeros((len(inputs.microgrid.units), inputs.steps), dtype=int)
+        return cls(on=None, direction=direction, may_curtail=always, may_shed=always)
 
 
-class UnitModel:
-    """Costs count in `price_scale` times a kW for a step, so that they are near the size of the powers."""
+class MicrogridModel:
+    """`offer_kw` is its output, its up reserve and its down reserve.
+
+    The unit of cost is `price_scale` times a kW for a step, so that costs are near the size of the powers.
+    """
 
     def __init__(
         self,
@@ -59,86 +98,120 @@ class UnitModel:
         terminal: TerminalCondition,
         decisions: BinaryDecisions,
     ) -> None:
-        self.program, self.decisions, self._inputs = Program(), decisions, inputs
-        microgrid, forecast_kw, program = inputs.microgrid, inputs.forecast_kw, self.program
-        setting = Setting(
-            program, microgrid, inputs.state, terminal, inputs.steps, 1 / (STEP_H * price_scale)
-        )
-        self._generators = [
-            GeneratorModel(setting, k, None if decisions.on is None else decisions.on[k])
-            for k in range(len(microgrid.generators))
-        ]
-        self._batteries = [BatteryModel(setting, k, way) for k, way in enumerate(decisions.direction)]
-        shiftables = [ShiftableModel(setting, k) for k in range(len(microgrid.shiftable_loads))]
-        self.units = units = [*self._generators, *self._batteries, *shiftables]
+        self.program = Program()
+        self.decisions = decisions
+        self._inputs = inputs
+        self._price_scale = price_scale
+        self._curtailable = np.flatnonzero([plant.curtailable for plant in inputs.microgrid.renewables])
 
-        self._curtailable = np.flatnonzero([plant.curtailable for plant in microgrid.renewables])
-        spillable_kw = forecast_kw[self._curtailable].sum(axis=0) * decisions.may_spill
-        self.spilt_kw, self._shed_kw = map(
-            program.part_of, (spillable_kw, microgrid.sheddable_kw(forecast_kw))
-        )
+        self.blocks = self.unit_blocks(terminal)
+        self.curtailed_kw = self.renewable_curtailment()
+        self._shed_kw = self.load_shedding()
+        self.offer_kw = [self.power_balance(), *self.total_reserves()]
+
+    def unit_blocks(self, terminal: TerminalCondition) -> list[Block]:
+        """Each unit adds its own constraints and costs. Paper: (1) to (4), (7) to (12), and (15)."""
+        microgrid, state = self._inputs.microgrid, self._inputs.state
+        blocks = []
+        for row, unit in enumerate(microgrid.units):
+            block_inputs = BlockInputs(
+                program=self.program,
+                first_step=state.step,
+                steps=self._inputs.steps,
+                state=state.units[row],
+                last_kw=state.last_kw[row],
+                terminal_state=terminal.states[row],
+                next_kw=None if terminal.next_kw is None else terminal.next_kw[row],
+                on=None if self.decisions.on is None else self.decisions.on[row],
+                direction=self.decisions.direction[row],
+                reserve_h=microgrid.reserve_h,
+                per_eur=1 / (STEP_H * self._price_scale),
+            )
+            blocks.append(BLOCKS[unit.kind](unit, block_inputs))
+        return blocks
+
+    def renewable_curtailment(self) -> Affine:
+        """0 <= curtailed <= the curtailable plants' forecast, in kW. Beyond the paper."""
+        curtailable_kw = self._inputs.forecast_kw[self._curtailable].sum(axis=0)
+        curtailed_kw = self.program.part_of(curtailable_kw * self.decisions.may_curtail)
         if len(self._curtailable):
-            program.costs += [Cost(self.spilt_kw, _KEEP_SUN)]
+            self.program.add_cost(curtailed_kw, linear=_CURTAILMENT_TIE_BREAK)
+        return curtailed_kw
+
+    def load_shedding(self) -> Affine:
+        """0 <= shed <= max_percent of the load's forecast, in kW, at the shedding price. Beyond the paper."""
+        microgrid = self._inputs.microgrid
+        shed_kw = self.program.part_of(microgrid.sheddable_kw(self._inputs.forecast_kw))
         if microgrid.shedding is not None:
-            price = microgrid.shedding.price / price_scale + priorities.CURTAILMENT * ~decisions.may_shed
-            program.costs += [Cost(self._shed_kw, price)]
+            penalty = np.where(self.decisions.may_shed, 0.0, priorities.CURTAILMENT)
+            self.program.add_cost(shed_kw, linear=microgrid.shedding.price / self._price_scale + penalty)
+        return shed_kw
 
-        none, sun_kw = (
-            Affine.of(np.zeros(inputs.steps)),
-            forecast_kw[: len(microgrid.renewables)].sum(axis=0),
-        )
-        output, up, down = (sum((getattr(u, name) for u in units), none) for name in ("p", "up", "down"))
-        self.offer_kw = [
-            output + forecast_kw.sum(axis=0) - self.spilt_kw + self._shed_kw,
-            up,
-            down + sun_kw - self.spilt_kw,
-        ]
+    def power_balance(self) -> Affine:
+        """output = sum of the units' p + renewables + load - curtailed + shed, in kW. Paper: (5)."""
+        units_kw = self._total([block.p_kw for block in self.blocks])
+        return units_kw + self._inputs.forecast_kw.sum(axis=0) - self.curtailed_kw + self._shed_kw
+
+    def total_reserves(self) -> tuple[Affine, Affine]:
+        """The units' reserves, with all renewable output as down reserve, in kW. Paper: (13) and (14)."""
+        up_kw = self._total([block.up_kw for block in self.blocks])
+        down_kw = self._total([block.down_kw for block in self.blocks])
+        return up_kw, down_kw + self._inputs.renewable_kw - self.curtailed_kw
+
+    def _total(self, vectors: list[Affine]) -> Affine:
+        return sum(vectors, Affine.of(np.zeros(self._inputs.steps)))
+
+    # The binary decisions, and what a solution `x` makes of them
 
     @property
-    def switches(self) -> list[Affine]:
-        """Whether each generator is on, where that is open."""
-        return [each.on for each in self._generators if each.is_open]
+    def commitment_variables(self) -> list[Affine]:
+        return [block.commitment for block in self.blocks if block.commitment is not None]
 
     @property
-    def directions(self) -> list[Affine]:
-        """Whether each battery that has losses discharges."""
-        return [each.discharges for each in self._batteries if each.discharges is not None]
+    def direction_variables(self) -> list[Affine]:
+        return [block.discharging for block in self.blocks if block.discharging is not None]
 
     def on(self, x: Floats, above: float = 0.5) -> Bools:
-        return np.reshape([each.on.at(x) > above for each in self._generators], (-1, self._inputs.steps)) > 0
+        return self._by_unit([block.on.at(x) > above for block in self.blocks], bool)
 
-    def is_whole(self, x: Floats) -> bool:
-        """Whether every generator is either on or off."""
-        return all(np.abs((on := each.at(x)) - on.round()).max() < _WHOLE for each in self.switches)
+    def charges_and_discharges(self, x: Floats) -> Bools:
+        return self._by_unit([block.charges_and_discharges(x) for block in self.blocks], bool)
 
-    def burning(self, x: Floats) -> Bools:
-        """Where each battery charges and discharges at once."""
-        return (
-            np.reshape([each.burnt_kw(x) for each in self._batteries], self.decisions.direction.shape)
-            > _BURNT_KW
-        )
+    def is_realisable(self, x: Floats) -> bool:
+        """Whether every generator is either on or off, and no battery charges and discharges at once."""
+        for commitment in self.commitment_variables:
+            on = commitment.at(x)
+            if np.abs(on - on.round()).max() >= _INTEGER_TOLERANCE:
+                return False
+        return not self.charges_and_discharges(x).any()
 
-    def directed(self, x: Floats, where: Bools | bool) -> BinaryDecisions:
-        """There, each battery keeps to the way that its charge moves."""
+    def with_directions(self, x: Floats, where: Bools | bool) -> BinaryDecisions:
+        """The decisions, with each open direction in `where` fixed to the way that the SoC moves."""
         direction = self.decisions.direction
-        drawn_kw = np.reshape([each.drawn_kw.at(x) for each in self._batteries], direction.shape)
-        lossy = np.array([each.discharges is not None for each in self._batteries], dtype=bool)[:, None]
-        chosen = np.where(drawn_kw > _BURNT_KW, 1, -1)
-        return replace(
-            self.decisions, direction=np.where(where & lossy & (direction == 0), chosen, direction)
-        )
+        taken = self._by_unit([block.direction(x) for block in self.blocks], int)
+        return replace(self.decisions, direction=np.where(where & (direction == 0), taken, direction))
+
+    def _by_unit(self, rows: list[np.ndarray], kind: type) -> np.ndarray:
+        return np.array(rows, dtype=kind).reshape(len(rows), self._inputs.steps)
 
     def dispatch(self, x: Floats, cut_kw: Floats | None = None) -> Dispatch:
         """`cut_kw` is curtailed on top, from all plants in proportion."""
-        microgrid, forecast_kw = self._inputs.microgrid, self._inputs.forecast_kw
-        p_kw, on = np.vstack([*(unit.p.at(x) for unit in self.units), forecast_kw]), self.on(x)
-        p_kw[microgrid.generator_rows] *= on
+        microgrid = self._inputs.microgrid
+        on = self.on(x)
+        p_kw = np.vstack([*(block.p_kw.at(x) for block in self.blocks), self._inputs.forecast_kw])
+        p_kw[microgrid.dispatchable_rows] *= on
         plants = np.arange(microgrid.renewable_rows.start, microgrid.renewable_rows.stop)
-        for rows, kw in (plants[self._curtailable], self.spilt_kw.at(x)), (plants, cut_kw):
-            if kw is not None and (cut := kw > NOTHING_KW).any():
-                p_kw[np.ix_(rows, cut)] *= np.maximum(
-                    1 - kw[cut] / np.maximum(p_kw[rows][:, cut].sum(axis=0), 1e-9), 0
-                )
+        _curtail(p_kw, plants[self._curtailable], self.curtailed_kw.at(x))
+        if cut_kw is not None:
+            _curtail(p_kw, plants, cut_kw)
         shed_kw = self._shed_kw.at(x)
-        p_kw[microgrid.load_rows] += shed_kw * (shed_kw > NOTHING_KW)
-        return Dispatch(p_kw, on)
+        p_kw[microgrid.load_rows] += shed_kw * (shed_kw > _LEAST_CUT_KW)
+        return Dispatch(p_kw=p_kw, on=on)
+
+
+def _curtail(p_kw: Floats, rows: Ints, cut_kw: Floats) -> None:
+    """Take `cut_kw` from these rows of `p_kw`, in proportion to their power."""
+    steps = cut_kw > _LEAST_CUT_KW
+    if steps.any():
+        total_kw = p_kw[rows][:, steps].sum(axis=0)
+        p_kw[np.ix_(rows, steps)] *= np.maximum(1 - cut_kw[steps] / np.maximum(total_kw, 1e-9), 0)

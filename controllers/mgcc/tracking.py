@@ -1,29 +1,30 @@
-"""Phase 3(b) in the MGCC: follow an order at least cost, net of reserve revenue.
+"""Phase 3(b) in the MGCC: follow an order at least cost, net of reserve revenue. Paper: (42).
 
 Phase 1 during the day is the same problem, with a price on the output in place of a target.
 """
 
-from copy import copy
 from typing import Self
 
 import numpy as np
 
 from controllers import priorities
-from controllers.mgcc.day_ahead import terms_costs
-from controllers.mgcc.model import BinaryDecisions, PlanningInputs, UnitModel
+from controllers.mgcc.model import BinaryDecisions, MicrogridModel, PlanningInputs, TerminalCondition
+from controllers.mgcc.schedule import Dispatch
+from controllers.mgcc.trade import augmented_lagrangian
 from controllers.protocol.messages import Bid, Offer, Track
-from controllers.signals import Dispatch, TerminalCondition
+from controllers.solvers.affine import Affine
 from controllers.solvers.program import Cost
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
-from scenarios.model.microgrid import Microgrid
 
-# Too small to outweigh a real cost: among equally cheap schedules, keep to the commitment, and keep the sun.
-_STAY, _KEEP_SUN = 1e-5, 1e-2
+# Too small to outweigh a real cost. Among equally cheap schedules, they choose the one that is nearest to the
+# commitment and curtails least.
+_COMMITMENT_TIE_BREAK = 1e-5
+_CURTAILMENT_TIE_BREAK = 1e-2
 
 
-class Tracking:
-    """Built once for all rounds of an order. Whatever may give way has a slack, priced by `priorities`."""
+class TrackingProblem:
+    """Built once for all rounds of an order. Each soft constraint has a slack, priced by `priorities`."""
 
     def __init__(
         self,
@@ -31,100 +32,147 @@ class Tracking:
         request: Track | Bid,
         terminal: TerminalCondition,
         decisions: BinaryDecisions,
-        last_kw: Floats,
+        committed_kw: Floats,
     ) -> None:
-        self._inputs, self._request, self._terminal, self._last_kw = inputs, request, terminal, last_kw
-        # The penalties must outweigh this microgrid's own costs too, which may be far above any price.
-        self._scale = max(request.price_scale, _highest_marginal_cost(inputs.microgrid) / 10)
-        self._build(decisions)
-
-    def rebuilt(self, decisions: BinaryDecisions) -> Self:
-        (other := copy(self))._build(decisions)
-        return other
-
-    def _build(self, decisions: BinaryDecisions) -> None:
-        microgrid, forecast_kw, order = (
-            self._inputs.microgrid,
-            self._inputs.forecast_kw,
-            self._request.order,
-        )
-        assert order is not None
-        self.units = units = UnitModel(self._inputs, self._scale, self._terminal, decisions)
-        program, fixed_kw, steps = units.program, forecast_kw.sum(axis=0), self._inputs.steps
-        sun_kw = forecast_kw[: len(microgrid.renewables)].sum(axis=0)
+        assert request.order is not None
+        microgrid = inputs.microgrid
+        self._inputs = inputs
+        self._request = request
+        self._order = request.order
+        self._terminal = terminal
+        self._committed_kw = committed_kw
+        # A day ahead, the terminal conditions and the output limits are hard.
+        self._is_intraday = inputs.state.step > 0
         # Further than the output can move either way.
-        reach_kw = microgrid.span_kw + sun_kw.max() + microgrid.sheddable_kw(forecast_kw).max()
+        sheddable_kw = microgrid.sheddable_kw(inputs.forecast_kw)
+        self._reach_kw = microgrid.span_kw + inputs.renewable_kw.max() + sheddable_kw.max()
+        # The penalties must outweigh this microgrid's own costs too, which may be far above any price.
+        marginal_cost = max((unit.highest_marginal_cost for unit in microgrid.units), default=0.0)
+        self._scale = max(request.price_scale, marginal_cost / 10)
 
-        def within_reach(kw: Floats | float) -> Floats:
-            return np.clip(kw, fixed_kw - reach_kw, fixed_kw + reach_kw)
-
-        allowed_kw = np.minimum(order.may_curtail_kw, sun_kw)
-        other_kw = (sun_kw - allowed_kw) * (microgrid.output_limits_kw is not None)
-        cut_allowed, cut_other = map(program.part_of, (allowed_kw, other_kw))
-        program.costs += [Cost(cut_allowed, _KEEP_SUN), Cost(cut_other, priorities.CURTAILMENT)]
-        self._cut_kw = cut_allowed + cut_other
-        program.rules += [(sun_kw - self._cut_kw - units.spilt_kw)[units.spilt_kw.weights.any(axis=0)] >= 0]
-        output = units.offer_kw[0] - self._cut_kw
-
-        if isinstance(self._request, Track):
-            # The square spreads a miss evenly over the steps, and adds at most the linear penalty again.
-            miss, target_kw = program.variable(steps), within_reach(order.target_kw)
-            program.rules += [miss >= output - target_kw, miss >= target_kw - output]
-            program.costs += [Cost(miss, priorities.TARGET, priorities.TARGET / (4 * reach_kw))]
-        floored, capped = np.isfinite(order.floor_kw), np.isfinite(order.ceiling_kw)
-        unmet = program.variable(floored | capped, 0)
-        program.rules += [
-            (output + unmet - within_reach(order.floor_kw))[floored] >= 0,
-            (output - unmet - within_reach(order.ceiling_kw))[capped] <= 0,
-        ]
-        program.costs += [Cost(unmet, np.where(order.insist, priorities.LIMIT, priorities.NETWORK_REQUEST))]
-
-        # A day ahead, the end-of-day charge and the output limits are hard: they have no slacks.
-        soft_limits = self._inputs.state.step > 0
-        for unit in units.units:
-            for error_kwh in unit.end_errors_kwh:
-                if soft_limits:
-                    gap = program.variable(1)
-                    program.rules += [STEP_H * gap >= error_kwh, STEP_H * gap >= -error_kwh]
-                    program.costs += [Cost(gap, priorities.END_CHARGE)]
-                else:
-                    program.rules += [error_kwh.equals(0)]
-            for overshoot_kw in unit.overshoots_kw:
-                program.rules += [(beyond := program.variable(1, 0)) >= overshoot_kw]
-                program.costs += [Cost(beyond, priorities.END_CHARGE)]
+        self.model = MicrogridModel(inputs, self._scale, terminal, decisions)
+        self._program = self.model.program
+        self._cut_kw = self.ordered_curtailment()
+        output_kw, up_kw, down_kw = self.model.offer_kw
+        output_kw = output_kw - self._cut_kw
+        self._offer_kw = [output_kw, up_kw, down_kw - self._cut_kw]
+        if isinstance(request, Track):
+            self.output_target(output_kw)
+        self.network_request(output_kw)
+        self.terminal_conditions()
         if microgrid.output_limits_kw is not None:
-            excess, (low, high) = program.variable(np.full(steps, soft_limits), 0), microgrid.output_limits_kw
-            program.rules += [
-                output + excess >= within_reach(low - 1e-6),
-                output - excess <= within_reach(high + 1e-6),
-            ]
-            program.costs += [Cost(excess, priorities.LIMIT)]
+            self.output_limits(output_kw)
+        self.nearness_to_commitment()
 
-        self._offer_kw = [output, units.offer_kw[1], units.offer_kw[2] - self._cut_kw]
-        program.costs += [
-            Cost(u.p - last, square=_STAY) for u, last in zip(units.units, self._last_kw, strict=False)
-        ]
+    def with_decisions(self, decisions: BinaryDecisions) -> Self:
+        return type(self)(self._inputs, self._request, self._terminal, decisions, self._committed_kw)
+
+    def ordered_curtailment(self) -> Affine:
+        """cut = allowed + other, and cut + curtailed <= the renewables' forecast, in kW. Beyond the paper.
+
+        `allowed` is free, up to what the AGS has cut for the network. `other` is so dear that only an output
+        limit is worth it.
+        """
+        program, renewable_kw = self._program, self._inputs.renewable_kw
+        most_allowed_kw = np.minimum(self._order.may_curtail_kw, renewable_kw)
+        most_other_kw = renewable_kw - most_allowed_kw
+        if self._inputs.microgrid.output_limits_kw is None:
+            most_other_kw = np.zeros_like(renewable_kw)
+        allowed_kw = program.part_of(most_allowed_kw)
+        other_kw = program.part_of(most_other_kw)
+        program.add_cost(allowed_kw, linear=_CURTAILMENT_TIE_BREAK)
+        program.add_cost(other_kw, linear=priorities.CURTAILMENT)
+        cut_kw = allowed_kw + other_kw
+        curtailed_kw = self.model.curtailed_kw
+        program.require((renewable_kw - cut_kw - curtailed_kw)[curtailed_kw.has_variables] >= 0)
+        return cut_kw
+
+    def output_target(self, output_kw: Affine) -> None:
+        """miss >= |output - target|, in kW, at a penalty. Paper: (42d), with its penalty in (42a).
+
+        The penalty is mainly linear, so that a target that can be met is met exactly. A small square spreads
+        a miss evenly over the steps, and adds at most the linear penalty again.
+        """
+        target_kw = self._within_reach(self._order.target_kw)
+        miss_kw = self._program.variable(self._inputs.steps)
+        self._program.require(miss_kw >= output_kw - target_kw, miss_kw >= target_kw - output_kw)
+        square = priorities.TARGET / (4 * self._reach_kw)
+        self._program.add_cost(miss_kw, linear=priorities.TARGET, square=square)
+
+    def network_request(self, output_kw: Affine) -> None:
+        """floor - unmet <= output <= ceiling + unmet, in kW, at a higher penalty. Beyond the paper."""
+        order = self._order
+        has_floor = np.isfinite(order.floor_kw)
+        has_ceiling = np.isfinite(order.ceiling_kw)
+        unmet_kw = self._program.variable(has_floor | has_ceiling, 0)
+        self._program.require(
+            (output_kw + unmet_kw - self._within_reach(order.floor_kw))[has_floor] >= 0,
+            (output_kw - unmet_kw - self._within_reach(order.ceiling_kw))[has_ceiling] <= 0,
+        )
+        penalty = np.where(order.insist, priorities.LIMIT, priorities.NETWORK_REQUEST)
+        self._program.add_cost(unmet_kw, linear=penalty)
+
+    def terminal_conditions(self) -> None:
+        """Each unit ends with the energy that it should, in kWh. Paper: (4), within (42b).
+
+        During the day the constraint is soft: tau gap >= |error|, with the gap in kW. So are the ramps into
+        the commitment after a look-ahead.
+        """
+        program = self._program
+        for block in self.model.blocks:
+            for error_kwh in block.terminal_errors_kwh:
+                if self._is_intraday:
+                    gap_kw = program.variable(1)
+                    program.require(STEP_H * gap_kw >= error_kwh, STEP_H * gap_kw >= -error_kwh)
+                    program.add_cost(gap_kw, linear=priorities.END_CHARGE)
+                else:
+                    program.require(error_kwh.equals(0))
+            for overshoot_kw in block.terminal_overshoots_kw:
+                beyond_kw = program.variable(1, 0)
+                program.require(beyond_kw >= overshoot_kw)
+                program.add_cost(beyond_kw, linear=priorities.END_CHARGE)
+
+    def output_limits(self, output_kw: Affine) -> None:
+        """low - excess <= output <= high + excess, in kW, with no excess a day ahead. Paper: (6)."""
+        low_kw, high_kw = self._inputs.microgrid.output_range_kw
+        excess_kw = self._program.variable(np.full(self._inputs.steps, self._is_intraday), 0)
+        self._program.require(
+            output_kw + excess_kw >= self._within_reach(low_kw - 1e-6),
+            output_kw - excess_kw <= self._within_reach(high_kw + 1e-6),
+        )
+        self._program.add_cost(excess_kw, linear=priorities.LIMIT)
+
+    def nearness_to_commitment(self) -> None:
+        """A tiny cost on (p - committed p)^2 of each unit, which makes the solution unique."""
+        for row, block in enumerate(self.model.blocks):
+            self._program.add_cost(block.p_kw - self._committed_kw[row], square=_COMMITMENT_TIE_BREAK)
+
+    def round_costs(self, request: Track | Bid) -> list[Cost]:
+        """What the offer earns in one round. A price is money, whereas a premium ranks with the penalties."""
+        if isinstance(request, Bid):
+            return augmented_lagrangian(
+                self._offer_kw,
+                price=request.terms.price / self._scale,
+                target_kw=request.terms.anchor_kw,
+                rho=request.terms.stiffness / self._scale,
+            )
+        reserves_kw = self._offer_kw[1:]
+        price = request.reserve_price / self._scale
+        premium = request.terms
+        if premium is None:
+            return [Cost(amount=kw, linear=-paid) for kw, paid in zip(reserves_kw, price, strict=True)]
+        return augmented_lagrangian(
+            reserves_kw,
+            price=price + premium.price / request.price_scale,
+            target_kw=premium.anchor_kw,
+            rho=premium.stiffness / request.price_scale,
+        )
 
     def outcome(self, x: Floats) -> tuple[Dispatch, Offer]:
-        return self.units.dispatch(x, self._cut_kw.at(x)), Offer(*(kw.at(x) for kw in self._offer_kw))
+        p_kw, up_kw, down_kw = (product.at(x) for product in self._offer_kw)
+        return self.model.dispatch(x, self._cut_kw.at(x)), Offer(p_kw=p_kw, up_kw=up_kw, down_kw=down_kw)
 
-    def costs(self, request: Track | Bid) -> list[Cost]:
-        """A price is money; a premium ranks as a penalty."""
-        if isinstance(request, Bid):
-            terms = request.terms
-            return terms_costs(
-                self._offer_kw, terms.price / self._scale, terms.anchor_kw, terms.stiffness / self._scale
-            )
-        price, premium, scale = request.reserve_price / self._scale, request.terms, request.price_scale
-        if premium is None:
-            return [Cost(kw, -paid) for kw, paid in zip(self._offer_kw[1:], price, strict=True)]
-        return terms_costs(
-            self._offer_kw[1:], price + premium.price / scale, premium.anchor_kw, premium.stiffness / scale
-        )
-
-
-def _highest_marginal_cost(microgrid: Microgrid) -> float:
-    """In EUR/kWh, over all that the generators and batteries can do."""
-    fuel = [abs(g.cost.b) + 2 * g.cost.a * STEP_H * g.p_max_kw for g in microgrid.generators]
-    ramps = [8 * b.ramp_cost * STEP_H * b.p_max_kw + b.wear_cost for b in microgrid.batteries]
-    return max(fuel + ramps, default=0.0)
+    def _within_reach(self, output_kw: Floats | float) -> Floats:
+        """A bound far beyond what the output can reach would ruin the solver's scaling."""
+        forecast_kw = self._inputs.forecast_kw.sum(axis=0)
+        return np.clip(output_kw, forecast_kw - self._reach_kw, forecast_kw + self._reach_kw)

@@ -1,4 +1,4 @@
-"""Vectors that are affine in a program's variables, with the arithmetic that the MGCC's models need."""
+"""Vectors that are affine in a program's variables. Comparing two of them gives a constraint."""
 
 from dataclasses import dataclass
 
@@ -18,9 +18,9 @@ class Affine:
 
     @classmethod
     def of(cls, values: Floats) -> "Affine":
-        return cls(
-            np.zeros((0, len(values)), dtype=int), np.zeros((0, len(values))), np.asarray(values, float)
-        )
+        """A constant vector."""
+        no_terms = (0, len(values))
+        return cls(np.zeros(no_terms, dtype=int), np.zeros(no_terms), np.asarray(values, float))
 
     def __len__(self) -> int:
         return len(self.constant)
@@ -28,16 +28,15 @@ class Affine:
     def __add__(self, other: "Operand") -> "Affine":
         if not isinstance(other, Affine):
             return Affine(self.columns, self.weights, self.constant + other)
-        columns, weights = (
-            np.concatenate([self.columns, other.columns]),
-            np.concatenate([self.weights, other.weights]),
-        )
+        columns = np.concatenate([self.columns, other.columns])
+        weights = np.concatenate([self.weights, other.weights])
         return Affine(columns, weights, self.constant + other.constant)
 
     def __mul__(self, factor: Floats | float) -> "Affine":
         return Affine(self.columns, self.weights * factor, self.constant * factor)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def __neg__(self) -> "Affine":
         return self * -1.0
@@ -60,30 +59,39 @@ class Affine:
     def __getitem__(self, entries: slice | Bools | Ints) -> "Affine":
         return Affine(self.columns[:, entries], self.weights[:, entries], self.constant[entries])
 
+    @property
+    def has_variables(self) -> Bools:
+        """The entries that are not constant."""
+        return np.asarray(self.weights.any(axis=0))
+
     def delayed(self, first: float) -> "Affine":
         """Each entry's predecessor. That of the first is given."""
         before = np.arange(-1, len(self) - 1)
-        weights, constant = self.weights[:, before], self.constant[before]
-        weights[:, 0], constant[0] = 0, first
+        weights = self.weights[:, before]
+        weights[:, 0] = 0
+        constant = self.constant[before]
+        constant[0] = first
         return Affine(self.columns[:, before], weights, constant)
 
-    def summed(self, count: int) -> "Affine":
-        """Each entry with those before it, up to so many in all."""
+    def moving_sum(self, count: int) -> "Affine":
+        """Each entry plus those before it, up to `count` in all."""
         total = earlier = self
         for _ in range(min(count, len(self)) - 1):
-            total = total + (earlier := earlier.delayed(0))
+            earlier = earlier.delayed(0)
+            total = total + earlier
         return total
 
     def total(self) -> "Affine":
-        return Affine(
-            self.columns.reshape(-1, 1), self.weights.reshape(-1, 1), self.constant.sum(keepdims=True)
-        )
+        """The sum of all entries, as a vector of one."""
+        constant = self.constant.sum(keepdims=True)
+        return Affine(self.columns.reshape(-1, 1), self.weights.reshape(-1, 1), constant)
 
-    def moved(self, offset: int) -> "Affine":
-        """The same in a program that has so many other variables first."""
+    def shifted(self, offset: int) -> "Affine":
+        """The same in a program that has `offset` other variables first."""
         return Affine(self.columns + offset, self.weights, self.constant)
 
     def at(self, x: Floats) -> Floats:
+        """Its value in a solution."""
         return self.constant + (self.weights * x[self.columns]).sum(axis=0)
 
 
@@ -92,7 +100,7 @@ Operand = Affine | Floats | float
 
 @dataclass(frozen=True)
 class Constraint:
-    """Every entry of `room` is at least zero, or equal to it."""
+    """Every entry of the expression is at least zero or, in an equation, equal to it."""
 
-    room: Affine
+    expression: Affine
     is_equation: bool = False

@@ -27,7 +27,7 @@ _STATUS = clarabel.SolverStatus
 _ROUNDING = 1e-9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Cost:
     """The sum over the entries of linear * amount + square * amount^2."""
 
@@ -36,8 +36,8 @@ class Cost:
     square: Floats | float | None = None
 
 
-@dataclass(frozen=True)
-class ConstraintMatrix:
+@dataclass(frozen=True, kw_only=True)
+class _ConstraintMatrix:
     """bounds - matrix @ x is zero in the first `equations` rows, and at least zero in the rest."""
 
     matrix: csc_array
@@ -45,12 +45,30 @@ class ConstraintMatrix:
     equations: int
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Objective:
+    """x' P x / 2 + q' x. P is a list of entries of its upper triangle, in which a place may recur."""
+
+    rows: Ints
+    columns: Ints
+    values: Floats
+    q: Floats
+
+    def __add__(self, other: "_Objective") -> "_Objective":
+        return _Objective(
+            rows=np.concatenate([self.rows, other.rows]),
+            columns=np.concatenate([self.columns, other.columns]),
+            values=np.concatenate([self.values, other.values]),
+            q=self.q + other.q,
+        )
+
+
 class Program:
-    """Variables, rules and costs. Once it is solved, only the `more` costs may change."""
+    """Variables, constraints and costs. Once it is solved, only the `more_costs` of `solve` may change."""
 
     def __init__(self) -> None:
-        self.size = 0
-        self.rules: list[Constraint] = []
+        self.size = 0  # the number of variables
+        self.constraints: list[Constraint] = []
         self.costs: list[Cost] = []
         self._solver: clarabel.DefaultSolver | None = None
         self._pattern: _Pattern | None = None
@@ -63,57 +81,59 @@ class Program:
         columns = self.size + np.maximum(np.cumsum(free) - 1, 0)
         self.size = int(columns[-1]) + 1
         vector = Affine(columns[None], 1.0 * free[None], np.zeros(len(free)))
-        self.rules += [vector[free] >= low] if low is not None else []
-        self.rules += [vector[free] <= high] if high is not None else []
+        if low is not None:
+            self.require(vector[free] >= low)
+        if high is not None:
+            self.require(vector[free] <= high)
         return vector
 
     def part_of(self, whole: Floats) -> Affine:
-        """From none to all of each amount. As a share, so that small amounts are well scaled."""
+        """From none to all of each amount. The variable is a share, so that small amounts are well scaled."""
         return whole * self.variable(whole > _ROUNDING, 0, 1)
 
+    def require(self, *constraints: Constraint) -> None:
+        self.constraints += constraints
+
+    def add_cost(
+        self, amount: Affine, *, linear: Floats | float = 0.0, square: Floats | float | None = None
+    ) -> None:
+        self.costs.append(Cost(amount=amount, linear=linear, square=square))
+
     def take_in(self, other: "Program") -> int:
-        """Add its variables, rules and costs. Returns where its variables begin."""
-        offset, self.size = self.size, self.size + other.size
-        self.rules += [replace(rule, room=rule.room.moved(offset)) for rule in other.rules]
-        self.costs += [replace(cost, amount=cost.amount.moved(offset)) for cost in other.costs]
+        """Add another program's variables, constraints and costs. Returns where its variables begin."""
+        offset = self.size
+        self.size += other.size
+        for constraint in other.constraints:
+            self.require(replace(constraint, expression=constraint.expression.shifted(offset)))
+        self.costs += [replace(cost, amount=cost.amount.shifted(offset)) for cost in other.costs]
         return offset
 
-    @cached_property
-    def constraints(self) -> ConstraintMatrix | None:
-        """None if a rule that has no variable in it is broken."""
-        rules = sorted(self.rules, key=lambda rule: not rule.is_equation)
-        rows, columns, first = [np.zeros(0, int)], [np.zeros(0, int)], 0
-        weights: list[Floats] = [np.zeros(0)]
-        for room in (rule.room for rule in rules):
-            rows.append(np.tile(np.arange(first, first := first + len(room)), len(room.columns)))
-            columns.append(room.columns.ravel())
-            weights.append(room.weights.ravel())
-        row, column, weight = map(np.concatenate, (rows, columns, weights))
-        bounds, used = np.concatenate([[], *(rule.room.constant for rule in rules)]), weight != 0
-        is_equation = np.arange(first) < sum(len(rule.room) for rule in rules if rule.is_equation)
-        live = np.bincount(row[used], minlength=first) > 0
-        if (np.where(is_equation, np.abs(bounds), -bounds)[~live] > _ROUNDING).any():
+    def solve(self, more_costs: Sequence[Cost] = ()) -> Floats | None:
+        """The variables, or None if the constraints cannot hold."""
+        constraints = self._constraint_matrix
+        if constraints is None:
             return None
-        pattern = _Pattern((np.cumsum(live) - 1)[row[used]], column[used], (int(live.sum()), self.size))
-        return ConstraintMatrix(pattern.matrix(-weight[used]), bounds[live], int(is_equation[live].sum()))
-
-    def solve(self, more: Sequence[Cost] = ()) -> Floats | None:
-        """The variables, or None if the rules cannot hold."""
-        if (constraints := self.constraints) is None or not self.size:
-            return None if constraints is None else np.zeros(0)
-        (rows, columns, values), q = self._entries(more)
-        if self._pattern is None or not self._pattern.takes(rows, columns):
-            self._pattern, self._solver = _Pattern(rows, columns, (self.size, self.size)), None
+        if not self.size:
+            return np.zeros(0)
+        objective = self._own_objective + self._objective(more_costs)
+        if self._pattern is None or not self._pattern.takes(objective.rows, objective.columns):
+            self._pattern = _Pattern(objective.rows, objective.columns, (self.size, self.size))
+            self._solver = None
         if self._solver is not None:
-            self._solver.update(P=self._pattern.data(values).tolist(), q=q.tolist())
-            if (result := self._solver.solve()).status == _STATUS.Solved:
+            self._solver.update(P=self._pattern.data(objective.values).tolist(), q=objective.q.tolist())
+            result = self._solver.solve()
+            if result.status == _STATUS.Solved:
                 return np.array(result.x)
-        others = len(constraints.bounds) - constraints.equations
-        cones = [clarabel.ZeroConeT(constraints.equations), clarabel.NonnegativeConeT(others)]
+
+        inequalities = len(constraints.bounds) - constraints.equations
+        cones = [clarabel.ZeroConeT(constraints.equations), clarabel.NonnegativeConeT(inequalities)]
+        hessian = self._pattern.matrix(objective.values)
         for options in _ATTEMPTS:
-            problem = self._pattern.matrix(values), q, constraints.matrix, constraints.bounds, cones
-            self._solver = clarabel.DefaultSolver(*problem, settings(**options))
-            if (result := self._solver.solve()).status == _STATUS.Solved:
+            self._solver = clarabel.DefaultSolver(
+                hessian, objective.q, constraints.matrix, constraints.bounds, cones, settings(**options)
+            )
+            result = self._solver.solve()
+            if result.status == _STATUS.Solved:
                 break
         if result.status in (_STATUS.Solved, _STATUS.AlmostSolved):
             return np.array(result.x)
@@ -122,40 +142,66 @@ class Program:
         raise SolverError(f"Clarabel stopped with: {result.status}")
 
     @cached_property
-    def _own_entries(self) -> "tuple[list[tuple[Ints, Ints, Floats]], Floats]":
-        return self._gathered(self.costs)
+    def _constraint_matrix(self) -> _ConstraintMatrix | None:
+        """Rows with no variable in them are left out. None if one of those is broken."""
+        equations = [each.expression for each in self.constraints if each.is_equation]
+        expressions = equations + [each.expression for each in self.constraints if not each.is_equation]
+        rows, columns = [np.zeros(0, int)], [np.zeros(0, int)]
+        weights: list[Floats] = [np.zeros(0)]
+        count = 0
+        for expression in expressions:
+            rows.append(np.tile(np.arange(count, count + len(expression)), len(expression.columns)))
+            columns.append(expression.columns.ravel())
+            weights.append(expression.weights.ravel())
+            count += len(expression)
+        row, column, weight = map(np.concatenate, (rows, columns, weights))
+        bounds = np.concatenate([[], *(expression.constant for expression in expressions)])
+        is_equation = np.arange(count) < sum(map(len, equations))
 
-    def _entries(self, more: Sequence[Cost]) -> tuple[tuple[Ints, Ints, Floats], Floats]:
-        (own, own_q), (added, added_q) = self._own_entries, self._gathered(more)
-        none = np.zeros(0, int), np.zeros(0, int), np.zeros(0)
-        rows, columns, values = map(np.concatenate, zip(none, *own, *added, strict=True))
-        return (rows, columns, values), own_q + added_q
+        used = weight != 0
+        has_variables = np.bincount(row[used], minlength=count) > 0
+        violation = np.where(is_equation, np.abs(bounds), -bounds)
+        if (violation[~has_variables] > _ROUNDING).any():
+            return None
+        new_row = np.cumsum(has_variables) - 1
+        pattern = _Pattern(new_row[row[used]], column[used], (int(has_variables.sum()), self.size))
+        return _ConstraintMatrix(
+            matrix=pattern.matrix(-weight[used]),
+            bounds=bounds[has_variables],
+            equations=int(is_equation[has_variables].sum()),
+        )
 
-    def _gathered(self, costs: Sequence[Cost]) -> tuple[list[tuple[Ints, Ints, Floats]], Floats]:
-        entries: list[tuple[Ints, Ints, Floats]] = []
+    @cached_property
+    def _own_objective(self) -> _Objective:
+        return self._objective(self.costs)
+
+    def _objective(self, costs: Sequence[Cost]) -> _Objective:
+        rows, columns = [np.zeros(0, int)], [np.zeros(0, int)]
+        values: list[Floats] = [np.zeros(0)]
         q = np.zeros(self.size)
         for cost in costs:
-            columns, weights, slope = cost.amount.columns, cost.amount.weights, cost.linear
+            amount = cost.amount
+            slope = cost.linear
             if cost.square is not None:
-                slope = slope + 2 * cost.square * cost.amount.constant
-                products = weights[:, None] * weights
-                one, other, entry = np.nonzero((columns[:, None] <= columns) & (products != 0))
-                values = (2 * cost.square * products)[one, other, entry]
-                entries.append((columns[one, entry], columns[other, entry], values))
-            q += np.bincount(columns.ravel(), (slope * weights).ravel(), self.size)
-        return entries, q
+                slope = slope + 2 * cost.square * amount.constant
+                # Each pair of an entry's terms gives one entry of P.
+                products = amount.weights[:, None] * amount.weights
+                is_upper = amount.columns[:, None] <= amount.columns
+                one, other, entry = np.nonzero(is_upper & (products != 0))
+                rows.append(amount.columns[one, entry])
+                columns.append(amount.columns[other, entry])
+                values.append((2 * cost.square * products)[one, other, entry])
+            q += np.bincount(amount.columns.ravel(), (slope * amount.weights).ravel(), self.size)
+        return _Objective(
+            rows=np.concatenate(rows), columns=np.concatenate(columns), values=np.concatenate(values), q=q
+        )
 
 
 def settings(**options: object) -> clarabel.DefaultSettings:
     """For one thread, and with nothing removed from a problem, so that its data can be replaced."""
     chosen = clarabel.DefaultSettings()
-    options = {
-        "verbose": False,
-        "direct_solve_method": "qdldl",
-        "presolve_enable": False,
-        "max_threads": 1,
-    } | options
-    for name, value in options.items():
+    defaults = {"verbose": False, "direct_solve_method": "qdldl", "presolve_enable": False, "max_threads": 1}
+    for name, value in (defaults | options).items():
         setattr(chosen, name, value)
     return chosen
 
@@ -166,7 +212,8 @@ class _Pattern:
     def __init__(self, rows: Ints, columns: Ints, shape: tuple[int, int]) -> None:
         self._given = rows, columns
         places, self._slot = np.unique(columns * shape[0] + rows, return_inverse=True)
-        self._rows, self._shape = places % max(shape[0], 1), shape
+        self._rows = places % max(shape[0], 1)
+        self._shape = shape
         self._starts = np.searchsorted(places, shape[0] * np.arange(shape[1] + 1))
 
     def takes(self, rows: Ints, columns: Ints) -> bool:

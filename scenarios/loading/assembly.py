@@ -1,7 +1,7 @@
 """Putting a sound document and its data together."""
 
 import math
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from scenarios.arrays import Floats
 from scenarios.files.document import Key
 from scenarios.loading.inputs import Inputs
 from scenarios.model.circuit import Circuit
+from scenarios.model.devices.kinds import UNIT_KINDS
 from scenarios.model.limits import Limits
 from scenarios.model.market import Activation, ImbalancePrices, Market
 from scenarios.model.microgrid import LOAD, Microgrid, Renewable
@@ -27,7 +28,10 @@ from scenarios.spec.scenario import NetworkSpec, PortfolioSpec, ScenarioSpec
 class Assembler:
     def __init__(self, spec: PortfolioSpec, inputs: Inputs) -> None:
         assert inputs.clock is not None
-        self.spec, self.inputs, self.clock, self.series = spec, inputs, inputs.clock, inputs.series
+        self.spec = spec
+        self.inputs = inputs
+        self.clock = inputs.clock
+        self.series = inputs.series
         self.profiles: list[Profile] = []
         self.actual_levels: dict[tuple[str, str], Floats] = {}
 
@@ -49,7 +53,8 @@ class Assembler:
         )
 
     def scenario(self, spec: ScenarioSpec) -> Scenario:
-        portfolio, (network, circuit) = self.portfolio(), self.network()
+        portfolio = self.portfolio()
+        network, circuit = self.network()
         market = self.market(spec.market.reserve_duration_min / 60)
         microgrids = tuple(
             replace(microgrid, reserve_h=market.reserve_h) for microgrid in portfolio.microgrids
@@ -65,8 +70,9 @@ class Assembler:
         with self.inputs.diagnostics.at(("network", "source")):
             taken = {m.name for kind in (spec.microgrids, spec.loads, spec.renewables) for m in kind}
             self.profiles += map(self.own_profile, own_members(network, factors, taken))
+        portfolio = replace(portfolio, microgrids=microgrids, profiles=tuple(self.profiles))
         return Scenario(
-            **vars(replace(portfolio, microgrids=microgrids, profiles=tuple(self.profiles))),
+            **{field.name: getattr(portfolio, field.name) for field in fields(portfolio)},
             network=network,
             circuit=circuit,
             limits=self.limits(spec.network),
@@ -83,13 +89,20 @@ class Assembler:
             if event.branch is not None:
                 with self.inputs.diagnostics.at(("events", k, "branch")):
                     network = on_standby(network, event)
-        return network, circuit if network is self.inputs.network else build_circuit(network)
+        if network is not self.inputs.network:
+            circuit = build_circuit(network)
+        return network, circuit
 
     def market(self, reserve_h: float) -> Market:
-        buy, sell = self.series["market", "buy_price"], self.series["market", "sell_price"]
         prices = [self.series["market", f"reserve_{way}_price"] for way in ("up", "down")]
         minimums = [self.series["market", f"min_reserve_{way}_kw"] for way in ("up", "down")]
-        return Market(buy, sell, np.array(prices), np.array(minimums), reserve_h)
+        return Market(
+            buy_price=self.series["market", "buy_price"],
+            sell_price=self.series["market", "sell_price"],
+            reserve_price=np.array(prices),
+            min_reserve_kw=np.array(minimums),
+            reserve_h=reserve_h,
+        )
 
     def activation(self) -> Activation:
         none = np.zeros(self.clock.steps)
@@ -107,11 +120,17 @@ class Assembler:
         return ImbalancePrices(**{name: self.series.get(("market", name), v) for name, v in defaults.items()})
 
     def limits(self, network: NetworkSpec) -> Limits:
-        (low, high), oltc = network.voltage_limits_pu, network.oltc
+        low_pu, high_pu = network.voltage_limits_pu
+        oltc = network.oltc
         if oltc is None:
-            return Limits(low, high)
+            return Limits(v_min_pu=low_pu, v_max_pu=high_pu)
         return Limits(
-            low, high, oltc.step_percent / 100, oltc.max_tap, oltc.move_cost, oltc.max_moves_per_day
+            v_min_pu=low_pu,
+            v_max_pu=high_pu,
+            tap_step=oltc.step_percent / 100,
+            max_tap=oltc.max_tap,
+            move_eur=oltc.move_cost,
+            max_moves=oltc.max_moves_per_day,
         )
 
     def microgrid(self, spec: MicrogridSpec, key: Key) -> Microgrid:
@@ -119,30 +138,52 @@ class Assembler:
             self.add_profile(plant, (*key, "renewables", k), spec.name, plant.name, spec.bus)
         if spec.load is not None:
             self.add_profile(spec.load, (*key, "load"), spec.name, LOAD, spec.bus)
+        units = []
+        for kind in UNIT_KINDS:
+            for keys in getattr(spec, kind.key):
+                # An FMU is the unit's real behaviour, which its controller does not know.
+                if getattr(keys, "fmu", None):
+                    keys = keys.model_copy(update={"fmu": None})
+                units.append(kind(spec=keys))
+        renewables = [
+            Renewable(name=plant.name, q_max_kvar=plant.q_max_kvar, curtailable=plant.curtailable)
+            for plant in spec.renewables
+        ]
         limits = spec.output_limits_kw
         return Microgrid(
             name=spec.name,
             bus=spec.bus,
-            # An FMU is a unit's real behaviour, which its controller does not know.
-            generators=tuple(unit.model_copy(update={"fmu": None}) for unit in spec.generators),
-            batteries=tuple(unit.model_copy(update={"fmu": None}) for unit in spec.batteries),
-            renewables=tuple(
-                Renewable(plant.name, plant.q_max_kvar, plant.curtailable) for plant in spec.renewables
-            ),
+            units=tuple(units),
+            renewables=tuple(renewables),
             has_load=spec.load is not None,
-            shiftable_loads=tuple(spec.shiftable_loads),
             shedding=spec.load.shed if spec.load else None,
-            load_kvar_per_kw=math.tan(math.acos(spec.load.power_factor)) if spec.load else 0.0,
+            load_kvar_per_kw=_kvar_per_kw(spec.load) if spec.load else 0.0,
             output_limits_kw=None if limits is None else (limits[0], limits[1]),
             is_served=spec.address is not None,
         )
 
     def add_profile(self, spec: LoadSpec | PlantSpec, key: Key, microgrid: str, name: str, bus: str) -> None:
-        rating = spec.rated_kw if isinstance(spec, PlantSpec) else math.inf
-        forecast, issues = self.series[*key, "forecast_kw"], self.inputs.issues.get((*key, "intraday_kw"))
-        kind: Kind = spec.kind if isinstance(spec, PlantSpec) else "load"
-        kva = 1 if isinstance(spec, PlantSpec) else -complex(1, math.tan(math.acos(spec.power_factor)))
-        profile = replace(self.profile(microgrid, name, bus, kind, forecast, rating, kva), issues=issues)
+        kind: Kind
+        kva_per_level: complex
+        if isinstance(spec, PlantSpec):
+            kind = spec.kind
+            max_level = spec.rated_kw
+            kva_per_level = 1
+        else:
+            kind = "load"
+            max_level = math.inf
+            kva_per_level = -complex(1, _kvar_per_kw(spec))
+        profile = self.profile(
+            microgrid=microgrid,
+            name=name,
+            bus=bus,
+            kind=kind,
+            forecast=self.series[*key, "forecast_kw"],
+            max_level=max_level,
+            kva_per_level=kva_per_level,
+        )
+        issues = self.inputs.issues.get((*key, "intraday_kw"))
+        profile = replace(profile, issues=issues)
         self.profiles.append(profile)
         if issues and not (spec.actual_kw is not None or spec.simulator or spec.fmu) and profile.is_uncertain:
             problem = "needs actual_kw, because a reality drawn from forecast_error is not what was forecast."
@@ -151,15 +192,45 @@ class Assembler:
             self.actual_levels[profile.key] = self.series[*key, "actual_kw"]
 
     def own_profile(self, own: OwnMember) -> Profile:
-        profile = self.profile("", own.name, own.bus, own.kind, own.level, own.max_level, own.kva_per_level)
+        profile = self.profile(
+            microgrid="",
+            name=own.name,
+            bus=own.bus,
+            kind=own.kind,
+            forecast=own.level,
+            max_level=own.max_level,
+            kva_per_level=own.kva_per_level,
+        )
         return replace(profile, fixed_kva=own.fixed_kva)
 
     def profile(
-        self, microgrid: str, name: str, bus: str, kind: Kind, forecast: Floats, most: float, kva: complex
+        self,
+        *,
+        microgrid: str,
+        name: str,
+        bus: str,
+        kind: Kind,
+        forecast: Floats,
+        max_level: float,
+        kva_per_level: complex,
     ) -> Profile:
-        key, pools = self.spec.forecast_error.key_for(kind), self.inputs.pools
+        key = self.spec.forecast_error.key_for(kind)
+        pools = self.inputs.pools
         error = getattr(self.spec.forecast_error, key) or ErrorModel(std=0)
         profile = Profile(
-            microgrid, name, bus, kind, forecast, most, kva, error, error.bias * forecast, forecast
+            microgrid=microgrid,
+            name=name,
+            bus=bus,
+            kind=kind,
+            forecast=forecast,
+            max_level=max_level,
+            kva_per_level=kva_per_level,
+            error=error,
+            error_mean=error.bias * forecast,
+            error_size=forecast,
         )
         return pools[key].described(profile, self.clock) if key in pools else profile
+
+
+def _kvar_per_kw(load: LoadSpec) -> float:
+    return math.tan(math.acos(load.power_factor))

@@ -7,7 +7,7 @@ from scenarios.model.events import possible_starts, touches
 from scenarios.scenario import Portfolio, Scenario
 from scenarios.spec.events import EventSpec
 
-_OWNERS = "trip", "cloud", "load_step"
+_OWNERS_KINDS = "trip", "cloud", "load_step"
 
 
 def check_events(portfolio: Portfolio, diagnostics: Diagnostics) -> None:
@@ -16,9 +16,10 @@ def check_events(portfolio: Portfolio, diagnostics: Diagnostics) -> None:
         if not possible_starts(event, portfolio.clock).any():
             when = "between" if event.between else "at"
             diagnostics.add((*key, when), f"no step of {portfolio.clock.period} starts then.")
-        if not isinstance(portfolio, Scenario) and event.kind not in _OWNERS:
+        if not isinstance(portfolio, Scenario) and event.kind not in _OWNERS_KINDS:
             diagnostics.add(
-                (*key, "kind"), f"is for the AGS's scenario. An owner's file takes {', '.join(_OWNERS)}."
+                (*key, "kind"),
+                f"is for the AGS's scenario. An owner's file takes {', '.join(_OWNERS_KINDS)}.",
             )
         elif event.kind == "tap_stuck" and isinstance(portfolio, Scenario) and not portfolio.limits.max_tap:
             diagnostics.add((*key, "kind"), "the network has no tap changer (network.oltc).")
@@ -31,13 +32,14 @@ def check_events(portfolio: Portfolio, diagnostics: Diagnostics) -> None:
 def _check_microgrid(portfolio: Portfolio, event: EventSpec, key: Key, diagnostics: Diagnostics) -> None:
     microgrids = {microgrid.name: microgrid for microgrid in portfolio.microgrids}
     with diagnostics.at((*key, "microgrid")):
-        if (microgrid := microgrids.get(name := str(event.microgrid))) is None:
+        name = str(event.microgrid)
+        microgrid = microgrids.get(name)
+        if microgrid is None:
             raise InputError(f"there is no such microgrid. {suggestion(name, microgrids)}")
         if event.unit is not None and microgrid.is_served:
             raise InputError("its units are with its owner, so this event belongs in the owner's file.")
-        if event.unit is not None and event.unit not in (
-            units := microgrid.unit_names[: microgrid.battery_rows.stop]
-        ):
+        units = [unit.name for unit in microgrid.units if unit.can_trip]
+        if event.unit is not None and event.unit not in units:
             hint = suggestion(event.unit, units) if units else "It has none."
             diagnostics.add((*key, "unit"), f"{name} has no such generator or battery. {hint}")
 

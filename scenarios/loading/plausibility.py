@@ -10,19 +10,22 @@ from scenarios.scenario import Scenario
 _MOST_PRICE = 5.0  # EUR/kWh, about the cap of Europe's day-ahead markets
 _MOST_PENALTY = 20.0  # balancing prices have a higher one
 _LEAST_PRICE = 5e-4
-_SMALL_NETWORK = 50
+_SMALL_NETWORK = 50  # buses
+_CHECK = "Check its `unit` and `scale`."
 
 
 def doubts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
     for key, values in scenario.series.items():
-        if (peak := float(np.abs(values).max())) and (doubt := _doubt(scenario, key, peak)):
+        peak = float(np.abs(values).max())
+        doubt = _doubt(scenario, key, peak) if peak else None
+        if doubt is not None:
             yield key, doubt
     if scenario.spec.control.phase2.solver == "scip" and len(scenario.network.buses) > _SMALL_NETWORK:
         advice = f"SCIP is for networks of up to about {_SMALL_NETWORK} buses. It may not finish a step."
         yield ("control", "phase2", "solver"), advice
     if scenario.spec.plugins.policy and "policy" not in scenario.spec.control.model_fields_set:
         yield ("plugins", "policy"), "this decides only under `control.policy: custom`, which is not set."
-    for k, microgrid in enumerate(scenario.microgrids):
+    for k, microgrid in enumerate(scenario.spec.microgrids):
         for n, generator in enumerate(microgrid.generators):
             if generator.cost.b > _MOST_PRICE:
                 yield (
@@ -32,25 +35,27 @@ def doubts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
 
 
 def _doubt(scenario: Scenario, key: Key, peak: float) -> str | None:
-    name, check = str(key[-1]), "Check its `unit` and `scale`."
+    name = str(key[-1])
     if name.endswith("_price"):
         energy = name in ("buy_price", "sell_price")
-        if peak > (
-            _MOST_PRICE if energy or name in ("reserve_up_price", "reserve_down_price") else _MOST_PENALTY
-        ):
-            return f"it reaches {peak:.4g} EUR/kWh, which is implausibly high. Is it in EUR/MWh? {check}"
+        day_ahead = energy or name in ("reserve_up_price", "reserve_down_price")
+        if peak > (_MOST_PRICE if day_ahead else _MOST_PENALTY):
+            return f"it reaches {peak:.4g} EUR/kWh, which is implausibly high. Is it in EUR/MWh? {_CHECK}"
         if energy and peak < _LEAST_PRICE:
-            return f"it stays below {peak:.4g} EUR/kWh, which is implausibly low. Is it scaled twice? {check}"
+            return (
+                f"it stays below {peak:.4g} EUR/kWh, which is implausibly low. Is it scaled twice? {_CHECK}"
+            )
     elif name.endswith("_profile"):
         if not 0.005 < peak < 30:
-            return f"it peaks at {peak:.4g}, which is implausible for a factor on nominal power. {check}"
+            return f"it peaks at {peak:.4g}, which is implausible for a factor on nominal power. {_CHECK}"
     elif key[0] != "market" and "fmu" not in key:
-        return _power_doubt(scenario, key, peak, check)
+        return _power_doubt(scenario, key, peak)
     return None
 
 
-def _power_doubt(scenario: Scenario, key: Key, peak_kw: float, check: str) -> str | None:
-    rated_kw, circuit = scenario.document.value(key[:-1]).get("rated_kw"), scenario.circuit
+def _power_doubt(scenario: Scenario, key: Key, peak_kw: float) -> str | None:
+    circuit = scenario.circuit
+    rated_kw = scenario.document.value(key[:-1]).get("rated_kw")
     bus = str(scenario.document.value(key[:2])["bus"])
     ratings_kva = circuit.end_rating[circuit.end_node == circuit.node_of_bus[bus]]
     # With placeholder ratings, the feeder's size shows only in the power that would short-circuit it.
@@ -58,11 +63,12 @@ def _power_doubt(scenario: Scenario, key: Key, peak_kw: float, check: str) -> st
     carried_kva = min(ratings_kva.sum(), abs(circuit.node_admittance[node, node]))
     found = f"it peaks at {peak_kw:.4g} kW, which is implausibly"
     if peak_kw > 5 * carried_kva and node != circuit.slack_node:
-        return f"{found} high: bus {bus} can carry {carried_kva:.4g} kVA. Is it in W? {check}"
-    low = peak_kw < (rated_kw / 300 if rated_kw else np.clip(ratings_kva.sum() / 1e4, 0.1, 1.0))
-    if low:
-        return f"{found} low{f' for rated_kw = {rated_kw:g}' if rated_kw else ''}. Is it in MW? {check}"
+        return f"{found} high: bus {bus} can carry {carried_kva:.4g} kVA. Is it in W? {_CHECK}"
+    if rated_kw and peak_kw < rated_kw / 300:
+        return f"{found} low for rated_kw = {rated_kw:g}. Is it in MW? {_CHECK}"
+    if not rated_kw and peak_kw < np.clip(ratings_kva.sum() / 1e4, 0.1, 1.0):
+        return f"{found} low. Is it in MW? {_CHECK}"
     forecast_kw = scenario.series[*key[:-1], "forecast_kw"].max()
     if forecast_kw and not 1 / 200 < peak_kw / forecast_kw < 200:
-        return f"{found} far from the forecast's peak of {forecast_kw:.4g} kW. {check}"
+        return f"{found} far from the forecast's peak of {forecast_kw:.4g} kW. {_CHECK}"
     return None

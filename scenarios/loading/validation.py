@@ -10,18 +10,20 @@ from pydantic_core import ErrorDetails
 from scenarios.errors import suggestion
 from scenarios.files.document import Key, dotted_key
 from scenarios.loading.diagnostics import Diagnostics
+from scenarios.model.devices.kinds import UNIT_KINDS
 from scenarios.model.microgrid import LOAD
 from scenarios.spec.fields import KeyFaultError, Spec
 from scenarios.spec.scenario import FORMAT, MarketSpec, PortfolioSpec, ScenarioSpec
 
 MEMBERS = "microgrids", "loads", "renewables"
-_UNITS = "generators", "batteries", "renewables", "shiftable_loads"
+_UNITS = *(kind.key for kind in UNIT_KINDS), "renewables"
 Model = TypeVar("Model", bound=PortfolioSpec)
 
 
 def validate(diagnostics: Diagnostics, model: type[Model]) -> Model | None:
     """None if the document does not fit the format. Whatever is wrong goes to `diagnostics`."""
-    document, spec = diagnostics.document, None
+    document = diagnostics.document
+    spec = None
     version = document.data.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:  # its other keys may be unknown too
         raise document.error(("format",), f"this version reads format {FORMAT}. Upgrade microgrid-testbed.")
@@ -62,7 +64,9 @@ def _key(details: ErrorDetails) -> Key:
 
 
 def _problem(model: type[Spec], key: Key, details: ErrorDetails) -> str:
-    kind, context, value = details["type"], details.get("ctx", {}), details["input"]
+    kind = details["type"]
+    context = details.get("ctx", {})
+    value = details["input"]
     if "error" in context:
         problem = str(context["error"])
     elif kind == "extra_forbidden" and len(key) == 1 and key[0] in ScenarioSpec.model_fields:
@@ -70,12 +74,10 @@ def _problem(model: type[Spec], key: Key, details: ErrorDetails) -> str:
     elif kind == "extra_forbidden" and key[0] == "events" and key[-1] in MarketSpec.model_fields:
         problem = "the day-ahead market has closed by then. Change shortage_price and surplus_price"
     elif kind == "extra_forbidden":
-        split = value is None and str(key[-1]).isdecimal()
-        hint = (
-            "Write numbers with a decimal point."
-            if split
-            else suggestion(str(key[-1]), _known_keys(model, key[:-1]))
-        )
+        if value is None and str(key[-1]).isdecimal():  # YAML has split a number at its decimal comma
+            hint = "Write numbers with a decimal point."
+        else:
+            hint = suggestion(str(key[-1]), _known_keys(model, key[:-1]))
         problem = f"unknown key. {hint}"
     elif kind == "missing":
         problem = "this key is required"
@@ -114,7 +116,8 @@ def _models(annotation: Any) -> Iterator[type[Spec]]:
 def _require_unique(diagnostics: Diagnostics, at: Key, kinds: tuple[str, ...], taken: dict[str, str]) -> None:
     for kind in kinds:
         for key, item in diagnostics.document.items((*at, kind)):
-            if isinstance(given := item.get("name"), str | int):
-                if (name := str(given)) in taken:
+            if isinstance(item.get("name"), str | int):
+                name = str(item["name"])
+                if name in taken:
                     diagnostics.add((*key, "name"), f"this name is taken by {taken[name]}.")
                 taken.setdefault(name, f"{kind}[{key[-1]}]")

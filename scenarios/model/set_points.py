@@ -1,42 +1,52 @@
 """What an MGCC asks of its units in one step, and what the units can make of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scenarios.arrays import Bools, Complexes, Floats
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.physics import MicrogridState, Trajectory, achievable, following_kw
+from scenarios.model.trajectory import MicrogridState, Trajectory, achievable_status
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SetPoints:
-    """One step's set-point for each unit.
+    """One step's set-point for each of a microgrid's `unit_names`.
 
     A renewable's power is a cap, infinite if it runs free, and the load's is how much of it to shed.
     """
 
     p_kw: Floats
     q_kvar: Floats
-    on: Bools  # each generator
-    call: Complexes | None = None  # while reserve is called: the power to add, and the reactive power then
+    on: Bools  # of each dispatchable unit
+    # While reserve is activated: the active power to add, and the reactive power that replaces `q_kvar`.
+    activation_kva: Complexes | None = None
 
 
 def apply_set_points(
     microgrid: Microgrid, state: MicrogridState, set_points: SetPoints, available_kw: Floats
 ) -> tuple[Trajectory, Floats]:
-    """One step as near to its set-points as physics allows, and each unit's reactive power in it."""
-    on, p_kw = achievable(microgrid, state, set_points.on[:, None]), set_points.p_kw[:, None].copy()
-    low, high = Trajectory(microgrid, state, np.zeros_like(p_kw), on).range_kw
-    p_kw[microgrid.forecast_rows] = following_kw(microgrid, p_kw, available_kw[:, None])
-    p_kw[microgrid.steered_rows] = np.clip(p_kw[microgrid.steered_rows], low, high)
-    capability = microgrid.q_capability_kvar(p_kw, on)[:, 0]
-    q_kvar = np.clip(set_points.q_kvar, -capability, capability) + microgrid.load_kvar(p_kw)[:, 0]
-    return Trajectory(microgrid, state, p_kw, on), q_kvar
+    """One step as near to its set-points as physics allows, and each row's reactive power in it."""
+    on = achievable_status(microgrid, state, set_points.on[:, None])
+    p_kw = set_points.p_kw[:, None].copy()
+    low_kw, high_kw = Trajectory(microgrid=microgrid, start=state, p_kw=np.zeros_like(p_kw), on=on).range_kw
+    p_kw[microgrid.dispatchable_rows] = np.clip(p_kw[microgrid.dispatchable_rows], low_kw, high_kw)
+    p_kw[microgrid.forecast_rows] = curtail_and_shed(microgrid, p_kw, available_kw[:, None])
+    capability_kvar = microgrid.q_capability_kvar(p_kw, on)[:, 0]
+    q_kvar = np.clip(set_points.q_kvar, -capability_kvar, capability_kvar) + microgrid.load_kvar(p_kw)[:, 0]
+    return Trajectory(microgrid=microgrid, start=state, p_kw=p_kw, on=on), q_kvar
 
 
-def moved(set_points: SetPoints, uncalled: Trajectory, by_kva: Complexes) -> SetPoints:
-    """The set-points that add active power to a step's `uncalled` course, with this reactive power."""
-    p_kw, load = uncalled.p_kw[:, 0] + by_kva.real, uncalled.microgrid.load_rows
-    p_kw[load] = set_points.p_kw[load]
-    return SetPoints(p_kw, by_kva.imag, set_points.on)
+def curtail_and_shed(microgrid: Microgrid, set_kw: Floats, available_kw: Floats) -> Floats:
+    """The power of the renewables under their caps, and of the load less what is to be shed."""
+    renewable_kw = np.clip(set_kw[microgrid.renewable_rows], 0, microgrid.renewable_kw(available_kw))
+    shed_kw = np.clip(set_kw[microgrid.load_rows], 0, microgrid.sheddable_kw(available_kw))
+    return np.concatenate([renewable_kw, microgrid.load_kw(available_kw) + shed_kw])
+
+
+def with_activation(set_points: SetPoints, baseline: Trajectory, activation_kva: Complexes) -> SetPoints:
+    """The plain set-points that add an activation to the step that the units would run without it."""
+    load_rows = baseline.microgrid.load_rows
+    p_kw = baseline.p_kw[:, 0] + activation_kva.real
+    p_kw[load_rows] = set_points.p_kw[load_rows]
+    return replace(set_points, p_kw=p_kw, q_kvar=activation_kva.imag, activation_kva=None)

@@ -65,7 +65,7 @@ class Generator(Spec):
     @property
     def ramp_kw(self) -> float:
         """From one step to the next."""
-        return STEP_MIN * (self.ramp_kw_per_min or math.inf)
+        return math.inf if self.ramp_kw_per_min is None else STEP_MIN * self.ramp_kw_per_min
 
     @property
     def edge_kw(self) -> float:
@@ -90,7 +90,10 @@ class Battery(Spec):
 
     @model_validator(mode="after")
     def _charge_levels(self) -> Self:
-        if self.p_max_kw and (1 - self.kept) * self.max_kwh > STEP_H * self.p_max_kw * self.charge_efficiency:
+        if (
+            self.p_max_kw
+            and (1 - self.retention) * self.max_kwh > STEP_H * self.p_max_kw * self.charge_efficiency
+        ):
             raise KeyFaultError("self_discharge_percent_per_day", "is more than p_max_kw can make up for")
         return self._require_order("soc_min_percent", "soc_initial_percent", "soc_max_percent")
 
@@ -99,14 +102,9 @@ class Battery(Spec):
         return self.charge_efficiency == self.discharge_efficiency == 1
 
     @property
-    def kept(self) -> float:
-        """The share of its charge that is still there a step later."""
+    def retention(self) -> float:
+        """The share of its stored energy that is still there a step later."""
         return float((1 - self.self_discharge_percent_per_day / 100) ** (1 / STEPS_PER_DAY))
-
-    @property
-    def stroke_kw(self) -> float:
-        """The power that it can give or take for one step, from full or from empty."""
-        return min(self.p_max_kw, self.discharge_efficiency * (self.max_kwh - self.min_kwh) / STEP_H)
 
     @property
     def initial_kwh(self) -> float:
@@ -143,12 +141,14 @@ class ShiftableLoad(Spec):
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
-        if self.energy_kwh > (most_kwh := self.p_max_kw * STEP_H * self.window_steps) * (1 + 1e-12):
+        most_kwh = self.p_max_kw * STEP_H * self.window_steps
+        if self.energy_kwh > most_kwh * (1 + 1e-12):
             raise KeyFaultError("energy_kwh", f"at p_max_kw, only {most_kwh:g} kWh fit into the window")
         return self
 
     @property
     def window_ends(self) -> list[int]:
+        """The steps of the day at which its window opens and closes."""
         return [(60 * int(time[:2]) + int(time[3:])) // STEP_MIN for time in self.window]
 
     @property
@@ -184,7 +184,7 @@ class MicrogridSpec(Spec):
 
     @model_validator(mode="after")
     def _secrets_stay_with_the_owner(self) -> Self:
-        for key, value in self if self.address else ():
-            if value and key not in ("name", "bus", "address"):
+        for key, value in self:
+            if self.address and value and key not in ("name", "bus", "address"):
                 raise KeyFaultError(key, "a microgrid with an address keeps this in its owner's file")
         return self

@@ -9,16 +9,19 @@ import numpy as np
 from controllers.network.deliverable_reserve import both_ways_kw
 from controllers.network.model import NetworkModel
 from scenarios.arrays import Bools, Complexes, Floats, Ints
+from scenarios.model.circuit import Circuit
+from scenarios.model.devices.unit import UnitState
 from scenarios.model.events import EventSchedule
 from scenarios.model.market import ImbalancePrices
 from scenarios.scenario import Scenario
 from simulators.feeder import Feeder
 from simulators.grid import Flow
+from simulators.plant import AtBus
 from simulators.recorder import StepRecord
 from testbed.accounting.unit_series import UnitSeries
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Stage:
     """The aggregation over the whole day in `phase1`, `phase2`, `phase3` or `actual`."""
 
@@ -34,7 +37,7 @@ class Stage:
     loading_percent: Floats
     violated: Bools
     deliverable_kw: Floats  # up and down; NaN before the plan is final
-    called_kw: Floats  # each member's part of its power that answers a call
+    called_kw: Floats  # each member's part of its power that is activated reserve
     asked_kw: Floats  # by the system operator, up if positive
     delivered_kw: Floats  # of that, at the grid connection
     tap_moves: int
@@ -44,7 +47,7 @@ class Stage:
         return self.loading_percent.max(axis=0)
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Day:
     scenario: Scenario  # of this day alone, with the market as it was known a day ahead
     event_schedule: EventSchedule
@@ -53,7 +56,7 @@ class Day:
     imbalance: ImbalancePrices  # as they were or, for a plan, as forecast
     records: Sequence[StepRecord]
     simulated: bool
-    first_kwh: dict[str, Floats]  # in each microgrid's batteries when the run began
+    first_states: dict[str, tuple[UnitState, ...]]  # of each microgrid's units when the run began
     seconds: float = 0.0  # of planning and simulating it
 
     @property
@@ -63,17 +66,24 @@ class Day:
 
     @cached_property
     def stages(self) -> dict[str, Stage]:
-        stages, first = {}, self.records[0]
+        first = self.records[0]
+        stages = {}
         for name, plan in first.ags.plans.items():
-            units = self.planned_units(first, name) if name != "phase2" else ()
             stages[name] = self._stage(
-                plan.tap, plan.member_kva, plan.held_kw, plan.reserve_kw, units, first.flows[name]
+                tap=plan.tap,
+                member_kva=plan.member_kva,
+                held_kw=plan.held_kw,
+                reserve_kw=plan.reserve_kw,
+                units=() if name == "phase2" else self.planned_units(first, name),
+                flows=[flow() for flow in first.flows[name]],
             )
-        deliverable_kw = self._deliverable_kw(
-            stages["phase3"], first.ags.plans["phase3"].reach_kva, lambda _: -1
-        )
-        stages["phase3"] = replace(stages["phase3"], deliverable_kw=deliverable_kw)
-        return stages | ({"actual": self._actual()} if self.simulated else {})
+        commitment = stages["phase3"]
+        circuits = [self._circuit(-1)] * len(commitment.tap)  # as the day-ahead plan knew the network
+        deliverable_kw = self._deliverable_kw(commitment, first.ags.plans["phase3"].reach_kva, circuits)
+        stages["phase3"] = replace(commitment, deliverable_kw=deliverable_kw)
+        if self.simulated:
+            stages["actual"] = self._actual()
+        return stages
 
     @property
     def commitment(self) -> Stage:
@@ -97,71 +107,86 @@ class Day:
         return self.event_schedule.market(self.scenario.market).min_reserve_kw
 
     def planned_units(self, record: StepRecord, stage: str) -> tuple[UnitSeries, ...]:
-        steps, absent = len(record.ags.plans[stage].tap), record.ags.absent
-        return tuple(
-            self.alone[k].idle()
-            if k in absent and stage != "replan"
-            else UnitSeries.planned(microgrid, None if k in absent else mgcc.adopted.get(stage), steps)
-            for k, (microgrid, mgcc) in enumerate(zip(self.scenario.microgrids, record.mgccs, strict=True))
-        )
+        """A microgrid that did not answer is idle in a day-ahead plan, and unknown in a re-plan."""
+        steps = len(record.ags.plans[stage].tap)
+        units = []
+        for k, microgrid in enumerate(self.scenario.microgrids):
+            if k not in record.ags.absent:
+                units.append(UnitSeries.planned(microgrid, record.mgccs[k].adopted.get(stage), steps))
+            elif stage == "replan":
+                units.append(UnitSeries.planned(microgrid, None, steps))
+            else:
+                units.append(self.alone[k].idle())
+        return tuple(units)
 
     def _actual(self) -> Stage:
-        records, steps = self.records, len(self.records)
-        *sites, _ = zip(*(record.readings for record in records), strict=True)
-        units = tuple(map(UnitSeries.measured, self.scenario.microgrids, records[0].mgccs, sites))
+        records = self.records
+        steps = len(records)
+        units = tuple(
+            UnitSeries.measured(microgrid, records[0].mgccs[k], [record.readings[k] for record in records])
+            for k, microgrid in enumerate(self.scenario.microgrids)
+        )
         buses = [[reading.at_bus for reading in record.readings] for record in records]
-        member_kva, called_kva, reach_kva = (
-            np.stack([np.concatenate([vars(site)[name] for site in step]) for step in buses], axis=-1)
-            for name in ("power_kva", "called_kva", "reach_kva")
+
+        def by_member_and_step(quantity: Callable[[AtBus], Complexes]) -> Complexes:
+            return np.stack([np.concatenate([quantity(site) for site in sites]) for sites in buses], axis=-1)
+
+        member_kva = by_member_and_step(lambda site: site.power_kva)
+        called_kva = by_member_and_step(lambda site: site.called_kva)
+        reach_kva = by_member_and_step(lambda site: site.reach_kva)
+        held_kw = np.stack([[site.reserve_kw for site in sites] for sites in buses], axis=-1)
+        stage = self._stage(
+            tap=np.array([record.tap for record in records]),
+            member_kva=member_kva,
+            held_kw=held_kw[:-1],
+            reserve_kw=held_kw.sum(axis=0),
+            units=units,
+            flows=[record.flows["actual"][0]() for record in records],
         )
-        held_kw = np.stack([[site.reserve_kw for site in step] for step in buses], axis=-1)
-        taps, flows = (
-            np.array([record.tap for record in records]),
-            [record.flows["actual"][0] for record in records],
-        )
-        stage = self._stage(taps, member_kva, held_kw[:-1], held_kw.sum(axis=0), units, flows)
+        # Activated reserve, and the reserve that is deliverable, count from the power without any activation.
+        baseline = replace(stage, member_kva=member_kva - called_kva)
+        baseline_kw = [record.flows["uncalled"][0]().exchange_kva.real for record in records]
         asked_kw = self.scenario.activation.asked_kw[:steps]
-        moved_kw = stage.exchange_kva.real - [
-            record.flows["uncalled"][0]().exchange_kva.real for record in records
-        ]
-        uncalled = replace(stage, member_kva=member_kva - called_kva)
+        moved_kw = stage.exchange_kva.real - baseline_kw
+        delivered_kw = np.clip(moved_kw, np.minimum(asked_kw, 0), np.maximum(asked_kw, 0))
+        circuits = [self._circuit(step) for step in range(steps)]
         return replace(
             stage,
             min_reserve_kw=self.min_reserve_kw[:, :steps],
-            deliverable_kw=self._deliverable_kw(uncalled, reach_kva, lambda step: step),
+            deliverable_kw=self._deliverable_kw(baseline, reach_kva, circuits),
             called_kw=called_kva.real,
             asked_kw=asked_kw,
-            delivered_kw=np.where(
-                asked_kw, np.clip(moved_kw, np.minimum(asked_kw, 0), np.maximum(asked_kw, 0)), 0
-            ),
+            delivered_kw=np.where(asked_kw != 0, delivered_kw, 0),
         )
 
-    def _deliverable_kw(self, stage: Stage, reach_kva: Complexes, seen_in: Callable[[int], int]) -> Floats:
-        """Each step is on the network as it was in the step that it is `seen_in`."""
-        circuits = [self.feeder.state(seen_in(step), 0).circuit for step in range(len(stage.tap))]
-        found = np.zeros_like(stage.reserve_kw)
+    def _circuit(self, step: int) -> Circuit:
+        return self.feeder.state(step, 0).circuit
+
+    def _deliverable_kw(self, stage: Stage, reach_kva: Complexes, circuits: Sequence[Circuit]) -> Floats:
+        """`circuits` has the network of each step. Steps that share one are solved together."""
+        deliverable_kw = np.zeros_like(stage.reserve_kw)
         for circuit in {id(each): each for each in circuits}.values():
-            at, model = (
-                [each is circuit for each in circuits],
-                NetworkModel(circuit, self.scenario.limits, self.feeder.buses),
-            )
-            found[:, at] = both_ways_kw(
+            at = [each is circuit for each in circuits]
+            model = NetworkModel(circuit, self.scenario.limits, self.feeder.buses)
+            deliverable_kw[:, at] = both_ways_kw(
                 model, stage.member_kva[:, at], stage.tap[at], reach_kva[..., at], stage.reserve_kw[:, at]
             )
-        return found
+        return deliverable_kw
 
     def _stage(
         self,
+        *,
         tap: Ints,
         member_kva: Complexes,
         held_kw: Floats,
         reserve_kw: Floats,
         units: tuple[UnitSeries, ...],
-        flows: Sequence[Callable[[], Flow]],
+        flows: Sequence[Flow],
     ) -> Stage:
-        exchange_kva, v_pu, current_a, loading = (
-            np.array(column).T for column in zip(*(vars(flow()).values() for flow in flows), strict=True)
-        )
+        exchange_kva = np.array([flow.exchange_kva for flow in flows])
+        v_pu = np.array([flow.v_pu for flow in flows]).T
+        current_a = np.array([flow.current_a for flow in flows]).T
+        loading = np.array([flow.loading_percent for flow in flows]).T
         return Stage(
             tap=tap,
             member_kva=member_kva,

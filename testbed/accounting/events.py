@@ -1,12 +1,14 @@
-"""What was done to a day, and which limits gave way in reality, beside what the controllers recorded."""
+"""The scenario's events in a day, and the limits that were broken in reality."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from controllers.events import Event, flagged, microgrid_events, reserve_events, unsolved_events, worst
+from controllers.events import Event, flagged, reserve_events, unsolved_events, worst
+from controllers.mgcc.shortfalls import microgrid_events
 from scenarios.model.events import EventSchedule
 from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
+from scenarios.spec.events import EventSpec
 from testbed.accounting.day import Day, Stage
 from testbed.accounting.unit_series import UnitSeries
 
@@ -32,7 +34,8 @@ _WHOLE = {
 
 
 def actual_events(day: Day, actual: Stage) -> list[Event]:
-    scenario, events = day.scenario, unsolved_events(0, np.isnan(actual.exchange_kva))
+    scenario = day.scenario
+    events = unsolved_events(0, np.isnan(actual.exchange_kva))
     for name, loading in zip(scenario.network.branch_names, actual.loading_percent, strict=True):
         events += worst("loading", name, 0, np.fmax(loading - 100, 0), "%", LOADING_TOLERANCE_PERCENT)
     for bus, v_pu in zip(scenario.network.buses, actual.v_pu, strict=True):
@@ -50,23 +53,31 @@ def actual_events(day: Day, actual: Stage) -> list[Event]:
 
 
 def unit_events(units: UnitSeries, day_ended: bool) -> list[Event]:
-    return microgrid_events(
-        units.trajectory, units.supplied_kw, units.microgrid.initial_kwh if day_ended else None
-    )
+    terminal_states = units.microgrid.initial_states if day_ended else None
+    return microgrid_events(units.trajectory, units.supplied_kw, terminal_states)
 
 
 def scenario_events(event_schedule: EventSchedule, steps: int) -> Iterator[Event]:
     """Each occurrence, as far as it falls within the first `steps` of its day."""
     for item in sorted(event_schedule.items, key=lambda item: item.start):
-        if span := range(steps)[item.steps]:
-            event, effect = item.event, item.event.effect
-            names = ", ".join(event.members or ()) or " ".join(
-                str(effect[k]) for k in _TARGETS if k in effect
-            )
-            rest = {key: value for key, value in effect.items() if key not in (*_TARGETS, "members")}
-            detail = ", ".join(
-                ("closed" if value else "open") if key == "closed" else _EFFECTS[key].format(value)
-                for key, value in rest.items()
-            )
-            element = names or _WHOLE.get(event.kind, "market")
-            yield Event(event.kind, element, span[0], steps=len(span), detail=detail)
+        span = range(steps)[item.steps]
+        if span:
+            event = item.event
+            yield Event(event.kind, _element(event), span[0], steps=len(span), detail=_detail(event))
+
+
+def _element(event: EventSpec) -> str:
+    if event.members:
+        return ", ".join(event.members)
+    targets = [str(event.effect[key]) for key in _TARGETS if key in event.effect]
+    return " ".join(targets) or _WHOLE.get(event.kind, "market")
+
+
+def _detail(event: EventSpec) -> str:
+    phrases = []
+    for key, value in event.effect.items():
+        if key == "closed":
+            phrases.append("closed" if value else "open")
+        elif key not in (*_TARGETS, "members"):
+            phrases.append(_EFFECTS[key].format(value))
+    return ", ".join(phrases)

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from controllers.events import Event
+from scenarios.arrays import Floats
 from scenarios.scenario import Portfolio
 from testbed.accounting.unit_series import UnitSeries
 
 
 def labelled(table: pd.DataFrame, position: int, **label: object) -> pd.DataFrame:
+    """The table, with one more column at this position."""
     [(name, value)] = label.items()
     table.insert(position, name, value)
     return table
@@ -46,22 +48,7 @@ class Tabulator:
         return pd.DataFrame(columns | {name: array.T.ravel() for name, array in arrays.items()})
 
     def units(self, sites: Sequence[UnitSeries], start: int = 0) -> pd.DataFrame:
-        soc_percent, available_kw, on = [], [], []
-        for site in sites:
-            microgrid, (count, steps) = site.microgrid, site.running.shape
-            soc, (available, switched) = (
-                np.full((count, steps + 1), np.nan),
-                np.full((2, count, steps), np.nan),
-            )
-            capacity_kwh = np.array([battery.capacity_kwh for battery in microgrid.batteries])
-            soc[microgrid.battery_rows] = 100 * site.trajectory.stored_kwh / capacity_kwh[:, None]
-            available[microgrid.forecast_rows], switched[microgrid.generator_rows] = (
-                site.available_kw,
-                site.trajectory.on,
-            )
-            soc_percent.append(soc)
-            available_kw.append(available)
-            on.append(switched + 0 * site.trajectory.p_kw)
+        soc_percent = np.vstack([_soc_percent(site) for site in sites])
         owners = [site.microgrid.name for site in sites for _ in site.microgrid.unit_names]
         names = [name for site in sites for name in site.microgrid.unit_names]
         return self.long(
@@ -69,10 +56,10 @@ class Tabulator:
             start,
             p_kw=np.vstack([site.trajectory.p_kw for site in sites]),
             q_kvar=np.vstack([site.q_kvar for site in sites]),
-            soc_percent=np.vstack(soc_percent)[:, :-1],
-            soc_end_percent=np.vstack(soc_percent)[:, 1:],
-            available_kw=np.vstack(available_kw),
-            on=np.vstack(on),
+            soc_percent=soc_percent[:, :-1],
+            soc_end_percent=soc_percent[:, 1:],
+            available_kw=np.vstack([_available_kw(site) for site in sites]),
+            on=np.vstack([_status(site) for site in sites]),
         )
 
     def events(self, found: Iterable[tuple[int, str, Event]]) -> pd.DataFrame:
@@ -80,6 +67,32 @@ class Tabulator:
         rows = [{"issued": step, "stage": stage, **asdict(event)} for step, stage, event in found]
         table = pd.DataFrame(rows, columns=["issued", "stage", *(field.name for field in fields(Event))])
         table["issued"] = self.time[table.issued.to_numpy(int)]
-        return labelled(table, 1, time=self.time[table.pop("step").to_numpy(int)]).astype(
-            {"amount": float, "steps": int}
-        )
+        times = self.time[table.pop("step").to_numpy(int)]
+        return labelled(table, 1, time=times).astype({"amount": float, "steps": int})
+
+
+def _soc_percent(site: UnitSeries) -> Floats:
+    """At the start of each step, and after the last. NaN for what stores no energy."""
+    rows, steps = site.running.shape
+    soc_percent = np.full((rows, steps + 1), np.nan)
+    for row, operation in enumerate(site.trajectory.operations):
+        percent = operation.unit.soc_percent(operation.states)
+        if percent is not None:
+            soc_percent[row] = percent
+    return soc_percent
+
+
+def _available_kw(site: UnitSeries) -> Floats:
+    """NaN for the dispatchable units."""
+    available_kw = np.full(site.running.shape, np.nan)
+    available_kw[site.microgrid.forecast_rows] = site.available_kw
+    return available_kw
+
+
+def _status(site: UnitSeries) -> Floats:
+    """1 while a unit is on and 0 while it is off. NaN if it has no such status, or its power is unknown."""
+    status = np.full(site.running.shape, np.nan)
+    for row, operation in enumerate(site.trajectory.operations):
+        if operation.unit.has_status:
+            status[row] = np.where(np.isnan(operation.p_kw), np.nan, operation.on)
+    return status

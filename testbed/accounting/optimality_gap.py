@@ -7,7 +7,6 @@ import numpy as np
 from controllers.ags.coupling import Coupling
 from controllers.errors import InfeasibleError, SolverError
 from controllers.mgcc.model import PlanningInputs
-from controllers.signals import Schedule
 from scenarios.arrays import Floats
 from scenarios.clock import Clock
 from scenarios.model.market import Market
@@ -25,44 +24,55 @@ def cost_eur(sites: Sequence[UnitSeries], others_kw: Floats, market: Market) -> 
 
 def central_costs_eur(
     coupling: Coupling,
-    situations: Sequence[PlanningInputs],
+    microgrids: Sequence[PlanningInputs],
+    *,
     others_kw: Floats,
     market: Market,
     clock: Clock,
     seconds: float,
 ) -> tuple[float, float]:
-    """Of the best central plan that was found, and the least that any plan can cost."""
+    """The cost of the best central plan that was found, and the least that any plan can cost."""
     from controllers.central import solve_centrally  # cvxpy is slow to import
 
-    agreement, dispatches = solve_centrally(coupling, situations, clock, seconds)
+    agreement, dispatches = solve_centrally(coupling, microgrids, clock, seconds)
     sites = [
-        UnitSeries.planned(s.microgrid, Schedule(s.state, s.forecast_kw, d.p_kw, 0 * d.p_kw, d.on), s.steps)
-        for s, d in zip(situations, dispatches, strict=True)
+        UnitSeries.planned(inputs.microgrid, inputs.schedule(dispatch), inputs.steps)
+        for inputs, dispatch in zip(microgrids, dispatches, strict=True)
     ]
-    return (eur := cost_eur(sites, others_kw, market)), eur - agreement.open_eur
+    central_eur = cost_eur(sites, others_kw, market)
+    return central_eur, central_eur - agreement.open_eur
 
 
 def day_gap(day: Day, plan_eur: float) -> dict[str, float]:
-    """Nothing where the negotiation was exact, or where the microgrids' problems are not all known."""
-    scenario, ags = day.scenario, day.records[0].ags
-    agreement, seconds = ags.agreement, scenario.spec.control.phase1.time_limit_s
+    """Empty where the negotiation was exact, or where the microgrids' problems are not all known."""
+    scenario = day.scenario
+    settings = scenario.spec.control.phase1
+    record = day.records[0].ags
+    agreement = record.agreement
     assert agreement is not None
-    unknown = ags.absent or any(m.address or m.mgcc for m in scenario.spec.microgrids)
-    if not agreement.has_choices or unknown or not scenario.spec.control.phase1.gap:
+    unknown = record.absent or any(each.address or each.mgcc for each in scenario.spec.microgrids)
+    if not agreement.has_choices or unknown or not settings.gap:
         return {}
     if agreement.coupling is None:  # it is the central solve
         return {"central_cost_eur": plan_eur, "lower_bound_eur": plan_eur - agreement.open_eur}
     stage = day.stages["phase1"]
-    situations = [
-        PlanningInputs(u.microgrid.without(u.trajectory.start.tripped), u.trajectory.start, u.available_kw)
-        for u in stage.units
+    microgrids = [
+        PlanningInputs(
+            microgrid=units.microgrid.without(units.trajectory.start.tripped),
+            state=units.trajectory.start,
+            forecast_kw=units.available_kw,
+        )
+        for units in stage.units
     ]
-    is_plant = np.array([profile.is_plant for profile in scenario.profiles_of("")], dtype=bool)
-    others_kw = outside_offer_kw(stage.member_kva[len(situations) :].real, is_plant)
     try:
-        costs = central_costs_eur(
-            agreement.coupling, situations, others_kw, scenario.market, scenario.clock, seconds
+        central_eur, bound_eur = central_costs_eur(
+            agreement.coupling,
+            microgrids,
+            others_kw=outside_offer_kw(stage.member_kva[len(microgrids) :].real, scenario.outside_is_plant),
+            market=scenario.market,
+            clock=scenario.clock,
+            seconds=settings.time_limit_s,
         )
     except (InfeasibleError, SolverError):
         return {}
-    return dict(zip(("central_cost_eur", "lower_bound_eur"), costs, strict=True))
+    return {"central_cost_eur": central_eur, "lower_bound_eur": bound_eur}

@@ -1,20 +1,24 @@
 """What a plan or a day costs the aggregation and each of its members, in EUR. Revenue is negative."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from controllers.priorities import TOLERANCE_KW
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
+from scenarios.model.devices.kinds import UNIT_KINDS
+from scenarios.model.devices.unit import UnitState
 from scenarios.model.market import Market
+from scenarios.spec.microgrid import MicrogridSpec
 from testbed.accounting.day import Day, Stage
 from testbed.accounting.unit_series import UnitSeries
 
 Bill = dict[str, float]  # by item
 _OWN_ITEMS = "fuel", "battery", "shedding", "missing_charge"
-ITEMS: tuple[str, ...] = (
+ITEMS = (
     "fuel",
     "battery",
     "energy",
@@ -22,11 +26,18 @@ ITEMS: tuple[str, ...] = (
     "reserve",
     "reserve_penalty",
     "missing_charge",
+    "shedding",
+    "activation",
+    "tap",
 )
-ITEMS += ("shedding", "activation", "tap")
 
 
-@dataclass(frozen=True)
+class Position(NamedTuple):
+    output_kw: Floats
+    reserve_kw: Floats  # rows up and down
+
+
+@dataclass(frozen=True, kw_only=True)
 class Account:
     """What one party committed, and how it missed that. Reserves have the rows up and down."""
 
@@ -35,12 +46,38 @@ class Account:
     reserve_kw: Floats
     missing_kw: Floats
     units: tuple[UnitSeries, ...] = ()
-    called_kw: Floats | float = 0.0  # delivered on a call, and so no deviation
-    undelivered_kw: Floats | float = 0.0  # of the calls, as far as reserve was committed; rows up and down
+    called_kw: Floats | float = 0.0  # activated reserve, which is no deviation
+    undelivered_kw: Floats | float = 0.0  # of the activations, as far as reserve was committed; up and down
     tap_moves: int = 0
 
+    @classmethod
+    def of(
+        cls,
+        committed: Position,
+        actual: Position,
+        *,
+        units: tuple[UnitSeries, ...] = (),
+        called_kw: Floats | float = 0.0,
+    ) -> "Account":
+        return cls(
+            committed_kw=committed.output_kw,
+            deviation_kw=actual.output_kw - committed.output_kw - called_kw,
+            reserve_kw=committed.reserve_kw,
+            missing_kw=np.maximum(committed.reserve_kw - actual.reserve_kw, 0),
+            units=units,
+            called_kw=called_kw,
+        )
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
+class _Member:
+    name: str
+    role: str
+    account: Account
+    alone: Account | None  # had it traded on its own; None if that is not known
+
+
+@dataclass(frozen=True, kw_only=True)
 class MemberBill:
     """One party's part of the aggregation's bill."""
 
@@ -58,17 +95,19 @@ def planning_cost_eur(
     return sum(sum(units.running_costs_eur.values()) for units in sites) + trade
 
 
-def own_costs_eur(units: UnitSeries, first_kwh: Floats, market: Market) -> Bill:
+def own_costs_eur(units: UnitSeries, first_states: Sequence[UnitState], market: Market) -> Bill:
     """The items that only a microgrid's owner knows."""
-    missing_eur = units.drained_kwh(first_kwh) * float(market.buy_price.mean())
+    missing_eur = units.drained_kwh(first_states) * float(market.buy_price.mean())
     return units.running_costs_eur | {"missing_charge": missing_eur}
 
 
 def whole_account(stage: Stage, commitment: Stage) -> Account:
     """The aggregation at its grid connection."""
-    real = stage.exchange_kva.real, stage.reserve_kw
-    account = _account(
-        (commitment.exchange_kva.real, commitment.reserve_kw), real, stage.units, stage.delivered_kw
+    account = Account.of(
+        committed=Position(commitment.exchange_kva.real, commitment.reserve_kw),
+        actual=Position(stage.exchange_kva.real, stage.reserve_kw),
+        units=stage.units,
+        called_kw=stage.delivered_kw,
     )
     ways = np.array([[1], [-1]])
     owed_kw = np.minimum(np.maximum(ways * stage.asked_kw, 0), commitment.reserve_kw)
@@ -81,61 +120,80 @@ def settle(day: Day, stage: Stage) -> list[MemberBill]:
 
     Settling the commitment itself gives the planned costs.
     """
-    whole, members = whole_account(stage, day.commitment), list(_members(day, stage))
-    accounts = [account for _, _, account, _ in members]
-    if not day.scenario.spec.control.switches.coordinated:
-        losses = {
-            key: getattr(whole, key) - sum(getattr(a, key) for a in accounts)
-            for key in ("committed_kw", "deviation_kw", "called_kw")
-        }
-        bills, none = [_at_market(day, account) for account in accounts], 0 * whole.reserve_kw
-        rest = _at_market(day, replace(whole, **losses, reserve_kw=none, missing_kw=none, units=()))
-    else:
+    whole = whole_account(stage, day.commitment)
+    members = [*_microgrids(day, stage), *_other_members(day, stage)]
+    accounts = [member.account for member in members]
+    if day.scenario.spec.control.switches.coordinated:
         bills = _pooled(day, whole, accounts)
         rest = {item: eur - sum(bill[item] for bill in bills) for item, eur in _at_market(day, whole).items()}
         rest |= dict.fromkeys(_OWN_ITEMS, 0.0)
-    member_bills = [
-        MemberBill(name, role, bill, np.nan if alone is None else sum(_at_market(day, alone).values()))
-        for (name, role, _, alone), bill in zip(members, bills, strict=True)
-    ]
-    return [*member_bills, MemberBill("aggregator", "aggregator", rest, np.nan)]
+    else:
+        bills = [_at_market(day, account) for account in accounts]
+        rest = _at_market(day, _losses(whole, accounts))
+    member_bills = []
+    for member, bill in zip(members, bills, strict=True):
+        alone_eur = np.nan if member.alone is None else sum(_at_market(day, member.alone).values())
+        member_bills.append(MemberBill(name=member.name, role=member.role, bill=bill, alone_eur=alone_eur))
+    return [*member_bills, MemberBill(name="aggregator", role="aggregator", bill=rest, alone_eur=np.nan)]
 
 
-def _members(day: Day, stage: Stage) -> Iterator[tuple[str, str, Account, Account | None]]:
-    """Each member's name, role and account, and the account that it would have had on its own."""
-    for row, (spec, real, alone) in enumerate(
-        zip(day.scenario.spec.microgrids, stage.units, day.alone, strict=True)
-    ):
-        committed, delivered = ((s.member_kva[row].real, s.held_kw[row]) for s in (day.commitment, stage))
-        # Alone it follows its own day-ahead schedule. What an FMU would have made of that is not known.
-        modelled = stage is not day.commitment and any(
-            u.fmu for kind in (spec.generators, spec.batteries) for u in kind
+def _microgrids(day: Day, stage: Stage) -> Iterator[_Member]:
+    """Alone, a microgrid follows its own day-ahead schedule. What an FMU would make of that is not known."""
+    commitment = day.commitment
+    for row, spec in enumerate(day.scenario.spec.microgrids):
+        units = stage.units[row]
+        account = Account.of(
+            committed=Position(commitment.member_kva[row].real, commitment.held_kw[row]),
+            actual=Position(stage.member_kva[row].real, stage.held_kw[row]),
+            units=(units,),
+            called_kw=stage.called_kw[row],
         )
-        apart = None
-        if not (modelled or real.microgrid.is_served):
-            followed = alone if stage is day.commitment else alone.followed(real)
-            apart = _account(alone.position_kw, followed.position_kw, (followed,))
-        yield spec.name, "microgrid", _account(committed, delivered, (real,), stage.called_kw[row]), apart
+        alone = None
+        if not units.microgrid.is_served and (stage is commitment or not _has_fmu(spec)):
+            plan = day.alone[row]
+            followed = plan if stage is commitment else plan.followed(units)
+            alone = Account.of(
+                Position(*plan.position_kw), Position(*followed.position_kw), units=(followed,)
+            )
+        yield _Member(name=spec.name, role="microgrid", account=account, alone=alone)
+
+
+def _has_fmu(microgrid: MicrogridSpec) -> bool:
+    return any(getattr(unit, "fmu", None) for kind in UNIT_KINDS for unit in getattr(microgrid, kind.key))
+
+
+def _other_members(day: Day, stage: Stage) -> Iterator[_Member]:
+    """A plant's whole output is down reserve. Alone, it would not have been activated."""
     for row, profile in enumerate(day.scenario.profiles_of(""), len(stage.units)):
         called_kw = stage.called_kw[row]
-        outputs_kw = day.commitment.member_kva[row].real, stage.member_kva[row].real - called_kw
-        committed, (p_kw, held_kw) = ((kw, np.array([0 * kw, profile.is_plant * kw])) for kw in outputs_kw)
-        account, apart = (
-            _account(committed, (p_kw + called_kw, held_kw), (), called_kw),
-            _account(committed, (p_kw, held_kw), ()),
+        committed = _outside_position(day.commitment.member_kva[row].real, profile.is_plant)
+        baseline = _outside_position(stage.member_kva[row].real - called_kw, profile.is_plant)
+        actual = Position(baseline.output_kw + called_kw, baseline.reserve_kw)
+        yield _Member(
+            name=profile.name,
+            role="renewable" if profile.is_plant else "load",
+            account=Account.of(committed, actual, called_kw=called_kw),
+            alone=Account.of(committed, baseline),
         )
-        yield profile.name, "renewable" if profile.is_plant else "load", account, apart
 
 
-def _account(
-    committed: tuple[Floats, Floats],
-    real: tuple[Floats, Floats],
-    units: tuple[UnitSeries, ...],
-    called_kw: Floats | float = 0.0,
-) -> Account:
-    """From the output and reserves, as committed and as they were."""
-    deviation_kw, missing_kw = real[0] - committed[0] - called_kw, np.maximum(committed[1] - real[1], 0)
-    return Account(committed[0], deviation_kw, committed[1], missing_kw, units, called_kw)
+def _outside_position(output_kw: Floats, is_plant: bool) -> Position:
+    none = 0 * output_kw
+    return Position(output_kw, np.array([none, output_kw if is_plant else none]))
+
+
+def _losses(whole: Account, accounts: list[Account]) -> Account:
+    """What is left to the aggregator where each member trades for itself: the network's losses."""
+    none = 0 * whole.reserve_kw
+    return replace(
+        whole,
+        committed_kw=whole.committed_kw - sum(account.committed_kw for account in accounts),
+        deviation_kw=whole.deviation_kw - sum(account.deviation_kw for account in accounts),
+        called_kw=whole.called_kw - sum(account.called_kw for account in accounts),
+        reserve_kw=none,
+        missing_kw=none,
+        units=(),
+    )
 
 
 def _at_market(day: Day, account: Account) -> Bill:
@@ -150,16 +208,13 @@ def _pooled(day: Day, whole: Account, accounts: list[Account]) -> list[Bill]:
     So a member whose error offsets the others' gains by it. Reserve that the aggregation lacks is charged
     to the members who lack some, in proportion.
     """
-    energy_price, reserve_price = day.internal_prices[0], day.internal_prices[1:]
+    energy_price = day.internal_prices[0]
+    reserve_price = day.internal_prices[1:]
     balanced = np.abs(whole.deviation_kw) < TOLERANCE_KW
     imbalance_price = np.where(balanced, energy_price, _imbalance_price(day, whole))
     charged = whole.missing_kw / np.maximum(sum(account.missing_kw for account in accounts), 1e-12)
-    return [
-        _bill(
-            day, replace(a, missing_kw=charged * a.missing_kw), energy_price, imbalance_price, reserve_price
-        )
-        for a in accounts
-    ]
+    accounts = [replace(account, missing_kw=charged * account.missing_kw) for account in accounts]
+    return [_bill(day, account, energy_price, imbalance_price, reserve_price) for account in accounts]
 
 
 def _imbalance_price(day: Day, account: Account) -> Floats:
@@ -169,16 +224,15 @@ def _imbalance_price(day: Day, account: Account) -> Floats:
 def _bill(
     day: Day, account: Account, energy_price: Floats, imbalance_price: Floats, reserve_price: Floats
 ) -> Bill:
-    own = [own_costs_eur(u, day.first_kwh[u.microgrid.name], day.scenario.market) for u in account.units]
+    market = day.scenario.market
+    own = [own_costs_eur(units, day.first_states[units.microgrid.name], market) for units in account.units]
+    undelivered_eur_per_h = np.sum(day.imbalance.reserve_shortfall_price * account.undelivered_kw)
+    delivered_eur_per_h = np.sum(day.scenario.activation.paid(day.imbalance) * account.called_kw)
     items = {item: sum(costs[item] for costs in own) for item in _OWN_ITEMS} | {
         "energy": -STEP_H * account.committed_kw @ energy_price,
         "imbalance": -STEP_H * account.deviation_kw @ imbalance_price,
         "reserve": -STEP_H * np.sum(reserve_price * (account.reserve_kw - account.missing_kw)),
-        "activation": STEP_H
-        * (
-            np.sum(day.imbalance.reserve_shortfall_price * account.undelivered_kw)
-            - np.sum(day.scenario.activation.paid(day.imbalance) * account.called_kw)
-        ),
+        "activation": STEP_H * (undelivered_eur_per_h - delivered_eur_per_h),
         "tap": day.scenario.limits.move_eur * account.tap_moves,
         "reserve_penalty": STEP_H * np.sum(day.imbalance.reserve_shortfall_price * account.missing_kw),
     }

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from scenarios.errors import InputError
 from scenarios.files.document import dotted_key
 from scenarios.plugins.references import extensions, label
 from scenarios.scenario import Portfolio, Scenario
-from scenarios.spec.control import Control
 from testbed.accounting import settlement
 from testbed.accounting.day import Day, Stage
 from testbed.results import FORMAT
@@ -48,17 +48,22 @@ def summarise(
         uncertain = head["served"] or any(profile.is_uncertain for profile in scenario.profiles)
         head["risk"] = spec.control.risk if uncertain else None
     totals = {} if stopped_by else combined(days)
-    if (first := totals.get("phase1")) and first["heuristic"]:
-        gap_eur, size_eur = first["cost_eur"] - first["central_cost_eur"], abs(first["central_cost_eur"])
-        first["gap_percent"] = 100 * gap_eur / size_eur if size_eur else np.nan
-    elif first:  # nothing was solved centrally
-        totals["phase1"] = {key: value for key, value in first.items() if key not in _CENTRAL}
+    phase1 = totals.get("phase1")
+    if phase1 and phase1["heuristic"]:
+        gap_eur = phase1["cost_eur"] - phase1["central_cost_eur"]
+        size_eur = abs(phase1["central_cost_eur"])
+        phase1["gap_percent"] = 100 * gap_eur / size_eur if size_eur else np.nan
+    elif phase1:  # nothing was solved centrally
+        totals["phase1"] = {key: value for key, value in phase1.items() if key not in _CENTRAL}
     return completed(head, totals, stopped_by, simulated_steps)
 
 
 def identity(portfolio: Portfolio, seed: int) -> Figures:
     """What was run."""
-    spec, unused = portfolio.spec, not getattr(portfolio.spec, "control", Control()).switches.is_plugin
+    spec = portfolio.spec
+    plugins = extensions(spec)
+    if not (isinstance(portfolio, Scenario) and portfolio.spec.control.switches.is_plugin):
+        plugins.pop(("plugins", "policy"), None)  # it is named, but not used
     return {
         "format": FORMAT,
         "name": spec.name,
@@ -68,11 +73,7 @@ def identity(portfolio: Portfolio, seed: int) -> Figures:
         "timezone": spec.time.timezone,
         "steps": portfolio.clock.steps,
         "seed": seed,
-        "plugins": {
-            dotted_key(key): label(extension)
-            for key, extension in extensions(spec).items()
-            if not (unused and key == ("plugins", "policy"))
-        },
+        "plugins": {dotted_key(key): label(extension) for key, extension in plugins.items()},
         "input_warnings": list(portfolio.warnings),
     }
 
@@ -91,17 +92,19 @@ def cause_of(error: BaseException) -> str:
 
 
 def day_figures(day: Day) -> Figures:
-    ags, first = [r.ags for r in day.records], day.records[0].ags
+    records = [record.ags for record in day.records]
+    first = records[0]
     assert first.agreement is not None and first.exposed is not None
     control = day.scenario.spec.control
-    gave_way = (
+    was_relaxed = (
         control.switches.coordinated
         and not control.switches.perfect_foresight
-        and any(is_breach(e) for e in first.events)
+        and any(is_breach(event) for event in first.events)
     )
+    cost_eur = _planning_cost_eur(day, day.stages["phase1"])
     figures = {
         "phase1": {
-            "cost_eur": (cost_eur := _planning_cost_eur(day, day.stages["phase1"])),
+            "cost_eur": cost_eur,
             "heuristic": first.agreement.has_choices,
             **dict.fromkeys(_CENTRAL, np.nan if first.agreement.has_choices else cost_eur),
             "rounds": len(first.agreement.rounds),
@@ -115,16 +118,17 @@ def day_figures(day: Day) -> Figures:
             "passes": first.passes,
             "rounds": first.phase3_rounds,
             "absent": len(first.absent),
-            "disturbed": bool(first.absent) or day.event_schedule.known_at_midnight or gave_way,
+            "disturbed": bool(first.absent) or day.event_schedule.known_at_midnight or was_relaxed,
         },
-        "messages": combined([vars(record.traffic) for record in day.records]),
+        "messages": combined([asdict(record.traffic) for record in day.records]),
         "planned": _outcome(day, day.commitment, first.exposed.sum()),
     }
-    if (actual := day.stages.get("actual")) is not None:
-        exposed = sum(m.exposed is not None and m.exposed[step] for step, m in enumerate(ags))
-        kinds = [{event.kind for event in each.events} for each in ags[1:]]
+    if day.simulated:
+        actual = day.stages["actual"]
+        exposed = sum(each.exposed is not None and each.exposed[step] for step, each in enumerate(records))
+        kinds = [{event.kind for event in each.events} for each in records[1:]]
         figures["actual"] = _outcome(day, actual, exposed) | {
-            "replans": sum("replan" in each.plans for each in ags),
+            "replans": sum("replan" in each.plans for each in records),
             "failed_replans": sum("solver_failure" in each for each in kinds),
             "unconverged_replans": sum("not_converged" in each for each in kinds),
             "partial_replans": sum("no_answer" in each for each in kinds),
@@ -146,22 +150,25 @@ def _unsupplied_kwh(day: Day, stage: Stage) -> float:
     """
     if stage is day.commitment:
         return 0.0
-    dark, unserved_kwh = stage.v_pu == 0, sum(units.trajectory.unserved_kwh.sum() for units in stage.units)
-    scenario, rows = day.scenario, {bus: row for row, bus in enumerate(day.scenario.network.buses)}
+    scenario = day.scenario
+    is_cut_off = dict(zip(scenario.network.buses, stage.v_pu == 0, strict=True))
+    cut_off_kw = [units.demand_kw[is_cut_off[units.microgrid.bus]].sum() for units in stage.units]
     outside_kw = np.array([record.readings[-1].available_kw for record in day.records]).T
-    loads = [(units.microgrid.bus, units.load_kw) for units in stage.units]
-    loads += [
-        (p.bus, -kw) for p, kw in zip(scenario.profiles_of(""), outside_kw, strict=True) if not p.is_plant
-    ]
-    return unserved_kwh + STEP_H * sum(float(kw[dark[rows[bus]]].sum()) for bus, kw in loads)
+    for profile, available_kw in zip(scenario.profiles_of(""), outside_kw, strict=True):
+        if not profile.is_plant:
+            cut_off_kw.append(-available_kw[is_cut_off[profile.bus]].sum())
+    unserved_kwh = sum(units.trajectory.unserved_kwh for units in stage.units)
+    return unserved_kwh + STEP_H * float(sum(cut_off_kw))
 
 
 def _outcome(day: Day, stage: Stage, reduced_margin_steps: int) -> Figures:
-    shares, whole = settlement.settle(day, stage), settlement.whole_account(stage, day.commitment)
-    bill = {item: sum(share.bill[item] for share in shares) for item in settlement.ITEMS}
+    members = settlement.settle(day, stage)
+    whole = settlement.whole_account(stage, day.commitment)
+    bill = {item: sum(member.bill[item] for member in members) for item in settlement.ITEMS}
     amounts = combined([units.amounts for units in stage.units])
     amounts["curtailed_kwh"] -= STEP_H * stage.called_kw[len(stage.units) :].sum()
     below_kw = np.maximum(stage.min_reserve_kw - stage.reserve_kw, 0)
+    below_deliverable_kw = np.maximum(stage.min_reserve_kw - stage.deliverable_kw, 0)
     return {
         "cost_eur": sum(bill.values()),
         "imbalance_kwh": STEP_H * np.abs(whole.deviation_kw).sum(),
@@ -169,8 +176,7 @@ def _outcome(day: Day, stage: Stage, reduced_margin_steps: int) -> Figures:
         "below_min_reserve_kwh": STEP_H * below_kw.sum(),
         "below_min_reserve_steps": (below_kw > 2 * TOLERANCE_KW).any(axis=0).sum(),
         "undeliverable_kwh": STEP_H * np.maximum(stage.reserve_kw - stage.deliverable_kw, 0).sum(),
-        "below_min_deliverable_kwh": STEP_H
-        * np.maximum(stage.min_reserve_kw - stage.deliverable_kw, 0).sum(),
+        "below_min_deliverable_kwh": STEP_H * below_deliverable_kw.sum(),
         "asked_kwh": STEP_H * np.abs(stage.asked_kw).sum(),
         "undelivered_kwh": STEP_H * np.abs(stage.asked_kw - stage.delivered_kw).sum(),
         "tap_moves": stage.tap_moves,
@@ -180,8 +186,8 @@ def _outcome(day: Day, stage: Stage, reduced_margin_steps: int) -> Figures:
         "reduced_margin_steps": reduced_margin_steps,
         "bill_eur": bill,
         "microgrids": {
-            share.name: {"cost_eur": sum(share.bill.values()), "alone_eur": share.alone_eur}
-            for share in shares[: len(stage.units)]
+            member.name: {"cost_eur": sum(member.bill.values()), "alone_eur": member.alone_eur}
+            for member in members[: len(stage.units)]
         },
     }
 

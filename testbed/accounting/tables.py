@@ -22,7 +22,8 @@ _QUANTITIES = ("export_kw", "reserve_up_kw", "reserve_down_kw")
 
 def day_tables(day: Day, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
     """A day that is not whole has no `figures`, and no rows in the tables that rest on them."""
-    builder, records = _Builder(day), day.records
+    builder = _Builder(day)
+    records = day.records
     by_stage = [(name, builder.stage(stage)) for name, stage in day.stages.items()]
     tables = {
         table: pd.concat(
@@ -40,20 +41,22 @@ def _events(day: Day) -> Iterator[tuple[int, str, Event]]:
     for step, record in enumerate(day.records):
         for events in record.ags.events, *(mgcc.events for mgcc in record.mgccs):
             yield from ((step, "replan" if step else "day_ahead", event) for event in events)
-    if (actual := day.stages.get("actual")) is not None:
+    if day.simulated:
+        actual = day.stages["actual"]
         yield from ((event.step, "actual", event) for event in actual_events(day, actual))
 
 
 class _Builder(Tabulator):
     def __init__(self, day: Day) -> None:
-        super().__init__(scenario := day.scenario)
-        self.day, self.scenario = day, scenario
+        super().__init__(day.scenario)
+        self.day = day
+        self.scenario = scenario = day.scenario
         members: list[Microgrid | Profile] = [*scenario.microgrids, *scenario.profiles_of("")]
         self.members = {"name": [m.name for m in members], "bus": [m.bus for m in members]}
 
     def stage(self, stage: Stage) -> dict[str, pd.DataFrame]:
         network = self.scenario.network
-        return {
+        tables = {
             "grid": self.long(
                 {},
                 p_kw=stage.exchange_kva.real,
@@ -81,10 +84,14 @@ class _Builder(Tabulator):
                 current_a=stage.current_a,
                 loading_percent=stage.loading_percent,
             ),
-        } | ({"units": self.units(stage.units)} if stage.units else {})
+        }
+        if stage.units:
+            tables["units"] = self.units(stage.units)
+        return tables
 
     def negotiation(self, first: StepRecord) -> dict[str, pd.DataFrame]:
-        market, agreement = self.scenario.market, first.ags.agreement
+        market = self.scenario.market
+        agreement = first.ags.agreement
         assert agreement is not None
         numbers = list(range(1, len(agreement.rounds) + 1))
         by_round = np.reshape([each.prices for each in agreement.rounds], (-1, *agreement.prices.shape))
@@ -93,11 +100,10 @@ class _Builder(Tabulator):
         )
         # The aggregation's export and reserves, had each round's offers been final.
         outside_kw = self.day.stages["phase1"].member_kva[len(self.scenario.microgrids) :].real
-        is_plant = np.array([profile.is_plant for profile in self.scenario.profiles_of("")], dtype=bool)
         total_kw = np.reshape([each.offered_kw for each in agreement.rounds], by_round.shape)
-        total_kw += outside_offer_kw(outside_kw, is_plant)
+        total_kw += outside_offer_kw(outside_kw, self.scenario.outside_is_plant)
         trade_eur = [market.energy_cost_eur(kw[0]) - market.reserve_revenue_eur(kw[1:]) for kw in total_kw]
-        costs = (j.bid_costs_eur for k, j in enumerate(first.mgccs) if k not in first.ags.absent)
+        costs = (mgcc.bid_costs_eur for k, mgcc in enumerate(first.mgccs) if k not in first.ags.absent)
         units_eur = [eur if len(eur) == len(numbers) else [np.nan] * len(numbers) for eur in costs]
         return {
             "prices": self.long(
@@ -133,32 +139,28 @@ class _Builder(Tabulator):
         }
 
     def accounts(self, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
-        bills, days = [], []
+        bills = []
+        days = []
         for stage, key in ("phase3", "planned"), ("actual", "actual"):
-            if key in figures:
-                label = {"date": self.date, "stage": stage}
-                days.append(
-                    label | {k: figures[key][k] for k, v in figures["planned"].items() if np.isscalar(v)}
-                )
-                bills += [
-                    label
-                    | {"name": share.name, "role": share.role}
-                    | {f"{item}_eur": eur for item, eur in share.bill.items()}
-                    | {"cost_eur": sum(share.bill.values()), "alone_eur": share.alone_eur}
-                    for share in settle(self.day, self.day.stages[stage])
-                ]
-        return {
-            name: pd.DataFrame(rows or {"date": [], "stage": []})
-            for name, rows in (("bills", bills), ("days", days))
-        }
+            if key not in figures:
+                continue
+            label = {"date": self.date, "stage": stage}
+            columns = [name for name, value in figures["planned"].items() if np.isscalar(value)]
+            days.append(label | {name: figures[key][name] for name in columns})
+            for member in settle(self.day, self.day.stages[stage]):
+                items = {f"{item}_eur": eur for item, eur in member.bill.items()}
+                totals = {"cost_eur": sum(member.bill.values()), "alone_eur": member.alone_eur}
+                bills.append({**label, "name": member.name, "role": member.role, **items, **totals})
+        if not days:
+            return {name: pd.DataFrame({"date": [], "stage": []}) for name in ("bills", "days")}
+        return {"bills": pd.DataFrame(bills), "days": pd.DataFrame(days)}
 
     def replans(self, records: Sequence[StepRecord]) -> dict[str, pd.DataFrame]:
         """Every re-plan. With none, the day-ahead plan lends the empty tables their columns."""
-        made = [(record, "replan") for record in records if "replan" in record.ags.plans]
-        parts = [self._replan(record, stage) for record, stage in made or [(records[0], "phase3")]]
-        return {
-            name: pd.concat([part[name] for part in parts]).iloc[: None if made else 0] for name in parts[0]
-        }
+        parts = [self._replan(record, "replan") for record in records if "replan" in record.ags.plans]
+        if not parts:
+            return {name: table.iloc[:0] for name, table in self._replan(records[0], "phase3").items()}
+        return {name: pd.concat([part[name] for part in parts]) for name in parts[0]}
 
     def _replan(self, record: StepRecord, stage: str) -> dict[str, pd.DataFrame]:
         plan = record.ags.plans[stage]

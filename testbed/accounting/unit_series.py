@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controllers.mgcc.controller import MgccRecord
-from controllers.signals import Schedule
+from controllers.mgcc.schedule import Schedule
 from scenarios.arrays import Bools, Floats
 from scenarios.clock import STEP_H
+from scenarios.model.devices.unit import UnitState
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.physics import MicrogridState, Trajectory, following_kw
-from scenarios.model.set_points import SetPoints, apply_set_points
+from scenarios.model.set_points import SetPoints, apply_set_points, curtail_and_shed
+from scenarios.model.trajectory import MicrogridState, Trajectory
 from simulators.plant import Reading
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class UnitSeries:
     """Arrays have a row for each unit. A served microgrid has none, and whatever rests on them is NaN."""
 
@@ -27,55 +28,84 @@ class UnitSeries:
     @classmethod
     def planned(cls, microgrid: Microgrid, plan: Schedule | None, steps: int) -> "UnitSeries":
         """Without a schedule, nothing is known."""
-        running = np.ones((len(microgrid.unit_names), steps), dtype=bool)
         if plan is None:
-            none, state = running * np.nan, MicrogridState.first(microgrid)
-            state = replace(state, stored_kwh=state.stored_kwh * np.nan)
-            trajectory = Trajectory(microgrid, state, none, running[microgrid.generator_rows])
-            return cls(trajectory, none, none[microgrid.forecast_rows], running)
+            return cls._unknown(microgrid, steps)
+        running = np.ones((len(microgrid.unit_names), steps), dtype=bool)
         running[list(plan.state.tripped)] = False
-        return cls(plan.trajectory(microgrid), plan.q_kvar, plan.forecast_kw, running)
+        trajectory = plan.trajectory(microgrid)
+        return cls(trajectory=trajectory, q_kvar=plan.q_kvar, available_kw=plan.forecast_kw, running=running)
+
+    @classmethod
+    def _unknown(cls, microgrid: Microgrid, steps: int) -> "UnitSeries":
+        unknown = np.full((len(microgrid.unit_names), steps), np.nan)
+        running = np.ones(unknown.shape, dtype=bool)
+        states = tuple(dict.fromkeys(state, np.nan) for state in microgrid.initial_states)
+        trajectory = Trajectory(
+            microgrid=microgrid,
+            start=replace(MicrogridState.first(microgrid), units=states),
+            p_kw=unknown,
+            on=running[microgrid.dispatchable_rows],
+        )
+        available_kw = unknown[microgrid.forecast_rows]
+        return cls(trajectory=trajectory, q_kvar=unknown, available_kw=available_kw, running=running)
 
     @classmethod
     def measured(cls, microgrid: Microgrid, first: MgccRecord, readings: Sequence[Reading]) -> "UnitSeries":
-        power_kva, available_kw, running, on, stored_kwh = (
-            np.array([getattr(reading, name) for reading in readings]).T
-            for name in ("power_kva", "available_kw", "running", "on", "stored_kwh")
+        """`first` is the MGCC's record of the day's first step."""
+        start = MicrogridState.first(microgrid) if first.alone is None else first.alone.state
+        series = []
+        for row, first_state in enumerate(start.units):
+            states = [first_state, *(reading.states[row] for reading in readings)]
+            series.append({name: np.array([state[name] for state in states]) for name in first_state})
+        power_kva = np.array([reading.power_kva for reading in readings]).T
+        on = np.array([reading.on for reading in readings]).T
+        return cls(
+            trajectory=Trajectory(
+                microgrid=microgrid, start=start, p_kw=power_kva.real, on=on, measured=series
+            ),
+            q_kvar=power_kva.imag,
+            available_kw=np.array([reading.available_kw for reading in readings]).T,
+            running=np.array([reading.running for reading in readings]).T,
         )
-        state = MicrogridState.first(microgrid) if first.alone is None else first.alone.state
-        trajectory = Trajectory(
-            microgrid, state, power_kva.real, on, np.column_stack([state.stored_kwh, stored_kwh])
-        )
-        return cls(trajectory, power_kva.imag, available_kw, running)
 
     @property
     def microgrid(self) -> Microgrid:
         return self.trajectory.microgrid
 
     def idle(self) -> "UnitSeries":
-        """As a plan has them that was made without this microgrid."""
-        trajectory = replace(
-            self.trajectory, p_kw=np.zeros_like(self.trajectory.p_kw), on=np.zeros_like(self.trajectory.on)
-        )
+        """The units as a plan has them that was made without this microgrid."""
+        nothing = np.zeros_like(self.trajectory.p_kw)
         return UnitSeries(
-            trajectory, trajectory.p_kw, np.zeros_like(self.available_kw), np.zeros_like(self.running)
+            trajectory=replace(self.trajectory, p_kw=nothing, on=np.zeros_like(self.trajectory.on)),
+            q_kvar=nothing,
+            available_kw=np.zeros_like(self.available_kw),
+            running=np.zeros_like(self.running),
         )
 
+    @property
+    def is_idle(self) -> bool:
+        return self.trajectory.measured is None and not self.running.any()
+
     def followed(self, real: "UnitSeries") -> "UnitSeries":
-        """This plan, had it been followed while load, sun and trips did what they `real`ly did."""
+        """This plan, had it been followed while load, renewables and trips did what they did in `real`."""
         microgrid, plan = self.microgrid, self.trajectory
-        set_kw = Schedule(plan.start, self.available_kw, plan.p_kw, self.q_kvar, plan.on).set_kw(microgrid)
-        p_kw, on, state = plan.p_kw.copy(), plan.on.copy(), plan.start
-        p_kw[microgrid.forecast_rows] = following_kw(microgrid, set_kw, real.available_kw)
-        for t, running in (
-            enumerate(real.running.T) if not (real.running.all() and self.running.all()) else ()
-        ):
-            set_points = SetPoints(set_kw[:, t], self.q_kvar[:, t], plan.on[:, t])
-            step = apply_set_points(
-                microgrid.in_service(running), state, set_points, real.available_kw[:, t]
-            )[0]
-            p_kw[:, t], on[:, t], state = step.p_kw[:, 0] * running, step.on[:, 0], step.state(1)
-        return replace(real, trajectory=Trajectory(microgrid, plan.start, p_kw, on))
+        schedule = Schedule(
+            state=plan.start, forecast_kw=self.available_kw, p_kw=plan.p_kw, q_kvar=self.q_kvar, on=plan.on
+        )
+        set_kw = schedule.set_kw(microgrid)
+        p_kw, on = plan.p_kw.copy(), plan.on.copy()
+        if real.running.all() and self.running.all():  # the dispatchable units do as planned
+            p_kw[microgrid.forecast_rows] = curtail_and_shed(microgrid, set_kw, real.available_kw)
+        else:
+            state = plan.start
+            for t, running in enumerate(real.running.T):
+                set_points = SetPoints(p_kw=set_kw[:, t], q_kvar=self.q_kvar[:, t], on=plan.on[:, t])
+                in_service = microgrid.in_service(running)
+                step, _ = apply_set_points(in_service, state, set_points, real.available_kw[:, t])
+                p_kw[:, t] = step.p_kw[:, 0] * running
+                on[:, t] = step.on[:, 0]
+                state = step.state_after(1)
+        return replace(real, trajectory=replace(plan, p_kw=p_kw, on=on))
 
     @property
     def position_kw(self) -> tuple[Floats, Floats]:
@@ -88,51 +118,32 @@ class UnitSeries:
         return self.available_kw * self.running[self.microgrid.forecast_rows]
 
     @property
-    def load_kw(self) -> Floats:
+    def demand_kw(self) -> Floats:
         """What the load would draw, with supply or without."""
-        return -self.available_kw[len(self.microgrid.renewables) :].sum(axis=0) + self._secret
+        demand_kw = -self.microgrid.load_kw(self.available_kw).sum(axis=0)
+        return np.full_like(demand_kw, np.nan) if self.microgrid.is_served else demand_kw
 
     @property
     def amounts(self) -> dict[str, float]:
         """The figures of a summary that only the owner knows."""
-        p_kw, microgrid = self.trajectory.p_kw, self.microgrid
-        found = {
-            "curtailed_kwh": STEP_H * microgrid.curtailed_kw(p_kw, self.supplied_kw).sum(),
-            "shed_kwh": STEP_H * microgrid.shed_kw(p_kw, self.supplied_kw).sum(),
-            "starts": self.trajectory.starts.sum(),
+        p_kw = self.trajectory.p_kw
+        amounts = {
+            "curtailed_kwh": float(STEP_H * self.microgrid.curtailed_kw(p_kw, self.supplied_kw).sum()),
+            "shed_kwh": float(STEP_H * self.microgrid.shed_kw(p_kw, self.supplied_kw).sum()),
+            "starts": float(self.trajectory.starts),
         }
-        return {name: float(value) + self._secret for name, value in found.items()}
+        return self._unless_served(amounts)
 
     @property
     def running_costs_eur(self) -> dict[str, float]:
-        shedding = self.microgrid.shedding
-        shed_eur = shedding.price * self.amounts["shed_kwh"] if shedding else 0.0
-        found = {
-            "fuel": self.trajectory.fuel_eur,
-            "battery": self.trajectory.battery_eur,
-            "shedding": shed_eur,
-        }
-        return {item: eur + self._secret for item, eur in found.items()}
+        return self._unless_served(self.trajectory.running_costs_eur(self.supplied_kw))
 
-    def drained_kwh(self, first_kwh: Floats) -> float:
-        """How much more is lacking than in the first step.
+    def drained_kwh(self, first_states: Sequence[UnitState]) -> float:
+        """How much more energy the units lack at the end than at the start, given their first of the run."""
+        if self.microgrid.is_served:
+            return np.nan
+        pairs = zip(self.trajectory.operations, first_states, strict=True)
+        return float(sum(operation.unit.drained_kwh(operation, first) for operation, first in pairs))
 
-        Batteries count against the start of the run, and shiftable loads by what is still due to them.
-        """
-        lacking_kwh = np.maximum(first_kwh[:, None] - self.trajectory.stored_kwh[:, [0, -1]], 0)
-        due_kwh = self.trajectory.state(self.running.shape[1]).due_kwh - self.trajectory.start.due_kwh
-        return float(np.diff(lacking_kwh).sum() + due_kwh.sum() * self._takes_part) + self._secret
-
-    def handed_on(self, began: MicrogridState) -> MicrogridState:
-        """The state at the next midnight. A plan that is unknown, or has no part for it, changes nothing."""
-        if np.isnan(self.trajectory.p_kw).any() or not self._takes_part:
-            return began
-        return replace(self.trajectory.state(self.running.shape[1]), step=0)
-
-    @property
-    def _takes_part(self) -> bool:
-        return bool(self.running.any()) or self.trajectory.measured_kwh is not None
-
-    @property
-    def _secret(self) -> float:
-        return np.nan if self.microgrid.is_served else 0.0
+    def _unless_served(self, figures: dict[str, float]) -> dict[str, float]:
+        return dict.fromkeys(figures, np.nan) if self.microgrid.is_served else figures

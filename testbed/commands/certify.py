@@ -112,7 +112,7 @@ def _phase2(stored: StoredProblems, steps: list[int], time_limit_s: float) -> It
     dp_kw, q_kvar = run.asked("p_kw"), run.rows("injections", "phase2", "q_kvar")[:count]
     dp_kw *= np.abs(dp_kw) > 2e-6  # the last stored digit, which the weight on dp would blow up
     ratings_kva = np.array(
-        [len(m.generators) * sum(g.s_max_kva for g in m.generators) for m in scenario.microgrids]
+        [len(m.generators) * sum(g.s_max_kva for g in m.generators) for m in scenario.spec.microgrids]
     )
     for step in steps:
         problem, tap, began = stored.problem(step), int(run.grid("phase2", "tap")[step]), perf_counter()

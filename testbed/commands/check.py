@@ -7,172 +7,209 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
 from scenarios.files.document import Key, dotted_key
-from scenarios.model.microgrid import Microgrid
-from scenarios.model.profile import power_kva
+from scenarios.model.devices.kinds import UNIT_KINDS
+from scenarios.model.limits import Limits
+from scenarios.model.profile import Profile, power_kva
 from scenarios.plugins.references import extensions, named, parts, runs_code
 from scenarios.scenario import Portfolio, Scenario
 from scenarios.spec.control import Control
+from scenarios.spec.events import EventSpec
 from scenarios.spec.forecast_errors import Kind, Process
 from scenarios.spec.microgrid import MicrogridSpec
 
 _KINDS: dict[str, Kind] = {"Loads": "load", "Solar": "solar", "Wind": "wind"}
+_MOST_BUSES = 20  # that are named
 
 
 def describe(portfolio: Portfolio) -> str:
-    spec, days = portfolio.spec, _count(portfolio.clock.days, "day", "days")
+    spec = portfolio.spec
+    days = _count(portfolio.clock.days, "day", "days")
     lines = {"Time": f"{days} from {spec.time.start} in {spec.time.timezone}, {portfolio.clock.steps} steps"}
-    lines |= _trade(portfolio) if isinstance(portfolio, Scenario) else {}
+    if isinstance(portfolio, Scenario):
+        lines |= _network_and_market(portfolio)
     lines |= {label: _profiles(portfolio, kind) for label, kind in _KINDS.items()}
     if isinstance(portfolio, Scenario):
-        control = portfolio.spec.control
-        lines["Control"] = (
-            f"{_policy(control)}, Phase 1 method {control.phase1.method}, seed {portfolio.spec.seed}"
-        )
-        lines["Control"] += ", each MGCC in a subprocess" * (control.mgcc == "subprocess")
+        lines["Control"] = _control(portfolio.spec.control, portfolio.spec.seed)
     lines["Microgrids"] = str(len(portfolio.microgrids))
     rows = [f"{label + ':':<16}{value}" for label, value in lines.items() if value]
-    rows += [
-        *map(_microgrid, portfolio.microgrids, spec.microgrids),
-        *_events(portfolio),
-        *_plugins(portfolio),
-        *_files(portfolio),
-    ]
+    rows += [_microgrid(microgrid) for microgrid in spec.microgrids]
+    rows += _events(portfolio) + _plugins(portfolio) + _files(portfolio)
     rows += [f"Warning: {doubt}" for doubt in portfolio.warnings]
-    what = "valid" if isinstance(portfolio, Scenario) else "a valid owner's file"
-    return "\n".join([f"{spec.name} is {what}{', with warnings' * bool(portfolio.warnings)}.", *rows])
+    verdict = "valid" if isinstance(portfolio, Scenario) else "a valid owner's file"
+    if portfolio.warnings:
+        verdict += ", with warnings"
+    return "\n".join([f"{spec.name} is {verdict}.", *rows])
 
 
-def _trade(scenario: Scenario) -> dict[str, str]:
-    market, dead = scenario.market, scenario.network.dead_buses
+def _network_and_market(scenario: Scenario) -> dict[str, str]:
+    market = scenario.market
+    dead = scenario.network.dead_buses
+    without_supply = ", ".join(f"bus {bus}" for bus in dead[:_MOST_BUSES])
+    if len(dead) > _MOST_BUSES:
+        without_supply += f" and {len(dead) - _MOST_BUSES} more"
     up, down = (
         f"at least {_range(least_kw)} kW, at {_range(price)} EUR/kWh"
         for least_kw, price in zip(market.min_reserve_kw, market.reserve_price, strict=True)
     )
-    terms = (
-        f"must last {60 * market.reserve_h:g} min" * (market.reserve_h > STEP_H),
-        "only what is deliverable meets the minimums" * (scenario.spec.control.min_reserve == "deliverable"),
-        f"calls of {_range(scenario.activation.asked_kw)} kW" * bool(scenario.activation.asked_kw.any()),
-    )
+    terms = []
+    if market.reserve_h > STEP_H:
+        terms.append(f"must last {60 * market.reserve_h:g} min")
+    if scenario.spec.control.min_reserve == "deliverable":
+        terms.append("only what is deliverable meets the minimums")
+    if scenario.activation.asked_kw.any():
+        terms.append(f"activations of {_range(scenario.activation.asked_kw)} kW")
     return {
         "Network": _network(scenario),
-        "Without supply": ", ".join(f"bus {bus}" for bus in dead[:20])
-        + f" and {len(dead) - 20} more" * (len(dead) > 20),
+        "Without supply": without_supply,
         "Buy price": f"{_range(market.buy_price)} EUR/kWh",
         "Sell price": f"{_range(market.sell_price)} EUR/kWh",
         "Up reserve": up,
         "Down reserve": down,
-        "Reserve": "; ".join(filter(None, terms)),
+        "Reserve": "; ".join(terms),
         "Imbalance": _imbalance(scenario),
     }
 
 
 def _events(portfolio: Portfolio) -> list[str]:
-    lines = ["Events:"] * bool(portfolio.spec.events)
+    lines = []
     for event in portfolio.spec.events:
-        when = (
-            f"at {event.at}" + " every day" * (" " not in event.at and portfolio.spec.time.days > 1)
-            if event.at
-            else "from the start"
-        )
-        if event.per_day is not None:
-            when = f"drawn, {event.per_day:g} a day" + (
-                f" between {' and '.join(event.between)}" if event.between else ""
-            )
         length = f"for {event.duration_min} min" if event.duration_min else "to the end"
         effect = "".join(f", {key} {value}" for key, value in event.effect.items())
-        lines.append(f"  {event.kind}{effect}: {when}, {length}")
-    return lines
+        lines.append(f"  {event.kind}{effect}: {_when(event, portfolio.spec.time.days)}, {length}")
+    return _headed("Events:", lines)
+
+
+def _when(event: EventSpec, days: int) -> str:
+    if event.per_day is not None:
+        between = f" between {' and '.join(event.between)}" if event.between else ""
+        return f"drawn, {event.per_day:g} a day{between}"
+    if not event.at:
+        return "from the start"
+    has_date = " " in event.at
+    return f"at {event.at}" if has_date or days == 1 else f"at {event.at} every day"
 
 
 def _plugins(portfolio: Portfolio) -> list[str]:
     found = extensions(portfolio.spec)
-    flag = ", which run only with --allow-code" * any(map(runs_code, found.values()))
-    return [f"Plug-ins{flag}:"] * bool(found) + [
-        f"  {dotted_key(key)}: {named(each)}" for key, each in found.items()
-    ]
+    heading = "Plug-ins:"
+    if any(map(runs_code, found.values())):
+        heading = "Plug-ins, which run only with --allow-code:"
+    return _headed(heading, [f"  {dotted_key(key)}: {named(each)}" for key, each in found.items()])
 
 
-def _files(scenario: Portfolio) -> list[str]:
+def _files(portfolio: Portfolio) -> list[str]:
     """How each column was read. Series that read it alike share an entry."""
     keys: dict[str, list[Key]] = {}
-    for key, note in scenario.notes.items():
+    for key, note in portfolio.notes.items():
         keys.setdefault(note, []).append(key)
-    lines = ["Data files:"] * bool(keys)
+    lines = []
     for note, (key, *others) in keys.items():
-        lines += [f"  {dotted_key(key)}" + f" and {len(others)} more" * bool(others), f"    {note}"]
-    return lines
+        more = f" and {len(others)} more" if others else ""
+        lines += [f"  {dotted_key(key)}{more}", f"    {note}"]
+    return _headed("Data files:", lines)
+
+
+def _headed(heading: str, lines: list[str]) -> list[str]:
+    return [heading, *lines] if lines else []
 
 
 def _network(scenario: Scenario) -> str:
     network, limits = scenario.network, scenario.limits
-    taps = f"taps -{limits.max_tap} to +{limits.max_tap} of {100 * limits.tap_step:g} %"
-    taps += f" at {limits.move_eur:g} EUR a move" * bool(limits.move_eur)
-    taps += f", up to {limits.max_moves} moves a day" * (limits.max_moves is not None)
     parts = [
         _count(network.buses, "bus", "buses"),
         _count(network.branch_names, "branch", "branches"),
         f"{limits.v_min_pu:g} to {limits.v_max_pu:g} pu",
-        taps if limits.max_tap else "no tap changer",
+        _tap_changer(limits),
     ]
     return f"{scenario.spec.network.source}: {'; '.join([', '.join(parts), *network.notes])}"
 
 
-def _microgrid(microgrid: Microgrid, spec: MicrogridSpec) -> str:
+def _tap_changer(limits: Limits) -> str:
+    if not limits.max_tap:
+        return "no tap changer"
+    text = f"taps -{limits.max_tap} to +{limits.max_tap} of {100 * limits.tap_step:g} %"
+    if limits.move_eur:
+        text += f" at {limits.move_eur:g} EUR a move"
+    if limits.max_moves is not None:
+        text += f", up to {limits.max_moves} moves a day"
+    return text
+
+
+def _microgrid(spec: MicrogridSpec) -> str:
     if spec.address is not None:
         return f"  {spec.name} at bus {spec.bus}: served by its owner at {spec.address}"
-    generators, batteries = microgrid.generators, microgrid.batteries
-    parts = [
-        f"{_count(generators, 'generator', 'generators')} ({sum(g.p_max_kw for g in generators):g} kW)",
-        f"{_count(batteries, 'battery', 'batteries')} ({sum(b.capacity_kwh for b in batteries):g} kWh)",
-        _count(microgrid.shiftable_loads, "shiftable load", "shiftable loads"),
-        _count(microgrid.renewables, "renewable", "renewables"),
-        f"{int(microgrid.has_load)} load",
-    ]
-    return f"  {microgrid.name} at bus {microgrid.bus}: {', '.join(p for p in parts if p[0] != '0')}"
+    parts = []
+    for kind in UNIT_KINDS:
+        units = [dict(unit) for unit in getattr(spec, kind.key)]
+        if units:
+            parts.append(f"{_count(units, kind.label, kind.plural)} ({kind.describe(units)})")
+    if spec.renewables:
+        parts.append(_count(spec.renewables, "renewable", "renewables"))
+    if spec.load is not None:
+        parts.append("1 load")
+    return f"  {spec.name} at bus {spec.bus}: {', '.join(parts)}"
 
 
-def _policy(control: Control) -> str:
-    if not control.switches.replans:
-        return control.policy
-    triggers = control.replan_on
-    parts = [
-        f"{control.policy} every {control.replan_every_min} min",
-        triggers.error_kw and f"on an error over {triggers.error_kw:g} kW",
-        triggers.violation and "on a violation",
-        control.look_ahead_min and f"looking {control.look_ahead_min} min ahead",
-        control.switches.uses_margins and f"risk {control.risk:g}",
-    ]
-    return ", ".join(part for part in parts if isinstance(part, str))
+def _control(control: Control, seed: int) -> str:
+    parts = [control.policy]
+    if control.switches.replans:
+        parts = [f"{control.policy} every {control.replan_every_min} min"]
+        if control.replan_on.error_kw is not None:
+            parts.append(f"on an error over {control.replan_on.error_kw:g} kW")
+        if control.replan_on.violation:
+            parts.append("on a violation")
+        if control.look_ahead_min is not None:
+            parts.append(f"looking {control.look_ahead_min} min ahead")
+    if control.switches.uses_margins:
+        parts.append(f"risk {control.risk:g}")
+    parts += [f"Phase 1 method {control.phase1.method}", f"seed {seed}"]
+    if control.mgcc == "subprocess":
+        parts.append("each MGCC in a subprocess")
+    return ", ".join(parts)
 
 
 def _imbalance(scenario: Scenario) -> str:
-    prices, process = scenario.imbalance, scenario.spec.forecast_error.imbalance_price
+    prices = scenario.imbalance
     text = f"shortage {_range(prices.shortage_price)}, surplus {_range(prices.surplus_price)} EUR/kWh"
-    return text + (f"; reality drawn with {_process(process)}" if process else "")
+    process = scenario.spec.forecast_error.imbalance_price
+    if process is not None:
+        text += f"; reality drawn with {_process(process)}"
+    return text
 
 
-def _profiles(scenario: Portfolio, kind: Kind) -> str:
-    profiles = [profile for profile in scenario.profiles if profile.kind == kind]
+def _profiles(portfolio: Portfolio, kind: Kind) -> str:
+    profiles = [profile for profile in portfolio.profiles if profile.kind == kind]
     if not profiles:
         return ""
     levels = np.array([profile.forecast for profile in profiles])
     total_kw = power_kva(profiles, levels).real.sum(axis=0) * (-1 if kind == "load" else 1)
-    modelled = {key for _, key, part in parts(scenario.spec) if part.fmu or getattr(part, "simulator", None)}
-    given, error = (
-        sum(p.key in scenario.actual_levels or p.key in modelled for p in profiles),
-        profiles[0].error,
-    )
-    sites = f"site correlation {error.site_correlation:g}"
-    rest = f"drawn with {_process(error)}, {sites}" if error.std or error.bias else "equal to the forecast"
-    if (pool := scenario.pools.get(scenario.spec.forecast_error.key_for(kind))) is not None:
-        rest = f"resampled from {_count(pool.days, 'day', 'days')}, {sites}"
-    reality = "given" if given == len(profiles) else f"given for {given}, else {rest}" if given else rest
     text = f"{len(profiles)}, forecast {STEP_H * total_kw.sum():.0f} kWh, peak {total_kw.max():.0f} kW"
-    text += f"; reality {reality}" + f"; intraday skill {error.skill:g}" * bool(error.skill)
-    if recorded := [profile.issues for profile in profiles if profile.issues is not None]:
+    text += f"; reality {_reality(portfolio, profiles)}"
+    if profiles[0].error.skill:
+        text += f"; intraday skill {profiles[0].error.skill:g}"
+    recorded = [profile.issues for profile in profiles if profile.issues is not None]
+    if recorded:
         issues = _count(max(recorded, key=len), "issue", "issues")
         text += f"; {len(recorded)} with recorded forecasts, up to {issues}"
     return text
+
+
+def _reality(portfolio: Portfolio, profiles: list[Profile]) -> str:
+    """Where the actual values of these profiles, which are of one kind, come from."""
+    modelled = {key for _, key, part in parts(portfolio.spec) if part.fmu or getattr(part, "simulator", None)}
+    given = sum(profile.key in portfolio.actual_levels or profile.key in modelled for profile in profiles)
+    if given == len(profiles):
+        return "given"
+    error = profiles[0].error
+    sites = f"site correlation {error.site_correlation:g}"
+    pool = portfolio.pools.get(portfolio.spec.forecast_error.key_for(profiles[0].kind))
+    if pool is not None:
+        source = f"resampled from {_count(pool.days, 'day', 'days')}, {sites}"
+    elif error.std or error.bias:
+        source = f"drawn with {_process(error)}, {sites}"
+    else:
+        source = "equal to the forecast"
+    return f"given for {given}, else {source}" if given else source
 
 
 def _process(process: Process) -> str:

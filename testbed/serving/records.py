@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from controllers.events import Event
-from scenarios.arrays import Floats
 from scenarios.loading import snapshot
+from scenarios.model.devices.unit import UnitState
 from scenarios.scenario import Portfolio
 from simulators.remote.mgcc_client import RunSettings
 from testbed.accounting.events import scenario_events, unit_events
@@ -29,58 +29,44 @@ def save(
     """Returns the summary."""
     [microgrid] = portfolio.microgrids
     head = identity(portfolio, settings.seed) | {"owner_of": microgrid.name}
-    totals = {} if stopped_by else combined([_figures(day, microgrid.initial_kwh) for day in days])
-    summary = completed(head, totals, stopped_by, sum(len(day.readings) * day.simulated for day in days))
+    totals = {} if stopped_by else combined([_figures(day, microgrid.initial_states) for day in days])
+    simulated_steps = sum(len(day.readings) for day in days if day.simulated)
+    summary = completed(head, totals, stopped_by, simulated_steps)
     tables = join_days([_tables(day) for day in days])
-    files = {f"{name}.csv": table_files.to_csv(table) for name, table in tables.items()} | snapshot.snapshot(
-        portfolio
-    )
+    files = {f"{name}.csv": table_files.to_csv(table) for name, table in tables.items()}
+    files |= snapshot.snapshot(portfolio)
     folder.write(out, {name: text.encode() for name, text in files.items()}, summary)
     return summary
 
 
-def _figures(day: OwnDay, first_kwh: Floats) -> dict[str, Any]:
-    return {
-        _FIGURES[stage]: {
-            f"{item}_eur": eur for item, eur in own_costs_eur(units, first_kwh, day.market).items()
-        }
-        | units.amounts
-        for stage, units in day.stages.items()
-    }
+def _figures(day: OwnDay, first_states: Sequence[UnitState]) -> dict[str, Any]:
+    figures = {}
+    for stage, units in day.stages.items():
+        costs_eur = own_costs_eur(units, first_states, day.market)
+        figures[_FIGURES[stage]] = {f"{item}_eur": eur for item, eur in costs_eur.items()} | units.amounts
+    return figures
 
 
 def _tables(day: OwnDay) -> dict[str, pd.DataFrame]:
-    table, [microgrid], stages = Tabulator(day.portfolio), day.portfolio.microgrids, day.stages
-    plans = [
-        mgcc_record.adopted["replan"] for mgcc_record in day.mgcc_records if "replan" in mgcc_record.adopted
-    ]
-    replans = [
-        labelled(
-            table.units([UnitSeries.planned(microgrid, p, p.steps)], p.start),
-            0,
-            issued=table.time[p.start],
-        )
-        for p in plans
-    ]
-    none = labelled(table.units([stages["phase3"]]), 0, issued=table.time[0]).iloc[:0]
-    return rounded(
-        {
-            "units": pd.concat(
-                [labelled(table.units([units]), 1, stage=name) for name, units in stages.items()]
-            ),
-            "replan_units": pd.concat(replans or [none]),
-            "events": table.events(_events(day, stages.get("actual"))),
-        }
-    )
+    [microgrid] = day.portfolio.microgrids
+    tabulator = Tabulator(day.portfolio)
+    stages = day.stages
+    by_stage = [labelled(tabulator.units([units]), 1, stage=name) for name, units in stages.items()]
+    replans = []
+    for record in day.mgcc_records:
+        plan = record.adopted.get("replan")
+        if plan is not None:
+            table = tabulator.units([UnitSeries.planned(microgrid, plan, plan.steps)], plan.start)
+            replans.append(labelled(table, 0, issued=tabulator.time[plan.start]))
+    if not replans:  # the day-ahead plan lends the empty table its columns
+        replans.append(labelled(tabulator.units([stages["phase3"]]), 0, issued=tabulator.time[0]).iloc[:0])
+    events = tabulator.events(_events(day, stages.get("actual")))
+    return rounded({"units": pd.concat(by_stage), "replan_units": pd.concat(replans), "events": events})
 
 
 def _events(day: OwnDay, actual: UnitSeries | None) -> Iterator[tuple[int, str, Event]]:
-    yield from (
-        (event.step, "scenario", event)
-        for event in scenario_events(
-            day.event_schedule, len(day.readings) if day.simulated else day.portfolio.clock.steps
-        )
-    )
+    steps = len(day.readings) if day.simulated else day.portfolio.clock.steps
+    yield from ((event.step, "scenario", event) for event in scenario_events(day.event_schedule, steps))
     for step, mgcc_record in enumerate(day.mgcc_records):
         yield from ((step, "replan" if step else "day_ahead", event) for event in mgcc_record.events)
     if actual is not None:

@@ -10,8 +10,6 @@ from threadpoolctl import threadpool_limits
 from controllers.errors import SolverError
 from controllers.plugins import OwnPolicy
 from scenarios.arrays import during
-from scenarios.model.microgrid import Microgrid
-from scenarios.model.physics import MicrogridState
 from scenarios.scenario import Scenario
 from simulators.feeder import Feeder
 from simulators.mgcc_host import MgccHost
@@ -22,18 +20,27 @@ from simulators.remote.mgcc_client import ServedMgcc
 from testbed.accounting.day import Day
 from testbed.progress import Progress
 from testbed.world.mgcc_hosts import start_hosts
+from testbed.world.midnight import DayStart, next_day
 from testbed.world.resources import Resources
 from testbed.world.runner import simulate
 from testbed.world.wiring import WorldParts
 
+_NETWORK_EVENTS = "loading", "overvoltage", "undervoltage", "no_power_flow"
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class _Midnight:
     """What one day hands on to the next. The errors need no handing on: they are drawn for the whole run."""
 
-    microgrids: Sequence[Microgrid]  # with the charges to end the day with
-    states: Sequence[MicrogridState]
+    microgrids: Sequence[DayStart]
     tap: int
+
+    def after(self, day: Day) -> "_Midnight":
+        last = day.stages["actual"] if day.simulated else day.commitment
+        starts = [
+            next_day(start, last.units[k], last.called_kw[k]) for k, start in enumerate(self.microgrids)
+        ]
+        return _Midnight(microgrids=starts, tap=int(last.tap[-1]))
 
 
 def run_days(
@@ -43,53 +50,51 @@ def run_days(
 
     Each day is handed to `keep`. So are the finished steps of one in which the run stops.
     """
-    spec, days, imbalance = scenario.spec, scenario.clock.days, imbalance_prices(scenario)
-    first_kwh = {microgrid.name: microgrid.initial_kwh for microgrid in scenario.microgrids}
-    midnight = _Midnight(scenario.microgrids, list(map(MicrogridState.first, scenario.microgrids)), 0)
+    spec = scenario.spec
+    days = scenario.clock.days
+    imbalance = imbalance_prices(scenario)
+    first_states = {microgrid.name: microgrid.initial_states for microgrid in scenario.microgrids}
+    midnight = _Midnight(microgrids=[DayStart.first(microgrid) for microgrid in scenario.microgrids], tap=0)
     total = scenario.clock.steps if simulated else len(days)
     # The matrices are small: one BLAS thread is faster, and sums do not depend on the number of cores.
     with threadpool_limits(1), ExitStack() as stack:
-        resources = Resources(scenario, spec.seed, simulated, spec.control.timeout_s, stack)
+        resources = Resources(
+            scenario, seed=spec.seed, simulated=simulated, timeout_s=spec.control.timeout_s, stack=stack
+        )
         policy = None
         if spec.control.switches.is_plugin:
             policy = OwnPolicy(resources.plugin(spec.plugins.policy, OwnPolicy.METHODS))
         hosts = start_hosts(scenario, simulated, resources)
         for number, (date, at) in enumerate(days.items()):
-            began, records = perf_counter(), list[StepRecord]()
+            began = perf_counter()
             parts = _world_parts(scenario, at, midnight, resources, policy, hosts)
-            today, event_schedule = parts.scenario, parts.event_schedule
-            prices = event_schedule.imbalance(during(imbalance, at)) if simulated else today.imbalance
-            before, label = at.start if simulated else number, f"{date}: " * (len(days) > 1)
+            today = parts.scenario
+            prices = parts.event_schedule.imbalance(during(imbalance, at)) if simulated else today.imbalance
+            before = at.start if simulated else number
+            label = f"{date}: " if len(days) > 1 else ""
 
             def report(activity: str, done: int, before: int = before, label: str = label) -> None:
                 progress(label + activity, before + done, total)
 
+            records: list[StepRecord] = []
             try:
                 simulate(parts, today.clock.steps if simulated else 1, resources.peers, records, report)
             finally:
                 if records:
                     day = Day(
-                        today,
-                        event_schedule,
-                        parts.feeder,
-                        parts.tap,
-                        prices,
-                        records[:],
-                        simulated,
-                        first_kwh,
+                        scenario=today,
+                        event_schedule=parts.event_schedule,
+                        feeder=parts.feeder,
+                        tap=parts.tap,
+                        imbalance=prices,
+                        records=records[:],
+                        simulated=simulated,
+                        first_states=first_states,
                     )
                     _require_confirmed(day)
                     day.seconds = perf_counter() - began
                     keep(day)
-            last = day.stages.get("actual", day.commitment)
-            states = [
-                units.handed_on(state) for units, state in zip(last.units, midnight.states, strict=True)
-            ]
-            aiming = [
-                microgrid.next_day(state.stored_kwh, called_kw)
-                for microgrid, state, called_kw in zip(today.microgrids, states, last.called_kw, strict=False)
-            ]
-            midnight = _Midnight(aiming, states, int(last.tap[-1]))
+            midnight = midnight.after(day)
         return resources.doubts
 
 
@@ -101,39 +106,52 @@ def _world_parts(
     policy: OwnPolicy | None,
     hosts: Sequence[MgccHost],
 ) -> WorldParts:
-    today, event_schedule, control = (
-        scenario.day(at, midnight.microgrids),
-        resources.event_schedule.during(at),
-        scenario.spec.control,
+    control = scenario.spec.control
+    event_schedule = resources.event_schedule.during(at)
+    today = scenario.day(at, [start.microgrid for start in midnight.microgrids])
+    today = replace(
+        today,
+        market=event_schedule.begun(0, "reserve").market(today.market),
+        activation=event_schedule.activation(today.activation),
     )
-    market, activation = (
-        event_schedule.begun(0, "reserve").market(today.market),
-        event_schedule.activation(today.activation),
-    )
-    today = replace(today, market=market, activation=activation)
-    plants: list[Site] = [
-        host if isinstance(host, ServedMgcc) else resources.plant(today, at, microgrid, state)
-        for host, microgrid, state in zip(hosts, today.microgrids, midnight.states, strict=True)
-    ]
-    plants.append(Outside(today.profiles_of(""), resources.levels(at, "")))
+    plants: list[Site] = []
+    for host, microgrid, start in zip(hosts, today.microgrids, midnight.microgrids, strict=True):
+        if isinstance(host, ServedMgcc):
+            plants.append(host)
+        else:
+            plants.append(resources.plant(today, at, microgrid, start.state))
+    outside = today.profiles_of("")
+    plants.append(Outside(outside, resources.levels(at, "")))
+    owners = [microgrid.name for microgrid in today.microgrids] + [""]
+    perfect = control.switches.perfect_foresight
     forecasts = [
-        resources.forecasts(today, at, owner, control.switches.perfect_foresight, control.look_ahead_steps)
-        for owner in (*(microgrid.name for microgrid in today.microgrids), "")
+        resources.forecasts(today, at, owner, perfect=perfect, look_ahead=control.look_ahead_steps)
+        for owner in owners
     ]
-    members = [*(m.bus for m in today.microgrids), *(p.bus for p in today.profiles_of(""))]
-    feeder = Feeder(today.network, today.circuit, members, event_schedule)
-    slow = any(g.on_off or g.ramp_kw_per_min for m in today.microgrids for g in m.generators)
-    called = resources.event_schedule.activation(scenario.activation).asked_kw[: at.start].any()
-    inherits = at.start > 0 and bool(slow or called)
-    return WorldParts(today, event_schedule, feeder, midnight.tap, inherits, policy, hosts, forecasts, plants)
+    buses = [microgrid.bus for microgrid in today.microgrids] + [profile.bus for profile in outside]
+    has_slow_units = any(unit.binds_next_day for microgrid in today.microgrids for unit in microgrid.units)
+    was_activated = resources.event_schedule.activation(scenario.activation).asked_kw[: at.start].any()
+    return WorldParts(
+        scenario=today,
+        event_schedule=event_schedule,
+        feeder=Feeder(today.network, today.circuit, buses, event_schedule),
+        tap=midnight.tap,
+        inherits=at.start > 0 and bool(has_slow_units or was_activated),
+        policy=policy,
+        hosts=hosts,
+        forecasts=forecasts,
+        plants=plants,
+    )
 
 
 def _require_confirmed(day: Day) -> None:
     """A plan that the planner passed must hold in pandapower too, wherever there is supply."""
-    kinds = {event.kind for event in day.records[0].ags.events}
-    checked = day.scenario.spec.control.switches.coordinated
-    passed = checked and not kinds & {"loading", "overvoltage", "undervoltage", "no_power_flow"}
-    if passed and (broken := day.commitment.violated & (day.commitment.v_pu != 0).all(axis=0)).any():
+    if not day.scenario.spec.control.switches.coordinated:
+        return
+    if any(event.kind in _NETWORK_EVENTS for event in day.records[0].ags.events):
+        return
+    broken = day.commitment.violated & (day.commitment.v_pu != 0).all(axis=0)
+    if broken.any():
         step = day.scenario.clock.label(int(broken.argmax()))
         raise SolverError(
             f"pandapower does not confirm the plan in {step}: the planner misreads this network"

@@ -15,22 +15,25 @@ from testbed.world.resources import Resources
 
 
 def start_hosts(scenario: Scenario, simulated: bool, resources: Resources) -> list[MgccHost]:
-    spec, children = scenario.spec, {}
-    for microgrid in spec.microgrids if spec.control.mgcc == "subprocess" else ():
-        if microgrid.address is None:  # all are started before any is waited for
-            children[microgrid.name] = _launch(
-                resources.peer(f"the MGCC of {microgrid.name}"), microgrid.name
-            )
+    spec = scenario.spec
+    children = {}
+    for microgrid in spec.microgrids:  # all subprocesses are started before any is waited for
+        if spec.control.mgcc == "subprocess" and microgrid.address is None:
+            peer = resources.peer(f"the MGCC of {microgrid.name}")
+            children[microgrid.name] = _launch(peer, microgrid.name)
     hosts: list[MgccHost] = []
     for microgrid in spec.microgrids:
         if microgrid.address is not None:
             peer = resources.peer(f"the MGCC of {microgrid.name} at {microgrid.address}")
             peer.connect(microgrid.address)
             hosts.append(ServedMgcc(peer, _run_settings(scenario, microgrid, simulated)))
-        elif child := children.get(microgrid.name):
+        elif microgrid.name in children:
+            child = children[microgrid.name]
             child.meet(START_S + 2 * len(children))
-            code = microgrid.mgcc and microgrid.mgcc.model_dump() | {"folder": str(scenario.document.folder)}
-            hosts.append(SubprocessMgcc(child, microgrid.name, **({"code": code} if code else {})))
+            params = {}
+            if microgrid.mgcc is not None:
+                params["code"] = microgrid.mgcc.model_dump() | {"folder": str(scenario.document.folder)}
+            hosts.append(SubprocessMgcc(child, microgrid.name, **params))
         else:
             hosts.append(local_mgcc(microgrid, resources))
     return hosts
@@ -43,9 +46,10 @@ def local_mgcc(microgrid: MicrogridSpec, resources: Resources) -> LocalMgcc:
 
 def _launch(peer: Peer, name: str) -> Peer:
     """The name is there for whoever lists the processes. -P keeps the current folder off Python's path."""
-    paths = [os.environ.get("PYTHONPATH"), str(Path(__file__).parents[2])]
-    in_tree = (Path(__file__).parents[2] / "setup.cfg").is_file()  # and so perhaps not installed
-    env = ONE_THREAD | ({"PYTHONPATH": os.pathsep.join(filter(None, paths))} if in_tree else {})
+    root = Path(__file__).parents[2]
+    env = dict(ONE_THREAD)
+    if (root / "setup.cfg").is_file():  # a source tree, which is perhaps not installed
+        env["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(root)]))
     program = [sys.executable, "-P", "-m", "testbed.world.mgcc_process"]
     peer.launch(lambda address: [*program, address, str(os.getpid()), name], None, env)
     return peer

@@ -15,7 +15,7 @@ from scenarios.arrays import Floats
 from scenarios.errors import InputError
 from scenarios.files.document import Key
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.physics import MicrogridState
+from scenarios.model.trajectory import MicrogridState
 from scenarios.plugins.fmu_description import read_fmu
 from scenarios.plugins.references import Part, folder_of, parts
 from scenarios.scenario import Portfolio
@@ -32,21 +32,26 @@ from simulators.plant import Levels, Plant
 from simulators.remote.peer import START_S, Peer
 from testbed.world.plugins import make
 
-_SAME_CHARGE_PERCENT = 0.5
+_SAME_SOC_PERCENT = 0.5
 
 
 class Resources:
     """All that it starts is ended by the `stack`. A plan alone drives no unit's FMU."""
 
     def __init__(
-        self, portfolio: Portfolio, seed: int, simulated: bool, timeout_s: float, stack: ExitStack
+        self, portfolio: Portfolio, *, seed: int, simulated: bool, timeout_s: float, stack: ExitStack
     ) -> None:
-        self._portfolio, self._timeout_s, self._stack = portfolio, timeout_s, stack
-        self._reality, self.peers = realise(portfolio, seed), list[Peer]()
-        self.event_schedule, self._third_party = self._reality.event_schedule, list[ThirdPartySimulator]()
-        self._drives: dict[str, dict[int, Drive]] = {m.name: {} for m in portfolio.microgrids}
+        self._portfolio = portfolio
+        self._timeout_s = timeout_s
+        self._stack = stack
+        self._reality = realise(portfolio, seed)
+        self.event_schedule = self._reality.event_schedule
+        self.peers: list[Peer] = []
+        self._third_party: list[ThirdPartySimulator] = []
+        self._drives: dict[str, dict[int, Drive]] = {microgrid.name: {} for microgrid in portfolio.microgrids}
         self._forecaster = self.plugin(portfolio.spec.plugins.forecaster, Forecasts.METHODS)
-        rows, sources = {profile.key: row for row, profile in enumerate(portfolio.profiles)}, {}
+        sources = {}
+        rows = {profile.key: row for row, profile in enumerate(portfolio.profiles)}
         units = {microgrid.name: microgrid.unit_names for microgrid in portfolio.microgrids}
         for key, (owner, name), part in parts(portfolio.spec):
             label = f"{owner} {name}".strip()
@@ -67,11 +72,14 @@ class Resources:
         return [each.doubt for each in self._third_party if each.doubt is not None]
 
     def plugin(self, code: Code | None, methods: Sequence[str]) -> Any:
+        if code is None:
+            return None
         document = self._portfolio.document
-        return code and make(code.python, code.params, methods, document.folder, document.objects)
+        return make(code.python, code.params, methods, document.folder, document.objects)
 
     def peer(self, name: str) -> Peer:
-        self.peers.append(peer := Peer(name, self._timeout_s))
+        peer = Peer(name, self._timeout_s)
+        self.peers.append(peer)
         self._stack.callback(peer.close)
         self._stack.callback(peer.stop)
         return peer
@@ -86,15 +94,21 @@ class Resources:
         return levels
 
     def plant(self, today: Portfolio, at: slice, microgrid: Microgrid, state: MicrogridState) -> Plant:
-        name, event_schedule = microgrid.name, self.event_schedule.during(at)
-        profiles = today.profiles_of(name)
-        return Plant(microgrid, profiles, self.levels(at, name), event_schedule, self._drives[name], state)
+        return Plant(
+            microgrid=microgrid,
+            profiles=today.profiles_of(microgrid.name),
+            levels=self.levels(at, microgrid.name),
+            event_schedule=self.event_schedule.during(at),
+            drives=self._drives[microgrid.name],
+            state=state,
+        )
 
     def forecasts(
-        self, today: Portfolio, at: slice, owner: str, perfect: bool, look_ahead: int | None
+        self, today: Portfolio, at: slice, owner: str, *, perfect: bool, look_ahead: int | None
     ) -> Forecasts:
         """Actual values reach a forecast in two ways only: the policy `perfect`, and a stated skill."""
-        profiles, insights = [], {}
+        profiles = []
+        insights = {}
         for row in self._rows(owner):
             profile = today.profiles[row]
             skilled = profile.error.skill and profile.issues is None
@@ -111,7 +125,8 @@ class Resources:
         return [row for row, profile in enumerate(self._portfolio.profiles) if profile.microgrid == owner]
 
     def _simulator(self, name: str, spec: SimulatorSpec) -> Source:
-        document, clock = self._portfolio.document, self._portfolio.clock
+        document = self._portfolio.document
+        clock = self._portfolio.clock
         folder = str(folder_of(spec, document.folder))
         words = {"folder": folder, "start": f"{clock.times[0]:%Y-%m-%d %H:%M:%S}", "python": sys.executable}
         call: Call
@@ -121,7 +136,7 @@ class Resources:
             if hasattr(simulator, "finalize"):
                 self._stack.callback(call, "finalize")
         else:
-            peer = self.peer(name + f" at {spec.connect}" * bool(spec.connect))
+            peer = self.peer(name if spec.connect is None else f"{name} at {spec.connect}")
             if spec.connect is not None:
                 peer.connect(spec.connect)
             else:
@@ -129,9 +144,8 @@ class Resources:
                 peer.launch(lambda address: _filled(arguments, words | {"addr": address}), folder, {})
                 peer.meet(START_S)
             call = peer.call
-        self._third_party.append(
-            third_party := ThirdPartySimulator(name, call, spec, lambda v: _filled(v, words), clock)
-        )
+        third_party = ThirdPartySimulator(name, call, spec, lambda value: _filled(value, words), clock)
+        self._third_party.append(third_party)
         return Source(name, third_party.power_kw, spec.clip)
 
     def _fmu(self, name: str, key: Key, part: Part) -> Instance:
@@ -144,7 +158,7 @@ class Resources:
         first = instance.start()
         if (
             isinstance(part, Battery)
-            and abs(first["soc_percent"] - part.soc_initial_percent) > _SAME_CHARGE_PERCENT
+            and abs(first["soc_percent"] - part.soc_initial_percent) > _SAME_SOC_PERCENT
         ):
             problem = f"its FMU starts at {first['soc_percent']:.4g} %. Set that in fmu.parameters."
             raise self._portfolio.document.error((*key, "soc_initial_percent"), problem)
@@ -168,6 +182,7 @@ def _filled(value: Any, words: dict[str, str]) -> Any:
         return {key: _filled(item, words) for key, item in value.items()}
     if isinstance(value, list):
         return [_filled(item, words) for item in value]
-    for word, text in words.items() if isinstance(value, str) else ():
-        value = value.replace(f"%({word})s", text)
+    if isinstance(value, str):
+        for word, text in words.items():
+            value = value.replace(f"%({word})s", text)
     return value

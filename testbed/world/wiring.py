@@ -27,7 +27,7 @@ SIMULATORS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class WorldParts:
     """The parts of one day's world. Sites are the microgrids, and then the members outside them."""
 
@@ -52,13 +52,17 @@ def wire(
         return list(world.start(name, sim_id=name, **data).Entity.create(entities))
 
     def feed_back(source: Any, to: Any, **at_midnight: object) -> None:
+        """A connection that delivers one step later, and these values in the day's first step."""
         world.connect(source, to, *at_midnight, time_shifted=True, initial_data=at_midnight)
 
-    scenario, event_schedule, sites = parts.scenario, parts.event_schedule, len(parts.plants)
-    microgrids, control, aggregation = scenario.microgrids, scenario.spec.control, _aggregation(parts)
-    feeder, traded = parts.feeder, control.switches.needs_imbalance_prices
+    scenario = parts.scenario
+    control = scenario.spec.control
+    feeder = parts.feeder
+    aggregation = _aggregation(parts)
+    sites = len(parts.plants)
+    # Whether the AGS reads each step's power flow during the day.
     watched = (
-        control.replan_on.violation or control.replan_on.error_kw is not None or parts.policy is not None
+        control.replan_on.violation or control.replan_on.error_kw is not None or control.switches.is_plugin
     )
 
     [price] = start(
@@ -66,15 +70,23 @@ def wire(
         1,
         market=scenario.market,
         imbalance=scenario.imbalance,
-        event_schedule=event_schedule,
+        event_schedule=parts.event_schedule,
         calls_kw=scenario.activation.asked_kw,
-        traded=traded,
+        traded=control.switches.needs_imbalance_prices,
     )
     forecasts = start("forecast", sites, sites=parts.forecasts)
     with world.group():  # only these two loop within a step; the rest see the outcome alone
-        own = {"policy": parts.policy, "links": _links(parts), "on_request": on_request}
-        *links, ags = start("ags", sites, aggregation=aggregation, **own)
-        mgccs = start("mgcc", sites - 1, microgrids=microgrids, hosts=parts.hosts, clock=scenario.clock)
+        *links, ags = start(
+            "ags",
+            sites,
+            aggregation=aggregation,
+            policy=parts.policy,
+            links=_links(parts),
+            on_request=on_request,
+        )
+        mgccs = start(
+            "mgcc", sites - 1, microgrids=scenario.microgrids, hosts=parts.hosts, clock=scenario.clock
+        )
     plants = start("plant", sites, sites=parts.plants, supplied=feeder.supplied)
     [grid] = start(
         "grid",
@@ -82,15 +94,16 @@ def wire(
         network_in=feeder.network,
         buses=feeder.buses,
         limits=scenario.limits,
-        event_schedule=event_schedule,
+        event_schedule=parts.event_schedule,
         tap=parts.tap,
         watched=watched,
     )
-    [control_room] = start("feeder", 1, feeder=feeder)
+    [topology] = start("feeder", 1, feeder=feeder)
     [recorder] = start("recorder", 1, on_record=on_record)
 
-    outlook = ["forecast", *["uncertainty"] * control.switches.needs_uncertainty]
-    world.connect(price, ags, "market", "call_kw", *["imbalance"] * traded)
+    world.connect(price, ags, "market", "call_kw")
+    if control.switches.needs_imbalance_prices:
+        world.connect(price, ags, "imbalance")
     world.connect(ags, plants[-1], ("cuts", "set_points"))
     world.connect(ags, mgccs[0], "over")
     for link, mgcc, plant, site in zip(links, mgccs, plants, parts.plants, strict=False):
@@ -101,55 +114,56 @@ def wire(
         feed_back(plant, mgcc, state=site.state)
         world.connect(mgcc, recorder, "mgcc_record")
     for forecast, controller, plant in zip(forecasts, [*mgccs, ags], plants, strict=True):
-        world.connect(forecast, controller, *outlook)
+        world.connect(forecast, controller, "forecast")
+        if control.switches.needs_uncertainty:
+            world.connect(forecast, controller, "uncertainty")
         feed_back(plant, forecast, measured=np.empty(0))
         world.connect(plant, grid, "at_bus")
         world.connect(plant, recorder, "reading")
     world.connect(ags, grid, "tap", "ags_record")
     world.connect(ags, recorder, "ags_record", "traffic")
     world.connect(grid, recorder, "flows", "position")
-    world.connect(grid, control_room, "position")
-    feed_back(control_room, ags, network=feeder.state(-1, parts.tap))
+    world.connect(grid, topology, "position")
+    feed_back(topology, ags, network=feeder.state(-1, parts.tap))
     if watched or scenario.limits.counts_moves:
-        feed_back(grid, ags, measured=GridReading(0, False, parts.tap, 0))
+        feed_back(grid, ags, measured=GridReading(exchange_kw=0, violated=False, tap=parts.tap, tap_moves=0))
 
     if control.phase1.method == "central" and control.switches.coordinated:
         states = [site.state for site in parts.plants[:-1]]
-        desks = start(
+        central = start(
             "central",
             sites,
             aggregation=aggregation,
-            microgrids=microgrids,
+            microgrids=scenario.microgrids,
             states=states,
             supplied=feeder.supplied(-1),
         )
-        world.connect(price, desks[-1], "market")
-        for forecast, desk, controller in zip(forecasts, desks, [*mgccs, ags], strict=True):
-            world.connect(forecast, desk, *outlook[: 1 + control.switches.uses_margins])
-            world.connect(desk, controller, "agreement" if controller is ags else "dispatch")
+        world.connect(price, central[-1], "market")
+        for forecast, entity, controller in zip(forecasts, central, [*mgccs, ags], strict=True):
+            world.connect(forecast, entity, "forecast")
+            if control.switches.uses_margins:
+                world.connect(forecast, entity, "uncertainty")
+            world.connect(entity, controller, "agreement" if controller is ags else "dispatch")
 
 
 def _aggregation(parts: WorldParts) -> Aggregation:
-    scenario, outside = parts.scenario, parts.scenario.profiles_of("")
+    scenario = parts.scenario
     return Aggregation(
         clock=scenario.clock,
         limits=scenario.limits,
         control=scenario.spec.control,
         microgrid_buses={microgrid.name: microgrid.bus for microgrid in scenario.microgrids},
-        outside_buses=tuple(profile.bus for profile in outside),
-        outside_is_plant=np.array([profile.is_plant for profile in outside], dtype=bool),
+        outside_buses=tuple(profile.bus for profile in scenario.profiles_of("")),
+        outside_is_plant=scenario.outside_is_plant,
         tap=parts.tap,
         disturbed=parts.event_schedule.known_at_midnight or parts.inherits,
     )
 
 
 def _links(parts: WorldParts) -> Links:
-    spec, clock, names = (
-        parts.scenario.spec,
-        parts.scenario.clock,
-        [m.name for m in parts.scenario.microgrids],
-    )
-    streams = [
-        RandomStreams(spec.seed, clock).stream(clock.times[0].date(), "messages", name) for name in names
-    ]
+    spec = parts.scenario.spec
+    clock = parts.scenario.clock
+    names = [microgrid.name for microgrid in parts.scenario.microgrids]
+    random = RandomStreams(spec.seed, clock)
+    streams = [random.stream(clock.times[0].date(), "messages", name) for name in names]
     return Links(names, parts.event_schedule, streams, spec.control.resend_after_s)

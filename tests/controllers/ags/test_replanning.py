@@ -167,14 +167,14 @@ def test_end_charge_gives_way_to_the_network_only_if_nobody_else_can_help(tmp_pa
 
 
 def test_the_last_plan_stays_in_force_when_a_solver_fails(tmp_path, monkeypatch):
-    build = tracking.Tracking.__init__
+    build = tracking.TrackingProblem.__init__
 
-    def fail_late(self, situation, request, *more):
-        if len(request.order.target_kw) <= 48 and situation.microgrid.name == "B":
+    def fail_late(self, inputs, request, *more):
+        if len(request.order.target_kw) <= 48 and inputs.microgrid.name == "B":
             raise SolverError("out of luck")
-        build(self, situation, request, *more)
+        build(self, inputs, request, *more)
 
-    monkeypatch.setattr(tracking.Tracking, "__init__", fail_late)
+    monkeypatch.setattr(tracking.TrackingProblem, "__init__", fail_late)
     sites = [microgrid(name, generators=[GENERATOR], load=load(20, window(46, 96, 70, 30))) for name in "AB"]
     with pytest.warns(RuntimeWarning, match="12 re-plans failed"):
         results = testbed.run(tiny(tmp_path, microgrids=sites, forecast_error=LASTING))

@@ -11,7 +11,7 @@ from tests.reference import assert_plan_holds, central_cost_eur
 @pytest.mark.slow
 def test_a_generated_scenario_is_congested_and_planned_within_every_limit(tmp_path):
     scenario = testbed.load(generate(tmp_path, microgrids=12, buses=40, seed=3))
-    assert len({(m.generators, m.batteries, m.renewables) for m in scenario.microgrids}) == 12
+    assert len({(m.units, m.renewables) for m in scenario.microgrids}) == 12
     results, optimum = testbed.plan(scenario), central_cost_eur(scenario)
     assert results.summary["phase1"]["violation_steps"] > 0
     assert results.summary["phase1"]["cost_eur"] == pytest.approx(optimum, rel=1e-4)

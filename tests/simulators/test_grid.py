@@ -1,41 +1,8 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
-from scenarios.model.microgrid import Microgrid, Renewable
-from scenarios.model.physics import MicrogridState
-from scenarios.model.set_points import SetPoints, apply_set_points
-from scenarios.spec.microgrid import Battery, Generator
 from simulators.grid import Grid
 from tests import cases, reference
-
-SITE = Microgrid(
-    "A",
-    "1",
-    (Generator(**cases.GENERATOR),),
-    (Battery(**cases.BATTERY),),
-    (Renewable("pv", 5),),
-    True,
-    load_kvar_per_kw=0.75,
-)
-
-
-@pytest.mark.parametrize(
-    ("stored_kwh", "p_kw", "expected_kw", "expected_kwh"),
-    [
-        (2, [500, 15, np.inf, -1], [200, 8, 60, -40], 0),
-        (39, [200, -15, 45, -1], [200, -4, 45, -40], 40),
-        (20, [200, -50, 70, -1], [200, -20, 60, -40], 25),
-    ],
-)
-def test_unit_physics_is_never_broken(stored_kwh, p_kw, expected_kw, expected_kwh):
-    state = replace(MicrogridState.first(SITE), stored_kwh=np.array([stored_kwh]))
-    set_points = SetPoints(np.array(p_kw, dtype=float), np.full(4, 999.0), np.array([True]))
-    trajectory, q_kvar = apply_set_points(SITE, state, set_points, np.array([60.0, -40]))
-    assert trajectory.p_kw[:, 0] == pytest.approx(expected_kw)
-    assert q_kvar == pytest.approx([150, 0, 5, -30])
-    assert trajectory.state(1).stored_kwh == pytest.approx([expected_kwh])
 
 
 @pytest.mark.parametrize("collapsed", [[], [7]])

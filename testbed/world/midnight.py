@@ -1,0 +1,39 @@
+"""What a microgrid carries from one day into the next."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scenarios.arrays import Floats
+from scenarios.model.microgrid import Microgrid
+from scenarios.model.trajectory import MicrogridState
+from testbed.accounting.unit_series import UnitSeries
+
+_ACTIVATED_KW = 0.01  # less is no activation
+
+
+@dataclass(frozen=True, kw_only=True)
+class DayStart:
+    microgrid: Microgrid  # with the states that the day should end in
+    state: MicrogridState
+
+    @classmethod
+    def first(cls, microgrid: Microgrid) -> "DayStart":
+        return cls(microgrid=microgrid, state=MicrogridState.first(microgrid))
+
+
+def next_day(start: DayStart, day: UnitSeries, activated_kw: Floats) -> DayStart:
+    """Where a day leaves the microgrid, given how its units ran or, without a simulation, were planned.
+
+    A plan that is unknown, or was made without it, leaves its state as it was. The next day aims to end with
+    the energies that it begins with. After a day with activated reserve, that day's aim stands, so that the
+    batteries win back what they gave.
+    """
+    trajectory = day.trajectory
+    state = start.state
+    if not (day.is_idle or np.isnan(trajectory.p_kw).any()):
+        state = replace(trajectory.state_after(trajectory.steps), step=0)
+    microgrid = start.microgrid
+    if not (np.abs(activated_kw) > _ACTIVATED_KW).any():
+        microgrid = microgrid.aiming_for(state.units)
+    return DayStart(microgrid=microgrid, state=state)
