@@ -21,11 +21,12 @@ class Clock:
 
     @classmethod
     def for_days(cls, first: date, timezone: str, days: int = 1) -> "Clock":
-        zone, step = ZoneInfo(timezone), timedelta(minutes=STEP_MIN)
-        start, end = (
-            datetime.combine(day, time(), zone).astimezone(UTC) for day in (first, first + timedelta(days))
-        )
-        return cls(tuple((start + k * step).astimezone(zone) for k in range((end - start) // step)))
+        zone = ZoneInfo(timezone)
+        step = timedelta(minutes=STEP_MIN)
+        start = datetime.combine(first, time(), zone).astimezone(UTC)
+        end = datetime.combine(first + timedelta(days), time(), zone).astimezone(UTC)
+        steps = (end - start) // step
+        return cls(tuple((start + k * step).astimezone(zone) for k in range(steps)))
 
     @property
     def steps(self) -> int:
@@ -47,7 +48,7 @@ class Clock:
 
     @property
     def period(self) -> str:
-        """How messages name the whole."""
+        """How messages name all its days together."""
         return "the day" if len(self.days) == 1 else f"the period of {len(self.days)} days"
 
     def label(self, step: int) -> str:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_MOST_LISTED = 15
+
 
 class InputError(ValueError):
     """A scenario, data file or argument cannot be used. The message says where and why."""
@@ -14,4 +16,5 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     folded = {option.casefold(): option for option in options}
     if close := get_close_matches(word.casefold(), folded, n=1):
         return f"Did you mean {folded[close[0]]!r}?"
-    return "Choose from: " + ", ".join(options[:15]) + (", ..." if len(options) > 15 else ".")
+    ending = ", ..." if len(options) > _MOST_LISTED else "."
+    return "Choose from: " + ", ".join(options[:_MOST_LISTED]) + ending

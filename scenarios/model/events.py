@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.arrays import Bools
-from scenarios.clock import Clock
+from scenarios.clock import STEP_MIN, Clock
 from scenarios.model.market import Activation, ImbalancePrices, Market
 from scenarios.model.profile import Profile
 from scenarios.spec.events import PRICE_KEYS, RESERVE_KEYS, EventKind, EventSpec
@@ -14,7 +14,7 @@ from scenarios.spec.events import PRICE_KEYS, RESERVE_KEYS, EventKind, EventSpec
 
 @dataclass(frozen=True)
 class Occurrence:
-    """One occurrence of an event. Before its day, its steps are below 0."""
+    """One occurrence of an event, from step `start` until before `stop`. Steps before the day are below 0."""
 
     event: EventSpec
     start: int
@@ -27,7 +27,11 @@ class Occurrence:
 
 @dataclass(frozen=True)
 class EventSchedule:
-    """In the order of the scenario file: where two set the same thing, the later one holds."""
+    """The occurrences, in the order of the scenario file: where two set the same thing, the later one holds.
+
+    An event is one entry of the file. Its occurrences count once where they overlap, but two entries with
+    equal keys are two events, and both apply. So events are told apart by `id`, and not by equality.
+    """
 
     items: Sequence[Occurrence] = ()
 
@@ -35,55 +39,72 @@ class EventSchedule:
         return (item for item in self.items if item.event.kind in kinds)
 
     def at(self, step: int, *kinds: EventKind) -> list[EventSpec]:
-        """The events in force. Occurrences of one event that overlap count once."""
-        return list({id(i.event): i.event for i in self.of(*kinds) if i.start <= step < i.stop}.values())
+        """The events of these kinds that are in force in a step."""
+        by_id = {id(item.event): item.event for item in self.of(*kinds) if item.start <= step < item.stop}
+        return list(by_id.values())
 
     def covered(self, steps: int, *kinds: EventKind) -> list[tuple[EventSpec, Bools]]:
-        """Each event, with the steps in which it is in force."""
-        found: dict[int, tuple[EventSpec, Bools]] = {}
+        """Each event of these kinds, with a mask of the steps in which it is in force."""
+        by_id: dict[int, tuple[EventSpec, Bools]] = {}
         for item in self.of(*kinds):
-            found.setdefault(id(item.event), (item.event, np.zeros(steps, dtype=bool)))[1][item.steps] = True
-        return list(found.values())
+            if id(item.event) not in by_id:
+                by_id[id(item.event)] = item.event, np.zeros(steps, dtype=bool)
+            _, in_force = by_id[id(item.event)]
+            in_force[item.steps] = True
+        return list(by_id.values())
 
     def begun(self, step: int, *kinds: EventKind) -> "EventSchedule":
+        """The occurrences of these kinds that have started by this step."""
         return EventSchedule([item for item in self.of(*kinds) if item.start <= step])
 
     @property
     def known_at_midnight(self) -> bool:
-        """Whether the day-ahead plan is made for other units, another network or other minimums."""
+        """Whether events change the units, the network or the minimum reserves for the day-ahead plan."""
         return bool(self.at(-1, "trip", "derate", "switch", "tap_stuck") or self.at(0, "reserve"))
 
     def during(self, steps: slice) -> "EventSchedule":
-        """Those of one day and of the step before it, counted from its start."""
-        near = (item for item in self.items if item.start < steps.stop and item.stop >= steps.start)
-        return EventSchedule([Occurrence(i.event, i.start - steps.start, i.stop - steps.start) for i in near])
+        """The occurrences of one day and of the step before it, counted from the day's start."""
+        return EventSchedule(
+            [
+                Occurrence(event=item.event, start=item.start - steps.start, stop=item.stop - steps.start)
+                for item in self.items
+                if item.start < steps.stop and item.stop >= steps.start
+            ]
+        )
 
     def market(self, market: Market) -> Market:
-        """With the minimum reserves that these set."""
+        """The market with the minimum reserves that the events set."""
         minimum_kw = market.min_reserve_kw.copy()
         for item in self.of("reserve"):
             for row, key in enumerate(RESERVE_KEYS):
-                if (kw := getattr(item.event, key)) is not None:
+                kw = getattr(item.event, key)
+                if kw is not None:
                     minimum_kw[row, item.steps] = kw
         return replace(market, min_reserve_kw=minimum_kw)
 
     def activation(self, activation: Activation) -> Activation:
-        """With the calls that these add."""
+        """The reserve activation with what the events add to it."""
         asked_kw = activation.asked_kw.copy()
         for event, steps in self.covered(len(asked_kw), "activation"):
             asked_kw[steps] += event.kw or 0.0
         return replace(activation, asked_kw=asked_kw)
 
     def imbalance(self, prices: ImbalancePrices) -> ImbalancePrices:
-        """With the prices that these set. A factor is for the two prices of energy."""
+        """The prices as the events set them. A factor is for the two prices of energy."""
         changed = {key: getattr(prices, key).copy() for key in PRICE_KEYS}
         for event, steps in self.covered(len(prices.shortage_price), "prices"):
             for key, values in changed.items():
-                if (price := getattr(event, key)) is not None:
+                price = getattr(event, key)
+                if price is not None:
                     values[..., steps] = price
                 elif event.factor is not None and key != "reserve_shortfall_price":
                     values[steps] *= event.factor
         return ImbalancePrices(**changed)
+
+
+def duration_steps(event: EventSpec, clock: Clock) -> int:
+    """How long each occurrence lasts. Without a duration, that is as long as the whole run."""
+    return event.duration_min // STEP_MIN if event.duration_min else clock.steps
 
 
 def possible_starts(event: EventSpec, clock: Clock) -> Bools:
@@ -94,9 +115,11 @@ def possible_starts(event: EventSpec, clock: Clock) -> Bools:
         return (times >= first) & (times < until)
     if event.at is None:
         return np.arange(clock.steps) == 0
-    starts, (day, _, time) = np.zeros(clock.steps, dtype=bool), event.at.rpartition(" ")
+    starts = np.zeros(clock.steps, dtype=bool)
+    day, _, time = event.at.rpartition(" ")  # without a date, it starts on every day
     for date, steps in clock.days.items():
-        if day in ("", date.isoformat()) and (found := times[steps] == time).any():
+        found = times[steps] == time
+        if day in ("", date.isoformat()) and found.any():
             starts[steps.start + found.argmax()] = True  # the first, where the clocks go back
     return starts
 

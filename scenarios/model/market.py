@@ -34,7 +34,7 @@ class Market:
 
 @dataclass(frozen=True)
 class ImbalancePrices:
-    """What it costs to miss the commitment, in EUR/kWh: as forecast in a scenario, as it was in a reality."""
+    """What it costs to miss the commitment, in EUR/kWh. A scenario has their forecast; a run draws them."""
 
     shortage_price: Floats
     surplus_price: Floats
@@ -43,14 +43,13 @@ class ImbalancePrices:
 
 @dataclass(frozen=True)
 class Activation:
-    """The system operator's calls, up if positive. The energy's price has the rows up and down."""
+    """The reserve activation that the system operator asks for, in each step."""
 
-    asked_kw: Floats
-    price: Floats  # NaN where it is the imbalance price
+    asked_kw: Floats  # up if positive
+    price: Floats  # of the energy in EUR/kWh, with the rows up and down; NaN where it is the imbalance price
 
     def paid(self, imbalance: ImbalancePrices) -> Floats:
-        """The price of each step's call."""
-        up, down = np.where(
-            np.isnan(self.price), [imbalance.shortage_price, imbalance.surplus_price], self.price
-        )
+        """The price of the energy that is activated in each step."""
+        default = [imbalance.shortage_price, imbalance.surplus_price]
+        up, down = np.where(np.isnan(self.price), default, self.price)
         return np.where(self.asked_kw < 0, down, up)

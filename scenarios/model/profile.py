@@ -36,7 +36,7 @@ class Profile:
     max_level: float
     kva_per_level: complex  # delivered power is positive
     error: ErrorModel
-    error_mean: Floats  # of reality less the day-ahead forecast
+    error_mean: Floats  # of the actual level less the day-ahead forecast
     error_size: Floats  # what `error.std` is a share of
     issues: tuple[Issue, ...] | None = None  # oldest first; they replace the built-in intraday forecast
     fixed_kva: Complexes | None = None  # power on top of that, which has no forecast error
@@ -58,22 +58,28 @@ class Profile:
         return bool(self.error_mean.any() or (self.error.std and self.error_size.any()))
 
     def during(self, steps: slice) -> "Profile":
-        issues = self.issues and tuple(
-            replace(issue, first=issue.first - steps.start)
-            for issue in self.issues
-            if steps.start - len(issue.levels) < issue.first < steps.stop
-        )
+        """The profile in these steps, with the recorded forecasts that reach into them."""
+        issues = None
+        if self.issues is not None:
+            issues = tuple(
+                replace(issue, first=issue.first - steps.start)
+                for issue in self.issues
+                if steps.start - len(issue.levels) < issue.first < steps.stop
+            )
         return replace(during(self, steps), issues=issues)
 
 
 def error_base(forecast: Floats) -> Floats:
-    """What to divide an error by to make it relative, so that one at dawn is not blown up. A row is a day."""
+    """What to divide an error by to make it relative, so that one at dawn is not blown up.
+
+    The last axis has the steps of one day.
+    """
     least = np.maximum(_DAWN * forecast.max(axis=-1, keepdims=True), 1e-12)
     return np.maximum(forecast, least)
 
 
 def power_kva(profiles: Sequence[Profile], levels: Floats, first: int = 0) -> Complexes:
-    """Active plus j times reactive power, from levels with a row for each profile, from step `first` on."""
+    """Active plus j times reactive power, from levels as [profile, step] that begin at step `first`."""
     power = change_kva(profiles, levels)
     for row, profile in enumerate(profiles):
         if profile.fixed_kva is not None:

@@ -2,17 +2,10 @@
 
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import (
-    Field,
-)
+from pydantic import Field
 
 from scenarios.clock import STEP_MIN, STEP_S
-from scenarios.spec.fields import (
-    Minutes,
-    NonNegative,
-    Positive,
-    Spec,
-)
+from scenarios.spec.fields import Minutes, NonNegative, Positive, Spec
 from scenarios.spec.policies import DEFAULT_POLICY, POLICIES, Policy
 
 if TYPE_CHECKING:
@@ -57,7 +50,7 @@ class Control(Spec):
 
     @property
     def look_ahead_steps(self) -> int | None:
-        return self.look_ahead_min and self.look_ahead_min // STEP_MIN
+        return None if self.look_ahead_min is None else self.look_ahead_min // STEP_MIN
 
     @property
     def switches(self) -> Policy:

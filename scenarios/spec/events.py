@@ -1,6 +1,7 @@
 """The keys of an event. docs/faults.md describes each kind."""
 
 import re
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Annotated, Literal, Self
 
@@ -27,28 +28,41 @@ EventKind = Literal[
 PRICE_KEYS = "shortage_price", "surplus_price", "reserve_shortfall_price"
 RESERVE_KEYS = "min_reserve_up_kw", "min_reserve_down_kw"
 _TIMING = "kind", "at", "per_day", "between", "duration_min"
-# The keys that each kind needs, those of which it needs at least one, and those that it may have.
-_KEYS: dict[str, tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]] = {
-    "trip": (("microgrid", "unit"), (), ()),
-    "cloud": (("factor",), (), ("members",)),
-    "load_step": ((), ("factor", "kw"), ("members",)),
-    "derate": (("branch", "factor"), (), ()),
-    "switch": (("branch", "closed"), (), ()),
-    "tap_stuck": ((), (), ()),
-    "prices": ((), ("factor", *PRICE_KEYS), ()),
-    "reserve": ((), RESERVE_KEYS, ()),
-    "messages": ((), ("lost", "late"), ("delay_s", "microgrid")),
-    "unreachable": (("microgrid",), (), ()),
-    "activation": (("kw",), (), ()),
+
+
+@dataclass(frozen=True)
+class _Keys:
+    """The keys that one kind of event takes, besides its timing."""
+
+    required: tuple[str, ...] = ()
+    at_least_one: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+
+
+_KEYS = {
+    "trip": _Keys(required=("microgrid", "unit")),
+    "cloud": _Keys(required=("factor",), optional=("members",)),
+    "load_step": _Keys(at_least_one=("factor", "kw"), optional=("members",)),
+    "derate": _Keys(required=("branch", "factor")),
+    "switch": _Keys(required=("branch", "closed")),
+    "tap_stuck": _Keys(),
+    "prices": _Keys(at_least_one=("factor", *PRICE_KEYS)),
+    "reserve": _Keys(at_least_one=RESERVE_KEYS),
+    "messages": _Keys(at_least_one=("lost", "late"), optional=("delay_s", "microgrid")),
+    "unreachable": _Keys(required=("microgrid",)),
+    "activation": _Keys(required=("kw",)),
 }
 
 
 def _moment(text: str) -> str:
-    if not (match := re.fullmatch(r"(?:([0-9]{4}-[0-9]{2}-[0-9]{2})[ T])?([0-9:]+)", text)):
+    match = re.fullmatch(r"(?:([0-9]{4}-[0-9]{2}-[0-9]{2})[ T])?([0-9:]+)", text)
+    if not match:
         raise ValueError("must be a local time, written as 10:30 or 2024-06-12 10:30")
-    if match[1]:
-        datetime.fromisoformat(match[1])
-    return f"{match[1] or ''} {time_of_day(match[2])}".strip()
+    day, time = match.groups()
+    if not day:
+        return time_of_day(time)
+    datetime.fromisoformat(day)  # raises if there is no such date
+    return f"{day} {time_of_day(time)}"
 
 
 def _window(ends: list[str]) -> list[str]:
@@ -86,31 +100,37 @@ class EventSpec(Spec):
 
     @model_validator(mode="after")
     def _keys_of_its_kind(self) -> Self:
-        (needed, some, optional), given = _KEYS[self.kind], self.effect
-        known = [*needed, *some, *optional]
+        keys = _KEYS[self.kind]
+        given = self.effect
+        known = [*keys.required, *keys.at_least_one, *keys.optional]
         for key in given:
             if key not in known:
                 takes = ", ".join(known) or "only its timing"
                 raise KeyFaultError(key, f"an event of the kind {self.kind} takes {takes}")
-        for key in needed:
+        for key in keys.required:
             if key not in given:
                 raise KeyFaultError(key, f"this key is required for the kind {self.kind}")
-        if some and not given.keys() & set(some):
-            raise KeyFaultError("kind", f"needs at least one of {', '.join(some)}")
-        rules = (
-            (
-                "members",
-                self.kind == "load_step" and self.kw is not None and not self.members,
-                "is required with kw, which each one adds",
-            ),
-            ("factor", self.kind == "derate" and not self.factor, "must be above 0. To open it, use switch"),
-            ("delay_s", (self.late is None) != (self.delay_s is None), "goes with late: give both"),
-            ("late", (self.late or 0) + (self.lost or 0) > 1 + 1e-9, "and lost must add up to at most 1"),
-            ("per_day", self.at and self.per_day is not None, "draws the times, so leave out `at`"),
-            ("between", self.between and self.per_day is None, "is for drawn times, and needs per_day"),
-            ("duration_min", self.per_day is not None and not self.duration_min, "is required with per_day"),
-        )
-        for key, broken, problem in rules:
-            if broken:
-                raise KeyFaultError(key, problem)
+        if keys.at_least_one and not any(key in given for key in keys.at_least_one):
+            raise KeyFaultError("kind", f"needs at least one of {', '.join(keys.at_least_one)}")
+        self._check_effect()
+        self._check_timing()
         return self
+
+    def _check_effect(self) -> None:
+        if self.kind == "load_step" and self.kw is not None and not self.members:
+            raise KeyFaultError("members", "is required with kw, which each one adds")
+        if self.kind == "derate" and not self.factor:
+            raise KeyFaultError("factor", "must be above 0. To open it, use switch")
+        if (self.late is None) != (self.delay_s is None):
+            raise KeyFaultError("delay_s", "goes with late: give both")
+        if (self.late or 0) + (self.lost or 0) > 1 + 1e-9:
+            raise KeyFaultError("late", "and lost must add up to at most 1")
+
+    def _check_timing(self) -> None:
+        is_drawn = self.per_day is not None
+        if self.at and is_drawn:
+            raise KeyFaultError("per_day", "draws the times, so leave out `at`")
+        if self.between and not is_drawn:
+            raise KeyFaultError("between", "is for drawn times, and needs per_day")
+        if is_drawn and not self.duration_min:
+            raise KeyFaultError("duration_min", "is required with per_day")

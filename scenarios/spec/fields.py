@@ -38,8 +38,8 @@ zone_names = cache(available_timezones)  # it opens hundreds of files
 
 
 def known_zone(name: str) -> str:
-    if name not in (zones := zone_names()):
-        raise ValueError(f"unknown time zone. {suggestion(name, sorted(zones))}")
+    if name not in zone_names():
+        raise ValueError(f"unknown time zone. {suggestion(name, sorted(zone_names()))}")
     return name
 
 
@@ -57,13 +57,15 @@ def host_and_port(address: str) -> tuple[str, int]:
 
 
 def _address(text: str) -> str:
-    if not host_and_port(text)[1]:
+    _, port = host_and_port(text)
+    if port == 0:
         raise ValueError("needs the port that the other side listens on, which is never 0")
     return text
 
 
 def time_of_day(text: str) -> str:
-    if not (match := re.fullmatch(r"([01]?[0-9]|2[0-3]|24(?=:00)):([0-5][0-9])(:00)?", text)):
+    match = re.fullmatch(r"([01]?[0-9]|2[0-3]|24(?=:00)):([0-5][0-9])(:00)?", text)
+    if not match:
         raise ValueError("must be a time of day, written as 10:30")
     if int(match[2]) % STEP_MIN:
         raise ValueError(f"must be the start of a step, so a multiple of {STEP_MIN} minutes")
@@ -105,7 +107,7 @@ class Spec(BaseModel):
 
 
 class KeyFaultError(ValueError):
-    """A fault that a model finds in one of its keys."""
+    """An error that a model's own validator finds in one of its keys."""
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(problem)

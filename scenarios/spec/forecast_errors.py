@@ -2,18 +2,9 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    Field,
-    model_validator,
-)
+from pydantic import Field, model_validator
 
-from scenarios.spec.fields import (
-    Fraction,
-    KeyFaultError,
-    Name,
-    Positive,
-    Spec,
-)
+from scenarios.spec.fields import Fraction, KeyFaultError, Name, Positive, Spec
 from scenarios.spec.series import DataSource
 
 Kind = Literal["load", "solar", "wind"]
@@ -69,4 +60,7 @@ class ForecastErrorSpec(Spec):
         return self
 
     def key_for(self, kind: Kind) -> str:
-        return kind if kind == "load" or getattr(self, kind) else "renewable"
+        """The key whose error model applies to this kind of member."""
+        if kind == "load" or getattr(self, kind) is not None:
+            return kind
+        return "renewable"

@@ -2,17 +2,9 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    Field,
-    model_validator,
-)
+from pydantic import Field, model_validator
 
-from scenarios.spec.fields import (
-    KeyFaultError,
-    Name,
-    NonNegative,
-    Spec,
-)
+from scenarios.spec.fields import KeyFaultError, Name, NonNegative, Spec
 from scenarios.spec.plugins import FmuSpec, SimulatorSpec
 from scenarios.spec.series import FileColumn, Series
 
@@ -27,12 +19,15 @@ class Follower(Spec):
     fmu: FmuSpec | None = None
 
     @model_validator(mode="after")
-    def _one_reality(self) -> Self:
-        model = "simulator" if self.simulator else "fmu" if self.fmu and not self.fmu.inputs.p_kw else None
+    def _one_source_of_actual_power(self) -> Self:
         if self.simulator and self.fmu:
             raise KeyFaultError("fmu", "the simulator gives the actual power, so leave one of them out")
-        if model and self.actual_kw is not None:
-            raise KeyFaultError("actual_kw", f"the {model} gives the actual power, so leave this out")
+        if self.actual_kw is None:
+            return self
+        if self.simulator:
+            raise KeyFaultError("actual_kw", "the simulator gives the actual power, so leave this out")
+        if self.fmu and self.fmu.inputs.p_kw is None:
+            raise KeyFaultError("actual_kw", "the fmu gives the actual power, so leave this out")
         return self
 
 

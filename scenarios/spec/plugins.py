@@ -61,7 +61,8 @@ class SimulatorSpec(Spec):
     def _one_way_to_start(self) -> Self:
         given = [key for key in ("python", "cmd", "connect") if getattr(self, key) is not None]
         if len(given) != 1:
-            raise KeyFaultError([*given[1:], "python"][0], "give exactly one of python, cmd and connect")
+            key = given[1] if given else "python"
+            raise KeyFaultError(key, "give exactly one of python, cmd and connect")
         if self.cmd is not None and "%(addr)s" not in self.cmd:
             raise KeyFaultError("cmd", "must hold %(addr)s, for the address that the simulator connects to")
         return self

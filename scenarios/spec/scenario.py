@@ -3,30 +3,15 @@
 from datetime import date
 from typing import Annotated
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-    WithJsonSchema,
-)
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
 from scenarios.clock import STEP_MIN
 from scenarios.spec.control import Control
 from scenarios.spec.events import EventSpec
-from scenarios.spec.fields import (
-    Name,
-    Spec,
-    iso_date,
-    known_zone,
-    only,
-    ordered,
-)
+from scenarios.spec.fields import Name, Spec, iso_date, known_zone, only, ordered
 from scenarios.spec.forecast_errors import ForecastErrorSpec
 from scenarios.spec.members import MemberLoadSpec, MemberPlantSpec
-from scenarios.spec.microgrid import (
-    MicrogridSpec,
-    Price,
-)
+from scenarios.spec.microgrid import MicrogridSpec, Price
 from scenarios.spec.network import NetworkSource
 from scenarios.spec.plugins import Plugins
 from scenarios.spec.series import Series

@@ -70,13 +70,11 @@ class FileSeries(FileColumn):
 
 
 def _series_form(value: object) -> str:
-    return (
-        "<file>"
-        if isinstance(value, dict | FileSeries)
-        else "<list>"
-        if isinstance(value, list)
-        else "<number>"
-    )
+    if isinstance(value, dict | FileSeries):
+        return "<file>"
+    if isinstance(value, list):
+        return "<list>"
+    return "<number>"
 
 
 Series = Annotated[

@@ -36,7 +36,7 @@ class Unit:
     factor: float = 1.0  # to kW, kWh, EUR/kWh or a fraction
 
     def factor_to(self, target: Target) -> float | None:
-        """An energy is still to be divided by its interval."""
+        """The factor to the target, if there is one. An energy must still be divided by its hours."""
         fits = {"kW": ("power", "energy"), "EUR/kWh": ("price",), "a factor": ("share",)}[target]
         return self.factor if self.kind in fits else None
 
@@ -53,15 +53,16 @@ def parse_unit(text: str) -> Unit | None:
 
 def _electric(match: re.Match[str]) -> Unit:
     text = match[0].rstrip(")") if "(" not in match[0] else match[0]
-    if match["money"] and match["hour"] and (euros := _EUROS.get(match["money"].lower())):
-        return Unit(text, "price", euros / _PREFIX[match["per"].lower()])
+    if match["money"] and match["hour"] and match["money"].lower() in _EUROS:
+        return Unit(text, "price", _EUROS[match["money"].lower()] / _PREFIX[match["per"].lower()])
     if match["prefix"] is None:
         return Unit(text, "other")
     return Unit(text, "energy" if match["energy"] else "power", _PREFIX[match["prefix"].lower()])
 
 
 def known_unit(text: str) -> str:
-    if (unit := parse_unit(text)) is None or unit.kind == "other":
+    unit = parse_unit(text)
+    if unit is None or unit.kind == "other":
         raise InputError(
             "not a unit that can be converted. Choose from: W, kW, MW, GW; Wh, kWh, MWh, GWh an interval; "
             "EUR/MWh, EUR/kWh, ct/kWh, EUR/MW/h; %. For any other, give a scale."
@@ -76,32 +77,37 @@ def unit_in(label: str) -> Unit | None:
     for match in _BRACKETS.finditer(label):
         inside = match[1] or match[2] or ""
         unit = parse_unit(inside) if inside.upper() != "A" else None  # more often a name than amperes
-        if unit := unit or _mentioned(inside, bracketed=True):
+        if unit is None:
+            unit = _mentioned(inside, bracketed=True)
+        if unit is not None:
             return unit
-    return (
-        parse_unit(label) if label == "%" else _mentioned(_BRACKETS.sub(" ", label).strip(), bracketed=False)
-    )
+    if label == "%":
+        return parse_unit(label)
+    return _mentioned(_BRACKETS.sub(" ", label).strip(), bracketed=False)
 
 
 def _mentioned(text: str, bracketed: bool) -> Unit | None:
+    """The unit among other words. One that follows a number is a rating, as in `PV (5 kW)`."""
     # Two spaces after a digit keep the unit of `meter_1_kw` from looking like a rating.
-    text = re.sub(r"(?<=[a-z]{2})(?=(?:[MGK]W|kW)h?$)|_", " ", re.sub(r"(?<=\d)_", "  ", text))
+    text = re.sub(r"(?<=\d)_", "  ", text)
+    text = re.sub(r"(?<=[a-z]{2})(?=(?:[MGK]W|kW)h?$)|_", " ", text)
     found = []
     for match in _ELECTRIC.finditer(text):
-        unit, before = _electric(match), text[: match.start()]
-        rated = bool(_RATING.search(before)) and not match["money"]
-        a_word = unit.text.lower() in ("we", "wel", "var") or (unit.text in "wW" and match.end() < len(text))
-        if a_word or before[-1:].isdigit() or (rated and bracketed):
+        unit = _electric(match)
+        before = text[: match.start()]
+        is_rating = bool(_RATING.search(before)) and not match["money"]
+        is_word = unit.text.lower() in ("we", "wel", "var") or (unit.text in "wW" and match.end() < len(text))
+        if is_word or before[-1:].isdigit() or (is_rating and bracketed):
             continue
-        if rated and (unit.kind, unit.factor) != ("power", 1):
+        if is_rating and (unit.kind, unit.factor) != ("power", 1):
             unit = Unit(f"{unit.text}, or that may be a rating", "unclear")
         found.append(unit)
     return one_unit(found)
 
 
-def one_unit(units: Iterable[Unit]) -> Unit | None:
-    """Several that differ leave the unit unclear."""
-    distinct = list({(unit.kind, unit.factor): unit for unit in units}.values())
+def one_unit(units: Iterable[Unit | None]) -> Unit | None:
+    """The unit that these agree on, leaving out any None. Several that differ leave it unclear."""
+    distinct = list({(unit.kind, unit.factor): unit for unit in units if unit is not None}.values())
     if len(distinct) > 1:
         return Unit(" or ".join(unit.text for unit in distinct), "unclear")
     return distinct[0] if distinct else None
