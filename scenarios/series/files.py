@@ -30,7 +30,7 @@ class DataFile:
 
     table: Table
     source: DataSource
-    local: tzinfo | None
+    local: tzinfo | None  # the scenario's time zone
 
     @property
     def place(self) -> str:
@@ -42,7 +42,8 @@ class DataFile:
         for name, wanted in (self.source.where or {}).items():
             texts = self.table.texts(self.table.position(name))
             equal = {text for text in set(texts) if folded(text) == folded(wanted)}
-            if not (chosen := chosen & [text in equal for text in texts]).any():
+            chosen = chosen & [text in equal for text in texts]
+            if not chosen.any():
                 hint = "" if equal else suggestion(wanted, sorted(set(texts)))
                 raise InputError(
                     f"{self.place} has no row left with {wanted!r} in column {name!r}. {hint}".strip()
@@ -62,6 +63,7 @@ class DataFile:
         )
 
     def dated(self) -> Timeline:
+        """The timeline, which must have dates."""
         if self.timeline is None or not self.timeline.dated:
             raise InputError(
                 f"{self.place} has no column of dates and times. If it has, name it with `time_column`."
@@ -74,32 +76,39 @@ class DataFile:
         return [at for at in range(len(self.table.names)) if at not in taken]
 
     def column(self, name: str | None) -> Column:
-        """Without a name, the only column of numbers."""
-        if name is not None:
+        """The column of this name or, without a name, the only column of numbers."""
+        if name is None:
+            at = self._only_numeric_column()
+        else:
             at = self.table.position(name)
             if self.times and at in self.times.columns and self.table.forms.get(at) != "date":
                 raise InputError(f"{self.place}: the column {name!r} holds the time, not values.")
-            return Column(self.table, at, self.source, self.rows)
-        found = [at for at in self.value_columns if any(map(is_number, self.table.some(at)))]
-        if len(found := found or self.value_columns) != 1:
-            names = [self.table.names[at] for at in found]
+        return Column(table=self.table, at=at, source=self.source, rows=self.rows)
+
+    def _only_numeric_column(self) -> int:
+        numeric = [at for at in self.value_columns if any(map(is_number, self.table.some(at)))]
+        candidates = numeric or self.value_columns
+        if len(candidates) != 1:
+            names = [self.table.names[at] for at in candidates]
             raise InputError(f"{self.place}: say which `column` to read. {suggestion('', names)}")
-        return Column(self.table, found[0], self.source, self.rows)
+        return candidates[0]
 
 
 class DataFiles:
     def __init__(self, folder: Path, local: tzinfo | None, attached: Mapping[str, str] | None = None) -> None:
         """`attached` has the text of tables that came from Python, by the names that stand in for files."""
-        self._folder, self._local, self._attached = folder, local, attached or {}
+        self._folder = folder
+        self._local = local
+        self._attached = attached or {}
         self._results: dict[Hashable, Any] = {}
 
     def open(self, source: DataSource, column: str | None) -> DataFile:
         """`column` picks the sheet of a workbook that has several."""
         source = DataSource(**{key: getattr(source, key) for key in DataSource.model_fields})
         path = self._path(source.file)
-        content = path.resolve(), source.encoding
         sheets = self._once(
-            content, lambda: read_sheets(self._bytes(source.file, path), path, source.encoding)
+            (path.resolve(), source.encoding),
+            lambda: read_sheets(self._bytes(source.file, path), path, source.encoding),
         )
         table = self._table(path, sheets, source.sheet, column)
         keys = source.model_dump_json(exclude={"file", "sheet"})
@@ -114,43 +123,49 @@ class DataFiles:
         return self._attached[name].encode() if name in self._attached else read_bytes(path)
 
     def _once(self, key: Hashable, work: Callable[[], Result]) -> Result:
-        """A refusal is kept too, so that a bad file is not read again for each of its series."""
+        """The cached result. An error is cached too, so that a bad file is not read for each series."""
         if key not in self._results:
             try:
                 self._results[key] = work()
             except InputError as error:
                 self._results[key] = error
-        if isinstance(result := self._results[key], InputError):
+        result = self._results[key]
+        if isinstance(result, InputError):
             raise InputError(str(result))
         return result
 
-    def _table(self, path: Path, sheets: dict[str, Sheet], name: str | None, column: str | None) -> Table:
-        def table(sheet: Sheet) -> Table:
-            return self._once(id(sheet), lambda: find_table(sheet))
+    def _table_in(self, sheet: Sheet) -> Table:
+        return self._once(id(sheet), lambda: find_table(sheet))
 
-        if name is not None:
-            found = [sheet for own, sheet in sheets.items() if folded(own) == folded(name)]
-            if not found:
-                hint = "It is not a workbook." if "" in sheets else suggestion(name, sheets)
-                raise InputError(f"{path} has no sheet {name!r}. {hint}")
-            return table(found[0])
-        filled = {own: sheet for own, sheet in sheets.items() if sheet.rows} or sheets
-        tables, refusals = {}, []
-        for own, sheet in filled.items():
+    def _table(self, path: Path, sheets: dict[str, Sheet], name: str | None, column: str | None) -> Table:
+        """The table in the sheet of this name, or else in the only sheet that has the column."""
+        if name is None:
+            return self._table_with(path, sheets, column)
+        for sheet_name, sheet in sheets.items():
+            if folded(sheet_name) == folded(name):
+                return self._table_in(sheet)
+        hint = "It is not a workbook." if "" in sheets else suggestion(name, sheets)
+        raise InputError(f"{path} has no sheet {name!r}. {hint}")
+
+    def _table_with(self, path: Path, sheets: dict[str, Sheet], column: str | None) -> Table:
+        filled = {name: sheet for name, sheet in sheets.items() if sheet.rows} or sheets
+        tables = {}
+        refusals = []  # of each sheet without a table: its number of rows, and the error
+        for name, sheet in filled.items():
             try:
-                tables[own] = table(sheet)
+                tables[name] = self._table_in(sheet)
             except InputError as error:
                 refusals.append((len(sheet.rows), str(error)))
-        fitting = {own: each for own, each in tables.items() if column is None or each.matches(column)}
+        fitting = {name: table for name, table in tables.items() if column is None or table.matches(column)}
         if len(fitting) > 1:
             raise InputError(
                 f"{path} has several sheets that fit. Name one with `sheet`: {', '.join(fitting)}."
             )
         # With none that fits, the longest sheet has the most to say about why.
-        longest = max((fitting or tables).values(), key=lambda each: len(each.sheet.rows), default=None)
-        if longest is None or (refusals and max(refusals)[0] > len(longest.sheet.rows)):
-            raise InputError(
-                max(refusals, default=(0, f"{path} has no sheet."))[1]
-                + " Or name a `sheet`." * (len(filled) > 1)
-            )
+        longest = max((fitting or tables).values(), key=lambda table: len(table.sheet.rows), default=None)
+        refused_rows, problem = max(refusals, default=(0, f"{path} has no sheet."))
+        if longest is None or refused_rows > len(longest.sheet.rows):
+            if len(filled) > 1:
+                problem += " Or name a `sheet`."
+            raise InputError(problem)
         return longest

@@ -11,23 +11,9 @@ from scenarios.errors import InputError
 Cell = str | float  # a workbook's numbers are not text
 
 _MISSING = {
-    "",
-    "-",
-    "--",
-    "\u2013",
-    "—",
-    "?",
-    "n/a",
-    "n.a.",
-    "na",
-    "n/e",
-    "nan",
-    "null",
-    "none",
-    "k.a.",
-    "<na>",
-}
-_MISSING |= {"#n/a", "#nv", "#n/b", "#n/d", "missing"}
+    "", "-", "--", "\u2013", "—", "?", "n/a", "n.a.", "na", "n/e", "nan", "null", "none", "k.a.", "<na>",
+    "#n/a", "#nv", "#n/b", "#n/d", "missing",
+}  # fmt: skip
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -49,42 +35,53 @@ def is_missing(cell: Cell) -> bool:
 
 
 def is_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or bool(_readings(_bare(cell)))
+    return not isinstance(cell, str) or bool(_possible_marks(_bare(cell)))
 
 
 def _bare(text: str) -> str:
-    """Without a euro sign, and with an ordinary minus in front where it has a typeset or a trailing one."""
+    """The text without a euro sign, and with a plain minus in front for a typeset or a trailing one."""
     text = text.replace("\u2212", "-").replace("\u2013", "-")
     if "€" in text:
         text = re.sub(" ?€ ?", "", text)
     return "-" + text[:-1] if text[-1:] == "-" and text[:1].isdigit() else text
 
 
-def _readings(text: str) -> list[str]:
+def _possible_marks(text: str) -> list[str]:
+    """The decimal marks with which the text is a number."""
     return [decimal for decimal, pattern in _PATTERNS.items() if pattern.fullmatch(text)]
 
 
 def evidence(cells: Sequence[Cell]) -> dict[str, int]:
-    """The first row that proves a decimal `point`, or a `comma`, and the first that is `open` to both."""
+    """The first row of each kind that the cells have.
+
+    A row proves a decimal `point` or a `comma`, is `open` to both, or is a workbook's `native` number.
+    """
     found: dict[str, int] = {}
-    bare = padded = None
+    padded = None  # the text and row of an open number that ends in 0
+    has_integer = False
     for cell, row in _first_rows(cells).items():
         if not isinstance(cell, str):
             found.setdefault("native", row)
-        elif len(readings := _readings(text := _bare(cell))) == 1:
-            found.setdefault(readings[0], row)
-        elif readings and ("." in text or "," in text):
+            continue
+        text = _bare(cell)
+        marks = _possible_marks(text)
+        if len(marks) == 1:
+            found.setdefault(marks[0], row)
+        elif marks and ("." in text or "," in text):
             found.setdefault("open", row)
-            padded = (text, row) if text.endswith("0") else padded
-        elif readings and text.strip("+-0"):
-            bare = row
+            if text.endswith("0"):
+                padded = text, row
+        elif marks and text.strip("+-0"):
+            has_integer = True
     # Whatever writes 987 without decimals would not write 1.23 as 1.230: that mark stands between thousands.
-    if padded and bare is not None and not found.keys() & _PATTERNS.keys():
-        found["comma" if "." in padded[0] else "point"] = padded[1]
+    if padded and has_integer and not found.keys() & _PATTERNS.keys():
+        text, row = padded
+        found["comma" if "." in text else "point"] = row
     return found
 
 
 def _first_rows(cells: Sequence[Cell]) -> dict[Cell, int]:
+    """Each distinct cell, with the row in which it first stands."""
     rows: dict[Cell, int] = {}
     for row, cell in enumerate(cells):
         rows.setdefault(cell, row)
@@ -101,7 +98,8 @@ def decimal_mark(
     text = "\n".join(cell if isinstance(cell, str) else "native" for cell in cells)
     if not _NOT_PLAIN.search(text) and (commas or _SURE_POINT.search(text)):
         return "point"
-    found, advice = evidence(cells), "Say which with `decimal: point` or `decimal: comma`."
+    found = evidence(cells)
+    advice = "Say which with `decimal: point` or `decimal: comma`."
     marks = found.keys() & _PATTERNS.keys()
     if len(marks) == 2:
         first, second = sorted(found[mark] for mark in marks)
@@ -119,26 +117,31 @@ def decimal_mark(
     if marks or "open" not in found:
         return min(marks, default="point")
     text = str(cells[found["open"]])
-    if len(others := elsewhere()) == 1:
-        return others.pop()
+    other_marks = elsewhere()
+    if len(other_marks) == 1:
+        return other_marks.pop()
     if commas and "." in text:
         return "point"
-    point, comma = (float(_bare(text).translate(table)) for table in _TO_PYTHON.values())
+    point = float(_bare(text).translate(_TO_PYTHON["point"]))
+    comma = float(_bare(text).translate(_TO_PYTHON["comma"]))
     raise InputError(f"{where(found['open'])}: {text!r} may be {point:g} or {comma:g}. {advice}")
 
 
 def read_numbers(cells: Sequence[Cell], decimal: str, where: Callable[[int], str]) -> Floats:
-    """NaN for a cell that is empty or says that it has no value."""
-    pattern, table, values = _PATTERNS[decimal], _TO_PYTHON[decimal], {}
+    """The cells' values, with NaN for one that is empty or says that it has no value."""
+    pattern = _PATTERNS[decimal]
+    to_python = _TO_PYTHON[decimal]
+    values = {}
     for cell, row in _first_rows(cells).items():
         if not isinstance(cell, str):
             value = cell
         elif pattern.fullmatch(cell):
-            value = float(cell.translate(table))
+            value = float(cell.translate(to_python))
         elif is_missing(cell):
             value = np.nan
         else:
-            value = float(text.translate(table)) if pattern.fullmatch(text := _bare(cell)) else np.inf
+            text = _bare(cell)
+            value = float(text.translate(to_python)) if pattern.fullmatch(text) else np.inf
         if abs(value) == np.inf:
             example = "1234.5" if decimal == "point" else "1234,5"
             raise InputError(f"{where(row)} holds {str(cell)[:60]!r}, which is not a number like {example}.")

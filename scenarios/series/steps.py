@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_S
-from scenarios.spec.time_zones import DAY_S
+from scenarios.spec.time_zones import DAY_S, HOUR_S
 
 _RUN = 4  # so many equal distances in a row are a resolution, and fewer are gaps
 
@@ -19,14 +19,18 @@ def usual_interval_s(starts_s: Floats, default: float = STEP_S) -> float:
 
 def row_lengths_s(starts_s: Floats, stated_s: Floats) -> Floats:
     """How long each of these distinct, sorted times holds: as stated, or else as the rows before it do."""
-    spacing, usual_s = np.diff(starts_s, append=np.inf), usual_interval_s(starts_s)
-    run = np.cumsum(np.diff(spacing, prepend=np.nan) != 0)
-    settled = (np.bincount(run)[run] >= _RUN) & (spacing <= 3600) | (spacing == usual_s)
-    if abs(usual_s - DAY_S) <= 3600:
-        settled |= np.abs(spacing - DAY_S) <= 3600
-    stated_s = np.where(stated_s % 300 >= 240, np.ceil(stated_s / 300) * 300, stated_s)  # as in 00:00 - 00:14
+    spacing = np.diff(starts_s, append=np.inf)
+    usual_s = usual_interval_s(starts_s)
+    run = np.cumsum(np.diff(spacing, prepend=np.nan) != 0)  # numbers the runs of equal distances
+    in_long_run = np.bincount(run)[run] >= _RUN
+    regular = (in_long_run & (spacing <= HOUR_S)) | (spacing == usual_s)
+    if abs(usual_s - DAY_S) <= HOUR_S:  # daily rows, of which one may have a change of the clocks
+        regular |= np.abs(spacing - DAY_S) <= HOUR_S
+    # A label such as 00:00 - 00:14 stops up to a minute short of a multiple of five minutes.
+    stated_s = np.where(stated_s % 300 >= 240, np.ceil(stated_s / 300) * 300, stated_s)
     stated = stated_s > 0
-    known_s, known = np.where(stated, stated_s, spacing), stated | settled
+    known = stated | regular
+    known_s = np.where(stated, stated_s, spacing)
     if not known.any():
         return np.full(len(starts_s), usual_s)
     latest = np.maximum.accumulate(np.where(known, np.arange(len(known)), known.argmax()))
@@ -37,7 +41,8 @@ def on_steps(values: Floats, starts_s: Floats, ends_s: Floats, first_s: float, s
     """Each step's mean of values that hold over sorted intervals; NaN where these do not cover it whole."""
     edges = first_s + STEP_S * np.arange(steps + 1)
     cuts = np.unique(np.clip(np.concatenate([edges, starts_s, ends_s]), edges[0], edges[-1]))
-    step, row = (np.searchsorted(times, cuts[:-1], side="right") - 1 for times in (edges, starts_s))
+    step = np.searchsorted(edges, cuts[:-1], side="right") - 1
+    row = np.searchsorted(starts_s, cuts[:-1], side="right") - 1
     held = (row >= 0) & (cuts[:-1] < ends_s[row])
     shares = csr_array((np.diff(cuts)[held] / STEP_S, (step[held], row[held])), shape=(steps, len(values)))
     return np.where(shares.sum(axis=1) > 1 - 1e-9, shares @ values, np.nan)

@@ -23,6 +23,7 @@ def cell_at(row: list[Cell], at: int) -> Cell:
 
 
 def folded(name: str) -> str:
+    """The form in which names are compared: without regard to case or spacing."""
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
@@ -35,12 +36,14 @@ class Table:
     forms: dict[int, Form]  # of the columns that hold times
     titles: list[str]  # all the lines above the data
     footers: list[str]
-    _marks: dict[int, str] = field(default_factory=dict)
+    _marks: dict[int, str] = field(default_factory=dict)  # each column's decimal mark, once it is known
 
     def cells(self, at: int, rows: Ints | None = None) -> list[Cell]:
-        """Of these rows, or of all."""
-        every = self.sheet.rows
-        return [cell_at(row, at) for row in (every if rows is None else (every[k] for k in rows.tolist()))]
+        """The cells of column `at`, in these rows or in all."""
+        all_rows = self.sheet.rows
+        if rows is None:
+            return [cell_at(row, at) for row in all_rows]
+        return [cell_at(all_rows[k], at) for k in rows.tolist()]
 
     def texts(self, at: int, rows: Ints | None = None) -> list[str]:
         return [text_of(cell) for cell in self.cells(at, rows)]
@@ -62,42 +65,59 @@ class Table:
             lambda at: wanted == f"column{at + 1}",
             lambda at: at not in self.forms and wanted in map(folded, self.over[at]),
         ]
-        return next((found for test in tests if (found := [*filter(test, range(len(self.names)))])), [])
+        for test in tests:
+            if found := [at for at in range(len(self.names)) if test(at)]:
+                return found
+        return []
 
     def position(self, name: str) -> int:
-        place, found = self.sheet.place, self.matches(name)
+        """The index of the one column that fits a name."""
+        place = self.sheet.place
+        found = self.matches(name)
         if not found:
             others = [own for at, own in enumerate(self.names) if at not in self.forms] or self.names
-            hint = " If its letters look wrong, name the file's `encoding`." * self.sheet.code_page
-            raise InputError(f"{place} has no column {name!r}. {suggestion(name, others)}{hint}")
+            hint = suggestion(name, others)
+            if self.sheet.code_page:
+                hint += " If its letters look wrong, name the file's `encoding`."
+            raise InputError(f"{place} has no column {name!r}. {hint}")
         if len(found) > 1:
             choice = ", ".join(f"'column {at + 1}' ({self.names[at]})" for at in found[:5])
             raise InputError(f"{place} has more than one column {name!r}. Choose from: {choice}.")
         return found[0]
 
     def unit(self, at: int, rows: Ints | None = None) -> Unit | None:
-        """From the header, a column of units, or a line like `P: power (W)` or `Load in MW`."""
-        if found := next(filter(None, map(unit_in, self.labels[at])), None):
-            return found
-        beside = self._unit_column(at)
-        if beside is not None and (named := set(self.texts(beside, rows)) - {""}):
-            return one_unit(filter(None, (unit_in(f"[{text}]") for text in sorted(named))))
+        """A column's unit: from the header, a column of units, or a title or footer."""
+        for label in self.labels[at]:
+            if unit := unit_in(label):
+                return unit
+        unit_column = self._unit_column(at)
+        if unit_column is not None:
+            named = sorted(set(self.texts(unit_column, rows)) - {""})
+            if named:
+                return one_unit(unit_in(f"[{text}]") for text in named)
+        return self._unit_in_legend(at) or self._unit_in_titles()
+
+    def _unit_in_legend(self, at: int) -> Unit | None:
+        """From a line like `P: power (W)` or `Unit: MW`."""
         legend = re.compile(rf"#? ?(?:{re.escape(self.names[at])} ?:|(?:{_UNIT})\b ?:?) ?(.*)", re.IGNORECASE)
-        own = (match[1] for note in (*self.titles, *self.footers) if (match := legend.fullmatch(note)))
-        general = (text for title in self.titles for text in re.findall(r" in ([^ ,;)]+)(?! ?:? ?\d)", title))
-        return one_unit(filter(None, map(unit_in, own))) or one_unit(
-            filter(
-                None, (parse_unit(text.rstrip(".")) for text in general if text[-1] != ":" and len(text) > 1)
-            )
-        )
+        matches = map(legend.fullmatch, [*self.titles, *self.footers])
+        return one_unit(unit_in(match[1]) for match in matches if match)
+
+    def _unit_in_titles(self) -> Unit | None:
+        """From a line like `Load in MW`."""
+        words = [word for title in self.titles for word in re.findall(r" in ([^ ,;)]+)(?! ?:? ?\d)", title)]
+        return one_unit(parse_unit(word.rstrip(".")) for word in words if word[-1] != ":" and len(word) > 1)
 
     def _unit_column(self, at: int) -> int | None:
-        """The one to its right, or else the only one, unless that follows other numbers."""
+        """The column of units to the right of this one, or else the only one, unless that follows numbers."""
         found = [k for k, name in enumerate(self.names) if re.fullmatch(_UNIT, name, re.IGNORECASE)]
         if at + 1 in found:
             return at + 1
-        taken = found and found[0] and any(map(numbers.is_number, self.some(found[0] - 1)))
-        return found[0] if len(found) == 1 and not taken else None
+        if len(found) != 1:
+            return None
+        [only] = found
+        follows_numbers = only > 0 and any(map(numbers.is_number, self.some(only - 1)))
+        return None if follows_numbers else only
 
     def decimal_mark(self, at: int) -> str:
         if at not in self._marks:
@@ -109,6 +129,7 @@ class Table:
 
     @cached_property
     def _all_marks(self) -> set[str]:
+        """The decimal marks that any column of values proves."""
         columns = (self.cells(at) for at in range(len(self.names)) if at not in self.forms)
         # A column that never changes may be a code, such as 1.29, unless it is a zero.
         columns = (cells for cells in columns if len(set(cells)) > 1 or text_of(cells[0]).startswith("0"))
