@@ -20,27 +20,36 @@ def promote_slack_generators(net: pp.pandapowerNet) -> None:
 def keep_part(net: pp.pandapowerNet, slack: str, names: pd.Series) -> str:
     """Take all that the slack at this bus does not feed out of service, and say what that was."""
     live = net.ext_grid[net.ext_grid.in_service]
-    if slack not in (choices := list(names[live.bus])):
+    choices = list(names[live.bus])
+    if slack not in choices:
         raise InputError(f"network.slack: there is no slack at bus {slack!r}. {suggestion(slack, choices)}")
-    bus, graph = live.bus.iloc[choices.index(slack)], create_nxgraph(net)
-    away = ~net.bus.index.isin(connected_component(graph, bus) if bus in graph else ())
-    gone = set(net.bus.index[away])
-    counts = [f"{len(gone)} buses"]
+    bus = live.bus.iloc[choices.index(slack)]
+    graph = create_nxgraph(net)
+    fed = connected_component(graph, bus) if bus in graph else ()
+    unfed = set(net.bus.index[~net.bus.index.isin(fed)])
+    counts = [f"{len(unfed)} buses"]
     for table, rows in element_tables(net):
         ends = bus_columns(rows)
-        if len(ends.columns) and (cut := rows.in_service & ends.isin(gone).all(axis=1)).any():
+        if not len(ends.columns):
+            continue
+        cut = rows.in_service & ends.isin(unfed).all(axis=1)
+        if cut.any():
             rows.loc[cut, "in_service"] = False
-            counts += [f"{cut.sum()} {table}"] * (table in ON_A_BUS)
-    return f"left out, as not fed from bus {slack}: {', '.join(counts)}" if gone else ""
+            if table in ON_A_BUS:
+                counts.append(f"{cut.sum()} {table}")
+    return f"left out, as not fed from bus {slack}: {', '.join(counts)}" if unfed else ""
 
 
 def make_generators_static(net: pp.pandapowerNet) -> str:
-    """Each keeps its active power, and gives up voltage control and with it all reactive power."""
+    """Turn the voltage-controlled generators into static ones, and say so if there were any.
+
+    Each keeps its active power, and gives up voltage control and with it all reactive power.
+    """
     rows = net.gen[net.gen.in_service]
     for row in rows.itertuples():
         extra = {"profile": row.profile} if "profile" in rows else {}
         pp.create_sgen(net, row.bus, row.p_mw, scaling=row.scaling, name=row.name, type=row.type, **extra)
     net.gen["in_service"] = False
-    return (
-        f"{len(rows)} voltage-controlled generators made static, at unity power factor" if len(rows) else ""
-    )
+    if not len(rows):
+        return ""
+    return f"{len(rows)} voltage-controlled generators made static, at unity power factor"

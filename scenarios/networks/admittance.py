@@ -23,7 +23,8 @@ def build_circuit(network: Network) -> Circuit:
             pp.runpp(net, numba=False)
     except Exception as error:  # pandapower reports bad element data in many ways
         raise InputError(f"pandapower cannot solve this network even with no load on it: {error}") from None
-    case, node = net._ppc["internal"], net._pd2ppc_lookups["bus"]
+    case = net._ppc["internal"]
+    node = net._pd2ppc_lookups["bus"]
     if not network.branch_names or "Yf" not in case or not case["Yf"].shape[0]:
         raise InputError("the network needs at least one line or transformer in service.")
     live = case["branch_is"]
@@ -34,6 +35,7 @@ def build_circuit(network: Network) -> Circuit:
     supplied = {
         name: int(node[index]) for name, index in network.buses.items() if name not in network.cut_off
     }
+    live_names = tuple(name for name, used in zip(names, live, strict=True) if used)
     return Circuit(
         # Whatever is cut off has no power, so it may as well stand at the slack.
         node_of_bus=supplied | dict.fromkeys(sorted(network.cut_off), int(node[slack.bus])),
@@ -43,15 +45,20 @@ def build_circuit(network: Network) -> Circuit:
         end_admittance=sparse.csr_array(sparse.vstack([case["Yf"], case["Yt"]]) * base_kva),
         end_node=end_node,
         end_rating=1e3 * np.sqrt(3) * rating_ka[:, live].ravel() * case["bus"][end_node, BASE_KV].real,
-        end_name=2 * tuple(name for name, used in zip(names, live, strict=True) if used),
+        end_name=live_names + live_names,
     )
 
 
 def _ratings(network: Network, spans: dict[str, tuple[int, int]], count: int) -> tuple[Floats, list[str]]:
-    """The rated current at both ends of each of pandapower's branches, in kA, and their names."""
-    rating_ka, names = np.full((2, count), np.inf), [""] * count
+    """The rated currents of pandapower's branches in kA, as [end, branch], and the branches' names.
+
+    `spans` has the range of branches that comes from each table.
+    """
+    rating_ka = np.full((2, count), np.inf)
+    names = [""] * count
     for table, (first, end) in spans.items():
-        rows, span = network.net[table], slice(first, end)
+        rows = network.net[table]
+        span = slice(first, end)
         if table == "line":
             rating_ka[:, span] = rows.max_i_ka * rows.df * rows.parallel
         elif table == "trafo":

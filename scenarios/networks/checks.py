@@ -32,6 +32,11 @@ _COLUMNS = {
 }
 _TEXT_COLUMNS = {"name", "type", "et"}
 _FLAGS = {"in_service", "closed", "slack"}
+_MOST_NAMED = 5  # elements in one message
+_LEAST_IMPEDANCE_OHM = 1e-7  # below this no power flow converges
+# Ratings from here on are beyond any real line or transformer, as 99999 kA and 9900 MVA are.
+_UNREAL_KA = 50
+_UNREAL_MVA = 9000
 
 
 def element_tables(net: pp.pandapowerNet) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -45,44 +50,54 @@ def bus_columns(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def refuse(problems: Iterator[str]) -> None:
+    """Raise one error with all the problems, if there are any."""
     if found := list(problems):
         raise InputError("\n".join(found))
 
 
 def malformed(net: pp.pandapowerNet) -> Iterator[str]:
-    """What must hold before anything else can be looked at."""
+    """Problems with the tables' form, which must be sound before anything else can be checked."""
     for table, columns in _COLUMNS.items():
-        rows = net.get(table)
-        if missing := [name for name in columns.split() if name not in getattr(rows, "columns", ())]:
-            yield f"the network's {table} table has no column {', '.join(missing)}."
-            continue
-        if len(rows) and not (rows.index.is_unique and pd.api.types.is_integer_dtype(rows.index)):
-            yield f"each row of the network's {table} table needs a whole number of its own as its index."
-            continue
-        for name in sorted(set(columns.split()) - _TEXT_COLUMNS) if len(rows) else ():
-            if name in _FLAGS:
-                yield from naming(net, table, ~rows[name].isin([0, 1]), f"{name} must be true or false")
-            else:
-                words = pd.to_numeric(rows[name], errors="coerce").isna() & rows[name].notna()
-                yield from naming(net, table, words, f"{name} must be a number")
+        yield from _malformed_table(net, table, columns.split())
     for name in "f_hz", "sn_mva":
-        if not (isinstance(value := net.get(name), Real) and 0 < float(value) < np.inf):
+        value = net.get(name)
+        if not (isinstance(value, Real) and 0 < float(value) < np.inf):
             yield f"the network's {name} must be a positive number, not {value!r}."
     if len(net.get("bus", ())) > MOST_BUSES:
         yield f"the network has {len(net.bus):,} buses; the limit is {MOST_BUSES:,}."
 
 
-def settle_types(net: pp.pandapowerNet) -> None:
+def _malformed_table(net: pp.pandapowerNet, table: str, columns: list[str]) -> Iterator[str]:
+    rows = net.get(table)
+    if missing := [name for name in columns if name not in getattr(rows, "columns", ())]:
+        yield f"the network's {table} table has no column {', '.join(missing)}."
+        return
+    if not len(rows):
+        return
+    if not (rows.index.is_unique and pd.api.types.is_integer_dtype(rows.index)):
+        yield f"each row of the network's {table} table needs a whole number of its own as its index."
+        return
+    for name in sorted(set(columns) - _TEXT_COLUMNS):
+        if name in _FLAGS:
+            yield from naming(net, table, ~rows[name].isin([0, 1]), f"{name} must be true or false")
+        else:
+            is_text = pd.to_numeric(rows[name], errors="coerce").isna() & rows[name].notna()
+            yield from naming(net, table, is_text, f"{name} must be a number")
+
+
+def normalise_types(net: pp.pandapowerNet) -> None:
     """An edited file may hold 1 for true, or numbers as text."""
     for table, columns in _COLUMNS.items():
+        rows = net[table]
         for name in set(columns.split()) - _TEXT_COLUMNS:
-            if name in _FLAGS or net[table][name].dtype == object:
-                net[table][name] = (
-                    net[table][name].astype(bool) if name in _FLAGS else pd.to_numeric(net[table][name])
-                )
+            if name in _FLAGS:
+                rows[name] = rows[name].astype(bool)
+            elif rows[name].dtype == object:
+                rows[name] = pd.to_numeric(rows[name])
 
 
 def dangling(net: pp.pandapowerNet) -> Iterator[str]:
+    """References to buses and branches that do not exist."""
     for table in sorted({*_COLUMNS, "impedance"}):
         ends = bus_columns(net[table])
         lost = ~ends.isin(list(net.bus.index)).all(axis=1)
@@ -96,7 +111,10 @@ def dangling(net: pp.pandapowerNet) -> Iterator[str]:
 
 
 def unmodelled(net: pp.pandapowerNet, bus_names: pd.Series, profiled: bool) -> Iterator[str]:
-    """`profiled` says that the network has profiles, which its storage may follow."""
+    """Elements and options that the planner does not model.
+
+    `profiled` says that the network has profiles, which its storage may follow.
+    """
     for table, rows in element_tables(net):
         if table not in MODELLED:
             used = rows.in_service.astype(bool)
@@ -113,22 +131,28 @@ def unmodelled(net: pp.pandapowerNet, bus_names: pd.Series, profiled: bool) -> I
     yield from naming(
         net, "load", net.load.in_service & dependent, "voltage-dependent loads are not modelled"
     )
-    if not (slacks := net.ext_grid.in_service).any():
-        yield "the network needs one ext_grid in service, as its slack, and has none."
-    if slacks.sum() > 1:
-        buses = " or ".join(map(repr, bus_names[net.ext_grid.bus[slacks]][:5]))
-        graph, fed = create_nxgraph(net), set(net.ext_grid.bus[slacks])
-        apart = len(fed) == slacks.sum() and any(
-            bus in graph and len(fed.intersection(connected_component(graph, bus))) == 1 for bus in fed
-        )
-        problem = "only one slack can be in service. " + (
-            f"To keep the part that one of them feeds, set network.slack to {buses}"
-            if apart
-            else "They are connected, so take all but one out of service"
-        )
-        yield from naming(net, "ext_grid", slacks, problem)
+    yield from _not_one_slack(net, bus_names)
     if options := sorted(set(net.get("user_pf_options", {})) - _MODEL_OPTIONS):
         yield f"the network's user_pf_options {', '.join(options)} are not modelled. Remove them."
+
+
+def _not_one_slack(net: pp.pandapowerNet, bus_names: pd.Series) -> Iterator[str]:
+    slacks = net.ext_grid.in_service
+    if not slacks.any():
+        yield "the network needs one ext_grid in service, as its slack, and has none."
+    if slacks.sum() > 1:
+        buses = " or ".join(map(repr, bus_names[net.ext_grid.bus[slacks]][:_MOST_NAMED]))
+        graph = create_nxgraph(net)
+        slack_buses = set(net.ext_grid.bus[slacks])
+
+        def feeds_alone(bus: int) -> bool:
+            return bus in graph and len(slack_buses.intersection(connected_component(graph, bus))) == 1
+
+        if len(slack_buses) == slacks.sum() and any(map(feeds_alone, slack_buses)):
+            advice = f"To keep the part that one of them feeds, set network.slack to {buses}"
+        else:
+            advice = "They are connected, so take all but one out of service"
+        yield from naming(net, "ext_grid", slacks, f"only one slack can be in service. {advice}")
 
 
 def unusable_values(net: pp.pandapowerNet) -> Iterator[str]:
@@ -142,7 +166,7 @@ def unusable_values(net: pp.pandapowerNet) -> Iterator[str]:
         hint = ", or set network.max_current_a" if table == "line" else ""
         yield from naming(net, table, unrated, f"no rating. Give {', '.join(columns)} positive values{hint}")
     impedance = net.line.length_km * np.hypot(net.line.r_ohm_per_km, net.line.x_ohm_per_km)
-    shorted = net.line.in_service & ~(impedance > 1e-7)  # ohms, below which no power flow converges
+    shorted = net.line.in_service & ~(impedance > _LEAST_IMPEDANCE_OHM)
     yield from naming(net, "line", shorted, "next to no impedance. Use a bus-bus switch instead")
     needed = dict.fromkeys(("load", "sgen", "storage"), "p_mw q_mvar scaling")
     needed |= {"bus": "vn_kv", "ext_grid": "vm_pu", "trafo": "vn_hv_kv vn_lv_kv vk_percent vkr_percent"}
@@ -153,10 +177,11 @@ def unusable_values(net: pp.pandapowerNet) -> Iterator[str]:
         )
 
 
-def doubts(net: pp.pandapowerNet) -> Iterator[str]:
-    """What can be solved, but is hardly meant."""
+def warnings(net: pp.pandapowerNet) -> Iterator[str]:
+    """Data with which the power flow can be solved, but which is hardly meant."""
     yield from _placeholders(net)
-    line, kv = net.line, net.bus.vn_kv
+    line = net.line
+    kv = net.bus.vn_kv
     yield from naming(net, "line", line.in_service & (line.r_ohm_per_km < 0), "the resistance is negative")
     voltages = [("line", line.from_bus.map(kv) / line.to_bus.map(kv), "its ends are at two voltage levels")]
     for side in "hv", "lv":
@@ -167,22 +192,26 @@ def doubts(net: pp.pandapowerNet) -> Iterator[str]:
 
 
 def _placeholders(net: pp.pandapowerNet) -> Iterator[str]:
-    """Ratings beyond any real line or transformer, such as 99999 kA or 9900 MVA. They work as no limit."""
-    line, problem = net.line, "the rating is a placeholder, so no overload is ever found there"
+    """Ratings so large that they work as no limit."""
+    problem = "the rating is a placeholder, so no overload is ever found there"
+    line = net.line
     line_mva = np.sqrt(3) * line.max_i_ka * line.from_bus.map(net.bus.vn_kv)
-    huge = line.in_service & ((line.max_i_ka >= 50) | (line_mva >= 9000))
+    huge = line.in_service & ((line.max_i_ka >= _UNREAL_KA) | (line_mva >= _UNREAL_MVA))
     yield from naming(net, "line", huge, f"{problem}. Set network.max_current_a")
-    yield from naming(net, "trafo", net.trafo.in_service & (net.trafo.sn_mva >= 9000), problem)
+    yield from naming(net, "trafo", net.trafo.in_service & (net.trafo.sn_mva >= _UNREAL_MVA), problem)
 
 
 def naming(net: pp.pandapowerNet, table: str, which: pd.Series, problem: str) -> Iterator[str]:
-    """The problem after the names of the elements that have it, if any has."""
+    """One message that names the elements with this problem, or none if no element has it."""
     rows = net[table][which]
-    if len(rows):
-        given = rows["name"] if "name" in rows else [None] * len(rows)
-        names = [
-            f"{table} {index}" + ("" if pd.isna(name) else f" ({str(name)!r})")
-            for index, name in zip(rows.index, given, strict=True)
-        ]
-        more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-        yield f"{', '.join(names[:5])}{more}: {problem}."
+    if not len(rows):
+        return
+    names = rows["name"] if "name" in rows else [None] * len(rows)
+    labels = [
+        f"{table} {index}" if pd.isna(name) else f"{table} {index} ({str(name)!r})"
+        for index, name in zip(rows.index, names, strict=True)
+    ]
+    listed = ", ".join(labels[:_MOST_NAMED])
+    if len(labels) > _MOST_NAMED:
+        listed += f" and {len(labels) - _MOST_NAMED} more"
+    yield f"{listed}: {problem}."

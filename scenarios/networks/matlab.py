@@ -15,6 +15,7 @@ import numpy as np
 
 from scenarios.errors import InputError
 
+# MATPOWER's names for the columns of bus, gen and branch, and for the bus types. Each row counts from 1.
 _COLUMNS = (
     "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
     "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
@@ -33,11 +34,13 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 _HARMLESS = re.compile(r"function\b.*|end|return|define_constants|\[[\w\s,]+\]\s*=\s*idx_\w+", re.DOTALL)
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*(\([^=]*\))?\s*=(?!=)\s*(.*)", re.DOTALL)
 _TOKEN = re.compile(r"'[^'\n]*'|\"[^\"\n]*\"|[%#][^\n]*|\.\.\.[^\n]*\n|[\[\](){};\n]|[^'\"%#\[\](){};\n.]+|.")
-_ALL = "ALL_"
+_ALL = "ALL_"  # stands for MATLAB's `:`, which Python cannot parse as an argument
+_UNREADABLE = (ValueError, LookupError, TypeError, SyntaxError, RecursionError, MemoryError, OverflowError)
 
 
 def read_variables(text: str) -> dict[str, Any]:
     """The fields of the case, or else its variables: `mpc.bus` is `bus`. Numbers are matrices."""
+    # A block comment leaves its line breaks, so that messages have the right line.
     text = re.sub(r"(?ms)^\s*?%\{\s*?$.*?^\s*?%\}\s*?$", lambda block: "\n" * block[0].count("\n"), text)
     variables: dict[str, Any] = {}
     for line, statement in _statements(text):
@@ -46,15 +49,7 @@ def read_variables(text: str) -> dict[str, Any]:
         try:
             with np.errstate(all="ignore"):
                 _assign(statement, variables)
-        except (
-            ValueError,
-            LookupError,
-            TypeError,
-            SyntaxError,
-            RecursionError,
-            MemoryError,
-            OverflowError,
-        ) as error:
+        except _UNREADABLE as error:
             cause = error if isinstance(error, InputError) else "only numbers and plain arithmetic are read"
             raise InputError(
                 f"line {line}: cannot follow {' '.join(statement[:200].split())[:60]!r}: {cause}. "
@@ -65,23 +60,32 @@ def read_variables(text: str) -> dict[str, Any]:
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
-    depth, line, first, parts = 0, 1, 1, list[str]()
+    """Each statement without its comments, after the number of its first line."""
+    depth = 0  # of brackets
+    line = first_line = 1
+    parts: list[str] = []
     for token in _TOKEN.findall(text + "\n"):
-        depth += (token in "[({") - (token in "])}")
+        if token in "[({":
+            depth += 1
+        elif token in "])}":
+            depth -= 1
         if token in ";\n" and depth <= 0:
             if statement := "".join(parts).strip():
-                yield first, statement
+                yield first_line, statement
             parts = []
         elif token[0] not in "%#":
-            first = first if parts else line
+            if not parts:
+                first_line = line
             parts.append(" " if token.startswith("...") else token)
-        line += token.endswith("\n")
-    if statement := "".join(parts).strip():
-        raise InputError(f"line {first}: a bracket is never closed. Is the file cut short?")
+        if token.endswith("\n"):
+            line += 1
+    if "".join(parts).strip():
+        raise InputError(f"line {first_line}: a bracket is never closed. Is the file cut short?")
 
 
 def _assign(statement: str, variables: dict[str, Any]) -> None:
-    if not (match := _ASSIGNMENT.fullmatch(statement)):
+    match = _ASSIGNMENT.fullmatch(statement)
+    if not match:
         raise ValueError(statement)
     name, index, text = match.groups()
     if text[:1] in "{'\"" and not index:
@@ -98,15 +102,18 @@ def _value(text: str, variables: dict[str, Any]) -> Any:
     if not (text.startswith("[") and text.endswith("]")):
         return np.array(_evaluate(_parse(text), variables), ndmin=2)
     rows = [row.replace(",", " ").split() for row in re.split(r"[;\n]", text[1:-1])]
-    if len(widths := {len(row) for row in rows if row}) > 1:
+    rows = [row for row in rows if row]
+    widths = {len(row) for row in rows}
+    if len(widths) > 1:
         raise InputError(f"its rows have from {min(widths)} to {max(widths)} values")
     try:
-        return np.array([row for row in rows if row], dtype=float, ndmin=2)
-    except ValueError:
-        return np.array([[_value(cell, variables).item() for cell in row] for row in rows if row], ndmin=2)
+        return np.array(rows, dtype=float, ndmin=2)
+    except ValueError:  # some cells are expressions
+        return np.array([[_value(cell, variables).item() for cell in row] for row in rows], ndmin=2)
 
 
 def _parse(text: str) -> ast.expr:
+    """A MATLAB expression, rewritten in Python's syntax and parsed."""
     if len(text) > 1000:
         raise ValueError(text)
     text = re.sub(r"\[([^\[\]]*)\]", lambda inner: f"[{','.join(inner[1].replace(',', ' ').split())}]", text)
@@ -141,6 +148,7 @@ def _evaluate(node: ast.expr, variables: dict[str, Any]) -> Any:
 
 
 def _index(call: ast.Call, matrix: Any, variables: dict[str, Any]) -> Any:
+    """MATLAB's subscripts, which count from 1, as a numpy index."""
     axes = []
     for argument, size in zip(call.args, np.shape(matrix), strict=True):
         whole = isinstance(argument, ast.Name) and argument.id == _ALL

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 from pandapower.converter.pypower import from_ppc
 from pandapower.pypower.idx_brch import BR_B, BR_R, BR_STATUS, BR_X, F_BUS, RATE_A, SHIFT, T_BUS, TAP
 from pandapower.pypower.idx_bus import BASE_KV, BUS_I
@@ -18,7 +19,7 @@ from scenarios.files.text import WESTERN, decode, unicode_encoding
 from scenarios.networks.checks import MOST_BUSES, PLACEHOLDER
 from scenarios.networks.matlab import read_variables
 
-_WIDTHS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11}
+_WIDTHS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11}  # the least number of columns
 
 
 def from_matpower(data: bytes, path: Path) -> pp.pandapowerNet:
@@ -29,27 +30,34 @@ def from_matpower(data: bytes, path: Path) -> pp.pandapowerNet:
     base, bus, gen, branch = (_matrix(fields, name) for name in _WIDTHS)
     _check(fields, base, bus, gen, branch)
     kv = dict(zip(bus[:, BUS_I], bus[:, BASE_KV], strict=True))
-    from_kv, to_kv = (np.array([kv[number] for number in branch[:, end]]) for end in (F_BUS, T_BUS))
+    from_kv = np.array([kv[number] for number in branch[:, F_BUS]])
+    to_kv = np.array([kv[number] for number in branch[:, T_BUS]])
     # pandapower's own export keeps the branches' shunt conductance in a field of its own.
     conductance = np.resize(np.asarray(fields.get("branch_g", 0.0), dtype=float), len(branch))
-    plain = (
+    is_line = (
         (from_kv == to_kv) & np.isin(branch[:, TAP], (0, 1)) & (branch[:, SHIFT] == 0) & (conductance == 0)
     )
     # The first generator at a bus gives the bus its role, so it must be one in service.
-    case = {"baseMVA": base.item(), "bus": bus, "gen": gen[gen[:, GEN_STATUS] > 0], "branch": branch[plain]}
+    case = {"baseMVA": base.item(), "bus": bus, "gen": gen[gen[:, GEN_STATUS] > 0], "branch": branch[is_line]}
     try:
         net = from_ppc(case)
-        for k in np.flatnonzero(~plain):
+        for k in np.flatnonzero(~is_line):
             _add_transformer(net, branch[k], conductance[k], from_kv[k], to_kv[k])
     except Exception as error:  # pandapower reports bad element data in many ways
         raise InputError(f"pandapower cannot convert this case: {error}") from None
     net.bus["name"] = net.bus.index.astype(str)
-    for table, ends in ("line", ["from_bus", "to_bus"]), ("trafo", ["hv_bus", "lv_bus"]):
-        rows = net[table]
-        again = rows.groupby(ends).cumcount()
-        names = zip(rows[ends[0]], rows[ends[1]], again, strict=True)
-        rows["name"] = [f"{one}-{other}" + f" ({n + 1})" * bool(n) for one, other, n in names]
+    _name_by_ends(net.line, "from_bus", "to_bus")
+    _name_by_ends(net.trafo, "hv_bus", "lv_bus")
     return net
+
+
+def _name_by_ends(branches: pd.DataFrame, one_end: str, other_end: str) -> None:
+    """Name each branch like `4-7`, and a second one between the same buses `4-7 (2)`."""
+    earlier = branches.groupby([one_end, other_end]).cumcount()
+    branches["name"] = [
+        f"{one}-{other} ({count + 1})" if count else f"{one}-{other}"
+        for one, other, count in zip(branches[one_end], branches[other_end], earlier, strict=True)
+    ]
 
 
 def _mat_fields(data: bytes) -> dict[str, Any]:
@@ -83,13 +91,15 @@ def _check(fields: dict[str, Any], base: Floats, bus: Floats, gen: Floats, branc
         raise InputError("mpc.baseMVA must be one positive number.")
     if len(set(numbers)) < len(numbers) or (numbers % 1 != 0).any():
         raise InputError("the numbers in mpc.bus must be whole, and each be used once.")
-    if (unknown := ~(bus[:, BASE_KV] > 0)).any():
+    unknown = ~(bus[:, BASE_KV] > 0)
+    if unknown.any():
         raise InputError(
             f"bus {numbers[unknown][0]:g} has no baseKV, so its currents are unknown. Give it one."
         )
     for name, ends in ("gen", gen[:, [GEN_BUS]]), ("branch", branch[:, [F_BUS, T_BUS]]):
-        if len(strangers := np.argwhere(~np.isin(ends, numbers))):
-            row, end = strangers[0]
+        dangling = np.argwhere(~np.isin(ends, numbers))
+        if len(dangling):
+            row, end = dangling[0]
             raise InputError(
                 f"row {row + 1} of mpc.{name} is at bus {ends[row, end]:g}, which mpc.bus lacks."
             )
@@ -106,12 +116,24 @@ def _add_transformer(
     pandapower's own converter moves the ratio to the higher voltage, and leaves a branch unrated if it
     has no ratio.
     """
-    ends, ratio, mva = (int(row[F_BUS]), int(row[T_BUS])), row[TAP] or 1.0, row[RATE_A] or PLACEHOLDER
-    percent, live = 100 * mva / net.sn_mva, bool(row[BR_STATUS])
+    ends = int(row[F_BUS]), int(row[T_BUS])
+    ratio = row[TAP] or 1.0  # MATPOWER writes 0 for no ratio, and for no rating
+    mva = row[RATE_A] or PLACEHOLDER
+    percent = 100 * mva / net.sn_mva  # of the transformer's own base, for 1 pu of the case's
+    live = bool(row[BR_STATUS])
     index = pp.create_transformer_from_parameters(
-        net, *ends, sn_mva=mva, vn_hv_kv=ratio * from_kv, vn_lv_kv=to_kv, vkr_percent=0, vk_percent=1,
-        pfe_kw=0, i0_percent=0, shift_degree=row[SHIFT], in_service=live,
-    )  # fmt: skip
+        net,
+        *ends,
+        sn_mva=mva,
+        vn_hv_kv=ratio * from_kv,
+        vn_lv_kv=to_kv,
+        vkr_percent=0,
+        vk_percent=1,
+        pfe_kw=0,
+        i0_percent=0,
+        shift_degree=row[SHIFT],
+        in_service=live,
+    )
     impedance = np.copysign(np.hypot(row[BR_R], row[BR_X]), row[BR_X])
     net.trafo.loc[index, ["vkr_percent", "vk_percent"]] = percent * row[BR_R], percent * impedance
     if live and (row[BR_B] or conductance):

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _WIND = re.compile(r"wind|^w[pt]", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class OwnMember:
-    """Its fields are those of a profile."""
+    """A member that comes from the network's own tables. The fields mean what they do in a Profile."""
 
     name: str
     bus: str
@@ -29,23 +30,46 @@ class OwnMember:
 
 
 def own_members(network: Network, factors: Mapping[str, Floats], taken: Container[str]) -> list[OwnMember]:
-    """Named like `network load 3`, after their index. `factors` has each table's factor on nominal power."""
+    """The members, named like `network load 3` after their index, which must not be a name in `taken`.
+
+    `factors` has each table's factor on nominal power, a value a step.
+    """
     members = []
     for table in MEMBER_TABLES:
         rows = network.net[table]
         for row in rows[rows.in_service].itertuples():
-            if (name := f"network {table} {row.Index}") in taken:
+            name = f"network {table} {row.Index}"
+            if name in taken:
                 raise InputError(f"it has a member {name!r}; rename yours.")
-            kva = 1e3 * row.scaling * complex(row.p_mw, row.q_mvar) * (1 if table == "sgen" else -1)
-            level, fixed_kva, most = factors[table], None, math.inf
-            if network.profiles and (own := network.profiles.of(table, getattr(row, "profile", None))):
-                power_kva = level * (kva.real * own[0] + 1j * kva.imag * own[1])
-                level = level * np.maximum(own[0], 0) * (table != "storage")
-                fixed_kva = power_kva - kva * level
-            kind: Kind = "load"
-            if table == "sgen":
-                kind = "wind" if _WIND.search(str(getattr(row, "type", ""))) else "solar"
-                if kva != 0 and row.sn_mva > 0:
-                    most = max(1e3 * row.sn_mva / abs(kva), level.max())
-            members.append(OwnMember(name, network.bus_name(row.bus), kind, level, most, kva, fixed_kva))
+            members.append(_member(network, table, row, name, factors[table]))
     return members
+
+
+def _member(network: Network, table: str, row: Any, name: str, factor: Floats) -> OwnMember:
+    sign = 1 if table == "sgen" else -1  # delivered power is positive
+    kva = 1e3 * row.scaling * complex(row.p_mw, row.q_mvar) * sign
+    level = factor
+    fixed_kva = None
+    profile = network.profiles.of(table, getattr(row, "profile", None)) if network.profiles else None
+    if profile is not None:
+        p_factor, q_factor = profile
+        power_kva = factor * (kva.real * p_factor + 1j * kva.imag * q_factor)
+        level = factor * np.maximum(p_factor, 0)
+        if table == "storage":  # all of its power is fixed, and so has no forecast error
+            level = level * 0.0
+        fixed_kva = power_kva - kva * level
+    kind: Kind = "load"
+    max_level = math.inf
+    if table == "sgen":
+        kind = "wind" if _WIND.search(str(getattr(row, "type", ""))) else "solar"
+        if kva != 0 and row.sn_mva > 0:
+            max_level = max(1e3 * row.sn_mva / abs(kva), level.max())
+    return OwnMember(
+        name=name,
+        bus=network.bus_name(row.bus),
+        kind=kind,
+        level=level,
+        max_level=max_level,
+        kva_per_level=kva,
+        fixed_kva=fixed_kva,
+    )

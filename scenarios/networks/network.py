@@ -48,12 +48,10 @@ class Network:
         if name in self.dead_buses:
             raise InputError("this bus is out of service or has no path to the slack.")
         if name not in self.buses:
-            by_index = (
-                ""
-                if _has_names(self.net.bus)
-                else " Its bus names are missing or repeated, so use the index."
-            )
-            raise InputError(f"the network has no such bus.{by_index} {suggestion(name, self.buses)}")
+            problem = "the network has no such bus."
+            if not _has_names(self.net.bus):
+                problem += " Its bus names are missing or repeated, so use the index."
+            raise InputError(f"{problem} {suggestion(name, self.buses)}")
 
     def labels(self, table: str) -> pd.Series:
         """How results and messages name the elements of a table, such as `line 650-632`."""
@@ -103,7 +101,8 @@ def load_network(
         if profiles:  # results and studies store the network, and need only the days in use
             net["profiles"] = profiles.tables
             text = vetted(pp.to_json(net))
-        profiled, names = bool(net.pop("profiles", None)), _names(net.bus)
+        profiled = bool(net.pop("profiles", None))
+        names = _names(net.bus)
         notes = _adapt(net, keys, names)
         dead = set(net.bus.index[~net.bus.in_service]) | unsupplied_buses(net)
     problems = (
@@ -114,41 +113,54 @@ def load_network(
     checks.refuse(itertools.chain(*problems))
     if profiles:
         notes.append(f"its own profiles, from {profiles.days[0]:%A %Y-%m-%d}")
-    live = {names[index]: int(index) for index in net.bus.index if index not in dead}
-    dead_buses = tuple(names[index] for index in sorted(dead))
-    return Network(text, net, live, dead_buses, profiles, tuple(notes), tuple(checks.doubts(net)))
+    return Network(
+        json=text,
+        net=net,
+        buses={names[index]: int(index) for index in net.bus.index if index not in dead},
+        dead_buses=tuple(names[index] for index in sorted(dead)),
+        profiles=profiles,
+        notes=tuple(notes),
+        warnings=tuple(checks.warnings(net)),
+    )
 
 
 def _adapt(net: pp.pandapowerNet, keys: NetworkSource, names: pd.Series) -> list[str]:
+    """Make the changes that the scenario asks for, and return notes on them."""
     if keys.max_current_a is not None:
         net.line["max_i_ka"] = keys.max_current_a / 1e3
     adapting.promote_slack_generators(net)
-    notes = [
-        keys.slack and adapting.keep_part(net, keys.slack, names),
-        keys.generators and adapting.make_generators_static(net),
-    ]
+    notes = []
+    if keys.slack:
+        notes.append(adapting.keep_part(net, keys.slack, names))
+    if keys.generators:
+        notes.append(adapting.make_generators_static(net))
     return [note for note in notes if note]
 
 
 def _stranded(net: pp.pandapowerNet, dead: set[int], names: pd.Series) -> Iterator[str]:
-    if len(slacks := net.ext_grid.bus[net.ext_grid.in_service]):
+    """Elements in service on buses without supply."""
+    slacks = net.ext_grid.bus[net.ext_grid.in_service]
+    if not len(slacks):
+        return
+    advice = f". To leave that part out, set network.slack to {names[slacks.iloc[0]]!r}"
+    for table in adapting.ON_A_BUS:
         problem = "in service, but on a bus that is out of service or cut off from the slack"
-        island = f". To leave that part out, set network.slack to {names[slacks.iloc[0]]!r}"
-        for table in adapting.ON_A_BUS:
-            stranded = net[table].in_service & net[table].bus.isin(dead)
-            yield from checks.naming(net, table, stranded, problem + island * (table != "ext_grid"))
+        if table != "ext_grid":
+            problem += advice
+        stranded = net[table].in_service & net[table].bus.isin(dead)
+        yield from checks.naming(net, table, stranded, problem)
 
 
 @functools.lru_cache(maxsize=4)
 def _parsed(text: str) -> bytes:
-    """Parsing takes half a second, and a study reads one network for every run.
+    """The network, pickled. Parsing takes half a second, and a Monte Carlo study reads it for every run.
 
     The result is kept as bytes, because a kept DataFrame gathers a reference to each copy made of it.
     They never leave this process.
     """
     net = from_json(text)
     checks.refuse(checks.malformed(net))
-    checks.settle_types(net)
+    checks.normalise_types(net)
     checks.refuse(checks.dangling(net))
     options = net.get("user_pf_options") or {}
     net["user_pf_options"] = {name: value for name, value in options.items() if name not in _SOLVER_OPTIONS}
@@ -161,14 +173,12 @@ def _has_names(table: pd.DataFrame) -> bool:
 
 
 def _text(name: object) -> str:
-    """A column of numbers may have become one of floats."""
+    """A name as text. A column of whole numbers may have become one of floats."""
     return str(int(name)) if isinstance(name, float) and name.is_integer() else str(name)
 
 
 def _names(table: pd.DataFrame) -> pd.Series:
     """Each element's name as text, or its index if any name is missing or repeated."""
-    return (
-        table.name.map(_text).astype(str)
-        if _has_names(table)
-        else pd.Series(table.index.astype(str), table.index)
-    )
+    if _has_names(table):
+        return table.name.map(_text).astype(str)
+    return pd.Series(table.index.astype(str), table.index)

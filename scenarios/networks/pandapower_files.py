@@ -30,19 +30,9 @@ _LEFT_OUT = {"pandapower", "geopandas", "shapely", "networkx", "geojson"}
 _TABLE_OPTIONS = {"orient", "dtype", "typ", "is_multiindex", "is_multicolumn"}
 _TABLE_OPTIONS |= {"index_name", "index_names", "column_name", "column_names"}
 _JSON_COLUMNS = "object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo"
-_CHECKED = (
-    "bus",
-    "ext_grid",
-    "gen",
-    "load",
-    "sgen",
-    "shunt",
-    "switch",
-    "line",
-    "trafo",
-    "trafo3w",
-    "impedance",
-)
+_CHECKED_SHEETS = (
+    "bus", "ext_grid", "gen", "load", "sgen", "shunt", "switch", "line", "trafo", "trafo3w", "impedance",
+)  # fmt: skip
 _NOT_A_NETWORK = "this is not a pandapower JSON network"
 
 
@@ -59,7 +49,8 @@ def vetted(text: str) -> str:
 def _vetted_object(item: dict[str, Any]) -> dict[str, Any] | None:
     if "_module" not in item or "_class" not in item:
         return item
-    kind = module, name = str(item["_module"]), str(item["_class"])
+    module, name = str(item["_module"]), str(item["_class"])
+    kind = module, name
     if kind not in _TABLES | _PLAIN | {_NET}:
         if module.split(".")[0] in _LEFT_OUT or (module.startswith("pandas.") and name.endswith("Index")):
             return None
@@ -85,24 +76,29 @@ def _check_stored(table: Any, types: dict[str, Any]) -> None:
 
 def _check_cells(table: str, column: str, kind: str, cells: Iterable[tuple[Any, Any]]) -> None:
     """pandapower forces each cell into its column's type, which makes `no` true and bus 2.5 bus 2."""
-    whole, flag = kind.startswith(("int", "uint")), column in ("in_service", "closed", "slack")
-    for index, cell in cells if whole or flag or kind.startswith("float") else ():
-        number = isinstance(cell, Real)
-        if flag:
-            need = None if number and cell in (0, 1) else "true or false"
-        elif whole:
-            need = None if number and float(cell).is_integer() else "a whole number"
+    is_flag = column in ("in_service", "closed", "slack")
+    is_whole = kind.startswith(("int", "uint"))
+    if not (is_flag or is_whole or kind.startswith("float")):
+        return
+    for index, cell in cells:
+        is_number = isinstance(cell, Real)
+        if is_flag:
+            need = None if is_number and cell in (0, 1) else "true or false"
+        elif is_whole:
+            need = None if is_number and float(cell).is_integer() else "a whole number"
         else:
-            need = None if number or cell is None else "a number"
+            need = None if is_number or cell is None else "a number"
         if need:
-            found = "is empty" if cell is None or cell != cell else f"is {cell!r}"
+            is_empty = cell is None or cell != cell  # only NaN differs from itself
+            found = "is empty" if is_empty else f"is {cell!r}"
             raise InputError(f"in {table}, {column} of row {index} {found}, but must be {need}.")
 
 
 def from_json(text: str) -> pp.pandapowerNet:
     """`text` must have been vetted."""
     try:
-        if isinstance(net := pp.from_json_string(text), pp.pandapowerNet):
+        net = pp.from_json_string(text)
+        if isinstance(net, pp.pandapowerNet):
             pp.convert_format(net)
     except Exception as error:  # pandapower raises whatever its decoder runs into
         raise InputError(f"{_NOT_A_NETWORK}: {error}") from None
@@ -115,9 +111,14 @@ def from_excel(data: bytes, path: Path) -> pp.pandapowerNet:
     with open_workbook(data, path):
         # Names stay as typed: left alone, pandas makes 007 a number and NA an empty cell.
         sheets = pd.read_excel(
-            io.BytesIO(data), sheet_name=None, index_col=0, engine="calamine", dtype={"name": object},
-            keep_default_na=False, na_values=[""],
-        )  # fmt: skip
+            io.BytesIO(data),
+            sheet_name=None,
+            index_col=0,
+            engine="calamine",
+            dtype={"name": object},
+            keep_default_na=False,
+            na_values=[""],
+        )
     if missing := {"bus", "parameters"} - set(sheets):
         raise InputError(
             f"this is not a workbook from pandapower.to_excel: it has no sheet {min(missing)!r}."
@@ -130,7 +131,7 @@ def from_excel(data: bytes, path: Path) -> pp.pandapowerNet:
             table[name] = [vetted(cell) if isinstance(cell, str) else blank for cell in table[name]]
     types = sheets.get("dtypes", pd.DataFrame()).reindex(columns=["element", "column", "dtype"])
     for name, column, kind in types.itertuples(index=False):
-        if name in _CHECKED and column in sheets.get(name, ()):
+        if name in _CHECKED_SHEETS and column in sheets.get(name, ()):
             cells = sheets[name][column]
             _check_cells(
                 f"the sheet {name}", column, str(kind), zip(cells.index, cells.tolist(), strict=True)
@@ -138,6 +139,6 @@ def from_excel(data: bytes, path: Path) -> pp.pandapowerNet:
     try:
         net = from_dict_of_dfs(sheets)
         pp.convert_format(net)
-    except Exception as error:  # as above
+    except Exception as error:  # pandapower raises whatever its decoder runs into
         raise InputError(f"pandapower cannot read this workbook: {type(error).__name__}: {error}") from None
     return net

@@ -17,7 +17,7 @@ _MOST_MB = 100
 
 
 def network_json(source: str, folder: Path, attached: Mapping[str, str]) -> str:
-    """Vetted, so that it is safe to give to pandapower."""
+    """The network as JSON that is vetted, and so safe to give to pandapower."""
     if source in attached:
         return _vetted(attached[source])
     if source.startswith("pandapower:"):
@@ -32,14 +32,16 @@ def network_json(source: str, folder: Path, attached: Mapping[str, str]) -> str:
         return _vetted(read_text(path, _MOST_MB))
     if suffix in (".xlsx", ".xls", ".m", ".mat"):
         return _converted(read_bytes(path, _MOST_MB), path)
-    reason = "a pickle can run code when it is read, so " * (suffix in (".p", ".pkl", ".pickle"))
+    reason = ""
+    if suffix in (".p", ".pkl", ".pickle"):
+        reason = "a pickle can run code when it is read, so "
     raise InputError(
         f"{reason}a network file must be pandapower JSON (.json) or Excel (.xlsx), or MATPOWER (.m, .mat). "
         "Write one with pandapower.to_json."
     )
 
 
-# A study reads one network for each of its cases, so the last few are kept.
+# A Monte Carlo study reads one network for each of its cases, so the last few are kept.
 _vetted = functools.lru_cache(maxsize=4)(vetted)
 
 
@@ -78,6 +80,7 @@ def _simbench(code: str) -> str:
         import simbench
     except ImportError:
         raise InputError("SimBench grids need the extra: pip install '.[simbench]' in the clone.") from None
-    if code not in (codes := simbench.collect_all_simbench_codes()):
+    codes = simbench.collect_all_simbench_codes()
+    if code not in codes:
         raise InputError(f"SimBench has no such grid. {suggestion(code, codes)}")
     return vetted(pp.to_json(simbench.get_simbench_net(code)))

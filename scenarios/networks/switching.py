@@ -48,11 +48,12 @@ def on_standby(network: Network, event: EventSpec) -> Network:
     if not net.bus.in_service[_ends(net, table, index)].all():
         raise InputError("it ends at a bus that is out of service.")
     net[table].loc[index, "in_service"] = True
-    _switch(net, table, index, False)
+    _switch(net, table, index, closed=False)
     return replace(network, net=net)
 
 
 def altered(network: Network, events: Iterable[EventSpec]) -> Network:
+    """A copy of the network with these derate and switch events in force."""
     net = copy.deepcopy(network.net)
     for event in events:
         table, index = find(network, event)
@@ -62,19 +63,20 @@ def altered(network: Network, events: Iterable[EventSpec]) -> Network:
             _switch(net, table, index, bool(event.closed))
     with quiet_pandapower():
         dead = unsupplied_buses(net)
-    return replace(
-        network, net=net, cut_off=frozenset(name for name, at in network.buses.items() if at in dead)
-    )
+    cut_off = frozenset(name for name, index in network.buses.items() if index in dead)
+    return replace(network, net=net, cut_off=cut_off)
 
 
 def _switch(net: pp.pandapowerNet, table: str, index: int, closed: bool) -> None:
-    """A line or transformer is switched at both ends."""
+    """A line or transformer is switched at both ends. To open an end that has no switch, one is added."""
     if table == "switch":
         net.switch.loc[index, "closed"] = closed
         return
     own = (net.switch.et == _SWITCH_KIND[table]) & (net.switch.element == index)
     net.switch.loc[own, "closed"] = closed
-    for bus in sorted(set(_ends(net, table, index)) - set(net.switch.bus[own])) * (not closed):
+    if closed:
+        return
+    for bus in sorted(set(_ends(net, table, index)) - set(net.switch.bus[own])):
         with quiet_pandapower():
             name = f"{table} {index} at bus {bus}"
             pp.create_switch(net, bus, index, _SWITCH_KIND[table], closed=False, name=name)

@@ -20,14 +20,18 @@ _ENDS = {
 
 def nodes(network: Network) -> pd.DataFrame:
     """The buses with supply. `x` and `y` are the network's own, and NaN where it has none."""
-    buses, grids = network.net.bus.loc[list(network.buses.values())], network.net.ext_grid
+    buses = network.net.bus.loc[list(network.buses.values())]
+    grids = network.net.ext_grid
     table = pd.DataFrame(map(_point, buses.get("geo", [None] * len(buses))), columns=["x", "y"])
     slack = buses.index.isin(grids.bus[grids.in_service]).astype(int)
     return table.assign(bus=list(network.buses), slack=slack)[["bus", "slack", "x", "y"]]
 
 
 def links(network: Network) -> pd.DataFrame:
-    """What joins them. A transformer with three windings has a row for each lower side."""
+    """The branches and switches between buses with supply.
+
+    A transformer with three windings has a row for each lower side.
+    """
     names = {index: name for name, index in network.buses.items()}
     rows = [
         (label, names[first], names[second], int(closed))
@@ -38,13 +42,16 @@ def links(network: Network) -> pd.DataFrame:
 
 
 def _links(network: Network) -> Iterator[tuple[str, int, int, bool]]:
-    net, switches = network.net, network.net.switch
+    """The label and the two buses of each link, and whether it is closed."""
+    net = network.net
+    switches = net.switch
     opened = {(SWITCHED[row.et], row.element, row.bus) for row in switches[~switches.closed].itertuples()}
     for table, ends in _ENDS.items():
         labels = network.labels(table)
         for index, first, *others in net[table].loc[net[table].in_service, ends].itertuples():
             for other in others:
-                yield labels[index], first, other, not opened & {(table, index, first), (table, index, other)}
+                is_open = (table, index, first) in opened or (table, index, other) in opened
+                yield labels[index], first, other, not is_open
     labels = network.labels("switch")
     for row in switches[switches.et == "b"].itertuples():
         yield labels[row.Index], row.bus, row.element, row.closed
@@ -53,7 +60,8 @@ def _links(network: Network) -> Iterator[tuple[str, int, int, bool]]:
 def _point(geo: Any) -> tuple[float, float]:
     """From a GeoJSON point. Coordinates have no bearing on any result, so a faulty one counts as none."""
     try:
-        x, y, *_ = map(float, (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"])
+        point = json.loads(geo) if isinstance(geo, str) else geo
+        x, y, *_ = map(float, point["coordinates"])
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
         return math.nan, math.nan
     return (x, y) if math.isfinite(x) and math.isfinite(y) else (math.nan, math.nan)

@@ -7,11 +7,13 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from scenarios.arrays import Floats
-from scenarios.clock import Clock
+from scenarios.arrays import Floats, Ints
+from scenarios.clock import STEP_MIN, STEPS_PER_DAY, STEPS_PER_HOUR, Clock
 from scenarios.errors import InputError
 
 _SOURCES = {"load": ("load",), "sgen": ("renewables", "powerplants"), "storage": ("storage",)}
+# Each row is taken as one step. A day has an hour less or more when the clocks change.
+_ROWS_PER_DAY = (STEPS_PER_DAY - STEPS_PER_HOUR, STEPS_PER_DAY, STEPS_PER_DAY + STEPS_PER_HOUR)
 
 
 @dataclass(frozen=True)
@@ -24,47 +26,64 @@ class YearProfiles:
         """The factors on an element's active and reactive power; None if it names no profile."""
         if not isinstance(profile, str) or not profile:
             return None
-        names = (f"{profile}_pload", f"{profile}_qload") if table == "load" else (profile, profile)
+        p_name = q_name = profile
+        if table == "load":
+            p_name, q_name = f"{profile}_pload", f"{profile}_qload"
         for source in _SOURCES[table]:
-            if all(name in self.factors.get(source, ()) for name in names):
-                return self.factors[source][names[0]], self.factors[source][names[1]]
+            columns = self.factors.get(source, {})
+            if p_name in columns and q_name in columns:
+                return columns[p_name], columns[q_name]
         raise InputError(f"a {table} has the profile {profile!r}, which the network's profiles lack.")
 
 
 def read_profiles(net: pp.pandapowerNet, clock: Clock) -> YearProfiles | None:
     """A day of the run takes its own date, or else the nearest in the year with the same weekday."""
     given = net.get("profiles")
-    tables = {
-        name: table
-        for name, table in (given.items() if isinstance(given, dict) else ())
-        if isinstance(table, pd.DataFrame) and len(table) and len(table.columns) > 1
-    }
-    factors, kept, chosen = {}, {}, list[date]()
-    for name, table in tables.items():
-        try:
-            times = pd.DatetimeIndex(pd.to_datetime(table["time"], format="%d.%m.%Y %H:%M"))
-            values = table.drop(columns="time").astype(float)
-        except (KeyError, ValueError, TypeError):
-            raise InputError(
-                f"the network's {name} profiles need numbers, and a column time like 01.01.2016 00:15."
-            ) from None
+    if not isinstance(given, dict):
+        return None
+    factors = {}
+    kept = {}
+    days: list[date] = []
+    for name, table in given.items():
+        if not (isinstance(table, pd.DataFrame) and len(table) and len(table.columns) > 1):
+            continue
+        times, values = _times_and_values(name, table)
         rows_of = pd.Series(np.arange(len(table))).groupby(times.date).indices
-        chosen = [_stand_in(day, list(rows_of)) for day in clock.days]
+        days = [_stand_in(day, list(rows_of)) for day in clock.days]
         picked = []
-        for day, steps in zip(chosen, clock.days.values(), strict=True):
+        for day, steps in zip(days, clock.days.values(), strict=True):
             rows = rows_of[day]
-            if len(rows) not in (92, 96, 100) or values.iloc[rows].isna().any(axis=None):
-                raise InputError(f"the network's {name} profiles lack a value for each 15 minutes of {day}.")
+            if len(rows) not in _ROWS_PER_DAY or values.iloc[rows].isna().any(axis=None):
+                raise InputError(
+                    f"the network's {name} profiles lack a value for each {STEP_MIN} minutes of {day}."
+                )
             if len(rows) != steps.stop - steps.start:  # the clocks change on only one of the two days
-                step_of_day = np.maximum.accumulate(4 * times[rows].hour + times[rows].minute // 15)
-                rows = rows[np.searchsorted(step_of_day, clock.step_of_day[steps])]
+                rows = rows[_by_time_of_day(times[rows], clock.step_of_day[steps])]
             picked += list(rows)
         factors[name] = {column: values[column].to_numpy()[picked] for column in values}
-        kept[name] = table.iloc[np.unique(np.concatenate([rows_of[day] for day in chosen]))]
-    return YearProfiles(factors, kept, chosen) if tables else None
+        kept[name] = table.iloc[np.unique(np.concatenate([rows_of[day] for day in days]))]
+    return YearProfiles(factors=factors, tables=kept, days=days) if kept else None
+
+
+def _times_and_values(name: str, table: pd.DataFrame) -> tuple[pd.DatetimeIndex, pd.DataFrame]:
+    try:
+        times = pd.DatetimeIndex(pd.to_datetime(table["time"], format="%d.%m.%Y %H:%M"))
+        return times, table.drop(columns="time").astype(float)
+    except (KeyError, ValueError, TypeError):
+        raise InputError(
+            f"the network's {name} profiles need numbers, and a column time like 01.01.2016 00:15."
+        ) from None
+
+
+def _by_time_of_day(times: pd.DatetimeIndex, step_of_day: list[int]) -> Ints:
+    """For each of these steps, the first of a day's times that is not earlier on the local clock."""
+    reached = np.maximum.accumulate(STEPS_PER_HOUR * times.hour + times.minute // STEP_MIN)
+    return np.searchsorted(reached, step_of_day)
 
 
 def _stand_in(day: date, available: list[date]) -> date:
+    """The day of the profiles that stands for a day of the run."""
+
     def distance(other: date) -> tuple[bool, bool, int, date]:
         apart = abs(other.timetuple().tm_yday - day.timetuple().tm_yday)
         return other != day, other.weekday() != day.weekday(), min(apart, 366 - apart), other
