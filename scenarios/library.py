@@ -24,8 +24,9 @@ def feeders() -> dict[str, Path]:
 
 
 def bundled() -> dict[str, Path]:
+    companions = {name for names in _COMPANIONS.values() for name in names}
     paths = sorted(_BUNDLED.glob("*.yaml"), key=lambda path: path.stem)
-    return {path.stem: path for path in paths if not any(path.name in own for own in _COMPANIONS.values())}
+    return {path.stem: path for path in paths if path.name not in companions}
 
 
 def first_run(name: str) -> str:
@@ -35,7 +36,9 @@ def first_run(name: str) -> str:
             "testbed run {}\nWhile that waits, in a second terminal, serve remote-owner.yaml with testbed "
             "serve-mgcc"
         )
-    return "testbed run {}" + " --allow-code" * (name in _COMPANIONS)
+    if name in _COMPANIONS:
+        return "testbed run {} --allow-code"
+    return "testbed run {}"
 
 
 def lessons() -> dict[str, Path]:
@@ -45,8 +48,8 @@ def lessons() -> dict[str, Path]:
 
 def list_lessons() -> dict[str, str]:
     """The name and title of each lesson."""
-    firsts = {name: json.loads(path.read_bytes())["cells"][0] for name, path in lessons().items()}
-    return {name: cell["source"][0].strip("# \n") for name, cell in firsts.items()}
+    first_cells = {name: json.loads(path.read_bytes())["cells"][0] for name, path in lessons().items()}
+    return {name: cell["source"][0].strip("# \n") for name, cell in first_cells.items()}
 
 
 def list_scenarios() -> dict[str, str]:
@@ -59,7 +62,8 @@ def locate(source: str | Path) -> Path:
     path = Path(source)
     if path.is_file():
         return path
-    if str(source) in (known := {each.stem: each for each in _BUNDLED.glob("*.yaml")}):
+    known = {each.stem: each for each in _BUNDLED.glob("*.yaml")}
+    if str(source) in known:
         return known[str(source)]
     if path.is_dir():
         inside = ", ".join(str(file) for file in sorted(path.glob("*.y*ml"))[:5])
@@ -75,25 +79,24 @@ def new(name: str, folder: str | Path) -> Path:
     Returns the new scenario file, or the first notebook.
     """
     if name in bundled():
-        own, text = [bundled()[name]], bundled()[name].read_text(encoding="utf-8")
-        own += [_BUNDLED / each for each in _COMPANIONS.get(name, ())]
+        scenario = bundled()[name]
+        own = [scenario, *(_BUNDLED / each for each in _COMPANIONS.get(name, ()))]
+        text = scenario.read_text(encoding="utf-8")
         data = [path for path in sorted(_BUNDLED.glob("*.csv")) if f"file: {path.name}" in text]
         data.append(_BUNDLED / "DATA.md")
-    elif own := [path for lesson, path in lessons().items() if name in (lesson, "lessons")]:
-        data = []
-    else:
+        _copy(data, own, _BUNDLED, Path(folder))
+        return Path(folder, scenario.name)
+    notebooks = [path for lesson, path in lessons().items() if name in (lesson, "lessons")]
+    if not notebooks:
         hint = suggestion(name, [*bundled(), "lessons", *lessons()])
         raise InputError(f"{name}: no such bundled scenario or lesson. {hint}")
-    _copy(data, own, Path(folder))
-    return Path(folder, own[0].name)
+    _copy([], notebooks, _LESSONS, Path(folder))
+    return Path(folder, notebooks[0].name)
 
 
-def _copy(data: list[Path], own: list[Path], folder: Path) -> None:
-    """All or nothing. Data that is there already, unchanged, is shared."""
-    places = {
-        path: folder / path.relative_to(_LESSONS if path.parent == _LESSONS else _BUNDLED)
-        for path in (*data, *own)
-    }
+def _copy(data: list[Path], own: list[Path], origin: Path, folder: Path) -> None:
+    """Copy all of these files from `origin`, or none. Data that is there already, unchanged, is shared."""
+    places = {path: folder / path.relative_to(origin) for path in (*data, *own)}
     try:
         missing = {path: place for path, place in places.items() if not place.exists()}
         for path, place in places.items():

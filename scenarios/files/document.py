@@ -20,11 +20,14 @@ _TEXT_KEYS = {"name", "description", "bus", "column", "file", "source", "timezon
 _TEXT_KEYS |= {"forecast_column", "measured_column", "capacity_column", "time_column", "encoding"}
 _TEXT_KEYS |= {"microgrid", "branch", "at", "address", "connect", "python", "cmd", "model", "attribute"}
 _TEXT_KEYS |= {"variable", "folder", "sha256", "unit"}
+_TEXT_PARENTS = {"where", "members", "window", "between"}  # so are the items directly under these
 _FREE_KEYS = {"params", "model_params", "parameters"}  # what is under these is someone else's to name
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _MOST_MB = 10
+_OVERRIDDEN = "as overridden"  # the origin of a value that is not from a line of the file
+_MOST_SHOWN = 90  # characters of a value in a message
 
 
 @dataclass
@@ -35,7 +38,7 @@ class Document:
     data: dict[str, Any] = field(default_factory=dict)
     attached: dict[str, str] = field(default_factory=dict)  # tables and networks from Python, as text
     objects: Objects = field(default_factory=Objects)  # plug-ins from Python
-    _origins: dict[Key, str] = field(default_factory=dict)
+    _origins: dict[Key, str] = field(default_factory=dict)  # such as `line 12`
 
     def __post_init__(self) -> None:
         self.folder = self.path.absolute().parent  # what file names are relative to, whatever comes later
@@ -57,21 +60,21 @@ class Document:
             place = self._place(node, part, key, dotted)
             key = (*key, place)
             if isinstance(node, dict) and node.get(place) is None:
-                node[place], self._origins[key] = {}, "as overridden"
+                node[place] = {}
+                self._origins[key] = _OVERRIDDEN
             node = node[place]
         place = self._place(node, last, key, dotted)
         key = (*key, place)
-        self._origins = {k: v for k, v in self._origins.items() if k[: len(key)] != key}
-        self._origins[key] = "as overridden"
-        node[place] = (
-            self._parse(value, key, "as overridden")
-            if isinstance(value, str)
-            else as_plain(value, self.attached, self.objects, str(place))
-        )
+        self._origins = {other: origin for other, origin in self._origins.items() if other[: len(key)] != key}
+        self._origins[key] = _OVERRIDDEN
+        if isinstance(value, str):
+            node[place] = self._parse(value, key, _OVERRIDDEN)
+        else:
+            node[place] = as_plain(value, self.attached, self.objects, str(place))
         return key
 
     def value(self, key: Key) -> Any:
-        """Raises LookupError or TypeError if there is none."""
+        """The value at a key. Raises LookupError or TypeError if there is none."""
         value: Any = self.data
         for part in key:
             value = value[part]
@@ -80,29 +83,36 @@ class Document:
     def items(self, key: Key) -> list[tuple[Key, dict[str, Any]]]:
         """The mappings in the list at a key, with their own keys. There are none if it is no list."""
         listed = self._found(key)
-        pairs = enumerate(listed) if isinstance(listed, list) else ()
-        return [((*key, k), item) for k, item in pairs if isinstance(item, dict)]
+        if not isinstance(listed, list):
+            return []
+        return [((*key, k), item) for k, item in enumerate(listed) if isinstance(item, dict)]
 
     def is_file(self, key: Key) -> bool:
-        return isinstance(value := self._found(key), dict) and "file" in value
+        """Whether the value at a key is a mapping that names a file."""
+        value = self._found(key)
+        return isinstance(value, dict) and "file" in value
 
     def line(self, key: Key) -> int:
-        """Of the key, or of the nearest one around it; 0 if it has none."""
+        """The line of the key, or of the nearest one around it; 0 if it has none."""
         origin = self._origin(key)
-        return int(origin[5:]) if origin.startswith("line") else 0
+        return int(origin.removeprefix("line ")) if origin.startswith("line") else 0
 
     def describe(self, key: Key, problem: str) -> str:
         """One line of an error message: file, line, key, value and the problem."""
-        origin, value = self._origin(key), self._found(key)
-        shown = (
-            ""
-            if value is None or isinstance(value, dict)
-            else f" = {_shorten(reprlib.repr(value) if isinstance(value, list) else repr(value))}"
-        )
-        return f"{self.path}{', ' if origin else ''}{origin}: {dotted_key(key)}{shown}: {problem}"
+        origin = self._origin(key)
+        place = f"{self.path}, {origin}" if origin else str(self.path)
+        subject = dotted_key(key)
+        value = self._found(key)
+        if value is not None and not isinstance(value, dict):
+            text = reprlib.repr(value) if isinstance(value, list) else repr(value)
+            subject += f" = {_shorten(text)}"
+        return f"{place}: {subject}: {problem}"
 
     def _origin(self, key: Key) -> str:
-        return next((self._origins[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self._origins), "")
+        for length in range(len(key), 0, -1):
+            if key[:length] in self._origins:
+                return self._origins[key[:length]]
+        return ""
 
     def _found(self, key: Key) -> Any:
         try:
@@ -114,6 +124,7 @@ class Document:
         return InputError(self.describe(key, problem))
 
     def _place(self, node: object, part: str, key: Key, dotted: str) -> str | int:
+        """The key or index in `node` that one part of a dotted key means."""
         if isinstance(node, dict):
             return part
         problem = f"{self.path}: cannot set {dotted}: {dotted_key(key)}"
@@ -140,11 +151,7 @@ class Document:
 
     def _convert(self, node: yaml.Node, key: Key, origin: str | None) -> Any:
         self._origins.setdefault(key, origin or f"line {node.start_mark.line + 1}")
-        if (
-            node.tag not in yaml.SafeLoader.yaml_constructors
-            and isinstance(node.tag, str)
-            and (not node.tag.endswith((":value", ":merge")))
-        ):
+        if not _has_plain_tag(node):
             raise self.error(key, f"the YAML tag {node.tag} is not allowed.")
         if isinstance(node, yaml.SequenceNode):
             return [self._convert(item, (*key, k), origin) for k, item in enumerate(node.value)]
@@ -155,16 +162,13 @@ class Document:
                 converted[name] = self._convert(item, (*key, name), origin)
             return converted
         assert isinstance(node, yaml.ScalarNode)
-        is_text = (key and key[-1] in _TEXT_KEYS) or key[-2:-1] in (
-            ("where",),
-            ("members",),
-            ("window",),
-            ("between",),
-        )
-        as_typed = node.style or (is_text and not _FREE_KEYS & set(key))
-        if as_typed and not node.style and node.value == "null" and key[-1] not in ("name", "bus"):
+        if node.style:  # in quotes, or a block of text
+            return node.value
+        if not _takes_text(key):
+            return _scalar(node.value)
+        if node.value == "null" and key[-1] not in ("name", "bus"):
             return None
-        return node.value if as_typed else _scalar(node.value)
+        return node.value
 
     def _entries(self, node: yaml.Node, key: Key) -> dict[str, tuple[yaml.Node, yaml.Node]]:
         """A mapping's entries, with `<<` merged in. A repeated key would lose a value, so it is refused."""
@@ -176,7 +180,8 @@ class Document:
             if not isinstance(label, yaml.ScalarNode):
                 raise self.error(key, "a key must be plain text.")
             if label.value == "<<":
-                for source in item.value if isinstance(item, yaml.SequenceNode) else [item]:
+                sources = item.value if isinstance(item, yaml.SequenceNode) else [item]
+                for source in sources:
                     merged = self._entries(source, key) | merged
             elif label.value in own:
                 lines = f"lines {own[label.value][0].start_mark.line + 1} and {label.start_mark.line + 1}"
@@ -186,16 +191,31 @@ class Document:
         return merged | own
 
 
+def _has_plain_tag(node: yaml.Node) -> bool:
+    """Whether the node is data, and does not ask for an object to be built."""
+    if node.tag in yaml.SafeLoader.yaml_constructors or not isinstance(node.tag, str):
+        return True
+    return node.tag.endswith((":value", ":merge"))
+
+
+def _takes_text(key: Key) -> bool:
+    """Whether an unquoted value at this key is kept as typed."""
+    if not key or _FREE_KEYS & set(key):
+        return False
+    return key[-1] in _TEXT_KEYS or (len(key) > 1 and key[-2] in _TEXT_PARENTS)
+
+
 def _hint(text: str, error: yaml.MarkedYAMLError) -> str:
     """The usual causes, which the parser's own words do not give away."""
-    line = text.split("\n")[error.problem_mark.line :][:1] if error.problem_mark else []
-    if not line:
+    lines = text.split("\n")
+    if not error.problem_mark or error.problem_mark.line >= len(lines):
         return ""
-    if "\t" in line[0]:
+    line = lines[error.problem_mark.line]
+    if "\t" in line:
         return " Use spaces, not tabs."
-    if "\\" in line[0] and '"' in line[0]:
+    if "\\" in line and '"' in line:
         return " Put a Windows path in single quotes."
-    if re.search(r"column: [^'\",}]*\[|unit: %", line[0]):
+    if re.search(r"column: [^'\",}]*\[|unit: %", line):
         return " Put a value that has brackets, commas or % in quotes."
     return ""
 
@@ -212,4 +232,4 @@ def dotted_key(key: Key) -> str:
 
 
 def _shorten(text: str) -> str:
-    return text if len(text) <= 90 else text[:87] + "..."
+    return text if len(text) <= _MOST_SHOWN else text[: _MOST_SHOWN - 3] + "..."

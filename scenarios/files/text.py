@@ -18,6 +18,8 @@ _MARKS = (
 )
 # Windows itself reads the five bytes that its Western code page leaves out as control characters.
 _WESTERN_TABLE = "".join(bytes([byte]).decode(WESTERN, "ignore") or chr(byte) for byte in range(256))
+_OTHER_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 437, 850, 852, 866, 874, 932, 936, 949, 950)]
+_OTHER_PAGES += ["mac_roman"]
 
 
 def read_bytes(path: Path, most_mb: int = MOST_MB) -> bytes:
@@ -25,8 +27,10 @@ def read_bytes(path: Path, most_mb: int = MOST_MB) -> bytes:
     try:
         with path.open("rb") as file:
             size = path.stat().st_size  # a pipe or device has none, and may never end
-            if size <= most and len(data := file.read(-1 if size else most + 1)) <= most:
-                return data
+            if size <= most:
+                data = file.read(-1 if size else most + 1)
+                if len(data) <= most:
+                    return data
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}") from None
     raise InputError(f"{path} is larger than the limit of {most_mb} MB.")
@@ -43,8 +47,10 @@ def unicode_encoding(data: bytes) -> str | None:
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name
-    even, odd = (data[first:400:2].count(0) for first in (0, 1))
-    if max(even, odd) > len(data[:400]) / 4:
+    # UTF-16 without a mark has a zero in every other byte of Latin text.
+    head = data[:400]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     try:
         data.decode()
@@ -56,13 +62,16 @@ def unicode_encoding(data: bytes) -> str | None:
 def decode(data: bytes, encoding: str, path: Path, advice: str) -> str:
     """The text, with plain newlines and no byte-order mark."""
     try:
-        western = encoding == WESTERN
-        text = codecs.charmap_decode(data, "strict", _WESTERN_TABLE)[0] if western else data.decode(encoding)
+        if encoding == WESTERN:
+            text, _ = codecs.charmap_decode(data, "strict", _WESTERN_TABLE)
+        else:
+            text = data.decode(encoding)
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         name = encoding.upper().removesuffix("-SIG")
         raise InputError(f"{path}, line {line}: this is not {name} text. {advice}") from None
-    if "\0" in (text := text.rstrip("\0\x1a")):
+    text = text.rstrip("\0\x1a")  # padding, and the end-of-file mark of DOS
+    if "\0" in text:
         raise InputError(f"{path} is not a text file. {advice}")
     return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -70,11 +79,7 @@ def decode(data: bytes, encoding: str, path: Path, advice: str) -> str:
 def other_readings(text: str) -> set[str]:
     """What text that was read as Western says in the other Windows, DOS and Mac code pages."""
     data = bytes(max(_WESTERN_TABLE.find(character), 0) for character in text)
-    pages = (
-        *(f"cp{n}" for n in (*range(1250, 1259), 437, 850, 852, 866, 874, 932, 936, 949, 950)),
-        "mac_roman",
-    )
-    return {data.decode(page, "replace") for page in pages}
+    return {data.decode(page, "replace") for page in _OTHER_PAGES}
 
 
 def local_path(folder: Path, name: str) -> Path:

@@ -12,7 +12,9 @@ from python_calamine import CalamineWorkbook
 
 from scenarios.errors import InputError
 
-_ZIP, _OLD = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# The first bytes of each kind of workbook.
+_ZIP = b"PK\x03\x04"
+_XLS = b"\xd0\xcf\x11\xe0"
 _MOST_UNPACKED_MB = 1000
 MOST_CELLS = 50_000_000
 _FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
@@ -20,7 +22,7 @@ _FILLED = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 def is_workbook(data: bytes) -> bool:
     """By its content, because portals send text files named .xls."""
-    return data.startswith((_ZIP, _OLD))
+    return data.startswith((_ZIP, _XLS))
 
 
 @contextmanager
@@ -46,11 +48,16 @@ def _check_size(archive: zipfile.ZipFile, path: Path) -> None:
     if sum(item.file_size for item in archive.infolist()) > _MOST_UNPACKED_MB * 10**6:
         raise InputError(f"{path} unpacks to more than the limit of {_MOST_UNPACKED_MB} MB.")
     for name in archive.namelist():
-        if name.endswith(".xml") and (cells := _FILLED.findall(archive.read(name))):
-            letters = max({column for column, _ in cells}, key=lambda column: (len(column), column))
-            width = sum(26**k * (letter - 64) for k, letter in enumerate(reversed(letters)))
-            if width * (height := max(int(row) for _, row in cells)) > MOST_CELLS:
-                raise InputError(
-                    f"{path} has a sheet that reaches to {letters.decode()}{height}, beyond the limit of "
-                    f"{MOST_CELLS:,} cells."
-                )
+        if not name.endswith(".xml"):
+            continue
+        cells = _FILLED.findall(archive.read(name))
+        if not cells:
+            continue
+        letters = max({column for column, _ in cells}, key=lambda column: (len(column), column))
+        width = sum(26**k * (letter - ord("A") + 1) for k, letter in enumerate(reversed(letters)))
+        height = max(int(row) for _, row in cells)
+        if width * height > MOST_CELLS:
+            raise InputError(
+                f"{path} has a sheet that reaches to {letters.decode()}{height}, beyond the limit of "
+                f"{MOST_CELLS:,} cells."
+            )

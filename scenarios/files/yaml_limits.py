@@ -13,20 +13,26 @@ def check_size(text: str, where: str) -> None:
     """An alias counts as all that it stands for, since a few lines of them can make billions of values."""
     anchored: dict[str | None, tuple[int, int]] = {}  # the size and depth of each
     unclosed: list[tuple[str | None, int]] = []  # the anchor, and the count before it
-    deepest, count = [0], 0  # the greatest depth within each that is open
+    deepest = [0]  # the greatest depth within the document, and within each unclosed collection
+    count = 0
     for event in yaml.parse(text, Loader):
         if isinstance(event, yaml.CollectionEndEvent):
-            (anchor, before), depth = unclosed.pop(), deepest.pop()
-            anchored[anchor], deepest[-1] = (count - before, depth - len(unclosed)), max(deepest[-1], depth)
+            anchor, count_before = unclosed.pop()
+            depth = deepest.pop()
+            anchored[anchor] = count - count_before, depth - len(unclosed)
+            deepest[-1] = max(deepest[-1], depth)
             continue
         size, depth = 1, 0
         if isinstance(event, yaml.AliasEvent):
-            endless = any(anchor == event.anchor for anchor, _ in unclosed)
-            size, depth = (1, MOST_DEPTH + 1) if endless else anchored.get(event.anchor, (1, 0))
+            if any(anchor == event.anchor for anchor, _ in unclosed):  # it contains itself, without end
+                depth = MOST_DEPTH + 1
+            elif event.anchor in anchored:
+                size, depth = anchored[event.anchor]
         elif isinstance(event, yaml.CollectionStartEvent):
             unclosed.append((event.anchor, count))
             deepest.append(0)
-        count, deepest[-1] = count + size, max(deepest[-1], len(unclosed) + depth)
+        count += size
+        deepest[-1] = max(deepest[-1], len(unclosed) + depth)
         if count > MOST_VALUES or deepest[-1] > MOST_DEPTH:
             line = event.start_mark.line + 1 if event.start_mark else 1
             problem = (

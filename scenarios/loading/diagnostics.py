@@ -1,4 +1,4 @@
-"""Everything that is wrong or doubtful in a scenario, gathered to be told at once."""
+"""The errors and warnings of a scenario, collected so that all are reported at once."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from scenarios.errors import InputError
 from scenarios.files.document import Document, Key, dotted_key
 
-_MOST = 50
+_MOST_LINES = 50
+_MOST_OTHER_KEYS = 3  # named in one line
 
 
 class Diagnostics:
@@ -18,18 +19,18 @@ class Diagnostics:
     def add(self, key: Key, problem: str) -> None:
         self._errors += [(key, line) for line in problem.splitlines()]
 
-    def warn(self, key: Key, doubt: str) -> None:
-        self._warnings.append((key, doubt))
+    def warn(self, key: Key, warning: str) -> None:
+        self._warnings.append((key, warning))
 
     @contextmanager
     def at(self, key: Key) -> Iterator[None]:
-        """An input error inside the block is laid at this key, and the work goes on after the block."""
+        """Record an input error inside the block at this key, and go on after the block."""
         try:
             yield
         except InputError as error:
             self.add(key, str(error))
 
-    def spoiled(self) -> set[Key]:
+    def keys_with_errors(self) -> set[Key]:
         """Each key that has an error at it or within it."""
         return {key[:n] for key, _ in self._errors for n in range(1, len(key) + 1)}
 
@@ -42,13 +43,24 @@ class Diagnostics:
         return tuple(self._lines(self._warnings))
 
     def _lines(self, found: list[tuple[Key, str]]) -> list[str]:
-        """In the order of the file. What one data file causes at many keys is said once."""
+        """The messages in the order of the file. What one data file causes at many keys is said once."""
         groups: dict[tuple[str, Key | None], list[Key]] = {}
         for key, problem in sorted(found, key=lambda item: self.document.line(item[0])):
-            groups.setdefault((problem, None if self.document.is_file(key) else key), []).append(key)
+            own_key = None if self.document.is_file(key) else key
+            groups.setdefault((problem, own_key), []).append(key)
         lines = []
-        for (problem, _), (key, *others) in list(groups.items())[:_MOST]:
-            more = f" and {len(others) - 3} more" * (len(others) > 3)
-            also = f" The same goes for {', '.join(map(dotted_key, others[:3]))}{more}." * bool(others)
-            lines.append(self.document.describe(key, problem) + also)
-        return lines + [f"... and {len(groups) - _MOST} more."] * (len(groups) > _MOST)
+        for (problem, _), (key, *others) in list(groups.items())[:_MOST_LINES]:
+            line = self.document.describe(key, problem)
+            if others:
+                line += f" The same goes for {_listed(others)}."
+            lines.append(line)
+        if len(groups) > _MOST_LINES:
+            lines.append(f"... and {len(groups) - _MOST_LINES} more.")
+        return lines
+
+
+def _listed(keys: list[Key]) -> str:
+    text = ", ".join(map(dotted_key, keys[:_MOST_OTHER_KEYS]))
+    if len(keys) > _MOST_OTHER_KEYS:
+        text += f" and {len(keys) - _MOST_OTHER_KEYS} more"
+    return text

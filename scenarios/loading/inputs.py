@@ -1,6 +1,6 @@
 """The data that a scenario document points to: its network, series, recorded forecasts and past errors.
 
-Each part is read if its own keys are sound, so that a fault elsewhere does not hide one here.
+Each part is read if its own keys are valid, so that an error elsewhere does not hide one here.
 """
 
 import math
@@ -33,25 +33,31 @@ from scenarios.spec.units import Target
 from scenarios.uncertainty.resampling import ErrorPool
 
 Value = TypeVar("Value")
-_SIGNED: tuple[str, ...] = "buy_price", "sell_price", "shortage_price", "surplus_price", "value"
-_SIGNED += "activation_kw", "activation_up_price", "activation_down_price"
+# The series that may be negative.
+_SIGNED = {
+    "buy_price", "sell_price", "shortage_price", "surplus_price", "value",
+    "activation_kw", "activation_up_price", "activation_down_price",
+}  # fmt: skip
 _SERIES: TypeAdapter[Any] = TypeAdapter(Series, config={"strict": True, "allow_inf_nan": False})
 _RATING: TypeAdapter[float] = TypeAdapter(NonNegative)
-_TIME, _RECORDED, _RESAMPLE = TypeAdapter(TimeSpec), TypeAdapter(FileColumn), TypeAdapter(Resample)
+_TIME = TypeAdapter(TimeSpec)
+_RECORDED = TypeAdapter(FileColumn)
+_RESAMPLE = TypeAdapter(Resample)
 
 
 class Inputs:
     """Whatever could not be read is left out, and its cause is in `diagnostics`."""
 
     def __init__(self, diagnostics: Diagnostics) -> None:
-        self.diagnostics, self.document = diagnostics, diagnostics.document
+        self.diagnostics = diagnostics
+        self.document = diagnostics.document
         self.series: dict[Key, Floats] = {}
         self.issues: dict[Key, tuple[Issue, ...]] = {}
         self.pools: dict[str, ErrorPool] = {}
         self.notes: dict[Key, str] = {}  # how each file was read
         self.network: Network | None = None
         self.circuit: Circuit | None = None
-        time = self._sound(("time",), _TIME)
+        time = self._valid(("time",), _TIME)
         self.clock = None if time is None else Clock.for_days(time.start, time.timezone, time.days)
         if self.clock and not self.clock.steps:
             diagnostics.add(("time", "start"), "the time zone skipped this day.")
@@ -64,108 +70,130 @@ class Inputs:
             self._read_fmu_series(self.clock)
             self._read_pools(self.clock, time.timezone)
 
-    def _sound(self, key: Key, adapter: TypeAdapter[Value]) -> Value | None:
-        """The value at a key, unless it is absent or the check of the format has found fault with it."""
+    def _valid(self, key: Key, adapter: TypeAdapter[Value]) -> Value | None:
+        """The value at a key, or None if it is absent or invalid. The check of the format reports that."""
         with suppress(LookupError, TypeError, ValidationError):
             return adapter.validate_python(self.document.value(key))
         return None
 
+    def _item_keys(self, *key: str | int) -> list[Key]:
+        """The keys of the mappings in the list at a key."""
+        return [item_key for item_key, _ in self.document.items(key)]
+
     def _read_network(self) -> None:
-        document, spoiled = self.document, self.diagnostics.spoiled()
+        document = self.document
         given = document.data.get("network")
-        keys = {
-            name: given[name]
-            for name in NetworkSource.model_fields
-            if isinstance(given, dict) and name in given
-        }
-        if "source" not in keys or any(("network", name) in spoiled for name in keys):
+        if not isinstance(given, dict) or "source" not in given:
             return
-        with self.diagnostics.at(key := ("network", "source")):
+        keys = {name: given[name] for name in NetworkSource.model_fields if name in given}
+        invalid = self.diagnostics.keys_with_errors()
+        if any(("network", name) in invalid for name in keys):
+            return
+        key = ("network", "source")
+        with self.diagnostics.at(key):
             network = load_network(NetworkSource(**keys), document.folder, self.clock, document.attached)
-            self.circuit, self.network = build_circuit(network), network
-            for doubt in network.warnings:
-                self.diagnostics.warn(key, doubt)
-            for at, member in (item for kind in MEMBERS for item in document.items((kind,))):
-                if "bus" in member and (*at, "bus") not in spoiled:
-                    with self.diagnostics.at((*at, "bus")):
+            self.circuit = build_circuit(network)
+            self.network = network
+            for warning in network.warnings:
+                self.diagnostics.warn(key, warning)
+            self._check_buses(network, invalid)
+
+    def _check_buses(self, network: Network, invalid: set[Key]) -> None:
+        for kind in MEMBERS:
+            for key, member in self.document.items((kind,)):
+                if "bus" in member and (*key, "bus") not in invalid:
+                    with self.diagnostics.at((*key, "bus")):
                         network.require_bus(str(member["bus"]))
 
     def _read_market(self, clock: Clock) -> None:
-        for name in (name for name in MarketSpec.model_fields if name.endswith(("_kw", "_price"))):
-            self._read(("market", name), "kW" if name.endswith("_kw") else "EUR/kWh", clock)
-        buy, sell = (self.series.get(("market", name)) for name in ("buy_price", "sell_price"))
+        for name in MarketSpec.model_fields:
+            if name.endswith("_kw"):
+                self._read(("market", name), "kW", clock)
+            elif name.endswith("_price"):
+                self._read(("market", name), "EUR/kWh", clock)
+        buy = self.series.get(("market", "buy_price"))
+        sell = self.series.get(("market", "sell_price"))
         if buy is not None and sell is not None:
             inverted = sell > buy + 1e-12
-            problem = f"must not exceed buy_price, {buy[np.argmax(inverted)]:g}, or Phase 1 is not convex"
-            self._refuse(("market", "sell_price"), sell, inverted, problem, clock)
+            if inverted.any():
+                problem = f"must not exceed buy_price, {buy[np.argmax(inverted)]:g}, or Phase 1 is not convex"
+                self._refuse(("market", "sell_price"), sell, inverted, problem, clock)
         for table in "load", "sgen":
             self._read(("network", f"{table}_profile"), "a factor", clock)
 
-    def _followers(self) -> Iterator[Key]:
-        """The loads and plants."""
-        for key, _ in self.document.items(("microgrids",)):
-            yield from (at for at, _ in self.document.items((*key, "renewables")))
-            yield *key, "load"
-        for kind in "loads", "renewables":
-            yield from (at for at, _ in self.document.items((kind,)))
+    def _loads_and_plants(self) -> Iterator[Key]:
+        for microgrid in self._item_keys("microgrids"):
+            yield from self._item_keys(*microgrid, "renewables")
+            yield (*microgrid, "load")
+        yield from self._item_keys("loads")
+        yield from self._item_keys("renewables")
+
+    def _generators_and_batteries(self) -> Iterator[Key]:
+        for microgrid in self._item_keys("microgrids"):
+            yield from self._item_keys(*microgrid, "generators")
+            yield from self._item_keys(*microgrid, "batteries")
 
     def _read_members(self, clock: Clock) -> None:
-        for key in self._followers():
-            rating = self._sound((*key, "rated_kw"), _RATING)
-            rating = math.inf if rating is None else rating
+        for member in self._loads_and_plants():
+            rating = self._valid((*member, "rated_kw"), _RATING)
+            if rating is None:
+                rating = math.inf
             for name in "forecast_kw", "actual_kw":
-                self._read((*key, name), "kW", clock, rating)
-            if recorded := self._sound(at := (*key, "intraday_kw"), _RECORDED):
-                with self.diagnostics.at(at):
-                    self.issues[at], self.notes[at] = read_issues(recorded, self._files, clock, rating)
+                self._read((*member, name), "kW", clock, rating)
+            key = (*member, "intraday_kw")
+            if recorded := self._valid(key, _RECORDED):
+                with self.diagnostics.at(key):
+                    self.issues[key], self.notes[key] = read_issues(recorded, self._files, clock, rating)
 
     def _read_fmu_series(self, clock: Clock) -> None:
-        microgrids, items = self.document.items(("microgrids",)), self.document.items
-        units = (
-            at
-            for key, _ in microgrids
-            for kind in ("generators", "batteries")
-            for at, _ in items((*key, kind))
-        )
-        for key in *units, *self._followers():
-            for at, _ in items((*key, "fmu", "series")):
-                self._read((*at, "value"), "a factor", clock)
+        for part in (*self._generators_and_batteries(), *self._loads_and_plants()):
+            for key in self._item_keys(*part, "fmu", "series"):
+                self._read((*key, "value"), "a factor", clock)
 
     def _read(self, key: Key, target: Target, clock: Clock, most: float = math.inf) -> None:
-        if (series := self._sound(key, _SERIES)) is None:
+        """Read the series at a key, if there is one, and keep it if it is within its bounds."""
+        series = self._valid(key, _SERIES)
+        if series is None:
             return
         with self.diagnostics.at(key):
             reading = read_series(series, target, self._files, clock)
-            values, least, advice = reading.values, -math.inf if key[-1] in _SIGNED else 0, ""
+            values = reading.values
+            least = -math.inf if key[-1] in _SIGNED else 0
+            clip_advice = ""
             if isinstance(series, FileSeries):
-                self.notes[key], advice = reading.note, ". To cut it off there, give `clip: true`"
+                self.notes[key] = reading.note
+                clip_advice = ". To cut it off there, give `clip: true`"
                 if series.clip:
                     self.notes[key] += f"; {((values < least) | (values > most)).sum()} steps clipped"
                     values = np.clip(values, least, most)
-            for doubt in reading.warnings:
-                self.diagnostics.warn(key, doubt)
-            above = ". Is it in W? Give its `unit`" if values.max() > 100 * most > 0 else advice
+            for warning in reading.warnings:
+                self.diagnostics.warn(key, warning)
+            high_advice = ". Is it in W? Give its `unit`" if values.max() > 100 * most > 0 else clip_advice
             checks = (
                 (~(np.abs(values) < 1e12), "is too large to be meant"),
-                (values < least, f"must not be negative{advice}"),
-                (values > most * (1 + 1e-9), f"must not exceed rated_kw = {most:g}{above}"),
+                (values < least, f"must not be negative{clip_advice}"),
+                (values > most * (1 + 1e-9), f"must not exceed rated_kw = {most:g}{high_advice}"),
             )
-            if not any(self._refuse(key, values, steps, problem, clock) for steps, problem in checks):
-                self.series[key] = np.minimum(values, most)
-                self.series[key].flags.writeable = False
+            for wrong, problem in checks:
+                if wrong.any():
+                    self._refuse(key, values, wrong, problem, clock)
+                    return
+            self.series[key] = np.minimum(values, most)
+            self.series[key].flags.writeable = False
 
-    def _refuse(self, key: Key, values: Floats, steps: Bools, problem: str, clock: Clock) -> bool:
-        if steps.any():
-            step = int(np.argmax(steps))
-            others = f" The same goes for {steps.sum() - 1} more steps." if steps.sum() > 1 else ""
-            self.diagnostics.add(key, f"is {values[step]:g} in {clock.label(step)}, but {problem}.{others}")
-        return bool(steps.any())
+    def _refuse(self, key: Key, values: Floats, wrong: Bools, problem: str, clock: Clock) -> None:
+        """Record an error that names the first of the wrong steps, and counts the rest."""
+        step = int(np.argmax(wrong))
+        others = f" The same goes for {wrong.sum() - 1} more steps." if wrong.sum() > 1 else ""
+        self.diagnostics.add(key, f"is {values[step]:g} in {clock.label(step)}, but {problem}.{others}")
 
     def _read_pools(self, clock: Clock, timezone: str) -> None:
         for name in ForecastErrorSpec.model_fields:
-            if name == "imbalance_price" or not (
-                spec := self._sound(key := ("forecast_error", name, "resample"), _RESAMPLE)
-            ):
+            if name == "imbalance_price":
+                continue
+            key = ("forecast_error", name, "resample")
+            spec = self._valid(key, _RESAMPLE)
+            if spec is None:
                 continue
             if name == "load" and spec.capacity_column:
                 problem = "a load has no rating, so its errors are shares of its forecast."
@@ -174,5 +202,5 @@ class Inputs:
             with self.diagnostics.at(key):
                 file = self._files.open(spec, spec.forecast_column)
                 self.pools[name] = ErrorPool.read(file, spec, clock, timezone)
-                for doubt in file.dated().warnings:
-                    self.diagnostics.warn(key, f"{file.place}: {doubt}")
+                for warning in file.dated().warnings:
+                    self.diagnostics.warn(key, f"{file.place}: {warning}")

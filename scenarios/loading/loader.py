@@ -32,12 +32,12 @@ def load_scenario(
     A loaded scenario's files are read again only for overrides, not for another policy or seed.
     """
     document = read_document(source)
-    chosen = {"control.policy": policy, "seed": seed}
-    if not isinstance(policy, str | None):
-        chosen |= {"control.policy": PLUGIN_POLICY.name, "plugins.policy": policy}
-    for key, value in (*(overrides or {}).items(), *(item for item in chosen.items() if item[1] is not None)):
+    for key, value in (overrides or {}).items():
         document.override(key, value)
-    return _resolved(document, source if isinstance(source, Scenario) and not overrides else None)
+    _set_policy_and_seed(document, policy, seed)
+    if isinstance(source, Scenario) and not overrides:
+        return _resolved(document, loaded=source)
+    return _resolved(document)
 
 
 def load_snapshot(
@@ -52,10 +52,8 @@ def load_snapshot(
             Path(folder, name).write_bytes(text.encode())
         document = Document.read(Path(folder, SCENARIO_FILE))
         document.objects.update(objects or {})
-        for key, value in ("control.policy", policy), ("seed", seed):
-            if value is not None:
-                document.override(key, value)
-        return _resolved(document, None, to_run=objects is not None)
+        _set_policy_and_seed(document, policy, seed)
+        return _resolved(document, to_run=objects is not None)
 
 
 def load_portfolio(source: str | Path | Scenario, overrides: Mapping[str, object] | None = None) -> Portfolio:
@@ -63,30 +61,46 @@ def load_portfolio(source: str | Path | Scenario, overrides: Mapping[str, object
     document = read_document(source)
     for key, value in (overrides or {}).items():
         document.override(key, value)
-    spec = validate(diagnostics := Diagnostics(document), PortfolioSpec)
+    diagnostics = Diagnostics(document)
+    spec = validate(diagnostics, PortfolioSpec)
     inputs = Inputs(diagnostics)
     diagnostics.raise_errors()
     assert spec is not None
     portfolio = Assembler(spec, inputs).portfolio()
-    for check in check_owner, check_events, check_extensions:
-        check(portfolio, diagnostics)
+    check_owner(portfolio, diagnostics)
+    check_events(portfolio, diagnostics)
+    check_extensions(portfolio, diagnostics)
     diagnostics.raise_errors()
     return replace(portfolio, warnings=diagnostics.warnings)
 
 
 def read_document(source: str | Path | Scenario) -> Document:
-    """A document of one's own, to override."""
-    return (
-        deepcopy(source.document) if isinstance(source, Scenario) else Document.read(library.locate(source))
-    )
+    """The source's document. That of a loaded scenario is copied, so that overrides leave it alone."""
+    if isinstance(source, Scenario):
+        return deepcopy(source.document)
+    return Document.read(library.locate(source))
 
 
 def is_owners_file(source: str | Path | Scenario) -> bool:
+    """Whether it is a file with neither a network nor a market."""
     return not isinstance(source, Scenario) and not read_document(source).data.keys() & {"network", "market"}
 
 
-def _resolved(document: Document, loaded: Scenario | None, to_run: bool = True) -> Scenario:
-    spec = validate(diagnostics := Diagnostics(document), ScenarioSpec)
+def _set_policy_and_seed(document: Document, policy: object, seed: int | None) -> None:
+    """`policy` is a name or a plug-in. None leaves the document's own policy, or seed."""
+    is_plugin = not isinstance(policy, str | None)
+    if policy is not None:
+        document.override("control.policy", PLUGIN_POLICY.name if is_plugin else policy)
+    if seed is not None:
+        document.override("seed", seed)
+    if is_plugin:
+        document.override("plugins.policy", policy)
+
+
+def _resolved(document: Document, loaded: Scenario | None = None, to_run: bool = True) -> Scenario:
+    """The checked scenario. Its data is taken from `loaded`, if given, and otherwise read from its files."""
+    diagnostics = Diagnostics(document)
+    spec = validate(diagnostics, ScenarioSpec)
     if loaded is not None:
         scenario = replace(loaded, document=document, spec=spec or loaded.spec)
     else:
@@ -94,8 +108,8 @@ def _resolved(document: Document, loaded: Scenario | None, to_run: bool = True) 
         diagnostics.raise_errors()
         assert spec is not None
         scenario = Assembler(spec, inputs).scenario(spec)
-        for place, doubt in doubts(scenario):
-            diagnostics.warn(place, doubt)
+        for key, warning in doubts(scenario):
+            diagnostics.warn(key, warning)
         check_events(scenario, diagnostics)
         scenario = replace(scenario, warnings=diagnostics.warnings)
     check_control(scenario, diagnostics)

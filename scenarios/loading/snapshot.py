@@ -18,12 +18,10 @@ if TYPE_CHECKING:  # opening results needs the file names below, and should not 
     from scenarios.scenario import Portfolio
     from scenarios.uncertainty.history import History
 
-SCENARIO_FILE, SERIES_FILE, NETWORK_FILE, ISSUES_FILE = (
-    "resolved-scenario.yaml",
-    "resolved-series.csv",
-    "resolved-network.json",
-    "resolved-forecasts.csv",
-)
+SCENARIO_FILE = "resolved-scenario.yaml"
+SERIES_FILE = "resolved-series.csv"
+NETWORK_FILE = "resolved-network.json"
+ISSUES_FILE = "resolved-forecasts.csv"
 _HISTORY_FILES = {name: f"resolved-errors-{name}.csv" for name in ("load", "renewable", "solar", "wind")}
 FILES = (SCENARIO_FILE, SERIES_FILE, NETWORK_FILE, ISSUES_FILE, *_HISTORY_FILES.values())
 
@@ -33,7 +31,8 @@ def snapshot(scenario: "Portfolio") -> dict[str, str]:
     data = scenario.spec.model_dump(mode="json", exclude_none=True)
     files = {}
     if network := getattr(scenario, "network", None):
-        data["network"]["source"], files[NETWORK_FILE] = NETWORK_FILE, network.json
+        data["network"]["source"] = NETWORK_FILE
+        files[NETWORK_FILE] = network.json
     for key, extension in extensions(scenario.spec).items():
         _parent(data, key)[key[-1]] |= pinned(extension, scenario.document.folder)
     columns: dict[str, Any] = {"time": [time.isoformat() for time in scenario.clock.times]}
@@ -47,8 +46,9 @@ def snapshot(scenario: "Portfolio") -> dict[str, str]:
     if scenario.issues:
         files[ISSUES_FILE] = _csv(_issue_table(scenario.issues, scenario.clock.times[0].timestamp()))
     for name, pool in scenario.pools.items():
-        table, model = _history_table(pool.history), data["forecast_error"][name]
+        table = _history_table(pool.history)
         files[_HISTORY_FILES[name]] = _csv(table)
+        model = data["forecast_error"][name]
         model["resample"] = {"file": _HISTORY_FILES[name], "stamps": "start", "season_days": pool.season_days}
         model["resample"] |= {f"{column}_column": column for column in table.columns[1:]}
         for unused in Process.model_fields:
@@ -57,6 +57,7 @@ def snapshot(scenario: "Portfolio") -> dict[str, str]:
 
 
 def _parent(data: Any, key: Key) -> Any:
+    """The mapping or list that holds the value at a key."""
     for part in key[:-1]:
         data = data[part]
     return data
@@ -81,9 +82,14 @@ def _issue_table(issues: Mapping[Key, tuple["Issue", ...]], start_s: float) -> p
 
 def _history_table(history: "History") -> pd.DataFrame:
     steps = np.arange(0, len(history.forecast), history.row_steps)
-    columns = {"forecast": history.forecast, "measured": history.measured, "capacity": history.capacity}
-    times = [_iso(history.first_s + STEP_S * step) for step in steps]
-    return pd.DataFrame({"time": times} | {name: v[steps] for name, v in columns.items() if v is not None})
+    columns = {
+        "time": [_iso(history.first_s + STEP_S * step) for step in steps],
+        "forecast": history.forecast[steps],
+        "measured": history.measured[steps],
+    }
+    if history.capacity is not None:
+        columns["capacity"] = history.capacity[steps]
+    return pd.DataFrame(columns)
 
 
 def _iso(seconds: float) -> str:

@@ -42,25 +42,38 @@ class Fmu:
 
 
 def read_fmu(spec: FmuSpec, folder: Path, part: object) -> Fmu:
-    """Every fault of the mapping is told at once, a line each."""
+    """`part` is the unit, load or plant that the FMU models. One error lists all problems, a line each."""
     path = folder / spec.file
     description, library = _describe(path)
     variables = _Variables(description)
-    inputs, outputs = (
-        {name: variables.mapped(side, name, port) for name, port in getattr(spec, side) if port is not None}
-        for side in ("inputs", "outputs")
-    )
+    inputs = {name: variables.mapped("inputs", name, port) for name, port in spec.inputs if port is not None}
+    outputs = {
+        name: variables.mapped("outputs", name, port) for name, port in spec.outputs if port is not None
+    }
     parameters = [variables.parameter(name, value) for name, value in spec.parameters.items()]
-    series = [variables.real(f"series[{k}]", item.variable, True) for k, item in enumerate(spec.series)]
-    fmu = Fmu(spec, path, description, library, parameters, series, inputs, outputs)
+    series = [
+        variables.real(f"series[{k}]", item.variable, is_input=True) for k, item in enumerate(spec.series)
+    ]
+    fmu = Fmu(
+        spec=spec,
+        path=path,
+        description=description,
+        library=library,
+        parameters=parameters,
+        series=series,
+        inputs=inputs,
+        outputs=outputs,
+    )
     fed = [port.variable for _, port in spec.inputs if port] + [item.variable for item in spec.series]
     twice = [f"the input {name} is given twice." for name in sorted(set(fed)) if fed.count(name) > 1]
-    if problems := [*_platform(fmu), *_ports(spec, part), *variables.problems, *twice]:
+    problems = [*_platform_problems(fmu), *_port_problems(spec, part), *variables.problems, *twice]
+    if problems:
         raise InputError("\n".join(problems))
     return fmu
 
 
 def _describe(path: Path) -> tuple[Any, str]:
+    """FMPy's model description, and where in the FMU its binary for this platform belongs."""
     try:
         import fmpy
     except ImportError:
@@ -84,7 +97,7 @@ def _describe(path: Path) -> tuple[Any, str]:
     return description, f"binaries/{platform}/{name}{fmpy.sharedLibraryExtension}"
 
 
-def _platform(fmu: Fmu) -> list[str]:
+def _platform_problems(fmu: Fmu) -> list[str]:
     if fmu.spec.compile:
         return [] if fmu.sources else [f"{fmu.path} lists no C sources, so it cannot be compiled."]
     if fmu.path.is_dir():
@@ -96,21 +109,31 @@ def _platform(fmu: Fmu) -> list[str]:
         return []
     binaries = (name.split("/") for name in names if name.endswith((".so", ".dll", ".dylib")))
     built = ", ".join(sorted({parts[1] for parts in binaries if parts[0] == "binaries" and len(parts) > 2}))
-    advice = "Export it for this one" + ", or set `compile: true` to build its sources" * bool(fmu.sources)
+    advice = "Export it for this one"
+    if fmu.sources:
+        advice += ", or set `compile: true` to build its sources"
     return [
         f"{fmu.path} is built for {built or 'no platform'}, and this platform needs {fmu.library}. {advice}."
     ]
 
 
-def _ports(spec: FmuSpec, part: object) -> list[str]:
-    """What a unit of this kind must map, and what it has no use for."""
-    ports = {f"{side}.{name}" for side in ("inputs", "outputs") for name, port in getattr(spec, side) if port}
-    steered, stores = isinstance(part, Generator | Battery), isinstance(part, Battery)
-    needed = {"inputs.p_kw"} if steered else set()
-    needed |= {"outputs.soc_percent"} if stores else set()
-    needed |= {"inputs.q_kvar", "outputs.q_kvar"} if steered and any("q_kvar" in p for p in ports) else set()
-    allowed = needed | {"inputs.p_kw", "outputs.p_kw"} | ({"outputs.p_max_kw"} if steered else set())
-    kind = "a battery" if stores else "a generator" if steered else "a load or plant"
+def _port_problems(spec: FmuSpec, part: object) -> list[str]:
+    """The ports that a unit of this kind must map and does not, and those that it has no use for."""
+    ports = {f"inputs.{name}" for name, port in spec.inputs if port}
+    ports |= {f"outputs.{name}" for name, port in spec.outputs if port}
+    kind = "a load or plant"
+    needed = set()
+    allowed = {"inputs.p_kw", "outputs.p_kw"}
+    if isinstance(part, Generator | Battery):
+        kind = "a generator"
+        needed.add("inputs.p_kw")
+        allowed.add("outputs.p_max_kw")
+        if any("q_kvar" in port for port in ports):
+            needed |= {"inputs.q_kvar", "outputs.q_kvar"}
+    if isinstance(part, Battery):
+        kind = "a battery"
+        needed.add("outputs.soc_percent")
+    allowed |= needed
     problems = [f"{port} is required for {kind}." for port in sorted(needed - ports)]
     return problems + [f"{port} has no meaning for {kind}." for port in sorted(ports - allowed)]
 
@@ -123,7 +146,9 @@ class _Variables:
         self.problems: list[str] = []
 
     def real(self, key: str, name: str, is_input: bool) -> Any:
-        if (variable := self._find(key, name)) is None:
+        """The variable of this name, which must be a real number and an input or an output."""
+        variable = self._find(key, name)
+        if variable is None:
             return None
         if variable.type not in _REALS:
             self.problems.append(f"{key}: {name} is of the type {variable.type}, not a real number.")
@@ -135,21 +160,26 @@ class _Variables:
         return variable
 
     def mapped(self, side: str, quantity: str, port: Port) -> Mapped:
-        key, units = f"{side}.{quantity}", _UNITS[quantity]
-        if (variable := self.real(key, port.variable, side == "inputs")) is None:
+        key = f"{side}.{quantity}"
+        variable = self.real(key, port.variable, is_input=side == "inputs")
+        if variable is None:
             return Mapped(None, 1.0)
         declared = variable.unit or getattr(variable.declaredType, "unit", None)
-        unit, choice = port.unit or declared, ", ".join(units)
+        unit = port.unit or declared
+        units = _UNITS[quantity]
+        choice = ", ".join(units)
         if unit is None:
             self.problems.append(f"{key}: the FMU gives {port.variable} no unit. Give its `unit`: {choice}.")
         elif unit not in units:
             self.problems.append(f"{key}: {port.variable} is in {unit}, but must be in one of {choice}.")
-        elif units.get(declared or "", units[unit]) != units[unit]:
+        elif declared in units and units[declared] != units[unit]:
             self.problems.append(f"{key}: the FMU has {port.variable} in {declared}, not in {unit}.")
         return Mapped(variable, port.scale * units.get(unit or "", 1.0))
 
     def parameter(self, name: str, value: object) -> tuple[Any, Any]:
-        if (variable := self._find(key := f"parameters.{name}", name)) is None:
+        key = f"parameters.{name}"
+        variable = self._find(key, name)
+        if variable is None:
             return None, value
         low, high = float(variable.min or "-inf"), float(variable.max or "inf")
         kinds = {"Boolean": (bool,), "String": (str,)} | dict.fromkeys(_REALS, (int, float))
@@ -162,7 +192,8 @@ class _Variables:
         return variable, value
 
     def _find(self, key: str, name: str) -> Any:
-        if (variable := self._by_name.get(name)) is None:
+        variable = self._by_name.get(name)
+        if variable is None:
             self.problems.append(
                 f"{key}: the FMU has no variable {name!r}. {suggestion(name, self._by_name)}"
             )

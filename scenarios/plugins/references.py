@@ -33,6 +33,7 @@ def parts(spec: PortfolioSpec) -> Iterator[tuple[Key, tuple[str, str], Part]]:
 
 
 def extensions(spec: PortfolioSpec) -> dict[Key, Extension]:
+    """Every plug-in, third-party simulator and FMU that a scenario names, by its key."""
     found: dict[Key, Extension | None] = {("plugins", name): code for name, code in spec.plugins}
     found |= {("microgrids", k, "mgcc"): microgrid.mgcc for k, microgrid in enumerate(spec.microgrids)}
     for key, _, part in parts(spec):
@@ -41,18 +42,19 @@ def extensions(spec: PortfolioSpec) -> dict[Key, Extension]:
 
 
 def named(extension: Extension) -> str:
-    """What it is known by."""
+    """The file, class, command or address by which the scenario names it."""
     if isinstance(extension, FmuSpec):
         return extension.file
     return extension.python or getattr(extension, "cmd", None) or str(getattr(extension, "connect", None))
 
 
 def label(extension: Extension) -> str:
-    """Without its folder, so that a run that is repeated from its results has the same."""
+    """Its name without a folder, so that a run that is repeated from its results has the same."""
     return Path(named(extension)).name if file_of(extension, Path()) else named(extension)
 
 
 def is_object(extension: Extension) -> bool:
+    """Whether it was passed as an object from Python, and not named in the file."""
     return not isinstance(extension, FmuSpec) and (extension.python or "").startswith("<")
 
 
@@ -92,10 +94,11 @@ def checksum(path: Path) -> str:
 
 
 def require_present(extension: Extension, document: Document) -> None:
-    """As far as can be told without running it."""
+    """Refuse an extension that is missing or has changed, as far as can be told without running it."""
     if is_object(extension) and named(extension) not in document.objects:
         raise InputError("this was an object in Python. Pass it again as an override, or name its class.")
-    if (path := file_of(extension, document.folder)) is None:
+    path = file_of(extension, document.folder)
+    if path is None:
         return
     try:
         found = checksum(path)
@@ -110,7 +113,8 @@ def require_present(extension: Extension, document: Document) -> None:
 def pinned(extension: Extension, folder: Path) -> dict[str, str]:
     """The keys that find it from any folder, and notice if it changes."""
     keys = {"folder": str(folder_of(extension, folder))} if isinstance(extension, SimulatorSpec) else {}
-    if (path := file_of(extension, folder)) is None:
+    path = file_of(extension, folder)
+    if path is None:
         return keys
     if isinstance(extension, FmuSpec):
         keys["file"] = str(path)
@@ -134,7 +138,8 @@ def find(reference: str, folder: Path, objects: Mapping[str, object]) -> Any:
     path = folder / source
     spec = spec_from_file_location(f"_testbed_{checksum(path)[:12]}", path)
     assert spec is not None
-    module = sys.modules[spec.name] = module_from_spec(spec)
+    module = module_from_spec(spec)
+    sys.modules[spec.name] = module
     if str(path.parent) not in sys.path:  # for its neighbours; last, so that they hide nothing
         sys.path.append(str(path.parent))
     # Python's cache of compiled files can miss an edit made within the same second.

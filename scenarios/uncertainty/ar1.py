@@ -1,4 +1,4 @@
-"""The random process of forecast errors, as reality draws it and a calibration fits it."""
+"""The AR(1) process of forecast errors, which a run draws from and a calibration fits."""
 
 import numpy as np
 from scipy.signal import lfilter
@@ -15,5 +15,5 @@ def autoregress(noise: Floats, correlation: float) -> Floats:
 
 
 def error_factor(process: Process, x: Floats) -> Floats:
-    """Reality over the forecast, for values x of unit variance. It never turns the forecast's sign."""
+    """The actual value over the forecast, for values x of unit variance. It is never negative."""
     return np.maximum(1 + process.bias + process.std * x, 0)
