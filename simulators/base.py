@@ -17,9 +17,9 @@ class Simulator(mosaik_api_v3.Simulator):
     and each is delivered once.
     """
 
-    reads: ClassVar[tuple[str, ...]] = ()
+    reads: ClassVar[tuple[str, ...]] = ()  # values that come in each step
     writes: ClassVar[tuple[str, ...]] = ()
-    receives: ClassVar[tuple[str, ...]] = ()
+    receives: ClassVar[tuple[str, ...]] = ()  # messages
     sends: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self) -> None:

@@ -1,6 +1,7 @@
 """The forecast simulator. It has no actual values, except of members whose forecasts have a stated skill."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -32,7 +33,7 @@ class ForecastView:
 
 
 class Forecasts:
-    """Of one site on one day: a microgrid, or all the members outside the microgrids.
+    """The forecasts of one site on one day. A site is a microgrid, or all members outside the microgrids.
 
     The first forecast is the day-ahead one. Later ones reach `look_ahead` steps, or to the end of the day,
     and that is how far the controllers plan.
@@ -48,21 +49,34 @@ class Forecasts:
         insights: Mapping[tuple[str, str], Insight],
         plugin: Any = None,
     ) -> None:
-        self._profiles, self._clock, self._insights, self._plugin = profiles, clock, insights, plugin
-        self._look_ahead, self._measured = look_ahead or clock.steps, np.zeros((len(profiles), clock.steps))
+        self._profiles = profiles
+        self._clock = clock
+        self._insights = insights
+        self._plugin = plugin
+        self._look_ahead = look_ahead or clock.steps
+        self._measured = np.zeros((len(profiles), clock.steps))
 
     def issue(self, step: int, measured: Floats) -> tuple[Complexes, Uncertainty]:
-        """`measured` has the levels of the step before."""
+        """The forecast power from this step on, as [profile, step], and its uncertainty.
+
+        `measured` has the levels of the step before.
+        """
         profiles = self._profiles
-        steps = min(self._look_ahead, self._clock.steps - step) if step else self._clock.steps
-        level, shift, std = np.empty((3, len(profiles), steps))
-        if step:
+        is_intraday = step > 0
+        steps = self._clock.steps
+        if is_intraday:
+            steps = min(self._look_ahead, steps - step)
             self._measured[:, step - 1] = measured
+        level, shift, std = np.empty((3, len(profiles), steps))
         for k, profile in enumerate(profiles):
-            outlook = self._intraday(profile, step, measured[k]) if step else forecasts.day_ahead(profile)
-            level[k], shift[k], std[k] = (values[:steps] for values in vars(outlook).values())
-            if step and self._plugin is not None and profile.kw_per_level:
-                level[k] = self._own(profile, step, self._measured[k, :step], level[k])
+            outlook = (
+                self._intraday(profile, step, measured[k]) if is_intraday else forecasts.day_ahead(profile)
+            )
+            level[k] = outlook.level[:steps]
+            shift[k] = outlook.shift[:steps]
+            std[k] = outlook.std[:steps]
+            if is_intraday and self._plugin is not None and profile.kw_per_level:
+                level[k] = self._from_plugin(profile, step, self._measured[k, :step], level[k])
         shared = np.array([profile.error.site_correlation for profile in profiles])[:, None]
         return power_kva(profiles, level, step), Uncertainty(
             kinds=tuple(profile.kind for profile in profiles),
@@ -74,23 +88,30 @@ class Forecasts:
     def _intraday(self, profile: Profile, step: int, measured: float) -> Outlook:
         if profile.issues is not None:
             return forecasts.replayed(profile, step, self._clock)
-        outlook, insight = forecasts.persisted(profile, step, measured), self._insights.get(profile.key)
+        outlook = forecasts.persisted(profile, step, measured)
+        insight = self._insights.get(profile.key)
         return outlook if insight is None else forecasts.sharpened(profile, step, outlook, insight)
 
-    def _own(self, profile: Profile, step: int, measured: Floats, default: Floats) -> Floats:
-        who, kw = f"the forecaster {type(self._plugin).__name__}", profile.kw_per_level
-        arrays = kw * profile.forecast, kw * measured, kw * default
+    def _from_plugin(self, profile: Profile, step: int, measured: Floats, default: Floats) -> Floats:
+        """The levels that the user's forecaster gives in place of the built-in `default`."""
+        who = f"the forecaster {type(self._plugin).__name__}"
+        kw_per_level = profile.kw_per_level
+        view = ForecastView(
+            microgrid=profile.microgrid,
+            name=profile.name,
+            kind=profile.kind,
+            step=step,
+            time=self._clock.times[step],
+            day_ahead_kw=kw_per_level * profile.forecast,
+            measured_kw=kw_per_level * measured,
+            default_kw=kw_per_level * default,
+        )
         with blamed(who):
-            given = self._plugin.forecast(
-                ForecastView(*profile.key, profile.kind, step, self._clock.times[step], *arrays)
-            )
-        try:
-            if (values := np.asarray(given, dtype=float)).shape == default.shape and np.isfinite(
-                values
-            ).all():
-                return np.clip(values / kw, 0, profile.max_level)
-        except (TypeError, ValueError):
-            pass
+            given = self._plugin.forecast(view)
+        with suppress(TypeError, ValueError):
+            forecast_kw = np.asarray(given, dtype=float)
+            if forecast_kw.shape == default.shape and np.isfinite(forecast_kw).all():
+                return np.clip(forecast_kw / kw_per_level, 0, profile.max_level)
         raise SimulatorError(
             f"{who} must give {len(default)} finite numbers for {' '.join(profile.key).strip()} in "
             f"{self._clock.label(step)}, as default_kw has, not {given!r:.60}"

@@ -24,7 +24,7 @@ class Source:
 
 
 class Actuals:
-    """`levels` has a row for each profile. One with a source is filled in as the run reaches each step."""
+    """`levels` is [profile, step]. A row with a source is filled in as the run reaches each step."""
 
     def __init__(
         self,
@@ -34,21 +34,32 @@ class Actuals:
         event_schedule: EventSchedule,
         sources: Mapping[int, Source],
     ) -> None:
-        self._profiles, self._clock, self._drawn, self.sources = profiles, clock, levels, sources
-        self._factor, self._added = np.ones_like(levels), np.zeros_like(levels)
+        self._clock = clock
+        self._drawn = levels
+        self.sources = sources  # by row
+        self._factor = np.ones_like(levels)
+        self._added = np.zeros_like(levels)
         for event, steps in event_schedule.covered(clock.steps, "cloud", "load_step"):
-            for row in (row for row, profile in enumerate(profiles) if touches(event, profile)):
-                self._factor[row, steps] *= 1 if event.factor is None else event.factor
-                self._added[row, steps] += event.kw / profiles[row].kw_per_level if event.kw else 0
+            for row, profile in enumerate(profiles):
+                if not touches(event, profile):
+                    continue
+                if event.factor is not None:
+                    self._factor[row, steps] *= event.factor
+                if event.kw:
+                    self._added[row, steps] += event.kw / profile.kw_per_level
         self._most = np.array([profile.max_level for profile in profiles])
         self.levels = np.clip(levels * self._factor + self._added, 0, self._most[:, None])
-        self.levels[list(sources)], self._reached = np.nan, 0
+        self.levels[list(sources)] = np.nan
+        self._reached = 0
 
     def reach(self, end: int) -> None:
         """Run the sources through the steps before this one."""
-        for step in range(self._reached, end if self.sources else 0):
+        if not self.sources:
+            return
+        for step in range(self._reached, end):
             for row, source in self.sources.items():
-                kw = self._checked(source, source.power_kw(step, float(self._drawn[row, step])), row, step)
+                given_kw = source.power_kw(step, float(self._drawn[row, step]))
+                kw = self._checked(source, given_kw, row, step)
                 level = kw * self._factor[row, step] + self._added[row, step]
                 self.levels[row, step] = np.clip(level, 0, self._most[row])
             self._reached = step + 1

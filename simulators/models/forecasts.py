@@ -11,7 +11,7 @@ from scenarios.model.profile import Profile, error_base
 
 @dataclass(frozen=True)
 class Outlook:
-    """A forecast of the level, and the mean and standard deviation of reality less that forecast."""
+    """A forecast of the level, and the mean and standard deviation of the actual level less that forecast."""
 
     level: Floats
     shift: Floats
@@ -23,29 +23,33 @@ class Insight:
     """What a forecaster with skill works from. It stands in for weather models and satellite pictures."""
 
     actual: Floats
-    blur: Floats
+    blur: Floats  # noise of unit variance
 
 
 def day_ahead(profile: Profile) -> Outlook:
-    return Outlook(profile.forecast, profile.error_mean, profile.error.std * profile.error_size)
+    return Outlook(
+        level=profile.forecast, shift=profile.error_mean, std=profile.error.std * profile.error_size
+    )
 
 
 def persisted(profile: Profile, step: int, measured: float) -> Outlook:
-    """From `step` on: the day-ahead forecast plus the last step's error, fading.
+    """A persistence forecast from `step` on: the day-ahead forecast plus the last step's error, fading.
 
-    A solar error scales with the day's shape, so the night stays dark.
+    An error in PV output scales with the day's shape, so the forecast stays 0 at night.
     """
-    error, ahead, last = profile.error, profile.forecast[step:], profile.forecast[step - 1]
-    fading = error.correlation ** np.arange(1, len(ahead) + 1)
+    ahead = profile.forecast[step:]
+    last_error = measured - profile.forecast[step - 1]
+    fading = profile.error.correlation ** np.arange(1, len(ahead) + 1)
     scale = ahead / error_base(profile.forecast)[step - 1] if profile.kind == "solar" else 1.0
-    level = np.clip(ahead + (measured - last) * fading * scale, 0, profile.max_level)
+    level = np.clip(ahead + last_error * fading * scale, 0, profile.max_level)
+    mean, size = profile.error_mean, profile.error_size
+    base = error_base(size)[step - 1]
     # How much of the process the measurement shows: all of it, unless errors were next to nothing then.
-    mean, size, base = profile.error_mean, profile.error_size, error_base(profile.error_size)[step - 1]
-    seen, surprise = size[step - 1] / base, (measured - last - mean[step - 1]) / base
+    seen = size[step - 1] / base
+    surprise = (last_error - mean[step - 1]) / base
     expected = np.clip(ahead + mean[step:] + size[step:] * fading * surprise, 0, profile.max_level)
-    return Outlook(
-        level, expected - level, error.std * size[step:] * np.sqrt(1 - fading**2 * seen * (2 - seen))
-    )
+    std = profile.error.std * size[step:] * np.sqrt(1 - fading**2 * seen * (2 - seen))
+    return Outlook(level=level, shift=expected - level, std=std)
 
 
 def sharpened(profile: Profile, step: int, outlook: Outlook, insight: Insight) -> Outlook:
@@ -58,7 +62,9 @@ def sharpened(profile: Profile, step: int, outlook: Outlook, insight: Insight) -
     noise = np.sqrt(w * (1 - w)) * outlook.std * insight.blur[step:]
     level = outlook.level + w * (insight.actual[step:] - outlook.level) + noise
     return Outlook(
-        np.clip(level, 0, profile.max_level), (1 - w) * outlook.shift, np.sqrt(1 - w) * outlook.std
+        level=np.clip(level, 0, profile.max_level),
+        shift=(1 - w) * outlook.shift,
+        std=np.sqrt(1 - w) * outlook.std,
     )
 
 
@@ -67,16 +73,23 @@ def replayed(profile: Profile, step: int, clock: Clock) -> Outlook:
 
     A record does not say how good it is: it is taken to have the day-ahead error, less the stated skill.
     """
-    level, left = profile.forecast.copy(), np.ones(clock.steps)
+    level = profile.forecast.copy()
+    remaining = np.ones(clock.steps)  # the share of the day-ahead error's variance
     for issue in profile.issues or ():
-        if (age_s := clock.times[step].timestamp() - issue.issued_s) >= 0:
+        age_s = clock.times[step].timestamp() - issue.issued_s
+        if age_s >= 0:
             steps = issue.first + np.arange(len(issue.levels))
             known = (steps >= step) & (steps < len(level)) & ~np.isnan(issue.levels)
             level[steps[known]] = issue.levels[known]
-            left[steps[known]] = 1 - _skill(profile, steps[known] - step + age_s / STEP_S)
+            remaining[steps[known]] = 1 - _skill(profile, steps[known] - step + age_s / STEP_S)
     plain = day_ahead(profile)
-    return Outlook(level[step:], (left * plain.shift)[step:], (np.sqrt(left) * plain.std)[step:])
+    return Outlook(
+        level=level[step:],
+        shift=(remaining * plain.shift)[step:],
+        std=(np.sqrt(remaining) * plain.std)[step:],
+    )
 
 
 def _skill(profile: Profile, lead_steps: Floats) -> Floats:
+    """The share of the error's variance that the forecaster removes, at each lead time."""
     return profile.error.skill * 0.5 ** (STEP_MIN * lead_steps / profile.error.skill_half_life_min)

@@ -1,8 +1,8 @@
-"""What the loads, the weather and the imbalance prices really do.
+"""The random draws of a run: the actual loads, renewable output and imbalance prices, and the events' times.
 
 Each random source has its own stream for each calendar day, keyed by the seed and its name. So every
-policy meets the same reality, adding a member leaves the others alone, and a longer run begins as the
-shorter one does.
+policy meets the same draws (common random numbers), adding a member leaves the others alone, and a longer
+run begins as the shorter one does.
 """
 
 import hashlib
@@ -15,8 +15,8 @@ from datetime import date
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.clock import STEP_MIN, Clock
-from scenarios.model.events import EventSchedule, Occurrence, possible_starts
+from scenarios.clock import Clock
+from scenarios.model.events import EventSchedule, Occurrence, duration_steps, possible_starts
 from scenarios.model.market import ImbalancePrices
 from scenarios.model.profile import Profile
 from scenarios.scenario import Portfolio, Scenario
@@ -27,7 +27,7 @@ from scenarios.uncertainty.resampling import ErrorPool
 
 @dataclass(frozen=True)
 class Reality:
-    """Arrays have a row for each profile. The levels are those before any event or model."""
+    """One realisation. Arrays are [profile, step]. The levels are those before any event or model."""
 
     levels: Floats
     blur: Floats  # of unit variance: the noise that keeps a skilled forecast from being the truth
@@ -35,57 +35,72 @@ class Reality:
 
 
 def realise(portfolio: Portfolio, seed: int | None = None) -> Reality:
-    """By default with the scenario's seed. An owner's file has none of its own."""
+    """Draw a realisation, by default with the scenario's seed. An owner's file has none of its own."""
     if seed is None and isinstance(portfolio, Scenario):
         seed = portfolio.spec.seed
     assert seed is not None
-    streams, errors = RandomStreams(seed, portfolio.clock), portfolio.spec.forecast_error
+    streams = RandomStreams(seed, portfolio.clock)
     levels, blur = np.zeros((2, len(portfolio.profiles), portfolio.clock.steps))
     for row, profile in enumerate(portfolio.profiles):
+        pool = portfolio.pools.get(portfolio.spec.forecast_error.key_for(profile.kind))
         if profile.key in portfolio.actual_levels:
             levels[row] = portfolio.actual_levels[profile.key]
-        elif (pool := portfolio.pools.get(errors.key_for(profile.kind))) is not None:
+        elif pool is not None:
             levels[row] = streams.resampled_level(profile, pool)
         else:
             levels[row] = streams.drawn_level(profile)
         if profile.error.skill:
             blur[row] = streams.site_process(profile, "blur")
-    return Reality(levels, blur, _event_schedule(portfolio.spec.events, portfolio.clock, streams))
+    event_schedule = _event_schedule(portfolio.spec.events, portfolio.clock, streams)
+    return Reality(levels=levels, blur=blur, event_schedule=event_schedule)
 
 
 def imbalance_prices(scenario: Scenario) -> ImbalancePrices:
-    """As they turn out, before any event."""
-    prices, streams = scenario.imbalance, RandomStreams(scenario.spec.seed, scenario.clock)
-    if (process := scenario.spec.forecast_error.imbalance_price) is None:
+    """The imbalance prices as they turn out, before any event."""
+    prices = scenario.imbalance
+    process = scenario.spec.forecast_error.imbalance_price
+    if process is None:
         return prices
+    noise = RandomStreams(scenario.spec.seed, scenario.clock).noise("imbalance price")
     # One factor for both, since one system imbalance sets them. It keeps their order.
-    factor = error_factor(process, autoregress(streams.noise("imbalance price"), process.correlation))
-    shortage, surplus = prices.shortage_price * factor, prices.surplus_price * factor
-    return ImbalancePrices(shortage, surplus, prices.reserve_shortfall_price)
+    factor = error_factor(process, autoregress(noise, process.correlation))
+    return ImbalancePrices(
+        shortage_price=prices.shortage_price * factor,
+        surplus_price=prices.surplus_price * factor,
+        reserve_shortfall_price=prices.reserve_shortfall_price,
+    )
 
 
 def _event_schedule(events: Sequence[EventSpec], clock: Clock, streams: "RandomStreams") -> EventSchedule:
-    """A drawn event's stream goes by its kind and target, so a study may vary its size and keep its times."""
-    found, seen = [], Counter[str]()
+    """The occurrences of all events.
+
+    A drawn event's stream goes by its kind and target, so a Monte Carlo study may vary its size and keep
+    its times.
+    """
+    occurrences = []
+    seen = Counter[str]()  # events of one kind and target are numbered
     for event in events:
         starts = possible_starts(event, clock)
         if event.per_day is not None:
-            seen[
-                name := json.dumps([event.kind, event.microgrid, event.unit, event.members, event.branch])
-            ] += 1
+            name = json.dumps([event.kind, event.microgrid, event.unit, event.members, event.branch])
+            seen[name] += 1
             for day, steps in clock.days.items():
                 draws = streams.stream(day, "event", name, str(seen[name])).random(steps.stop - steps.start)
+                # Each of the day's n possible starts is kept with the probability per_day / n.
                 starts[steps] &= draws * starts[steps].sum() < event.per_day
-        length = event.duration_min // STEP_MIN if event.duration_min else clock.steps
-        found += [Occurrence(event, t, min(t + length, clock.steps)) for t in np.flatnonzero(starts).tolist()]
-    return EventSchedule(found)
+        length = duration_steps(event, clock)
+        for start in np.flatnonzero(starts).tolist():
+            occurrences.append(Occurrence(event=event, start=start, stop=min(start + length, clock.steps)))
+    return EventSchedule(occurrences)
 
 
 class RandomStreams:
     """The random streams of one run."""
 
     def __init__(self, seed: int, clock: Clock) -> None:
-        self._seed, self._days, self._step_of_day = seed, clock.days, clock.step_of_day
+        self._seed = seed
+        self._days = clock.days
+        self._step_of_day = clock.step_of_day
 
     def drawn_level(self, profile: Profile) -> Floats:
         factor = error_factor(profile.error, self.site_process(profile, "error"))
@@ -94,7 +109,8 @@ class RandomStreams:
     def site_process(self, profile: Profile, purpose: str) -> Floats:
         """A process of unit variance, of which `site_correlation` is common to all members of its kind."""
         error = profile.error
-        common, own = self.noise(purpose, profile.kind), self.noise(purpose, *profile.key)
+        common = self.noise(purpose, profile.kind)
+        own = self.noise(purpose, *profile.key)
         noise = np.sqrt(error.site_correlation) * common + np.sqrt(1 - error.site_correlation) * own
         return autoregress(noise, error.correlation)
 
@@ -106,13 +122,10 @@ class RandomStreams:
         """
         errors = np.empty_like(profile.forecast)
         for day, steps in self._days.items():
-            own, candidates = self.stream(day, "past day", *profile.key), pool.candidates(day)
-            joins = own.random() < np.sqrt(profile.error.site_correlation)
-            # The common stream ranks all calendar days, so that files with different gaps mostly agree.
-            name = self.stream(day, "past day").bytes(16) if joins else own.bytes(16)
-            past = min(
-                candidates, key=lambda other: hashlib.sha256(name + other.isoformat().encode()).digest()
-            )
+            own = self.stream(day, "past day", *profile.key)
+            takes_common = own.random() < np.sqrt(profile.error.site_correlation)
+            stream = self.stream(day, "past day") if takes_common else own
+            past = _pick_day(pool.candidates(day), salt=stream.bytes(16))
             errors[steps] = pool.days[past][self._step_of_day[steps]]
         return np.clip(profile.forecast + pool.base(profile) * errors, 0, profile.max_level)
 
@@ -125,3 +138,8 @@ class RandomStreams:
     def stream(self, day: date, *name: str) -> np.random.Generator:
         key = json.dumps([self._seed, day.isoformat(), *name])
         return np.random.default_rng(int.from_bytes(hashlib.sha256(key.encode()).digest()))
+
+
+def _pick_day(candidates: Sequence[date], salt: bytes) -> date:
+    """A random one. The salt ranks all calendar days, so that files with different gaps mostly agree."""
+    return min(candidates, key=lambda day: hashlib.sha256(salt + day.isoformat().encode()).digest())

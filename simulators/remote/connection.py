@@ -17,6 +17,8 @@ from mosaik_api_v3.connection import FAILURE, REQUEST, SUCCESS, encode
 
 from controllers.protocol.codec import MalformedError
 
+_HEAD_BYTES = 4
+_CHUNK_BYTES = 2**20
 _MOST_BYTES = 64 * 2**20
 
 
@@ -33,8 +35,11 @@ class Connection:
         self._io(lambda: self._socket.sendall(frame), timeout_s)
 
     def receive(self, timeout_s: float | None = None) -> tuple[int, int, Any]:
+        """The next frame: its kind, the number of its call, and its content."""
         deadline = None if timeout_s is None else monotonic() + timeout_s
-        if (size := int.from_bytes(head := self._read(4, deadline), "big")) > _MOST_BYTES:
+        head = self._read(_HEAD_BYTES, deadline)
+        size = int.from_bytes(head, "big")
+        if size > _MOST_BYTES:
             raise MalformedError(f"it begins with {head!r}, which is not the length of a mosaik message")
         try:
             frame = json.loads(self._read(size, deadline))
@@ -46,7 +51,7 @@ class Connection:
         raise MalformedError(f"{frame!r:.60} is not a mosaik message")
 
     def is_gone(self) -> bool:
-        """Only while nobody else reads."""
+        """Whether the other side has closed the connection. Ask only while no other thread reads."""
         try:
             readable = select.select([self._socket], [], [], 0)[0]
             return bool(readable) and not self._socket.recv(1, socket.MSG_PEEK)
@@ -56,7 +61,7 @@ class Connection:
             return True
 
     def cut(self) -> None:
-        """Wakes a thread that waits on it."""
+        """Shut the connection down, which wakes a thread that waits on it."""
         with suppress(OSError):
             self._socket.shutdown(socket.SHUT_RDWR)
 
@@ -67,7 +72,8 @@ class Connection:
         data = bytearray()
         while len(data) < size:
             left_s = None if deadline is None else max(deadline - monotonic(), 1e-6)
-            if not (part := self._io(partial(self._socket.recv, min(size - len(data), 2**20)), left_s)):
+            part = self._io(partial(self._socket.recv, min(size - len(data), _CHUNK_BYTES)), left_s)
+            if not part:
                 raise EOFError
             data += part
         return bytes(data)

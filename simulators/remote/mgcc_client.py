@@ -1,6 +1,6 @@
 """This side of an MGCC that runs elsewhere: in a subprocess, or served by its owner."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from controllers.mgcc.controller import MgccRecord
 from controllers.priorities import TOLERANCE_KW
 from controllers.protocol import codec
 from controllers.protocol.codec import MalformedError
-from controllers.protocol.messages import Envelope, Reply
+from controllers.protocol.messages import Envelope, Reply, Request
 from scenarios.arrays import Bools
 from scenarios.clock import STEP_S
 from scenarios.model.set_points import SetPoints
@@ -17,7 +17,9 @@ from simulators.mgcc_host import Answer, Decision, Turn
 from simulators.plant import NO_UNITS, AtBus, Reading
 from simulators.remote.peer import Peer
 
-MODEL, SENDER = "Mgcc", "testbed.0"
+MODEL = "Mgcc"
+SENDER = "testbed.0"
+_MOST_METERED = 1e12  # a larger reading counts as not finite
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Meter:
     q_kvar: float
     up_kw: float
     down_kw: float
-    called_kw: float  # the part of its power that answers a call
+    called_kw: float  # the part of its power that is activated reserve
     called_kvar: float
     rise_kw: float  # as in Headroom
     rise_kvar: float
@@ -51,12 +53,20 @@ class Meter:
 
     @classmethod
     def of(cls, at_bus: AtBus) -> "Meter":
-        [kva], [called], [[rise, fall]] = (
-            v.tolist() for v in (at_bus.power_kva, at_bus.called_kva, at_bus.reach_kva)
-        )
+        [power_kva] = at_bus.power_kva.tolist()
+        [called_kva] = at_bus.called_kva.tolist()
+        [[rise_kva, fall_kva]] = at_bus.reach_kva.tolist()
         up_kw, down_kw = at_bus.reserve_kw.tolist()
         return cls(
-            kva.real, kva.imag, up_kw, down_kw, called.real, called.imag, rise.real, rise.imag, -fall.real
+            p_kw=power_kva.real,
+            q_kvar=power_kva.imag,
+            up_kw=up_kw,
+            down_kw=down_kw,
+            called_kw=called_kva.real,
+            called_kvar=called_kva.imag,
+            rise_kw=rise_kva.real,
+            rise_kvar=rise_kva.imag,
+            fall_kw=-fall_kva.real,
         )
 
     @property
@@ -73,9 +83,10 @@ class _Remote:
     """The one entity of a remote simulator. mosaik's time is the step of the whole run."""
 
     def __init__(self, peer: Peer, name: str, **params: object) -> None:
-        self._peer, self._time = peer, -1
+        self._peer = peer
+        self._time = -1
         meta = peer.call("init", name, time_resolution=STEP_S, version=codec.VERSION, **params)
-        with peer.faults():
+        with peer.named_errors():
             match meta:
                 case {"models": dict(models)} if MODEL in models:
                     codec.require_version(meta.get("version"))
@@ -89,22 +100,32 @@ class _Remote:
         peer.call("setup_done")
 
     def _post(self, values: dict[str, object]) -> None:
+        """Start a step with these inputs, without waiting for it."""
         inputs = {self._entity: {name: {SENDER: value} for name, value in values.items()}}
         self._peer.post("step", self._time, inputs, self._time)
 
     def _fetch(self, names: list[str]) -> dict[str, Any]:
+        """Wait for the posted step, and get these outputs of it."""
         self._peer.result()
-        data = self._peer.call("get_data", {self._entity: names}) if names else {self._entity: {}}
-        with self._peer.faults():
+        if not names:
+            return {}
+        data = self._peer.call("get_data", {self._entity: names})
+        with self._peer.named_errors():
             values = data.get(self._entity) if isinstance(data, dict) else None
             if not isinstance(values, dict) or set(values) != set(names):
                 raise MalformedError(f"{data!r:.60} does not hold just {' and '.join(names)}")
         return values
 
-    def _reply(self, values: dict[str, Any], serial: int) -> Envelope[Reply]:
-        with self._peer.faults():
-            if (reply := codec.unseal(values["reply"], codec.REPLIES)).serial < serial:
-                raise MalformedError(f"it has the serial {reply.serial}, and the request had {serial}")
+    def _reply(self, values: dict[str, Any], request: Envelope[Request] | None) -> Envelope[Reply] | None:
+        """The reply among the outputs, if there was a request."""
+        if request is None:
+            return None
+        with self._peer.named_errors():
+            reply = codec.unseal(values["reply"], codec.REPLIES)
+            if reply.serial < request.serial:
+                raise MalformedError(
+                    f"it has the serial {reply.serial}, and the request had {request.serial}"
+                )
         return reply
 
 
@@ -113,51 +134,67 @@ class SubprocessMgcc(_Remote):
 
     def post(self, turn: Turn) -> None:
         self._turn = turn
-        self._time += turn.step_inputs is not None
         values: dict[str, object] = {"last": turn.last}
-        values |= {"step_inputs": codec.encode(turn.step_inputs)} if turn.step_inputs else {}
-        self._post(values | ({"request": codec.seal(turn.request)} if turn.request else {}))
+        if turn.step_inputs is not None:
+            self._time += 1
+            values["step_inputs"] = codec.encode(turn.step_inputs)
+        if turn.request is not None:
+            values["request"] = codec.seal(turn.request)
+        self._post(values)
 
     def collect(self) -> Answer:
-        request, last = self._turn.request, self._turn.last
-        values = self._fetch(["reply"] * bool(request) + ["decision"] * last)
-        with self._peer.faults():
-            decision = codec.decode(Decision, values["decision"]) if last else None
-        return Answer(self._reply(values, request.serial) if request else None, decision)
+        turn = self._turn
+        names = []
+        if turn.request is not None:
+            names.append("reply")
+        if turn.last:
+            names.append("decision")
+        values = self._fetch(names)
+        with self._peer.named_errors():
+            decision = codec.decode(Decision, values["decision"]) if turn.last else None
+        return Answer(self._reply(values, turn.request), decision)
 
 
 class ServedMgcc(_Remote):
-    """A microgrid that its owner runs whole. It is both the station and the plant of that microgrid."""
+    """A microgrid that its owner runs whole. It stands for both the MGCC and the plant of that microgrid."""
 
     state = NO_UNITS
 
     def __init__(self, peer: Peer, settings: RunSettings) -> None:
         super().__init__(peer, settings.name, terms=codec.encode(settings))
-        self._midnight = self._day_steps = 0
+        self._midnight = 0  # the step of the run in which the day began
+        self._day_steps = 0
 
     def post(self, turn: Turn) -> None:
-        values: dict[str, object] = {"request": codec.seal(turn.request)} if turn.request else {}
-        if turn.step_inputs and (day_inputs := turn.step_inputs.day_inputs):
-            self._midnight, self._day_steps = self._midnight + self._day_steps, day_inputs.clock.steps
-            values["market"] = codec.encode(day_inputs.market)
-        if turn.step_inputs:
+        values: dict[str, object] = {}
+        if turn.request is not None:
+            values["request"] = codec.seal(turn.request)
+        if turn.step_inputs is not None:
+            day_inputs = turn.step_inputs.day_inputs
+            if day_inputs is not None:
+                self._midnight += self._day_steps
+                self._day_steps = day_inputs.clock.steps
+                values["market"] = codec.encode(day_inputs.market)
             self._time = self._midnight + turn.step_inputs.step
-        self._turn, self._posted = turn, bool(values)
+        self._turn = turn
+        self._posted = bool(values)
         if values:
             self._post(values)
 
     def collect(self) -> Answer:
-        request = self._turn.request
-        values = self._fetch(["reply"] * bool(request)) if self._posted else {}
-        decision = Decision(None, MgccRecord()) if self._turn.last else None
-        return Answer(self._reply(values, request.serial) if request else None, decision)
+        turn = self._turn
+        values = {}
+        if self._posted:
+            values = self._fetch([] if turn.request is None else ["reply"])
+        decision = Decision(None, MgccRecord()) if turn.last else None
+        return Answer(self._reply(values, turn.request), decision)
 
     def simulate_step(self, step: int, set_points: SetPoints | None, supplied: Bools) -> Reading:
         self._post({"supplied": bool(supplied[0])})
         values = self._fetch(["meter"])
-        with self._peer.faults():
+        with self._peer.named_errors():
             meter = codec.decode(Meter, values["meter"])
-            if not all(abs(value) < 1e12 for value in vars(meter).values()):
+            if not all(abs(value) < _MOST_METERED for value in astuple(meter)):
                 raise MalformedError(f"{meter} has a value that is not finite")
             if min(meter.up_kw, meter.down_kw, meter.rise_kw, meter.fall_kw) < -TOLERANCE_KW:
                 raise MalformedError(f"{meter} has a reserve below 0")

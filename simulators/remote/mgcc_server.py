@@ -49,7 +49,7 @@ class MgccServer(mosaik_api_v3.Simulator):
 
 
 def vetted(data: object, step_inputs: StepInputs) -> Envelope[Request] | None:
-    """A request as it arrived, if there is one."""
+    """The request that arrived, decoded and checked, or None if none did."""
     if data is None:
         return None
     request = codec.unseal(data, codec.REQUESTS)
@@ -61,7 +61,8 @@ def vetted(data: object, step_inputs: StepInputs) -> Envelope[Request] | None:
 class SubprocessServer(MgccServer):
     """What runs in the subprocess of an MGCC."""
 
-    reads, writes = ("step_inputs", "request", "last"), ("reply", "decision")
+    reads = ("step_inputs", "request", "last")
+    writes = ("reply", "decision")
 
     def __init__(self, make_plugin: Callable[..., OwnMgcc]) -> None:
         super().__init__()
@@ -71,10 +72,13 @@ class SubprocessServer(MgccServer):
         self._mgcc = LocalMgcc(self._make_plugin(name, **params) if params else None)
 
     def advance(self, time: int, values: dict[str, Any]) -> dict[str, Any]:
-        step_inputs = values["step_inputs"] and codec.decode(StepInputs, values["step_inputs"])
-        self._step_inputs: StepInputs = step_inputs or self._step_inputs
-        answer = self._mgcc.take(
-            Turn(step_inputs, vetted(values["request"], self._step_inputs), values["last"])
-        )
-        reply, decision = answer.reply, answer.decision
-        return {"reply": reply and codec.seal(reply), "decision": decision and codec.encode(decision)}
+        step_inputs = None
+        if values["step_inputs"]:  # they come in a step's first turn, and hold for the rest of it
+            step_inputs = codec.decode(StepInputs, values["step_inputs"])
+            self._step_inputs: StepInputs = step_inputs
+        request = vetted(values["request"], self._step_inputs)
+        answer = self._mgcc.take(Turn(step_inputs, request, values["last"]))
+        return {
+            "reply": None if answer.reply is None else codec.seal(answer.reply),
+            "decision": None if answer.decision is None else codec.encode(answer.decision),
+        }

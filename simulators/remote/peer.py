@@ -19,17 +19,21 @@ from simulators.remote.connection import Connection
 
 START_S = 60.0  # the least time that a new process gets to load its libraries
 _GRACE_S = 2.0  # for a process to end by itself
+_POLL_S = 0.1  # between tries to connect
 
 
 class Peer:
     """`post` and `result` are the two halves of a `call`, so that several peers can work at once."""
 
     def __init__(self, name: str, timeout_s: float) -> None:
-        self.name, self._timeout_s = name, timeout_s
+        self.name = name
+        self._timeout_s = timeout_s
         self._process: subprocess.Popen[bytes] | None = None
         self._listener: socket.socket | None = None
         self._connection: Connection | None = None
-        self._number, self._method, self._lock = -1, "", threading.Lock()
+        self._number = -1  # of the last call
+        self._method = ""  # of the call that is not answered yet
+        self._lock = threading.Lock()
 
     def launch(
         self, command: Callable[[str], Sequence[str]], cwd: str | None, env: Mapping[str, str]
@@ -50,9 +54,11 @@ class Peer:
             raise SimulatorError(f"{self.name} could not be started: {error}") from None
 
     def meet(self, within_s: float) -> None:
+        """Wait for the launched process to connect."""
         assert self._listener is not None and self._process is not None
-        self._listener.settimeout(0.1)
-        deadline = monotonic() + (within_s := max(within_s, self._timeout_s))
+        self._listener.settimeout(_POLL_S)
+        within_s = max(within_s, self._timeout_s)
+        deadline = monotonic() + within_s
         while self._connection is None:
             with suppress(TimeoutError):
                 self._connection = Connection(self._listener.accept()[0])
@@ -63,7 +69,7 @@ class Peer:
         self._listener.close()
 
     def connect(self, address: str) -> None:
-        """The other side may be started later than this one."""
+        """Connect to a served simulator, which may be started later than this side."""
         deadline = monotonic() + self._timeout_s
         while self._connection is None:
             try:
@@ -77,7 +83,7 @@ class Peer:
                         f"{self.name} could not be reached: {cause}. Is it being served? "
                         f"It is waited for up to {self._timeout_s:g} s (control.timeout_s)"
                     ) from None
-                sleep(0.1)
+                sleep(_POLL_S)
 
     def call(self, method: str, /, *args: object, **kwargs: object) -> Any:
         self.post(method, *args, **kwargs)
@@ -86,13 +92,14 @@ class Peer:
     def post(self, method: str, /, *args: object, **kwargs: object) -> None:
         assert self._connection is not None
         with self._lock:
-            self._number, self._method = self._number + 1, method
-        with self.faults():
+            self._number += 1
+            self._method = method
+        with self.named_errors():
             self._connection.send(REQUEST, self._number, [method, args, kwargs], self._timeout_s)
 
     def result(self) -> Any:
         assert self._connection is not None
-        with self.faults():
+        with self.named_errors():
             kind, number, content = self._connection.receive(self._timeout_s)
             if kind == REQUEST:
                 raise SimulatorError(f"{self.name} made a call of its own to mosaik, which is not supported")
@@ -104,8 +111,8 @@ class Peer:
         return content
 
     @contextmanager
-    def faults(self) -> Iterator[None]:
-        """Names this peer in whatever goes wrong with an answer of its."""
+    def named_errors(self) -> Iterator[None]:
+        """Turn a timeout, a lost connection or a malformed reply into an error that names this peer."""
         try:
             yield
         except TimeoutError:
@@ -134,10 +141,12 @@ class Peer:
                 self.post("stop")
 
     def close(self) -> None:
+        """Close the sockets, and end the launched process with all that it has started."""
         for end in self._listener, self._connection:
             if end is not None:
                 end.close()
-        if (process := self._process) is None:
+        process = self._process
+        if process is None:
             return
         try:
             with suppress(subprocess.TimeoutExpired):
@@ -150,6 +159,7 @@ class Peer:
             process.wait()
 
     def _raised(self, content: object) -> str:
+        """The message for a call that failed at the other side."""
         match content:
             case ["SimulatorError", str(text)] if self._process is not None:  # it names its own culprit
                 return printable(text)
@@ -160,9 +170,11 @@ class Peer:
         return f"{self.name} failed: {printable(content)}"
 
     def _ended(self) -> str:
+        """The message for a peer that is gone."""
         if self._process is not None:
             with suppress(subprocess.TimeoutExpired):
-                if (status := self._process.wait(0.5)) >= 0:
+                status = self._process.wait(0.5)
+                if status >= 0:
                     return f"{self.name} ended with the status {status}"
                 return f"{self.name} was killed by signal {-status} ({signal.strsignal(-status)})"
         return f"{self.name} closed the connection: it was killed or stopped, or its network failed"
