@@ -17,42 +17,87 @@ from scenarios.spec import series as keys
 from testbed.cli import main
 from testbed.results import TABLES
 from tests import cases
-from tests.paths import ROOT
+from tests.paths import DOCS, ROOT
+
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+ABBREVIATIONS = {
+    "AGS": "aggregator supervisor",
+    "MGCC": "microgrid central controller",
+    "ADMM": "alternating direction method of multipliers",
+}
+NUMBER = r"-?\d+\.\d+"
 
 
 def page(name):
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+    return (DOCS / name).read_text(encoding="utf-8")
+
+
+def yaml_example(name, heading=""):
+    """The page's first YAML block after this heading."""
+    text = page(name)
+    return re.search(r"```yaml\n(.*?)```", text[text.index(heading) :], re.DOTALL)[1]
+
+
+def shown_commands(name):
+    """The arguments of each `testbed` command in a console block, and the output that the page shows."""
+    text = page(name).replace("$ make demo", "$ testbed run ieee13")
+    return re.findall(r"```console\n\$ testbed (.*?)\n(.*?)```", text, re.DOTALL)
+
+
+def output_pattern(shown):
+    """A line of three dots stands for any lines."""
+    return ".*".join(map(re.escape, shown.split("...\n")))
 
 
 def test_the_example_scenario_plans(tmp_path):
-    (tmp_path / "example.yaml").write_text(re.search(r"```yaml\n(.*?)```", page("scenario.md"), re.DOTALL)[1])
+    (tmp_path / "example.yaml").write_text(yaml_example("reference/scenario.md"))
     units = testbed.plan(tmp_path / "example.yaml").units
     assert cases.column(units, "p_kw", stage="phase3", unit="engine") == pytest.approx(100, abs=0.05)
 
 
 def test_the_example_devices_plan(tmp_path):
-    example = yaml.safe_load(re.search(r"```yaml\n(.*?)```", page("devices.md"), re.DOTALL)[1])
+    example = yaml.safe_load(yaml_example("reference/scenario.md", "## Device options"))
     units = testbed.plan(cases.tiny(tmp_path, microgrids=[example["microgrids"][0] | {"bus": "site"}])).units
     assert cases.column(units, "p_kw", stage="phase3", unit="vans").sum() / 4 == pytest.approx(-160)
 
 
-def test_the_commands_of_the_how_to_print_what_it_shows(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(ROOT / "docs" / "own-data", tmp_path / "own-data"))
-    text = page("own-data.md")
-    Path("village.yaml").write_text(re.search(r"```yaml\n(.*?)```", text, re.DOTALL)[1], encoding="utf-8")
-    commands = re.findall(r"```console\n\$ testbed (.*?)\n(.*?)```", text, re.DOTALL)
+def test_the_first_run_prints_what_the_tutorial_shows(tmp_path, monkeypatch):
+    """Decimal numbers are compared within a tolerance, since their last digits can depend on the machine."""
+    monkeypatch.chdir(tmp_path)
+    name = "getting-started/first-run.md"
+    commands = shown_commands(name)
+    assert len(commands) == 5
+    for command, shown in commands:
+        result = CliRunner().invoke(main, shlex.split(command), catch_exceptions=False)
+        assert result.exit_code == 0
+        between_numbers = map(output_pattern, re.split(f" +{NUMBER}", shown))
+        match = re.fullmatch(f" +({NUMBER})".join(between_numbers), result.stdout, re.DOTALL)
+        assert match, result.stdout
+        expected = [float(number) for number in re.findall(f" +({NUMBER})", shown)]
+        assert [float(number) for number in match.groups()] == pytest.approx(expected, rel=0.01)
+        if command.startswith("new"):
+            file = Path("my-case/ieee13.yaml")
+            edited = re.sub(r"(?m)^control:.*\n", yaml_example(name), file.read_text(encoding="utf-8"))
+            file.write_text(edited, encoding="utf-8")
+
+
+def test_the_commands_for_ones_own_data_print_what_the_tutorial_shows(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(DOCS / "getting-started" / "own-data", tmp_path / "own-data"))
+    name = "getting-started/own-data.md"
+    Path("village.yaml").write_text(yaml_example(name), encoding="utf-8")
+    commands = shown_commands(name)
     assert len(commands) == 4
     for command, shown in commands:
         result = CliRunner().invoke(main, shlex.split(command), catch_exceptions=False)
         assert result.exit_code == 2 * shown.startswith("Error")
-        assert re.fullmatch(".*".join(map(re.escape, shown.split("...\n"))), result.output, re.DOTALL)
+        assert re.fullmatch(output_pattern(shown), result.output, re.DOTALL)
     assert Path("results/village/report.html").is_file()
     units = testbed.open_results("results/village").units
     assert cases.column(units, "p_kw", stage="phase3", unit="load")[56:60].mean() == pytest.approx(-52.5)
 
 
 def test_every_link_leads_somewhere():
-    for source in ROOT / "README.md", *(ROOT / "docs").glob("*.md"):
+    for source in PAGES:
         for file, anchor in re.findall(
             r"\]\((?!http)([^)#]*)#?([^)]*)\)", source.read_text(encoding="utf-8")
         ):
@@ -65,6 +110,26 @@ def test_every_link_leads_somewhere():
                 )
 
 
+def test_the_index_and_the_readme_link_to_every_page():
+    index, readme = page("README.md"), (ROOT / "README.md").read_text(encoding="utf-8")
+    for path in DOCS.glob("*/*.md"):
+        name = path.relative_to(DOCS).as_posix()
+        assert f"({name})" in index
+        assert f"(docs/{name})" in readme
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.relative_to(ROOT).as_posix())
+def test_a_page_spells_out_an_abbreviation_where_it_first_uses_it(path, request):
+    if path.name == "architecture.md":
+        request.applymarker(pytest.mark.xfail(reason="it does not spell them out", strict=True))
+    text = " ".join(path.read_text(encoding="utf-8").split())
+    for short, words in ABBREVIATIONS.items():
+        first_use = re.search(rf"\b{short}s?\b", text)
+        if first_use:
+            before = text[: first_use.start()].lower()
+            assert before.endswith((f"{words} (", f"{words}s (")), f"write '{words} ({short})' at first use"
+
+
 def test_every_scenario_key_is_documented():
     items = (
         item
@@ -72,15 +137,13 @@ def test_every_scenario_key_is_documented():
         for item in vars(module).values()
     )
     models = [item for item in items if isinstance(item, type) and issubclass(item, spec.Spec)]
-    text = "".join(
-        page(f"{name}.md") for name in ("scenario", "data", "faults", "plugins", "fmu", "devices", "reserve")
-    )
+    text = page("reference/scenario.md") + page("reference/data-files.md")
     quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
     assert {key for model in models for key in model.model_fields} <= quoted
 
 
 def test_every_result_column_and_public_name_is_documented():
-    results, words = cases.bundled_plan("ieee13"), set(re.findall(r"\w+", page("results.md")))
+    results, words = cases.bundled_plan("ieee13"), set(re.findall(r"\w+", page("reference/results.md")))
     assert {column for name in TABLES for column in getattr(results, name)} <= words
     assert {*results.summary, *results.summary["planned"]} <= words
-    assert set(testbed.__all__) <= set(re.findall(r"\w+", page("python.md")))
+    assert set(testbed.__all__) <= set(re.findall(r"\w+", page("reference/commands-and-python.md")))
