@@ -11,7 +11,7 @@ from testbed.reports.page import Page, Section, Table, Warnings
 from testbed.reports.report import Report
 from testbed.reports.study_plates import FIGURES, estimates
 from testbed.reports.words import footnote, software
-from testbed.studies.digest import cells, groups, heading
+from testbed.studies.summary_text import cells, groups, heading
 from testbed.summary_text import aligned
 
 if TYPE_CHECKING:

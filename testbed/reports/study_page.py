@@ -13,8 +13,8 @@ from testbed.reports.page import Block, Card, Cards, Glossary, Page, Section, Ta
 from testbed.reports.report import Report
 from testbed.reports.study_plates import interval_words, plates
 from testbed.reports.words import GLOSSARY, counted, footnote, number, software
-from testbed.studies.digest import cells, heading, shown, with_differences
 from testbed.studies.store import CASES
+from testbed.studies.summary_text import cells, heading, shown, with_differences
 
 if TYPE_CHECKING:
     from testbed.studies.findings import Study

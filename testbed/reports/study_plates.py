@@ -10,8 +10,8 @@ from scenarios.arrays import Floats
 from testbed.charts import styles
 from testbed.charts.model import Line, Marks, Plate, Plot, Rows, Scale, View
 from testbed.charts.picking import Plates
-from testbed.studies.digest import groups, shown
 from testbed.studies.statistics import PROBABILITY
+from testbed.studies.summary_text import groups, shown
 
 if TYPE_CHECKING:
     from testbed.studies.findings import Study

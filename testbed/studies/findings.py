@@ -14,10 +14,10 @@ from testbed.storage import table_files
 from testbed.storage.folder import SUMMARY
 from testbed.studies import statistics
 from testbed.studies.design import FORMAT, Design, Run
-from testbed.studies.digest import cautions, digest
 from testbed.studies.job import Outcome
 from testbed.studies.rows import Rows
 from testbed.studies.store import DIFFERENCES, RUNS, STATISTICS, Store
+from testbed.studies.summary_text import cautions, digest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
