@@ -24,28 +24,37 @@ from testbed.charts.timeline import Timeline
 
 _PANEL_IN = 6.0
 _PANEL_LETTERS = 58  # that fit across a panel
+_TITLE_LETTERS_PER_IN = 8.5
+_NOTE_LETTERS_PER_IN = 15
+_TEXT_LINE_IN = 0.22
 
 
 class _Picture(Figure):
     def _repr_png_(self) -> bytes:
         """Lets a notebook show the figure without pyplot having been set up."""
-        self.savefig(picture := io.BytesIO(), format="png", dpi=90)
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=90)
         return picture.getvalue()
 
 
 def draw(plate: Plate, choice: Mapping[str, object], heading: str, footnote: str) -> Figure:
-    view, figure = pick(plate, choice), _Picture(layout=ConstrainedLayoutEngine(h_pad=0.09, w_pad=0.12))
-    if isinstance(first := view.charts[0], FeederMap):
+    view = pick(plate, choice)
+    figure = _Picture(layout=ConstrainedLayoutEngine(h_pad=0.09, w_pad=0.12))
+    first = view.charts[0]
+    if isinstance(first, FeederMap):
         draw_map(figure, first)
     else:
         _draw_panels(figure, view)
     width_in, height_in = figure.get_size_inches()
-    titles = plate.title + f": {view.label}" * bool(view.label), heading
-    title = "\n".join(textwrap.fill(text, int(8.5 * width_in)) for text in titles if text)
+    subject = f"{plate.title}: {view.label}" if view.label else plate.title
+    title_letters = int(_TITLE_LETTERS_PER_IN * width_in)
+    title = "\n".join(textwrap.fill(text, title_letters) for text in (subject, heading) if text)
     figure.suptitle(title, fontweight="bold", fontsize=12)
-    if note := textwrap.fill(footnote, int(15 * width_in)):
+    note = textwrap.fill(footnote, int(_NOTE_LETTERS_PER_IN * width_in))
+    if note:
         figure.supxlabel(note, fontsize=8, color="#555555")
-    figure.set_figheight(height_in + 0.22 * (title.count("\n") + note.count("\n") + 2))
+    text_lines = title.count("\n") + note.count("\n") + 2
+    figure.set_figheight(height_in + _TEXT_LINE_IN * text_lines)
     keep_as_typed(figure)
     return figure
 
@@ -58,7 +67,8 @@ def _draw_panels(figure: Figure, view: View) -> None:
     grid = figure.add_gridspec(len(heights), columns, height_ratios=heights)
     for number, chart in enumerate(charts):
         axes = figure.add_subplot(grid[divmod(number, columns)])
-        _legend(axes, _plot(axes, chart) if isinstance(chart, Plot) else _rows(axes, chart))
+        entries = _plot(axes, chart) if isinstance(chart, Plot) else _rows(axes, chart)
+        _legend(axes, entries)
         axes.set_title(textwrap.fill(chart.title, _PANEL_LETTERS), loc="left", fontsize="medium")
         axes.spines[["top", "right"]].set_visible(False)
         axes.set_axisbelow(True)
@@ -78,20 +88,26 @@ def _stroke(style: Style) -> dict[str, Any]:
 
 
 def _padded(ends: Floats, span: float, zero: bool = False) -> tuple[float, float]:
-    values = [*ends[np.isfinite(ends)], *[0] * zero] or [0]
+    """Axis limits with a margin around `ends`, at least `span` apart. With `zero` they include 0."""
+    values = list(ends[np.isfinite(ends)])
+    if zero or not values:
+        values.append(0)
     low, high = min(values), max(values)
     half = 0.55 * max(high - low, span)
     return (low + high) / 2 - half, (low + high) / 2 + half
 
 
 def _plot(axes: Axes, plot: Plot) -> dict[str, Artist]:
+    """Draw a plot, and return its legend's entries by label."""
     entries = {}
     if isinstance(plot.x, Timeline):
-        window = plot.window or plot.x.whole
+        window = plot.x.whole if plot.window is None else plot.window
         ticks = plot.x.ticks(window)
         axes.set_xticks(list(ticks), list(ticks.values()))
-        day = f", {plot.x.day_names[plot.x.day_of(window[0])]}" * (window != plot.x.whole)
-        axes.set(xlim=window, xlabel=plot.x.title + day)
+        xlabel = plot.x.title
+        if window != plot.x.whole:
+            xlabel += f", {plot.x.day_names[plot.x.day_of(window[0])]}"
+        axes.set(xlim=window, xlabel=xlabel)
     else:
         window = None
         axes.set_xlabel(plot.x.title)
@@ -104,7 +120,8 @@ def _plot(axes: Axes, plot: Plot) -> dict[str, Artist]:
         entries[span.label] = axes.axvspan(span.start, span.end, color=span.color, linewidth=0, zorder=0)
     if plot.cursor is not None:
         axes.axvline(plot.cursor, color=GREY, linewidth=1)
-    axes.update_datalim([(0, y) for y in (*plot.include, *(lv.value for lv in plot.levels))], updatex=False)
+    included = [*plot.include, *(level.value for level in plot.levels)]
+    axes.update_datalim([(0, y) for y in included], updatex=False)
     if plot.log:
         ends = axes.dataLim.intervaly
         low, high = _padded(np.log10(ends[ends > 0]), 2)
@@ -121,11 +138,16 @@ def _plot(axes: Axes, plot: Plot) -> dict[str, Artist]:
 
 
 def _line(axes: Axes, line: Line, window: tuple[int, int] | None, log: bool) -> Artist:
-    x, y, stroke = line.places, np.where(line.y > 0, line.y, np.nan) if log else line.y, _stroke(line.style)
+    x = line.places
+    y = np.where(line.y > 0, line.y, np.nan) if log else line.y
+    stroke = _stroke(line.style)
     if line.band is not None:
         axes.fill_between(x, *line.band, color=line.style.color, alpha=0.13, linewidth=0)
     if window:
-        shown = (x >= window[0]) & (x < window[1] + (line.shape != "steps"))
+        first, end = window
+        if line.shape != "steps":  # it also has a point at the end of the last step
+            end += 1
+        shown = (x >= first) & (x < end)
         x, y = x[shown], y[shown]
     if line.shape == "steps":  # the last value is given twice, to hold it to the end of its step
         return axes.plot([*x, *x[-1:] + 1], [*y, *y[-1:]], drawstyle="steps-post", **stroke)[0]
@@ -143,10 +165,12 @@ def _row_name(name: str) -> str:
 
 
 def _rows(axes: Axes, rows: Rows) -> dict[str, Artist]:
+    """Draw a bar or interval chart, and return its legend's entries by label."""
     entries: dict[str, Artist] = {}
     lane = 0.8 / len(rows.marks)
     for number, marks in enumerate(rows.marks):
-        y, color = np.arange(len(rows.names)) - 0.4 + lane * (number + 0.5), marks.style.color
+        y = np.arange(len(rows.names)) - 0.4 + lane * (number + 0.5)
+        color = marks.style.color
         if marks.band is None:
             entries[marks.label] = axes.barh(y, marks.values, 0.9 * lane, color=color)[0]
             continue
@@ -168,14 +192,24 @@ def _rows(axes: Axes, rows: Rows) -> dict[str, Artist]:
 
 def _legend(axes: Axes, entries: dict[str, Artist]) -> None:
     entries.pop("", None)
-    if not (labels := [textwrap.fill(label, _PANEL_LETTERS - 8) for label in entries]):
+    if not entries:
         return
+    labels = [textwrap.fill(label, _PANEL_LETTERS - 8) for label in entries]
+    columns = max((_PANEL_LETTERS + 14) // (max(map(len, labels)) + 7), 1)
     below = axes.transAxes + ScaledTranslation(0, -0.45, axes.figure.dpi_scale_trans)
     legend = axes.legend(
-        list(entries.values()), ["x"] * len(labels), loc="upper left", bbox_to_anchor=(0, 0),
-        bbox_transform=below, ncols=max((_PANEL_LETTERS + 14) // (max(map(len, labels)) + 7), 1),
-        frameon=False, fontsize="small", borderaxespad=0, borderpad=0.2, columnspacing=1.2,
-    )  # fmt: skip
+        list(entries.values()),
+        ["x"] * len(labels),
+        loc="upper left",
+        bbox_to_anchor=(0, 0),
+        bbox_transform=below,
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0,
+        borderpad=0.2,
+        columnspacing=1.2,
+    )
     # Set afterwards, since a legend leaves out a label that starts with an underscore.
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)

@@ -13,13 +13,15 @@ from testbed.charts.feeder import FeederMap
 from testbed.charts.sheet import FONT_PX, Sheet, draw_up
 from testbed.charts.styles import ALARM, BLACK, GREY, LOADING_COLORS, VOLTAGE_COLORS
 
-_PX_PER_IN, _PT_PER_PX = 96, 0.75
+_PX_PER_IN = 96
+_PT_PER_PX = 0.75
 _ALIGNMENT = {"start": "left", "middle": "center", "end": "right"}
 
 
 def draw_map(figure: Figure, chart: FeederMap) -> None:
-    feeder, state = chart.feeder, chart.states[chart.stage]
-    sheet = draw_up(feeder, 720, 620)
+    feeder = chart.feeder
+    state = chart.states[chart.stage]
+    sheet = draw_up(feeder, width=720, max_height=620)
     figure.set_size_inches(sheet.width / _PX_PER_IN + 0.3, sheet.height / _PX_PER_IN + 1.6)
     grid = figure.add_gridspec(2, 2, height_ratios=[sheet.height, 10])
     axes = figure.add_subplot(grid[0, :], xlim=(0, sheet.width), ylim=(sheet.height, 0))
@@ -43,10 +45,11 @@ def draw_map(figure: Figure, chart: FeederMap) -> None:
         Line2D([], [], label="Microgrid", marker="s", linestyle="", color="white", markeredgecolor=BLACK),
         Line2D([], [], label="Other bus", marker="o", linestyle="", color="white", markeredgecolor=BLACK),
         Line2D([], [], label="Beyond its limit", color=ALARM, linewidth=5),
-        *[Line2D([], [], label="Open", color=BLACK, linewidth=0.75, linestyle="dotted")]
-        * (not feeder.closed.all()),
-        *[Line2D([], [], label="No rating", color=BLACK, linewidth=0.75)] * (-1 in feeder.branch_of),
     ]
+    if not feeder.closed.all():
+        key.append(Line2D([], [], label="Open", color=BLACK, linewidth=0.75, linestyle="dotted"))
+    if -1 in feeder.branch_of:
+        key.append(Line2D([], [], label="No rating", color=BLACK, linewidth=0.75))
     axes.legend(
         handles=key,
         loc="upper center",
@@ -65,7 +68,8 @@ def _scale(colors: tuple[str, ...], low: float, high: float) -> ScalarMappable:
 
 
 def _links(axes: Axes, chart: FeederMap, sheet: Sheet, scale: ScalarMappable) -> None:
-    feeder, state = chart.feeder, chart.states[chart.stage]
+    feeder = chart.feeder
+    state = chart.states[chart.stage]
     # Row -1 stands for a link without a rating.
     percent = np.append(state.loading_percent[:, chart.step], np.nan)[feeder.branch_of]
     over = np.append(state.overloaded[:, chart.step], False)[feeder.branch_of]
@@ -74,7 +78,8 @@ def _links(axes: Axes, chart: FeederMap, sheet: Sheet, scale: ScalarMappable) ->
         [over[:, None], plain[:, None]], [to_rgba(ALARM), to_rgba(BLACK)], scale.to_rgba(percent)
     )
     colors[np.isnan(percent) & ~plain] = to_rgba(GREY)
-    widths = np.where(plain, 1, sheet.radius * np.where(over, 1.3, 0.3 + 0.005 * np.nan_to_num(percent)))
+    relative_widths = np.where(over, 1.3, 0.3 + 0.005 * np.nan_to_num(percent))
+    widths = np.where(plain, 1, sheet.radius * relative_widths)
     dashes = ["solid" if closed else "dotted" for closed in feeder.closed]
     axes.add_collection(
         LineCollection(sheet.paths, colors=colors, linewidths=_PT_PER_PX * widths, linestyles=dashes)
@@ -82,8 +87,10 @@ def _links(axes: Axes, chart: FeederMap, sheet: Sheet, scale: ScalarMappable) ->
 
 
 def _buses(axes: Axes, chart: FeederMap, sheet: Sheet, scale: ScalarMappable) -> None:
-    feeder, state = chart.feeder, chart.states[chart.stage]
-    v_pu, outside = state.v_pu[:, chart.step], state.outside(chart.band)[:, chart.step]
+    feeder = chart.feeder
+    state = chart.states[chart.stage]
+    v_pu = state.v_pu[:, chart.step]
+    outside = state.outside(chart.band)[:, chart.step]
     square = np.isin(np.arange(len(v_pu)), feeder.member_bus[: feeder.microgrid_count])
     size = (2 * _PT_PER_PX * sheet.radius) ** 2
     x, y = sheet.points.T

@@ -1,6 +1,7 @@
-"""Charts as JSON for a page's script, which finds the other half of this in assets/data.js."""
+"""Charts encoded as JSON for a page's script. reports/assets/data.js decodes them."""
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
@@ -37,19 +38,26 @@ class Encoder:
         return {"control": plate.control, "prompt": plate.prompt, "opensAt": plate.opens_at, "views": views}
 
     def _add(self, item: Any) -> int:
-        if (text := json.dumps(item, allow_nan=False)) not in self._by_text:
+        """The item's index in the pool. Equal items share one."""
+        text = json.dumps(item, allow_nan=False)
+        if text not in self._by_text:
             self._by_text[text] = len(self.pool)
             self.pool.append(item)
         return self._by_text[text]
 
-    def _once(self, thing: Any, decimals: int | None, encode: Any) -> int:
-        """The thing itself is kept too, so that its id is not used again."""
-        if (key := (id(thing), decimals)) not in self._seen:
+    def _once(self, thing: Any, decimals: int | None, encode: Callable[[], Any]) -> int:
+        """Encode an object only the first time. It is kept alive, so that its id is not used again."""
+        key = id(thing), decimals
+        if key not in self._seen:
             self._seen[key] = thing, self._add(encode())
-        return self._seen[key][1]
+        _, index = self._seen[key]
+        return index
 
     def _array(self, values: Floats, decimals: int | None) -> int:
-        """The decimals, then whole differences, which are short. Without decimals: null, then the values."""
+        """Delta encoding: the number of decimals, then the integer differences, which are short.
+
+        Without `decimals`: null, then the values themselves.
+        """
 
         def encode() -> list[Any]:
             known = np.isfinite(values)
@@ -57,8 +65,11 @@ class Encoder:
             if decimals is None:
                 found[known] = [float(f"{value:.6g}") for value in values[known]]
                 return [None, *found]
-            kept = decimals + 2 * bool(np.abs(values[known]).max(initial=0) < 10.0 ** (2.5 - decimals))
-            found[known] = np.diff(np.rint(values[known] * 10.0**kept).astype(np.int64), prepend=0).tolist()
+            kept = decimals
+            if np.abs(values[known]).max(initial=0) < 10.0 ** (2.5 - decimals):
+                kept += 2  # a curve this small would show its rounding
+            integers = np.rint(values[known] * 10.0**kept).astype(np.int64)
+            found[known] = np.diff(integers, prepend=0).tolist()
             return [kept, *found]
 
         return self._once(values, decimals, encode)
@@ -72,9 +83,14 @@ class Encoder:
     def _chart(self, chart: Chart) -> int:
         if isinstance(chart, FeederMap):
             return self._add(self._map(chart))
-        head = {"title": chart.title, "unit": chart.unit, "digits": digits(chart.unit)}
-        head["leastSpan"] = least_span(chart.unit)
-        return self._add(head | (self._rows(chart) if isinstance(chart, Rows) else self._plot(chart)))
+        head = {
+            "title": chart.title,
+            "unit": chart.unit,
+            "digits": digits(chart.unit),
+            "leastSpan": least_span(chart.unit),
+        }
+        body = self._rows(chart) if isinstance(chart, Rows) else self._plot(chart)
+        return self._add(head | body)
 
     def _plot(self, plot: Plot) -> dict[str, Any]:
         decimals = digits(plot.unit) if isinstance(plot.x, Timeline) and not plot.log else None
@@ -121,16 +137,13 @@ class Encoder:
         }
 
     def _map(self, chart: FeederMap) -> dict[str, Any]:
-        feeder, sheets = chart.feeder, []
+        feeder = chart.feeder
+        sheets = []
         for width, height in _SHEETS:
             sheet = draw_up(feeder, width, height)
-            sheets.append(
-                asdict(sheet)
-                | {
-                    "points": sheet.points.round(1).tolist(),
-                    "paths": [p.round(1).tolist() for p in sheet.paths],
-                }
-            )
+            points = sheet.points.round(1).tolist()
+            paths = [path.round(1).tolist() for path in sheet.paths]
+            sheets.append(asdict(sheet) | {"points": points, "paths": paths})
             if sheet.complete and len(sheets) > 1:
                 break
         names = "buses", "branches", "members", "ends", "closed", "branch_of", "member_bus", "microgrid_count"

@@ -10,6 +10,8 @@ from scenarios.errors import InputError, suggestion
 from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 from testbed.charts.timeline import Timeline, Window
 
+_PERCENT_PER_PU = 1e3  # to rank violations: 0.01 pu beyond the band weighs as 10 % of overload
+
 
 @dataclass(frozen=True, eq=False)
 class Feeder:
@@ -27,7 +29,7 @@ class Feeder:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """One stage. Arrays have a row for each bus, branch or member."""
+    """The feeder in one stage. Arrays have a row for each bus, branch or member, and a column a step."""
 
     label: str
     v_pu: Floats
@@ -41,14 +43,17 @@ class State:
         return self.loading_percent > 100 + LOADING_TOLERANCE_PERCENT
 
     def outside(self, band: Sequence[float]) -> Bools:
+        """Where a bus voltage is outside the band."""
         return (self.v_pu < band[0] - VOLTAGE_TOLERANCE_PU) | (self.v_pu > band[1] + VOLTAGE_TOLERANCE_PU)
 
     def worst_step(self, band: Sequence[float], window: Window) -> int:
-        """The step furthest beyond a limit, or else the most loaded. 0.01 pu weighs as 10 points."""
-        loading = self.loading_percent.max(axis=0, initial=0) - 100
+        """The step furthest beyond a limit, or else the most loaded. One without a power flow is worst."""
+        overload = self.loading_percent.max(axis=0, initial=0) - 100
         beyond_pu = np.maximum(band[0] - self.v_pu, self.v_pu - band[1]).max(axis=0)
-        stress = np.maximum(loading, np.where(self.outside(band).any(axis=0), 1e3 * beyond_pu, -np.inf))
-        return window[0] + int(np.nan_to_num(stress, nan=np.inf)[slice(*window)].argmax())
+        voltage = np.where(self.outside(band).any(axis=0), _PERCENT_PER_PU * beyond_pu, -np.inf)
+        severity = np.nan_to_num(np.maximum(overload, voltage), nan=np.inf)
+        first, end = window
+        return first + int(severity[first:end].argmax())
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +66,10 @@ class FeederMap:
     step: int
 
     def at(self, window: Window, stage: str | None = None, time: str | None = None) -> "FeederMap":
-        """Without a time, the stage's worst step in the window."""
-        if (stage := stage or self.stage) not in self.states:
+        """The map at a stage and time. Without a time, at the stage's worst step in the window."""
+        if not stage:
+            stage = self.stage
+        if stage not in self.states:
             raise InputError(f"the map has no stage {stage!r}. {suggestion(stage, self.states)}")
         step = self.timeline.step(time, window) if time else self.states[stage].worst_step(self.band, window)
         return replace(self, stage=stage, step=step)

@@ -12,7 +12,8 @@ def keep_as_typed(figure: Figure) -> None:
     """Left alone, matplotlib reads text between dollar signs as a formula."""
     for text in figure.findobj(Text):
         text.set(parse_math=False, usetex=False)
-        if not (words := text.get_text()).isascii():
+        words = text.get_text()
+        if not words.isascii():
             missing = {ord(letter) for letter in words if letter != "\n"}
             missing -= _letters(font_manager.findfont(text.get_fontproperties()))
             text.set_fontfamily([*text.get_fontfamily(), *_families_with(frozenset(missing))])

@@ -12,10 +12,11 @@ from testbed.charts.styles import LIMIT, STAGES, Style
 from testbed.charts.timeline import Timeline, Window
 
 _DIGITS = {"pu": 4, "EUR/kWh": 5, "EUR": 2, "position": 0}
+_GOLDEN_FRACTION = 0.618034  # its multiples spread evenly between 0 and 1
 
 
 def digits(unit: str) -> int:
-    """The decimals worth reading."""
+    """The number of decimals to show for a unit."""
     return _DIGITS.get(unit, 1)
 
 
@@ -46,6 +47,8 @@ class Line:
 
 @dataclass(frozen=True)
 class Level:
+    """A horizontal line, such as a limit."""
+
     label: str
     value: float
     style: Style = LIMIT
@@ -53,7 +56,7 @@ class Level:
 
 @dataclass(frozen=True)
 class Span:
-    """Steps to shade."""
+    """A range of steps to shade. `end` is the step after the last."""
 
     label: str
     start: int
@@ -66,7 +69,7 @@ RATING = Level("Limit", 100)
 
 @dataclass(frozen=True)
 class Scale:
-    """An axis of numbers."""
+    """A numeric x axis, for a plot that is not over time."""
 
     title: str
     integer: bool = False
@@ -74,6 +77,8 @@ class Scale:
 
 @dataclass(frozen=True, eq=False)
 class Plot:
+    """Lines over time, or over a numeric axis."""
+
     title: str
     unit: str
     x: Timeline | Scale
@@ -99,7 +104,7 @@ class Marks:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Amounts by name, with the names down the side."""
+    """A horizontal bar or interval chart, with one row for each name."""
 
     title: str
     unit: str
@@ -112,12 +117,12 @@ Chart = Plot | Rows | FeederMap
 
 
 def highest_loading(chart: FeederMap) -> Plot:
-    """The curves beside a map that show where in the day it is."""
+    """The strip chart beside a map, on which the map's step is marked."""
     lines = [
         Line(state.label, state.loading_percent.max(axis=0), STAGES[stage])
         for stage, state in chart.states.items()
     ]
-    return Plot("Highest loading", "%", chart.timeline, thickest_first(lines), [RATING])
+    return Plot("Highest loading", "%", chart.timeline, lines=thickest_first(lines), levels=[RATING])
 
 
 def thickest_first(lines: Iterable[Line]) -> list[Line]:
@@ -126,6 +131,8 @@ def thickest_first(lines: Iterable[Line]) -> list[Line]:
 
 @dataclass(frozen=True, eq=False)
 class View:
+    """The charts that a figure shows at one position of its slider or menu."""
+
     charts: Sequence[Chart]
     label: str = ""
     choice: Mapping[str, str | int | float] = field(default_factory=dict)  # the arguments that pick it
@@ -150,4 +157,4 @@ class Plate:
 
 def spread(count: int) -> Floats:
     """Offsets between -0.5 and 0.5 that keep samples from hiding each other, the same every time."""
-    return (np.arange(count) * 0.618034 + 0.5) % 1 - 0.5
+    return (np.arange(count) * _GOLDEN_FRACTION + 0.5) % 1 - 0.5

@@ -13,16 +13,27 @@ class Style:
     dash: Dash = "solid"
 
 
-BLUE, VERMILLION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
-PURPLE, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#8C8C8C", "#1A1A1A"
+BLUE = "#0072B2"
+VERMILLION = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+GREY = "#8C8C8C"
+BLACK = "#1A1A1A"
 
 # Stages often coincide, so the plan is broad and pale, and the others are drawn over it.
-PHASE1, PHASE2 = Style("#555555", 1.4), Style(VERMILLION, 1.8, "dashed")
-PLAN, REPLAN, REALITY = Style(SKY, 4), Style(BLACK, 1.8, "dotted"), Style(VERMILLION, 1.8)
+PHASE1 = Style("#555555", 1.4)
+PHASE2 = Style(VERMILLION, 1.8, "dashed")
+PLAN = Style(SKY, 4)
+REPLAN = Style(BLACK, 1.8, "dotted")
+REALITY = Style(VERMILLION, 1.8)
 PLAIN = Style(BLUE, 2)
 STAGES = {"phase1": PHASE1, "phase3": PLAN, "actual": REALITY}
 LIMIT = Style(BLACK, 1.3, "dashed")
-BUY, SELL, INTERNAL = Style(ORANGE, 4), Style(SKY, 4), Style(BLACK, 1.5)
+BUY = Style(ORANGE, 4)
+SELL = Style(SKY, 4)
+INTERNAL = Style(BLACK, 1.5)
 
 # The map's scales: from no load to the rating (cividis, reversed), and across the voltage band.
 LOADING_COLORS = ("#E3D16B", "#B0A473", "#7C7B78", "#44506C", "#00224E")

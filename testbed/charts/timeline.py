@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from math import ceil
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ import pandas as pd
 from scenarios.errors import InputError, suggestion
 
 Window = tuple[int, int]  # the first step, and the one after the last
+_MAX_DAY_TICKS = 7
+_HOURS_PER_TICK = 3
 
 
 @dataclass(frozen=True)
@@ -21,13 +24,20 @@ class Timeline:
 
     @classmethod
     def of(cls, times: pd.Series) -> "Timeline":
-        days, clock = times.dt.strftime("%Y-%m-%d"), times.dt.strftime("%H:%M").copy()
+        days = times.dt.strftime("%Y-%m-%d")
+        clock = times.dt.strftime("%H:%M").copy()
         twice = (days + clock).duplicated(keep=False)
-        clock[twice] = [time.isoformat()[11:16] + time.isoformat()[19:] for time in times[twice]]
+        clock[twice] = [time.isoformat(timespec="minutes").partition("T")[2] for time in times[twice]]
         first = np.flatnonzero(~days.duplicated())
         names = times.iloc[first].dt.strftime("%d %b")
         starts = [*first.tolist(), len(times)]
-        return cls(f"Local time ({times.dt.tz})", list(days.iloc[first]), list(names), starts, list(clock))
+        return cls(
+            title=f"Local time ({times.dt.tz})",
+            dates=list(days.iloc[first]),
+            day_names=list(names),
+            starts=starts,
+            clock=list(clock),
+        )
 
     @property
     def whole(self) -> Window:
@@ -41,7 +51,9 @@ class Timeline:
         return int(np.searchsorted(self.starts, step, side="right")) - 1
 
     def label(self, step: int) -> str:
-        return f"{self.day_names[self.day_of(step)]} " * (len(self.dates) > 1) + self.clock[step]
+        if len(self.dates) > 1:
+            return f"{self.day_names[self.day_of(step)]} {self.clock[step]}"
+        return self.clock[step]
 
     def window(self, date: str) -> Window:
         if date not in self.days:
@@ -50,12 +62,18 @@ class Timeline:
 
     def step(self, time: str, window: Window) -> int:
         """The first step in the window that starts at this time."""
-        if time not in (clock := self.clock[slice(*window)]):
+        clock = self.clock[slice(*window)]
+        if time not in clock:
             raise InputError(f"no step starts at {time!r}. {suggestion(time, dict.fromkeys(clock))}")
         return window[0] + clock.index(time)
 
     def ticks(self, window: Window) -> dict[int, str]:
-        if len(days := [k for k, start in enumerate(self.starts[:-1]) if window[0] <= start < window[1]]) > 1:
-            return {self.starts[k]: self.day_names[k] for k in days[:: -(-len(days) // 7)]}
-        marked = {f"{hour:02}:00" for hour in range(0, 24, 3)}
-        return {step: self.clock[step][:5] for step in range(*window) if self.clock[step][:5] in marked}
+        """Axis labels by step: dates if the window has several days, and otherwise times."""
+        first, end = window
+        days = [day for day, start in enumerate(self.starts[:-1]) if first <= start < end]
+        if len(days) > 1:
+            stride = ceil(len(days) / _MAX_DAY_TICKS)
+            return {self.starts[day]: self.day_names[day] for day in days[::stride]}
+        marked = {f"{hour:02}:00" for hour in range(0, 24, _HOURS_PER_TICK)}
+        times = {step: self.clock[step][: len("08:00")] for step in range(first, end)}
+        return {step: time for step, time in times.items() if time in marked}
