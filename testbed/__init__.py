@@ -67,14 +67,18 @@ _HOMES = {
     "Study": "testbed.studies.findings",
     "calibrate": "testbed.commands.calibrate",
     "certify": "testbed.commands.certify",
+    "check": "testbed.api",
     "compare": "testbed.reports.api",
     "list_scenarios": "scenarios.library",
+    "load": "testbed.api",
     "new": "scenarios.library",
     "open_results": "testbed.results",
     "open_study": "testbed.studies.findings",
     "paper": "testbed.reproduction.api",
+    "plan": "testbed.api",
     "read_series": "testbed.commands.series",
     "report": "testbed.reports.api",
+    "run": "testbed.api",
     "study": "testbed.studies.api",
 }
 
@@ -82,7 +86,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'testbed' has no attribute {name!r}")
-    return getattr(import_module(_HOMES.get(name, "testbed.api")), name)
+    return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:

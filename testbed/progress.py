@@ -11,7 +11,7 @@ Progress = Callable[[str, int, int], None]  # what is going on, how many are don
 
 @contextmanager
 def show_progress(enabled: bool, unit: str, lines: int = 4) -> Iterator[Progress]:
-    """A bar in a terminal or notebook; in a log, a line for each of so many parts of the work."""
+    """A bar in a terminal or notebook; in a log, a line after each of `lines` equal parts of the work."""
     live = sys.stderr.isatty() or "ipykernel" in sys.modules
     layout = "{desc:<24} {bar:30} {n_fmt}/{total_fmt} {unit}, {elapsed}"
     logged: set[int] = set()
@@ -24,8 +24,10 @@ def show_progress(enabled: bool, unit: str, lines: int = 4) -> Iterator[Progress
                 bar.total = total
                 bar.set_description_str(activity, refresh=False)
                 bar.update(done - bar.n)
-            elif enabled and lines and (part := lines * done // total) not in logged:
-                logged.add(part)
-                print(f"{done} of {total} {unit} done", file=sys.stderr, flush=True)
+            elif enabled and lines:
+                part = lines * done // total
+                if part not in logged:
+                    logged.add(part)
+                    print(f"{done} of {total} {unit} done", file=sys.stderr, flush=True)
 
         yield update

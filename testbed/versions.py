@@ -1,4 +1,4 @@
-"""The software that a result rests on."""
+"""The versions of Python and of the libraries that a result depends on."""
 
 import platform
 from importlib.metadata import PackageNotFoundError, version

@@ -1,4 +1,4 @@
-"""The verb `calibrate`: the columns to fit the error model to, and the fit as a table and as text."""
+"""The command `calibrate`: the columns to fit the error model to, and the fit as a table and as text."""
 
 import re
 import warnings
@@ -22,7 +22,12 @@ _ROLES = {
     "measured": "measured|actual",
     "capacity": "capacity|(?<!gene)rated",
 }
-_STATISTICS = ("bias_percent", "rmse_percent", *(f"acf_lag{lag}" for lag in LAGS))
+_AUTOCORRELATIONS = tuple(f"acf_lag{lag}" for lag in LAGS)
+_STATISTICS = ("bias_percent", "rmse_percent", *_AUTOCORRELATIONS)
+# A factor for each statistic. Forecasters publish them in percent, and of forecast less measured.
+_AS_PUBLISHED = [-100, 100, 1, 1]
+_RMSE_TOLERANCE = 0.1  # relative to the file's
+_AUTOCORRELATION_TOLERANCE = 0.1
 
 
 def calibrate(
@@ -44,14 +49,9 @@ def calibrate(
     if kind is not None and kind not in get_args(Kind):
         raise InputError(f"{kind!r} is not a kind of member. {suggestion(kind, get_args(Kind))}")
     data = open_data(file, forecast, keys)
-    for doubt in data.dated().warnings:
-        warnings.warn(f"{data.place}: {doubt}", UserWarning, stacklevel=2)
-    named = [name for name in given.values() if name] or _names(data)
-    kinds = [kind] if kind else [each for each, pattern in _KINDS.items() if _matching(named, pattern)]
-    if not kinds or (len(kinds) > 1 and any(given.values())):
-        raise InputError(
-            f"{data.place}: the columns do not say whether this is load, solar or wind. Give --kind."
-        )
+    for message in data.dated().warnings:
+        warnings.warn(f"{data.place}: {message}", UserWarning, stacklevel=2)
+    kinds = [kind] if kind else _kinds_in(data, [name for name in given.values() if name])
     rows = {}
     for each in kinds:
         columns: dict[str, str] = {}
@@ -60,6 +60,17 @@ def calibrate(
             columns[role] = _find(data, each, role, taken) if name is None else name
         rows[each] = columns | _fitted(data, columns)
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("kind")
+
+
+def _kinds_in(data: DataFile, given: list[str]) -> list[str]:
+    """The kind that the given columns name or, if none is given, every kind that the file's columns name."""
+    names = given if given else _names(data)
+    kinds = [kind for kind, pattern in _KINDS.items() if _matching(names, pattern)]
+    if not kinds or (given and len(kinds) > 1):
+        raise InputError(
+            f"{data.place}: the columns do not say whether this is load, solar or wind. Give --kind."
+        )
+    return kinds
 
 
 def _names(data: DataFile) -> list[str]:
@@ -72,8 +83,12 @@ def _matching(names: list[str], pattern: str) -> list[str]:
 
 def _find(data: DataFile, kind: str, role: str, taken: list[str | None]) -> str:
     """The column of this kind and role. Of several forecasts the first is taken, and the result names it."""
-    others = _matching(_names(data), "|".join(pattern for name, pattern in _KINDS.items() if name != kind))
-    own = _matching(_names(data), _KINDS[kind]) or [name for name in _names(data) if name not in others]
+    names = _names(data)
+    own = _matching(names, _KINDS[kind])
+    if not own:
+        other_kinds = "|".join(pattern for other, pattern in _KINDS.items() if other != kind)
+        others = _matching(names, other_kinds)
+        own = [name for name in names if name not in others]
     found = _matching([name for name in own if name not in taken], _ROLES[role])
     if len(found) == 1 or (found and role == "forecast"):
         return found[0]
@@ -82,17 +97,18 @@ def _find(data: DataFile, kind: str, role: str, taken: list[str | None]) -> str:
     problem = f"has several {role} columns for {kind}" if found else f"has no {role} column for {kind}"
     raise InputError(
         f"{data.place} {problem}. Name it with --kind {kind} --{role} COLUMN. "
-        + suggestion("", found or _names(data))
+        + suggestion("", found or names)
     )
 
 
 def _fitted(data: DataFile, columns: dict[str, str]) -> dict[str, object]:
-    """As forecasters publish them, the statistics are of forecast less measured, in percent."""
+    """The fitted parameters, with the statistics of the file's errors and of the model's."""
     if columns["forecast"] == columns["measured"]:
         raise InputError(
             f"{data.place}: the forecast and the measurement are both the column {columns['forecast']!r}."
         )
-    history = History.read(data, columns["forecast"], columns["measured"], columns["capacity"] or None)
+    capacity = columns["capacity"] if columns["capacity"] else None
+    history = History.read(data, columns["forecast"], columns["measured"], capacity)
     try:
         result = fit(history)
     except InputError as error:
@@ -102,9 +118,8 @@ def _fitted(data: DataFile, columns: dict[str, str]) -> dict[str, object]:
         "steps": np.count_nonzero(~np.isnan(history.measured)),
     }
     for source, values in ("file", result.measured), ("model", result.modelled):
-        row |= {
-            f"{source}_{name}": v for name, v in zip(_STATISTICS, values * [-100, 100, 1, 1], strict=True)
-        }
+        for name, value in zip(_STATISTICS, values * _AS_PUBLISHED, strict=True):
+            row[f"{source}_{name}"] = value
     return row
 
 
@@ -119,14 +134,11 @@ def as_yaml(fits: pd.DataFrame) -> str:
         lines += [
             f"  # {row.forecast!r} less {row.measured!r} over {row.steps} steps, in % of {base}",
             "  #           bias    RMSE   autocorrelation at lag " + " and ".join(map(str, LAGS)),
-            *(
-                f"  # {source:<6}" + "".join(f"{row[f'{source}_{name}']:z8.3f}" for name in _STATISTICS)
-                for source in ("file", "model")
-            ),
         ]
-        if not abs(row.model_rmse_percent - row.file_rmse_percent) <= 0.1 * row.file_rmse_percent or any(
-            abs(row[f"model_{name}"] - row[f"file_{name}"]) > 0.1 for name in _STATISTICS[2:]
-        ):
+        for source in "file", "model":
+            statistics = [row[f"{source}_{name}"] for name in _STATISTICS]
+            lines.append(f"  # {source:<6}" + "".join(f"{value:z8.3f}" for value in statistics))
+        if _fits_badly(row):
             lines.append("  # Warning: the model fits these errors badly. Check the units, or use resample.")
         values = ", ".join(
             f"{key}: {np.format_float_positional(row[key], trim='-')}"
@@ -134,3 +146,11 @@ def as_yaml(fits: pd.DataFrame) -> str:
         )
         lines.append(f"  {kind}: {{{values}}}")
     return "\n".join(lines)
+
+
+def _fits_badly(row: pd.Series) -> bool:
+    rmse_miss = abs(row.model_rmse_percent - row.file_rmse_percent)
+    if not rmse_miss <= _RMSE_TOLERANCE * row.file_rmse_percent:  # NaN is a bad fit too
+        return True
+    misses = [abs(row[f"model_{name}"] - row[f"file_{name}"]) for name in _AUTOCORRELATIONS]
+    return any(miss > _AUTOCORRELATION_TOLERANCE for miss in misses)

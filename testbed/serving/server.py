@@ -1,4 +1,4 @@
-"""Listening for an AGS, and serving it one run."""
+"""Listening for an aggregator supervisor (AGS), and serving it one run."""
 
 import ipaddress
 import socket
@@ -22,44 +22,49 @@ from testbed.serving.site import OwnersSite, RefusedError
 from testbed.storage.folder import require_usable
 from testbed.summary_text import kept
 
-_FIRST_CALL_S = 10.0  # for whoever has connected to say what it wants
-_THEIRS = EOFError, TimeoutError, MalformedError, RefusedError
+_FIRST_CALL_S = 10.0  # the timeout for a new connection's first request
+_PEER_ERRORS = EOFError, TimeoutError, MalformedError, RefusedError
 
 
 def serve_run(
     portfolio: Portfolio, host: str, port: int, out: Path, say: Callable[[str], None]
 ) -> dict[str, Any]:
-    """Returns the summary. A caller that is turned away, or leaves before the first step, uses nothing up."""
+    """Serve one run, save its results and return their summary.
+
+    If a client is refused, or leaves before the first step, the server goes on listening.
+    """
     require_usable(out, records.FILES)
     with _listen(host, port) as listener, threadpool_limits(1):
         host, port = listener.getsockname()[:2]
-        say(f"Serving {portfolio.microgrids[0].name} on {f'[{host}]' if ':' in host else host}:{port}")
+        address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        say(f"Serving {portfolio.microgrids[0].name} on {address}")
         while True:
             connection = Connection(listener.accept()[0])
             with ExitStack() as stack, closing(connection):
                 site = OwnersSite(portfolio, stack, listener.close)
                 try:
-                    _converse(connection, site)
+                    _serve_connection(connection, site)
                 except BaseException as error:
-                    if not site.days and isinstance(error, SimulatorError) and error.__cause__ is None:
+                    caused_by_peer = isinstance(error, SimulatorError) and error.__cause__ is None
+                    if caused_by_peer and not site.days:
                         say(f"{error}. Still listening")
                         continue
-                    if site.settings and (days := [day for day in site.days if day.readings]):
-                        error.add_note(
-                            kept(records.save(out, portfolio, site.settings, days, cause_of(error)), out)
-                        )
+                    days = [day for day in site.days if day.readings]
+                    if site.settings and days:
+                        summary = records.save(out, portfolio, site.settings, days, cause_of(error))
+                        error.add_note(kept(summary, out))
                     raise
             assert site.settings is not None
-            for doubt in site.doubts:
-                warnings.warn(doubt, UserWarning, stacklevel=1)
+            for message in site.doubts:
+                warnings.warn(message, UserWarning, stacklevel=1)
             portfolio = replace(portfolio, warnings=(*portfolio.warnings, *site.doubts))
             return records.save(out, portfolio, site.settings, site.days, None)
 
 
-def _converse(connection: Connection, site: OwnersSite) -> None:
-    """Whatever is the other side's doing becomes a SimulatorError without a cause."""
+def _serve_connection(connection: Connection, site: OwnersSite) -> None:
+    """Any failure that the AGS caused becomes a SimulatorError without a `__cause__`."""
     try:
-        serve(connection, site, _told, _FIRST_CALL_S)
+        serve(connection, site, _message_for_peer, _FIRST_CALL_S)
     except (EOFError, TimeoutError):
         pass
     except MalformedError as error:
@@ -70,28 +75,25 @@ def _converse(connection: Connection, site: OwnersSite) -> None:
         raise SimulatorError("The AGS left before the end of the run")
 
 
-def _told(error: Exception) -> str:
-    """An error of this side may name a unit or a cost."""
-    return str(error) if isinstance(error, _THEIRS) else "the details are with its owner"
+def _message_for_peer(error: Exception) -> str:
+    """What the AGS is told of an error. The owner's own errors are withheld: they may name a unit or cost."""
+    return str(error) if isinstance(error, _PEER_ERRORS) else "the details are with its owner"
 
 
 def _listen(host: str, port: int) -> socket.socket:
     if not host.strip():
         raise InputError("--host is empty. To listen on every interface, give 0.0.0.0.")
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        listener = socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        )
+        listener = socket.create_server((host, port), family=family)
     except (OSError, TypeError, UnicodeError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(
-            f"cannot listen on {host}, port {port}: {str(cause).partition(' (while')[0]}."
-        ) from None
+        cause = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
+        cause = cause.partition(" (while")[0]  # the rest repeats the address
+        raise InputError(f"cannot listen on {host}, port {port}: {cause}.") from None
     if not ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
         warnings.warn(
             "mosaik's protocol has no authentication or encryption. Whoever can reach this port can drive "
-            "the "
-            "microgrid and read its offers. Stay on 127.0.0.1 and use a tunnel: see docs/remote.md.",
+            "the microgrid and read its offers. Stay on 127.0.0.1 and use a tunnel: see docs/remote.md.",
             UserWarning,
             stacklevel=1,
         )

@@ -17,12 +17,14 @@ from pathlib import Path
 
 from scenarios.errors import InputError
 
-SUMMARY, EARLIER, REPORT = "summary.json", "earlier", "report.html"
+SUMMARY = "summary.json"
+REPORT = "report.html"
+EARLIER = "earlier"  # the subfolder that keeps replaced results
 DESIGN = "study.json"  # marks a study's folder
 
 
 def mark(kind: str) -> str:
-    """It stands in each page and figure, which only another of the same kind may replace."""
+    """The text that marks a page or figure as ours. Only another of the same kind may replace it."""
     return f"Made by microgrid-testbed for a {kind}"
 
 
@@ -45,9 +47,8 @@ def reading(where: object) -> Iterator[None]:
 
 def require_writable(folder: Path) -> None:
     try:
-        nearest = next(
-            path for path in (folder, *folder.absolute().parents) if path.exists() or path.is_symlink()
-        )
+        upward = folder, *folder.absolute().parents
+        nearest = next(path for path in upward if path.exists() or path.is_symlink())
         if not nearest.is_dir():
             raise InputError(f"cannot write results to {folder}: {nearest} is not a folder.")
         tempfile.TemporaryFile(dir=nearest).close()
@@ -59,12 +60,14 @@ def require_usable(folder: Path, names: Iterable[str]) -> None:
     """Refuse a folder that cannot be written to, or where results would overwrite someone's own files."""
     require_writable(folder)
     own = _earlier_files(folder)
-    third_party = [name for name in (*names, SUMMARY) if (folder / name).exists() and name not in own]
-    third_party += [REPORT] * _is_foreign(folder / REPORT, "run")
-    third_party += [EARLIER] if own and (folder / EARLIER).is_file() else []
-    if third_party:
+    foreign = [name for name in (*names, SUMMARY) if (folder / name).exists() and name not in own]
+    if _is_foreign(folder / REPORT, "run"):
+        foreign.append(REPORT)
+    if own and (folder / EARLIER).is_file():
+        foreign.append(EARLIER)
+    if foreign:
         raise InputError(
-            f"{folder} holds {', '.join(third_party)}, not from a finished run. "
+            f"{folder} holds {', '.join(foreign)}, not from a finished run. "
             "The results would overwrite that: move it away or choose another folder."
         )
 
@@ -110,9 +113,9 @@ def require_no_results(folder: Path) -> None:
 
 def require_replaceable(folder: Path, names: Iterable[str], kind: str) -> None:
     require_writable(folder)
-    if third_party := [name for name in names if _is_foreign(folder / name, kind)]:
+    if foreign := [name for name in names if _is_foreign(folder / name, kind)]:
         raise InputError(
-            f"{folder} holds {', '.join(third_party)}, which is not from a {kind}. "
+            f"{folder} holds {', '.join(foreign)}, which is not from a {kind}. "
             "Move that away or choose another folder."
         )
 
@@ -124,9 +127,10 @@ def write_derived(path: Path, content: bytes, kind: str) -> None:
 
 
 def replace_file(path: Path, content: bytes) -> None:
-    """At one stroke."""
+    """Write a file atomically."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with (part := path.with_name(f".{path.name}.part")).open("wb") as file:
+    part = path.with_name(f".{path.name}.part")
+    with part.open("wb") as file:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
@@ -134,33 +138,34 @@ def replace_file(path: Path, content: bytes) -> None:
 
 
 def _is_foreign(path: Path, kind: str) -> bool:
+    """Whether something is at this path that is not our own page or figure of this kind."""
     return path.exists() and not (path.is_file() and mark(kind).encode() in path.read_bytes())
 
 
 def _keep(folder: Path, earlier: list[str], staging: Path) -> Path:
     """Copy the earlier results whole before any of them is touched."""
-    (copy := staging / EARLIER).mkdir()
+    copy = staging / EARLIER
+    copy.mkdir()
     for file in reversed(earlier):
         shutil.copy2(folder / file, copy / file)
     (folder / EARLIER).mkdir(exist_ok=True)
-    return copy.rename(next(path for n in count(1) if not (path := folder / EARLIER / str(n)).exists()))
+    numbered = (folder / EARLIER / str(number) for number in count(1))
+    return copy.rename(next(path for path in numbered if not path.exists()))
 
 
 def _earlier_files(folder: Path) -> list[str]:
     """The files of the finished run in a folder, summary.json first; none if there is no such run."""
     try:
         summary = json.loads((folder / SUMMARY).read_bytes())
-        listed = set(summary["files"]) if "phase1" in summary or "stopped" in summary else None
+        if "phase1" not in summary and "stopped" not in summary:
+            return []
+        listed = set(summary["files"]) - {SUMMARY}
     except (OSError, ValueError, KeyError, TypeError):
         return []
-    if listed is None:
-        return []
-    return [
-        SUMMARY,
-        *(
-            path.name
-            for path in sorted(folder.iterdir())
-            if (path.name in listed - {SUMMARY} and path.is_file())
-            or (path.name == REPORT and not _is_foreign(path, "run"))
-        ),
-    ]
+    names = [SUMMARY]
+    for path in sorted(folder.iterdir()):
+        is_listed = path.name in listed and path.is_file()
+        is_own_report = path.name == REPORT and not _is_foreign(path, "run")
+        if is_listed or is_own_report:
+            names.append(path.name)
+    return names

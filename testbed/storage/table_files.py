@@ -34,6 +34,6 @@ def from_csv(text: str, timezone: str) -> pd.DataFrame:
         elif name in _TEXTS:
             table[name] = table[name].str.removeprefix("'")
         else:
-            count = name in _COUNTS or name.endswith("_steps")
-            table[name] = table[name].replace("", "nan").astype(int if count else float)
+            is_count = name in _COUNTS or name.endswith("_steps")
+            table[name] = table[name].replace("", "nan").astype(int if is_count else float)
     return table
