@@ -1,4 +1,4 @@
-"""The verbs of the Python API. The command line is a thin layer over them."""
+"""Loading, checking, planning and running a scenario. The command line is a thin layer over these."""
 
 import warnings
 from collections.abc import Mapping
@@ -27,7 +27,9 @@ def load(scenario: Source, *, overrides: Overrides = None) -> Scenario:
 
 def check(scenario: Source, *, overrides: Overrides = None) -> str:
     """Validate a scenario, or an owner's file, and say what was read."""
-    return describe((load_portfolio if is_owners_file(scenario) else load_scenario)(scenario, overrides))
+    if is_owners_file(scenario):
+        return describe(load_portfolio(scenario, overrides))
+    return describe(load_scenario(scenario, overrides))
 
 
 def plan(
@@ -42,7 +44,9 @@ def plan(
 
     A scenario that names code or an FMU runs only with `allow_code`.
     """
-    return _finish(execute(load_and_warn(scenario, overrides), False, out, allow_code, progress), out)
+    loaded = load_and_warn(scenario, overrides)
+    results = execute(loaded, simulated=False, out=out, allow_code=allow_code, progress=progress)
+    return _warn_and_save(results, out)
 
 
 def run(
@@ -60,22 +64,23 @@ def run(
     `policy`, a name or an object of your own, and `seed` replace the scenario's own. If the run stops early,
     its finished steps are saved in `out`, and are the `results` of the exception.
     """
-    return _finish(
-        execute(load_and_warn(scenario, overrides, policy, seed), True, out, allow_code, progress), out
-    )
+    loaded = load_and_warn(scenario, overrides, policy, seed)
+    results = execute(loaded, simulated=True, out=out, allow_code=allow_code, progress=progress)
+    return _warn_and_save(results, out)
 
 
 def load_and_warn(
     source: Source, overrides: Overrides, policy: object = None, seed: int | None = None
 ) -> Scenario:
     scenario = load_scenario(source, overrides, policy, seed)
-    for doubt in scenario.warnings:
-        if not (isinstance(source, Scenario) and doubt in source.warnings):
-            warnings.warn(doubt, UserWarning, stacklevel=3)
+    already_given = source.warnings if isinstance(source, Scenario) else ()
+    for message in scenario.warnings:
+        if message not in already_given:
+            warnings.warn(message, UserWarning, stacklevel=3)
     return scenario
 
 
-def _finish(results: Results, out: str | Path | None) -> Results:
+def _warn_and_save(results: Results, out: str | Path | None) -> Results:
     for caution in cautions(results.summary):
         warnings.warn(caution, RuntimeWarning, stacklevel=3)
     if out is not None:

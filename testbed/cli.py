@@ -1,75 +1,21 @@
-"""The command line."""
+"""The commands of the command line. Each imports what it needs when it runs, so that --help is fast."""
 
 import re
 import shlex
-import signal
-import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 
 import testbed
-from controllers.errors import InfeasibleError, SimulatorError, SolverError
-from scenarios.errors import InputError
+from controllers.errors import InfeasibleError, SolverError
 from scenarios.spec.policies import POLICIES
 from testbed import arguments
-
-_STATUS = {InputError: 2, InfeasibleError: 3, SolverError: 1, SimulatorError: 1, OSError: 1}
-
-
-class _Program(click.Group):
-    """Turns the failures that users can meet into one message and an exit status."""
-
-    def invoke(self, ctx: click.Context) -> Any:
-        try:
-            with warnings.catch_warnings(), _terminable():
-                warnings.showwarning = lambda message, *_, **__: click.echo(f"Warning: {message}", err=True)
-                return super().invoke(ctx)
-        except BrokenPipeError:
-            raise
-        except KeyboardInterrupt as error:
-            for note in getattr(error, "__notes__", ()):
-                click.echo(f"\n{note}", err=True)
-            raise
-        except tuple(_STATUS) as error:
-            lines = [f"Error: {line}" for line in str(error).splitlines()]
-            click.echo("\n".join([*lines, *getattr(error, "__notes__", ())]), err=True)
-            ctx.exit(next(status for kind, status in _STATUS.items() if isinstance(error, kind)))
+from testbed.failures import Program
 
 
-@contextmanager
-def _terminable() -> Iterator[None]:
-    """A scheduler's SIGTERM ends a command as Ctrl-C does, with its finished work kept."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
-
-
-_scenario = click.argument("scenario")
-_out = click.option("--out", metavar="DIR", type=Path, help="The results folder.  [default: results/NAME]")
-_set = click.option(
-    "--set", "overrides", metavar="KEY=VALUE", multiple=True, callback=arguments.overrides,
-    help="Override a scenario key, such as forecast_error.load.std=0.2. May be repeated.",
-)  # fmt: skip
-_no_report = click.option("--no-report", is_flag=True, help="Do not write report.html.")
-_allow_code = click.option("--allow-code", is_flag=True, help="Run the code and FMUs that the file names.")
-_figures = click.option("--figures", metavar="DIR", type=Path, help="Also save every chart in this folder.")
-_format = click.option(
-    "--format", type=click.Choice(["png", "svg", "pdf"]), multiple=True,
-    help="Of the saved charts. May be repeated.  [default: png]",
-)  # fmt: skip
-
-
-@click.group(cls=_Program, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="microgrid-testbed")
 def main() -> None:
     """Plan and simulate an aggregation of microgrids.
@@ -81,13 +27,13 @@ def main() -> None:
 
 
 @main.command()
-@_scenario
-@_out
+@arguments.scenario_argument
+@arguments.out_option
 @click.option("--policy", metavar="P", help=f"One of {', '.join(POLICIES)}.  [default: the scenario's]")
 @click.option("--seed", metavar="N", type=int, help="Seed of the forecast errors.  [default: the scenario's]")
-@_set
-@_allow_code
-@_no_report
+@arguments.set_option
+@arguments.allow_code_option
+@arguments.no_report_option
 def run(
     scenario: str,
     out: Path | None,
@@ -100,20 +46,22 @@ def run(
     """Plan each day ahead, then simulate it."""
     from testbed.api import load_and_warn
 
-    _execute(load_and_warn(scenario, overrides, policy, seed), True, out, allow_code, no_report)
+    loaded = load_and_warn(scenario, overrides, policy, seed)
+    _execute(loaded, simulated=True, out=out, allow_code=allow_code, report=not no_report)
 
 
 @main.command()
-@_scenario
-@_out
-@_set
-@_allow_code
-@_no_report
+@arguments.scenario_argument
+@arguments.out_option
+@arguments.set_option
+@arguments.allow_code_option
+@arguments.no_report_option
 def plan(
     scenario: str, out: Path | None, overrides: dict[str, object], allow_code: bool, no_report: bool
 ) -> None:
     """Make the day-ahead plan alone."""
-    _execute(testbed.load(scenario, overrides=overrides), False, out, allow_code, no_report)
+    loaded = testbed.load(scenario, overrides=overrides)
+    _execute(loaded, simulated=False, out=out, allow_code=allow_code, report=not no_report)
 
 
 @main.command("serve-mgcc")
@@ -122,15 +70,17 @@ def plan(
 @click.option(
     "--port", type=click.IntRange(0, 65535), default=5601, show_default=True, help="0 takes a free one."
 )
-@_out
-@_set
-@_allow_code
+@arguments.out_option
+@arguments.set_option
+@arguments.allow_code_option
 def serve_mgcc(
     file: str, host: str, port: int, out: Path | None, overrides: dict[str, object], allow_code: bool
 ) -> None:
-    """Serve one microgrid from its owner's FILE, for one run of an AGS elsewhere.
+    """Serve one microgrid from its owner's FILE, for one run.
 
-    Its units, costs and load stay here. The protocol has no authentication, so reach it through a tunnel.
+    This process is the microgrid central controller (MGCC), and the aggregator supervisor (AGS) runs
+    elsewhere. The units, costs and load stay here. The protocol has no authentication, so reach it through
+    a tunnel.
     """
     from scenarios.loading.loader import load_portfolio
     from scenarios.plugins.references import require_permission
@@ -138,24 +88,26 @@ def serve_mgcc(
 
     portfolio = load_portfolio(file, overrides)
     require_permission(portfolio.spec, portfolio.document, allow_code)
-    for doubt in portfolio.warnings:
-        warnings.warn(doubt, UserWarning, stacklevel=1)
-    summary = serve_run(portfolio, host, port, out := out or _default_folder(portfolio.name), click.echo)
+    for message in portfolio.warnings:
+        warnings.warn(message, UserWarning, stacklevel=1)
+    if out is None:
+        out = _default_folder(portfolio.name)
+    summary = serve_run(portfolio, host, port, out, click.echo)
     own = summary.get("actual", summary["planned"])
     costs = ", ".join(f"{key} {value:z.2f}" for key, value in own.items() if value is not None)
     click.echo(f"The run is over. Your own figures: {costs or 'unknown'}\nYour results are in {out}")
 
 
 @main.command()
-@_scenario
-@_set
+@arguments.scenario_argument
+@arguments.set_option
 def check(scenario: str, overrides: dict[str, object]) -> None:
     """Validate a scenario, or an owner's file, and say what was read."""
     click.echo(testbed.check(scenario, overrides=overrides))
 
 
 @main.command()
-@_scenario
+@arguments.scenario_argument
 @click.option(
     "--runs", metavar="N", type=int, required=True, help="How many seeds, from the scenario's own on."
 )
@@ -163,7 +115,7 @@ def check(scenario: str, overrides: dict[str, object]) -> None:
     "--policies",
     metavar="P,Q",
     callback=arguments.names,
-    help=f"Of {', '.join(POLICIES)}.  [default: the scenario's]",
+    help=f"Any of {', '.join(POLICIES)}.  [default: the scenario's]",
 )
 @click.option(
     "--vary", metavar="KEY=X,Y", multiple=True, callback=arguments.varied,
@@ -173,13 +125,13 @@ def check(scenario: str, overrides: dict[str, object]) -> None:
     "--dates", metavar="FIRST..LAST", callback=arguments.dates,
     help="Run each of these days, and pool them. Takes dates and ranges, with commas between.",
 )  # fmt: skip
-@_set
-@_allow_code
+@arguments.set_option
+@arguments.allow_code_option
 @click.option("--workers", metavar="N", type=int, help="How many local processes.  [default: one a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @click.option("--out", metavar="DIR", type=Path, required=True, help="The study's folder.")
 def study(scenario: str, out: Path, **options: Any) -> None:
-    """Run many seeds, policies, values and days, and compare them.
+    """Run a Monte Carlo study over seeds, policies, values and days.
 
     The same command again resumes a study that was stopped, or adds to one.
     """
@@ -191,16 +143,18 @@ def study(scenario: str, out: Path, **options: Any) -> None:
         click.echo(f"\nFinished runs are kept in {out}. Repeat the command to go on.", err=True)
         raise
     click.echo(f"{result}\n\nResults are in {out}; start with {out / 'report.html'}")
-    if not (counts := result.summary["runs"])["ok"]:
-        raise (SolverError if counts["failed"] else InfeasibleError)(
-            f"no run succeeded. See {out / 'runs.csv'}"
-        )
+    counts = result.summary["runs"]
+    if not counts["ok"]:
+        message = f"no run succeeded. See {out / 'runs.csv'}"
+        if counts["failed"]:
+            raise SolverError(message)
+        raise InfeasibleError(message)
 
 
 @main.command()
 @click.argument("folder", metavar="DIR", type=Path)
-@_figures
-@_format
+@arguments.figures_option
+@arguments.format_option
 def report(folder: Path, figures: Path | None, format: tuple[str, ...]) -> None:
     """Build report.html again, from a stored run or study."""
     _publish(testbed.report(folder), folder, figures, format)
@@ -209,26 +163,37 @@ def report(folder: Path, figures: Path | None, format: tuple[str, ...]) -> None:
 @main.command()
 @click.argument("folders", metavar="DIR DIR...", type=Path, nargs=-1, required=True)
 @click.option(
-    "--out", metavar="DIR", type=Path, default="results/comparison", show_default=True, help="For the page."
+    "--out",
+    metavar="DIR",
+    type=Path,
+    default="results/comparison",
+    show_default=True,
+    help="The page's folder.",
 )
-@_figures
-@_format
+@arguments.figures_option
+@arguments.format_option
 def compare(folders: tuple[Path, ...], out: Path, figures: Path | None, format: tuple[str, ...]) -> None:
     """Set stored runs, or studies, side by side."""
-    click.echo(f"{(made := testbed.compare(*folders))}\n")
+    made = testbed.compare(*folders)
+    click.echo(f"{made}\n")
     _publish(made, out, figures, format)
 
 
 @main.command()
 @click.option(
-    "--out", metavar="DIR", type=Path, required=True, help="For the page, its figures and the plans."
+    "--out",
+    metavar="DIR",
+    type=Path,
+    required=True,
+    help="The folder for the page, its figures and the plans.",
 )
-@_format
+@arguments.format_option
 def paper(out: Path, format: tuple[str, ...]) -> None:
     """Reproduce the paper's two case studies. Takes a minute or two."""
     from testbed.reproduction.api import FIGURES
 
-    click.echo(f"{(made := testbed.paper(out=out, progress=True))}\n")
+    made = testbed.paper(out=out, progress=True)
+    click.echo(f"{made}\n")
     _publish(made, out, out / FIGURES, format)
 
 
@@ -313,7 +278,7 @@ def new(name: str, folder: Path) -> None:
     from scenarios.library import first_run
 
     path = str(testbed.new(name, folder))
-    quoted = shlex.quote("./" * path.startswith("-") + path)
+    quoted = shlex.quote(f"./{path}" if path.startswith("-") else path)  # or it would read as an option
     if path.endswith(".yaml"):
         click.echo(f"Wrote {path}. Edit it, then: {first_run(name).format(quoted)}")
     else:
@@ -325,23 +290,31 @@ def _publish(made: "testbed.Report", out: Path, figures: Path | None, formats: t
         raise click.UsageError("--format needs --figures DIR, to say where the charts go.")
     click.echo(f"The report is {made.save(out)}")
     if figures is not None:
-        count = sum(len(made.save_figures(figures, format)) for format in dict.fromkeys(formats or ["png"]))
+        distinct = list(dict.fromkeys(formats)) if formats else ["png"]
+        count = sum(len(made.save_figures(figures, format)) for format in distinct)
         click.echo(f"{count} figures are in {figures}")
 
 
 def _default_folder(name: str) -> Path:
-    return Path("results") / (re.sub(r"[^\w.-]+", "_", name)[:60].strip(".") or "scenario")
+    safe_name = re.sub(r"[^\w.-]+", "_", name)[:60].strip(".")
+    return Path("results", safe_name or "scenario")
 
 
 def _execute(
-    scenario: "testbed.Scenario", simulated: bool, out: Path | None, allow_code: bool, no_report: bool
+    scenario: "testbed.Scenario", *, simulated: bool, out: Path | None, allow_code: bool, report: bool
 ) -> None:
     from testbed.execution import execute
     from testbed.storage.folder import REPORT
 
-    out = out or _default_folder(scenario.name)
-    results = execute(scenario, simulated, out, allow_code, progress=True, report=not no_report)
-    earlier = results.save(out, report=not no_report)
-    click.echo(f"{results}\n\nResults are in {out}" + ("" if no_report else f"; start with {out / REPORT}"))
+    if out is None:
+        out = _default_folder(scenario.name)
+    results = execute(
+        scenario, simulated=simulated, out=out, allow_code=allow_code, progress=True, report=report
+    )
+    earlier = results.save(out, report=report)
+    where = f"Results are in {out}"
+    if report:
+        where += f"; start with {out / REPORT}"
+    click.echo(f"{results}\n\n{where}")
     if earlier is not None:
         click.echo(f"The results that were there are now in {earlier}")

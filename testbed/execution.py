@@ -1,7 +1,7 @@
 """From a scenario to its results, whole or as far as the run got."""
 
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -24,38 +24,53 @@ from testbed.world.days import run_days
 
 def execute(
     scenario: Scenario,
+    *,
     simulated: bool,
     out: str | Path | None,
     allow_code: bool,
     progress: bool,
     report: bool = True,
 ) -> Results:
-    """Only a run that stops early is saved here. Its exception gets the `results`, and a note on them."""
+    """Plan each day and, if `simulated`, simulate it. The caller saves a complete run.
+
+    A run that stops early is saved here. Its exception gets the `results`, and a note on them.
+    """
     require_permission(scenario.spec, scenario.document, allow_code)
     if out is not None:
         require_usable(Path(out), FILES)
     ledger = _Ledger(scenario)
     try:
         with show_progress(progress, "steps" if simulated else "plans") as update:
-            doubts = run_days(scenario, simulated, update, ledger.add)
+            run_warnings = run_days(scenario, simulated, update, ledger.add)
     except BaseException as error:
-        vars(error)["results"] = results = ledger.results(cause_of(error), [])
-        if results is not None and out is not None:
-            results.save(out, report=report)
+        results = ledger.results(cause_of(error), [])
+        error.results = results  # type: ignore[attr-defined]
         if results is not None:
+            if out is not None:
+                results.save(out, report=report)
             error.add_note(kept(results.summary, out))
         raise
-    for doubt in doubts:
-        warnings.warn(doubt, UserWarning, stacklevel=3)
-    results = ledger.results(None, doubts)
+    for message in run_warnings:
+        warnings.warn(message, UserWarning, stacklevel=3)
+    results = ledger.results(None, run_warnings)
     assert results is not None
     return results
 
 
+@dataclass(frozen=True)
+class _DayEntry:
+    figures: Figures  # empty unless the day is whole
+    tables: dict[str, pd.DataFrame]
+    simulated_steps: int
+
+
 class _Ledger:
+    """Collects the figures and tables of each day as it ends."""
+
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._inputs = scenario, snapshot(scenario)  # with its code as it was when it ran
-        self._days: list[tuple[Figures, dict[str, pd.DataFrame], int]] = []
+        self._scenario = scenario
+        self._inputs = snapshot(scenario)  # with its code as it was when it ran
+        self._days: list[_DayEntry] = []
 
     def add(self, day: Day) -> None:
         try:
@@ -63,19 +78,25 @@ class _Ledger:
         except KeyboardInterrupt:  # the day was finished, so it is kept
             self._days.append(_entry(day))
             raise
-        if figures := self._days[-1][0]:
+        figures = self._days[-1].figures
+        if figures:
             figures["phase1"] |= day_gap(day, figures["phase1"]["cost_eur"])
 
-    def results(self, stopped_by: str | None, doubts: list[str]) -> Results | None:
+    def results(self, stopped_by: str | None, run_warnings: list[str]) -> Results | None:
         if not self._days:
             return None
-        figures, tables, steps = zip(*self._days, strict=True)
-        scenario = replace(self._scenario, warnings=(*self._scenario.warnings, *doubts))
-        network = {"nodes": topology.nodes(scenario.network), "links": topology.links(scenario.network)}
-        summary = summarise(scenario, figures, stopped_by, sum(steps))
-        return Results(summary=summary, _inputs=self._inputs, **network, **join_days(tables))
+        scenario = replace(self._scenario, warnings=(*self._scenario.warnings, *run_warnings))
+        steps = sum(day.simulated_steps for day in self._days)
+        return Results(
+            summary=summarise(scenario, [day.figures for day in self._days], stopped_by, steps),
+            nodes=topology.nodes(scenario.network),
+            links=topology.links(scenario.network),
+            _inputs=self._inputs,
+            **join_days([day.tables for day in self._days]),
+        )
 
 
-def _entry(day: Day) -> tuple[Figures, dict[str, pd.DataFrame], int]:
+def _entry(day: Day) -> _DayEntry:
     figures = day_figures(day) if day.is_whole else {}
-    return figures, day_tables(day, figures), len(day.records) * day.simulated
+    steps = len(day.records) if day.simulated else 0
+    return _DayEntry(figures=figures, tables=day_tables(day, figures), simulated_steps=steps)
