@@ -14,7 +14,7 @@ from testbed.reports.report import write_page
 from testbed.reports.run_page import run_report
 from testbed.storage import folder as folders
 from testbed.storage import table_files
-from testbed.summary_text import digest
+from testbed.summary_text import as_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,7 +62,7 @@ class Results:
         return earlier
 
     def __repr__(self) -> str:
-        return digest(self.summary)
+        return as_text(self.summary)
 
 
 TABLES = tuple(field.name for field in fields(Results) if field.type is pd.DataFrame)
@@ -83,12 +83,14 @@ def open_results(folder: str | Path) -> Results:
             raise InputError(
                 f"{folder} is an owner's folder, with one microgrid's tables. Read those with pandas."
             )
-        checksums, zone = dict(summary.pop("files")), summary["timezone"]
-        digest(summary)
+        checksums = dict(summary.pop("files"))
+        zone = summary["timezone"]
+        as_text(summary)  # fails here, as an input error, if the summary is damaged
 
     def unchanged(name: str) -> str:
-        """A spreadsheet that saves a table may change its numbers and times in ways that still parse."""
-        if folders.checksum((text := read_text(folder / name)).encode()) != checksums.get(name):
+        """A file's text, checked: a spreadsheet may change numbers and times in ways that still parse."""
+        text = read_text(folder / name)
+        if folders.checksum(text.encode()) != checksums.get(name):
             again = f"run {folder / snapshot.SCENARIO_FILE}"
             raise InputError(f"{folder / name} was changed after the run. Restore it, or {again}.")
         return text

@@ -1,4 +1,4 @@
-"""The verbs `report` and `compare`."""
+"""The functions `report` and `compare`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,7 +19,8 @@ if TYPE_CHECKING:  # studies need scipy's statistics, which are slow to import
 
 def report(source: "str | Path | Results | Study") -> Report:
     """The report of a run, a plan or a study, or of the folder that holds one."""
-    if isinstance(opened := _opened(source), Results):
+    opened = _opened(source)
+    if isinstance(opened, Results):
         made = run_report(opened)
     else:
         from testbed.reports.study_page import study_report
@@ -39,10 +40,11 @@ def compare(*sources: "str | Path | Results | Study", labels: Sequence[str] | No
         raise InputError(f"give {len(sources)} different labels, one for each run or study.")
     named = dict(zip(map(str, labels), opened, strict=True))
     runs = {label: each for label, each in named.items() if isinstance(each, Results)}
-    for label in (label for label, run in runs.items() if not run.summary["complete"]):
-        raise InputError(
-            f"{label} is incomplete, so it has no totals to compare. {stoppage(runs[label].summary)}"
-        )
+    for label, run in runs.items():
+        if not run.summary["complete"]:
+            raise InputError(
+                f"{label} is incomplete, so it has no totals to compare. {stoppage(run.summary)}"
+            )
     studies = {label: each for label, each in named.items() if not isinstance(each, Results)}
     if runs and studies:
         raise InputError(
@@ -71,11 +73,14 @@ def _opened(source: object) -> "Results | Study":
 
 
 def _labels(sources: Sequence[object], opened: Sequence["Results | Study"]) -> list[str]:
-    """The first way of naming them that tells all apart."""
+    """Labels from the first property that tells all apart: folder, policy, name, date or seed."""
     summaries = [each.summary for each in opened]
     paths = [Path(source) for source in sources if isinstance(source, str | Path)]
-    ways = [[path.resolve().name for path in paths], [str(path) for path in paths]]
-    ways += [[s[key] for s in summaries if key in s] for key in ("policy", "name", "date")]
-    ways += [[f"seed {s['seed']}" for s in summaries if "seed" in s]]
-    numbered = [f"{number}: {summary['name']}" for number, summary in enumerate(summaries, 1)]
-    return next((way for way in ways if len(set(way)) == len(sources)), numbered)
+    candidates = [[path.resolve().name for path in paths], [str(path) for path in paths]]
+    for key in "policy", "name", "date":
+        candidates.append([summary[key] for summary in summaries if key in summary])
+    candidates.append([f"seed {summary['seed']}" for summary in summaries if "seed" in summary])
+    for labels in candidates:
+        if len(set(labels)) == len(sources):
+            return labels
+    return [f"{number}: {summary['name']}" for number, summary in enumerate(summaries, 1)]

@@ -1,90 +1,111 @@
 """Runs side by side."""
 
-import io
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
-from scenarios.loading.snapshot import FILES, SCENARIO_FILE, SERIES_FILE
 from testbed.charts import styles
 from testbed.charts.model import Line, Marks, Plate, Plot, Rows, Scale
 from testbed.reports import run_plots as plots
+from testbed.reports.input_differences import input_differences
 from testbed.reports.page import Glossary, Page, Section, Table, Warnings
 from testbed.reports.report import Report
 from testbed.reports.run_data import RunData
-from testbed.reports.run_tables import bill_items
+from testbed.reports.run_tables import bill_eur, bill_items
 from testbed.reports.words import GLOSSARY, footnote, number, software
-from testbed.summary_text import aligned, cautions, heading
-from testbed.summary_text import rows as figure_rows
+from testbed.summary_text import RESERVE_NOTE, aligned, cautions, heading, metrics
 
 if TYPE_CHECKING:
     from testbed.results import Results
 
 Runs = Mapping[str, RunData]
-_MOST_DIFFERENCES, _MOST_PRINTED = 200, 10
-_ABSENT = "not set"
+_MOST_DIFFERENCES = 200
+_MOST_PRINTED = 10
+_CHARTED = "cost_eur", "violation_steps", "imbalance_kwh", "below_min_reserve_kwh"
 
 
 def compare_runs(results: Mapping[str, "Results"]) -> Report:
     runs = {label: RunData(each) for label, each in results.items()}
-    table = pd.DataFrame(
-        {label: run.outcome for label, run in runs.items()},
-        [row[2] for row in figure_rows(run.outcome for run in runs.values())],
-        dtype=float,
-    )
-    figures = [
-        ["", *runs],
-        ["Figures are of", *("reality" if run.simulated else "the plan" for run in runs.values())],
-    ]
-    figures += [
-        [label + f", {unit}" * bool(unit), *(number(value, places) for value in table.loc[key])]
-        for label, unit, key, places in figure_rows(run.outcome for run in runs.values())
-    ]
-    differences, doubts = list(_differences(runs)), list(_doubts(runs))
-    text = aligned([*figures, *[[""] * len(figures[0])] * bool(differences), *differences[:_MOST_PRINTED]])
-    text += [f"and {len(differences) - _MOST_PRINTED} more differences"] * (len(differences) > _MOST_PRINTED)
-    title, summaries = f"{len(runs)} runs side by side", [run.summary for run in runs.values()]
+    outcomes = {label: run.outcome for label, run in runs.items()}
+    shown = metrics(outcomes.values())
+    table = pd.DataFrame(outcomes, index=[metric.key for metric in shown], dtype=float)
+    head = ["", *runs]
+    figures = [["Figures are of", *("reality" if run.simulated else "the plan" for run in runs.values())]]
+    for metric in shown:
+        values = [number(value, metric.decimals) for value in table.loc[metric.key]]
+        figures.append([metric.label_with_unit, *values])
+    differences = input_differences(runs.values())
+    warnings = list(_warnings(runs))
+    title = f"{len(runs)} runs side by side"
+    summaries = [run.summary for run in runs.values()]
 
     def page(plates: dict[str, Plate]) -> Page:
-        more = f"These are the first {_MOST_DIFFERENCES}." * (len(differences) > _MOST_DIFFERENCES)
-        differs = Table(
-            "What differs",
-            ["Key", *runs],
-            differences[:_MOST_DIFFERENCES],
-            "t" * (1 + len(runs)),
-            more,
-            stacked=True,
-        )
-        which = Table(
-            "The runs", ["Name", "Is"], [[k, heading(run.summary)] for k, run in runs.items()], "tt"
-        )
-        opening = Table(
-            "The figures", figures[0], figures[1:], note="Broken limits have no price.", stacked=len(runs) > 2
-        )
+        note = f"Broken limits have no price. {RESERVE_NOTE}"
+        opening = Table("The figures", head, figures, note=note, stacked=len(runs) > 2)
+        names = [[label, heading(run.summary)] for label, run in runs.items()]
+        which = Table(title="The runs", head=["Name", "Is"], rows=names, kinds="tt")
         sections = [
             Section(
-                "Figures", "The outcomes", [Warnings(doubts), opening, plates["figures"], Glossary(GLOSSARY)]
+                "Figures",
+                "The outcomes",
+                [Warnings(warnings), opening, plates["figures"], Glossary(GLOSSARY)],
             ),
-            Section(
-                "Inputs", "The inputs", [which, differs if differences else "Their inputs are the same."]
-            ),
+            Section("Inputs", "The inputs", [which, _differences_block(runs, differences)]),
             Section("Day", "Through the day", [plates["day"]]),
             Section("Bill", "The bill", [plates["bill"]]),
         ]
-        versions = {str(run.summary["versions"]): run.summary["versions"] for run in runs.values()}
-        return Page(title, footnote(summaries), sections, "report", software(list(versions.values())))
+        footer = software([summary["versions"] for summary in summaries])
+        return Page(
+            title=title, subtitle=footnote(summaries), sections=sections, variable="report", footer=footer
+        )
 
-    plates = {make.__name__.lstrip("_"): partial(make, runs) for make in (_day, _figures, _bill)}
-    text += [f"\nWarning: {doubt}" for doubt in doubts]
-    return Report(table, "comparison", "\n".join(text), title, footnote(summaries, doubts), plates, page)
+    plates = {"day": partial(_day, runs), "figures": partial(_figures, runs), "bill": partial(_bill, runs)}
+    text = _as_text([head, *figures], differences, warnings)
+    return Report(
+        table=table,
+        _kind="comparison",
+        _text=text,
+        _heading=title,
+        _footnote=footnote(summaries, warnings),
+        _plates=plates,
+        _page=page,
+    )
 
 
-def _doubts(runs: Runs) -> Iterator[str]:
+def _as_text(figures: list[list[str]], differences: list[list[str]], warnings: list[str]) -> str:
+    rows = list(figures)
+    if differences:
+        blank = [""] * len(figures[0])
+        rows += [blank, *differences[:_MOST_PRINTED]]
+    lines = aligned(rows)
+    if len(differences) > _MOST_PRINTED:
+        lines.append(f"and {len(differences) - _MOST_PRINTED} more differences")
+    lines += [f"\nWarning: {text}" for text in warnings]
+    return "\n".join(lines)
+
+
+def _differences_block(runs: Runs, differences: list[list[str]]) -> Table | str:
+    if not differences:
+        return "Their inputs are the same."
+    head = ["Key", *runs]
+    note = f"These are the first {_MOST_DIFFERENCES}." if len(differences) > _MOST_DIFFERENCES else ""
+    return Table(
+        title="What differs",
+        head=head,
+        rows=differences[:_MOST_DIFFERENCES],
+        kinds="t" * len(head),
+        note=note,
+        stacked=True,
+    )
+
+
+def _warnings(runs: Runs) -> Iterator[str]:
     """What makes the comparison less fair than it looks."""
     simulated = [run for run in runs.values() if run.simulated]
     if 0 < len(simulated) < len(runs):
@@ -92,133 +113,104 @@ def _doubts(runs: Runs) -> Iterator[str]:
     if len({(run.summary["date"], run.summary["steps"]) for run in runs.values()}) > 1:
         yield "the runs do not cover the same days, and amounts are totals of each run."
     elif simulated:
-        first, *others = ([run.total_kw("actual", kind) for kind in plots.TOTALS] for run in simulated)
+        first, *others = map(_actual_totals_kw, simulated)
         if not all(np.allclose(first, other, rtol=0, atol=1e-3) for other in others):
-            yield "the runs did not meet the same load, sun and wind, so a difference may be due to that."
+            yield "the runs did not meet the same load, PV and wind output, which may explain a difference."
     for label, run in runs.items():
         yield from (f"{label}: {text}" for text in (*cautions(run.summary), *run.summary["input_warnings"]))
 
 
-def _differences(runs: Runs) -> Iterator[list[str]]:
-    """Each scenario key whose values differ. Data is told apart by a letter."""
-    inputs = [_inputs(run) for run in runs.values()]
-    for key in {key: None for each in inputs for key in each}:
-        values = [each.get(key, _ABSENT) for each in inputs]
-        if len(kinds := list(dict.fromkeys(values))) > 1:
-            yield [
-                key,
-                *(v if isinstance(v, str) else f"data {chr(65 + kinds.index(v) % 26)}" for v in values),
-            ]
+def _actual_totals_kw(run: RunData) -> list[Floats]:
+    return [run.total_kw("actual", kind) for kind in plots.TOTALS]
 
 
-def _inputs(run: RunData) -> dict[str, str | tuple[str, ...]]:
-    files = run.results._inputs
-    series = pd.read_csv(io.StringIO(files[SERIES_FILE]), dtype=str)
-
-    def flat(key: str, value: Any) -> Iterator[tuple[str, str | tuple[str, ...]]]:
-        if isinstance(value, dict) and value.get("file") == SERIES_FILE:
-            yield key, tuple(series[value["column"]])
-        elif isinstance(value, dict):
-            yield from (entry for name, item in value.items() for entry in flat(f"{key}.{name}", item))
-        elif isinstance(value, list) and all(isinstance(item, dict) for item in value):
-            yield from (
-                entry for k, item in enumerate(value) for entry in flat(f"{key}.{item.get('name', k)}", item)
-            )
-        else:
-            yield key, str(value)
-
-    keys = {key[1:]: value for key, value in flat("", run.scenario) if key != ".description"}
-    return keys | {
-        name: (files[name],) for name in FILES if name in files and name not in (SCENARIO_FILE, SERIES_FILE)
-    }
+def _bars(runs: Runs, key: str) -> list[Marks]:
+    """One figure of the outcome, with a bar for each run."""
+    values = np.array([run.outcome[key] for run in runs.values()], float)
+    return [Marks("", values, styles.PLAIN)]
 
 
 def _figures(runs: Runs) -> Plate:
-    charts = [
-        Rows(
-            label,
-            unit or "steps",
-            list(runs),
-            [Marks("", np.array([r.outcome[key] for r in runs.values()], float), styles.PLAIN)],
-        )
-        for label, unit, key, _ in figure_rows(run.outcome for run in runs.values())
-        if key in ("cost_eur", "violation_steps", "imbalance_kwh", "below_min_reserve_kwh")
-    ]
-    return Plate.of("figures", "Cost, and what gave way", "", *charts)
+    charts = []
+    for metric in metrics(run.outcome for run in runs.values()):
+        if metric.key in _CHARTED:
+            unit = metric.unit if metric.unit else "steps"
+            charts.append(Rows(metric.label, unit, names=list(runs), marks=_bars(runs, metric.key)))
+    return Plate.of("figures", "Cost, violations and shortfalls", "", *charts)
 
 
 def _bill(runs: Runs) -> Plate:
+    items = bill_items(run.outcome for run in runs.values())
     marks = [
-        Marks(
-            label,
-            np.array(
-                [
-                    run.outcome["bill_eur"][item]
-                    for item in bill_items(each.outcome for each in runs.values())
-                ],
-                float,
-            ),
-            styles.layered(k, len(runs)),
-        )
+        Marks(label, bill_eur(run.outcome, items), styles.layered(k, len(runs)))
         for k, (label, run) in enumerate(runs.items())
     ]
-    broken = np.array([run.outcome["violation_steps"] for run in runs.values()], float)
+    violations = _bars(runs, "violation_steps")
     return Plate.of(
         "bill",
         "The bill, item by item",
         "Bars to the right are costs, and bars to the left are income.",
+        Rows("The aggregation", "EUR", names=[label for label, _ in items.values()], marks=marks),
         Rows(
-            "The aggregation",
-            "EUR",
-            [label for label, _ in bill_items(each.outcome for each in runs.values()).values()],
-            marks,
-        ),
-        Rows(
-            "Steps beyond a network limit, which have no price",
-            "steps",
-            list(runs),
-            [Marks("", broken, styles.PLAIN)],
+            "Steps beyond a network limit, which have no price", "steps", names=list(runs), marks=violations
         ),
     )
 
 
 def _day(runs: Runs) -> Plate:
-    """Runs share local time only if they start on one date in one zone. Otherwise hours are counted."""
+    by_run = [_day_plots(run) for run in runs.values()]
+    panels = plots.present(*(_merged(runs, each) for each in zip(*by_run, strict=True)))
+    caption = "Where the runs' limits differ, all of them are drawn."
+    return Plate.of("day", "Each run's outcome", caption, *panels)
+
+
+def _day_plots(run: RunData) -> list[Plot | None]:
+    stages = [run.last_stage]
+    return [
+        plots.export(run, stages),
+        plots.loading(run, stages),
+        plots.voltage(run, stages),
+        plots.tap(run, stages),
+        plots.reserve(run, stages, "up"),
+        plots.reserve(run, stages, "down"),
+        plots.mean_soc(run, stages),
+    ]
+
+
+def _merged(runs: Runs, by_run: tuple[Plot | None, ...]) -> Plot | None:
+    """Every run's plot of one quantity, as a single plot. Each limit is drawn once.
+
+    Runs share local time only if they start on one date in one zone. Otherwise hours are counted.
+    """
+    present = plots.present(*by_run)
+    if not present:
+        return None
+    share_time = len({(run.summary["date"], run.summary["timezone"]) for run in runs.values()}) == 1
+    any_simulated = any(run.simulated for run in runs.values())
+
+    def placed(line: Line) -> Line:
+        if share_time:
+            return line
+        return replace(line, shape="line", x=STEP_H * np.arange(len(line.y)))
+
+    lines = []
+    minimums = {}
+    for k, (label, plot) in enumerate(zip(runs, by_run, strict=True)):
+        if plot is None:
+            continue
+        if any_simulated and not runs[label].simulated:
+            label += " (plan)"
+        for line in plot.lines:
+            if line.style == styles.LIMIT:
+                minimums[line.y.tobytes()] = placed(line)
+            else:
+                lines.append(placed(replace(line, label=label, style=styles.layered(k, len(runs)))))
+    levels = list(dict.fromkeys(level for plot in present for level in plot.levels))
+    last = present[-1]
+    same_title = all(plot.title == last.title for plot in present)
+    title = last.title if same_title else last.title.partition(":")[0]
     longest = max((run.timeline for run in runs.values()), key=lambda timeline: len(timeline.clock))
-    shared = len({(run.summary["date"], run.summary["timezone"]) for run in runs.values()}) == 1
-
-    mixed = len({run.simulated for run in runs.values()}) > 1
-
-    def line(label: str, y: Floats, style: styles.Style, shape: Any = "steps") -> Line:
-        return (
-            Line(label, y, style, shape)
-            if shared
-            else Line(label, y, style, "line", x=STEP_H * np.arange(len(y)))
-        )
-
-    def merged(plot_of: Callable[[RunData, list[str]], Plot | None]) -> Plot | None:
-        """One run's plot of its last stage, with the others' lines added. Each limit is drawn once."""
-        own = {k: p for k, run in enumerate(runs.values()) if (p := plot_of(run, [run.last_stage]))}
-        if not own:
-            return None
-        labels = [label + " (plan)" * (mixed and not run.simulated) for label, run in runs.items()]
-        lines, minimums = [], {}
-        for k, plot in own.items():
-            for each in plot.lines:
-                if each.style == styles.LIMIT:
-                    minimums[each.y.tobytes()] = line(each.label, each.y, each.style)
-                else:
-                    lines.append(line(labels[k], each.y, styles.layered(k, len(runs)), each.shape))
-        levels = list({level: None for plot in own.values() for level in plot.levels})
-        titles = {plot.title for plot in own.values()}
-        title = plot.title if len(titles) == 1 else plot.title.partition(":")[0]
-        axis = longest if shared else Scale("Hours since the start of each run")
-        return Plot(title, plot.unit, axis, [*lines, *minimums.values()], levels, include=plot.include)
-
-    reserves: list[Any] = [partial(plots.reserve, way=way) for way in ("up", "down")]
-    panels = plots.present(
-        *map(merged, [plots.export, plots.loading, plots.voltage, plots.tap, *reserves, plots.charge])
-    )
-    return Plate.of(
-        "day", "Each run's outcome", "Where the runs' limits differ, all of them are drawn.", *panels
+    axis = longest if share_time else Scale("Hours since the start of each run")
+    return Plot(
+        title, last.unit, axis, lines=[*lines, *minimums.values()], levels=levels, include=last.include
     )

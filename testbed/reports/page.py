@@ -14,15 +14,18 @@ from testbed.charts.encoding import Encoder
 from testbed.charts.model import Plate
 
 _SCRIPTS = "data.js", "shapes.js", "plot.js", "rows.js", "map.js", "page.js"
+OPEN_ROWS = 12  # a longer table is folded
 
 
 @dataclass(frozen=True)
 class Card:
+    """A question and its answer, at the top of a page."""
+
     question: str
     answer: str
     detail: str
     tone: Literal["good", "mixed", "bad", "plain"] = "plain"
-    moment: tuple[str, int] | None = None  # the stage and step that the map has to show of it
+    moment: tuple[str, int] | None = None  # the stage and step that the card links to on the map
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,8 @@ class Report:
 
     def save(self, folder: str | Path) -> Path:
         """Write report.html into a folder, and return its path."""
-        if (folder := Path(folder)).resolve() != self._home:
+        folder = Path(folder)
+        if folder.resolve() != self._home:
             folders.require_no_results(folder)
         return write_page(self, folder)
 
@@ -57,13 +58,10 @@ class Report:
             raise InputError(f"{format!r} is not a format for figures. Choose from: {', '.join(_MAKER_KEY)}.")
         paths = {name: Path(folder) / f"{name}.{format}" for name in self.figures}
         folders.require_replaceable(Path(folder), [path.name for path in paths.values()], self._kind)
+        metadata = {_MAKER_KEY[format]: folders.mark(self._kind)}
         for name, path in paths.items():
-            options = {
-                "format": format,
-                "dpi": 150,
-                "metadata": {_MAKER_KEY[format]: folders.mark(self._kind)},
-            }
-            self.figure(name).savefig(picture := io.BytesIO(), **options)  # type: ignore[arg-type]
+            picture = io.BytesIO()
+            self.figure(name).savefig(picture, format=format, dpi=150, metadata=metadata)
             folders.write_derived(path, picture.getvalue(), self._kind)
         return list(paths.values())
 
@@ -73,5 +71,6 @@ class Report:
 
 def write_page(report: Report, folder: Path) -> Path:
     html = render(report._page(all_of(report._plates)), folders.mark(report._kind))
-    folders.write_derived(path := folder / folders.REPORT, html.encode(), report._kind)
+    path = folder / folders.REPORT
+    folders.write_derived(path, html.encode(), report._kind)
     return path

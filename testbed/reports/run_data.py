@@ -20,18 +20,22 @@ if TYPE_CHECKING:
 
 
 class RunTables:
-    """What holds of any results. Those of a run that stopped are NaN from there on."""
+    """The arrays that any results have. Those of a run that stopped early are NaN from there on."""
 
     def __init__(self, results: "Results") -> None:
-        self.results, self.summary = results, results.summary
+        self.results = results
+        self.summary = results.summary
         self.timeline = Timeline.of(results.prices.time)
         self.band: list[float] = self.summary["voltage_limits_pu"]
         self._parts: dict[str, dict[str, pd.DataFrame]] = {}
 
     def rows(self, table: str, stage: str, column: str) -> Floats:
-        values, steps = self._part(table, stage)[column].to_numpy(float), len(self.results.prices)
+        """One column of a table in one stage, with the axes (element, step)."""
+        values = self._part(table, stage)[column].to_numpy(float)
+        steps = len(self.results.prices)
         size = len(self._part(table, "phase3"))
-        return np.pad(values, (0, size - len(values)), constant_values=np.nan).reshape(steps, size // steps).T
+        padded = np.pad(values, (0, size - len(values)), constant_values=np.nan)
+        return padded.reshape(steps, size // steps).T
 
     def grid(self, stage: str, column: str) -> Floats:
         return self.rows("grid", stage, column)[0]
@@ -43,15 +47,17 @@ class RunTables:
         return pd.DatetimeIndex(self.results.prices.time).get_indexer(times)
 
     def _part(self, table: str, stage: str) -> pd.DataFrame:
+        """The table's rows of one stage. There are none if the run did not reach it."""
+        whole = getattr(self.results, table)
         if table not in self._parts:
-            self._parts[table] = dict(list(getattr(self.results, table).groupby("stage")))
-        return (
-            parts[stage] if stage in (parts := self._parts[table]) else getattr(self.results, table).iloc[:0]
-        )
+            self._parts[table] = dict(list(whole.groupby("stage")))
+        if stage not in self._parts[table]:
+            return whole.iloc[:0]
+        return self._parts[table][stage]
 
 
 class RunData(RunTables):
-    """Of a complete run or plan."""
+    """The further arrays of a complete run or plan."""
 
     def __init__(self, results: "Results") -> None:
         super().__init__(results)
@@ -97,21 +103,22 @@ class RunData(RunTables):
 
     def total_kw(self, stage: str, kind: str) -> Floats:
         """All `load` or all `renewable` power, as a positive amount and before any curtailment."""
-        return self.sum_of(
-            kind, self.rows("units", stage, "available_kw"), self.rows("injections", stage, "p_kw")
-        )
+        available_kw = self.rows("units", stage, "available_kw")
+        member_kw = self.rows("injections", stage, "p_kw")
+        return self.sum_of(kind, available_kw, member_kw)
 
     def sum_of(self, kind: str, available_kw: Floats, member_kw: Floats) -> Floats:
-        total = available_kw[self.units.kind == kind].sum(axis=0) + member_kw[self.members.role == kind].sum(
-            axis=0
-        )
+        """As `total_kw`, from arrays with the axes (unit, step) and (member, step)."""
+        inside_kw = available_kw[self.units.kind == kind].sum(axis=0)
+        outside_kw = member_kw[self.members.role == kind].sum(axis=0)
+        total = inside_kw + outside_kw
         return -total if kind == "load" else total
 
-    def charge_percent(self, stage: str) -> Floats:
-        """Each unit's, at the start of each step and at the end of the last."""
-        return np.hstack(
-            [self.rows("units", stage, "soc_percent"), self.rows("units", stage, "soc_end_percent")[:, -1:]]
-        )
+    def soc_percent(self, stage: str) -> Floats:
+        """Each unit's state of charge (SoC), at the start of each step and at the end of the last."""
+        at_start = self.rows("units", stage, "soc_percent")
+        at_end = self.rows("units", stage, "soc_end_percent")
+        return np.hstack([at_start, at_end[:, -1:]])
 
     @property
     def batteries(self) -> Bools:
@@ -125,7 +132,8 @@ class RunData(RunTables):
     @cached_property
     def map(self) -> FeederMap:
         nodes, links = self.results.nodes, self.results.links
-        buses, branches = pd.Index(nodes.bus), pd.Index(self._first_step("branches").branch)
+        buses = pd.Index(nodes.bus)
+        branches = pd.Index(self._first_step("branches").branch)
         feeder = Feeder(
             buses=list(buses),
             slack=int(nodes.slack.argmax()),
@@ -140,13 +148,16 @@ class RunData(RunTables):
         )
         states = {
             stage: State(
-                STAGES[stage],
-                self.rows("buses", stage, "v_pu"),
-                self.rows("branches", stage, "loading_percent"),
-                self.rows("injections", stage, "p_kw"),
-                self.grid(stage, "p_kw"),
-                self.grid(stage, "tap"),
+                label=STAGES[stage],
+                v_pu=self.rows("buses", stage, "v_pu"),
+                loading_percent=self.rows("branches", stage, "loading_percent"),
+                member_kw=self.rows("injections", stage, "p_kw"),
+                export_kw=self.grid(stage, "p_kw"),
+                tap=self.grid(stage, "tap"),
             )
             for stage in self.stages
         }
-        return FeederMap(feeder, self.timeline, self.band, states, "phase1", 0).at(self.timeline.whole)
+        at_start = FeederMap(
+            feeder=feeder, timeline=self.timeline, band=self.band, states=states, stage="phase1", step=0
+        )
+        return at_start.at(self.timeline.whole)

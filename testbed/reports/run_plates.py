@@ -11,17 +11,34 @@ from testbed.charts.picking import Plates
 from testbed.reports import run_plots as plots
 from testbed.reports.run_data import RunData
 from testbed.reports.run_events import events
-from testbed.reports.run_tables import bill_items
+from testbed.reports.run_tables import bill_eur, bill_items
 from testbed.reports.run_units import schedule, units
 from testbed.reports.run_views import negotiation, replans
+from testbed.summary_text import outcomes_of
 
 _MOST_ROWS = 16
 
 
 def plates(run: RunData) -> Plates:
-    makers = _overview, _inputs, negotiation, _agreement, _map, _network, _corrections, schedule
-    later = _errors, events, replans, _reality, _reserve, _calls, units, _bill
-    return {make.__name__.lstrip("_"): partial(make, run) for make in (*makers, *later)}
+    makers = {
+        "overview": _overview,
+        "inputs": _inputs,
+        "negotiation": negotiation,
+        "agreement": _agreement,
+        "map": _map,
+        "network": _network,
+        "corrections": _corrections,
+        "schedule": schedule,
+        "errors": _errors,
+        "events": events,
+        "replans": replans,
+        "reality": _reality,
+        "reserve": _reserve,
+        "calls": _activations,
+        "units": units,
+        "bill": _bill,
+    }
+    return {name: partial(make, run) for name, make in makers.items()}
 
 
 def _overview(run: RunData) -> Plate:
@@ -34,7 +51,7 @@ def _overview(run: RunData) -> Plate:
         plots.reserve(run, stages, "up"),
         plots.reserve(run, stages, "down"),
         plots.tap(run, stages),
-        plots.charge(run, stages),
+        plots.mean_soc(run, stages),
     )
     return Plate.of("overview", "Overview", "", *panels)
 
@@ -42,39 +59,45 @@ def _overview(run: RunData) -> Plate:
 def _inputs(run: RunData) -> Plate:
     known = "as they will be" if run.policy.perfect_foresight else "as forecast"
     lines = [
-        Line(label, run.total_kw("phase1", kind), style)
-        for (kind, label), style in zip(plots.TOTALS.items(), (styles.nth(0), styles.nth(3)), strict=True)
+        Line(plots.TOTALS["load"], run.total_kw("phase1", "load"), styles.nth(0)),
+        Line(plots.TOTALS["renewable"], run.total_kw("phase1", "renewable"), styles.nth(3)),
     ]
     return Plate.of(
         "inputs",
         "What is known a day ahead",
         "The aggregation pays the buy price for what it imports, and gets the sell price for what it "
         "exports.",
-        Plot(f"Load, sun and wind, {known}", "kW", run.timeline, lines, include=(0,)),
-        Plot("The market's energy prices", "EUR/kWh", run.timeline, plots.market_prices(run)),
+        Plot(f"Load, PV and wind output, {known}", "kW", run.timeline, lines=lines, include=(0,)),
+        Plot("The market's energy prices", "EUR/kWh", run.timeline, lines=plots.market_prices(run)),
     )
 
 
 def _agreement(run: RunData) -> Plate:
-    alone = run.summary["phase1"]["method"] == "alone"
-    prices = (
-        [] if alone else [plots.energy_price(run), *(plots.reserve_price(run, w) for w in ("up", "down"))]
-    )
-    amounts = [plots.export(run, ["phase1"]), *(plots.reserve(run, ["phase1"], w) for w in ("up", "down"))]
-    needed = "the minimum, with its margin," if run.summary.get("risk") else "the minimum"
-    caption = (
-        "The internal energy price is the buy price while the aggregation imports, the sell price while it "
-        "exports, and in between when it just covers itself. A reserve's internal price rises above the "
-        f"market's only where {needed} would otherwise be missed. The export here includes the losses."
-        if run.summary["phase1"]["converged"]
-        else "The negotiation had not settled, so these prices and amounts are not the optimum."
-    )
-    return Plate.of(
-        "agreement",
-        "What the microgrids' own plans add up to" if alone else "The outcome of Phase 1",
-        "Nothing ties the reserves to their minimums." if alone else caption,
-        *(amounts if alone else [plot for pair in zip(amounts, prices, strict=True) for plot in pair]),
-    )
+    export = plots.export(run, ["phase1"])
+    up = plots.reserve(run, ["phase1"], "up")
+    down = plots.reserve(run, ["phase1"], "down")
+    if run.summary["phase1"]["method"] == "alone":
+        caption = "Nothing ties the reserves to their minimums."
+        return Plate.of("agreement", "What the microgrids' own plans add up to", caption, export, up, down)
+    if run.summary["phase1"]["converged"]:
+        needed = "the tightened minimum" if run.summary.get("risk") else "the minimum"
+        caption = (
+            "The internal energy price is the buy price while the aggregation imports, the sell price while "
+            "it exports, and in between when it just covers itself. A reserve's internal price rises above "
+            f"the market's only where {needed} would otherwise be missed. The export here includes the "
+            "losses."
+        )
+    else:
+        caption = "The negotiation had not converged, so these prices and amounts are not the optimum."
+    panels = [
+        export,
+        plots.energy_price(run),
+        up,
+        plots.reserve_price(run, "up"),
+        down,
+        plots.reserve_price(run, "down"),
+    ]
+    return Plate.of("agreement", "The outcome of Phase 1", caption, *panels)
 
 
 def _map(run: RunData) -> Plate:
@@ -96,7 +119,7 @@ def _corrections(run: RunData) -> Plate | None:
         return None
 
     def asked(column: str) -> list[Line]:
-        """Neighbours are often asked the same."""
+        """Layered lines, since neighbours often get the same request."""
         lines = plots.peers(run.microgrids, run.asked(column))
         return [replace(line, style=styles.layered(k, len(lines))) for k, line in enumerate(lines)]
 
@@ -105,8 +128,8 @@ def _corrections(run: RunData) -> Plate | None:
         "What Phase 2 asks of the microgrids",
         "Reactive power costs no fuel, so it is used freely, also to cut losses. Active power is changed "
         "only where nothing else holds a limit. These are the requests of the first pass.",
-        Plot("Reactive power to add", "kvar", run.timeline, asked("q_kvar")),
-        Plot("Active power to add", "kW", run.timeline, asked("p_kw")),
+        Plot("Reactive power to add", "kvar", run.timeline, lines=asked("q_kvar")),
+        Plot("Active power to add", "kW", run.timeline, lines=asked("p_kw")),
     )
 
 
@@ -114,7 +137,7 @@ def _errors(run: RunData) -> Plate | None:
     if not run.simulated:
         return None
     panels = [plots.forecast_error(run, kind) for kind in plots.TOTALS]
-    caption = "Sun and wind are what was available, before any was held back."
+    caption = "PV and wind output are what was available, before any curtailment."
     return Plate.of("errors", "The forecast against what happened", caption, *panels)
 
 
@@ -125,11 +148,11 @@ def _reality(run: RunData) -> Plate | None:
     deviation = Line("Reality", run.grid("actual", "p_kw") - run.grid("phase3", "p_kw"), styles.REALITY)
     panels = plots.present(
         plots.export(run, stages),
-        Plot("Imbalance: export less the commitment", "kW", run.timeline, [deviation], include=(0,)),
+        Plot("Imbalance: export less the commitment", "kW", run.timeline, lines=[deviation], include=(0,)),
         plots.loading(run, stages),
         plots.voltage(run, stages),
         plots.tap(run, stages),
-        plots.charge(run, stages),
+        plots.mean_soc(run, stages),
     )
     return Plate.of(
         "reality", "The plan against what happened", "The plan is that of the day before.", *panels
@@ -139,53 +162,51 @@ def _reality(run: RunData) -> Plate | None:
 def _reserve(run: RunData) -> Plate:
     stages = [stage for stage in run.stages if stage != "phase1"]
     caption = (
-        "Reserve below the plan's was promised and not there. Below the dashed line, the minimum is missed. "
-    )
-    caption = caption * run.simulated + (
         "Deliverable reserve is the part that reaches the main grid with the tap where it is, after the "
-        "losses "
-        "and without breaking a limit."
+        "losses and without breaking a limit."
     )
+    if run.simulated:
+        caption = (
+            "Reserve below the plan's was promised and not there. Below the dashed line, the minimum is "
+            f"missed. {caption}"
+        )
     panels = [plots.reserve(run, stages, way) for way in ("up", "down")]
     panels += [plots.deliverable(run, stages, way) for way in ("up", "down")]
     return Plate.of("reserve", "Reserve against its minimum", caption, *panels)
 
 
-def _calls(run: RunData) -> Plate | None:
+def _activations(run: RunData) -> Plate | None:
     if not run.simulated or not run.outcome["asked_kwh"]:
         return None
-    called_kw = run.rows("injections", "actual", "called_kw")
-    names = run.members.name[gave := called_kw.any(axis=1)]
-    panels = plots.present(
-        plots.calls(run),
-        Plot("Who gave it", "kW", run.timeline, plots.peers(list(names), called_kw[gave]), include=(0,)),
-    )
+    activated_kw = run.rows("injections", "actual", "called_kw")
+    took_part = activated_kw.any(axis=1)
+    lines = plots.peers(list(run.members.name[took_part]), activated_kw[took_part])
+    members = Plot("Who delivered it", "kW", run.timeline, lines=lines, include=(0,))
     caption = "Up is above zero. What is delivered is paid for, and does not count as imbalance."
-    return Plate.of("calls", "Reserve that was called", caption, *panels)
+    return Plate.of("calls", "Reserve activation", caption, plots.activation(run), members)
 
 
 def _bill(run: RunData) -> Plate:
-    columns = [("Plan", "planned", styles.PLAN), ("Reality", "actual", styles.REALITY)][: 1 + run.simulated]
-    shown = bill_items(run.summary[key] for _, key, _ in columns)
-    items = [
-        Marks(label, np.array([run.summary[key]["bill_eur"][item] for item in shown], float), style)
-        for label, key, style in columns
-    ]
-    names, bills = run.microgrids[:_MOST_ROWS], run.outcome["microgrids"]
+    outcomes = outcomes_of(run.summary)
+    items = bill_items(outcomes.values())
+    style_of = {"Plan": styles.PLAN, "Reality": styles.REALITY}
+    totals = [Marks(title, bill_eur(outcome, items), style_of[title]) for title, outcome in outcomes.items()]
+    names = run.microgrids[:_MOST_ROWS]
+    bills = [run.outcome["microgrids"][name] for name in names]
+    own_eur = np.array([bill["cost_eur"] for bill in bills], float)
+    alone_eur = np.array([bill["alone_eur"] for bill in bills], float)
     shares = [
-        Marks(label, np.array([bills[name][key] for name in names], float), style)
-        for label, key, style in (
-            ("Its bill", "cost_eur", columns[-1][2]),
-            ("If alone", "alone_eur", styles.PHASE1),
-        )
+        Marks("Its bill", own_eur, styles.STAGES[run.last_stage]),
+        Marks("If alone", alone_eur, styles.PHASE1),
     ]
     which = "Each microgrid" if names == run.microgrids else f"The first {len(names)} microgrids"
+    where = "reality" if run.simulated else "the plan"
+    broken = run.outcome["violation_steps"]
     return Plate.of(
         "bill",
-        f"The bill, with {run.outcome['violation_steps']} of {run.summary['steps']} steps beyond a network "
-        "limit",
-        "Bars to the right are costs, and bars to the left are income. The figure for trading alone is a "
-        "kind one: it has no minimum reserve to hold, no losses to pay for and no network to respect.",
-        Rows("The aggregation", "EUR", [label for label, _ in shown.values()], items),
-        Rows(f"{which}, in {'reality' if run.simulated else 'the plan'}", "EUR", names, shares),
+        f"The bill, with {broken} of {run.summary['steps']} steps beyond a network limit",
+        "Bars to the right are costs, and bars to the left are income. The figure for trading alone is "
+        "optimistic: it has no minimum reserve to hold, no losses to pay for and no network to respect.",
+        Rows("The aggregation", "EUR", names=[label for label, _ in items.values()], marks=totals),
+        Rows(f"{which}, in {where}", "EUR", names=names, marks=shares),
     )

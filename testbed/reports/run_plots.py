@@ -11,26 +11,32 @@ from testbed.charts.model import RATING, Level, Line, Plot, thickest_first
 from testbed.reports.run_data import RunData, RunTables
 from testbed.reports.words import STAGES
 
-TOTALS = {"load": "All load", "renewable": "All sun and wind"}
+TOTALS = {"load": "All load", "renewable": "All PV and wind output"}
 _MOST_LINES = 8
 
 
 def by_stage(run: RunTables, stages: Sequence[str], *columns: str) -> list[Line]:
-    return thickest_first(Line(STAGES[s], run.grid(s, c), styles.STAGES[s]) for s in stages for c in columns)
+    """A line for each stage and each of these columns of the table `grid`."""
+    lines = []
+    for stage in stages:
+        lines += [Line(STAGES[stage], run.grid(stage, column), styles.STAGES[stage]) for column in columns]
+    return thickest_first(lines)
 
 
 def export(run: RunTables, stages: Sequence[str]) -> Plot:
-    return Plot("Export to the main grid", "kW", run.timeline, by_stage(run, stages, "p_kw"), include=(0,))
+    return Plot(
+        "Export to the main grid", "kW", run.timeline, lines=by_stage(run, stages, "p_kw"), include=(0,)
+    )
 
 
 def loading(run: RunTables, stages: Sequence[str]) -> Plot:
     lines = by_stage(run, stages, "max_loading_percent")
-    return Plot("Highest loading of a line or transformer", "%", run.timeline, lines, [RATING])
+    return Plot("Highest loading of a line or transformer", "%", run.timeline, lines=lines, levels=[RATING])
 
 
 def voltage(run: RunTables, stages: Sequence[str]) -> Plot:
     lines = by_stage(run, stages, "v_max_pu", "v_min_pu")
-    return Plot("Highest and lowest bus voltage", "pu", run.timeline, lines, voltage_band(run))
+    return Plot("Highest and lowest bus voltage", "pu", run.timeline, lines=lines, levels=voltage_band(run))
 
 
 def voltage_band(run: RunTables) -> list[Level]:
@@ -43,30 +49,43 @@ def tap(run: RunData, stages: Sequence[str]) -> Plot | None:
     oltc = Oltc(**run.scenario["network"]["oltc"])
     title = f"Tap: each position is {oltc.step_percent:g} % of voltage"
     limits = [Level("Limits", -oltc.max_tap), Level("Limits", oltc.max_tap)]
-    return Plot(title, "position", run.timeline, by_stage(run, stages, "tap"), limits)
+    return Plot(title, "position", run.timeline, lines=by_stage(run, stages, "tap"), levels=limits)
+
+
+def minimum_kw(run: RunTables, way: str, actual: bool) -> Floats:
+    """The minimum up or down reserve: as known a day ahead or, if `actual`, with the scenario's events."""
+    prefix = "actual_" if actual else ""
+    return run.price(f"{prefix}min_reserve_{way}_kw")
 
 
 def minimum(run: RunTables, way: str, actual: bool = False) -> Line:
-    return Line("Minimum", run.price(f"{'actual_' * actual}min_reserve_{way}_kw"), styles.LIMIT)
+    return Line("Minimum", minimum_kw(run, way, actual), styles.LIMIT)
 
 
 def reserve(run: RunTables, stages: Sequence[str], way: str) -> Plot:
-    lines = [*by_stage(run, stages, f"reserve_{way}_kw"), minimum(run, way, "actual" in stages or not stages)]
-    return Plot(f"{way.capitalize()} reserve", "kW", run.timeline, lines)
+    """Without stages, the plot has only the actual minimum, for the caller to add lines to."""
+    lines = by_stage(run, stages, f"reserve_{way}_kw")
+    lines.append(minimum(run, way, actual="actual" in stages or not stages))
+    return Plot(f"{way.capitalize()} reserve", "kW", run.timeline, lines=lines)
 
 
 def deliverable(run: RunData, stages: Sequence[str], way: str) -> Plot:
-    nominal = Line(
-        f"Nominal ({STAGES[stages[-1]].lower()})", run.grid(stages[-1], f"reserve_{way}_kw"), styles.PHASE1
-    )
-    lines = [nominal, *by_stage(run, stages, f"deliverable_{way}_kw"), minimum(run, way, "actual" in stages)]
-    return Plot(f"Deliverable {way} reserve", "kW", run.timeline, lines, include=(0,))
+    last = stages[-1]
+    nominal = Line(f"Nominal ({STAGES[last].lower()})", run.grid(last, f"reserve_{way}_kw"), styles.PHASE1)
+    lines = [
+        nominal,
+        *by_stage(run, stages, f"deliverable_{way}_kw"),
+        minimum(run, way, actual="actual" in stages),
+    ]
+    return Plot(f"Deliverable {way} reserve", "kW", run.timeline, lines=lines, include=(0,))
 
 
-def calls(run: RunData) -> Plot:
-    pairs = ("Asked", "asked_kw", styles.PLAN), ("Delivered", "delivered_kw", styles.REALITY)
-    lines = [Line(label, run.grid("actual", column), style) for label, column, style in pairs]
-    return Plot("At the grid connection", "kW", run.timeline, lines, include=(0,))
+def activation(run: RunData) -> Plot:
+    lines = [
+        Line("Asked", run.grid("actual", "asked_kw"), styles.PLAN),
+        Line("Delivered", run.grid("actual", "delivered_kw"), styles.REALITY),
+    ]
+    return Plot("At the grid connection", "kW", run.timeline, lines=lines, include=(0,))
 
 
 def forecast_error(run: RunData, kind: str) -> Plot:
@@ -74,15 +93,17 @@ def forecast_error(run: RunData, kind: str) -> Plot:
         Line("Day-ahead forecast", run.total_kw("phase1", kind), styles.PLAN),
         Line("Reality", run.total_kw("actual", kind), styles.REALITY),
     ]
-    return Plot(TOTALS[kind], "kW", run.timeline, lines)
+    return Plot(TOTALS[kind], "kW", run.timeline, lines=lines)
 
 
-def charge(run: RunData, stages: Sequence[str]) -> Plot | None:
+def mean_soc(run: RunData, stages: Sequence[str]) -> Plot | None:
     if not run.batteries.any():
         return None
-    means = {stage: run.charge_percent(stage)[run.batteries].mean(axis=0) for stage in stages}
-    lines = thickest_first(Line(STAGES[s], mean, styles.STAGES[s], "line") for s, mean in means.items())
-    return Plot("Mean charge of the batteries", "%", run.timeline, lines, include=(0, 100))
+    means = {stage: run.soc_percent(stage)[run.batteries].mean(axis=0) for stage in stages}
+    lines = thickest_first(Line(STAGES[s], mean, styles.STAGES[s], shape="line") for s, mean in means.items())
+    return Plot(
+        "Mean state of charge (SoC) of the batteries", "%", run.timeline, lines=lines, include=(0, 100)
+    )
 
 
 def market_prices(run: RunData) -> list[Line]:
@@ -94,8 +115,10 @@ def market_prices(run: RunData) -> list[Line]:
 
 def energy_price(run: RunData) -> Plot:
     internal = run.price("internal_energy_price")
-    lines = [Line("Internal", internal, styles.INTERNAL)] * bool(np.isfinite(internal).any())
-    return Plot("Energy prices", "EUR/kWh", run.timeline, market_prices(run) + lines)
+    lines = market_prices(run)
+    if np.isfinite(internal).any():
+        lines.append(Line("Internal", internal, styles.INTERNAL))
+    return Plot("Energy prices", "EUR/kWh", run.timeline, lines=lines)
 
 
 def reserve_price(run: RunData, way: str) -> Plot:
@@ -103,18 +126,19 @@ def reserve_price(run: RunData, way: str) -> Plot:
         Line("Market", run.price(f"reserve_{way}_price"), styles.SELL),
         Line("Internal", run.price(f"internal_reserve_{way}_price"), styles.INTERNAL),
     ]
-    return Plot(f"Price of {way} reserve", "EUR/kWh", run.timeline, lines, include=(0,))
+    return Plot(f"Price of {way} reserve", "EUR/kWh", run.timeline, lines=lines, include=(0,))
 
 
 def peers(names: Sequence[str], rows: Floats) -> list[Line]:
-    """A line for each. Of many, the largest keep theirs and the rest are added up."""
+    """A line for each row. If there are many, the largest keep theirs and the rest are summed."""
     if len(names) <= _MOST_LINES:
         return [Line(name, row, styles.nth(k)) for k, (name, row) in enumerate(zip(names, rows, strict=True))]
     order = np.argsort(-np.abs(rows).sum(axis=1), kind="stable")
-    own, rest = np.sort(order[: _MOST_LINES - 1]), order[_MOST_LINES - 1 :]
+    own = np.sort(order[: _MOST_LINES - 1])
+    rest = order[_MOST_LINES - 1 :]
     labels = [*(names[k] for k in own), f"The other {len(rest)} together"]
     return peers(labels, np.vstack([rows[own], rows[rest].sum(axis=0)]))
 
 
 def present(*plots: Plot | None) -> list[Plot]:
-    return [plot for plot in plots if plot]
+    return [plot for plot in plots if plot is not None]

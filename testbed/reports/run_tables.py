@@ -3,26 +3,28 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
+from scenarios.arrays import Floats
 from testbed.charts.model import digits
-from testbed.reports.page import Table
+from testbed.reports.page import OPEN_ROWS, Table
 from testbed.reports.run_data import RunData, RunTables
 from testbed.reports.words import number
-from testbed.summary_text import rows as figure_rows
+from testbed.summary_text import RESERVE_NOTE, metrics, outcomes_of
 
 _BILL_ITEMS = {
     "fuel": ("Fuel", "Burnt by the generators, and their starts"),
-    "battery": ("Battery", "Wear, and a charge on changing their power"),
+    "battery": ("Battery", "Wear, and a cost on changing their power"),
     "energy": ("Energy", "The commitment, at day-ahead prices"),
     "imbalance": ("Imbalance", "Deviations from the commitment"),
     "reserve": ("Reserve", "Paid where promised and there"),
     "reserve_penalty": ("Reserve penalty", "Where promised and missing"),
-    "missing_charge": ("Missing charge", "What batteries and shiftable loads lack at the end"),
+    "missing_charge": ("Missing charge", "What the batteries' SoC and the shiftable loads lack at the end"),
 }
 _FURTHER_ITEMS = {  # shown where they are not zero
     "shedding": ("Shedding", "Load that was cut, at its price"),
-    "activation": ("Activation", "Energy delivered on a call, less a penalty on what was not"),
+    "activation": ("Activation", "Energy delivered on reserve activation, less a penalty on what was not"),
     "tap": ("Tap", "Its moves"),
 }
 _EVENTS = {
@@ -35,58 +37,66 @@ _EVENTS = {
     "min_reserve_down": "Down reserve below its minimum",
     "min_deliverable_up": "Deliverable up reserve below the minimum",
     "min_deliverable_down": "Deliverable down reserve below the minimum",
-    "undelivered": "Reserve called and not delivered",
+    "undelivered": "Reserve activation not delivered",
     "unserved": "A shiftable load missed energy",
     "shedding": "Load shed",
     "output_limit": "Output beyond its limit",
     "solver_failure": "A re-plan failed",
     "no_answer": "An MGCC did not answer",
     "scip_failure": "SCIP's numerics failed, so the local plan stands",
-    "not_converged": "The negotiation did not settle",
-    "end_charge": "Battery ends off its target",
+    "not_converged": "The negotiation did not converge",
+    "end_charge": "Battery's final SoC off its target",
     "committed_output": "Output moved from the commitment",
-    "curtailment": "Sun or wind held back",
-    "margin": "A safety margin was reduced",
-    "trigger": "News set off a re-plan",
+    "curtailment": "PV or wind output curtailed",
+    "margin": "A chance constraint was relaxed",
+    "trigger": "A re-plan was triggered",
 }
 _WHEN = {"actual": "In reality", "day_ahead": "In the day-ahead plan", "replan": "In a re-plan"}
-_MOST_EVENTS, _OPEN_ROWS = 500, 12
-
-
-def _outcomes(run: RunData) -> dict[str, dict]:
-    return {"Plan": run.summary["planned"]} | ({"Reality": run.outcome} if run.simulated else {})
+_MOST_EVENTS = 500
+_ZERO_EUR = 1e-6
 
 
 def bill_items(outcomes: Iterable[dict]) -> dict[str, tuple[str, str]]:
-    used = {
-        item for outcome in outcomes for item in _FURTHER_ITEMS if abs(outcome["bill_eur"][item] or 0) > 1e-6
-    }
-    return _BILL_ITEMS | {item: words for item, words in _FURTHER_ITEMS.items() if item in used}
+    """The label and meaning of each item to show for these outcomes, by its key in `bill_eur`."""
+    bills = [outcome["bill_eur"] for outcome in outcomes]
+    items = dict(_BILL_ITEMS)
+    for item, words in _FURTHER_ITEMS.items():
+        if any(bill[item] is not None and abs(bill[item]) > _ZERO_EUR for bill in bills):
+            items[item] = words
+    return items
+
+
+def bill_eur(outcome: dict, items: Iterable[str]) -> Floats:
+    """The amount of each item, or NaN where it is unknown."""
+    return np.array([outcome["bill_eur"][item] for item in items], float)
 
 
 def figures(run: RunData) -> Table:
-    columns = _outcomes(run)
-    rows = [
-        [label + f", {unit}" * bool(unit), *(number(column[key], places) for column in columns.values())]
-        for label, unit, key, places in figure_rows(columns.values())
-    ]
-    return Table("The figures", ["", *columns], rows)
+    outcomes = outcomes_of(run.summary)
+    rows = []
+    for metric in metrics(outcomes.values()):
+        values = [number(outcome[metric.key], metric.decimals) for outcome in outcomes.values()]
+        rows.append([metric.label_with_unit, *values])
+    return Table("The figures", ["", *outcomes], rows, note=RESERVE_NOTE)
 
 
 def days(run: RunData) -> Table | None:
     if run.summary["days"] == 1:
         return None
-    planned, last = (run.results.days[run.results.days.stage == s] for s in ("phase3", run.last_stage))
-    columns = {
-        "Planned cost, EUR": (planned.cost_eur, 2),
-        **({"Cost, EUR": (last.cost_eur, 2)} if run.simulated else {}),
+    table = run.results.days
+    planned = table[table.stage == "phase3"]
+    last = table[table.stage == run.last_stage]
+    columns = {"Planned cost, EUR": (planned.cost_eur, 2)}  # the values and their decimals
+    if run.simulated:
+        columns["Cost, EUR"] = last.cost_eur, 2
+    columns |= {
         "Steps beyond a limit": (last.violation_steps, 0),
         "Highest loading, %": (last.max_loading_percent, 1),
         "Steps below minimum reserve": (last.below_min_reserve_steps, 0),
     }
     cells = [[number(value, places) for value in values] for values, places in columns.values()]
     rows = list(zip(last.date, *cells, strict=True))
-    return Table("Day by day", ["Date", *columns], rows, folded=len(rows) > _OPEN_ROWS, stacked=True)
+    return Table("Day by day", ["Date", *columns], rows, folded=len(rows) > OPEN_ROWS, stacked=True)
 
 
 def members(run: RunData) -> Table:
@@ -113,24 +123,22 @@ def members(run: RunData) -> Table:
         ]
         for m in run.members.itertuples()
     ]
-    return Table("The members", ["Name", "Bus", "Is"], rows, "ttt", folded=len(rows) > _OPEN_ROWS)
+    return Table(
+        title="The members", head=["Name", "Bus", "Is"], rows=rows, kinds="ttt", folded=len(rows) > OPEN_ROWS
+    )
 
 
 def bill(run: RunData) -> Table:
-    columns = _outcomes(run)
-    rows = [
-        [
-            f"{label}: {meaning[0].lower()}{meaning[1:]}",
-            *(number(c["bill_eur"][item], 2) for c in columns.values()),
-        ]
-        for item, (label, meaning) in bill_items(columns.values()).items()
-    ]
-    rows.append(["Total", *(number(column["cost_eur"], 2) for column in columns.values())])
-    rows.append(
-        ["Steps beyond a network limit", *(str(column["violation_steps"]) for column in columns.values())]
-    )
+    outcomes = outcomes_of(run.summary)
+    rows = []
+    for item, (label, meaning) in bill_items(outcomes.values()).items():
+        amounts = [number(outcome["bill_eur"][item], 2) for outcome in outcomes.values()]
+        rows.append([f"{label}: {meaning[0].lower()}{meaning[1:]}", *amounts])
+    totals = [number(outcome["cost_eur"], 2) for outcome in outcomes.values()]
+    violations = [str(outcome["violation_steps"]) for outcome in outcomes.values()]
+    rows += [["Total", *totals], ["Steps beyond a network limit", *violations]]
     note = "Negative amounts are income. Broken limits have no price."
-    return Table("The aggregation's bill, EUR", ["", *columns], rows, note=note)
+    return Table("The aggregation's bill, EUR", ["", *outcomes], rows, note=note)
 
 
 def shares(run: RunData) -> Table:
@@ -140,39 +148,54 @@ def shares(run: RunData) -> Table:
         rows.append([name, *(number(value, 2) for value in (eur["cost_eur"], eur["alone_eur"], gain))])
     note = "bills.csv has the other members and the aggregator too, and those add up to the total."
     head = ["Microgrid", "Its bill", "If alone", "Gain"]
-    return Table("Each microgrid's bill, EUR", head, rows, note=note, folded=len(rows) > _OPEN_ROWS)
+    return Table("Each microgrid's bill, EUR", head, rows, note=note, folded=len(rows) > OPEN_ROWS)
 
 
 def events(run: RunTables) -> list[Table]:
-    """The worst of each kind, and then all in order."""
+    """Two tables: the worst event of each kind, and all events in order."""
     table = run.results.events[run.results.events.stage != "scenario"]
-    if not len(table):
+    if table.empty:
         return []
     table = table.assign(
         step=run.step_of(table.time), made=run.step_of(table.issued), size=table.amount.abs()
     )
-    groups = table.sort_values("size", ascending=False, kind="stable").groupby(["stage", "kind", "unit"])
-    rank = {name: k for k, name in enumerate([*_WHEN, *_EVENTS])}
-    worst = [
-        [_WHEN[stage], *_event(run, group.iloc[0]), str(len(group))]
-        for (stage, _, _), group in sorted(groups, key=lambda g: [rank.get(key, len(rank)) for key in g[0]])
-    ]
-    listed = [
-        [f"Re-plan at {run.timeline.label(row.made)}" if row.stage == "replan" else _WHEN[row.stage],
-         *_event(run, row), str(row.steps)]
-        for row in table.head(_MOST_EVENTS).itertuples()
-    ]  # fmt: skip
+    largest_first = table.sort_values("size", ascending=False, kind="stable")
+    groups = dict(list(largest_first.groupby(["stage", "kind", "unit"])))
+    worst = []
+    for key in sorted(groups, key=_listing_order):
+        row = groups[key].iloc[0]
+        worst.append([_WHEN[row.stage], *_event(run, row), str(len(groups[key]))])
+    listed = []
+    for row in table.head(_MOST_EVENTS).itertuples():
+        where = f"Re-plan at {run.timeline.label(row.made)}" if row.stage == "replan" else _WHEN[row.stage]
+        listed.append([where, *_event(run, row), str(row.steps)])
+    note = ""
+    if len(table) > len(listed):
+        note = f"These are the first {len(listed)} of {len(table)}. events.csv has all."
     head = ["Where", "What", "Element", "Worst at", "By"]
-    more = f"These are the first {len(listed)} of {len(table)}. events.csv has all." * (
-        len(table) > len(listed)
-    )
     return [
-        Table("The worst of each kind", [*head, "Events"], worst, "tttt", stacked=True),
-        Table("Event by event", [*head, "Steps"], listed, "tttt", more, folded=True, stacked=True),
+        Table(title="The worst of each kind", head=[*head, "Events"], rows=worst, kinds="tttt", stacked=True),
+        Table(
+            title="Event by event",
+            head=[*head, "Steps"],
+            rows=listed,
+            kinds="tttt",
+            note=note,
+            folded=True,
+            stacked=True,
+        ),
     ]
+
+
+def _listing_order(key: tuple[str, ...]) -> list[int]:
+    """Stages and kinds sort as this module lists them, and any other name after those."""
+    names = [*_WHEN, *_EVENTS]
+    return [names.index(name) if name in names else len(names) for name in key]
 
 
 def _event(run: RunTables, row: pd.Series) -> list[str]:
-    what = _EVENTS.get(row.kind, row.kind) + f": {row.detail}" * bool(row.detail)
+    what = _EVENTS.get(row.kind, row.kind)
+    if row.detail:
+        what += f": {row.detail}"
     amount = "" if pd.isna(row.amount) else number(row.amount, max(digits(row.unit), 2), row.unit)
     return [what, row.element, run.timeline.label(row.step), amount]

@@ -1,14 +1,37 @@
 """The figures of each microgrid's units: as planned, and as they ran."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from scenarios.arrays import Floats
 from testbed.charts import styles
 from testbed.charts.model import Level, Line, Plate, Plot, View, thickest_first
 from testbed.reports import run_plots as plots
 from testbed.reports.run_data import RunData
 from testbed.reports.words import STAGES
+
+
+@dataclass(frozen=True)
+class _Stage:
+    """One stage's arrays, with a row for each member or unit, and a column a step."""
+
+    name: str
+    member_kw: Floats
+    p_kw: Floats
+    q_kvar: Floats
+    soc_percent: Floats
+
+    @classmethod
+    def of(cls, run: RunData, name: str) -> "_Stage":
+        return cls(
+            name=name,
+            member_kw=run.rows("injections", name, "p_kw"),
+            p_kw=run.rows("units", name, "p_kw"),
+            q_kvar=run.rows("units", name, "q_kvar"),
+            soc_percent=run.soc_percent(name),
+        )
 
 
 def schedule(run: RunData) -> Plate:
@@ -17,7 +40,13 @@ def schedule(run: RunData) -> Plate:
     )
     views = _views(run, "phase1", "phase3")
     return Plate(
-        "schedule", "Each microgrid's plan", caption, views, "menu", "Microgrid", _first_with_battery(run)
+        name="schedule",
+        title="Each microgrid's plan",
+        caption=caption,
+        views=views,
+        control="menu",
+        prompt="Microgrid",
+        opens_at=_first_with_battery(run),
     )
 
 
@@ -26,64 +55,75 @@ def units(run: RunData) -> Plate | None:
         return None
     caption = "The plan is that of the day before."
     return Plate(
-        "units",
-        "Each microgrid's day",
-        caption,
-        _views(run, "phase3", "actual"),
-        "menu",
-        "Microgrid",
-        _first_with_battery(run),
+        name="units",
+        title="Each microgrid's day",
+        caption=caption,
+        views=_views(run, "phase3", "actual"),
+        control="menu",
+        prompt="Microgrid",
+        opens_at=_first_with_battery(run),
     )
 
 
 def _first_with_battery(run: RunData) -> float:
+    """Where the menu opens, as a share of the way through it: at the first microgrid with a battery."""
     owner = run.units.microgrid[int(run.batteries.argmax())] if len(run.units) else run.microgrids[0]
     return run.microgrids.index(owner) / max(len(run.microgrids) - 1, 1)
 
 
-def _views(run: RunData, before: str, stage: str) -> list[View]:
-    output_kw = {s: run.rows("injections", s, "p_kw") for s in (before, stage)}
-    p_kw = {s: run.rows("units", s, "p_kw") for s in (before, stage)}
-    charge = {s: run.charge_percent(s) for s in (before, stage)}
-    q_kvar, views = run.rows("units", stage, "q_kvar"), []
-    earlier = "as in Phase 1" if before == "phase1" else "as planned"
-    for row, (name, spec) in enumerate(zip(run.microgrids, run.scenario["microgrids"], strict=True)):
-        own = np.flatnonzero(run.units.microgrid == name)
-        names, batteries = list(run.units.unit.iloc[own]), own[run.batteries[own]]
-        output = thickest_first(Line(STAGES[s], kw[row], styles.STAGES[s]) for s, kw in output_kw.items())
-        if not len(own):
-            title = "Its output. Its units are known to its owner alone"
-            views.append(View([Plot(title, "kW", run.timeline, output)], name, {"microgrid": name}))
-            continue
-        reach_kw = 2 * np.abs(p_kw[stage][own]).sum(axis=0).max()  # a limit far beyond it stands for none
-        limits = [Level("Output limit", kw) for kw in spec.get("output_limits_kw", ()) if abs(kw) <= reach_kw]
-        active = plots.peers(names, p_kw[stage][own])
-        style_of = {line.label: line.style for line in active}
-        if list(style_of) == names:
-            active = [_shadow(line, kw) for line, kw in zip(active, p_kw[before][own], strict=True)] + active
-        charges = [
-            Line(unit := run.units.unit[k], charge[stage][k], style_of.get(unit, styles.nth(k)), "line")
-            for k in batteries
-        ]
-        charges = [
-            _shadow(line, y) for line, y in zip(charges, charge[before][batteries], strict=True)
-        ] + charges
+def _views(run: RunData, earlier: str, later: str) -> list[View]:
+    before, after = _Stage.of(run, earlier), _Stage.of(run, later)
+    return [
+        View(_panels(run, spec, before, after), name, {"microgrid": name})
+        for name, spec in zip(run.microgrids, run.scenario["microgrids"], strict=True)
+    ]
+
+
+def _panels(run: RunData, spec: dict[str, Any], before: _Stage, after: _Stage) -> list[Plot]:
+    """The plots of the microgrid whose scenario keys are `spec`."""
+    row = run.microgrids.index(spec["name"])
+    output = thickest_first(
+        Line(STAGES[stage.name], stage.member_kw[row], styles.STAGES[stage.name]) for stage in (before, after)
+    )
+    own = np.flatnonzero(run.units.microgrid == spec["name"])
+    if not len(own):
+        return [Plot("Its output. Its units are known to its owner alone", "kW", run.timeline, lines=output)]
+
+    reach_kw = 2 * np.abs(after.p_kw[own]).sum(axis=0).max()  # a limit far beyond it stands for none
+    limits = [Level("Output limit", kw) for kw in spec.get("output_limits_kw", ()) if abs(kw) <= reach_kw]
+    names = list(run.units.unit.iloc[own])
+    active = plots.peers(names, after.p_kw[own])
+    style_of = {line.label: line.style for line in active}
+    if list(style_of) == names:  # no units were summed into one line
+        active = _with_earlier(active, before.p_kw[own])
+    dotted = "dotted: as in Phase 1" if before.name == "phase1" else "dotted: as planned"
+    panels = [
+        Plot("Its output", "kW", run.timeline, lines=output, levels=limits),
+        Plot(f"Its units' active power ({dotted})", "kW", run.timeline, lines=active, include=(0,)),
+        Plot("Its units' reactive power", "kvar", run.timeline, lines=plots.peers(names, after.q_kvar[own])),
+    ]
+
+    batteries = own[run.batteries[own]]
+    if len(batteries):
+        lines = []
+        for k in batteries:
+            unit = run.units.unit[k]
+            lines.append(Line(unit, after.soc_percent[k], style_of.get(unit, styles.nth(k)), shape="line"))
+        lines = _with_earlier(lines, before.soc_percent[batteries])
         ends = {b[key] for b in spec["batteries"] for key in ("soc_min_percent", "soc_max_percent")}
-        panels = [
-            Plot("Its output", "kW", run.timeline, output, limits),
-            Plot(f"Its units' active power (dotted: {earlier})", "kW", run.timeline, active, include=(0,)),
-            Plot("Its units' reactive power", "kvar", run.timeline, plots.peers(names, q_kvar[own])),
-        ]
-        if charges:
-            title, bounds = (
-                f"Battery charge (dotted: {earlier})",
-                [Level("Limits", end) for end in sorted(ends)],
+        bounds = [Level("Limits", end) for end in sorted(ends)]
+        panels.append(
+            Plot(
+                f"State of charge ({dotted})", "%", run.timeline, lines=lines, levels=bounds, include=(0, 100)
             )
-            panels.append(Plot(title, "%", run.timeline, charges, bounds, include=(0, 100)))
-        views.append(View(panels, name, {"microgrid": name}))
-    return views
+        )
+    return panels
 
 
-def _shadow(line: Line, y: np.ndarray) -> Line:
-    """The same quantity in the stage before. It has no label, and so stays out of the legend."""
-    return replace(line, label="", y=y, style=styles.dotted(line.style))
+def _with_earlier(lines: list[Line], earlier: Floats) -> list[Line]:
+    """The lines, over dotted ones of the stage before. Those have no label, and so no entry in the legend."""
+    dotted = [
+        replace(line, label="", y=y, style=styles.dotted(line.style))
+        for line, y in zip(lines, earlier, strict=True)
+    ]
+    return dotted + lines

@@ -1,6 +1,7 @@
 """The figures of a run that a slider moves through: the rounds of the negotiation, and the re-plans."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -13,53 +14,70 @@ from testbed.reports import run_plots as plots
 from testbed.reports.run_data import RunData
 
 ROUNDS = Scale("Round", integer=True)
+_GRID_COLUMNS = ["reserve_up_kw", "reserve_down_kw", "tap"]
 
 
 def negotiation(run: RunData) -> Plate | None:
     if not len(run.results.rounds):
         return None
     caption = (
-        "Press play. In each round the supervisor names a price for every step, and the microgrids answer "
+        "Press play. In each round the AGS names a price for every step, and the microgrids answer "
         "with offers. Where they offer too little the price rises, and where too much it falls. It cannot "
         "leave the market's two prices, since the aggregation can always buy or sell there. The residual "
-        "is the largest gap, in any step, between the offers and what the supervisor counted on."
+        "is the largest gap, in any step, between the offers and what the AGS counted on."
     )
     views = [view for date in run.timeline.dates for view in _rounds(run, date)]
-    return Plate("negotiation", "The negotiation", caption, views, "slider", "Round", opens_at=1)
+    return Plate(
+        name="negotiation",
+        title="The negotiation",
+        caption=caption,
+        views=views,
+        control="slider",
+        prompt="Round",
+        opens_at=1,
+    )
 
 
 def _rounds(run: RunData, date: str) -> Iterator[View]:
-    timeline, rounds = run.timeline, run.results.rounds[run.results.rounds.date == date]
-    window, times = timeline.days[date], run.results.prices.time
+    timeline = run.timeline
+    rounds = run.results.rounds[run.results.rounds.date == date]
+    window = timeline.days[date]
+    first, end = window
+    times = run.results.prices.time
     table = run.results.round_prices
-    table = table[table.time.between(times[window[0]], times[window[1] - 1])]
-    price, up_price, export_kw = (
-        table[column].to_numpy().reshape(-1, len(rounds)).T
-        for column in ("energy_price", "reserve_up_price", "export_kw")
-    )
-    market, paid = plots.market_prices(run), Line("Market", run.price("reserve_up_price"), styles.SELL)
-    last = Line("Final round", export_kw[-1], styles.PLAN, start=window[0])
-    residual = [Line("Residual", rounds.residual_kw.to_numpy(), styles.PLAIN, "line", start=1)]
+    table = table[table.time.between(times[first], times[end - 1])]
+
+    def by_round(column: str) -> Floats:
+        return table[column].to_numpy().reshape(-1, len(rounds)).T
+
+    energy_price = by_round("energy_price")
+    up_price = by_round("reserve_up_price")
+    export_kw = by_round("export_kw")
+    market = plots.market_prices(run)
+    market_up = Line("Market", run.price("reserve_up_price"), styles.SELL)
+    final = Line("Final round", export_kw[-1], styles.PLAN, start=first)
+    residual = [Line("Residual", rounds.residual_kw.to_numpy(), styles.PLAIN, shape="line", start=1)]
     reach = 0, export_kw.min(), export_kw.max()
     for k in range(len(rounds)):
-        energy, up, offers = (
-            Line(label, rows[k], styles.INTERNAL, start=window[0])
-            for label, rows in (("Internal", price), ("Internal", up_price), ("This round", export_kw))
-        )
+        energy = Line("Internal", energy_price[k], styles.INTERNAL, start=first)
+        up = Line("Internal", up_price[k], styles.INTERNAL, start=first)
+        offers = Line("This round", export_kw[k], styles.INTERNAL, start=first)
         panels = [
-            Plot("Energy prices", "EUR/kWh", timeline, [*market, energy], window=window),
-            Plot("Residual, on a logarithmic scale", "kW", ROUNDS, residual, cursor=k + 1, log=True),
+            Plot("Energy prices", "EUR/kWh", timeline, lines=[*market, energy], window=window),
+            Plot("Residual, on a logarithmic scale", "kW", ROUNDS, lines=residual, cursor=k + 1, log=True),
             Plot(
                 "Export that the offers add up to",
                 "kW",
                 timeline,
-                [last, offers],
+                lines=[final, offers],
                 window=window,
                 include=reach,
             ),
-            Plot("Price of up reserve", "EUR/kWh", timeline, [paid, up], window=window, include=(0,)),
+            Plot(
+                "Price of up reserve", "EUR/kWh", timeline, lines=[market_up, up], window=window, include=(0,)
+            ),
         ]
-        yield View(panels, f"round {k + 1} of {len(rounds)}", _on(run, date, round=k + 1))
+        yield View(panels, f"round {k + 1} of {len(rounds)}", _choice(run, date, round=k + 1))
 
 
 def replans(run: RunData) -> Plate | None:
@@ -69,54 +87,60 @@ def replans(run: RunData) -> Plate | None:
         "The grey upright line is the time of the re-plan. The controllers know reality only to the left "
         "of it. By default, their forecast starts from the last measured error, which they expect to fade."
     )
-    return Plate("replans", "Each re-plan", caption, list(_replans(run)), "slider", "Re-plan", opens_at=0.4)
+    return Plate(
+        name="replans",
+        title="Each re-plan",
+        caption=caption,
+        views=list(_replans(run)),
+        control="slider",
+        prompt="Re-plan",
+        opens_at=0.4,
+    )
 
 
 def _replans(run: RunData) -> Iterator[View]:
-    results, timeline = run.results, run.timeline
+    """The frames, and the three lists of what they show, are in the same order."""
+    timeline = run.timeline
+    frames = [Plot(title, "kW", timeline, lines=[]) for title in plots.TOTALS.values()]
+    frames.append(Plot("Output of all members, before losses", "kW", timeline, lines=[]))
+    frames += plots.present(plots.reserve(run, [], "up"), plots.reserve(run, [], "down"), plots.tap(run, []))
+    planned = [Line("Day ahead", y, styles.PLAN) for y in _quantities(run, "phase3")]
+    actual = [Line("Reality", y, styles.REALITY) for y in _quantities(run, "actual")]
+    replanned = _replanned_quantities(run)
+    issued = run.step_of(run.results.replans.issued)
+    first_rows = np.flatnonzero(np.diff(issued, prepend=-1))  # of each re-plan
+    for first, end in pairwise([*first_rows, len(issued)]):
+        step = int(issued[first])
+        date = timeline.dates[timeline.day_of(step)]
+        panels = []
+        # Without a tap changer there is one frame fewer.
+        for frame, day_ahead, reality, values in zip(frames, planned, actual, replanned, strict=False):
+            replan = Line("Re-plan", values[first:end], styles.REPLAN, start=step)
+            lines = [day_ahead, reality, replan, *frame.lines]
+            panels.append(replace(frame, lines=lines, cursor=step, window=timeline.days[date]))
+        yield View(panels, f"made at {timeline.label(step)}", _choice(run, date, time=timeline.clock[step]))
 
-    def quantities(stage: str) -> list[Floats]:
-        totals = [run.total_kw(stage, kind) for kind in plots.TOTALS]
-        output_kw = run.rows("injections", stage, "p_kw").sum(axis=0)
-        return [
-            *totals,
-            output_kw,
-            *(run.grid(stage, c) for c in ("reserve_up_kw", "reserve_down_kw", "tap")),
-        ]
 
-    planned = [Line("Day ahead", y, styles.PLAN) for y in quantities("phase3")]
-    actual = [Line("Reality", y, styles.REALITY) for y in quantities("actual")]
-    tap = plots.tap(run, [])
-    frames = [
-        *(Plot(title, "kW", timeline, []) for title in plots.TOTALS.values()),
-        Plot("Output of all members, before losses", "kW", timeline, []),
-        *(plots.reserve(run, [], way) for way in ("up", "down")),
-        *plots.present(tap),
-    ]
+def _quantities(run: RunData, stage: str) -> list[Floats]:
+    """Load, renewable output, the members' output, the two reserves and the tap, in each step."""
+    totals = [run.total_kw(stage, kind) for kind in plots.TOTALS]
+    output_kw = run.rows("injections", stage, "p_kw").sum(axis=0)
+    return [*totals, output_kw, *(run.grid(stage, column) for column in _GRID_COLUMNS)]
+
+
+def _replanned_quantities(run: RunData) -> list[Floats]:
+    """As `_quantities`, with a value for each row of the table `replans`."""
+    results = run.results
     member_kw = _by_row(results.replan_injections.p_kw, len(results.replans))
     available_kw = _by_row(results.replan_units.available_kw, len(results.replans))
-    fresh = [
-        *(run.sum_of(kind, available_kw, member_kw) for kind in plots.TOTALS),
-        member_kw.sum(axis=0),
-        *results.replans[["reserve_up_kw", "reserve_down_kw", "tap"]].to_numpy(float).T,
-    ]
-    issued = run.step_of(results.replans.issued)
-    for first, end in pairwise([*np.flatnonzero(np.diff(issued, prepend=-1)), len(issued)]):
-        date = timeline.dates[timeline.day_of(step := int(issued[first]))]
-        panels = [
-            Plot(
-                frame.title, frame.unit, timeline,
-                [before, real, Line("Re-plan", y[first:end], styles.REPLAN, start=step), *frame.lines],
-                frame.levels, cursor=step, window=timeline.days[date],
-            )
-            for frame, before, real, y in zip(frames, planned, actual, fresh, strict=False)
-        ]  # fmt: skip
-        yield View(panels, f"made at {timeline.label(step)}", _on(run, date, time=timeline.clock[step]))
+    totals = [run.sum_of(kind, available_kw, member_kw) for kind in plots.TOTALS]
+    return [*totals, member_kw.sum(axis=0), *results.replans[_GRID_COLUMNS].to_numpy(float).T]
 
 
 def _by_row(values: pd.Series, steps: int) -> Floats:
     return values.to_numpy(float).reshape(steps, len(values) // steps).T
 
 
-def _on(run: RunData, date: str, **choice: str | int) -> dict[str, str | int]:
+def _choice(run: RunData, date: str, **choice: str | int) -> dict[str, str | int]:
+    """The arguments of `figure` that pick a view. Only a run of several days needs the date."""
     return {"date": date, **choice} if len(run.timeline.dates) > 1 else choice

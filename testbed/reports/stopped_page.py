@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 
 
 def stopped_report(results: "Results") -> Report:
-    run, summary = RunTables(results), results.summary
+    run = RunTables(results)
+    summary = results.summary
     stages = [stage for stage in ("phase3", "actual") if stage in set(results.grid.stage)]
 
     def overview() -> Plate:
@@ -27,14 +28,32 @@ def stopped_report(results: "Results") -> Report:
         return Plate.of("overview", "As far as the run got", "Reality ends where the run stopped.", *panels)
 
     def page(plates: dict[str, Plate]) -> Page:
-        card = Card("Did the run finish?", "No: these results are incomplete", stoppage(summary), "bad")
+        card = Card(
+            question="Did the run finish?",
+            answer="No: these results are incomplete",
+            detail=stoppage(summary),
+            tone="bad",
+        )
         note = "The tables hold the finished steps. There are no totals, and only whole days have a bill."
         events = [run_events.listed(run), *run_tables.events(run)]
         sections = [Section("Verdict", "The verdict", [Cards([card]), note, plates["overview"]])]
-        sections += [Section("Events", "What happened until then", events)] * any(events)
+        if any(events):
+            sections.append(Section("Events", "What happened until then", events))
         return Page(
-            heading(summary), summary["description"], sections, "results", software([summary["versions"]])
+            title=heading(summary),
+            subtitle=summary["description"],
+            sections=sections,
+            variable="results",
+            footer=software([summary["versions"]]),
         )
 
     note = footnote([summary], [stoppage(summary)])
-    return Report(pd.DataFrame(), "run", repr(results), heading(summary), note, {"overview": overview}, page)
+    return Report(
+        table=pd.DataFrame(),
+        _kind="run",
+        _text=repr(results),
+        _heading=heading(summary),
+        _footnote=note,
+        _plates={"overview": overview},
+        _page=page,
+    )

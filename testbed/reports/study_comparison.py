@@ -1,6 +1,7 @@
-"""Studies side by side."""
+"""Monte Carlo studies side by side."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from testbed.studies.findings import Study
 
 _MOST_DRAWN = 40
+# The keys of the summary that must be equal for a fair comparison, and what a warning calls them.
+_SHOULD_AGREE = {"name": "scenario", "dates": "dates", "days": "number of days in a run", "seeds": "seeds"}
 _NOTE = (
     "Means of a run, with 95 % confidence intervals. Negative cost is profit, and broken limits have no "
     "price. Runs are not paired between studies."
@@ -25,62 +28,71 @@ _NOTE = (
 
 
 def compare_studies(studies: Mapping[str, "Study"]) -> Report:
-    parts = [
-        rows.assign(study=label, values=values)[["study", "values", *rows.loc[:, "policy":]]]
-        for label, study in studies.items()
-        for values, rows in groups(study.statistics, list(study.summary["varied"]))
-    ]
-    table = pd.concat(parts, ignore_index=True)
+    table = _joined(studies)
     names = [", ".join(filter(None, row)) for row in table[["study", "values", "policy"]].to_numpy()]
     named = table.assign(policy=names)
     summaries = [study.summary for study in studies.values()]
-    unlike = {"name": "scenario", "dates": "dates", "days": "number of days in a run", "seeds": "seeds"}
-    doubts = [
-        f"the studies differ in their {words}."
-        for key, words in unlike.items()
-        if len({str(summary[key]) for summary in summaries}) > 1
-    ]
-    doubts += [f"{label}: {text}" for label, study in studies.items() for text in study.summary["warnings"]]
-    text = [_NOTE, "", *aligned(cells(named)), *(f"\nWarning: {doubt}" for doubt in doubts)]
-    title = f"{len(studies)} studies side by side"
-
-    def means() -> Plate:
-        drawn, charts = named[named.policy.isin(named.policy.unique()[:_MOST_DRAWN])], []
-        for figure, words in FIGURES.items():
-            if len(rows := drawn[drawn.figure == figure]):
-                mean, band = estimates(rows, figure)
-                charts.append(
-                    Rows(
-                        *words, list(rows.policy), [Marks("Mean and its interval", mean, styles.PLAIN, band)]
-                    )
-                )
-        return Plate.of(
-            "means",
-            "Means of a run",
-            f"These are the first {_MOST_DRAWN}." * (len(drawn) < len(named)),
-            *charts,
-        )
+    warnings = _warnings(studies)
+    title = f"{len(studies)} Monte Carlo studies side by side"
 
     def page(plates: dict[str, Plate]) -> Page:
         head, *rows = cells(named, "±")
-        which = Table(
-            "The studies", ["Name", "Is"], [[k, heading(s.summary)] for k, s in studies.items()], "tt"
-        )
+        figures = Table("The figures", head, rows, note=_NOTE, stacked=True)
+        headings = [[label, heading(study.summary)] for label, study in studies.items()]
         sections = [
+            Section("Figures", "The outcomes", [Warnings(warnings), figures, plates["means"]]),
             Section(
-                "Figures",
-                "The outcomes",
-                [
-                    Warnings(doubts),
-                    Table("The figures", head, rows, note=_NOTE, stacked=True),
-                    plates["means"],
-                ],
+                "Studies",
+                "What was run",
+                [Table(title="The studies", head=["Name", "Is"], rows=headings, kinds="tt")],
             ),
-            Section("Studies", "What was run", [which]),
         ]
-        versions = {str(each): each for study in studies.values() for each in study.summary["versions"]}
-        return Page(title, footnote(summaries), sections, "report", software(list(versions.values())))
+        footer = software([each for summary in summaries for each in summary["versions"]])
+        return Page(
+            title=title, subtitle=footnote(summaries), sections=sections, variable="report", footer=footer
+        )
 
+    lines = [_NOTE, "", *aligned(cells(named))]
+    lines += [f"\nWarning: {text}" for text in warnings]
     return Report(
-        table, "comparison", "\n".join(text), title, footnote(summaries, doubts), {"means": means}, page
+        table=table,
+        _kind="comparison",
+        _text="\n".join(lines),
+        _heading=title,
+        _footnote=footnote(summaries, warnings),
+        _plates={"means": partial(_means, named)},
+        _page=page,
     )
+
+
+def _joined(studies: Mapping[str, "Study"]) -> pd.DataFrame:
+    """All statistics in one table, with the varied values as one column of text."""
+    parts = []
+    for label, study in studies.items():
+        for values, rows in groups(study.statistics, list(study.summary["varied"])):
+            columns = ["study", "values", *rows.loc[:, "policy":].columns]
+            parts.append(rows.assign(study=label, values=values)[columns])
+    return pd.concat(parts, ignore_index=True)
+
+
+def _warnings(studies: Mapping[str, "Study"]) -> list[str]:
+    found = []
+    for key, words in _SHOULD_AGREE.items():
+        if len({str(study.summary[key]) for study in studies.values()}) > 1:
+            found.append(f"the studies differ in their {words}.")
+    for label, study in studies.items():
+        found += [f"{label}: {text}" for text in study.summary["warnings"]]
+    return found
+
+
+def _means(named: pd.DataFrame) -> Plate:
+    drawn = named[named.policy.isin(named.policy.unique()[:_MOST_DRAWN])]
+    charts = []
+    for figure, (title, unit) in FIGURES.items():
+        rows = drawn[drawn.figure == figure]
+        if len(rows):
+            mean, band = estimates(rows, figure)
+            marks = Marks("Mean and its interval", mean, styles.PLAIN, band=band)
+            charts.append(Rows(title, unit, names=list(rows.policy), marks=[marks]))
+    caption = f"These are the first {_MOST_DRAWN}." if len(drawn) < len(named) else ""
+    return Plate.of("means", "Means of a run", caption, *charts)

@@ -1,4 +1,4 @@
-"""A study's report."""
+"""A Monte Carlo study's report."""
 
 import shlex
 from functools import partial
@@ -12,61 +12,91 @@ from testbed.charts.model import Plate
 from testbed.reports.page import Block, Card, Cards, Glossary, Page, Section, Table, Warnings
 from testbed.reports.report import Report
 from testbed.reports.study_plates import interval_words, plates
-from testbed.reports.words import GLOSSARY, counted, footnote, number, software
+from testbed.reports.words import GLOSSARY, footnote, number, software
 from testbed.studies.store import CASES
 from testbed.studies.summary_text import cells, heading, shown, with_differences
+from testbed.summary_text import RESERVE_UNIT, counted
 
 if TYPE_CHECKING:
     from testbed.studies.findings import Study
 
-_WORST, _MOST_TABLES = 5, 30
+_WORST = 5
+_MOST_TABLES = 30
 _TERMS = {
+    "Monte Carlo study": "Many runs of a scenario with random forecast errors, and their statistics.",
     "Run": "One simulated day, or several in a row, under one policy.",
     "Seed": "The number that picks a run's forecast errors. Every policy meets the same reality for a seed.",
-    "Policy": "How the day is run once the forecasts turn out wrong.",
+    "Policy": "How the day is run once the forecasts turn out wrong. A policy that re-plans is "
+    "receding-horizon or model predictive control (MPC).",
     "Regret": "What a run costs beyond a plan that knew the future. Breaking limits is free, so it can be "
     "negative.",
 } | {term: GLOSSARY[term] for term in ("Step", "Violation", "Loading", "Reserve", "Commitment", "Imbalance")}
 
 
 def study_report(study: "Study") -> Report:
-    title, note = heading(study.summary), footnote([study.summary], study.summary["warnings"])
-    return Report(study.statistics, "study", repr(study), title, note, plates(study), partial(_page, study))
+    title = heading(study.summary)
+    note = footnote([study.summary], study.summary["warnings"])
+    return Report(
+        table=study.statistics,
+        _kind="study",
+        _text=repr(study),
+        _heading=title,
+        _footnote=note,
+        _plates=plates(study),
+        _page=partial(_page, study),
+    )
 
 
 def _page(study: "Study", plates: dict[str, Plate]) -> Page:
     summary = study.summary
     cards = Cards([_card(study, policy) for policy in summary["policies"]])
+    opening = [cards, Warnings(summary["warnings"]), *_means(study), Glossary(_TERMS)]
     sections = [
-        Section(
-            "Verdict", "The verdict", [cards, Warnings(summary["warnings"]), *_means(study), Glossary(_TERMS)]
-        ),
+        Section("Verdict", "The verdict", opening),
         Section("Policies", "The policies", [plates["distributions"], plates.get("differences")]),
-        *([Section("Curves", "What was varied", [plates["curves"]])] if "curves" in plates else []),
-        Section("Worst runs", "The worst runs", _worst(study)),
     ]
-    return Page(heading(summary), summary["description"], sections, "study", software(summary["versions"]))
+    if "curves" in plates:
+        sections.append(Section("Curves", "What was varied", [plates["curves"]]))
+    sections.append(Section("Worst runs", "The worst runs", [*_worst(study), _without_result(study)]))
+    return Page(
+        title=heading(summary),
+        subtitle=summary["description"],
+        sections=sections,
+        variable="study",
+        footer=software(summary["versions"]),
+    )
 
 
 def _card(study: "Study", policy: str) -> Card:
-    runs, means = study.runs[study.runs.policy == policy], study.statistics
+    runs = study.runs[study.runs.policy == policy]
     done = runs[runs.status == "ok"]
-    if not len(done):
-        return Card(policy, "No run has a result", POLICIES[policy].description, "bad")
-    costs = means.loc[(means.policy == policy) & (means.figure == "cost_eur"), "mean"]
-    low, high = (number(value, 2) for value in (costs.min(), costs.max()))
-    cost = (
-        f"is {low} EUR" if low == high else f"is between {low} and {high} EUR, depending on what was varied"
-    )
-    broken, lost = int((done.violation_steps > 0).sum()), len(runs) - len(done)
+    if done.empty:
+        return Card(
+            question=policy, answer="No run has a result", detail=POLICIES[policy].description, tone="bad"
+        )
+    broken = int((done.violation_steps > 0).sum())
     short = int((done.below_min_reserve_steps > 0).sum())
+    lost = len(runs) - len(done)
     answer = f"Broke a network limit in {broken} of {counted(len(done), 'run')}"
-    answer += f", and missed the minimum reserve in {short}" * bool(short)
-    detail = f"{POLICIES[policy].description} The mean cost {cost}." + " The minimum reserve always held." * (
-        not short
-    )
-    detail += f" {counted(lost, 'more run')} gave no result." * bool(lost)
-    return Card(policy, answer, detail, "bad" if broken or short else "mixed" if lost else "good")
+    detail = f"{POLICIES[policy].description} {_mean_cost(study, policy)}"
+    if short:
+        answer += f", and missed the minimum reserve in {short}"
+    else:
+        detail += " The minimum reserve always held."
+    if lost:
+        detail += f" {counted(lost, 'more run')} gave no result."
+    if broken or short:
+        return Card(question=policy, answer=answer, detail=detail, tone="bad")
+    return Card(question=policy, answer=answer, detail=detail, tone="mixed" if lost else "good")
+
+
+def _mean_cost(study: "Study", policy: str) -> str:
+    means = study.statistics
+    costs = means.loc[(means.policy == policy) & (means.figure == "cost_eur"), "mean"]
+    low, high = number(costs.min(), 2), number(costs.max(), 2)
+    if low == high:
+        return f"The mean cost is {low} EUR."
+    return f"The mean cost is between {low} and {high} EUR, depending on what was varied."
 
 
 def _means(study: "Study") -> list[Block]:
@@ -78,66 +108,80 @@ def _means(study: "Study") -> list[Block]:
     blocks: list[Block] = []
     for label, own in found[:_MOST_TABLES]:
         head, *rows = cells(own, "±")
-        title = "Means of a run" + f", with {label}" * bool(label)
+        title = f"Means of a run, with {label}" if label else "Means of a run"
         blocks.append(Table(title, head, rows, note=note, folded=bool(blocks), stacked=True))
-    return blocks + [f"summary.csv has all {len(found)} combinations."] * (len(found) > _MOST_TABLES)
+    if len(found) > _MOST_TABLES:
+        blocks.append(f"summary.csv has all {len(found)} combinations.")
+    return blocks
 
 
 def _worst(study: "Study") -> list[Block]:
     runs = study.runs[study.runs.status == "ok"]
-    money = "regret_eur" if runs.regret_eur.notna().any() else "cost_eur"
-    broken = runs[runs.violation_steps > 0].sort_values(
-        ["violation_steps", "max_loading_percent"], ascending=False
-    )
-    lists = {
-        "The most steps beyond a limit": broken,
-        "The furthest below the minimum reserve": runs[runs.below_min_reserve_steps > 0].sort_values(
-            "below_min_reserve_kwh", ascending=False
-        ),
-        f"The highest {money.removesuffix('_eur')}": runs.dropna(subset=money).sort_values(
-            money, ascending=False
-        ),
-    }
-    columns = {
+    columns = {  # each one's label and decimals
         "violation_steps": ("Steps beyond a limit", 0),
         "max_loading_percent": ("Highest loading, %", 1),
+        "below_min_reserve_kwh": (f"Below minimum reserve, {RESERVE_UNIT}", 1),
+        "cost_eur": ("Cost, EUR", 2),
     }
-    columns |= {"below_min_reserve_kwh": ("Below minimum reserve, kWh", 1)}
-    columns |= {"cost_eur": ("Cost, EUR", 2)} | ({money: ("Regret, EUR", 2)} if money != "cost_eur" else {})
-    head, kinds = ["Run", *(label for label, _ in columns.values()), "Repeat it"], f"t{'n' * len(columns)}c"
+    money = "cost_eur"
+    if runs.regret_eur.notna().any():
+        money = "regret_eur"
+        columns[money] = "Regret, EUR", 2
+    broken = runs[runs.violation_steps > 0]
+    short = runs[runs.below_min_reserve_steps > 0]
+    priced = runs.dropna(subset=money)
+    rankings = {
+        "The most steps beyond a limit": broken.sort_values(
+            ["violation_steps", "max_loading_percent"], ascending=False
+        ),
+        "The furthest below the minimum reserve": short.sort_values("below_min_reserve_kwh", ascending=False),
+        f"The highest {money.removesuffix('_eur')}": priced.sort_values(money, ascending=False),
+    }
+    head = ["Run", *(label for label, _ in columns.values()), "Repeat it"]
+    kinds = "t" + "n" * len(columns) + "c"
     blocks: list[Block] = [
         "Give a command in this study's folder to repeat that run, with a report of its own."
     ]
-    for title, table in lists.items():
-        rows = [
-            [
-                _name(study, run),
-                *(number(run[key], places) for key, (_, places) in columns.items()),
-                _command(run),
-            ]
-            for _, run in table.head(_WORST).iterrows()
-        ]
-        blocks += [Table(title, head, rows, kinds, stacked=True)] * bool(rows)
+    for title, ranked in rankings.items():
+        rows = []
+        for _, run in ranked.head(_WORST).iterrows():
+            values = [number(run[key], decimals) for key, (_, decimals) in columns.items()]
+            rows.append([_name(study, run), *values, _command(run)])
+        if rows:
+            blocks.append(Table(title=title, head=head, rows=rows, kinds=kinds, stacked=True))
+    return blocks
+
+
+def _without_result(study: "Study") -> Table | None:
     lost = study.runs[study.runs.status.isin(["infeasible", "failed"])]
+    if lost.empty:
+        return None
     rows = [
         [_name(study, run), f"{run.status}: {run.reason}", _command(run)]
         for _, run in lost.head(_WORST).iterrows()
     ]
-    note = f"runs.csv has all {len(lost)}." * (len(lost) > _WORST)
-    return blocks + [
-        Table("Without a result", ["Run", "Why", "Repeat it"], rows, "ttc", note, stacked=True)
-    ] * bool(rows)
-
-
-def _name(study: "Study", run: pd.Series) -> str:
-    values = [f"{key} = {shown(run[key])}" for key in study.summary["varied"]]
-    return ", ".join(
-        [run.policy, f"seed {run.seed}", *values, *[run.date] * (len(study.summary["dates"]) > 1)]
+    note = f"runs.csv has all {len(lost)}." if len(lost) > _WORST else ""
+    return Table(
+        title="Without a result",
+        head=["Run", "Why", "Repeat it"],
+        rows=rows,
+        kinds="ttc",
+        note=note,
+        stacked=True,
     )
 
 
+def _name(study: "Study", run: pd.Series) -> str:
+    parts = [run.policy, f"seed {run.seed}"]
+    parts += [f"{key} = {shown(run[key])}" for key in study.summary["varied"]]
+    if len(study.summary["dates"]) > 1:
+        parts.append(run.date)
+    return ", ".join(parts)
+
+
 def _command(run: pd.Series) -> str:
-    scenario, out = f"{CASES}/{run.case}/{SCENARIO_FILE}", f"repeats/{run.case}-{run.policy}-{run.seed}"
+    scenario = f"{CASES}/{run.case}/{SCENARIO_FILE}"
+    out = f"repeats/{run.case}-{run.policy}-{run.seed}"
     return shlex.join(
         ["testbed", "run", scenario, "--policy", run.policy, "--seed", str(run.seed), "--out", out]
     )

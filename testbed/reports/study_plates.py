@@ -1,4 +1,4 @@
-"""The figures of a study."""
+"""The figures of a Monte Carlo study."""
 
 from functools import partial
 from typing import TYPE_CHECKING
@@ -12,6 +12,7 @@ from testbed.charts.model import Line, Marks, Plate, Plot, Rows, Scale, View
 from testbed.charts.picking import Plates
 from testbed.studies.statistics import PROBABILITY
 from testbed.studies.summary_text import groups, shown
+from testbed.summary_text import RESERVE_UNIT
 
 if TYPE_CHECKING:
     from testbed.studies.findings import Study
@@ -22,32 +23,29 @@ FIGURES = {
     PROBABILITY: ("Runs with any violation", "%"),
     "below_min_reserve_steps": ("Steps below the minimum reserve", "steps"),
     "imbalance_kwh": ("Imbalance", "kWh"),
-    "reserve_shortfall_kwh": ("Committed reserve missing", "kWh"),
+    "reserve_shortfall_kwh": ("Committed reserve capacity missing", RESERVE_UNIT),
     "regret_eur": ("Regret: cost beyond that of perfect foresight", "EUR"),
 }
 _MOST_DOTS = 200
 
 
 def plates(study: "Study") -> Plates:
-    return {
-        make.__name__.lstrip("_"): partial(make, study) for make in (_distributions, _curves, _differences)
-    }
+    makers = {"distributions": _distributions, "curves": _curves, "differences": _differences}
+    return {name: partial(make, study) for name, make in makers.items()}
 
 
 def estimates(rows: pd.DataFrame, figure: str) -> tuple[Floats, tuple[Floats, Floats]]:
     """The means of a figure, and their intervals."""
     own = rows.loc[rows.figure == figure, ["mean", "ci_low", "ci_high"]].to_numpy(float).T
-    mean, low, high = np.where(np.isnan(own[0]), np.nan, own) * (100 if figure == PROBABILITY else 1)
+    scale = 100 if figure == PROBABILITY else 1
+    mean, low, high = scale * np.where(np.isnan(own[0]), np.nan, own)  # no interval without a mean
     return mean, (low, high)
 
 
 def interval_words(study: "Study") -> str:
     samples = "dates" if len(study.summary["dates"]) > 1 else "seeds"
-    return (
-        f"{study.summary['confidence']:.0%} confidence interval, from the spread over the {samples}".replace(
-            "%", " %"
-        )
-    )
+    percent = 100 * study.summary["confidence"]
+    return f"{percent:.0f} % confidence interval, from the spread over the {samples}"
 
 
 def _figures(rows: pd.DataFrame) -> dict[str, tuple[str, str]]:
@@ -59,30 +57,32 @@ def _at(label: str) -> dict[str, str]:
 
 
 def _distributions(study: "Study") -> Plate:
-    keys, policies, views = list(study.summary["varied"]), study.summary["policies"], []
+    keys = list(study.summary["varied"])
+    policies = study.summary["policies"]
+    views = []
     for (label, rows), (_, runs) in zip(
         groups(study.statistics, keys), groups(study.runs, keys), strict=True
     ):
         charts = []
         for figure, (title, unit) in _figures(rows).items():
-            samples = [_dots(runs.loc[runs.policy == p, figure]) for p in policies if figure != PROBABILITY]
             mean, band = estimates(rows, figure)
-            marks = Marks(
-                "Mean and its interval" + ", over a dot for each run" * bool(samples),
-                mean,
-                styles.PLAIN,
-                band,
-                samples,
-            )
-            charts.append(Rows(title, unit, policies, [marks], zero=unit != "EUR"))
+            legend = "Mean and its interval"
+            samples = []
+            if figure != PROBABILITY:
+                legend += ", over a dot for each run"
+                samples = [_dots(runs.loc[runs.policy == policy, figure]) for policy in policies]
+            marks = Marks(legend, mean, styles.PLAIN, band=band, samples=samples)
+            charts.append(Rows(title, unit, names=policies, marks=[marks], zero=unit != "EUR"))
         views.append(View(charts, label, _at(label)))
     caption = (
         f"Each dot is a run. The diamond is the mean, and its bar the {interval_words(study)}. "
         "With one sample there is no bar."
-        + f" Of more than {_MOST_DOTS} runs, that many are drawn, evenly by rank."
-        * (len(study.runs) > _MOST_DOTS)
     )
-    return Plate("distributions", "The runs of each policy", caption, views, prompt="With")
+    if len(study.runs) > _MOST_DOTS:
+        caption += f" Of more than {_MOST_DOTS} runs, that many are drawn, evenly by rank."
+    return Plate(
+        name="distributions", title="The runs of each policy", caption=caption, views=views, prompt="With"
+    )
 
 
 def _dots(values: pd.Series) -> Floats:
@@ -91,49 +91,62 @@ def _dots(values: pd.Series) -> Floats:
 
 
 def _curves(study: "Study") -> Plate | None:
-    keys, views = list(study.summary["varied"]), []
+    keys = list(study.summary["varied"])
+    views = []
     for key in keys:
         for label, rows in groups(study.statistics, [other for other in keys if other != key]):
             charts = [_curve(study, rows, key, figure) for figure in _figures(rows)]
-            views.append(View(charts, key + f", with {label}" * bool(label), {"key": key} | _at(label)))
+            title = f"{key}, with {label}" if label else key
+            views.append(View(charts, title, {"key": key} | _at(label)))
     caption = f"Points are means of a run, and each band or bar is the {interval_words(study)}."
-    return Plate("curves", "Against the varied key", caption, views, prompt="Against") if views else None
+    return (
+        Plate(name="curves", title="Against the varied key", caption=caption, views=views, prompt="Against")
+        if views
+        else None
+    )
 
 
 def _curve(study: "Study", rows: pd.DataFrame, key: str, figure: str) -> Plot | Rows:
     """Values that are not numbers have no order, so they get a row each instead of a curve."""
     numeric = pd.api.types.is_numeric_dtype(rows[key]) and rows[key].nunique() > 1
-    rows = rows.sort_values(key, kind="stable") if numeric else rows
-    values, policies = rows[key].unique(), study.summary["policies"]
-    found = [
-        (policy, styles.layered(k, len(policies)), *estimates(rows[rows.policy == policy], figure))
-        for k, policy in enumerate(policies)
-    ]
     if numeric:
-        lines = [
-            Line(p, mean, style, "points", x=values.astype(float), band=band)
-            for p, style, mean, band in found
-        ]
-        return Plot(*FIGURES[figure], Scale(key), lines)
-    return Rows(
-        *FIGURES[figure], list(map(shown, values)), [Marks(p, m, style, band) for p, style, m, band in found]
-    )
+        rows = rows.sort_values(key, kind="stable")
+    values = rows[key].unique()
+    policies = study.summary["policies"]
+    title, unit = FIGURES[figure]
+    marks = []
+    for k, policy in enumerate(policies):
+        mean, band = estimates(rows[rows.policy == policy], figure)
+        marks.append(Marks(policy, mean, styles.layered(k, len(policies)), band=band))
+    if not numeric:
+        return Rows(title, unit, names=list(map(shown, values)), marks=marks)
+    x = values.astype(float)
+    lines = [Line(each.label, each.values, each.style, shape="points", x=x, band=each.band) for each in marks]
+    return Plot(title, unit, Scale(key), lines=lines)
 
 
 def _differences(study: "Study") -> Plate | None:
-    baseline, views = study.summary["policies"][0], []
+    baseline = study.summary["policies"][0]
+    views = []
     paired = study.differences[study.differences.baseline == baseline]
     if not len(paired):
         return None
     for label, rows in groups(paired, list(study.summary["varied"])):
-        names, charts = [f"{policy} less {baseline}" for policy in rows.policy.unique()], []
+        names = [f"{policy} less {baseline}" for policy in rows.policy.unique()]
+        charts = []
         for figure, (title, unit) in _figures(rows).items():
             mean, band = estimates(rows, figure)
-            marks = Marks("Mean difference and its interval", mean, styles.PLAIN, band)
-            charts.append(Rows(title.partition(" (")[0], unit, names, [marks]))
+            marks = Marks("Mean difference and its interval", mean, styles.PLAIN, band=band)
+            charts.append(Rows(title.partition(" (")[0], unit, names=names, marks=[marks]))
         views.append(View(charts, label, _at(label)))
     caption = (
         "Every policy met the same realities, so comparing them run by run takes out the weather. Left of "
         f"zero is better than {baseline}. Where a bar crosses zero, this study cannot tell the two apart."
     )
-    return Plate("differences", f"Each policy against {baseline}", caption, views, prompt="With")
+    return Plate(
+        name="differences",
+        title=f"Each policy against {baseline}",
+        caption=caption,
+        views=views,
+        prompt="With",
+    )

@@ -5,10 +5,11 @@ import numpy as np
 from scenarios.clock import STEP_H
 from testbed.reports.page import Card, Cards
 from testbed.reports.run_data import RunData
-from testbed.reports.words import counted, number
-from testbed.summary_text import MARKET_ITEMS
+from testbed.reports.run_plots import minimum_kw
+from testbed.reports.words import number
+from testbed.summary_text import LEAST_SHOWN, MARKET_ITEMS, RESERVE_UNIT, counted
 
-_NO_ENERGY_KWH = 0.05  # shows as 0.0
+_LEAST_PROMISED = 0.5  # a smaller amount prints as 0
 
 
 def verdict(run: RunData) -> Cards:
@@ -19,7 +20,9 @@ def _limits(run: RunData) -> Card:
     question = (
         "Did the network's limits hold?" if run.simulated else "Does the plan keep the network's limits?"
     )
-    outcome, steps, state = run.outcome, run.summary["steps"], run.map.states[run.last_stage]
+    outcome = run.outcome
+    steps = run.summary["steps"]
+    state = run.map.states[run.last_stage]
     step = state.worst_step(run.band, run.timeline.whole)
     if unsolved := int(np.isnan(state.export_kw).sum()):
         found = (
@@ -37,41 +40,66 @@ def _limits(run: RunData) -> Card:
         found = f"In {counted(dark, 'step')} some buses had no supply. {found}"
     if broken := outcome["violation_steps"]:
         return Card(
-            question, f"No: broken in {broken} of {steps} steps", found, "bad", (run.last_stage, step)
+            question=question,
+            answer=f"No: broken in {broken} of {steps} steps",
+            detail=found,
+            tone="bad",
+            moment=(run.last_stage, step),
         )
-    return Card(question, f"Yes, in all {steps} steps", found, "good", (run.last_stage, step))
+    return Card(
+        question=question,
+        answer=f"Yes, in all {steps} steps",
+        detail=found,
+        tone="good",
+        moment=(run.last_stage, step),
+    )
 
 
 def _reserve(run: RunData) -> Card:
     question = "Was the reserve there?" if run.simulated else "Does the plan hold the minimum reserve?"
-    outcome, steps = run.outcome, run.summary["steps"]
-    promised_kwh = STEP_H * sum(run.grid("phase3", f"reserve_{way}_kw").sum() for way in ("up", "down"))
-    missing = (missing_kwh := outcome["reserve_shortfall_kwh"]) >= _NO_ENERGY_KWH
-    if not run.simulated:
-        promise = f"It offers {number(promised_kwh, 0, 'kWh')} of reserve, up and down together."
-    elif promised_kwh < 0.5 and not missing:
-        promise = "The plan promised none."
-    elif missing:
-        promise = (
-            f"Of the {number(promised_kwh, 0, 'kWh')} promised, {number(missing_kwh, 1, 'kWh')} was missing."
-        )
-    else:
-        promise = f"All {number(promised_kwh, 0, 'kWh')} that the plan promised was there."
+    outcome = run.outcome
+    steps = run.summary["steps"]
+    has_shortfall = outcome["reserve_shortfall_kwh"] >= LEAST_SHOWN
+    promise = _promise(run, has_shortfall)
     if short := outcome["below_min_reserve_steps"]:
-        detail = (
-            f"The minimum is missed by {number(outcome['below_min_reserve_kwh'], 1, 'kWh')} in all. {promise}"
+        missed = number(outcome["below_min_reserve_kwh"], 1, RESERVE_UNIT)
+        detail = f"The minimum is missed by {missed} in all. {promise}"
+        return Card(
+            question=question,
+            answer=f"No: below the minimum in {short} of {steps} steps",
+            detail=detail,
+            tone="bad",
         )
-        return Card(question, f"No: below the minimum in {short} of {steps} steps", detail, "bad")
-    asked = any(run.price(f"{'actual_' * run.simulated}min_reserve_{way}_kw").any() for way in ("up", "down"))
-    held = f"The minimum holds in all {steps} steps." if asked else "The market asks for no minimum."
-    if (stuck_kwh := outcome["below_min_deliverable_kwh"] or 0) >= _NO_ENERGY_KWH:
-        held += f" But {number(stuck_kwh, 1, 'kWh')} of it could not have reached the main grid."
+    has_minimum = any(minimum_kw(run, way, actual=run.simulated).any() for way in ("up", "down"))
+    held = f"The minimum holds in all {steps} steps." if has_minimum else "The market asks for no minimum."
+    undeliverable = outcome["below_min_deliverable_kwh"]
+    if undeliverable is not None and undeliverable >= LEAST_SHOWN:
+        held += f" But {number(undeliverable, 1, RESERVE_UNIT)} of it could not have reached the main grid."
         if _misses_deliverable_minimum(run):
-            return Card(question, "No: the minimum was not always deliverable", f"{held} {promise}", "bad")
-    if missing:
-        answer = "The minimum, but not all that was promised" if asked else "Not all that was promised"
-        return Card(question, answer, f"{held} {promise}", "mixed")
-    return Card(question, "Yes", f"{held} {promise}", "good")
+            return Card(
+                question=question,
+                answer="No: the minimum was not always deliverable",
+                detail=f"{held} {promise}",
+                tone="bad",
+            )
+    if has_shortfall:
+        answer = "The minimum, but not all that was promised" if has_minimum else "Not all that was promised"
+        return Card(question=question, answer=answer, detail=f"{held} {promise}", tone="mixed")
+    return Card(question=question, answer="Yes", detail=f"{held} {promise}", tone="good")
+
+
+def _promise(run: RunData, has_shortfall: bool) -> str:
+    """A sentence on the committed reserve capacity, up and down together."""
+    promised = STEP_H * sum(run.grid("phase3", f"reserve_{way}_kw").sum() for way in ("up", "down"))
+    capacity = f"{number(promised, 0, RESERVE_UNIT)} of reserve capacity"
+    if not run.simulated:
+        return f"It offers {capacity}, up and down together."
+    if has_shortfall:
+        missing = number(run.outcome["reserve_shortfall_kwh"], 1, RESERVE_UNIT)
+        return f"Of the {capacity} promised, {missing} was missing."
+    if promised < _LEAST_PROMISED:
+        return "The plan promised none."
+    return f"All {capacity} that the plan promised was there."
 
 
 def _misses_deliverable_minimum(run: RunData) -> bool:
@@ -82,9 +110,10 @@ def _misses_deliverable_minimum(run: RunData) -> bool:
 
 
 def _cost(run: RunData) -> Card:
-    planned, cost = run.summary["planned"]["cost_eur"], run.outcome["cost_eur"]
+    planned = run.summary["planned"]["cost_eur"]
+    cost = run.outcome["cost_eur"]
     broken = run.outcome["violation_steps"]
-    unpriced = f" No price is put on the {counted(broken, 'step')} beyond a limit." * bool(broken)
+    unpriced = f" No price is put on the {counted(broken, 'step')} beyond a limit." if broken else ""
     if not run.simulated:
         detail = "That is if every forecast comes true. The day itself was not simulated."
         return Card("What should it cost?", f"The plan is {_money(cost)}", detail + unpriced)
@@ -92,7 +121,10 @@ def _cost(run: RunData) -> Card:
     if cost is None or planned is None:
         if run.outcome["imbalance_kwh"] is None:
             return Card(
-                question, "Unknown", "A step without a power flow has no export to put a price on.", "bad"
+                question=question,
+                answer="Unknown",
+                detail="A step without a power flow has no export to put a price on.",
+                tone="bad",
             )
         if cost is not None:
             return Card(question, f"The outcome is {_money(cost)}", f"The plan's cost is unknown.{unpriced}")
@@ -100,13 +132,19 @@ def _cost(run: RunData) -> Card:
         detail = f"A served microgrid keeps its own costs. The market's part of the bill is {_money(market)}."
         return Card(question, "Known in part", detail + unpriced)
     extra = round(cost, 2) - round(planned, 2)  # so that the three amounts on the card agree
-    answer = (
-        f"{abs(extra):.2f} EUR {'worse' if extra > 0 else 'better'} than planned" if extra else "As planned"
-    )
+    if extra > 0:
+        answer = f"{extra:.2f} EUR worse than planned"
+    elif extra < 0:
+        answer = f"{-extra:.2f} EUR better than planned"
+    else:
+        answer = "As planned"
     return Card(
         question, answer, f"The plan was {_money(planned)}, and the outcome {_money(cost)}.{unpriced}"
     )
 
 
 def _money(eur: float | None) -> str:
-    return "unknown" if eur is None else f"a {'profit' if eur < 0 else 'cost'} of {abs(eur):.2f} EUR"
+    if eur is None:
+        return "unknown"
+    kind = "profit" if eur < 0 else "cost"
+    return f"a {kind} of {abs(eur):.2f} EUR"

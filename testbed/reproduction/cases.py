@@ -28,7 +28,9 @@ class Case:
     scenario: str
     line: str  # stands for the paper's line 7-8
     sizes: tuple[int, ...]  # the numbers of microgrids, the scenario's own first
-    copies_start_at: tuple[float, ...] = ()  # the batteries' charge in each further set of microgrids
+    copies_start_at: tuple[
+        float, ...
+    ] = ()  # the batteries' initial SoC in % in each further set of microgrids
     microgrid: str = "MG2"  # whose units the paper shows
 
     def plans(self) -> Iterator[tuple[str, Overrides]]:
@@ -41,7 +43,10 @@ class Case:
             yield f"{size}-printed", grown | {"control.phase1": printed}
 
     def grown(self, size: int) -> Overrides:
-        """Only Phase 1 is read of these, and it knows no network. So copies share their originals' buses."""
+        """The overrides that copy the scenario's microgrids until there are `size`.
+
+        Only Phase 1 is read of these plans, and it knows no network. So copies share their originals' buses.
+        """
         own: list[dict[str, Any]] = read_document(bundled()[self.scenario]).data["microgrids"]
         if size == len(own):
             return {}
@@ -57,8 +62,8 @@ class Case:
 
 
 CASES = (
-    Case(1, "ieee13", "line 671-684", (4, 8, 12), (80, 30)),
-    Case(2, "ieee37", "line 733-734", (8, 12, 16)),
+    Case(number=1, scenario="ieee13", line="line 671-684", sizes=(4, 8, 12), copies_start_at=(80, 30)),
+    Case(number=2, scenario="ieee37", line="line 733-734", sizes=(8, 12, 16)),
 )
 
 
@@ -70,7 +75,9 @@ class Planned:
     runs: dict[str, RunData]
 
     def run(self, method: str = "sharing", size: int | None = None) -> RunData:
-        return self.runs[f"{size or self.case.sizes[0]}-{method}"]
+        if size is None:
+            size = self.case.sizes[0]
+        return self.runs[f"{size}-{method}"]
 
     @property
     def unlimited(self) -> RunData:
@@ -81,9 +88,9 @@ class Planned:
         return float(self.run().scenario["network"]["max_current_a"])
 
     def current_a(self, run: RunData) -> Floats:
-        return run.rows("branches", "phase3", "current_a")[
-            list(run.map.feeder.branches).index(self.case.line)
-        ]
+        """The current in the case's congested line, in each step of the final plan."""
+        row = list(run.map.feeder.branches).index(self.case.line)
+        return run.rows("branches", "phase3", "current_a")[row]
 
     def gap_eur(self, method: str, size: int) -> Floats:
         """How far the cost of each round's offers is from the central optimum, either way."""

@@ -1,1 +1,1 @@
-"""Studies: many runs of a scenario, on several processes or machines, and their statistics."""
+"""Monte Carlo studies: many runs of a scenario, on several processes or machines, and their statistics."""

@@ -1,4 +1,4 @@
-"""The verb `study`."""
+"""The function `study`, which runs a Monte Carlo study."""
 
 import tempfile
 import warnings
@@ -37,7 +37,7 @@ def study(
     allow_code: bool = False,
     progress: bool = False,
 ) -> Study:
-    """Run a scenario with `runs` seeds, for each policy, each combination of the `vary` values and each date.
+    """Run a Monte Carlo study: `runs` seeds for each policy, combination of the `vary` values and date.
 
     The runs go to local `workers`, by default one a core, or to the Dask cluster at `scheduler`. With
     `out`, each is stored as it ends, and the same call again takes up where this one stopped.
@@ -48,18 +48,28 @@ def study(
         require_count(workers, "workers")
     with show_progress(progress, "cases", lines=0) as update:
         design, files = lay_out(
-            scenario, runs, policies, vary or {}, dates, overrides or {}, allow_code, update
+            scenario,
+            runs=runs,
+            policies=policies,
+            vary={} if vary is None else vary,
+            dates=dates,
+            overrides={} if overrides is None else overrides,
+            allow_code=allow_code,
+            progress=update,
         )
     with ExitStack() as stack:
-        pool = LocalPool(workers or cpu_count()) if scheduler is None else ClusterPool(scheduler)
+        pool = _pool(workers, scheduler)
         stack.enter_context(closing(pool))
-        store = Store(Path(out if out is not None else stack.enter_context(tempfile.TemporaryDirectory())))
+        folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
+        store = Store(Path(folder))
         stack.enter_context(store.claimed())
         design, stored = store.begin(design, files)
         outcomes = {run: outcome for run, outcome in stored.items() if outcome.status != "failed"}
-        rows, to_do = Rows(design), [run for run in design.runs() if run not in outcomes]
+        rows = Rows(design)
+        to_do = [run for run in design.runs() if run not in outcomes]
         store.write(RUNS, table_files.to_csv(rows.table(outcomes, outcomes)))
-        files_of, total = {c.number: files[c.fingerprint] for c in design.cases}, len(outcomes) + len(to_do)
+        files_of = {case.number: files[case.fingerprint] for case in design.cases}
+        total = len(outcomes) + len(to_do)
         update = stack.enter_context(show_progress(progress, "runs", lines=20))
 
         def tick() -> None:
@@ -77,3 +87,9 @@ def study(
     for caution in result.summary["warnings"]:
         warnings.warn(caution, RuntimeWarning, stacklevel=2)
     return result
+
+
+def _pool(workers: int | None, scheduler: str | None) -> LocalPool | ClusterPool:
+    if scheduler is not None:
+        return ClusterPool(scheduler)
+    return LocalPool(cpu_count() if workers is None else workers)

@@ -33,6 +33,7 @@ _OWN_OPTIONS = {"seed": "--runs", "control.policy": "--policies"}
 
 def lay_out(
     source: str | Path | Scenario,
+    *,
     runs: int,
     policies: Sequence[str] | None,
     vary: Mapping[str, Iterable[object]],
@@ -47,55 +48,81 @@ def lay_out(
     axes = {key: _listed(values, f"the values of {key}") for key, values in vary.items()}
     days = [{}] if dates is None else [{"time.start": day} for day in _listed(dates, "the dates")]
     count = len(days) * prod(map(len, axes.values()))
-    if (total := count * runs * len(chosen or [None])) > MOST_RUNS:
+    total = count * runs * (1 if chosen is None else len(chosen))
+    if total > MOST_RUNS:
         raise InputError(f"this study would have {total:,} runs; the most is {MOST_RUNS:,}.")
 
-    document, texts = read_document(source), dict[str, str]()
+    document = read_document(source)
+    texts: dict[str, str] = {}
     cases: list[Case] = []
     files: dict[str, Files] = {}
-    doubts: dict[str, str] = {}  # the first at each key, since each date would word it anew
+    first_warnings: dict[str, str] = {}  # one for each key, since each date would word it anew
     for values in product(*axes.values()):
-        varied, spans = dict(zip(axes, values, strict=True)), []
-        label = _as_read(document, overrides, varied, dates is not None)
+        varied = dict(zip(axes, values, strict=True))
+        as_read = _as_read(document, overrides, varied, dated=dates is not None)
+        spans = []
         for day in days:
             progress("Reading the cases", len(cases), count)
             scenario = load_scenario(source, {**overrides, **varied, **day})
             _require_repeatable(scenario, allow_code)
-            for doubt in scenario.warnings:
-                doubts.setdefault(": ".join(doubt.split(": ")[:2]), doubt)
-            for policy in chosen or ():
-                load_scenario(scenario, policy=policy)
+            for message in scenario.warnings:
+                place = ": ".join(message.split(": ")[:2])
+                first_warnings.setdefault(place, message)
+            if chosen is not None:
+                for policy in chosen:
+                    load_scenario(scenario, policy=policy)  # only to check it
             if not cases:
                 first = scenario.spec
+            neutral = load_scenario(scenario, policy=DEFAULT_POLICY.name, seed=0)  # each run sets its own
+            resolved = snapshot(neutral) | _objects(scenario)
             # Cases mostly share their network and history, which are then held once.
-            resolved = snapshot(load_scenario(scenario, policy=DEFAULT_POLICY.name, seed=0)) | _objects(
-                scenario
-            )
             resolved = {name: texts.setdefault(text, text) for name, text in resolved.items()}
             fingerprint = hashlib.sha256(json.dumps(resolved, sort_keys=True).encode()).hexdigest()
-            files[fingerprint], time = resolved, scenario.spec.time
-            cases.append(Case(len(cases) + 1, label, time.start.isoformat(), fingerprint))
+            files[fingerprint] = resolved
+            time = scenario.spec.time
+            cases.append(
+                Case(
+                    number=len(cases) + 1,
+                    values=as_read,
+                    date=time.start.isoformat(),
+                    fingerprint=fingerprint,
+                )
+            )
             spans.append((time.start, time.days))
         _refuse_overlap(spans)
-    _refuse_twins(cases)
-    for doubt in doubts.values():
-        warnings.warn(doubt, UserWarning, stacklevel=3)
+    _refuse_duplicates(cases)
+    for message in first_warnings.values():
+        warnings.warn(message, UserWarning, stacklevel=3)
     seeds = list(range(first.seed, first.seed + runs))
-    chosen = chosen or [first.control.policy]
-    return Design(first.name, list(axes), cases, chosen, seeds, first.description), files
+    if chosen is None:
+        chosen = [first.control.policy]
+    design = Design(
+        name=first.name,
+        keys=list(axes),
+        cases=cases,
+        policies=chosen,
+        seeds=seeds,
+        description=first.description,
+    )
+    return design, files
 
 
 def _require_repeatable(scenario: Scenario, allow_code: bool) -> None:
-    spec, document = scenario.spec, scenario.document
+    spec = scenario.spec
+    document = scenario.document
     require_permission(spec, document, allow_code)
-    keys: list[Key] = [("microgrids", k, "address") for k, m in enumerate(spec.microgrids) if m.address]
-    for key in *keys, *(key for key, each in extensions(spec).items() if getattr(each, "connect", None)):
-        raise document.error(key, "what another party serves is there for one run, so a study cannot use it.")
+    served: list[Key] = [("microgrids", k, "address") for k, m in enumerate(spec.microgrids) if m.address]
+    served += [key for key, each in extensions(spec).items() if getattr(each, "connect", None)]
+    if served:
+        raise document.error(
+            served[0], "what another party serves is there for one run, so a study cannot use it."
+        )
 
 
 def _objects(scenario: Scenario) -> Files:
-    """Each run gets a copy of its own, as the objects are now."""
-    if not (objects := dict(scenario.document.objects)):
+    """The plug-ins given as Python objects, pickled. Each run gets its own copy, in their present state."""
+    objects = dict(scenario.document.objects)
+    if not objects:
         return {}
     try:
         return {OBJECTS: base64.b64encode(cloudpickle.dumps(objects)).decode()}
@@ -111,7 +138,8 @@ def require_count(value: object, what: str) -> None:
 def _listed(values: Any, what: str) -> list[Any]:
     if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
         raise InputError(f"{what} must be a list, not {values!r}.")
-    if not (listed := list(values)):
+    listed = list(values)
+    if not listed:
         raise InputError(f"{what} must not be empty.")
     return listed
 
@@ -133,7 +161,10 @@ def _as_read(
 
     One setting must not replace another, or runs would bear a label that they never had.
     """
-    scratch, own = deepcopy(document), _OWN_OPTIONS | ({"time.start": "--dates"} if dated else {})
+    scratch = deepcopy(document)
+    own = dict(_OWN_OPTIONS)
+    if dated:
+        own["time.start"] = "--dates"
     settings = [(f"--set {key}", key, value) for key, value in overrides.items()]
     settings += [(f"--vary {key}", key, value) for key, value in varied.items()]
     settings += [(option, key, "its own") for key, option in own.items()]
@@ -142,7 +173,8 @@ def _as_read(
         place = scratch.override(key, value)
         for other, (there, held) in read.items():
             # A varied key may go inside a value that was set, and one --set may replace another.
-            covered = there[: len(place)] == place and "--vary" in (name[:6], other[:6])
+            either_varied = name.startswith("--vary") or other.startswith("--vary")
+            covered = either_varied and there[: len(place)] == place
             altered = other.startswith("--vary") and not _holds(scratch, there, held)
             if covered or altered:
                 raise InputError(f"{name} would undo {other}. Leave one out, or give the wider key first.")
@@ -180,7 +212,7 @@ def _refuse_overlap(spans: list[tuple[date, int]]) -> None:
             )
 
 
-def _refuse_twins(cases: list[Case]) -> None:
+def _refuse_duplicates(cases: list[Case]) -> None:
     seen: set[str] = set()
     for case in cases:
         if case.label in seen:

@@ -13,7 +13,8 @@ from testbed.studies.design import Run
 from testbed.studies.job import Outcome, execute, one_line
 from testbed.versions import OWN, versions
 
-CONNECT_S, PATIENCE_S = 15, 300
+CONNECT_S = 15
+PATIENCE_S = 300  # for a first worker to join, or for a result to arrive
 _ADDRESS = re.compile(r"((tcp|tls|ws|wss|ucx|inproc)://.+|[^/\s]+:\d+)")
 _RESUME = "Finished runs are kept; repeat the command to go on."
 
@@ -27,7 +28,8 @@ class ClusterPool:
             import distributed
         except ImportError:
             raise InputError(f"a scheduler needs Dask. Install it with: pip install '{OWN}[dask]'") from None
-        self._address, self._dask = address, distributed
+        self._address = address
+        self._dask = distributed
         try:
             self._client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -35,29 +37,30 @@ class ClusterPool:
         self._busy: dict[Any, Run] = {}
         self._checked: set[str] = set()
         self._workers = 0
-        self._alone_since: float | None = None
+        self._empty_since: float | None = None
 
     def has_room(self) -> bool:
         """One run more than there are workers, so that an adaptive cluster sees a reason to grow."""
         return len(self._busy) <= self._workers
 
     def submit(self, run: Run, files: Mapping[str, str]) -> None:
-        self._look_around()
-        self._busy[self._client.submit(execute, files, run.policy, run.seed, pure=False)] = run
+        self._check_cluster()
+        future = self._client.submit(execute, files, run.policy, run.seed, pure=False)
+        self._busy[future] = run
 
     def collect(self) -> list[tuple[Run, Outcome]]:
         # What went wrong with a run shows in its status.
         with self._client.as_current(), suppress(TimeoutError, self._dask.CancelledError):
             self._dask.wait(list(self._busy), timeout=1, return_when="FIRST_COMPLETED")
-        self._look_around()
-        return [
-            (self._busy.pop(future), self._outcome(future)) for future in list(self._busy) if future.done()
-        ]
+        self._check_cluster()
+        done = [future for future in self._busy if future.done()]
+        return [(self._busy.pop(future), self._outcome(future)) for future in done]
 
     def close(self) -> None:
         """A client that has lost its scheduler logs a traceback on closing, so its log is held back."""
         logger = logging.getLogger("distributed.client")
-        disabled, logger.disabled = logger.disabled, True
+        disabled = logger.disabled
+        logger.disabled = True
         try:
             self._client.close(timeout=CONNECT_S)
         finally:
@@ -75,7 +78,7 @@ class ClusterPool:
                 ) from None
             return Outcome("failed", f"{type(error).__name__}: {one_line(error)}")
 
-    def _look_around(self) -> None:
+    def _check_cluster(self) -> None:
         """Count the workers, and check any new ones. A cluster that is gone or empty is no run's fault."""
         try:
             if self._client.status != "running":
@@ -86,21 +89,21 @@ class ClusterPool:
                 f"the Dask scheduler at {self._address}: {one_line(error)}. {_RESUME}"
             ) from None
         for worker in workers - self._checked:
-            self._check(worker)
+            self._check_version(worker)
         self._workers = len(workers)
         if workers:
-            self._alone_since = None
-        elif self._alone_since is None:
-            self._alone_since = time.monotonic()
+            self._empty_since = None
+        elif self._empty_since is None:
+            self._empty_since = time.monotonic()
             print(
                 f"Waiting up to {PATIENCE_S} s for a worker to join {self._address}",
                 file=sys.stderr,
                 flush=True,
             )
-        elif time.monotonic() - self._alone_since > PATIENCE_S:
+        elif time.monotonic() - self._empty_since > PATIENCE_S:
             raise ConnectionError(f"{self._address} has had no worker for {PATIENCE_S} s. {_RESUME}")
 
-    def _check(self, worker: str) -> None:
+    def _check_version(self, worker: str) -> None:
         # A function defined here travels by value, so it also runs where the package is missing.
         def installed(name: str) -> str:
             from importlib.metadata import PackageNotFoundError, version
@@ -114,6 +117,7 @@ class ClusterPool:
             theirs = self._client.run(installed, OWN, workers=[worker])[worker]
         except (OSError, KeyError):  # it has just left
             return
-        if theirs != (ours := versions()[OWN]):
+        ours = versions()[OWN]
+        if theirs != ours:
             raise InputError(f"the Dask worker {worker} must have {OWN} {ours} installed, but has {theirs}.")
         self._checked.add(worker)

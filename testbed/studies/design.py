@@ -1,8 +1,9 @@
-"""Which runs a study consists of."""
+"""Which runs a Monte Carlo study consists of."""
 
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 FORMAT = 1
@@ -42,6 +43,5 @@ class Design:
 
     def runs(self) -> Iterator[Run]:
         """Seed by seed, so that a study that is cut short has whole pairs."""
-        return (
-            Run(c.number, policy, seed) for seed in self.seeds for c in self.cases for policy in self.policies
-        )
+        for seed, case, policy in product(self.seeds, self.cases, self.policies):
+            yield Run(case.number, policy, seed)

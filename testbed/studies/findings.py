@@ -1,14 +1,15 @@
-"""A study's results, in memory and on disk."""
+"""A Monte Carlo study's results, in memory and on disk."""
 
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from scenarios.clock import STEP_H
+from scenarios.clock import STEPS_PER_DAY
 from testbed.reports.study_page import study_report
 from testbed.storage import table_files
 from testbed.storage.folder import SUMMARY
@@ -17,7 +18,7 @@ from testbed.studies.design import FORMAT, Design, Run
 from testbed.studies.job import Outcome
 from testbed.studies.rows import Rows
 from testbed.studies.store import DIFFERENCES, RUNS, STATISTICS, Store
-from testbed.studies.summary_text import cautions, digest
+from testbed.studies.summary_text import as_text, cautions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,16 +41,12 @@ class Study:
         return study_report(self).figure(name, **choice)
 
     def __repr__(self) -> str:
-        return digest(self.summary, self.statistics, self.differences)
+        return as_text(self.summary, self.statistics, self.differences)
 
 
 def evaluate(design: Design, outcomes: Mapping[Run, Outcome]) -> Study:
-    order = [
-        Run(c.number, policy, seed)
-        for c in design.cases
-        for policy in design.policies
-        for seed in design.seeds
-    ]
+    combinations = product(design.cases, design.policies, design.seeds)
+    order = [Run(case.number, policy, seed) for case, policy, seed in combinations]
     runs = Rows(design).table(order, outcomes)
     software = {json.dumps(outcome.versions) for outcome in outcomes.values() if outcome.versions}
     summary = {
@@ -59,7 +56,7 @@ def evaluate(design: Design, outcomes: Mapping[Run, Outcome]) -> Study:
         "policies": design.policies,
         "seeds": [design.seeds[0], design.seeds[-1]],
         "dates": sorted({case.date for case in design.cases}) if "time.start" not in design.keys else [],
-        "days": sorted({round(steps * STEP_H / 24) for steps in runs.steps.dropna()}),
+        "days": sorted({round(steps / STEPS_PER_DAY) for steps in runs.steps.dropna()}),
         "varied": {key: runs[key].drop_duplicates().tolist() for key in design.keys},
         "runs": {
             status: int((runs.status == status).sum()) for status in ("ok", "infeasible", "failed", "pending")
@@ -68,12 +65,18 @@ def evaluate(design: Design, outcomes: Mapping[Run, Outcome]) -> Study:
         "warnings": cautions(design, runs, len(software)),
         "versions": [json.loads(text) for text in sorted(software)],
     }
-    return Study(summary, runs, statistics.by_policy(design, runs), statistics.differences(design, runs))
+    return Study(
+        summary=summary,
+        runs=runs,
+        statistics=statistics.by_policy(design, runs),
+        differences=statistics.differences(design, runs),
+    )
 
 
 def publish(study: Study, store: Store) -> None:
     """summary.json comes last, and so marks the study as complete."""
-    for name, table in (RUNS, study.runs), (STATISTICS, study.statistics), (DIFFERENCES, study.differences):
+    tables = {RUNS: study.runs, STATISTICS: study.statistics, DIFFERENCES: study.differences}
+    for name, table in tables.items():
         store.write(name, table_files.to_csv(table))
     store.write(SUMMARY, json.dumps(study.summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 

@@ -39,22 +39,31 @@ def execute(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
 def _run(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
     # Imported here, so that a Dask scheduler can pass jobs on without loading the solvers.
     from scenarios.loading.loader import load_snapshot
+    from testbed.accounting.day import Day
     from testbed.accounting.summary import day_figures, summarise
     from testbed.summary_text import cautions
     from testbed.world.days import run_days
 
     objects = pickle.loads(base64.b64decode(files[OBJECTS])) if OBJECTS in files else {}
-    scenario, days = load_snapshot(files, policy, seed, objects), []
-    doubts = run_days(
-        scenario, True, lambda *_: None, lambda day: days.append(day_figures(day) if day.is_whole else {})
-    )
+    scenario = load_snapshot(files, policy, seed, objects)
+    days = []
+
+    def keep(day: Day) -> None:
+        days.append(day_figures(day) if day.is_whole else {})
+
+    run_warnings = run_days(scenario, True, lambda *_: None, keep)
     summary = summarise(scenario, days)
     actual = summary["actual"]
     figures = {name: value for name, value in actual.items() if not isinstance(value, dict)}
     figures |= {f"{item}_eur": eur for item, eur in actual["bill_eur"].items()}
     figures |= {"planned_cost_eur": summary["planned"]["cost_eur"], "steps": summary["steps"]}
     return Outcome(
-        "ok", "", figures, cautions(summary) + doubts, summary["seconds"]["total"], summary["versions"]
+        status="ok",
+        reason="",
+        figures=figures,
+        warnings=cautions(summary) + run_warnings,
+        seconds=summary["seconds"]["total"],
+        versions=summary["versions"],
     )
 
 

@@ -34,22 +34,23 @@ class LocalPool:
         while True:
             executor = self._idle.pop() if self._idle else _executor()
             with suppress(BrokenProcessPool):  # it died while idle
-                self._busy[executor.submit(execute, files, run.policy, run.seed)] = run, executor
+                future = executor.submit(execute, files, run.policy, run.seed)
+                self._busy[future] = run, executor
                 return
 
     def collect(self) -> list[tuple[Run, Outcome]]:
         ended = []
         for future in wait(self._busy, timeout=0.5, return_when=FIRST_COMPLETED).done:
             run, executor = self._busy.pop(future)
-            if (error := future.exception()) is None:
+            error = future.exception()
+            if error is None:
                 self._idle.append(executor)
                 ended.append((run, future.result()))
             else:
                 executor.shutdown(kill_workers=True)
                 code = re.search(r"exit codes of the workers are \{(.*?)\}", one_line(error))
-                ended.append(
-                    (run, Outcome("failed", f"its worker died: {code[1] if code else one_line(error)}"))
-                )
+                cause = code[1] if code else one_line(error)
+                ended.append((run, Outcome("failed", f"its worker died: {cause}")))
         return ended
 
     def close(self) -> None:

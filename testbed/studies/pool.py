@@ -24,10 +24,13 @@ def work_through(
     pool: Pool, runs: Iterable[Run], files: Callable[[Run], Mapping[str, str]], tick: Callable[[], None]
 ) -> Iterator[tuple[Run, Outcome]]:
     """Each run's final outcome. Only as many runs are handed out as the workers can be busy with."""
-    waiting, under_way, failures = deque(runs), 0, Counter[Run]()
+    waiting = deque(runs)
+    under_way = 0
+    failures: Counter[Run] = Counter()
     while waiting or under_way:
         while waiting and pool.has_room():
-            pool.submit(run := waiting.popleft(), files(run))
+            run = waiting.popleft()
+            pool.submit(run, files(run))
             under_way += 1
         for run, outcome in pool.collect():
             under_way -= 1

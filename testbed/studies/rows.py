@@ -24,7 +24,8 @@ _PENDING = Outcome("pending", "not run yet")
 
 class Rows:
     def __init__(self, design: Design) -> None:
-        self._design, self._cases = design, {case.number: case for case in design.cases}
+        self._design = design
+        self._cases = {case.number: case for case in design.cases}
         # A key's column holds numbers only if all its values are numbers.
         self._numeric = {
             key: all(type(case.values[key]) in (int, float) for case in design.cases) for key in design.keys
@@ -37,23 +38,30 @@ class Rows:
         return table.astype(dict.fromkeys([*FIGURES, "regret_eur"], float))
 
     def _row(self, run: Run, outcomes: Mapping[Run, Outcome]) -> dict[str, Any]:
-        case, outcome = self._cases[run.case], outcomes.get(run, _PENDING)
-        costs = [
-            o.figures.get("cost_eur")
-            for o in (outcome, outcomes.get(run._replace(policy=YARDSTICK.name), _PENDING))
-        ]
+        case = self._cases[run.case]
+        outcome = outcomes.get(run, _PENDING)
+        yardstick = outcomes.get(run._replace(policy=YARDSTICK.name), _PENDING)
         return {
             **run._asdict(),
             **{key: self._shown(key, value) for key, value in case.values.items()},
             **outcome.figures,
             "date": case.date,
             "status": outcome.status,
-            "regret_eur": None if costs[0] is None or costs[1] is None else costs[0] - costs[1],
+            "regret_eur": _regret_eur(outcome, yardstick),
             "reason": outcome.reason,
             "warnings": " ".join(outcome.warnings),
         }
 
     def _shown(self, key: str, value: object) -> object:
-        return (
-            value if self._numeric[key] or isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-        )
+        if self._numeric[key] or isinstance(value, str):
+            return value
+        return json.dumps(value, ensure_ascii=False)
+
+
+def _regret_eur(outcome: Outcome, yardstick: Outcome) -> float | None:
+    """A run's cost less that of the same case and seed under perfect foresight, if both are known."""
+    cost_eur = outcome.figures.get("cost_eur")
+    yardstick_eur = yardstick.figures.get("cost_eur")
+    if cost_eur is None or yardstick_eur is None:
+        return None
+    return cost_eur - yardstick_eur

@@ -1,4 +1,4 @@
-"""Means, intervals and paired differences over a study's runs.
+"""Means, intervals and paired differences over a Monte Carlo study's runs.
 
 An interval needs independent samples. With one date these are the seeds. With several they are the
 dates, each the mean of its seeds, because runs of one date share its weather and prices. Where the seed
@@ -26,6 +26,7 @@ PROBABILITY = "violation_probability"
 _SIGNED = ("cost_eur", "regret_eur")
 _ESTIMATE = ["figure", "runs", "missing", "samples", "mean", "ci_low", "ci_high"]
 _QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
+_WILSON_DECIMALS = 15  # so that rounding error leaves an end of 0 or 1 exact
 
 Row = dict[str, Any]
 
@@ -38,36 +39,40 @@ def by_policy(design: Design, runs: pd.DataFrame) -> pd.DataFrame:
             found = [_probability(table.violation_steps, _is_random("violation_steps", table))]
             for figure in FIGURES:
                 if figure != "regret_eur" or YARDSTICK.name in tables:
-                    row = _estimate(table[figure], _is_random(figure, table))
-                    if figure not in _SIGNED:
-                        row["ci_low"] = np.maximum(row["ci_low"], 0)
-                    quantiles = {name: table[figure].quantile(q) for name, q in _QUANTILES.items()}
-                    found.append(row | {"std": table[figure].std()} | quantiles)
+                    found.append(_distribution(table, figure))
             rows += [labels | {"policy": policy} | row for row in found]
     return pd.DataFrame(rows, columns=[*design.keys, "policy", *_ESTIMATE, "std", *_QUANTILES])
 
 
+def _distribution(table: pd.DataFrame, figure: str) -> Row:
+    """A figure's mean with its interval, its standard deviation and its quantiles."""
+    row = _estimate(table[figure], _is_random(figure, table))
+    if figure not in _SIGNED:
+        row["ci_low"] = np.maximum(row["ci_low"], 0)
+    row["std"] = table[figure].std()
+    return row | {name: table[figure].quantile(q) for name, q in _QUANTILES.items()}
+
+
 def differences(design: Design, runs: pd.DataFrame) -> pd.DataFrame:
-    """Each policy less each one before it, in the same realities."""
-    rows = [
-        labels
-        | {"policy": policy, "baseline": baseline}
-        | _estimate(
-            tables[policy][figure] - tables[baseline][figure],
-            _is_random(figure, tables[policy], tables[baseline]),
-        )
-        for labels, tables in _groups(design, runs)
-        for baseline, policy in combinations(tables, 2)
-        for figure in FIGURES
-        if figure != "regret_eur"
-    ]
+    """Paired differences: each policy less each one before it, on the same dates and seeds."""
+    figures = [figure for figure in FIGURES if figure != "regret_eur"]
+    rows = []
+    for labels, tables in _groups(design, runs):
+        for baseline, policy in combinations(tables, 2):
+            for figure in figures:
+                difference = tables[policy][figure] - tables[baseline][figure]
+                random = _is_random(figure, tables[policy], tables[baseline])
+                rows.append(labels | {"policy": policy, "baseline": baseline} | _estimate(difference, random))
     return pd.DataFrame(rows, columns=[*design.keys, "policy", "baseline", *_ESTIMATE])
 
 
 def _groups(design: Design, runs: pd.DataFrame) -> Iterator[tuple[Row, dict[str, pd.DataFrame]]]:
     """The varied values, and each policy's runs by date and seed."""
     runs = runs.assign(violation_share=runs.violation_steps / runs.steps)
-    for _, group in runs.groupby(design.keys, sort=False) if design.keys else [((), runs)]:
+    groups = [runs]
+    if design.keys:
+        groups = [group for _, group in runs.groupby(design.keys, sort=False)]
+    for group in groups:
         labels = {key: group[key].iloc[0] for key in design.keys}
         tables = {
             policy: group[group.policy == policy].set_index(["date", "seed"]) for policy in design.policies
@@ -82,30 +87,45 @@ def _is_random(figure: str, *tables: pd.DataFrame) -> bool:
 
 
 def _samples(values: pd.Series, random: bool) -> pd.Series:
+    """The independent samples among a figure's values, as the module's docstring defines them."""
     several_dates = values.index.get_level_values("date").nunique() > 1
-    return (values if random and not several_dates else values.groupby("date").mean()).dropna()
+    if random and not several_dates:
+        return values.dropna()
+    return values.groupby("date").mean().dropna()
 
 
 def _estimate(values: pd.Series, random: bool) -> Row:
     """The mean with Student's interval, over the runs that have the figure. The others count as missing."""
     samples = _samples(values, random)
-    count, mean = len(samples), samples.mean()
+    count = len(samples)
+    mean = samples.mean()
     half = student.ppf((1 + CONFIDENCE) / 2, count - 1) * samples.sem() if count > 1 else np.nan
-    row = values.name, len(values), int(values.isna().sum()), count, mean, mean - half, mean + half
-    return dict(zip(_ESTIMATE, row, strict=True))
+    return {
+        "figure": values.name,
+        "runs": len(values),
+        "missing": int(values.isna().sum()),
+        "samples": count,
+        "mean": mean,
+        "ci_low": mean - half,
+        "ci_high": mean + half,
+    }
 
 
 def _probability(violation_steps: pd.Series, random: bool) -> Row:
     """The share of runs with any violation. Its interval allows for all missing runs having one, or none."""
     violated = (violation_steps > 0).astype(float).where(violation_steps.notna()).rename(PROBABILITY)
-    low, high = (_wilson(_samples(violated.fillna(assumed), random)) for assumed in (0, 1))
-    return _estimate(violated, random) | {"ci_low": low[0], "ci_high": high[1]}
+    low, _ = _wilson(_samples(violated.fillna(0), random))
+    _, high = _wilson(_samples(violated.fillna(1), random))
+    return _estimate(violated, random) | {"ci_low": low, "ci_high": high}
 
 
 def _wilson(shares: pd.Series) -> tuple[float, float]:
     """Wilson's score interval, which does not shrink to nothing when no run, or every run, is hit."""
-    share, weight = shares.mean(), NormalDist().inv_cdf((1 + CONFIDENCE) / 2) ** 2 / len(shares)
-    centre, half = share + weight / 2, np.sqrt(weight * (share * (1 - share) + weight / 4))
-    return max(round((centre - half) / (1 + weight), 15), 0), min(
-        round((centre + half) / (1 + weight), 15), 1
-    )
+    share = shares.mean()
+    z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
+    weight = z**2 / len(shares)
+    centre = share + weight / 2
+    half = np.sqrt(weight * (share * (1 - share) + weight / 4))
+    low = round((centre - half) / (1 + weight), _WILSON_DECIMALS)
+    high = round((centre + half) / (1 + weight), _WILSON_DECIMALS)
+    return max(low, 0), min(high, 1)

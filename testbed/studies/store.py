@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +25,11 @@ from testbed.studies.design import FORMAT, Case, Design, Run
 from testbed.studies.job import OBJECTS, Outcome
 from testbed.versions import OWN, versions
 
-JOURNAL, CASES, RUNS = "journal.jsonl", "cases", "runs.csv"
-STATISTICS, DIFFERENCES = "summary.csv", "differences.csv"
+JOURNAL = "journal.jsonl"
+CASES = "cases"
+RUNS = "runs.csv"
+STATISTICS = "summary.csv"
+DIFFERENCES = "differences.csv"
 _ELSEWHERE = "Nothing was changed; choose another folder for this study."
 
 
@@ -40,9 +42,9 @@ class Store:
         """Hold the folder against other studies. The system lets go of it if this process is killed."""
         require_replaceable(self.folder, [REPORT], "study")
         names = JOURNAL, CASES, RUNS, STATISTICS, DIFFERENCES, SUMMARY
-        third_party = [name for name in names if (self.folder / name).exists()]
-        if third_party and not (self.folder / DESIGN).exists():
-            raise InputError(f"{self.folder} holds {', '.join(third_party)}, not from a study. {_ELSEWHERE}")
+        existing = [name for name in names if (self.folder / name).exists()]
+        if existing and not (self.folder / DESIGN).exists():
+            raise InputError(f"{self.folder} holds {', '.join(existing)}, not from a study. {_ELSEWHERE}")
         self.folder.mkdir(parents=True, exist_ok=True)
         try:
             held = FileLock(self.folder / ".lock").acquire(timeout=0)
@@ -71,32 +73,45 @@ class Store:
         self.write(DESIGN, json.dumps(record, indent=2) + "\n")
         for case in design.cases:
             for name, text in files[case.fingerprint].items():
-                if name != OBJECTS and not (self.folder / (path := f"{CASES}/{case.number}/{name}")).exists():
+                path = f"{CASES}/{case.number}/{name}"
+                if name != OBJECTS and not (self.folder / path).exists():
                     self.write(path, text)
         return design, done
 
     def read(self) -> tuple[Design, str, dict[Run, Outcome]]:
         """The design, the version that it was run with, and the latest outcome of each finished run."""
-        if not (path := self.folder / DESIGN).is_file():
+        path = self.folder / DESIGN
+        if not path.is_file():
             raise InputError(f"{self.folder} holds no study: it has no {DESIGN}.")
         with reading(path):
             data = json.loads(read_text(path))
-            if (found := data["format"]) != FORMAT:
-                raise ValueError(f"it has format {found!r}, and this version reads format {FORMAT}")
+            if data["format"] != FORMAT:
+                raise ValueError(f"it has format {data['format']!r}, and this version reads format {FORMAT}")
             _unseal(data)
-            version, _ = data.pop("version"), data.pop("format")
-            design = Design(**data | {"cases": [Case(**case) for case in data["cases"]]})
-        done, path = {}, self.folder / JOURNAL
-        lines = read_text(path).split("\n") if path.exists() else [""]
+            del data["format"]
+            version = data.pop("version")
+            data["cases"] = [Case(**case) for case in data["cases"]]
+            design = Design(**data)
+        return design, version, self._read_journal()
+
+    def _read_journal(self) -> dict[Run, Outcome]:
+        path = self.folder / JOURNAL
+        if not path.exists():
+            return {}
+        *lines, unterminated = read_text(path).split("\n")
         with suppress(ValueError):  # without its newline, the last line counts only if it is whole
-            lines += [""] * bool(json.loads(lines[-1]))
-        for number, line in enumerate(lines[:-1], 1):
+            if json.loads(unterminated):
+                lines.append(unterminated)
+        done = {}
+        for number, line in enumerate(lines, 1):
+            if not line.strip():
+                continue
             with reading(f"{path}, line {number}"):
-                if line.strip():
-                    _unseal(entry := json.loads(line))
-                    run = Run(*(entry.pop(name) for name in Run._fields))
-                    done[run] = Outcome(**entry)
-        return design, version, done
+                entry = json.loads(line)
+                _unseal(entry)
+                run = Run(case=entry.pop("case"), policy=entry.pop("policy"), seed=entry.pop("seed"))
+                done[run] = Outcome(**entry)
+        return done
 
     def record(self, run: Run, outcome: Outcome) -> None:
         """A run counts as finished once this has returned."""
@@ -114,10 +129,7 @@ class Store:
 
     def _extended(self, earlier: Design, design: Design, files: Mapping[str, Mapping[str, str]]) -> Design:
         """A study may gain seeds, policies, values and dates. It may lose none, and no case may change."""
-        cases, numbers = (
-            {case.label: case for case in design.cases},
-            {c.label: c.number for c in earlier.cases},
-        )
+        cases = {case.label: case for case in design.cases}
         left_out = [f"the case {case.label}" for case in earlier.cases if case.label not in cases]
         left_out += [f"the policy {policy}" for policy in earlier.policies if policy not in design.policies]
         left_out += [f"seed {seed}" for seed in sorted(set(earlier.seeds) - set(design.seeds))]
@@ -127,25 +139,29 @@ class Store:
                 f"resumed or enlarged, but not changed. {_ELSEWHERE}"
             )
         for case in earlier.cases:
-            if (now := cases[case.label].fingerprint) != case.fingerprint:
+            fingerprint = cases[case.label].fingerprint
+            if fingerprint != case.fingerprint:
                 raise InputError(
                     f"the scenario has changed since the study in {self.folder} began, so their runs "
-                    f"cannot be mixed{self._first_change(case, files[now])}. {_ELSEWHERE}"
+                    f"cannot be mixed{self._first_change(case, files[fingerprint])}. {_ELSEWHERE}"
                 )
-        fresh = count(len(numbers) + 1)
-        return replace(
-            design, cases=[replace(c, number=numbers.get(c.label) or next(fresh)) for c in design.cases]
-        )
+        numbers = {case.label: case.number for case in earlier.cases}
+        for case in design.cases:
+            if case.label not in numbers:
+                numbers[case.label] = len(numbers) + 1
+        return replace(design, cases=[replace(case, number=numbers[case.label]) for case in design.cases])
 
     def _first_change(self, case: Case, files: Mapping[str, str]) -> str:
+        """A clause that quotes the first line in which `files` differ from the case's stored ones."""
         for name, text in files.items():
-            if (path := self.folder / CASES / str(case.number) / name).is_file():
-                for number, (old, new) in enumerate(
-                    zip(read_text(path).split("\n"), text.split("\n"), strict=False), 1
-                ):
-                    if old != new:
-                        old, new = old.strip()[:80], new.strip()[:80]
-                        return f": {path}, line {number}, has {old!r}, and now it is {new!r}"
+            path = self.folder / CASES / str(case.number) / name
+            if not path.is_file():
+                continue
+            pairs = zip(read_text(path).split("\n"), text.split("\n"), strict=False)
+            for number, (old, new) in enumerate(pairs, 1):
+                if old != new:
+                    old, new = old.strip()[:80], new.strip()[:80]
+                    return f": {path}, line {number}, has {old!r}, and now it is {new!r}"
         return ""
 
 

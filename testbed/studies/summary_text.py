@@ -1,4 +1,4 @@
-"""A study in a few tables of text, and what a reader must know before quoting it."""
+"""A Monte Carlo study in a few tables of text, and what a reader must know before quoting it."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -27,15 +27,18 @@ _MEANING = {
 
 
 def cautions(design: Design, runs: pd.DataFrame, software_sets: int) -> list[str]:
-    found, ok = [], runs[runs.status == "ok"]
+    found = []
     for status, meaning in _MEANING.items():
-        if len(rows := runs[runs.status == status]):
-            first = f" The first: {rows.reason.iloc[0]}" * (status != "pending")
-            found.append(
-                f"{len(rows)} of {len(runs)} runs {meaning}. "
-                f"Means leave them out, and they may be the worst.{first}"
-            )
-    if len(rows := ok[ok.warnings != ""]):
+        rows = runs[runs.status == status]
+        if rows.empty:
+            continue
+        text = f"{len(rows)} of {len(runs)} runs {meaning}. Means leave them out, and they may be the worst."
+        if status != "pending":
+            text += f" The first: {rows.reason.iloc[0]}"
+        found.append(text)
+    ok = runs[runs.status == "ok"]
+    rows = ok[ok.warnings != ""]
+    if len(rows):
         found.append(
             f"{len(rows)} of {len(runs)} runs have warnings in runs.csv. The first: {rows.warnings.iloc[0]}"
         )
@@ -45,7 +48,9 @@ def cautions(design: Design, runs: pd.DataFrame, software_sets: int) -> list[str
         )
     for key in design.keys:
         others = [name for name in ("policy", "seed", "date", *design.keys) if name != key]
-        if _all_alike(ok, [name for name in others if name != "date" or key != "time.start"]):
+        if key == "time.start":  # the date varies with it
+            others.remove("date")
+        if _all_alike(ok, others):
             found.append(f"varying {key} changed no figure of any run.")
     if software_sets > 1:
         found.append("the runs were made with different library versions, which summary.json lists.")
@@ -59,24 +64,30 @@ def _all_alike(runs: pd.DataFrame, same: list[str]) -> bool:
 
 
 def heading(summary: dict[str, Any]) -> str:
-    (first, last), dates = summary["seeds"], summary["dates"]
-    when = (
-        f", {len(dates)} dates from {dates[0]} to {dates[-1]}"
-        if len(dates) > 1
-        else "".join(f", {d}" for d in dates)
-    )
+    subject = summary["name"]
+    dates = summary["dates"]
+    if len(dates) > 1:
+        subject += f", {len(dates)} dates from {dates[0]} to {dates[-1]}"
+    elif dates:
+        subject += f", {dates[0]}"
+    runs = f"{sum(summary['runs'].values())} runs"
+    if max(summary["days"], default=1) > 1:
+        runs += f" of {' or '.join(map(str, summary['days']))} days"
+    first, last = summary["seeds"]
     seeds = f"seeds {first} to {last}" if last > first else f"seed {first}"
-    days = f" of {' or '.join(map(str, summary['days']))} days" * (max(summary["days"], default=1) > 1)
-    return f"{summary['name']}{when}: {sum(summary['runs'].values())} runs{days}, {seeds}"
+    return f"{subject}: Monte Carlo study of {runs}, {seeds}"
 
 
-def digest(summary: dict[str, Any], statistics: pd.DataFrame, differences: pd.DataFrame) -> str:
+def as_text(summary: dict[str, Any], statistics: pd.DataFrame, differences: pd.DataFrame) -> str:
     lines = [
         heading(summary),
         f"Means of a run, with {summary['confidence']:.0%} confidence intervals. Negative cost is profit.",
     ]
     for label, rows in with_differences(summary, statistics, differences):
-        lines += ["", *[label] * bool(label), *aligned(cells(rows))]
+        lines.append("")
+        if label:
+            lines.append(label)
+        lines += aligned(cells(rows))
     if YARDSTICK.name not in summary["policies"]:
         lines += ["", f"For the regret, add {YARDSTICK.name} to the policies and repeat the study."]
     return "\n".join(lines + [f"\nWarning: {text}" for text in summary["warnings"]])
@@ -84,7 +95,10 @@ def digest(summary: dict[str, Any], statistics: pd.DataFrame, differences: pd.Da
 
 def groups(table: pd.DataFrame, keys: Sequence[str]) -> Iterator[tuple[str, pd.DataFrame]]:
     """The rows of each combination of the keys' values, and those values in words."""
-    for values, rows in table.groupby(list(keys), sort=False) if keys else [((), table)]:
+    if not keys:
+        yield "", table
+        return
+    for values, rows in table.groupby(list(keys), sort=False):
         yield ", ".join(f"{key} = {shown(value)}" for key, value in zip(keys, values, strict=True)), rows
 
 
@@ -98,7 +112,8 @@ def with_differences(
     """Each group's statistics, followed by each policy less the first."""
     paired = differences[differences.baseline == summary["policies"][0]]
     paired = paired.assign(policy=paired.policy + " - " + paired.baseline)
-    return groups(pd.concat([statistics, paired]) if len(paired) else statistics, list(summary["varied"]))
+    table = pd.concat([statistics, paired]) if len(paired) else statistics
+    return groups(table, list(summary["varied"]))
 
 
 def cells(rows: pd.DataFrame, plus_minus: str = "+/-") -> list[list[str]]:
@@ -115,8 +130,10 @@ def cells(rows: pd.DataFrame, plus_minus: str = "+/-") -> list[list[str]]:
 
 
 def _cell(row: Any, digits: int, plus_minus: str) -> str:
-    if row is None or pd.isna(row.mean):
-        return "" if row is None else "unknown"
+    if row is None:
+        return ""
+    if pd.isna(row.mean):
+        return "unknown"
     mean = f"{row.mean:z.{digits}f}"
     if row.figure == "regret_eur" and row.missing:
         mean = f"({row.runs - row.missing} runs) {mean}"

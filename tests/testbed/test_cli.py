@@ -95,6 +95,11 @@ def test_ctrl_c_ends_a_run_quietly_and_keeps_earlier_results(tmp_path):
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 
 
+def test_a_summary_prints_in_a_code_page_without_its_letters(tmp_path):
+    result = CliRunner(charset="cp932").invoke(main, ["plan", str(tiny(tmp_path)), "--no-report"])
+    assert result.exit_code == 0 and r"kW\xb7h" in result.stdout
+
+
 def test_a_module_that_shadows_ours_is_named():
     Path("controllers.py").touch()
     result = subprocess.run([*PROGRAM, "list"], capture_output=True, text=True, check=False)

@@ -140,8 +140,8 @@ def test_the_figures_on_the_page_are_those_of_summary_json(visit, folder):
         "Lowest voltage, pu": "v_min_pu",
         "Highest voltage, pu": "v_max_pu",
         "Imbalance, kWh": "imbalance_kwh",
-        "Committed reserve missing, kWh": "reserve_shortfall_kwh",
-        "Minimum reserve missing, kWh": "below_min_reserve_kwh",
+        "Committed reserve missing, kW·h": "reserve_shortfall_kwh",
+        "Minimum reserve missing, kW·h": "below_min_reserve_kwh",
         "Renewables curtailed, kWh": "curtailed_kwh",
     }
     for column, outcome in enumerate([summary["planned"], summary["actual"]]):
@@ -156,7 +156,7 @@ def test_the_figures_on_the_page_are_those_of_summary_json(visit, folder):
     limits, reserve, cost = page.locator(".card").all_inner_texts()
     assert f"broken in {actual['violation_steps']} of 196 steps" in limits
     assert f"{actual['max_loading_percent']:.1f} %" in limits
-    assert f"{actual['reserve_shortfall_kwh']:.1f} kWh was missing" in reserve
+    assert f"{actual['reserve_shortfall_kwh']:.1f} kW·h was missing" in reserve
     assert re.findall(r"a cost of (\S+)", cost) == [f"{each['cost_eur']:.2f}" for each in (planned, actual)]
     assert f"after {summary['phase1']['rounds']} rounds" in page.locator("main").inner_text()
     page.get_by_text("Show the worst step on the map").click()

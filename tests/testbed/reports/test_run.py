@@ -31,9 +31,10 @@ def test_the_verdict_on_a_day_that_went_as_planned(tmp_path):
         "Yes, in all 96 steps",
         "The highest loading is 10.0 %, on line feeder",
         "As planned",
-        "The minimum holds in all 96 steps. All 4800 kWh that the plan promised was there.",
+        "The minimum holds in all 96 steps. "
+        "All 4800 kW·h of reserve capacity that the plan promised was there.",
         "The plan was a profit of 50.40 EUR, and the outcome a profit of 50.40 EUR.",
-        "Nothing had to give way",
+        "No constraint was relaxed",
     ):
         assert said in text
     order = [
@@ -51,7 +52,7 @@ def test_the_verdict_on_a_day_that_went_as_planned(tmp_path):
 
 
 def test_the_verdict_on_a_day_that_went_wrong(tmp_path):
-    """For an hour each, 30 kW more sun overloads the line, and 40 kW less misses the down reserve."""
+    """For an hour each, 30 kW more PV overloads the line, and 40 kW less misses the down reserve."""
     sun = solar(100, window(8, 12, 130, 100)[:40] + window(40, 44, 60, 100)[40:])
     market = {"min_reserve_down_kw": 70, "surplus_price": 0, "shortage_price": 0.5}
     scenario = tiny(tmp_path, two_buses(120), market, microgrids=[microgrid(renewables=[sun])])
@@ -60,7 +61,7 @@ def test_the_verdict_on_a_day_that_went_wrong(tmp_path):
         "No: broken in 4 of 96 steps",
         "108.3 %, on line feeder at 02:00",
         "No: below the minimum in 4 of 96 steps",
-        "missed by 10.0 kWh in all. Of the 2400 kWh promised, 40.0 kWh was missing.",
+        "missed by 10.0 kW·h in all. Of the 2400 kW·h of reserve capacity promised, 40.0 kW·h was missing.",
         "20.00 EUR worse than planned",
         "No price is put on the 4 steps beyond a limit.",
     ):

@@ -103,7 +103,7 @@ def test_runs_side_by_side(tmp_path):
     assert page.row("Imbalance") == ["10.0", "20.0"] and page.rows[0] == ["", "one/$x$", "two/$x$"]
     assert page.row("market.sell_price") == ["0.1", "0.09"]
     assert page.row("microgrids.A.load.actual_kw") == ["data A", "data B"]
-    assert "did not meet the same load, sun and wind" in result.stdout
+    assert "did not meet the same load, PV and wind output" in result.stdout
     export = curves(testbed.compare("one/$x$", "two/$x$", labels=["_a", "b"]).figure().axes[0])
     assert (export["_a"][-1], export["b"][-1]) == pytest.approx((90, 70), abs=0.05)
     assert "Warning" not in repr(testbed.compare("one/$x$", "one/$x$"))
