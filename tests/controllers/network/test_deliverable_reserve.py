@@ -115,7 +115,7 @@ def test_reserve_behind_a_full_line_is_not_deliverable_and_a_call_for_it_falls_s
     assert figures["bill_eur"]["activation"] == near(-10 + 1.125 + 2.5, 0.02)
     bills = results.bills.query("stage == 'actual'").set_index("name").activation_eur
     assert [bills["A"], bills["aggregator"]] == near([-8.875, 2.5], 0.02)
-    assert "12.5 kWh of the 47.5 kWh of reserve called were not delivered" in repr(results)
+    assert "12.5 kWh of the 47.5 kWh of reserve activation were not delivered" in repr(results)
 
 
 def test_an_option_makes_the_minimum_deliverable(tmp_path):
@@ -136,7 +136,7 @@ def test_the_verdict_says_that_the_minimum_could_not_be_delivered(tmp_path, coun
     keys = {"renewables": [plant], "control": OPEN | {"min_reserve": counted}}
     testbed.run(tiny(tmp_path, two_buses(150), {"min_reserve_up_kw": 40}, **keys), out=tmp_path / "out")
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert re.search(r"But 20\.0\skWh of it could not have reached", page)
+    assert re.search(r"But 20\.0\skW·h of it could not have reached", page)
     assert ("No: the minimum was not always deliverable" in page) == (counted == "deliverable")
 
 

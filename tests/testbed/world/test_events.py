@@ -183,7 +183,7 @@ def test_a_silent_mgcc_follows_its_last_plan_while_the_other_replans_and_both_re
     silent = results.events.query("kind == 'no_answer'")
     assert [f"{row.element} {row.time:%H:%M}" for row in silent.itertuples()] == ["A 10:00", "A 11:00"]
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert "MGCC unreachable" in page and "2 re-plans went without an MGCC" in page
+    assert "MGCC unreachable" in page and "2 re-plans went without a microgrid central controller" in page
     [shade] = results.figure("events").axes[0].patches
     assert (shade.get_x(), shade.get_width()) == (40, 8)
 
