@@ -1,4 +1,4 @@
-"""Phase 1 on ieee13 with generators that may stop, against the central mixed-integer solve.
+"""Phase 1 on ieee13 with unit commitment, against the central mixed-integer solve.
 
 python -m benchmarks.choices
 """
@@ -14,6 +14,7 @@ _UNPAID = {"market.reserve_up_price": 0, "market.reserve_down_price": 0}
 
 
 def each(key: str, value: object) -> dict[str, Any]:
+    """The overrides that give every generator this value."""
     return {f"microgrids.{generator}.{key}": value for generator in _GENERATORS}
 
 

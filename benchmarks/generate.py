@@ -16,15 +16,18 @@ import pandas as pd
 import yaml
 
 import testbed
+from scenarios.clock import STEP_MIN, STEPS_PER_DAY, STEPS_PER_HOUR
 
-_HOURS = np.arange(96) / 4
+_HOURS = np.arange(STEPS_PER_DAY) / STEPS_PER_HOUR
+_STEP = f"{STEP_MIN}min"
 _KW_PER_BUS = 60.0  # of the network's own load at its peak
 _FEEDERS = 5
 
 
 def generate(folder: Path, microgrids: int, buses: int = 180, seed: int = 0) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
-    parents, random = _tree(buses, np.random.default_rng([seed, 0])), np.random.default_rng([seed, 1])
+    parents = _tree(buses, np.random.default_rng([seed, 0]))
+    random = np.random.default_rng([seed, 1])
     size_kw = 2 * _KW_PER_BUS * buses / microgrids
     places = 1 + np.resize(random.permutation(buses - 1), microgrids)
     series = {
@@ -32,10 +35,9 @@ def generate(folder: Path, microgrids: int, buses: int = 180, seed: int = 0) -> 
         "sell": _bumps(0.07, (8, 2, 0.05), (13, 3, 0.03), (19.5, 2, 0.09)),
     }
     sites = [_microgrid(f"MG{k + 1}", f"B{bus}", size_kw, random, series) for k, bus in enumerate(places)]
-    pp.to_json(
-        _network(parents, places, sites, np.random.default_rng([seed, 2])), str(folder / "network.json")
-    )
-    times = pd.date_range("2024-06-12", periods=96, freq="15min", tz="Europe/Berlin")
+    network = _network(parents, places, sites, np.random.default_rng([seed, 2]))
+    pp.to_json(network, str(folder / "network.json"))
+    times = pd.date_range("2024-06-12", periods=STEPS_PER_DAY, freq=_STEP, tz="Europe/Berlin")
     pd.DataFrame({"time": times, **series}).to_csv(folder / "series.csv", index=False, float_format="%.5f")
     reserve_kw = round(0.12 * size_kw * microgrids)
     scenario = {
@@ -60,15 +62,17 @@ def generate(folder: Path, microgrids: int, buses: int = 180, seed: int = 0) -> 
         "forecast_error": {"load": {"std": 0.1}, "renewable": {"std": 0.15}},
         "microgrids": sites,
     }
-    (path := folder / "scenario.yaml").write_text(yaml.safe_dump(scenario, sort_keys=False), encoding="utf-8")
+    path = folder / "scenario.yaml"
+    path.write_text(yaml.safe_dump(scenario, sort_keys=False), encoding="utf-8")
     return path
 
 
 def repeated(name: str, days: int, folder: Path) -> Path:
     """A copy of `ieee13` or `ieee37` whose data repeats its day, so that `time.days` may be this many."""
-    scenario, file = testbed.new(name, folder), folder / "paper-profiles.csv"
+    scenario = testbed.new(name, folder)
+    file = folder / "paper-profiles.csv"
     table = pd.concat([pd.read_csv(file, index_col=0)] * days)
-    table.index = pd.date_range(table.index[0], periods=len(table), freq="15min")
+    table.index = pd.date_range(table.index[0], periods=len(table), freq=_STEP)
     table.to_csv(file, index_label="time")
     return scenario
 
@@ -78,21 +82,28 @@ def _column(name: str, **keys: float) -> dict[str, Any]:
 
 
 def _bumps(base: float, *bumps: tuple[float, float, float]) -> np.ndarray:
-    """Each bump has its hour, width and height."""
+    """A day's profile: a base plus Gaussian bumps, each given by its hour, width in hours and height."""
     return base + sum(height * np.exp(-(((_HOURS - hour) / width) ** 2)) for hour, width, height in bumps)
 
 
 def _tree(buses: int, random: np.random.Generator) -> list[int]:
     """The parent of each bus but the slack. Feeders take turns to grow, mostly at their ends."""
-    return [
-        max(bus - _FEEDERS * int(random.geometric(0.45)), (bus - 1) % _FEEDERS + 1) * (bus > _FEEDERS)
-        for bus in range(1, buses)
-    ]
+    parents = []
+    for bus in range(1, buses):
+        steps_back = int(random.geometric(0.45))  # along its feeder
+        feeder_head = (bus - 1) % _FEEDERS + 1
+        if bus == feeder_head:
+            parents.append(0)
+        else:
+            parents.append(max(bus - _FEEDERS * steps_back, feeder_head))
+    return parents
 
 
 def _microgrid(
     name: str, bus: str, size_kw: float, random: np.random.Generator, series: dict[str, np.ndarray]
 ) -> dict[str, Any]:
+    """A microgrid's scenario keys. Its load and PV profiles are added to `series`."""
+
     def drawn(low: float, high: float, unit: float = 1.0) -> float:
         return float(f"{unit * random.uniform(low, high):.4g}")
 
@@ -101,18 +112,21 @@ def _microgrid(
     )
     daylight = np.maximum(np.cos((_HOURS - drawn(12.3, 13.7)) * np.pi / 15), 0) ** 2
     series[f"{name} sun"] = drawn(0.7, 0.95) * daylight * (1 - _bumps(0, (drawn(9, 17), 1, drawn(0, 0.4))))
-    generators = [
-        {
+    generators = []
+    for k in range(random.choice([0, 1, 1, 2])):
+        kw = drawn(0.2, 0.7, size_kw)
+        generator = {
             "name": f"generator {k + 1}",
             "p_min_kw": round(drawn(0, 0.1) * kw, 2),
             "p_max_kw": kw,
             "s_max_kva": round(1.15 * kw, 2),
             "cost": {"a": drawn(0.04, 0.2, 1 / kw), "b": drawn(0.05, 0.16), "c": drawn(0, 0.002, kw)},
         }
-        for k, kw in enumerate(drawn(0.2, 0.7, size_kw) for _ in range(random.choice([0, 1, 1, 2])))
-    ]
-    batteries = [
-        {
+        generators.append(generator)
+    batteries = []
+    for k in range(random.choice([0, 1, 1, 2])):
+        kw = drawn(0.1, 0.3, size_kw)
+        battery = {
             "name": f"battery {k + 1}",
             "p_max_kw": kw,
             "q_max_kvar": round(kw / 2, 2),
@@ -122,8 +136,7 @@ def _microgrid(
             "soc_max_percent": 90,
             "ramp_cost": drawn(0.02, 0.15, 1 / kw),
         }
-        for k, kw in enumerate(drawn(0.1, 0.3, size_kw) for _ in range(random.choice([0, 1, 1, 2])))
-    ]
+        batteries.append(battery)
     solar_kw = drawn(0.5, 1.5, size_kw)
     solar = {"name": "solar", "rated_kw": solar_kw, "q_max_kvar": round(0.4 * solar_kw, 2)}
     return {
@@ -145,13 +158,13 @@ def _network(
     """Each line can carry all load behind it, and all generation. The first feeder's head cannot, at noon."""
     buses = len(parents) + 1
     own_kw = np.append(0, _KW_PER_BUS * random.uniform(0.4, 1.6, buses - 1))
-    taken_kw, given_kw = own_kw.copy(), np.zeros(buses)
+    taken_kw = own_kw.copy()  # the most that each bus, with all behind it, can draw
+    given_kw = np.zeros(buses)  # and the most that it can inject
     for bus, site in zip(places, sites, strict=True):
         stored_kw = sum(battery["p_max_kw"] for battery in site["batteries"])
         taken_kw[bus] += site["load"]["forecast_kw"]["scale"] + stored_kw
-        given_kw[bus] += (
-            site["renewables"][0]["rated_kw"] + stored_kw + sum(g["p_max_kw"] for g in site["generators"])
-        )
+        generators_kw = sum(generator["p_max_kw"] for generator in site["generators"])
+        given_kw[bus] += site["renewables"][0]["rated_kw"] + stored_kw + generators_kw
     for bus in range(buses - 1, 0, -1):
         taken_kw[parents[bus - 1]] += taken_kw[bus]
         given_kw[parents[bus - 1]] += given_kw[bus]
@@ -163,7 +176,14 @@ def _network(
     pp.create_loads(net, range(1, buses), own_kw[1:] / 1e3, 0.3 * own_kw[1:] / 1e3)
     lengths_km = random.uniform(0.2, 0.8, buses - 1) * min(180 / buses, 1) ** 2
     pp.create_lines_from_parameters(
-        net, parents, range(1, buses), lengths_km, 0.2, 0.12, 250, rating_kva[1:] / (20e3 * 3**0.5)
+        net,
+        from_buses=parents,
+        to_buses=range(1, buses),
+        length_km=lengths_km,
+        r_ohm_per_km=0.2,
+        x_ohm_per_km=0.12,
+        c_nf_per_km=250,
+        max_i_ka=rating_kva[1:] / (20e3 * 3**0.5),
     )
     return net
 

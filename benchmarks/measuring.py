@@ -4,7 +4,7 @@ import multiprocessing
 import platform
 import resource
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -15,8 +15,11 @@ from threadpoolctl import threadpool_limits
 def peak_mb() -> float:
     """Linux lets a new process inherit its parent's `ru_maxrss`, so there the peak is read elsewhere."""
     if sys.platform == "linux":
-        return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1e3
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        status = Path("/proc/self/status").read_text()
+        peak_kb = int(status.partition("VmHWM:")[2].split()[0])
+        return peak_kb / 1e3
+    units_per_mb = 1e6 if sys.platform == "darwin" else 1e3
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / units_per_mb
 
 
 def timed(work: Callable[[], object]) -> float:
@@ -28,6 +31,7 @@ def timed(work: Callable[[], object]) -> float:
 
 
 def apart(measure: Callable[..., Any], *arguments: object) -> Any:
+    """Call `measure` in a new process, and return its result."""
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         found = pool.apply(measure, arguments)
         pool.close()
@@ -35,7 +39,13 @@ def apart(measure: Callable[..., Any], *arguments: object) -> Any:
     return found
 
 
+def arguments_or(*defaults: Any) -> Sequence[Any]:
+    """The command line's arguments, or the defaults if there are none."""
+    return sys.argv[1:] if len(sys.argv) > 1 else defaults
+
+
 def head(*titles: str) -> None:
+    """Print the machine, and the head of a Markdown table."""
     print(
         f"\n{platform.machine()}, {multiprocessing.cpu_count()} cores, Python {platform.python_version()}\n"
     )
@@ -44,12 +54,10 @@ def head(*titles: str) -> None:
 
 
 def row(cells: Iterable[object]) -> None:
-    print(
-        "| "
-        + " | ".join(
-            f"{c:.3g}" if isinstance(c, float) and c < 100 else f"{c:.0f}" if isinstance(c, float) else str(c)
-            for c in cells
-        )
-        + " |",
-        flush=True,
-    )
+    print(f"| {' | '.join(map(_cell, cells))} |", flush=True)
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.3g}" if value < 100 else f"{value:.0f}"

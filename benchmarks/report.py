@@ -26,21 +26,23 @@ _SLIDE = """(slider) => {
 
 def build(folder: Path) -> list[float]:
     results = testbed.open_results(folder)
-    own_s, own_mb = timed(lambda: testbed.report(results).save(folder / "again")), peak_mb()
+    own_s = timed(lambda: testbed.report(results).save(folder / "again"))
+    own_mb = peak_mb()
     peer_s = timed(lambda: testbed.report(results).save_figures(folder / "again", "svg"))
     return [own_s, peer_s, own_s / peer_s, own_mb]
 
 
 def browse(page_file: Path) -> list[object]:
-    if not (browser := shutil.which("chromium")):
+    """The seconds to open the page, and the longest of five steps of the map's slider in ms."""
+    browser = shutil.which("chromium")
+    if browser is None:
         return ["", ""]
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=browser).new_page()
         open_s = timed(lambda: page.goto(page_file.as_uri()))
-        return [
-            open_s,
-            max(float(page.get_by_role("slider", name="Time").evaluate(_SLIDE)) for _ in range(5)),
-        ]
+        slider = page.get_by_role("slider", name="Time")
+        step_ms = max(float(slider.evaluate(_SLIDE)) for _ in range(5))
+        return [open_s, step_ms]
 
 
 def main() -> None:
@@ -66,12 +68,14 @@ def main() -> None:
             "`ieee13`, 30 days": (repeated("ieee13", 30, Path(name, "long")), {"time.days": 30}),
         }
         for number, (what, (scenario, overrides)) in enumerate(cases.items()):
-            testbed.run(scenario, overrides=overrides).save(folder := Path(name, str(number)), report=False)
+            folder = Path(name, str(number))
+            testbed.run(scenario, overrides=overrides).save(folder, report=False)
             command = [sys.executable, "-m", "testbed", "report", str(folder)]
             command_s = timed(
                 lambda command=command: subprocess.run(command, capture_output=True, check=True)
             )
-            size_mb = (page := folder / "report.html").stat().st_size / 1e6
+            page = folder / "report.html"
+            size_mb = page.stat().st_size / 1e6
             row([what, size_mb, command_s, *apart(build, folder), *browse(page)])
 
 

@@ -15,7 +15,8 @@ from benchmarks.measuring import apart, head, peak_mb, row
 def measure(microgrids: int, seed: int) -> list[float]:
     with tempfile.TemporaryDirectory() as folder:
         summary = testbed.plan(generate(Path(folder), microgrids, seed=seed)).summary
-    seconds, first = summary["seconds"], summary["phase1"]
+    seconds = summary["seconds"]
+    first = summary["phase1"]
     return [
         first["rounds"],
         first["violation_steps"],
@@ -28,10 +29,12 @@ def measure(microgrids: int, seed: int) -> list[float]:
 
 def main() -> None:
     head("Microgrids", "Rounds", "Congested steps", "Phase 1, s", "Phase 2, s", "The plan, s", "Peak MB")
-    found = {count: apart(measure, count, int(sys.argv[1]) if sys.argv[1:] else 0) for count in (25, 250)}
+    seed = int(sys.argv[1]) if len(sys.argv) > 1 else 0
+    found = {count: apart(measure, count, seed) for count in (25, 250)}
     for count, figures in found.items():
         row([count, *figures])
-    row(["Ratio", *(large / small if small else "" for small, large in zip(*found.values(), strict=True))])
+    ratios = [large / small if small else "" for small, large in zip(*found.values(), strict=True)]
+    row(["Ratio", *ratios])
 
 
 if __name__ == "__main__":

@@ -15,12 +15,14 @@ import numpy as np
 import pandas as pd
 
 import testbed
+from scenarios.clock import STEP_MIN, STEPS_PER_DAY
 
-ZONE, DAY_FIRST = "Europe/Berlin", "%d.%m.%Y %H:%M"
+ZONE = "Europe/Berlin"
+DAY_FIRST = "%d.%m.%Y %H:%M"
 
 
 def write(folder: Path, years: int, columns: int = 5) -> dict[str, Path]:
-    times = pd.date_range("2015-01-01", periods=years * 35040, freq="15min", tz=ZONE)
+    times = pd.date_range("2015-01-01", periods=years * 365 * STEPS_PER_DAY, freq=f"{STEP_MIN}min", tz=ZONE)
     values = np.random.default_rng(0).uniform(20, 90, (len(times), columns)).round(2)
     table = pd.DataFrame(values).add_prefix("c")
     paths = {"ISO CSV": folder / "iso.csv", "German CSV": folder / "de.csv", "xlsx": folder / "book.xlsx"}
@@ -35,9 +37,10 @@ def peer(form: str, path: Path) -> pd.Series:
     if form == "ISO CSV":
         table = pd.read_csv(path)
         return table.c0.set_axis(pd.to_datetime(table.time, utc=True))
-    table = (
-        pd.read_excel(path, engine="calamine") if form == "xlsx" else pd.read_csv(path, sep=";", decimal=",")
-    )
+    if form == "xlsx":
+        table = pd.read_excel(path, engine="calamine")
+    else:
+        table = pd.read_csv(path, sep=";", decimal=",")
     times = pd.DatetimeIndex(pd.to_datetime(table.time, format=DAY_FIRST))
     return table.c0.set_axis(times.tz_localize(ZONE, ambiguous="infer").tz_convert("UTC"))
 
@@ -83,20 +86,21 @@ def main() -> None:
     first: dict[str, float] = {}
     with tempfile.TemporaryDirectory() as name:
         for years in 1, 10:
-            (folder := Path(name, str(years))).mkdir()
+            folder = Path(name, str(years))
+            folder.mkdir()
             for form, path in write(folder, years).items():
-                own, other = (
-                    partial(testbed.read_series, path, "c0", timezone=ZONE),
-                    partial(peer, form, path),
-                )
+                own = partial(testbed.read_series, path, "c0", timezone=ZONE)
+                other = partial(peer, form, path)
                 assert list(own().index) == list(other().index) and np.allclose(own(), other())
-                (own_s, peer_s), (own_mb, other_mb) = (map(f, (own, other)) for f in (seconds, peak_mb))
+                own_s, peer_s = seconds(own), seconds(other)
+                own_mb, peer_mb = peak_mb(own), peak_mb(other)
                 growth = own_s / first.setdefault(form, own_s)
                 time = f"{own_s:.2f} | {peer_s:.2f} | {own_s / peer_s:.1f} | {growth:.1f}"
-                print(
-                    f"| {form} | {years} | {time} | {own_mb:.0f} | {other_mb:.0f} | {own_mb / other_mb:.1f} |"
-                )
-        one, many = (seconds(partial(load_year, Path(name, "1", "de.csv"), count)) for count in (1, 50))
+                memory = f"{own_mb:.0f} | {peer_mb:.0f} | {own_mb / peer_mb:.1f}"
+                print(f"| {form} | {years} | {time} | {memory} |")
+        year = Path(name, "1", "de.csv")
+        one = seconds(partial(load_year, year, series=1))
+        many = seconds(partial(load_year, year, series=50))
         print(f"\n365 days load in {one:.2f} s with one series from the file, and {many:.2f} s with 50.")
 
 

@@ -18,7 +18,8 @@ def seconds(*arguments: str) -> float:
 def main() -> None:
     head("Command", "Seconds", "`python -c pass`", "Ratio")
     for command in "--help", "list":
-        own_s, peer_s = seconds("-m", "testbed", command), seconds("-c", "pass")
+        own_s = seconds("-m", "testbed", command)
+        peer_s = seconds("-c", "pass")
         row([f"`testbed {command}`", own_s, peer_s, own_s / peer_s])
 
 
