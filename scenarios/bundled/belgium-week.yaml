@@ -1,4 +1,4 @@
-# Sun, wind and load are Elia's day-ahead forecasts and measurements for all of Belgium, scaled to each site.
+# PV, wind and load are Elia's day-ahead forecasts and measurements for all of Belgium, scaled to each site.
 # Prices are the German day-ahead prices of the same days. The feeder, the units, their costs, the grid fee
 # and the reserve terms are assumptions. DATA.md has the credits and the reasoning behind the fuel costs.
 format: 1
@@ -22,7 +22,7 @@ market:  # EUR/kWh and kW; buying costs a grid fee of 0.04 on top
   min_reserve_up_kw: 150
   min_reserve_down_kw: 100
 
-# Reality is given, so this model only sets the intraday forecasts' fading and the margins of `robust`.
+# Reality is given, so this model only sets the intraday forecasts' fading and robust's chance constraints.
 # It is what `testbed calibrate` fits to Elia's year 2022. All sites follow one national series.
 forecast_error:
   load: {std: 0.03346, correlation: 0.9617, bias: -0.008861, site_correlation: 1}

@@ -1,5 +1,5 @@
 # The owner's side of remote.yaml: one microgrid, with no network and no market.
-# Run it with `testbed serve-mgcc remote-owner.yaml`. The AGS's scenario sets the seed.
+# Run it with `testbed serve-mgcc remote-owner.yaml`. The aggregator's scenario sets the seed.
 format: 1
 name: remote-owner
 description: The microgrid MG2 of ieee13. Profiles are reconstructed.

@@ -1,4 +1,5 @@
-# The AGS's side. Of MG2 it has only the name, the bus and the address: serve it from remote-owner.yaml.
+# The side of the aggregator supervisor (AGS).
+# Of MG2 it has only the name, the bus and the address: serve it from remote-owner.yaml.
 # Everything else is as in ieee13: see DATA.md.
 format: 1
 name: remote
