@@ -1,6 +1,7 @@
 """A user's own policy and MGCC: what each is shown, and the checks on what it returns.
 
-docs/plugins.md is the interface. Everything handed over is a copy, so a plug-in cannot alter the run by it.
+docs/how-to/plugins-and-fmus.md is the interface. Everything handed over is a copy, so a plug-in cannot alter
+the run by it.
 """
 
 from collections.abc import Callable, Mapping

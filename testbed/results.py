@@ -24,7 +24,10 @@ FORMAT = 1
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Results:
-    """`summary` is summary.json, and each DataFrame is the CSV file of its name. See docs/results.md."""
+    """`summary` is summary.json, and each DataFrame is the CSV file of its name.
+
+    See docs/reference/results.md.
+    """
 
     summary: dict[str, Any]
     grid: pd.DataFrame
@@ -46,7 +49,10 @@ class Results:
     _inputs: dict[str, str]
 
     def figure(self, name: str = "overview", /, **choice: object) -> "Figure":
-        """The overview, or a chart of the report, as a matplotlib figure. See docs/reports.md."""
+        """The overview, or a chart of the report, as a matplotlib figure.
+
+        See docs/how-to/reports-and-figures.md.
+        """
         return run_report(self).figure(name, **choice)
 
     def save(self, folder: str | Path, *, report: bool = True) -> Path | None:

@@ -36,7 +36,7 @@ _empty_network = functools.cache(pp.create_empty_network)  # slow to make, quick
 
 
 def slow(*values):
-    """A case of a parametrised test that only `make test-all` runs."""
+    """A case of a parametrised test that `make test` leaves out."""
     return pytest.param(*values, marks=pytest.mark.slow)
 
 

@@ -1,4 +1,4 @@
-"""The keys of an event. docs/faults.md describes each kind."""
+"""The keys of an event. docs/reference/scenario.md describes each kind."""
 
 import re
 from dataclasses import dataclass

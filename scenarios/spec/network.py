@@ -1,4 +1,4 @@
-"""The keys that say which network is meant. docs/networks.md describes each."""
+"""The keys that say which network is meant. docs/reference/networks.md describes each."""
 
 from typing import Literal
 

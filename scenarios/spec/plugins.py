@@ -1,4 +1,4 @@
-"""The keys that bring in other people's code and models. docs/plugins.md and docs/fmu.md describe them."""
+"""The keys that bring in other people's code and models. docs/reference/scenario.md describes them."""
 
 import re
 from typing import Annotated, Literal, Self

@@ -1,4 +1,4 @@
-"""The scenario file, format 1, as typed models. docs/scenario.md describes each key."""
+"""The scenario file, format 1, as typed models. docs/reference/scenario.md describes each key."""
 
 from datetime import date
 from typing import Annotated

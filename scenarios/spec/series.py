@@ -1,4 +1,4 @@
-"""The keys of a series that comes from a file. docs/data.md describes each."""
+"""The keys of a series that comes from a file. docs/reference/data-files.md describes each."""
 
 from datetime import date
 from typing import Annotated, Literal

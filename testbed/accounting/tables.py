@@ -1,4 +1,4 @@
-"""A run as long tables. docs/results.md describes each column."""
+"""A run as long tables. docs/reference/results.md describes each column."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any

@@ -22,7 +22,7 @@ _MAKER_KEY = {"png": "Software", "svg": "Creator", "pdf": "Creator"}  # in each 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Report:
-    """`table` has the headline figures. See docs/reports.md."""
+    """`table` has the headline figures. See docs/how-to/reports-and-figures.md."""
 
     table: pd.DataFrame
     _kind: str

@@ -9,6 +9,7 @@ import yaml
 
 from scenarios.arrays import Bools, Floats
 from scenarios.loading.snapshot import SCENARIO_FILE
+from scenarios.model.devices.kinds import UNIT_KINDS
 from scenarios.model.microgrid import LOAD
 from scenarios.spec.policies import POLICIES
 from testbed.charts.feeder import Feeder, FeederMap, State
@@ -87,17 +88,12 @@ class RunData(RunTables):
     def units(self) -> pd.DataFrame:
         """`microgrid`, `unit` and `kind`, in the order of the rows of `units`."""
         units = self._first_step("units")
-        known = {
-            (microgrid["name"], unit["name"]): kind
-            for microgrid in self.scenario["microgrids"]
-            for key, kind in (
-                ("generators", "generator"),
-                ("batteries", "battery"),
-                ("renewables", "renewable"),
-                ("shiftable_loads", "shiftable"),
-            )
-            for unit in microgrid[key]
-        }
+        kind_of_key = {kind.key: kind.kind for kind in UNIT_KINDS} | {"renewables": "renewable"}
+        known = {}
+        for microgrid in self.scenario["microgrids"]:
+            for key, kind in kind_of_key.items():
+                for unit in microgrid.get(key, ()):  # a stored run may be older than a kind
+                    known[microgrid["name"], unit["name"]] = kind
         kinds = [known.get(key, LOAD) for key in zip(units.microgrid, units.unit, strict=True)]
         return units[["microgrid", "unit"]].assign(kind=kinds)
 

@@ -1,12 +1,13 @@
 """The tables of a run's page."""
 
-from collections import defaultdict
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from scenarios.arrays import Floats
+from scenarios.model.devices.kinds import UNIT_KINDS
 from testbed.charts.model import digits
 from testbed.reports.page import OPEN_ROWS, Table
 from testbed.reports.run_data import RunData, RunTables
@@ -100,32 +101,31 @@ def days(run: RunData) -> Table | None:
 
 
 def members(run: RunData) -> Table:
-    parts: dict[str, list[str]] = defaultdict(list)
-    for spec in run.scenario["microgrids"]:
-        own = parts[spec["name"]]
-        own += [f"{unit['name']} (generator, {unit['p_max_kw']:g} kW)" for unit in spec["generators"]]
-        own += [
-            f"{b['name']} (battery, {b['p_max_kw']:g} kW, {b['capacity_kwh']:g} kWh)"
-            for b in spec["batteries"]
-        ]
-        own += [f"{unit['name']} ({unit['kind']}, {unit['rated_kw']:g} kW)" for unit in spec["renewables"]]
-        own += [
-            f"{unit['name']} (shiftable load, {unit['energy_kwh']:g} kWh)" for unit in spec["shiftable_loads"]
-        ]
-        own += ["a load"] * ("load" in spec) + [f"served by its owner at {spec.get('address')}"] * (
-            "address" in spec
-        )
-    rows = [
-        [
-            m.name,
-            m.bus,
-            f"Microgrid: {', '.join(parts[m.name])}" if m.role == "microgrid" else m.role.capitalize(),
-        ]
-        for m in run.members.itertuples()
-    ]
+    microgrids = {spec["name"]: spec for spec in run.scenario["microgrids"]}
+    rows = []
+    for member in run.members.itertuples():
+        what = member.role.capitalize()
+        if member.role == "microgrid":
+            what += f": {', '.join(_parts(microgrids[member.name]))}"
+        rows.append([member.name, member.bus, what])
     return Table(
         title="The members", head=["Name", "Bus", "Is"], rows=rows, kinds="ttt", folded=len(rows) > OPEN_ROWS
     )
+
+
+def _parts(microgrid: dict[str, Any]) -> list[str]:
+    """From its keys in the stored scenario, which may be older than a kind of unit."""
+    parts = []
+    for kind in UNIT_KINDS:
+        for unit in microgrid.get(kind.key, ()):
+            parts.append(f"{unit['name']} ({kind.label}, {kind.describe([unit])})")
+    for plant in microgrid["renewables"]:
+        parts.append(f"{plant['name']} ({plant['kind']}, {plant['rated_kw']:g} kW)")
+    if "load" in microgrid:
+        parts.append("a load")
+    if "address" in microgrid:
+        parts.append(f"served by its owner at {microgrid['address']}")
+    return parts
 
 
 def bill(run: RunData) -> Table:

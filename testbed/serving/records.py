@@ -1,4 +1,4 @@
-"""The folder that an owner keeps: its units and its own costs. docs/remote.md describes it."""
+"""The folder that an owner keeps: its units and its own costs. See docs/how-to/remote-controllers.md."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path

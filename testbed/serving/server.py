@@ -93,7 +93,8 @@ def _listen(host: str, port: int) -> socket.socket:
     if not ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
         warnings.warn(
             "mosaik's protocol has no authentication or encryption. Whoever can reach this port can drive "
-            "the microgrid and read its offers. Stay on 127.0.0.1 and use a tunnel: see docs/remote.md.",
+            "the microgrid and read its offers. Stay on 127.0.0.1 and use a tunnel: "
+            "see docs/how-to/remote-controllers.md.",
             UserWarning,
             stacklevel=1,
         )

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 class Study:
     """`summary` is summary.json, and the DataFrames are runs.csv, summary.csv and differences.csv.
 
-    See docs/studies.md.
+    See docs/how-to/monte-carlo-studies.md.
     """
 
     summary: dict[str, Any]
@@ -37,7 +37,7 @@ class Study:
     differences: pd.DataFrame
 
     def figure(self, name: str = "distributions", /, **choice: object) -> "Figure":
-        """A chart of the report as a matplotlib figure. See docs/reports.md."""
+        """A chart of the report as a matplotlib figure. See docs/how-to/reports-and-figures.md."""
         return study_report(self).figure(name, **choice)
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""Where an MGCC runs changes nothing, and a served one sends only what docs/messages.md lists."""
+"""Where an MGCC runs changes nothing, and a served one sends only what docs/reference/messages.md lists."""
 
 import json
 import re
@@ -26,7 +26,7 @@ SECRET = microgrid(
 
 def documented():
     """The fields of each message, from the tables of the page."""
-    text = (DOCS / "messages.md").read_text(encoding="utf-8")
+    text = (DOCS / "reference/messages.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| `(\w+)` \| (`.*?) \|", text, re.MULTILINE)
     return {kind: set(re.findall(r"`(\w+)`", fields)) for kind, fields in rows}
 

@@ -64,5 +64,5 @@ def test_the_command_gives_every_figure_and_claim(tmp_path, monkeypatch):
     assert testbed.open_results(tmp_path / "plans/ieee37-8-central").summary["phase1"][
         "cost_eur"
     ] == pytest.approx(-122.6451, abs=1e-4)
-    manual = (DOCS / "paper.md").read_text(encoding="utf-8")
+    manual = (DOCS / "how-to/reproduce-the-paper.md").read_text(encoding="utf-8")
     assert all(claim in manual for claim in report.table.claim)

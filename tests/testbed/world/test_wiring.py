@@ -26,7 +26,7 @@ def congested(folder, factor=1.0, **keys):
     def real(kw):
         return None if swing is None else (kw * swing).tolist()
 
-    # Output less down reserve is p_min_kw less the load, as docs/method.md warns: at 0, the load itself.
+    # Output less down reserve is p_min_kw less the load: at 0, the load itself. The manual warns of that.
     generator = GENERATOR | {"p_min_kw": 5}
     sites = [
         microgrid(generators=[generator], load=load(31.25, real(30)), renewables=[solar(80, real(90))]),
