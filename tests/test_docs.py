@@ -8,18 +8,15 @@ import yaml
 from click.testing import CliRunner
 
 import testbed
-from scenarios.spec import control, forecast_errors, members
-from scenarios.spec import events as event_keys
-from scenarios.spec import microgrid as devices
-from scenarios.spec import plugins as extension_keys
-from scenarios.spec import scenario as spec
-from scenarios.spec import series as keys
+from scenarios.spec import control, events, forecast_errors, members, microgrid, plugins, scenario, series
+from scenarios.spec.fields import Spec
 from testbed.cli import main
 from testbed.results import TABLES
 from tests import cases
 from tests.paths import DOCS, ROOT
 
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+PACKAGES = "testbed", "simulators", "controllers", "scenarios"
 ABBREVIATIONS = {
     "AGS": "aggregator supervisor",
     "MGCC": "microgrid central controller",
@@ -110,6 +107,30 @@ def test_every_link_leads_somewhere():
                 )
 
 
+def test_every_page_that_the_source_names_exists():
+    named = set()
+    for package in PACKAGES:
+        for file in (ROOT / package).rglob("*.py"):
+            named.update(re.findall(r"docs/[\w/-]+\.md", file.read_text(encoding="utf-8")))
+    assert named
+    assert [name for name in named if not (ROOT / name).is_file()] == []
+
+
+def test_every_file_and_function_that_the_manual_names_exists():
+    """They are written as `folder/file.py`, or as `folder/file.py`: `name`, `name`."""
+    folders = "|".join([*PACKAGES, "tests", "benchmarks"])
+    pattern = rf"`((?:{folders})/[\w/.-]*)`(?:: ((?:`[\w.]+`(?:, )?)+))?"
+    named = [found for path in PAGES for found in re.findall(pattern, path.read_text(encoding="utf-8"))]
+    assert named
+    for file, names in named:
+        assert (ROOT / file).exists(), file
+        for name in re.findall(r"\w+", names):
+            assert re.search(rf"(def|class) {name}\b", (ROOT / file).read_text(encoding="utf-8")), (
+                file,
+                name,
+            )
+
+
 def test_the_index_and_the_readme_link_to_every_page():
     index, readme = page("README.md"), (ROOT / "README.md").read_text(encoding="utf-8")
     for path in DOCS.glob("*/*.md"):
@@ -119,9 +140,7 @@ def test_the_index_and_the_readme_link_to_every_page():
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.relative_to(ROOT).as_posix())
-def test_a_page_spells_out_an_abbreviation_where_it_first_uses_it(path, request):
-    if path.name == "architecture.md":
-        request.applymarker(pytest.mark.xfail(reason="it does not spell them out", strict=True))
+def test_a_page_spells_out_an_abbreviation_where_it_first_uses_it(path):
     text = " ".join(path.read_text(encoding="utf-8").split())
     for short, words in ABBREVIATIONS.items():
         first_use = re.search(rf"\b{short}s?\b", text)
@@ -133,10 +152,10 @@ def test_a_page_spells_out_an_abbreviation_where_it_first_uses_it(path, request)
 def test_every_scenario_key_is_documented():
     items = (
         item
-        for module in (spec, control, forecast_errors, members, devices, event_keys, extension_keys, keys)
+        for module in (scenario, control, forecast_errors, members, microgrid, events, plugins, series)
         for item in vars(module).values()
     )
-    models = [item for item in items if isinstance(item, type) and issubclass(item, spec.Spec)]
+    models = [item for item in items if isinstance(item, type) and issubclass(item, Spec)]
     text = page("reference/scenario.md") + page("reference/data-files.md")
     quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
     assert {key for model in models for key in model.model_fields} <= quoted

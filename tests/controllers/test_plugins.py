@@ -100,7 +100,12 @@ def test_an_mgcc_may_answer_wholly_by_itself(tmp_path):
     ("key", "method", "answer", "message"),
     [
         ("plugins.policy", "decide", lambda *_: True, "the policy Own decided True, not one of keep, replan"),
-        ("plugins.policy", "decide", lambda *_: 1 / 0, r"raised ZeroDivisionError.*test_code.py, line \d+"),
+        (
+            "plugins.policy",
+            "decide",
+            lambda *_: 1 / 0,
+            r"raised ZeroDivisionError.*_plugins.py, line \d+",
+        ),
         ("plugins.policy", "tap", lambda *_: 3, "chose the tap 3, not one from 0 to 0"),
         (
             "plugins.forecaster",

@@ -18,6 +18,8 @@ PROGRAM = [sys.executable, "-m", "testbed"]
 @pytest.fixture(autouse=True)
 def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # The lessons' tests import it, and the progress display would take this process for a notebook.
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
 
 
 def call(*arguments):

@@ -116,7 +116,7 @@ def test_bad_files_are_named(scenario, old, new, message):
 def test_values_are_read_as_they_were_meant(scenario):
     edit(edit(edit(scenario, "name: A", "name: NO"), "name: gen", "name: 007"), "a: 0.001", "a: 1e-5")
     [site] = testbed.load(edit(scenario, "p_min_kw: 0", "<<: {p_min_kw: 010}")).microgrids
-    [generator] = [unit.spec for unit in site.units]
+    [generator] = [unit.spec for unit in site.units if unit.kind == "generator"]
     assert (site.name, generator.name, generator.cost.a, generator.p_min_kw) == ("NO", "007", 1e-5, 10)
 
 
