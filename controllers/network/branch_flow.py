@@ -12,6 +12,8 @@ from scenarios.arrays import Complexes, Floats, Ints
 from scenarios.errors import InputError
 from scenarios.model.circuit import Circuit
 
+_ROUNDING = 1e-12  # a shunt that is a smaller part of the admittance around it is none
+
 
 @dataclass(frozen=True)
 class Branches:
@@ -26,32 +28,33 @@ class Branches:
     @classmethod
     def of(cls, circuit: Circuit) -> "Branches":
         nodes = circuit.end_node.reshape(2, -1)
-        if len(loops := np.flatnonzero(nodes[0] == nodes[1])):
+        joined = np.flatnonzero(nodes[0] == nodes[1])
+        if len(joined):
             raise InputError(
-                f"the exact model cannot hold {circuit.end_name[loops[0]]}, whose ends are joined."
+                f"the exact model cannot hold {circuit.end_name[joined[0]]}, whose ends are joined."
             )
-        ends = np.arange(nodes.size).reshape(2, -1)
-        (ff, tt), (ft, tf) = (
-            circuit.end_admittance[ends.ravel(), at.ravel()].reshape(2, -1) for at in (nodes, nodes[::-1])
-        )
-        if not np.allclose(np.abs(ft), np.abs(tf), rtol=1e-9, atol=0):
+        # Each branch's 2 x 2 admittance matrix, with f for its first end and t for its second.
+        ends = np.arange(nodes.size)
+        y_ff, y_tt = circuit.end_admittance[ends, nodes.ravel()].reshape(2, -1)
+        y_ft, y_tf = circuit.end_admittance[ends, nodes[::-1].ravel()].reshape(2, -1)
+        if not np.allclose(np.abs(y_ft), np.abs(y_tf), rtol=1e-9, atol=0):
             raise InputError(
                 "the exact model cannot hold an impedance that differs between its two directions."
             )
-        size = np.sqrt(np.abs(tt / ff))
-        series = size * np.sqrt(ft * tf)
-        series *= np.sign((series * np.conj(tt)).real)
-        own = np.zeros(circuit.node_admittance.shape[0], dtype=complex)
-        np.add.at(own, nodes, [ff, tt])
-        shunts = np.array([ff * size**2 - series, tt - series])
-        rounding = 1e-12 * np.abs(own)
-        node_shunts = circuit.node_admittance.diagonal() - own
+        ratio_size = np.sqrt(np.abs(y_tt / y_ff))
+        series = ratio_size * np.sqrt(y_ft * y_tf)
+        series *= np.sign((series * np.conj(y_tt)).real)  # the root that points the way of y_tt
+        shunts = np.array([y_ff * ratio_size**2 - series, y_tt - series])
+
+        of_branches = np.zeros(circuit.node_admittance.shape[0], dtype=complex)
+        np.add.at(of_branches, nodes, [y_ff, y_tt])
+        node_shunts = circuit.node_admittance.diagonal() - of_branches
         return cls(
-            nodes,
-            -series / tf,
-            1 / series,
-            shunts * (np.abs(shunts) > 1e-12 * np.abs(series)),
-            node_shunts * (np.abs(node_shunts) > rounding),
+            nodes=nodes,
+            ratio=-series / y_tf,
+            impedance=1 / series,
+            shunts=shunts * (np.abs(shunts) > _ROUNDING * np.abs(series)),
+            node_shunts=node_shunts * (np.abs(node_shunts) > _ROUNDING * np.abs(of_branches)),
         )
 
     @property

@@ -1,4 +1,8 @@
-"""The network as Phase 2 sees it: branch losses, and each limit as one row."""
+"""The network as Phase 2 sees it: branch losses, and each limit as one row. Paper: (35), (36), (39), (40).
+
+Limits are measured in points. For a current, a point is 1 % of its rating. Voltages are scaled so that the
+tolerances of the two agree.
+"""
 
 from collections.abc import Sequence
 from copy import copy
@@ -13,7 +17,6 @@ from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.model.circuit import Circuit
 from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU, Limits
 
-# A limit's excess is in points: percent of loading, with voltage scaled so that both tolerances agree.
 _POINTS_PER_PU = LOADING_TOLERANCE_PERCENT / VOLTAGE_TOLERANCE_PU
 # A plan passes its check at well under the excess that counts as a violation.
 CHECK_POINTS = LOADING_TOLERANCE_PERCENT / 5
@@ -30,26 +33,51 @@ class OperatingPoint:
 
     def at(self, steps: int | Ints | Bools | None) -> "OperatingPoint":
         """Some of its columns. None gives a single step the axis of steps."""
-        return OperatingPoint(*(values[:, steps] for values in vars(self).values()))
+        return OperatingPoint(
+            voltage=self.voltage[:, steps],
+            phasor=self.phasor[:, steps],
+            excess=self.excess[:, steps],
+            loss_kw=self.loss_kw[:, steps],
+        )
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """Derivatives at an operating point, in each microgrid's p and then each one's q."""
+
+    gradient: Floats
+    hessian: Floats  # the Lagrangian's, less the curvature of the current limits, which cones keep exactly
+    d_phasor: Complexes  # by limit and variable, with each phasor turned to be real
 
 
 class NetworkModel:
-    """The limits are the rated branch ends, then each bus's upper voltage, then each bus's lower."""
+    """The limits are the rated branch ends, then each bus's upper voltage, then each bus's lower.
+
+    Each limit holds where its excess = sign (|phasor| - bound) is at most 0.
+    """
 
     def __init__(
         self, circuit: Circuit, limits: Limits, buses: Sequence[str], stuck_tap: int | None = None
     ) -> None:
         """`buses` has the bus of each microgrid, then of each other member."""
-        self.circuit, self.flow, self._tap_step = circuit, PowerFlow(circuit, buses), limits.tap_step
-        self._end_node, self._end_current = circuit.end_node, circuit.end_admittance
+        self.circuit = circuit
+        self.flow = PowerFlow(circuit, buses)
+        self._tap_step = limits.tap_step
+        self.taps = self._useful_taps(limits) if stuck_tap is None else [stuck_tap]
+
+        # Matrices that give currents and phasors from the node voltages, and their transposes.
+        self._end_node = circuit.end_node
         self._at_node = gathering(circuit.end_node, self.flow.nodes)
+        self._end_current = circuit.end_admittance
+        self._end_current_back = self._end_current.T.tocsr()
         rated = np.flatnonzero(np.isfinite(circuit.end_rating))
         bus_of_node = {node: bus for bus, node in reversed(circuit.node_of_bus.items())}
-        current = sparse.diags_array(100 / circuit.end_rating[rated]) @ self._end_current[rated]
         self._bus_nodes = np.array(list(bus_of_node))
+        current = sparse.diags_array(100 / circuit.end_rating[rated]) @ self._end_current[rated]
         voltage = _POINTS_PER_PU * gathering(self._bus_nodes, self.flow.nodes).T
         self._phasor = sparse.csr_array(sparse.vstack([current, voltage, voltage]))
-        self._phasor_back, self._end_current_back = self._phasor.T.tocsr(), self._end_current.T.tocsr()
+        self._phasor_back = self._phasor.T.tocsr()
+
         counts = [len(rated), len(bus_of_node), len(bus_of_node)]
         self.is_current = np.repeat([True, False, False], counts)
         self.sign = np.repeat([1, 1, -1], counts)
@@ -57,36 +85,46 @@ class NetworkModel:
             [100, _POINTS_PER_PU * limits.v_max_pu, _POINTS_PER_PU * limits.v_min_pu], counts
         )
         self._names = [("loading", circuit.end_name[end]) for end in rated]
-        self._names += [
-            (kind, f"bus {bus}") for kind in ("overvoltage", "undervoltage") for bus in bus_of_node.values()
-        ]
-        # The slack is a bus too, so a tap that takes it out of the band is of no use, unless all do.
+        for kind in "overvoltage", "undervoltage":
+            self._names += [(kind, f"bus {bus}") for bus in bus_of_node.values()]
+
+    def _useful_taps(self, limits: Limits) -> list[int]:
+        """The slack is a bus too, so a tap that takes it out of the band is of no use, unless all do."""
         taps = np.arange(-limits.max_tap, limits.max_tap + 1)
         slack_pu = self.slack_pu(taps)
-        outside = np.abs(slack_pu - np.clip(slack_pu, limits.v_min_pu, limits.v_max_pu))
-        self.taps: list[int] = taps[outside <= outside.min() + 1e-9].tolist()
-        if stuck_tap is not None:
-            self.taps = [stuck_tap]
+        outside_pu = np.abs(slack_pu - np.clip(slack_pu, limits.v_min_pu, limits.v_max_pu))
+        useful: list[int] = taps[outside_pu <= outside_pu.min() + 1e-9].tolist()
+        return useful
 
     def slack_pu(self, taps: Ints) -> Floats:
+        """The slack's voltage at each tap. Paper: (31)."""
         return self.circuit.slack_pu * (1.0 + taps * self._tap_step)
 
-    def limits(self, slack: Floats) -> tuple[Floats, Floats, Floats]:
-        """The most current at each branch end, and each node's voltage band, all eased by `slack` points."""
-        bound, rating = self.bound + self.sign * slack, self.circuit.end_rating.copy()
-        low, high = np.zeros(self.flow.nodes), np.full(self.flow.nodes, np.inf)
+    def limits(self, relaxation: Floats) -> tuple[Floats, Floats, Floats]:
+        """The most current at each branch end, and each node's lowest and highest voltage in pu.
+
+        Each limit is relaxed by so many points.
+        """
+        bound = self.bound + self.sign * relaxation
+        rating = self.circuit.end_rating.copy()
         rating[np.isfinite(rating)] *= bound[self.is_current] / 100
-        high[self._bus_nodes], low[self._bus_nodes] = np.split(bound[~self.is_current] / _POINTS_PER_PU, 2)
-        return rating, low, high
+        low_pu = np.zeros(self.flow.nodes)
+        high_pu = np.full(self.flow.nodes, np.inf)
+        upper_pu, lower_pu = np.split(bound[~self.is_current] / _POINTS_PER_PU, 2)
+        low_pu[self._bus_nodes] = lower_pu
+        high_pu[self._bus_nodes] = upper_pu
+        return rating, low_pu, high_pu
 
     def operate_all(self, member_kva: Complexes, taps: Ints) -> OperatingPoint:
+        """The power flow of many steps, with losses (35), currents (36), and excesses over (39) and (40)."""
         voltage = self.flow.solve(member_kva, self.slack_pu(taps))
         phasor = self._phasor @ voltage
-        into_ends = (voltage[self._end_node] * np.conj(self._end_current @ voltage)).real
+        into_ends_kw = (voltage[self._end_node] * np.conj(self._end_current @ voltage)).real
         excess = self.sign[:, None] * (np.abs(phasor) - self.bound[:, None])
-        return OperatingPoint(voltage, phasor, excess, _by_branch(into_ends))
+        return OperatingPoint(voltage=voltage, phasor=phasor, excess=excess, loss_kw=_by_branch(into_ends_kw))
 
     def operate(self, member_kva: Complexes, tap: int) -> OperatingPoint | None:
+        """The power flow of one step, or None if it has no solution."""
         point = self.operate_all(member_kva[:, None], np.array([tap])).at(0)
         return None if np.isnan(point.voltage[0]) else point
 
@@ -97,6 +135,7 @@ class NetworkModel:
         return model
 
     def at_tap(self, tap: int) -> "NetworkModel":
+        """The same network with only this tap to choose."""
         model = copy(self)
         model.taps = [tap]
         return model
@@ -111,8 +150,8 @@ class NetworkModel:
 
     def gradients(self, point: OperatingPoint) -> tuple[Floats, Floats]:
         """How each limit's excess moves with each member's kW, and with its kvar."""
-        variables = _p_then_q(len(self.flow.node_of_member))
-        along = self.slopes(point.at(None), *variables)[:, 0].real
+        members, moves_kva = _p_then_q(len(self.flow.node_of_member))
+        along = self.slopes(point.at(None), members, moves_kva)[:, 0].real
         per_kw, per_kvar = np.hsplit(self.sign[:, None] * along, 2)
         return per_kw, per_kvar
 
@@ -128,31 +167,35 @@ class NetworkModel:
     def breaches(self, start: int, excess: Floats) -> list[Event]:
         """An event for each element beyond a limit, the worst first."""
         collapsed = np.isinf(excess[0])
-        by_name: dict[tuple[str, str], Floats] = {}
-        for k in np.flatnonzero((solved := np.where(collapsed, 0, excess)).max(axis=1) > 0):
-            by_name[self._names[k]] = np.maximum(solved[k], by_name.get(self._names[k], 0))
+        excess = np.where(collapsed, 0, excess)
+        by_name: dict[tuple[str, str], Floats] = {}  # a branch has a limit at each end
+        for limit in np.flatnonzero(excess.max(axis=1) > 0):
+            name = self._names[limit]
+            by_name[name] = np.maximum(excess[limit], by_name.get(name, 0))
         events = unsolved_events(start, collapsed)
         for (kind, element), row in sorted(by_name.items(), key=lambda item: -item[1].max()):
-            unit, points = ("%", 1.0) if kind == "loading" else ("pu", _POINTS_PER_PU)
-            events += worst(
-                kind, element, start, row / points, unit, 0.9 * LOADING_TOLERANCE_PERCENT / points
-            )
+            unit, points_per_unit = ("%", 1.0) if kind == "loading" else ("pu", _POINTS_PER_PU)
+            tolerance = 0.9 * LOADING_TOLERANCE_PERCENT / points_per_unit
+            events += worst(kind, element, start, row / points_per_unit, unit, tolerance)
         return events
 
-    def expand(
-        self, point: OperatingPoint, count: int, multipliers: Floats, loss_weight: float
-    ) -> "Expansion":
-        """Derivatives of the weighted squared losses, and of the limits, in the microgrids' p and q."""
-        sensitivity = Sensitivity(self.flow, point.voltage[:, None], *_p_then_q(count))
+    def expand(self, point: OperatingPoint, count: int, multipliers: Floats, loss_weight: float) -> Expansion:
+        """Derivatives of the weighted squared losses, and of the limits, for the first `count` members."""
+        members, moves_kva = _p_then_q(count)
+        sensitivity = Sensitivity(self.flow, point.voltage[:, None], members, moves_kva)
         # Turned so that each phasor is real, a move's real part changes its size and the rest its angle.
-        turn, pull = np.exp(-1j * np.angle(point.phasor)), multipliers * self.sign
+        turn = np.exp(-1j * np.angle(point.phasor))
         d_phasor = turn[:, None] * (self._phasor @ sensitivity.voltage[:, 0])
-        weights = self._phasor_back @ (pull * turn)
+        signed_multipliers = multipliers * self.sign
+        weights = self._phasor_back @ (signed_multipliers * turn)
         [gradient], [hessian] = self._derivatives(point.at(None), sensitivity, loss_weight, weights[:, None])
-        bent = np.flatnonzero(pull * ~self.is_current)
-        across = d_phasor[bent].imag
-        hessian += across.T * (pull[bent] / np.maximum(np.abs(point.phasor[bent]), 1)) @ across
-        return Expansion(gradient, hessian, d_phasor)
+
+        # The size of a voltage is curved across its phasor.
+        binding = np.flatnonzero(signed_multipliers * ~self.is_current)
+        across = d_phasor[binding].imag
+        curvature = signed_multipliers[binding] / np.maximum(np.abs(point.phasor[binding]), 1)
+        hessian += across.T * curvature @ across
+        return Expansion(gradient=gradient, hessian=hessian, d_phasor=d_phasor)
 
     def expand_losses(self, point: OperatingPoint, count: int) -> tuple[Floats, Floats]:
         """For each of many steps, the gradient and Hessian of the squared losses in the microgrids' q."""
@@ -162,35 +205,37 @@ class NetworkModel:
     def _derivatives(
         self, point: OperatingPoint, sensitivity: Sensitivity, loss_weight: float, weights: Complexes
     ) -> tuple[Floats, Floats]:
-        """The weighted squared losses' gradient, and the Hessian of those plus Re(weights . V)."""
-        voltage, current = point.voltage[self._end_node], self._end_current @ point.voltage
-        d_voltage, d_current = sensitivity.voltage, times(self._end_current, sensitivity.voltage)
-        d_ends = (
-            np.conj(current)[..., None] * d_voltage[self._end_node] + np.conj(voltage)[..., None] * d_current
-        )
-        d_loss = _by_branch(d_ends.real).swapaxes(0, 1)  # by step, branch and variable
-        slope = 2 * loss_weight * np.concatenate([point.loss_kw, point.loss_kw])
-        weights = weights + self._at_node @ (slope * np.conj(current))
-        weights = weights + self._end_current_back @ (slope * np.conj(voltage))
-        pulled = sensitivity.bending(weights)
-        pulled += times(self._at_node, slope[..., None] * d_current)
-        left, right = (np.concatenate([each.real, each.imag]).swapaxes(0, 1) for each in (d_voltage, pulled))
-        half = left.mT @ right + loss_weight * d_loss.mT @ d_loss
-        return 2 * loss_weight * (point.loss_kw.T[:, None] @ d_loss)[:, 0], half + half.mT
+        """By step, the weighted squared losses' gradient, and the Hessian of those plus Re(weights . V)."""
+        end_voltage = point.voltage[self._end_node]
+        end_current = self._end_current @ point.voltage
+        d_voltage = sensitivity.voltage
+        d_current = times(self._end_current, d_voltage)
+        through_voltage = np.conj(end_current)[..., None] * d_voltage[self._end_node]
+        through_current = np.conj(end_voltage)[..., None] * d_current
+        d_loss = _by_branch((through_voltage + through_current).real).swapaxes(0, 1)  # step, branch, variable
+        gradient = 2 * loss_weight * (point.loss_kw.T[:, None] @ d_loss)[:, 0]
+
+        # The Hessian is half + half'. Its parts are the curvature of V, that of the losses in V, and the
+        # product of the losses' first derivatives.
+        per_end_kw = 2 * loss_weight * np.concatenate([point.loss_kw, point.loss_kw])
+        weights = weights + self._at_node @ (per_end_kw * np.conj(end_current))
+        weights = weights + self._end_current_back @ (per_end_kw * np.conj(end_voltage))
+        curvature = sensitivity.curvature(weights)
+        curvature += times(self._at_node, per_end_kw[..., None] * d_current)
+        half = _real_form(d_voltage).mT @ _real_form(curvature) + loss_weight * d_loss.mT @ d_loss
+        return gradient, half + half.mT
 
 
 def _by_branch(ends: Floats) -> Floats:
+    """The sum over each branch's two ends."""
     return ends[: len(ends) // 2] + ends[len(ends) // 2 :]
 
 
 def _p_then_q(count: int) -> tuple[Ints, Complexes]:
+    """The member and the move of each variable: 1 kW of each member, then 1 kvar of each."""
     return np.arange(2 * count) % count, np.repeat([1, 1j], count)
 
 
-@dataclass(frozen=True)
-class Expansion:
-    """`hessian` is the Lagrangian's, less the roundness of the current limits, which cones keep exactly."""
-
-    gradient: Floats
-    hessian: Floats
-    d_phasor: Complexes
+def _real_form(by_node: Complexes) -> Floats:
+    """From the axes node, step and variable to step, the nodes' real then imaginary parts, and variable."""
+    return np.concatenate([by_node.real, by_node.imag]).swapaxes(0, 1)

@@ -14,40 +14,49 @@ from scipy.sparse.linalg import splu
 from scenarios.arrays import Complexes, Floats, Ints
 from scenarios.model.circuit import Circuit
 
-_MAX_PASSES, _TOLERANCE_PU = 300, 1e-11
+_MAX_ITERATIONS = 300
+_TOLERANCE_PU = 1e-11
 
 
 class PowerFlow:
+    """Paper: the power flow equations (33) and (34), with the nodal balances (37) and (38)."""
+
     def __init__(self, circuit: Circuit, buses: Sequence[str]) -> None:
         """`buses` has the bus of each member."""
-        self.admittance, self.slack = circuit.node_admittance, circuit.slack_node
+        self.admittance = circuit.node_admittance
+        self.slack = circuit.slack_node
         self.nodes = self.admittance.shape[0]
         self.node_of_member = np.array([circuit.node_of_bus[bus] for bus in buses])
         self._at_node = gathering(self.node_of_member, self.nodes)
-        self.free = np.flatnonzero(np.arange(self.nodes) != self.slack)
+        self.free = np.flatnonzero(np.arange(self.nodes) != self.slack)  # the other nodes
         inner = self.admittance[self.free][:, self.free].tocsc()
         self._factors = splu(inner)
-        self._unloaded = self._factors.solve(-self.admittance[self.free][:, [self.slack]].toarray())
+        to_slack = self.admittance[self.free][:, [self.slack]].toarray()
+        self._unloaded = self._factors.solve(-to_slack)  # w: the voltages without load, for 1 pu at the slack
         self.jacobian = _Jacobian(inner)
 
     def solve(self, member_kva: Complexes, slack_pu: Floats) -> Complexes:
-        """The node voltages. They are NaN in a step whose injections the network cannot carry."""
-        power, unloaded = (self._at_node @ member_kva)[self.free], self._unloaded * slack_pu
-        voltage, left = unloaded, np.arange(len(slack_pu))
-        found = np.full((self.nodes, len(slack_pu)), np.nan, dtype=complex)
-        for _ in range(_MAX_PASSES):
-            last, voltage = voltage, unloaded + self._factors.solve(np.conj(power / voltage))
-            if (done := np.abs(voltage - last).max(axis=0) < _TOLERANCE_PU).any():
-                found[self.free[:, None], left[done]], found[self.slack, left[done]] = (
-                    voltage[:, done],
-                    slack_pu[left[done]],
-                )
-                if done.all():
-                    break
-                power, unloaded, voltage, left = (
-                    each[..., ~done] for each in (power, unloaded, voltage, left)
-                )
-        return found
+        """The node voltages in pu. They are NaN in a step whose injections the network cannot carry."""
+        solution = np.full((self.nodes, len(slack_pu)), np.nan, dtype=complex)
+        steps = np.arange(len(slack_pu))  # that have not converged, and that the arrays below hold
+        power_kva = (self._at_node @ member_kva)[self.free]
+        unloaded = self._unloaded * slack_pu
+        voltage = unloaded
+        for _ in range(_MAX_ITERATIONS):
+            last = voltage
+            voltage = unloaded + self._factors.solve(np.conj(power_kva / voltage))
+            done = np.abs(voltage - last).max(axis=0) < _TOLERANCE_PU
+            if not done.any():
+                continue
+            solution[self.free[:, None], steps[done]] = voltage[:, done]
+            solution[self.slack, steps[done]] = slack_pu[steps[done]]
+            if done.all():
+                break
+            steps = steps[~done]
+            power_kva = power_kva[:, ~done]
+            unloaded = unloaded[:, ~done]
+            voltage = voltage[:, ~done]
+        return solution
 
     def exchange_kw(self, member_kva: Complexes, voltage: Complexes) -> Floats:
         """The export to the main grid."""
@@ -64,8 +73,10 @@ class Sensitivity:
 
     def __init__(self, flow: PowerFlow, voltage: Complexes, members: Ints, per_unit_kva: Complexes) -> None:
         """Variable k adds `per_unit_kva[k]` to the power of `members[k]`. That may vary by step."""
-        self._flow, self._conjugate = flow, np.conj(voltage)
-        self._factors = flow.jacobian.factors(((flow.admittance @ voltage) / self._conjugate)[flow.free])
+        self._flow = flow
+        self._conjugate = np.conj(voltage)
+        current = flow.admittance @ voltage
+        self._factors = flow.jacobian.factors((current / self._conjugate)[flow.free])
         forcing = np.zeros((*voltage.shape, len(members)), dtype=complex)
         nodes = flow.node_of_member[members]
         forcing[nodes, :, np.arange(len(members))] = (
@@ -73,18 +84,20 @@ class Sensitivity:
         )
         self.voltage = self._solve(forcing, "N")
 
-    def bending(self, weights: Complexes) -> Complexes:
+    def curvature(self, weights: Complexes) -> Complexes:
         """G such that the second derivative of Re(weights . V) is H + H', with H = Re(conj(dV)' G)."""
         adjoint = np.conj(self._solve(np.conj(weights)[..., None], "T")) / self._conjugate[..., None]
         return -adjoint * times(self._flow.admittance, self.voltage)
 
     def _solve(self, given: Complexes, trans: str) -> Complexes:
-        free, (_, steps, count) = self._flow.free, given.shape
+        """Solve that system, or with `trans` "T" its transpose. Arrays are by node, step and variable."""
+        free = self._flow.free
+        _, steps, count = given.shape
         reals = np.ascontiguousarray(given[free].T).view(float).reshape(count, -1)
         solved = np.ascontiguousarray(self._factors.solve(reals.T, trans).T).view(complex)
-        found = np.zeros_like(given)
-        found[free] = solved.reshape(count, steps, len(free)).T
-        return found
+        solution = np.zeros_like(given)
+        solution[free] = solved.reshape(count, steps, len(free)).T
+        return solution
 
 
 class _Jacobian:
@@ -99,14 +112,17 @@ class _Jacobian:
         self._own = np.flatnonzero(self._block.data.imag)
 
     def factors(self, diagonal: Complexes) -> "sparse.linalg.SuperLU":
-        block, d = self._block, diagonal.T
-        steps, size, offsets = len(d), block.shape[0], np.arange(len(d), dtype=np.int32)[:, None]
+        """The LU factors of one block for each step. `diagonal` is d, by node and step."""
+        block = self._block
+        d = diagonal.T
+        steps = len(d)
+        size = block.shape[0]
+        step = np.arange(steps, dtype=np.int32)[:, None]
         data = np.tile(block.data.real, (steps, 1))
         data[:, self._own] += np.stack([d.real, d.imag, d.imag, -d.real], axis=-1).reshape(steps, -1)
-        starts = np.append(block.indptr[:-1] + block.nnz * offsets, np.int32(block.nnz * steps))
-        whole = sparse.csc_array(
-            (data.ravel(), (block.indices + size * offsets).ravel(), starts), (steps * size,) * 2
-        )
+        rows = block.indices + size * step
+        starts = np.append(block.indptr[:-1] + block.nnz * step, np.int32(block.nnz * steps))
+        whole = sparse.csc_array((data.ravel(), rows.ravel(), starts), (steps * size, steps * size))
         return splu(whole, permc_spec="MMD_AT_PLUS_A", relax=1, panel_size=1)
 
 

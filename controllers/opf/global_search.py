@@ -10,22 +10,27 @@ from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 from controllers.errors import SolverError
 from controllers.network.model import NetworkModel
 from controllers.opf.minlp import Minlp
+from controllers.opf.phase2_objective import Phase2Objective
 from controllers.opf.sqp import Candidate, Opf, StepProblem
 from scenarios.spec.control import Phase2Settings
 
 GAP = 1e-3  # SCIP stops when its bound is this near to its best plan
-# Pyomo collects SCIP's output in a pipe that nobody empties while SCIP runs, so SCIP must stay silent.
-_OPTIONS = {"display/verblevel": 0, "constraints/nonlinear/tightenlpfeastol": False}
-# On lightly loaded feeders, presolving cuts off the optimum by rounding, and then proves a false bound.
-_OPTIONS |= {"presolving/maxrounds": 0, "presolving/donotaggr": True}
-# The search for symmetries can loop without end, and does not look at the clock.
-_OPTIONS |= {"misc/usesymmetry": 0}
+_OPTIONS = {
+    # Pyomo collects SCIP's output in a pipe that nobody empties while SCIP runs, so SCIP must stay silent.
+    "display/verblevel": 0,
+    "constraints/nonlinear/tightenlpfeastol": False,
+    # On lightly loaded feeders, presolving cuts off the optimum by rounding, and then proves a false bound.
+    "presolving/maxrounds": 0,
+    "presolving/donotaggr": True,
+    # The search for symmetries can loop without end, and does not look at the clock.
+    "misc/usesymmetry": 0,
+}
 
 
 @dataclass(frozen=True)
 class Search:
     best: tuple[int, Candidate]  # the tap and the plan; the start, unless SCIP's is better by power flow
-    objective: float  # of that, with the tap's cost
+    objective: float  # of that, with the tap term
     bound: float  # no plan within the limits is below this. Infinite if there is no such plan
     timed_out: bool
 
@@ -33,9 +38,10 @@ class Search:
 class _Scip(ScipDirect):
     def _mipstart(self) -> None:
         """Pyomo hands over only the integers. This gives SCIP the whole plan to beat."""
-        scip, start = self._solver_model, self._solver_model.createSol()
-        for own, its in self._pyomo_var_to_solver_var_map.items():
-            start[its] = own.value
+        scip = self._solver_model
+        start = scip.createSol()
+        for pyomo_variable, scip_variable in self._pyomo_var_to_solver_var_map.items():
+            start[scip_variable] = pyomo_variable.value
         start[self._obj_var] = self._objective()
         scip.addSol(start)
 
@@ -43,7 +49,9 @@ class _Scip(ScipDirect):
 def search(
     model: NetworkModel, problem: StepProblem, settings: Phase2Settings, tap: int, start: Candidate
 ) -> Search:
-    minlp, total = Minlp(model, problem, settings, tap, start), start.objective + settings.tap_weight * tap**2
+    """Raises SolverError if SCIP's bound proves false."""
+    objective = Phase2Objective.of(settings)
+    minlp = Minlp(model, problem, objective=objective, tap=tap, start=start)
     result: Any = _Scip().solve(
         minlp.model,
         time_limit=settings.time_limit_s,
@@ -53,28 +61,36 @@ def search(
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
     )
-    if (ended := result.termination_condition) == TerminationCondition.interrupted:
+    ended = result.termination_condition
+    if ended == TerminationCondition.interrupted:
         raise KeyboardInterrupt
     bound = max(minlp.unit * result.objective_bound, 0.0)
     if ended == TerminationCondition.provenInfeasible:
         bound = np.inf
+
     # A bound is believed only if neither the start nor a local search from there gets below it.
-    known = filter(None, [start, Opf(model, problem, tap, settings.curtailment_weight).solve(start.x)])
-    least = min((each.objective for each in known if each.feasible), default=np.inf)
-    if start.feasible and bound > least + settings.tap_weight * tap**2 + GAP * minlp.unit:
-        raise SolverError("SCIP's bound is above a plan that holds, so its numerics have failed")
+    local = Opf(model, problem, tap=tap, objective=objective).solve(start.x)
+    if start.feasible:
+        least = start.objective
+        if local is not None and local.feasible:
+            least = min(least, local.objective)
+        if bound > objective.total(least, tap) + GAP * minlp.unit:
+            raise SolverError("SCIP's bound is above a plan that holds, so its numerics have failed")
+
+    best_tap, best = tap, start
     if result.incumbent_objective is not None:
         result.solution_loader.load_vars()
-        other_tap, x = minlp.answer()
+        scip_tap, x = minlp.answer()
         # Only a power flow shows what SCIP's plan is worth without its tolerances.
-        other = Opf(model, problem, other_tap, settings.curtailment_weight).evaluate(x)
-        if other is not None and other.feasible:
-            there = other.objective + settings.tap_weight * other_tap**2
-            if there < (1 - GAP) * total or not start.feasible:
-                tap, start, total = other_tap, other, there
+        found = Opf(model, problem, tap=scip_tap, objective=objective).evaluate(x)
+        if found is not None and found.feasible:
+            to_beat = (1 - GAP) * objective.total(start.objective, tap)
+            if not start.feasible or objective.total(found.objective, scip_tap) < to_beat:
+                best_tap, best = scip_tap, found
+    total = objective.total(best.objective, best_tap)
     return Search(
-        (tap, start),
-        total,
-        min(bound, total) if start.feasible else bound,
-        ended == TerminationCondition.maxTimeLimit,
+        best=(best_tap, best),
+        objective=total,
+        bound=min(bound, total) if best.feasible else bound,
+        timed_out=ended == TerminationCondition.maxTimeLimit,
     )

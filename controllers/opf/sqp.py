@@ -1,40 +1,51 @@
-"""Phase 2 for one step at one tap: the exact AC problem in the microgrids' p and q alone."""
+"""Phase 2 for one step at one tap, by sequential quadratic programming (SQP).
 
+This is the exact AC problem (41) in the microgrids' p and q alone: a power flow gives everything else.
+A vector x holds each microgrid's p in kW, then each one's q in kvar.
+"""
+
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controllers.network.model import NetworkModel, OperatingPoint
+from controllers.network.model import Expansion, NetworkModel, OperatingPoint
+from controllers.opf.phase2_objective import Phase2Objective
 from controllers.opf.sqp_subproblem import Subproblem
 from scenarios.arrays import Complexes, Floats
 
 _MAX_ITERATIONS = 40
-_RESTARTED = 6  # microgrids
+_LINE_SEARCH_TRIES = 8
+_RESTARTED = 6  # microgrids, at most
+_AFFECTED = 0.05  # of the most affected microgrid: one that is affected less gets no restart
 _FEASIBLE = 1e-5  # points, or kW of reserve
 _NEARLY_FEASIBLE = 1e-3
+_LEAST_RANGE = 1e-3  # kW or kvar
 PROGRESS = 1e-4  # of the objective: a move that promises less ends the search
 
 
 @dataclass(frozen=True)
 class StepProblem:
-    """Vectors hold each microgrid's p, then each one's q."""
+    """The microgrids' side of one step. `controllers.ags.phase2_bounds` has the equations."""
 
     p_kw: Floats  # as reported; dp counts from here
-    low: Floats
+    low: Floats  # of x
     high: Floats
-    total_dp_kw: tuple[float, float]  # the sum of dp that keeps the minimum reserves
+    total_dp_kw: tuple[float, float]  # the least and most sum of dp that keeps the minimum reserves
     outside_kva: Complexes
-    trade_off: tuple[Floats, Floats] | None = None  # further constraints: matrix @ vector <= bounds
+    trade_off: tuple[Floats, Floats] | None = None  # further constraints: matrix @ x <= bounds
     firm_reserve: bool = False  # whether the minimum reserves outrank the limits, as they do margins
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """An x with its solved power flow."""
+
     x: Floats
     point: OperatingPoint
-    objective: float  # squared losses and weighted dp, without the tap
+    objective: float  # without the tap term
     excess: float  # summed over the network's limits, in points
-    reserve_gap_kw: float
+    reserve_gap_kw: float  # by which the minimum reserves are missed
 
     @property
     def violation(self) -> float:
@@ -46,126 +57,187 @@ class Candidate:
 
 
 class Opf:
-    """Sequential quadratic programming with a filter line search. Every iterate is a solved power flow."""
+    """SQP with a filter line search. Every iterate is a solved power flow.
 
-    def __init__(self, model: NetworkModel, problem: StepProblem, tap: int, dp_weight: float) -> None:
-        self._model, self._problem, self._tap, self._dp_weight = model, problem, tap, dp_weight
+    Where the limits and the minimum reserves cannot all hold, an elastic mode makes them soft constraints.
+    """
+
+    def __init__(
+        self, model: NetworkModel, problem: StepProblem, *, tap: int, objective: Phase2Objective
+    ) -> None:
+        self._model = model
+        self._problem = problem
+        self._tap = tap
+        self._objective = objective
         self._count = len(problem.p_kw)
-        self._span_kw = max(float((problem.high - problem.low)[: self._count].sum()), 1e-3)
-        # Where not all can hold: the microgrids' whole range is worth a hundredth of a point as
-        # reserve, and a tenth of that as dp. So the network comes first, then the reserve.
+        self._span_kw = max(float((problem.high - problem.low)[: self._count].sum()), _LEAST_RANGE)
+        # In elastic mode the microgrids' whole range is worth a hundredth of a point as reserve, and a
+        # tenth of that as dp. So the network comes first, then the reserve.
         self._reserve_weight = 1e-2 / self._span_kw
         if problem.firm_reserve:
             self._reserve_weight = 10 * model.bound.max() / self._span_kw
-        self._elastic_weight = 1e-3 / (dp_weight * self._span_kw**2)
+        self._elastic_weight = 1e-3 / objective.dp_term(self._span_kw)
 
     def solve(self, guess: Floats) -> Candidate | None:
         """The optimum, or else the least violation. None if no start tried has a power flow."""
-        problem = self._problem
-        load = -problem.outside_kva.sum() / self._count
-        relief = np.repeat([load.real, load.imag], self._count)
-        starts = (self.evaluate(np.clip(x, problem.low, problem.high)) for x in (guess, 0 * guess, relief))
-        if (start := next(filter(None, starts), None)) is None:
+        start = self._start(guess)
+        if start is None:
             return None
         best = self._descend(start, elastic=False)
         if best.feasible:
             return best
-        best = self._descend(min(start, best, key=self.distress), elastic=True)
-        return self._descend(best, elastic=False) if best.feasible else best
+        best = self._descend(min(start, best, key=self.elastic_cost), elastic=True)
+        if best.feasible:
+            return self._descend(best, elastic=False)
+        return best
 
     def explore(self, best: Candidate) -> Candidate:
         """Look for a better local optimum than one that needs dp.
 
-        Reactive power sent to and fro behind a full line turns active power into losses, and so spares
+        Reactive power sent to and fro behind a congested line turns active power into losses, and so spares
         some dp. Each choice of who gives and who takes is an optimum of its own. This restarts with the
         reactive power of each of the most affected microgrids at either end of its range.
         """
         problem, count = self._problem, self._count
-        reach = np.abs(best.x[:count] - problem.p_kw) * (problem.high - problem.low)[count:]
-        affected = [count + k for k in np.argsort(-reach)[:_RESTARTED] if reach[k] > 0.05 * reach.max()]
-        for row in affected if len(affected) > 1 else ():
-            for end, other in (problem.low, problem.high), (problem.high, problem.low):
+        affectedness = np.abs(best.x[:count] - problem.p_kw) * (problem.high - problem.low)[count:]
+        most_affected = np.argsort(-affectedness)[:_RESTARTED]
+        q_rows = [count + k for k in most_affected if affectedness[k] > _AFFECTED * affectedness.max()]
+        if len(q_rows) < 2:
+            return best
+        for row in q_rows:
+            for end, other_end in (problem.low, problem.high), (problem.high, problem.low):
+                if abs(best.x[row] - end[row]) <= _LEAST_RANGE:
+                    continue
                 guess = best.x.copy()
-                guess[affected] = (other[affected] + best.x[affected]) / 2
+                guess[q_rows] = (other_end[q_rows] + best.x[q_rows]) / 2
                 guess[row] = end[row]
-                if abs(best.x[row] - end[row]) > 1e-3 and (start := self.evaluate(guess)) is not None:
-                    found = self._descend(start, elastic=False)
-                    if found.feasible and found.objective < (1 - 10 * PROGRESS) * best.objective:
-                        best = found
+                start = self.evaluate(guess)
+                if start is None:
+                    continue
+                found = self._descend(start, elastic=False)
+                if found.feasible and found.objective < (1 - 10 * PROGRESS) * best.objective:
+                    best = found
         return best
 
-    def distress(self, candidate: Candidate) -> float:
-        """What is minimised where the limits cannot all hold."""
+    def elastic_cost(self, candidate: Candidate) -> float:
+        """What is minimised where the limits cannot all hold, in points."""
         reserve = self._reserve_weight * candidate.reserve_gap_kw
         return candidate.excess + reserve + self._elastic_weight * candidate.objective
 
     def evaluate(self, x: Floats) -> Candidate | None:
-        problem, p_kw, q_kvar = self._problem, x[: self._count], x[self._count :]
+        """None if the power flow has no solution."""
+        problem = self._problem
+        p_kw, q_kvar = x[: self._count], x[self._count :]
         point = self._model.operate(np.concatenate([p_kw + 1j * q_kvar, problem.outside_kva]), self._tap)
         if point is None:
             return None
         dp_kw = p_kw - problem.p_kw
-        gap_kw = max(problem.total_dp_kw[0] - dp_kw.sum(), dp_kw.sum() - problem.total_dp_kw[1], 0)
-        objective = point.loss_kw @ point.loss_kw + self._dp_weight * dp_kw @ dp_kw
-        return Candidate(x, point, float(objective), float(np.maximum(point.excess, 0).sum()), float(gap_kw))
+        least_kw, most_kw = problem.total_dp_kw
+        return Candidate(
+            x=x,
+            point=point,
+            objective=self._objective.without_tap(point.loss_kw, dp_kw),
+            excess=float(np.maximum(point.excess, 0).sum()),
+            reserve_gap_kw=float(max(least_kw - dp_kw.sum(), dp_kw.sum() - most_kw, 0)),
+        )
+
+    def _start(self, guess: Floats) -> Candidate | None:
+        """The first with a power flow of: the guess, no output, and the output that cancels the others'."""
+        problem = self._problem
+        each_kva = -problem.outside_kva.sum() / self._count
+        cancelling = np.repeat([each_kva.real, each_kva.imag], self._count)
+        for x in guess, 0 * guess, cancelling:
+            start = self.evaluate(np.clip(x, problem.low, problem.high))
+            if start is not None:
+                return start
+        return None
 
     def _descend(self, current: Candidate, elastic: bool) -> Candidate:
-        def score(candidate: Candidate) -> tuple[float, float]:
-            return (self.distress(candidate), 0.0) if elastic else (candidate.objective, candidate.violation)
-
         visited = [current]
         multipliers: Floats = np.zeros(len(self._model.bound))
         for _ in range(_MAX_ITERATIONS):
             subproblem = self._subproblem(current, multipliers, elastic)
-            if (solution := subproblem.solve()) is None:
+            solution = subproblem.solve()
+            if solution is None:
                 break
             move, multipliers = solution
             expansion = subproblem.expansion
             promised = abs(expansion.gradient @ move) + abs(move @ expansion.hessian @ move) / 2
             if not elastic and current.violation < _FEASIBLE and promised <= PROGRESS * current.objective:
                 return current
-            trials = filter(None, (self.evaluate(current.x + move / 2**k) for k in range(8)))
-            scores = [score(candidate) for candidate in visited]
-            better = (t for t in trials if all(score(t)[0] < f or score(t)[1] < v for f, v in scores))
-            if (trial := next(better, None)) is None:
+
+            trial = self._line_search(current, move, visited, elastic)
+            if trial is None:
                 break
-            last, current = current, trial
+            cost_before = self.elastic_cost(current)
+            current = trial
             visited.append(trial)
-            if elastic and self.distress(last) - self.distress(trial) < PROGRESS * self.distress(last):
+            if elastic and cost_before - self.elastic_cost(trial) < PROGRESS * cost_before:
                 break
         if elastic:
             return current
         feasible = [candidate for candidate in visited if candidate.feasible]
         return min(feasible, key=lambda candidate: candidate.objective, default=current)
 
+    def _line_search(
+        self, current: Candidate, move: Floats, visited: Iterable[Candidate], elastic: bool
+    ) -> Candidate | None:
+        """Halve the move until it beats each visited candidate in either cost or violation."""
+
+        def score(candidate: Candidate) -> tuple[float, float]:
+            if elastic:
+                return self.elastic_cost(candidate), 0.0
+            return candidate.objective, candidate.violation
+
+        scores = [score(candidate) for candidate in visited]
+        for halvings in range(_LINE_SEARCH_TRIES):
+            trial = self.evaluate(current.x + move / 2**halvings)
+            if trial is None:
+                continue
+            cost, violation = score(trial)
+            if all(cost < its_cost or violation < its_violation for its_cost, its_violation in scores):
+                return trial
+        return None
+
     def _subproblem(self, current: Candidate, multipliers: Floats, elastic: bool) -> Subproblem:
+        """The convex program in the move from `current`."""
         problem, count = self._problem, self._count
-        weight = self._elastic_weight if elastic else 1.0
-        dp_kw, dp_weight = current.x[:count] - problem.p_kw, weight * self._dp_weight
-        expansion = self._model.expand(current.point, count, multipliers, weight)
+        factor = self._elastic_weight if elastic else 1.0  # on the objective
+        dp_kw = current.x[:count] - problem.p_kw
+        expansion = self._model.expand(current.point, count, multipliers, factor)
+        dp_gradient, dp_hessian = self._objective.dp_derivatives(dp_kw, factor)
         expansion = replace(
-            expansion,
-            gradient=expansion.gradient + np.concatenate([2 * dp_weight * dp_kw, np.zeros(count)]),
-            hessian=expansion.hessian + np.diag(np.repeat([2 * dp_weight, 0], count)),
+            expansion, gradient=expansion.gradient + dp_gradient, hessian=expansion.hessian + dp_hessian
         )
-        scale, cost_scale = np.maximum(problem.high - problem.low, 1e-3), 1e-2
+
+        scale = np.maximum(problem.high - problem.low, _LEAST_RANGE)
+        cost_scale = 1e-2
         if not elastic:
-            # The objective jumps by many orders once dp is needed, so scale for the dp that may be.
-            per_kw = np.linalg.norm(expansion.d_phasor[:, :count].real, axis=1)
-            needed_kw = min(float(np.max(current.point.excess / (per_kw + 1e-12))), self._span_kw)
-            cost_scale = max(current.objective, dp_weight * max(needed_kw, 0) ** 2, 1e-9)
-            scale[:count] = np.minimum(scale[:count], np.sqrt(cost_scale / dp_weight))
-        low_kw, high_kw = np.array(problem.total_dp_kw) - dp_kw.sum()
-        matrix, bounds = problem.trade_off or (np.zeros((0, 2 * count)), np.zeros(0))
+            cost_scale = self._expected_objective(current, expansion)
+            scale[:count] = np.minimum(scale[:count], self._objective.largest_dp_kw(cost_scale))
+
+        least_kw, most_kw = np.array(problem.total_dp_kw) - dp_kw.sum()
+        trade_off: tuple[Floats, Floats]
+        if problem.trade_off is None:
+            trade_off = np.zeros((0, 2 * count)), np.zeros(0)
+        else:
+            matrix, bounds = problem.trade_off
+            trade_off = matrix, bounds - matrix @ current.x
         return Subproblem(
             model=self._model,
             point=current.point,
             expansion=expansion,
             low=problem.low - current.x,
             high=problem.high - current.x,
-            total_kw=(low_kw, high_kw),
-            trade_off=(matrix, bounds - matrix @ current.x),
+            total_kw=(least_kw, most_kw),
+            trade_off=trade_off,
             scale=scale,
             cost_scale=cost_scale,
             reserve_weight=self._reserve_weight if elastic else None,
         )
+
+    def _expected_objective(self, current: Candidate, expansion: Expansion) -> float:
+        """The objective jumps by many orders once dp is needed, so this allows for the dp that may be."""
+        points_per_kw = np.linalg.norm(expansion.d_phasor[:, : self._count].real, axis=1)
+        needed_kw = min(float(np.max(current.point.excess / (points_per_kw + 1e-12))), self._span_kw)
+        return max(current.objective, self._objective.dp_term(max(needed_kw, 0)), 1e-9)

@@ -7,6 +7,7 @@ steps that answer keeps the limits, and so is the answer to the whole problem.
 import numpy as np
 
 from controllers.network.model import NetworkModel
+from controllers.opf.phase2_objective import Phase2Objective
 from controllers.opf.sqp import PROGRESS
 from controllers.opf.tap_search import StepPlan
 from controllers.solvers.box_qp import convex, solve_boxes
@@ -15,80 +16,118 @@ from scenarios.spec.control import Phase2Settings
 
 _MAX_ITERATIONS = 40
 _LEAST_COST = 1e-9  # kW^2
+_LEAST_SPAN_KVAR = 1e-9
 _NO_DP_KW = 1e-3
 _ENTRIES = 400_000  # of a sensitivity: steps are taken in as many batches as it takes to stay below this
 
 
-def plan_unlimited(
+def plan_unconstrained(
     model: NetworkModel, settings: Phase2Settings, member_kva: Complexes, low_kvar: Floats, high_kvar: Floats
 ) -> list[StepPlan]:
     """A plan for each column of `member_kva`, which has the microgrids first. Only `feasible` ones count."""
     count, steps = low_kvar.shape
-    member_kva, taps = member_kva.copy(), np.full(steps, min(model.taps, key=abs))
-    total = _least_losses(model, member_kva, taps, low_kvar, high_kvar) + settings.tap_weight * taps**2
+    objective = Phase2Objective.of(settings)
+    neutral = min(model.taps, key=abs)
+    member_kva = member_kva.copy()
+    taps = np.full(steps, neutral)
+    total = _minimise_at_taps(model, objective, member_kva, taps, low_kvar, high_kvar)
     for direction in 1, -1:
-        # As in `plan_step`, the search walks downhill, and skips a tap whose own cost exceeds the best total.
-        at = np.flatnonzero(np.isfinite(total) & (taps == min(model.taps, key=abs)))
+        # As in `plan_step`, the search walks downhill, and skips a tap whose own term exceeds the best total.
+        at = np.flatnonzero(np.isfinite(total) & (taps == neutral))  # the steps that are still walking
         while True:
-            at = at[np.isin(k := taps[at] + direction, model.taps) & (settings.tap_weight * k**2 < total[at])]
+            next_taps = taps[at] + direction
+            may_pay = np.isin(next_taps, model.taps) & (objective.tap_term(next_taps) < total[at])
+            at = at[may_pay]
             if not len(at):
                 break
-            trial_kva, k = member_kva[:, at], taps[at] + direction
-            there = (
-                _least_losses(model, trial_kva, k, low_kvar[:, at], high_kvar[:, at])
-                + settings.tap_weight * k**2
+            next_taps = next_taps[may_pay]
+            trial_kva = member_kva[:, at]
+            there = _minimise_at_taps(
+                model, objective, trial_kva, next_taps, low_kvar[:, at], high_kvar[:, at]
             )
-            at = at[better := there < total[at]]
-            member_kva[:, at], taps[at], total[at] = trial_kva[:, better], k[better], there[better]
+            better = there < total[at]
+            at = at[better]
+            member_kva[:, at] = trial_kva[:, better]
+            taps[at] = next_taps[better]
+            total[at] = there[better]
+
     point = model.operate_all(member_kva, taps)
     excess = point.excess.max(axis=0)
     # Losses alone would move p by less than their sum over the weight, which is nothing unless that is small.
-    holds = (
-        np.isfinite(total)
-        & (excess <= 0)
-        & (point.loss_kw.sum(axis=0) < _NO_DP_KW * settings.curtailment_weight)
-    )
+    needs_no_dp = point.loss_kw.sum(axis=0) < _NO_DP_KW * objective.dp_weight
+    holds = np.isfinite(total) & (excess <= 0) & needs_no_dp
     return [
-        StepPlan(int(taps[t]), kva.real, kva.imag, bool(holds[t]), float(excess[t]))
+        StepPlan(
+            tap=int(taps[t]), p_kw=kva.real, q_kvar=kva.imag, feasible=bool(holds[t]), excess=float(excess[t])
+        )
         for t, kva in enumerate(member_kva[:count].T)
     ]
 
 
-def _least_losses(
-    model: NetworkModel, member_kva: Complexes, taps: Ints, low: Floats, high: Floats
+def _minimise_at_taps(
+    model: NetworkModel,
+    objective: Phase2Objective,
+    member_kva: Complexes,
+    taps: Ints,
+    low_kvar: Floats,
+    high_kvar: Floats,
 ) -> Floats:
-    """Moves the microgrids' q in `member_kva`. The sum of squared losses is infinite where that fails."""
-    size = max(_ENTRIES // (len(low) * max(model.flow.nodes, len(low))), 1)
-    batches = (slice(first, first + size) for first in range(0, len(taps), size))
-    return np.concatenate(
-        [_descend(model, member_kva[:, s], taps[s], low[:, s], high[:, s]) for s in batches]
-    )
+    """Moves the microgrids' q in `member_kva`. Returns each step's objective: infinite where that fails."""
+    count = len(low_kvar)
+    batch_size = max(_ENTRIES // (count * max(model.flow.nodes, count)), 1)
+    loss_terms = []
+    for first in range(0, len(taps), batch_size):
+        at = slice(first, first + batch_size)
+        loss_terms.append(
+            _newton(model, objective, member_kva[:, at], taps[at], low_kvar[:, at], high_kvar[:, at])
+        )
+    return objective.total(np.concatenate(loss_terms), taps)
 
 
-def _descend(model: NetworkModel, member_kva: Complexes, taps: Ints, low: Floats, high: Floats) -> Floats:
-    count, found = len(low), np.full(len(taps), np.inf)
-    q_kvar, point = member_kva[:count].imag, model.operate_all(member_kva, taps)
-    at = np.flatnonzero(solved := np.isfinite(point.voltage[0]))
+def _newton(
+    model: NetworkModel,
+    objective: Phase2Objective,
+    member_kva: Complexes,
+    taps: Ints,
+    low_kvar: Floats,
+    high_kvar: Floats,
+) -> Floats:
+    """The same for one batch of steps. Returns the loss term alone."""
+    count = len(low_kvar)
+    q_kvar = member_kva[:count].imag  # a view, so that writing to it moves `member_kva`
+    least_cost = np.full(len(taps), np.inf)
+    point = model.operate_all(member_kva, taps)
+    solved = np.isfinite(point.voltage[0])
+    at = np.flatnonzero(solved)  # the steps that are still iterating
     point = point.at(solved)
     for _ in range(_MAX_ITERATIONS):
         if not len(at):
             break
-        cost, span = (point.loss_kw**2).sum(axis=0), (high - low)[:, at].T
-        gradient, hessian = model.expand_losses(point, count)
+        # Each q is scaled by its range, and each step's cost to 1.
+        cost = objective.loss_term_by_step(point.loss_kw)
         unit = np.maximum(cost, _LEAST_COST)[:, None]
-        gradient, hessian = gradient * span / unit, hessian * (span / unit)[:, None] * span[..., None]
-        share = solve_boxes(convex(hessian), gradient, (low - q_kvar)[:, at].T / np.maximum(span, 1e-9))
-        promised = (
-            np.abs((gradient * share).sum(axis=1))
-            + np.abs(share[:, None] @ hessian @ share[..., None]).ravel() / 2
-        )
-        found[at[promised <= PROGRESS]] = cost[promised <= PROGRESS]
-        at, cost, move = at[going := promised > PROGRESS], cost[going], (share * span)[going].T
+        span = (high_kvar - low_kvar)[:, at].T
+        gradient, hessian = model.expand_losses(point, count)
+        gradient = gradient * span / unit
+        hessian = hessian * (span / unit)[:, None] * span[..., None]
+        lowest = (low_kvar - q_kvar)[:, at].T / np.maximum(span, _LEAST_SPAN_KVAR)
+        move = solve_boxes(convex(hessian), gradient, lowest)
+
+        first_order = np.abs((gradient * move).sum(axis=1))
+        second_order = np.abs(move[:, None] @ hessian @ move[..., None]).ravel() / 2
+        promised = first_order + second_order
+        converged = promised <= PROGRESS
+        least_cost[at[converged]] = cost[converged]
+        going = promised > PROGRESS
+        at = at[going]
         if not len(at):
             break
-        q_kvar[:, at] = np.clip(q_kvar[:, at] + move, low[:, at], high[:, at])
+
+        move_kvar = (move * span)[going].T
+        q_kvar[:, at] = np.clip(q_kvar[:, at] + move_kvar, low_kvar[:, at], high_kvar[:, at])
         point = model.operate_all(member_kva[:, at], taps[at])
         # A step in which Newton's move does not pay is left to the solver that searches along it.
-        better = (point.loss_kw**2).sum(axis=0) < cost
-        at, point = at[better], point.at(better)
-    return found
+        better = objective.loss_term_by_step(point.loss_kw) < cost[going]
+        at = at[better]
+        point = point.at(better)
+    return least_cost

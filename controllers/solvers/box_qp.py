@@ -7,11 +7,13 @@ import numpy as np
 from scenarios.arrays import Floats
 
 _LEAST_CURVATURE = 1e-7  # among equally good moves, this picks the shortest
-_MAX_ITERATIONS, _GAP = 40, 1e-11
+_MAX_ITERATIONS = 40
+_GAP = 1e-11  # the duality gap at which the iteration ends
+_TO_BOUNDARY = 0.995  # the most of the way to a bound that one iteration goes
 
 
 def convex(hessian: Floats) -> Floats:
-    """A near matrix that curves upward in every direction. The problem must be scaled to about 1."""
+    """A positive definite matrix near this one. The problem must be scaled to about 1."""
     with suppress(np.linalg.LinAlgError):
         least = _LEAST_CURVATURE * np.eye(hessian.shape[-1])
         np.linalg.cholesky(hessian + least / 2)
@@ -27,20 +29,32 @@ def solve_boxes(hessian: Floats, gradient: Floats, low: Floats) -> Floats:
     This is a primal-dual interior-point method. A sparse solver would take the programs one by one, and
     gain nothing from their being dense.
     """
-    room = np.full((2, *low.shape), 0.5)  # to the lower and to the upper bound
-    slope = gradient + (hessian @ (low + room[0])[..., None])[..., 0]
-    price = np.maximum([slope, -slope], 0) + 0.1 * np.abs(slope).max(axis=1, keepdims=True) + 1e-6
-    own, taken, sign = np.arange(low.shape[1]), np.full((len(low), 1), 0.5), np.array([1, -1])[:, None, None]
+
+    def slope_at(move: Floats) -> Floats:
+        return gradient + (hessian @ move[..., None])[..., 0]
+
+    # Slacks and duals have the axes bound (lower, upper), program and variable.
+    slack = np.full((2, *low.shape), 0.5)
+    slope = slope_at(low + slack[0])
+    dual = np.maximum([slope, -slope], 0) + 0.1 * np.abs(slope).max(axis=1, keepdims=True) + 1e-6
+    sign = np.array([1, -1])[:, None, None]
+    diagonal = np.arange(low.shape[1])
+    step_length = np.full((len(low), 1), 0.5)
     for _ in range(_MAX_ITERATIONS):
-        if (gap := (room * price).sum(axis=0).mean(axis=1, keepdims=True) / 2).max() < _GAP:
+        gap = (slack * dual).sum(axis=0).mean(axis=1, keepdims=True) / 2
+        if gap.max() < _GAP:
             break
-        aim = np.maximum(np.maximum((1 - taken) ** 2, 0.01) * gap, _GAP / 10) / room
+        centring = np.maximum((1 - step_length) ** 2, 0.01)
+        barrier = np.maximum(centring * gap, _GAP / 10) / slack
+
         system = hessian.copy()
-        system[:, own, own] += (price / room).sum(axis=0)
-        slope = gradient + (hessian @ (low + room[0])[..., None])[..., 0]
-        d_room = sign * np.linalg.solve(system, (aim[0] - aim[1] - slope)[..., None])[..., 0]
-        d_price = aim - price - price / room * d_room
-        fall = np.maximum(-d_room / room, -d_price / price).max(axis=(0, 2))[:, None]
-        taken = 0.995 / np.maximum(fall, 0.995)
-        room, price = room + taken * d_room, price + taken * d_price
-    return low + room[0]
+        system[:, diagonal, diagonal] += (dual / slack).sum(axis=0)
+        right_side = barrier[0] - barrier[1] - slope_at(low + slack[0])
+        d_slack = sign * np.linalg.solve(system, right_side[..., None])[..., 0]
+        d_dual = barrier - dual - dual / slack * d_slack
+
+        steepest_fall = np.maximum(-d_slack / slack, -d_dual / dual).max(axis=(0, 2))[:, None]
+        step_length = _TO_BOUNDARY / np.maximum(steepest_fall, _TO_BOUNDARY)
+        slack = slack + step_length * d_slack
+        dual = dual + step_length * d_dual
+    return low + slack[0]

@@ -13,9 +13,12 @@ from threadpoolctl import threadpool_limits
 
 from controllers.errors import SolverError
 from controllers.network.model import NetworkModel
-from controllers.opf.global_search import search
-from controllers.opf.sqp import Opf
+from controllers.opf.global_search import Search, search
+from controllers.opf.phase2_objective import Phase2Objective
+from controllers.opf.sqp import Opf, StepProblem
+from scenarios.arrays import Floats
 from scenarios.errors import InputError
+from scenarios.spec.control import Phase2Settings
 from scenarios.spec.policies import POLICIES
 from testbed.commands.stored_problems import StoredProblems
 from testbed.progress import show_progress
@@ -26,7 +29,10 @@ from testbed.summary_text import aligned, heading, stoppage
 _CLOSE_PERCENT = 1.0
 _PROVEN = f"proven within {_CLOSE_PERCENT:g} %"
 _BETTER = "SCIP found a better plan"
+_NOT_PROVEN = "not proven"
 _ROUNDING_KW = 1e-3
+_LAST_DIGIT_KW = 2e-6  # of the stored powers
+_MOST_TIME_S = 86400
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,17 +58,24 @@ def certify(
     results = source if isinstance(source, Results) else open_results(source)
     summary = results.summary
     _require_certifiable(summary)
-    if isinstance(time_limit_s, bool) or not isinstance(time_limit_s, Real) or not 0 < time_limit_s <= 86400:
-        raise InputError(f"the time limit must be above 0 and at most 86400 s, not {time_limit_s!r}.")
-    chosen, stored, rows = _chosen(steps, summary["steps"]), StoredProblems(results), []
+    _require_time_limit(time_limit_s)
+    chosen = _chosen(steps, summary["steps"])
+    stored = StoredProblems(results)
+    rows = []
     with threadpool_limits(1), show_progress(progress, "steps", lines=10) as update:
         for row in _phase2(stored, chosen, float(time_limit_s)):
             rows.append(row)
             update("Certifying", len(rows), len(chosen))
         days = dict.fromkeys(stored.run.timeline.day_of(step) for step in chosen)
         phase1 = pd.DataFrame([_phase1(stored, day, float(time_limit_s)) for day in days])
-    table = pd.DataFrame(rows)
-    return Certificate(table, phase1, _worded(stored, table, phase1, time_limit_s))
+    phase2 = pd.DataFrame(rows)
+    return Certificate(steps=phase2, phase1=phase1, _text=_text(stored, phase2, phase1, time_limit_s))
+
+
+def _require_time_limit(seconds: Any) -> None:
+    is_number = isinstance(seconds, Real) and not isinstance(seconds, bool)
+    if not is_number or not 0 < seconds <= _MOST_TIME_S:
+        raise InputError(f"the time limit must be above 0 and at most {_MOST_TIME_S} s, not {seconds!r}.")
 
 
 def _require_certifiable(summary: dict[str, Any]) -> None:
@@ -71,21 +84,25 @@ def _require_certifiable(summary: dict[str, Any]) -> None:
     if not summary["complete"]:
         raise InputError(f"these results are incomplete. {stoppage(summary)}")
     keys = summary["plugins"]
+    has_fmu_battery = any(".batteries[" in key for key in keys)
     reasons = {
         "a served microgrid's units are with its owner": summary["served"],
         "events, or an earlier day, bore on a day-ahead plan": summary["phase3"]["disturbed"],
         "an MGCC is a plug-in": any(key.endswith(".mgcc") for key in keys),
-        "an FMU set the charge that a day began with": summary["days"] > 1
-        and any(".batteries[" in key for key in keys),
+        "an FMU set the state of charge that a day began with": summary["days"] > 1 and has_fmu_battery,
     }
-    for reason in (reason for reason, holds in reasons.items() if holds):
-        raise InputError(f"the planner's problems cannot be put together from these results: {reason}.")
+    for reason, holds in reasons.items():
+        if holds:
+            raise InputError(f"the planner's problems cannot be put together from these results: {reason}.")
 
 
 def _chosen(steps: Iterable[int] | None, count: int) -> list[int]:
     if steps is None:
         return list(range(count))
-    if isinstance(steps, str) or not isinstance(steps, Iterable) or not (listed := list(steps)):
+    listed = []
+    if isinstance(steps, Iterable) and not isinstance(steps, str):
+        listed = list(steps)
+    if not listed:
         raise InputError(f"the steps must be a list of numbers, not {steps!r}.")
     for step in listed:
         if isinstance(step, bool) or not isinstance(step, Integral) or not 0 <= step < count:
@@ -106,97 +123,143 @@ def _phase1(stored: StoredProblems, day: int, seconds: float) -> dict[str, Any]:
 
 
 def _phase2(stored: StoredProblems, steps: list[int], time_limit_s: float) -> Iterator[dict[str, Any]]:
+    """The row of each of these steps."""
     scenario, run = stored.scenario, stored.run
     settings = scenario.spec.control.phase2.model_copy(update={"time_limit_s": time_limit_s})
-    model, count = NetworkModel(scenario.circuit, scenario.limits, list(run.members.bus)), len(run.microgrids)
-    dp_kw, q_kvar = run.asked("p_kw"), run.rows("injections", "phase2", "q_kvar")[:count]
-    dp_kw *= np.abs(dp_kw) > 2e-6  # the last stored digit, which the weight on dp would blow up
+    model = NetworkModel(scenario.circuit, scenario.limits, list(run.members.bus))
+    count = len(run.microgrids)
+    q_kvar = run.rows("injections", "phase2", "q_kvar")[:count]
+    dp_kw = run.asked("p_kw")
+    dp_kw *= np.abs(dp_kw) > _LAST_DIGIT_KW  # which the weight on dp would blow up
     ratings_kva = np.array(
         [len(m.generators) * sum(g.s_max_kva for g in m.generators) for m in scenario.microgrids]
     )
+    # Stored powers are rounded. At a generator's rating, an error e in p makes one of sqrt(2 s e) in q.
+    rounding = _ROUNDING_KW + np.append(np.zeros(count), np.sqrt(_LAST_DIGIT_KW * ratings_kva))
     for step in steps:
-        problem, tap, began = stored.problem(step), int(run.grid("phase2", "tap")[step]), perf_counter()
+        problem = stored.problem(step)
+        tap = int(run.grid("phase2", "tap")[step])
         planned = np.concatenate([problem.p_kw + dp_kw[:, step], q_kvar[:, step]])
-        low, high = np.minimum(problem.low, planned), np.maximum(problem.high, planned)
-        beyond = np.maximum(problem.low - low, high - problem.high)
-        # Stored powers are rounded. At a generator's rating, an error e in p makes one of sqrt(2 s e) in q.
-        rounding = _ROUNDING_KW + np.append(np.zeros(count), np.sqrt(2e-6 * ratings_kva))
-        problem = replace(problem, low=low, high=high)
-        start = Opf(model, problem, tap, settings.curtailment_weight).evaluate(planned)
-        row = {"step": step, "time": run.results.prices.time[step], "tap": tap}
-        row |= dict.fromkeys(["objective", "lower_bound", "gap_percent", "best_found"], np.nan)
-        if start is None or not start.feasible or np.any(beyond > rounding):
-            yield row | {
-                "verdict": "not certified: the first pass did not hold within the reported reserves",
-                "seconds": 0.0,
-            }
-            continue
-        row["objective"] = objective = start.objective + settings.tap_weight * tap**2
-        try:
-            found = search(model, problem, settings, tap, start)
-        except SolverError as error:
-            yield row | {"verdict": f"not certified: {error}", "seconds": perf_counter() - began}
-            continue
-        gap = 100 * (objective - found.bound) / objective if objective else 0.0
-        if found.objective < (1 - _CLOSE_PERCENT / 100) * objective:
-            verdict = _BETTER + ", and time ran out" * found.timed_out
-        elif gap <= _CLOSE_PERCENT:
-            verdict = _PROVEN
-        else:
-            verdict = "not proven: " + (
-                "time ran out, and the bound is weak" if found.timed_out else "the bound is weak"
-            )
-        row |= {"lower_bound": found.bound, "gap_percent": gap, "best_found": found.objective}
-        yield row | {"verdict": verdict, "seconds": perf_counter() - began}
+        figures = _certify_step(model, problem, settings, tap=tap, planned=planned, rounding=rounding)
+        yield {"step": step, "time": run.results.prices.time[step], "tap": tap, **figures}
 
 
-def _worded(stored: StoredProblems, steps: pd.DataFrame, phase1: pd.DataFrame, time_limit_s: float) -> str:
-    run = stored.run
-    lines = [heading(run.summary), ""]
-    lines += [
+def _certify_step(
+    model: NetworkModel,
+    problem: StepProblem,
+    settings: Phase2Settings,
+    *,
+    tap: int,
+    planned: Floats,
+    rounding: Floats,
+) -> dict[str, Any]:
+    """The figures and the verdict for the `planned` p and q, which may leave their bounds by `rounding`."""
+    began = perf_counter()
+    objective = Phase2Objective.of(settings)
+    widened = replace(problem, low=np.minimum(problem.low, planned), high=np.maximum(problem.high, planned))
+    beyond = np.maximum(problem.low - widened.low, widened.high - problem.high)
+    start = Opf(model, widened, tap=tap, objective=objective).evaluate(planned)
+
+    row: dict[str, Any] = dict.fromkeys(["objective", "lower_bound", "gap_percent", "best_found"], np.nan)
+    if start is None or not start.feasible or np.any(beyond > rounding):
+        row["verdict"] = "not certified: the first pass did not hold within the reported reserves"
+        row["seconds"] = 0.0
+        return row
+    total = objective.total(start.objective, tap)
+    row["objective"] = total
+    try:
+        found = search(model, widened, settings, tap, start)
+    except SolverError as error:
+        row["verdict"] = f"not certified: {error}"
+    else:
+        gap_percent = 100 * (total - found.bound) / total if total else 0.0
+        row["lower_bound"] = found.bound
+        row["gap_percent"] = gap_percent
+        row["best_found"] = found.objective
+        row["verdict"] = _verdict(found, total, gap_percent)
+    row["seconds"] = perf_counter() - began
+    return row
+
+
+def _verdict(found: Search, planned_objective: float, gap_percent: float) -> str:
+    if found.objective < (1 - _CLOSE_PERCENT / 100) * planned_objective:
+        return f"{_BETTER}, and time ran out" if found.timed_out else _BETTER
+    if gap_percent <= _CLOSE_PERCENT:
+        return _PROVEN
+    if found.timed_out:
+        return f"{_NOT_PROVEN}: time ran out, and the bound is weak"
+    return f"{_NOT_PROVEN}: the bound is weak"
+
+
+def _text(stored: StoredProblems, steps: pd.DataFrame, phase1: pd.DataFrame, time_limit_s: float) -> str:
+    lines = [
+        heading(stored.run.summary),
+        "",
+        *[_phase1_line(day) for day in phase1.itertuples()],
+        "",
+        f"Phase 2's first pass, in kW^2, with up to {time_limit_s:g} s of SCIP for each step:",
+        *_phase2_table(stored, steps),
+        "",
+        *_phase2_conclusion(steps),
+    ]
+    for warning in _warnings(stored):
+        lines += ["", f"Warning: {warning}"]
+    return "\n".join(lines)
+
+
+def _phase1_line(day: Any) -> str:
+    line = (
         f"Phase 1, {day.date}: {day.cost_eur:.4f} EUR against the central optimum of {day.central_eur:.4f} "
         f"EUR, a gap of {number(day.gap_percent, 5, '%')}"
-        + f". SCIP left open whether one costs as little as {day.lower_bound_eur:.4f} EUR"
-        * (day.central_eur - day.lower_bound_eur > 1e-3 * abs(day.central_eur))
-        for day in phase1.itertuples()
-    ]
+    )
+    if day.central_eur - day.lower_bound_eur > 1e-3 * abs(day.central_eur):
+        line += f". SCIP left open whether one costs as little as {day.lower_bound_eur:.4f} EUR"
+    return line
+
+
+def _phase2_table(stored: StoredProblems, steps: pd.DataFrame) -> list[str]:
+    def amount(value: float) -> str:
+        return "" if np.isnan(value) else f"{value:.6g}"
+
     cells = [["Step", "Time", "Tap", "Objective", "Lower bound", "Gap, %", "Best found"]]
     for row in steps.itertuples():
-        amounts = [
-            "" if np.isnan(v) else f"{v:.6g}" for v in (row.objective, row.lower_bound, row.best_found)
-        ]
-        gap = "" if np.isnan(row.gap_percent) else number(row.gap_percent, 2)
         cells.append(
-            [str(row.step), run.timeline.label(row.step), str(row.tap), *amounts[:2], gap, amounts[2]]
+            [
+                str(row.step),
+                stored.run.timeline.label(row.step),
+                str(row.tap),
+                amount(row.objective),
+                amount(row.lower_bound),
+                "" if np.isnan(row.gap_percent) else number(row.gap_percent, 2),
+                amount(row.best_found),
+            ]
         )
-    lines += ["", f"Phase 2's first pass, in kW^2, with up to {time_limit_s:g} s of SCIP for each step:"]
     table = aligned(cells)
-    lines += [
-        f"{line:<{len(table[0])}}  {verdict}".rstrip()
-        for line, verdict in zip(table, ["", *steps.verdict], strict=True)
-    ]
-    proven, better = (int(steps.verdict.str.startswith(words).sum()) for words in (_PROVEN, _BETTER))
-    lines += [
-        "",
+    width = len(table[0])
+    verdicts = ["", *steps.verdict]
+    return [f"{line:<{width}}  {verdict}".rstrip() for line, verdict in zip(table, verdicts, strict=True)]
+
+
+def _phase2_conclusion(steps: pd.DataFrame) -> list[str]:
+    proven = int(steps.verdict.str.startswith(_PROVEN).sum())
+    better = int(steps.verdict.str.startswith(_BETTER).sum())
+    lines = [
         f"{proven} of {len(steps)} steps are {_PROVEN} of the global optimum. In {better}, SCIP found a "
-        f"plan over {_CLOSE_PERCENT:g} % better.",
+        f"plan over {_CLOSE_PERCENT:g} % better."
     ]
-    if steps.verdict.str.startswith("not proven").any():
+    if steps.verdict.str.startswith(_NOT_PROVEN).any():
         lines.append(
             "Some are open: a weak bound does not show that a plan is poor. A longer --time-limit "
             "may close some."
         )
-    if run.summary.get("risk") is not None:
-        lines.append(
-            "\nWarning: the policy robust keeps margins that these models do not, so each gap includes "
-            "their price."
-        )
+    return lines
+
+
+def _warnings(stored: StoredProblems) -> Iterator[str]:
+    summary = stored.run.summary
+    if summary.get("risk") is not None:
+        yield "the policy robust keeps margins that these models do not, so each gap includes their price."
     if stored.scenario.limits.counts_moves:
-        lines.append(
-            "\nWarning: these models take each step alone, so a gap includes what was paid to spare the tap."
-        )
-    if not run.summary["phase1"]["converged"]:
-        lines.append(
-            "\nWarning: Phase 1 had not converged, so its plan may be cheap by missing the minimum reserve."
-        )
-    return "\n".join(lines)
+        yield "these models take each step alone, so a gap includes what was paid to spare the tap."
+    if not summary["phase1"]["converged"]:
+        yield "Phase 1 had not converged, so its plan may be cheap by missing the minimum reserve."

@@ -24,7 +24,7 @@ def test_a_generated_scenario_is_congested_and_planned_within_every_limit(tmp_pa
 @pytest.mark.slow
 def test_the_short_cuts_for_large_networks_lead_to_the_same_plan(monkeypatch):
     usual = bundled_plan("ieee37")
-    monkeypatch.setattr(sqp_subproblem, "_MANY", 0)
+    monkeypatch.setattr(sqp_subproblem, "_MANY_VARIABLES", 0)
     monkeypatch.setattr(unconstrained, "_ENTRIES", 2000)
     large = testbed.plan("ieee37")
     cuts = [

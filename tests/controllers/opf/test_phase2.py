@@ -4,6 +4,7 @@ import pytest
 import testbed
 from controllers.network.model import NetworkModel
 from controllers.opf.global_search import search
+from controllers.opf.phase2_objective import Phase2Objective
 from controllers.opf.sqp import Opf, StepProblem
 from scenarios.spec.control import Phase2Settings
 from tests import cases
@@ -60,7 +61,8 @@ def test_a_poor_local_optimum_is_left():
     p_kw, q_kvar = start_kva[:8].real, start_kva[:8].imag
     low, high = np.r_[p_kw - down, q_kvar - q], np.r_[p_kw + up, q_kvar + q]
     model = NetworkModel(scenario.circuit, scenario.limits, buses)
-    opf = Opf(model, problem := StepProblem(p_kw, low, high, (-500, 500), start_kva[8:]), 0, 1e6)
+    problem = StepProblem(p_kw=p_kw, low=low, high=high, total_dp_kw=(-500, 500), outside_kva=start_kva[8:])
+    opf = Opf(model, problem, tap=0, objective=Phase2Objective.of(Phase2Settings()))
     poor = opf.solve(np.r_[p_kw, low[8], high[9:]])
     best = min(ipopt.compare(50))
     assert poor.objective > 1.02 * best

@@ -10,6 +10,7 @@ import testbed
 from controllers.network.model import NetworkModel
 from controllers.opf.global_search import search
 from controllers.opf.minlp import Minlp
+from controllers.opf.phase2_objective import Phase2Objective
 from controllers.opf.sqp import Opf, StepProblem
 from scenarios.spec.control import Phase2Settings
 from testbed.cli import main
@@ -27,15 +28,14 @@ def test_a_power_flow_meets_every_equation_of_the_exact_model(tmp_path, build):
     scenario = build(tmp_path)
     buses = [m.bus for m in scenario.microgrids] + [p.bus for p in scenario.profiles_of("")]
     kva = np.random.default_rng(1).uniform(-60, 60, (len(buses), 2)) @ [1, 1j]
-    x, settings = np.r_[kva[:4].real, kva[:4].imag], scenario.spec.control.phase2
-    model, problem = (
-        NetworkModel(scenario.circuit, scenario.limits, buses),
-        StepProblem(x[:4], x - 9, x + 9, (-9, 9), kva[4:]),
-    )
-    start = Opf(model, problem, -1, 1e6).evaluate(x)
+    x = np.r_[kva[:4].real, kva[:4].imag]
+    objective = Phase2Objective.of(scenario.spec.control.phase2)
+    model = NetworkModel(scenario.circuit, scenario.limits, buses)
+    problem = StepProblem(p_kw=x[:4], low=x - 9, high=x + 9, total_dp_kw=(-9, 9), outside_kva=kva[4:])
+    start = Opf(model, problem, tap=-1, objective=objective).evaluate(x)
     assert start.feasible
-    minlp = Minlp(model, problem, settings, -1, start)
-    assert min(min(rule.lslack(), rule.uslack()) for rule in minlp.model.rules.values()) > -1e-6
+    minlp = Minlp(model, problem, objective=objective, tap=-1, start=start)
+    assert min(min(each.lslack(), each.uslack()) for each in minlp.model.constraints.values()) > -1e-6
     losses_kw = 1e3 * reference.branch_results(reference.power_flow(scenario, buses, kva, -1), "pl_mw")
     assert minlp.unit * pyo.value(minlp.model.objective) == pytest.approx(
         losses_kw @ losses_kw + 100, rel=1e-5
@@ -85,8 +85,9 @@ def test_a_lightly_loaded_feeder_gets_no_false_bound(tmp_path):
     problem = StepProblem(
         np.array([15.0]), np.array([0, -30.0]), np.array([200, 15.0]), (-99, 99), np.zeros(0)
     )
-    start = Opf(model, problem, 0, 1e6).evaluate(np.array([15, -9.75]))
-    found = search(model, problem, Phase2Settings(time_limit_s=60), 0, start)
+    settings = Phase2Settings(time_limit_s=60)
+    start = Opf(model, problem, tap=0, objective=Phase2Objective.of(settings)).evaluate(np.array([15, -9.75]))
+    found = search(model, problem, settings, 0, start)
     assert found.bound <= found.objective == pytest.approx(0.0027**2, rel=0.01)
 
 

@@ -1,0 +1,67 @@
+"""Phase 2's objective for one step, in kW^2. Every solver of Phase 2, and `certify`, takes it from here.
+
+    sum over branches of loss^2  +  dp_weight * sum over microgrids of dp^2  +  tap_weight * tap^2
+
+Losses and dp are in kW, and the tap counts positions from neutral. Paper: (41a), with one zeta for all
+microgrids. The derivatives of the loss term need the network's, and so are in `controllers.network.model`.
+"""
+
+from dataclasses import dataclass
+from typing import overload
+
+import numpy as np
+
+from scenarios.arrays import Floats, Ints
+from scenarios.spec.control import Phase2Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Phase2Objective:
+    dp_weight: float  # the paper's zeta: so high that dp is used only to keep the limits
+    tap_weight: float  # the paper's w_s, in kW^2
+
+    @classmethod
+    def of(cls, settings: Phase2Settings) -> "Phase2Objective":
+        return cls(dp_weight=settings.curtailment_weight, tap_weight=settings.tap_weight)
+
+    def without_tap(self, loss_kw: Floats, dp_kw: Floats) -> float:
+        """The first two terms, which are what is minimised at a fixed tap."""
+        return float(loss_kw @ loss_kw + self.dp_weight * dp_kw @ dp_kw)
+
+    def loss_term_by_step(self, loss_kw: Floats) -> Floats:
+        """The first term for many steps. `loss_kw` has a row for each branch and a column for each step."""
+        return np.asarray((loss_kw**2).sum(axis=0))
+
+    @overload
+    def tap_term(self, tap: int) -> float: ...
+
+    @overload
+    def tap_term(self, tap: Ints) -> Floats: ...
+
+    def tap_term(self, tap: int | Ints) -> float | Floats:
+        return self.tap_weight * tap**2
+
+    @overload
+    def total(self, without_tap: float, tap: int) -> float: ...
+
+    @overload
+    def total(self, without_tap: Floats, tap: Ints) -> Floats: ...
+
+    def total(self, without_tap: float | Floats, tap: int | Ints) -> float | Floats:
+        """The whole objective, from the value of the first two terms."""
+        return without_tap + self.tap_term(tap)
+
+    def dp_derivatives(self, dp_kw: Floats, factor: float) -> tuple[Floats, Floats]:
+        """The gradient and Hessian of `factor` times the dp term, in each microgrid's p and then each q."""
+        curvature = 2 * (factor * self.dp_weight)
+        gradient = np.concatenate([curvature * dp_kw, np.zeros(len(dp_kw))])
+        hessian = np.diag(np.repeat([curvature, 0], len(dp_kw)))
+        return gradient, hessian
+
+    def dp_term(self, dp_kw: float) -> float:
+        """What one microgrid's dp adds."""
+        return self.dp_weight * dp_kw**2
+
+    def largest_dp_kw(self, value: float) -> float:
+        """The most dp that one microgrid can have where the objective is at most `value`."""
+        return float(np.sqrt(value / self.dp_weight))
