@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +17,15 @@ from scenarios.networks.switching import altered
 from simulators.base import Inputs, Simulator, single
 
 
+@dataclass(frozen=True)
+class _Condition:
+    """The network under one set of derating and switching events."""
+
+    network: Network
+    circuit: Circuit
+    supplied: Bools  # each member
+
+
 class Feeder:
     """Steps are counted from the start of a day, so that -1 is the last of the day before."""
 
@@ -23,36 +33,37 @@ class Feeder:
         self, network: Network, circuit: Circuit, buses: Sequence[str], event_schedule: EventSchedule
     ) -> None:
         """`buses` has the bus of each member."""
-        self.buses, self._event_schedule = buses, event_schedule
-        self._networks: dict[tuple[int, ...], tuple[Network, Circuit]] = {(): (network, circuit)}
-        self._states: dict[tuple[int, int | None], NetworkState] = {}
+        self.buses = buses
+        self._event_schedule = event_schedule
+        self._intact = _Condition(network, circuit, self._supplied(network))
+        # By the events in force, as JSON. Altering a network is slow, so each condition is built once.
+        self._conditions: dict[tuple[str, ...], _Condition] = {(): self._intact}
 
     def network(self, step: int) -> Network:
-        return self._condition(step)[0]
+        return self._condition(step).network
 
     def supplied(self, step: int) -> Bools:
-        return self.state(step, 0).supplied
+        return self._condition(step).supplied
 
     def state(self, step: int, tap: int) -> NetworkState:
-        """As the AGS learns it after the step. It is the same object while nothing changes."""
-        (network, circuit), stuck = (
-            self._condition(step),
-            tap if self._event_schedule.at(step, "tap_stuck") else None,
-        )
-        if (key := (id(network), stuck)) not in self._states:
-            supplied = np.array([bus not in network.cut_off for bus in self.buses])
-            self._states[key] = NetworkState(circuit, supplied, stuck)
-        return self._states[key]
+        """The network as the AGS learns it after the step, in which the tap was at `tap`."""
+        condition = self._condition(step)
+        stuck_tap = tap if self._event_schedule.at(step, "tap_stuck") else None
+        return NetworkState(circuit=condition.circuit, supplied=condition.supplied, stuck_tap=stuck_tap)
 
-    def _condition(self, step: int) -> tuple[Network, Circuit]:
+    def _condition(self, step: int) -> _Condition:
         events = self._event_schedule.at(step, "derate", "switch")
-        if (key := tuple(map(id, events))) not in self._networks:
-            whole, circuit = self._networks[()]
-            network = altered(whole, events)
+        key = tuple(event.model_dump_json() for event in events)
+        if key not in self._conditions:
+            network = altered(self._intact.network, events)
+            circuit = self._intact.circuit
             with suppress(InputError):  # no branch has supply, so the circuit carries nothing
                 circuit = build_circuit(network)
-            self._networks[key] = network, circuit
-        return self._networks[key]
+            self._conditions[key] = _Condition(network, circuit, self._supplied(network))
+        return self._conditions[key]
+
+    def _supplied(self, network: Network) -> Bools:
+        return np.array([bus not in network.cut_off for bus in self.buses])
 
 
 class FeederSimulator(Simulator):

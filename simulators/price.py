@@ -10,8 +10,8 @@ from simulators.base import Inputs, Simulator
 class PriceSimulator(Simulator):
     """Publishes the day-ahead prices and reserve requirements, and the forecast of the imbalance prices.
 
-    An event that changes them is announced as it begins, with its end. Until then each is the same object.
-    A call for reserve is known only in its own step.
+    An event that changes them is announced as it begins, with its end.
+    A reserve activation is known only in its own step.
     The actual imbalance prices are known only afterwards, to the settlement.
     """
 
@@ -26,17 +26,21 @@ class PriceSimulator(Simulator):
         traded: bool,
     ) -> None:
         """If the imbalance prices are `traded` on, they must stay in order."""
-        self._calls_kw, self._traded = calls_kw, traded
-        self._market, self._imbalance, self._event_schedule = market, imbalance, event_schedule
+        self._market = market
+        self._imbalance = imbalance
+        self._event_schedule = event_schedule
+        self._activation_kw = calls_kw
+        self._traded = traded
 
     def advance(self, step: int, inputs: Inputs) -> None:
-        outputs, event_schedule = self.outputs["0"], self._event_schedule
-        outputs["call_kw"] = float(self._calls_kw[step])
-        new = {item.event.kind for item in event_schedule.items if item.start == step}
-        if step == 0 or "reserve" in new:
-            outputs["market"] = event_schedule.begun(step, "reserve").market(self._market)
-        if step == 0 or "prices" in new:
-            prices = outputs["imbalance"] = event_schedule.begun(step, "prices").imbalance(self._imbalance)
+        outputs = self.outputs["0"]
+        outputs["call_kw"] = float(self._activation_kw[step])
+        beginning = {item.event.kind for item in self._event_schedule.items if item.start == step}
+        if step == 0 or "reserve" in beginning:
+            outputs["market"] = self._event_schedule.begun(step, "reserve").market(self._market)
+        if step == 0 or "prices" in beginning:
+            prices = self._event_schedule.begun(step, "prices").imbalance(self._imbalance)
             if self._traded and (prices.surplus_price > prices.shortage_price + 1e-12).any():
                 problem = "put surplus_price above shortage_price, where the policy reschedule is not convex"
                 raise InputError(f"from step {step} on, events that overlap {problem}.")
+            outputs["imbalance"] = prices

@@ -10,38 +10,51 @@ from scenarios.arrays import Floats
 
 @dataclass(frozen=True)
 class Coupling:
-    """Together the microgrids should supply `needed_kw`. A surplus earns `low`; a shortage costs `high`.
+    """The AGS's cost, in EUR/h, of the microgrids' total supply y of a product:
 
-    Below `firm_kw`, which is no more than `needed_kw`, a shortage costs `top`. Arrays have a row for each
-    product and a column for each step.
+        g(y) = - low max(y - needed, 0)             a surplus earns `low`
+               + high max(needed - y, 0)            a shortage costs `high`
+               + (top - high) max(firm - y, 0)      and below `firm_kw` it costs `top`
+
+    Paper: g in (18a), with the constraints (18c) and (18d) taken into it. `phase1` and `phase3` build it.
+    Arrays have a row for each product (energy, up and down reserve; in Phase 3 only the reserves) and a
+    column for each step. Prices are in EUR/kWh.
     """
 
     needed_kw: Floats
     low: Floats
     high: Floats
-    firm_kw: Floats
+    firm_kw: Floats  # no more than `needed_kw`
     top: Floats
     price_scale: float
 
     @property
     def tiers(self) -> Tiers:
+        """The same cost as a message."""
         return Tiers(
-            self.price_scale,
-            self.low,
-            np.array([self.needed_kw, self.firm_kw]),
-            np.array([self.high, self.top]),
+            price_scale=self.price_scale,
+            low=self.low,
+            levels_kw=np.array([self.needed_kw, self.firm_kw]),
+            prices=np.array([self.high, self.top]),
         )
-
-    def clear(self, supply_kw: Floats, slope: Floats | float, price: Floats | float = 0.0) -> Floats:
-        """The AGS's step of ADMM in closed form: the price rises with the shortage, within each tier."""
-        wanted = np.clip(price + slope * (self.needed_kw - supply_kw), self.low, self.high)
-        return np.maximum(wanted, np.minimum(price + slope * (self.firm_kw - supply_kw), self.top))
 
     def tier(self, price: Floats) -> tuple[Floats, Floats, Floats]:
-        """The quantity that each price is defending, and the lowest and highest price for that."""
-        firm = (price >= self.high) & (self.top > self.high)
+        """The tier that each price is in: the quantity at its kink, and its lowest and highest price."""
+        is_firm = (price >= self.high) & (self.top > self.high)
         return (
-            np.where(firm, self.firm_kw, self.needed_kw),
-            np.where(firm, self.high, self.low),
-            np.where(firm, self.top, self.high),
+            np.where(is_firm, self.firm_kw, self.needed_kw),
+            np.where(is_firm, self.high, self.low),
+            np.where(is_firm, self.top, self.high),
         )
+
+
+def stacked_couplings(*parts: Coupling) -> Coupling:
+    """One coupling with the products of all parts, in order. They share one price scale."""
+    return Coupling(
+        needed_kw=np.vstack([part.needed_kw for part in parts]),
+        low=np.vstack([part.low for part in parts]),
+        high=np.vstack([part.high for part in parts]),
+        firm_kw=np.vstack([part.firm_kw for part in parts]),
+        top=np.vstack([part.top for part in parts]),
+        price_scale=parts[0].price_scale,
+    )

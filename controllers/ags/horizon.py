@@ -10,13 +10,15 @@ from controllers.signals import GridPlan
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.model.reserve import outside_reach_kw
 
+_ROUNDING_KW = 1e-3
+
 
 @dataclass(frozen=True)
 class Horizon:
-    """From `start` to the end of the day, or of the look-ahead."""
+    """From `start` to the end of the day, or of the look-ahead. Arrays have a column for each step."""
 
     start: int
-    outside_kva: Complexes
+    outside_kva: Complexes  # the forecast of each member outside the microgrids
     outside_is_plant: Bools
     outside_offer_kw: Floats  # the other members' output, up reserve and down reserve
     min_reserve_kw: Floats
@@ -29,20 +31,25 @@ class Horizon:
 
     @property
     def needed_reserve_kw(self) -> Floats:
-        """What the microgrids must hold."""
+        """The up and down reserve that the microgrids must hold."""
         return self.min_reserve_kw - self.outside_offer_kw[1:]
 
     def plan(self, tap: Ints, p_kw: Floats, q_kvar: Floats, reports: Report) -> GridPlan:
         """A plan with these outputs. Moving up from the reported output trades up reserve for down."""
         dp_kw = p_kw - reports.p_kw
         held_kw = np.stack([reports.up_kw - dp_kw, reports.down_kw + dp_kw], axis=1)
-        reserve_kw = held_kw.sum(axis=0) + self.outside_offer_kw[1:]
-        own_kva = np.stack(
-            [reports.p_high_kw - p_kw + 1j * reports.rise_kvar, reports.p_low_kw - p_kw], axis=1
-        )
-        reach_kva = np.concatenate([own_kva, outside_reach_kw(self.outside_kva.real, self.outside_is_plant)])
+        reach_up_kva = reports.p_high_kw - p_kw + 1j * reports.rise_kvar
+        reach_down_kw = reports.p_low_kw - p_kw
+        microgrid_reach_kva = np.stack([reach_up_kva, reach_down_kw], axis=1)
+        others_reach_kw = outside_reach_kw(self.outside_kva.real, self.outside_is_plant)
         return GridPlan(
-            self.start, tap.copy(), p_kw + 1j * q_kvar, self.outside_kva, held_kw, reach_kva, reserve_kw
+            start=self.start,
+            tap=tap.copy(),
+            microgrid_kva=p_kw + 1j * q_kvar,
+            outside_kva=self.outside_kva,
+            held_kw=held_kw,
+            reach_kva=np.concatenate([microgrid_reach_kva, others_reach_kw]),
+            reserve_kw=held_kw.sum(axis=0) + self.outside_offer_kw[1:],
         )
 
     def shortfalls(self, plan: GridPlan) -> list[Event]:
@@ -50,9 +57,10 @@ class Horizon:
 
 
 def held_reserve_kw(reports: Report) -> Floats:
+    """The microgrids' total up and down reserve."""
     return np.array([reports.up_kw.sum(axis=0), reports.down_kw.sum(axis=0)])
 
 
 def differs(*pairs: tuple[Floats | Complexes, Floats | Complexes]) -> Bools:
     """The steps in which any pair of powers differs by more than a solver's rounding."""
-    return np.vstack([np.abs(one - other) for one, other in pairs]).max(axis=0) > 1e-3
+    return np.vstack([np.abs(one - other) for one, other in pairs]).max(axis=0) > _ROUNDING_KW

@@ -1,4 +1,4 @@
-"""Words for why there is no day-ahead plan."""
+"""The error that says why there is no day-ahead plan."""
 
 from collections.abc import Sequence
 
@@ -23,34 +23,32 @@ _MOST_CAUSES = 3
 
 
 def is_breach(event: Event) -> bool:
+    """Whether the event is a broken limit or a missed minimum."""
     return event.kind in _CAUSES
 
 
 def infeasible(events: Sequence[Event], clock: Clock) -> InfeasibleError:
-    lines = [
-        _CAUSES[event.kind].format(**vars(event))
-        + f" in {clock.label(event.step)}"
-        + (
-            f", the worst of {event.steps} such steps{event.detail and ', '}{event.detail}"
-            if event.steps > 1
-            else ""
-        )
-        for event in events[:_MOST_CAUSES]
-    ]
-    lines += [f"and {len(events) - _MOST_CAUSES} more"] * (len(events) > _MOST_CAUSES)
-    return InfeasibleError(
-        "no feasible day-ahead plan. In the nearest one found, " + ";\n  ".join(lines) + "."
-    )
+    lines = [_cause(event, clock) for event in events[:_MOST_CAUSES]]
+    if len(events) > _MOST_CAUSES:
+        lines.append(f"and {len(events) - _MOST_CAUSES} more")
+    causes = ";\n  ".join(lines)
+    return InfeasibleError(f"no feasible day-ahead plan. In the nearest one found, {causes}.")
 
 
 def refused(refusals: dict[str, Refusal], clock: Clock) -> InfeasibleError:
-    events = [
-        Event(
-            "above_output" if refusal.excess_kw > 0 else "below_output",
-            name,
-            refusal.step,
-            abs(refusal.excess_kw),
-        )
-        for name, refusal in refusals.items()
-    ]
+    """The error for these microgrids, by name, that cannot keep their output limits."""
+    events = []
+    for name, refusal in refusals.items():
+        kind = "above_output" if refusal.excess_kw > 0 else "below_output"
+        events.append(Event(kind=kind, element=name, step=refusal.step, amount=abs(refusal.excess_kw)))
     return infeasible(events, clock)
+
+
+def _cause(event: Event, clock: Clock) -> str:
+    cause = _CAUSES[event.kind].format(element=event.element, amount=event.amount)
+    text = f"{cause} in {clock.label(event.step)}"
+    if event.steps > 1:
+        text += f", the worst of {event.steps} such steps"
+        if event.detail:
+            text += f", {event.detail}"
+    return text

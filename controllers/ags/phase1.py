@@ -1,4 +1,8 @@
-"""Phase 1 in the AGS: negotiate energy and reserve with the microgrids."""
+"""Phase 1 in the AGS: negotiate energy and reserve with the microgrids. Paper: (17), (18) and Algorithm 1.
+
+Prices and offers have the rows energy, up reserve and down reserve, and a column for each step. Prices are
+in EUR/kWh. `outside_kw` has the output and the reserves of the members outside the microgrids.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,9 +11,12 @@ from time import perf_counter
 import numpy as np
 
 from controllers import priorities
-from controllers.ags import phase1_commitment
-from controllers.ags.admm import Admm, IntradayAdmm, PaperAdmm, SharingAdmm
-from controllers.ags.coupling import Coupling
+from controllers.ags.admm.base import Admm
+from controllers.ags.admm.intraday import IntradayAdmm
+from controllers.ags.admm.paper import PaperAdmm
+from controllers.ags.admm.sharing import SharingAdmm
+from controllers.ags.coupling import Coupling, stacked_couplings
+from controllers.ags.phase1_commitment import decide_on_curves, decide_on_offers, stacked
 from controllers.events import Event
 from controllers.protocol.messages import Bid, Dialogue, Offer, Order, Proposal
 from scenarios.arrays import Floats
@@ -18,94 +25,177 @@ from scenarios.model.market import ImbalancePrices, Market
 from scenarios.spec.control import Phase1Settings
 
 MAX_INTRADAY_ROUNDS = 150
-SWEEPS = 2  # at most, in which all who have choices decide on the others' offers
+SWEEPS = 2  # at most, in which all microgrids with binary decisions revise them on the others' offers
 _UNCHANGED_KW = 1.0  # a sweep that moves no offer by so much is the last
 
 
 @dataclass(frozen=True)
 class Round:
-    """A round's prices (rows energy, up and down reserve, in EUR/kWh), and what its offers came to."""
+    """One round of ADMM: its prices, and what its offers came to."""
 
     prices: Floats
-    offered_kw: Floats  # by all microgrids together, with the same rows
+    offered_kw: Floats  # by all microgrids together
     residual_kw: float
     price_residual: float
 
 
 @dataclass(frozen=True)
 class Agreement:
-    """The internal prices that Phase 1 ends with, and the way there."""
+    """The internal prices that Phase 1 ends with, and the rounds that led to them."""
 
     prices: Floats
     seconds: float
     rounds: tuple[Round, ...] = ()
     converged: bool = True
-    has_choices: bool = False  # which make the problem not convex, and ADMM a heuristic
+    has_choices: bool = False  # binary decisions, which make the problem not convex, and ADMM a heuristic
     coupling: Coupling | None = None  # that a negotiation a day ahead was about
     open_eur: float = 0.0  # of a central solve: by how much it may miss the optimum, if SCIP ran out of time
 
     def events(self, step: int) -> list[Event]:
         if self.converged:
             return []
-        detail = f"stopped after {len(self.rounds)} rounds, so the plan may not be the cheapest"
-        return [Event("not_converged", "Phase 1", step, self.rounds[-1].residual_kw, "kW", detail=detail)]
+        event = Event(
+            kind="not_converged",
+            element="Phase 1",
+            step=step,
+            amount=self.rounds[-1].residual_kw,
+            unit="kW",
+            detail=f"stopped after {len(self.rounds)} rounds, so the plan may not be the cheapest",
+        )
+        return [event]
 
 
 def market_coupling(market: Market, outside_kw: Floats, margin_kw: Floats) -> Coupling:
-    """What the microgrids are needed for a day ahead, given the others' output and reserves.
+    """The AGS's side of Phase 1 a day ahead. `margin_kw` tightens the minimum up and down reserve."""
+    return stacked_couplings(
+        _energy_trade(market, outside_kw[0]),
+        _reserve_sale(market, outside_kw[1:], margin_kw),
+    )
 
-    Missing the minimum reserve has a very high price instead of being forbidden. An impossible
-    minimum then ends the negotiation with a known shortfall, where it would otherwise diverge.
-    A margin on top of it is bought only up to a moderate price.
+
+def _energy_trade(market: Market, outside_kw: Floats) -> Coupling:
+    """The power balance, and the cost of the exchange with the main grid.
+
+    export = sum of the microgrids' outputs + outside                  kW       Paper: (17d)
+    cost   = buy max(-export, 0) - sell max(export, 0)                 EUR/h    Paper: (17a)
     """
-    none, scale = 0 * market.buy_price, market.price_scale
-    firm_kw = np.vstack([none, market.min_reserve_kw]) - outside_kw
-    low = np.vstack([market.sell_price, market.reserve_price])
-    top = np.vstack([market.buy_price, market.reserve_price + priorities.MIN_RESERVE * scale])
-    margin_kw = np.vstack([none, margin_kw])
-    high = np.where(margin_kw > 0, low + priorities.MARGIN_A_DAY_AHEAD * scale, top)
-    return Coupling(firm_kw + margin_kw, low, high, firm_kw, top, scale)
+    no_exchange_kw = 0 * market.buy_price
+    needed_kw = no_exchange_kw - outside_kw
+    return Coupling(
+        needed_kw=needed_kw,
+        low=market.sell_price,
+        high=market.buy_price,
+        firm_kw=needed_kw,
+        top=market.buy_price,
+        price_scale=market.price_scale,
+    )
+
+
+def _reserve_sale(market: Market, outside_kw: Floats, margin_kw: Floats) -> Coupling:
+    """The total up and down reserve, their minimums, and what they earn.
+
+        reserve = sum of the microgrids' reserves + outside                kW       Paper: (17c)
+        reserve >= minimum + margin                                        kW       Paper: (17b)
+        cost    = -reserve_price reserve                                   EUR/h    Paper: (17a)
+
+    The minimum is a soft constraint with a very high price. An impossible minimum then ends the negotiation
+    with a known shortfall, where it would otherwise diverge. The margin is beyond the paper, and is bought
+    only up to a moderate price.
+    """
+    firm_kw = market.min_reserve_kw - outside_kw
+    minimum_price = market.reserve_price + priorities.MIN_RESERVE * market.price_scale
+    margin_price = market.reserve_price + priorities.MARGIN_A_DAY_AHEAD * market.price_scale
+    return Coupling(
+        needed_kw=firm_kw + margin_kw,
+        low=market.reserve_price,
+        high=np.where(margin_kw > 0, margin_price, minimum_price),
+        firm_kw=firm_kw,
+        top=minimum_price,
+        price_scale=market.price_scale,
+    )
 
 
 def imbalance_coupling(
-    market: Market, prices: ImbalancePrices, promised_kw: Floats, outside_kw: Floats
+    market: Market, prices: ImbalancePrices, committed_kw: Floats, outside_kw: Floats
 ) -> Coupling:
-    """What they are needed for during the day: the committed output and reserves, at what the bill charges.
-
-    Reserve beyond the commitment earns nothing. Missing some of it loses its price and costs the penalty.
-    """
+    """The AGS's side of Phase 1 during the day: the committed output and reserves, priced as on the bill."""
     dearest = max(np.abs(prices.shortage_price).max(), np.abs(prices.surplus_price).max())
-    scale, missing_price = (
-        max(market.price_scale, dearest / 10),
-        market.reserve_price + prices.reserve_shortfall_price,
+    price_scale = max(market.price_scale, dearest / 10)
+    return stacked_couplings(
+        _energy_imbalance(prices, committed_kw[0] - outside_kw[0], price_scale),
+        _reserve_shortfall(
+            market, prices, committed_kw=committed_kw[1:], outside_kw=outside_kw[1:], price_scale=price_scale
+        ),
     )
-    firm_kw = np.vstack([promised_kw[0], market.min_reserve_kw]) - outside_kw
-    low = np.vstack([prices.surplus_price, 0 * missing_price])
-    high = np.vstack([prices.shortage_price, missing_price])
-    top = np.vstack([prices.shortage_price, missing_price + priorities.MIN_RESERVE * scale])
-    return Coupling(np.maximum(promised_kw - outside_kw, firm_kw), low, high, firm_kw, top, scale)
+
+
+def _energy_imbalance(prices: ImbalancePrices, needed_kw: Floats, price_scale: float) -> Coupling:
+    """The cost of missing the committed output. Beyond the paper.
+
+    imbalance = sum of the microgrids' outputs - needed                                  kW
+    cost      = shortage_price max(-imbalance, 0) - surplus_price max(imbalance, 0)      EUR/h
+    """
+    return Coupling(
+        needed_kw=needed_kw,
+        low=prices.surplus_price,
+        high=prices.shortage_price,
+        firm_kw=needed_kw,
+        top=prices.shortage_price,
+        price_scale=price_scale,
+    )
+
+
+def _reserve_shortfall(
+    market: Market, prices: ImbalancePrices, *, committed_kw: Floats, outside_kw: Floats, price_scale: float
+) -> Coupling:
+    """The cost of missing the committed reserves. Beyond the paper, except for the minimum (17b).
+
+        cost = (reserve_price + reserve_shortfall_price) max(committed - reserve, 0)         EUR/h
+
+    Reserve beyond the commitment earns nothing. The minimum is a soft constraint, as a day ahead.
+    """
+    missing_price = market.reserve_price + prices.reserve_shortfall_price
+    firm_kw = market.min_reserve_kw - outside_kw
+    return Coupling(
+        needed_kw=np.maximum(committed_kw - outside_kw, firm_kw),
+        low=0 * missing_price,
+        high=missing_price,
+        firm_kw=firm_kw,
+        top=missing_price + priorities.MIN_RESERVE * price_scale,
+        price_scale=price_scale,
+    )
+
+
+def max_negotiations(count: int) -> int:
+    """How often ADMM may run a day ahead, with unit commitment in between, among so many microgrids."""
+    return SWEEPS + count + 2
 
 
 def negotiate(coupling: Coupling, count: int, settings: Phase1Settings) -> Dialogue[Agreement]:
-    """Where offers rest on open choices, their microgrids decide in turn, and the negotiation goes on."""
-    opening, began = np.vstack([(coupling.low[0] + coupling.high[0]) / 2, coupling.low[1:]]), perf_counter()
-    agreement, deciders = Agreement(opening, 0.0), set[int]()
-    for sweep in range(SWEEPS + count + 2):
+    """Phase 1 a day ahead, among `count` microgrids.
+
+    Where offers rest on open binary decisions, their microgrids decide in turn, and ADMM runs again.
+    """
+    began = perf_counter()
+    mid_energy_price = (coupling.low[0] + coupling.high[0]) / 2
+    agreement = Agreement(prices=np.vstack([mid_energy_price, coupling.low[1:]]), seconds=0.0)
+    deciders: set[int] = set()  # the microgrids that have binary decisions
+    for sweep in range(max_negotiations(count)):
         admm: Admm
         if settings.method == "paper":
-            admm = PaperAdmm(coupling, agreement.prices, count, settings.paper_step_size / STEP_H)
+            admm = PaperAdmm(coupling, agreement.prices, count, step_size=settings.paper_step_size / STEP_H)
         else:
             admm = SharingAdmm(coupling, agreement.prices, count)
-        agreement, offers = yield from _bargain(admm, [None] * count, settings.max_rounds, agreement.rounds)
+        agreement, offers = yield from _run_admm(admm, [None] * count, settings.max_rounds, agreement.rounds)
+
         undecided = {k for k, offer in enumerate(offers) if isinstance(offer, Proposal)}
         if undecided and not deciders:
-            deciders = yield from phase1_commitment.decide_on_curves(
-                coupling, agreement.prices, count, undecided
-            )
+            deciders = yield from decide_on_curves(coupling, agreement.prices, count, undecided)
             continue
-        deciders, offers_kw = deciders | undecided, phase1_commitment.stacked(offers)
+        deciders = deciders | undecided
+        offers_kw = stacked(offers)
         turns = sorted(deciders if sweep <= SWEEPS else undecided)
-        decided_kw = yield from phase1_commitment.decide_on_offers(coupling, offers_kw, turns)
+        decided_kw = yield from decide_on_offers(coupling, offers_kw, turns)
         if not undecided and np.abs(decided_kw - offers_kw).max() < _UNCHANGED_KW:
             break
     return replace(agreement, seconds=perf_counter() - began, has_choices=bool(deciders), coupling=coupling)
@@ -114,24 +204,37 @@ def negotiate(coupling: Coupling, count: int, settings: Phase1Settings) -> Dialo
 def renegotiate(
     coupling: Coupling, last_prices: Floats, orders: Sequence[Order], control_steps: int
 ) -> Dialogue[Agreement]:
-    admm = IntradayAdmm(
-        coupling, np.clip(last_prices, coupling.low, coupling.top), len(orders), control_steps
-    )
-    return (yield from _bargain(admm, orders, MAX_INTRADAY_ROUNDS, ()))[0]
+    """Phase 1 in a re-plan, within the network's needs that the orders carry."""
+    opening_price = np.clip(last_prices, coupling.low, coupling.top)
+    admm = IntradayAdmm(coupling, opening_price, count=len(orders), control_steps=control_steps)
+    agreement, _ = yield from _run_admm(admm, orders, MAX_INTRADAY_ROUNDS, earlier=())
+    return agreement
 
 
-def _bargain(
+def _run_admm(
     admm: Admm, orders: Sequence[Order | None], max_rounds: int, earlier: Sequence[Round]
 ) -> Dialogue[tuple[Agreement, list[Offer]]]:
-    coupling, rounds, hopeless = admm.coupling, list(earlier), False
-    while not (admm.converged or hopeless) and admm.round < max_rounds:
+    """The loop of Algorithm 1. Returns the agreement, with the `earlier` rounds too, and the last offers."""
+    coupling = admm.coupling
+    rounds = list(earlier)
+    finished = False
+    while not finished and admm.round < max_rounds:
         prices = admm.price
         offers = yield [
-            Bid(len(rounds) + 1, coupling.price_scale, terms, order)
+            Bid(round=len(rounds) + 1, price_scale=coupling.price_scale, terms=terms, order=order)
             for terms, order in zip(admm.terms(), orders, strict=True)
         ]
-        admm.update(offers_kw := phase1_commitment.stacked(offers))
-        rounds.append(Round(prices, offers_kw.sum(axis=0), admm.residual_kw, admm.price_residual))
-        # No price buys the minimum reserve.
-        hopeless = admm.residual_kw < priorities.TOLERANCE_KW and bool(np.any(prices[1:] >= coupling.top[1:]))
-    return Agreement(rounds[-1].prices, 0.0, tuple(rounds), admm.converged or hopeless), offers
+        offers_kw = stacked(offers)
+        admm.update(offers_kw)
+        rounds.append(
+            Round(
+                prices=prices,
+                offered_kw=offers_kw.sum(axis=0),
+                residual_kw=admm.residual_kw,
+                price_residual=admm.price_residual,
+            )
+        )
+        at_top_price = bool(np.any(prices[1:] >= coupling.top[1:]))
+        minimum_is_unreachable = at_top_price and admm.residual_kw < priorities.TOLERANCE_KW
+        finished = admm.converged or minimum_is_unreachable
+    return Agreement(prices=rounds[-1].prices, seconds=0.0, rounds=tuple(rounds), converged=finished), offers

@@ -1,22 +1,23 @@
-"""The AGS's plans: the one a day ahead, and each re-plan."""
+"""The AGS's plans: the one a day ahead, and each re-plan (receding-horizon control)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from time import perf_counter
 
 import numpy as np
 
-from controllers.ags import phase1, phase3
+from controllers.ags import phase1
 from controllers.ags.chance_constraints import ChanceConstraints
+from controllers.ags.coupling import Coupling
 from controllers.ags.horizon import Horizon, differs
 from controllers.ags.infeasibility import infeasible
-from controllers.ags.orders import Phase3
 from controllers.ags.passes import Outcome, Passes
 from controllers.ags.phase2 import Phase2
-from controllers.ags.records import Aggregation, AgsInputs, AgsRecord
+from controllers.ags.phase2_taps import tap_budget
+from controllers.ags.phase3 import Phase3, Tariff, gather
+from controllers.ags.records import Aggregation, AgsInputs, AgsRecord, PlanState
 from controllers.ags.triggers import steps_to_next_replan
 from controllers.events import flagged, margin_events
 from controllers.network.model import NetworkModel
-from controllers.opf.tap_schedule import TapBudget
 from controllers.priorities import MARGIN_A_DAY_AHEAD, TOLERANCE_KW
 from controllers.protocol.messages import Adopt, Assess, Dialogue, Report, Stage
 from controllers.signals import GridPlan, NetworkState
@@ -25,221 +26,243 @@ from scenarios.model.market import Market
 
 
 @dataclass(frozen=True)
-class PlanState:
-    """What one plan hands on to the next. Every part spans the whole day."""
+class _Tightening:
+    """The chance constraints of a plan, if its policy has any."""
 
-    tariff: phase3.Tariff
-    commitment: GridPlan
-    committed_kw: Floats  # its export
-    cut_kw: Floats  # of the commitment, for the network's sake
-    plan: GridPlan  # in force
-    reports: Report  # that this plan rests on
-    prices: Floats  # of the last negotiation
-    exposed: Bools  # where this plan lacks some of its margins
-    stale: Bools  # where it was made for another network or market
+    chance_constraints: ChanceConstraints | None
+    reserve_margin_kw: Floats  # on the minimum up and down reserve, by step
 
 
 class Planner:
+    """Each plan is a dialogue with the MGCCs. It fills in a record, and returns the state that it leaves."""
+
     def __init__(self, aggregation: Aggregation) -> None:
-        self._aggregation, self._control = aggregation, aggregation.control
+        self._aggregation = aggregation
+        self._control = aggregation.control
         self._count = len(aggregation.microgrid_buses)
 
-    def adapt(self, network: NetworkState) -> None:
-        """Plan on this network from now on."""
+    def use_network(self, network: NetworkState) -> None:
         buses = [*self._aggregation.microgrid_buses.values(), *self._aggregation.outside_buses]
-        self._model = NetworkModel(network.circuit, self._aggregation.limits, buses, network.stuck_tap)
-
-    @property
-    def model(self) -> NetworkModel:
-        return self._model
+        self.model = NetworkModel(network.circuit, self._aggregation.limits, buses, network.stuck_tap)
 
     def exchange_kw(self, plan: GridPlan) -> Floats:
-        return self._model.exchange_kw(plan.member_kva, plan.tap)
+        return self.model.exchange_kw(plan.member_kva, plan.tap)
 
     def plan_day(self, inputs: AgsInputs, record: AgsRecord) -> Dialogue[PlanState]:
+        """Phases 1, 2 and 3 a day ahead. The outcome is the day's commitment."""
+        horizon = self._horizon(0, inputs, record)
         if not self._control.switches.coordinated:
-            return (yield from self._stand_by(inputs, record))
-        horizon, clock, agreement = (
-            self._horizon(0, inputs, record),
-            self._aggregation.clock,
-            inputs.agreement,
-        )
-        margins, margin_kw = yield from self._assess(horizon, inputs)
+            return (yield from self._plan_uncoordinated(horizon, record))
+        clock = self._aggregation.clock
+        tightening = yield from self._tightening(horizon, inputs)
+
+        agreement = inputs.agreement
         if agreement is None or record.absent:  # a central solve has counted on everyone
+            margin_kw = tightening.reserve_margin_kw
             coupling = phase1.market_coupling(inputs.market, horizon.outside_offer_kw, margin_kw)
             agreement = yield from phase1.negotiate(coupling, self._count, self._control.phase1)
         unchecked, reports = yield from self._adopt_unchecked("phase1", horizon)
         record.events += agreement.events(0)
-        if agreement.converged and (shortfalls := horizon.shortfalls(unchecked)):
+        shortfalls = horizon.shortfalls(unchecked)
+        if agreement.converged and shortfalls:
             if not horizon.soft_limits:
                 raise infeasible(shortfalls, clock)
-            agreement = _affordable(agreement, inputs.market)
-        negotiated = perf_counter()
+            agreement = _with_capped_reserve_prices(agreement, inputs.market)
+        phase1_ended = perf_counter()
 
         price_scale = max(inputs.market.price_scale, np.abs(agreement.prices).max())
-        tariff, taps = phase3.Tariff(agreement.prices[1:], price_scale), unchecked.tap.copy()
+        tariff = Tariff(reserve_price=agreement.prices[1:], price_scale=price_scale)
+        taps = unchecked.tap.copy()
         taps[0] = self._aggregation.tap
-        budget = self._budget(horizon, inputs, taps)
-        passes = self._passes(horizon, replace(unchecked, tap=taps), tariff, margins, margin_kw, budget)
-        passes.orders.accept(reports)
+        start = replace(unchecked, tap=taps)
+        passes = self._passes(horizon, inputs, tightening, last=start, days_taps=taps, tariff=tariff)
+        passes.phase3.accept(reports)
         outcome = yield from passes.run(reports, np.ones(clock.steps, dtype=bool))
         if outcome.broken and not horizon.soft_limits:
             raise infeasible(outcome.broken, clock)
         reports = yield from self._adopt("phase3")
-        exposed = self._record(record, horizon, passes, outcome, margin_kw)
+
+        exposed = _record_passes(record, horizon, passes, outcome, tightening)
         record.plans = {"phase1": unchecked, "phase2": outcome.first, "phase3": outcome.plan}
-        record.agreement, phase2_s = agreement, passes.corrections.seconds
-        phase3_s = perf_counter() - negotiated - phase2_s
-        record.seconds = {"phase1": agreement.seconds, "phase2": phase2_s, "phase3": phase3_s}
-        return self._first(tariff, outcome.plan, passes.orders.cut_kw, reports, agreement.prices, exposed)
+        record.agreement = agreement
+        phase3_s = perf_counter() - phase1_ended - passes.phase2.seconds
+        record.seconds = {"phase1": agreement.seconds, "phase2": passes.phase2.seconds, "phase3": phase3_s}
+        return PlanState(
+            tariff=tariff,
+            commitment=outcome.plan,
+            committed_kw=self.exchange_kw(outcome.plan),
+            cut_kw=passes.phase3.cut_kw,
+            plan=outcome.plan,
+            reports=reports,
+            prices=agreement.prices,
+            exposed=exposed,
+            stale=np.zeros_like(exposed),
+        )
 
     def replan(
-        self, step: int, inputs: AgsInputs, state: PlanState, record: AgsRecord, trade: bool
+        self, step: int, inputs: AgsInputs, state: PlanState, record: AgsRecord, *, renegotiate: bool
     ) -> Dialogue[PlanState]:
-        """Phases 2 and 3 again; to `trade`, Phase 1 before them."""
+        """Phases 2 and 3 again from this step on; with `renegotiate`, Phase 1 before them."""
         horizon = self._horizon(step, inputs, record)
         at = horizon.steps
-        last, commitment, prices = state.plan.during(at), state.commitment.during(at), state.prices
-        margins, margin_kw = yield from self._assess(horizon, inputs)
-        unsettled = state.stale[at] | (margins is not None and margins.uncertain)
-        budget = self._budget(horizon, inputs, state.plan.tap)
-        passes = self._passes(horizon, last, during(state.tariff, at), margins, margin_kw, budget)
-        if trade:
-            assert inputs.imbalance is not None
-            # The losses are taken to be those of the last plan.
-            losses_kw = last.member_kva.real.sum(axis=0) - self.exchange_kw(last)
-            promised_kw = np.vstack([state.committed_kw[at] + losses_kw, commitment.reserve_kw])
-            coupling = phase1.imbalance_coupling(
-                during(inputs.market, at), during(inputs.imbalance, at), promised_kw, horizon.outside_offer_kw
-            )
-            reports = yield from passes.trade(coupling, commitment, prices[:, at])
+        last = state.plan.during(at)
+        commitment = state.commitment.during(at)
+        tightening = yield from self._tightening(horizon, inputs)
+        unsettled = state.stale[at]
+        if tightening.chance_constraints is not None:
+            unsettled = unsettled | tightening.chance_constraints.uncertain
+
+        tariff = during(state.tariff, at)
+        passes = self._passes(horizon, inputs, tightening, last=last, days_taps=state.plan.tap, tariff=tariff)
+        if renegotiate:
+            coupling = self._imbalance_coupling(horizon, inputs, state)
+            reports = yield from passes.renegotiate(coupling, commitment, state.prices[:, at])
         else:
-            reports = yield from passes.hold(commitment, state.cut_kw[:, at], unsettled)
+            reports = yield from passes.hold_commitment(commitment, state.cut_kw[:, at], unsettled)
         # A step keeps its tap and reactive power if nothing that Phase 2 reads has changed.
-        pairs = zip(vars(reports).values(), vars(during(state.reports, at)).values(), strict=True)
-        changed = unsettled | differs(*pairs, (horizon.outside_kva, last.outside_kva))
-        outcome = yield from passes.run(reports, changed | self._off_course(inputs, state, at))
+        reported = _field_pairs(reports, during(state.reports, at))
+        changed = unsettled | differs(*reported, (horizon.outside_kva, last.outside_kva))
+        if self._tap_is_off_schedule(step, inputs, state):
+            changed[:] = True
+        outcome = yield from passes.run(reports, changed)
         reports = yield from self._adopt("replan")
 
-        exposed, stale, prices = state.exposed.copy(), state.stale.copy(), prices.copy()
+        stale = state.stale.copy()
         stale[at] = False
-        exposed[at] = self._record(record, horizon, passes, outcome, margin_kw)
+        exposed = state.exposed.copy()
+        exposed[at] = _record_passes(record, horizon, passes, outcome, tightening)
         record.plans = {"replan": outcome.plan}
-        if (agreement := passes.orders.agreement) is not None:
-            prices[:, at] = agreement.prices
-            record.events += agreement.events(step)
-        plan, reports = spliced(state.plan, step, outcome.plan), spliced(state.reports, step, reports)
-        return replace(state, plan=plan, reports=reports, prices=prices, exposed=exposed, stale=stale)
+        prices = state.prices.copy()
+        if passes.phase3.agreement is not None:
+            prices[:, at] = passes.phase3.agreement.prices
+            record.events += passes.phase3.agreement.events(step)
+        return replace(
+            state,
+            plan=spliced(state.plan, step, outcome.plan),
+            reports=spliced(state.reports, step, reports),
+            prices=prices,
+            exposed=exposed,
+            stale=stale,
+        )
 
-    def _stand_by(self, inputs: AgsInputs, record: AgsRecord) -> Dialogue[PlanState]:
+    def _plan_uncoordinated(self, horizon: Horizon, record: AgsRecord) -> Dialogue[PlanState]:
         """Each microgrid keeps the schedule that it made alone, with no internal prices and no check."""
-        horizon = self._horizon(0, inputs, record)
         yield from self._adopt("phase1")
         plan, reports = yield from self._adopt_unchecked("phase3", horizon)
-        prices, none = np.full_like(horizon.outside_offer_kw, np.nan), np.zeros_like(reports.p_kw)
+        prices = np.full_like(horizon.outside_offer_kw, np.nan)
         record.plans = dict.fromkeys(("phase1", "phase2", "phase3"), plan)
-        record.agreement, record.seconds = phase1.Agreement(prices, 0.0), dict.fromkeys(record.plans, 0.0)
+        record.agreement = phase1.Agreement(prices=prices, seconds=0.0)
+        record.seconds = dict.fromkeys(record.plans, 0.0)
         record.events += horizon.shortfalls(plan)
-        return self._first(phase3.Tariff(prices[1:], np.nan), plan, none, reports, prices, none[0] > 0)
-
-    def _first(
-        self,
-        tariff: phase3.Tariff,
-        plan: GridPlan,
-        cut_kw: Floats,
-        reports: Report,
-        prices: Floats,
-        exposed: Bools,
-    ) -> PlanState:
-        fresh = np.zeros_like(exposed)
-        return PlanState(tariff, plan, self.exchange_kw(plan), cut_kw, plan, reports, prices, exposed, fresh)
+        return PlanState(
+            tariff=Tariff(reserve_price=prices[1:], price_scale=np.nan),
+            commitment=plan,
+            committed_kw=self.exchange_kw(plan),
+            cut_kw=np.zeros_like(reports.p_kw),
+            plan=plan,
+            reports=reports,
+            prices=prices,
+            exposed=np.zeros(len(plan.tap), dtype=bool),
+            stale=np.zeros(len(plan.tap), dtype=bool),
+        )
 
     def _horizon(self, step: int, inputs: AgsInputs, record: AgsRecord) -> Horizon:
-        minimum_kw = inputs.market.min_reserve_kw[:, step : step + inputs.forecast.shape[1]]
-        offer_kw = self._aggregation.outside_offer_kw(inputs.forecast)
-        # The actual day may allow no plan, and a yardstick must not be missing on the worst days.
-        soft_limits = step > 0 or self._control.switches.perfect_foresight
-        soft_limits |= self._aggregation.disturbed or bool(record.absent)
+        soft_limits = (
+            step > 0
+            # The actual day may allow no plan, and a yardstick must not be missing on the worst days.
+            or self._control.switches.perfect_foresight
+            or self._aggregation.disturbed
+            or bool(record.absent)
+        )
         return Horizon(
-            step,
-            inputs.forecast,
-            self._aggregation.outside_is_plant,
-            offer_kw,
-            minimum_kw,
-            steps_to_next_replan(self._control, step),
-            soft_limits,
+            start=step,
+            outside_kva=inputs.forecast,
+            outside_is_plant=self._aggregation.outside_is_plant,
+            outside_offer_kw=self._aggregation.outside_offer_kw(inputs.forecast),
+            min_reserve_kw=inputs.market.min_reserve_kw[:, step : step + inputs.forecast.shape[1]],
+            control_steps=steps_to_next_replan(self._control, step),
+            soft_limits=soft_limits,
         )
 
-    def _assess(
-        self, horizon: Horizon, inputs: AgsInputs
-    ) -> Dialogue[tuple[ChanceConstraints | None, Floats]]:
-        """The margins of the policy `robust`, and those on the minimum reserves in kW."""
+    def _tightening(self, horizon: Horizon, inputs: AgsInputs) -> Dialogue[_Tightening]:
         if inputs.uncertainty is None:
-            return None, np.zeros_like(horizon.min_reserve_kw)
-        margins = ChanceConstraints(self._control.risk, (yield [Assess()] * self._count), inputs.uncertainty)
-        margin_kw = margins.reserve_kw(horizon.min_reserve_kw)
+            return _Tightening(None, np.zeros_like(horizon.min_reserve_kw))
+        spreads = yield [Assess()] * self._count
+        chance_constraints = ChanceConstraints(self._control.risk, spreads, inputs.uncertainty)
+        margin_kw = chance_constraints.reserve_kw(horizon.min_reserve_kw)
         if horizon.start > 0:  # only a re-plan spends up reserve
             margin_kw[0, : horizon.control_steps] = 0
-        return margins, margin_kw
+        return _Tightening(chance_constraints, margin_kw)
 
-    def _budget(self, horizon: Horizon, inputs: AgsInputs, taps: Ints) -> TapBudget | None:
-        """`taps` is the whole day's course so far. What it has beyond the horizon stands."""
-        limits, at, market = self._aggregation.limits, horizon.steps, inputs.market
-        if not limits.counts_moves or inputs.network.stuck_tap is not None:
-            return None
-        assert inputs.measured is not None
-        beyond, most = taps[at.stop :], limits.max_moves
-        left = None if most is None else most - inputs.measured.tap_moves - int(np.abs(np.diff(beyond)).sum())
-        price = np.maximum(np.abs(market.buy_price[at]), market.price_scale / 10)
-        return TapBudget(
-            inputs.measured.tap, limits.move_eur, left, int(beyond[0]) if len(beyond) else None, price
+    def _imbalance_coupling(self, horizon: Horizon, inputs: AgsInputs, state: PlanState) -> Coupling:
+        """The members must cover the committed export and the losses, taken to be those of the last plan."""
+        assert inputs.imbalance is not None
+        at = horizon.steps
+        last = state.plan.during(at)
+        losses_kw = last.member_kva.real.sum(axis=0) - self.exchange_kw(last)
+        committed_kw = np.vstack([state.committed_kw[at] + losses_kw, state.commitment.reserve_kw[:, at]])
+        return phase1.imbalance_coupling(
+            during(inputs.market, at), during(inputs.imbalance, at), committed_kw, horizon.outside_offer_kw
         )
 
-    def _off_course(self, inputs: AgsInputs, state: PlanState, at: slice) -> bool:
+    def _tap_is_off_schedule(self, step: int, inputs: AgsInputs, state: PlanState) -> bool:
         """Whether a tap whose moves count is not where the plan had it."""
-        counts = self._aggregation.limits.counts_moves
-        return bool(
-            counts and inputs.measured is not None and inputs.measured.tap != state.plan.tap[at.start - 1]
-        )
+        if not self._aggregation.limits.counts_moves or inputs.measured is None:
+            return False
+        return bool(inputs.measured.tap != state.plan.tap[step - 1])
 
     def _passes(
         self,
         horizon: Horizon,
+        inputs: AgsInputs,
+        tightening: _Tightening,
+        *,
         last: GridPlan,
-        tariff: phase3.Tariff,
-        margins: ChanceConstraints | None,
-        margin_kw: Floats,
-        budget: TapBudget | None,
+        days_taps: Ints,
+        tariff: Tariff,
     ) -> Passes:
-        corrections = Phase2(self._model, self._control.phase2, horizon, last, margins, budget)
-        return Passes(
-            horizon,
-            corrections,
-            Phase3(horizon, self._count, tariff, margin_kw),
-            self._control.min_reserve == "deliverable",
+        phase2 = Phase2(
+            model=self.model,
+            settings=self._control.phase2,
+            horizon=horizon,
+            last=last,
+            chance_constraints=tightening.chance_constraints,
+            budget=tap_budget(self._aggregation.limits, horizon.steps, inputs, days_taps),
         )
+        phase3 = Phase3(horizon, count=self._count, tariff=tariff, margin_kw=tightening.reserve_margin_kw)
+        return Passes(horizon, phase2, phase3, deliverable=self._control.min_reserve == "deliverable")
 
     def _adopt(self, stage: Stage) -> Dialogue[Report]:
-        return (yield from phase3.gather([Adopt(stage)] * self._count))
+        return (yield from gather([Adopt(stage)] * self._count))
 
     def _adopt_unchecked(self, stage: Stage, horizon: Horizon) -> Dialogue[tuple[GridPlan, Report]]:
+        """The microgrids' schedules as they stand, with the tap at 0 and no check of the network."""
         reports = yield from self._adopt(stage)
         taps = np.zeros(reports.p_kw.shape[1], dtype=int)
         return horizon.plan(taps, reports.p_kw, reports.q_kvar, reports), reports
 
-    def _record(
-        self, record: AgsRecord, horizon: Horizon, passes: Passes, outcome: Outcome, margin_kw: Floats
-    ) -> Bools:
-        """Write down what gave way. Returns the steps that lack some of their margins."""
-        missing_kw = np.clip(horizon.min_reserve_kw + margin_kw - outcome.plan.reserve_kw, 0, margin_kw)
-        share = outcome.share if passes.corrections.is_robust else np.ones_like(outcome.share)
-        record.events += outcome.broken + margin_events(horizon.start, share, missing_kw)
-        record.events += flagged("scip_failure", "Phase 2", horizon.start, passes.corrections.unproven)
-        record.passes, record.phase3_rounds = passes.count, passes.orders.rounds
-        return (share < 1) | (missing_kw > 2 * TOLERANCE_KW).any(axis=0)
+
+def _record_passes(
+    record: AgsRecord, horizon: Horizon, passes: Passes, outcome: Outcome, tightening: _Tightening
+) -> Bools:
+    """Write down which constraints were relaxed. Returns the steps that lack some of their margins."""
+    margin_kw = tightening.reserve_margin_kw
+    missing_kw = np.clip(horizon.min_reserve_kw + margin_kw - outcome.plan.reserve_kw, 0, margin_kw)
+    share = np.ones_like(outcome.share) if tightening.chance_constraints is None else outcome.share
+    record.events += outcome.broken
+    record.events += margin_events(horizon.start, share, missing_kw)
+    record.events += flagged("scip_failure", "Phase 2", horizon.start, passes.phase2.unproven)
+    record.passes = passes.count
+    record.phase3_rounds = passes.phase3.rounds
+    return (share < 1) | (missing_kw > 2 * TOLERANCE_KW).any(axis=0)
 
 
-def _affordable(agreement: phase1.Agreement, market: Market) -> phase1.Agreement:
+def _field_pairs(one: Report, other: Report) -> list[tuple[Floats, Floats]]:
+    return [(getattr(one, field.name), getattr(other, field.name)) for field in fields(Report)]
+
+
+def _with_capped_reserve_prices(agreement: phase1.Agreement, market: Market) -> phase1.Agreement:
     """The reserve price at which a negotiation gave up is no price to plan or to settle with."""
-    most = market.reserve_price + MARGIN_A_DAY_AHEAD * market.price_scale
-    return replace(agreement, prices=np.vstack([agreement.prices[0], np.minimum(agreement.prices[1:], most)]))
+    cap = market.reserve_price + MARGIN_A_DAY_AHEAD * market.price_scale
+    reserve_prices = np.minimum(agreement.prices[1:], cap)
+    return replace(agreement, prices=np.vstack([agreement.prices[0], reserve_prices]))

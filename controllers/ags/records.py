@@ -1,9 +1,11 @@
-"""What the AGS is told, and what it writes down."""
+"""What the AGS is told, what it keeps from plan to plan, and what it writes down."""
 
 from dataclasses import dataclass, field
 
 from controllers.ags.phase1 import Agreement
+from controllers.ags.phase3 import Tariff
 from controllers.events import Event
+from controllers.protocol.messages import Report
 from controllers.signals import GridPlan, GridReading, NetworkState, Uncertainty
 from scenarios.arrays import Bools, Complexes, Floats
 from scenarios.clock import Clock
@@ -24,7 +26,7 @@ class Aggregation:
     outside_buses: tuple[str, ...]
     outside_is_plant: Bools
     tap: int  # where the day before left it
-    disturbed: bool  # whether events or earlier days bear on the day-ahead plan, which may then give way
+    disturbed: bool  # whether events or earlier days bear on the day-ahead plan, whose limits are then soft
 
     def outside_offer_kw(self, outside_kva: Complexes) -> Floats:
         return outside_offer_kw(outside_kva.real, self.outside_is_plant)
@@ -37,11 +39,26 @@ class AgsInputs:
     market: Market
     network: NetworkState
     forecast: Complexes  # of the members outside the microgrids
-    call_kw: float = 0.0  # for reserve, in this step
+    call_kw: float = 0.0  # the reserve activation of this step; up if positive
     uncertainty: Uncertainty | None = None  # of that forecast
     imbalance: ImbalancePrices | None = None  # as forecast
     measured: GridReading | None = None  # in the step before
     agreement: Agreement | None = None  # from the central solve, which then replaces the negotiation
+
+
+@dataclass(frozen=True)
+class PlanState:
+    """What one plan hands on to the next. Every part spans the whole day."""
+
+    tariff: Tariff
+    commitment: GridPlan
+    committed_kw: Floats  # the commitment's export
+    cut_kw: Floats  # what each microgrid's commitment was cut by, for the network's sake
+    plan: GridPlan  # in force
+    reports: Report  # that this plan rests on
+    prices: Floats  # of the last negotiation
+    exposed: Bools  # the steps in which this plan lacks some of its margins
+    stale: Bools  # the steps in which it was made for another network or market
 
 
 @dataclass

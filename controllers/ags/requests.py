@@ -14,10 +14,15 @@ Turns: TypeAlias = Generator[list[Envelope[Request] | None], list[Envelope[Reply
 
 class Requester:
     def __init__(self, names: Sequence[str], tries: int) -> None:
-        self._names, self._tries, self._serial = names, tries, 0
+        self._names = names
+        self._tries = tries
+        self._serial = 0
 
-    def make(self, requests: Sequence[Request | None], start: int, steps: int) -> Turns[list[Reply | None]]:
-        """A reply that is late still counts, unless the AGS has moved on to another request."""
+    def send(self, requests: Sequence[Request | None], start: int, steps: int) -> Turns[list[Reply | None]]:
+        """Each microgrid's checked reply, or None. The requests are about so many `steps` from `start` on.
+
+        A reply that is late still counts, unless the AGS has moved on to another request.
+        """
         self._serial += 1
         replies: list[Reply | None] = [None] * len(requests)
         for _ in range(self._tries):
@@ -27,9 +32,12 @@ class Requester:
             ]
             if not any(unanswered):
                 break
-            for k, (sent, came) in enumerate(zip(unanswered, (yield unanswered), strict=True)):
-                if sent is not None and came is not None and came.serial == self._serial:
-                    if fault := reply_fault(sent.message, came.message, start, steps):
-                        raise SimulatorError(f"the MGCC of {self._names[k]} sent a malformed reply: {fault}")
-                    replies[k] = came.message
+            arrived = yield unanswered
+            for k, (sent, came) in enumerate(zip(unanswered, arrived, strict=True)):
+                if sent is None or came is None or came.serial != self._serial:
+                    continue
+                fault = reply_fault(sent.message, came.message, start, steps)
+                if fault is not None:
+                    raise SimulatorError(f"the MGCC of {self._names[k]} sent a malformed reply: {fault}")
+                replies[k] = came.message
         return replies

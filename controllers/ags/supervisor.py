@@ -1,4 +1,4 @@
-"""The aggregation supervisor: it decides when to plan, and leads each plan's dialogue with the MGCCs."""
+"""The aggregator supervisor (AGS): it decides when to plan, and leads each plan's dialogue with the MGCCs."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,9 +7,10 @@ import numpy as np
 
 from controllers.ags import triggers
 from controllers.ags.activation import share_out
+from controllers.ags.changes import changed_inputs
 from controllers.ags.infeasibility import refused
-from controllers.ags.planner import Planner, PlanState
-from controllers.ags.records import Aggregation, AgsInputs, AgsRecord
+from controllers.ags.planner import Planner
+from controllers.ags.records import Aggregation, AgsInputs, AgsRecord, PlanState
 from controllers.ags.requests import Requester, Turns
 from controllers.ags.stand_in import StandIn
 from controllers.errors import SolverError, printable
@@ -32,83 +33,68 @@ from scenarios.spec.policies import DEFAULT_POLICY, KEEP, POLICIES, Policy
 
 
 class Ags:
-    """After each step it has the `tap`, its `record`, and any `cuts_kw` of the other members."""
+    """After each step it has the `tap`, its `record`, and any `cuts_kw` of the members outside microgrids."""
 
-    def __init__(self, aggregation: Aggregation, policy: OwnPolicy | None = None) -> None:
-        self._aggregation, self._policy, self._planner = aggregation, policy, Planner(aggregation)
+    _state: PlanState  # from the day-ahead plan on
+
+    def __init__(self, aggregation: Aggregation, plugin: OwnPolicy | None = None) -> None:
+        self._aggregation = aggregation
+        self._plugin = plugin
+        self._planner = Planner(aggregation)
         self._names = list(aggregation.microgrid_buses)
         self._requester = Requester(self._names, aggregation.control.tries)
-        self._spreads: dict[int, Spread] = {}  # a day ahead
-        self._heard: dict[
-            int, Report
-        ] = {}  # each microgrid's plan for the day, apart from any loss of supply
-        self._last: AgsInputs | None = None
-        self.record, self.tap = AgsRecord(), 0
+        self._last_inputs: AgsInputs | None = None
+        # By microgrid, for its stand-in: its errors a day ahead, and its plan apart from any loss of supply.
+        self._spreads: dict[int, Spread] = {}
+        self._last_reports: dict[int, Report] = {}
+
+        self.record = AgsRecord()
+        self.tap = 0
         self.cuts_kw: Floats = np.zeros(len(aggregation.outside_buses))
 
     def act(self, step: int, inputs: AgsInputs) -> Turns[None]:
-        """Do what is due in this step."""
-        self.record, view = AgsRecord(), None
+        """Do what is due in this step: plan or re-plan, set the tap, and activate reserve."""
+        self.record = AgsRecord()
         changes = self._take_in(inputs)
-        supplied = inputs.network.supplied[len(self._names) :, None]
-        inputs = replace(inputs, forecast=inputs.forecast * supplied)
+        outside_supplied = inputs.network.supplied[len(self._names) :, None]
+        inputs = replace(inputs, forecast=inputs.forecast * outside_supplied)
+
+        view = None
         if step == 0:
-            ahead = (
-                inputs
-                if self._aggregation.control.switches.uses_margins
-                else replace(inputs, uncertainty=None)
-            )
-            self._state: PlanState = yield from self._lead(
-                step, inputs, lambda record: self._planner.plan_day(ahead, record)
-            )
+            yield from self._plan_day(inputs)
         else:
-            action, fired = self._action(step, inputs, changes)
-            if self._policy is not None:
-                action = self._policy.decide(view := self._view(step, inputs, action))
+            action, fired = self._built_in_action(step, inputs, changes)
+            if self._plugin is not None:
+                view = self._view(step, inputs, action)
+                action = self._plugin.decide(view)
             if action != KEEP:
                 yield from self._replan(step, inputs, POLICIES[action])
-                self.record.events[:0] = fired
-        self.record.exposed, self.tap = self._state.exposed, int(self._state.plan.tap[step])
-        if self._policy is not None and view is not None:
-            self.tap = self._policy.tap(view, self.tap, self._aggregation.limits.max_tap)
+                self.record.events = fired + self.record.events
+        self.record.exposed = self._state.exposed
+
+        self.tap = int(self._state.plan.tap[step])
+        if self._plugin is not None and view is not None:
+            self.tap = self._plugin.tap(view, self.tap, self._aggregation.limits.max_tap)
+
         self.cuts_kw = 0 * self.cuts_kw
         if inputs.call_kw:
-            yield from self._activate(step, inputs)
-
-    def _activate(self, step: int, inputs: AgsInputs) -> Turns[None]:
-        """Share a call among those who answer. The others are taken to follow their plans."""
-        count, network, steps = len(self._names), inputs.network, inputs.forecast.shape[1]
-        replies = yield from self._requester.make(
-            [Poll() if on else None for on in network.supplied[:count]], step, steps
-        )
-        planned_kva = self._state.plan.microgrid_kva[:, step] * network.supplied[:count]
-        rooms = [
-            reply if isinstance(reply, Headroom) else Headroom(kva.real, kva.imag, 0.0, 0.0, 0.0)
-            for reply, kva in zip(replies, planned_kva, strict=True)
-        ]
-        tap, is_plant = (
-            self.tap if network.stuck_tap is None else network.stuck_tap,
-            self._aggregation.outside_is_plant,
-        )
-        moves_kw = share_out(self._planner.model, tap, inputs.call_kw, rooms, inputs.forecast[:, 0], is_plant)
-        self.cuts_kw = -moves_kw[count:]
-        yield from self._requester.make(
-            [Activate(kw) if kw else None for kw in moves_kw[:count].tolist()], step, steps
-        )
+            yield from self._activate_reserve(step, inputs)
 
     def _take_in(self, inputs: AgsInputs) -> list[str]:
-        """What has changed since the last step, of the things that every plan rests on."""
-        last, self._last = self._last, inputs
-        changes = [
-            n for n in ("network", "market", "imbalance") if last and vars(inputs)[n] is not vars(last)[n]
-        ]
-        if last is None or "network" in changes:
-            self._planner.adapt(inputs.network)
+        """Returns which of the inputs that every plan rests on have changed in value since the last step."""
+        last = self._last_inputs
+        self._last_inputs = inputs
+        if last is None:
+            self._planner.use_network(inputs.network)
+            return []
+        changes = changed_inputs(last, inputs)
+        if "network" in changes:
+            self._planner.use_network(inputs.network)
         if changes:
             self._state = replace(self._state, stale=np.ones_like(self._state.stale))
         return changes
 
-    def _action(self, step: int, inputs: AgsInputs, changes: list[str]) -> tuple[str, list[Event]]:
+    def _built_in_action(self, step: int, inputs: AgsInputs, changes: list[str]) -> tuple[str, list[Event]]:
         """What the built-in policy does, and the triggers that made it."""
         control = self._aggregation.control
         if not control.switches.replans:
@@ -119,10 +105,14 @@ class Ags:
         fired = [Event("trigger", change, step) for change in changes]
         if inputs.measured is not None:
             fired += triggers.fired(control.replan_on, step, inputs.measured, self._expected_kw(step - 1))
-        return action if fired else KEEP, fired
+        if not fired:
+            return KEEP, []
+        return action, fired
 
     def _expected_kw(self, step: int) -> float:
-        return float(self._planner.exchange_kw(self._state.plan.during(slice(step, step + 1)))[0])
+        """The export that the plan in force has in this step."""
+        plan = self._state.plan.during(slice(step, step + 1))
+        return float(self._planner.exchange_kw(plan)[0])
 
     def _view(self, step: int, inputs: AgsInputs, default: str) -> PolicyView:
         assert inputs.measured is not None and inputs.imbalance is not None
@@ -140,12 +130,17 @@ class Ags:
             surplus_price=inputs.imbalance.surplus_price.copy(),
         )
 
+    def _plan_day(self, inputs: AgsInputs) -> Turns[None]:
+        if not self._aggregation.control.switches.uses_margins:
+            inputs = replace(inputs, uncertainty=None)
+        self._state = yield from self._lead(0, inputs, lambda record: self._planner.plan_day(inputs, record))
+
     def _replan(self, step: int, inputs: AgsInputs, policy: Policy) -> Turns[None]:
         if not policy.uses_margins:
             inputs = replace(inputs, uncertainty=None)
 
         def plan(record: AgsRecord) -> Dialogue[PlanState]:
-            return self._planner.replan(step, inputs, self._state, record, policy.renegotiates)
+            return self._planner.replan(step, inputs, self._state, record, renegotiate=policy.renegotiates)
 
         try:
             self._state = yield from self._lead(step, inputs, plan)
@@ -153,32 +148,62 @@ class Ags:
             detail = f"{error}; the last plan stays in force"
             self.record.events.append(Event("solver_failure", "re-plan", step, detail=detail))
 
+    def _activate_reserve(self, step: int, inputs: AgsInputs) -> Turns[None]:
+        """Share the activation among those who answer. The others are taken to follow their plans."""
+        count = len(self._names)
+        steps = inputs.forecast.shape[1]
+        supplied = inputs.network.supplied[:count]
+        polls = [Poll() if has_supply else None for has_supply in supplied]
+        replies = yield from self._requester.send(polls, step, steps)
+
+        headrooms = []
+        for reply, kva in zip(replies, self._state.plan.microgrid_kva[:, step] * supplied, strict=True):
+            if not isinstance(reply, Headroom):
+                reply = Headroom(p_kw=kva.real, q_kvar=kva.imag, rise_kw=0.0, rise_kvar=0.0, fall_kw=0.0)
+            headrooms.append(reply)
+        stuck_tap = inputs.network.stuck_tap
+        moves_kw = share_out(
+            self._planner.model,
+            tap=self.tap if stuck_tap is None else stuck_tap,
+            asked_kw=inputs.call_kw,
+            headrooms=headrooms,
+            outside_kva=inputs.forecast[:, 0],
+            is_plant=self._aggregation.outside_is_plant,
+        )
+        self.cuts_kw = -moves_kw[count:]
+        activations = [Activate(kw) if kw else None for kw in moves_kw[:count].tolist()]
+        yield from self._requester.send(activations, step, steps)
+
     def _lead(
         self, step: int, inputs: AgsInputs, plan: Callable[[AgsRecord], Dialogue[PlanState]]
     ) -> Turns[PlanState]:
         """Lead a dialogue with those who answer. If one falls silent, it begins again without that one."""
-        at, silent = slice(step, step + inputs.forecast.shape[1]), list[int]()
-        dark = np.flatnonzero(~inputs.network.supplied[: len(self._names)]).tolist()
+        at = slice(step, step + inputs.forecast.shape[1])
+        unsupplied = np.flatnonzero(~inputs.network.supplied[: len(self._names)]).tolist()
+        silent: list[int] = []
+        assumed = "it is taken to follow its last plan" if step > 0 else "it commits nothing for the day"
         while True:
-            stand_ins = {k: self._stand_in(k, at, inputs.network) for k in (*dark, *silent)}
+            stand_ins = {k: self._stand_in(k, at, inputs.network) for k in (*unsupplied, *silent)}
             self.record = AgsRecord(absent=sorted(stand_ins))
-            assumed = "it is taken to follow its last plan" if step else "it commits nothing for the day"
             self.record.events += [Event("no_answer", self._names[k], step, detail=assumed) for k in silent]
             outcome = yield from self._converse(plan(self.record), stand_ins, at)
             if isinstance(outcome, PlanState):
-                for k in range(len(self._names)):
-                    if k not in stand_ins or step == 0:
-                        report = during(outcome.reports, at).of(k)
-                        self._heard[k] = spliced(self._heard[k], step, report) if step else report
+                self._remember_reports(during(outcome.reports, at), step, self.record.absent)
                 return outcome
             silent += outcome
 
+    def _remember_reports(self, reports: Report, step: int, absent: list[int]) -> None:
+        for k in range(len(self._names)):
+            if step == 0:
+                self._last_reports[k] = reports.of(k)
+            elif k not in absent:
+                self._last_reports[k] = spliced(self._last_reports[k], step, reports.of(k))
+
     def _stand_in(self, k: int, at: slice, network: NetworkState) -> StandIn:
-        idle = StandIn.idle(at.stop - at.start)
         if at.start == 0 or not network.supplied[k]:
-            return idle
-        spread = self._spreads.get(k)
-        return idle.following(during(self._heard[k], at), spread and during(spread, at))
+            return StandIn.idle(at.stop - at.start)
+        spread = during(self._spreads[k], at) if k in self._spreads else None
+        return StandIn.following(during(self._last_reports[k], at), spread)
 
     def _converse(
         self, dialogue: Dialogue[PlanState], stand_ins: dict[int, StandIn], at: slice
@@ -186,13 +211,16 @@ class Ags:
         """The plan, or else those who fell silent. A refusal or failure ends it with an error."""
         requests = next(dialogue)
         while True:
-            asked = [None if k in stand_ins else request for k, request in enumerate(requests)]
-            replies = yield from self._requester.make(asked, at.start, at.stop - at.start)
-            self._require_agreeable(replies)
-            for k, stand_in in stand_ins.items():
-                replies[k] = None if (request := requests[k]) is None else stand_in.answer(request)
-            if silent := [k for k, reply in enumerate(replies) if reply is None and asked[k] is not None]:
+            sent = [None if k in stand_ins else request for k, request in enumerate(requests)]
+            replies = yield from self._requester.send(sent, at.start, at.stop - at.start)
+            self._raise_on_refusal_or_failure(replies)
+            silent = [k for k, reply in enumerate(replies) if reply is None and sent[k] is not None]
+            if silent:
                 return silent
+            for k, stand_in in stand_ins.items():
+                request = requests[k]
+                if request is not None:
+                    replies[k] = stand_in.answer(request)
             if at.start == 0:
                 self._spreads |= {k: reply for k, reply in enumerate(replies) if isinstance(reply, Spread)}
             try:
@@ -201,9 +229,10 @@ class Ags:
                 state: PlanState = finished.value
                 return state
 
-    def _require_agreeable(self, replies: list[Reply | None]) -> None:
+    def _raise_on_refusal_or_failure(self, replies: list[Reply | None]) -> None:
         named = dict(zip(self._names, replies, strict=True))
-        if refusals := {name: reply for name, reply in named.items() if isinstance(reply, Refusal)}:
+        refusals = {name: reply for name, reply in named.items() if isinstance(reply, Refusal)}
+        if refusals:
             raise refused(refusals, self._aggregation.clock)
         for name, reply in named.items():
             if isinstance(reply, Failure):

@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import Callable, Sequence
 from threading import Event, Thread
-from typing import Any
 
 import mosaik
 
@@ -15,7 +14,8 @@ from simulators.recorder import StepRecord
 from simulators.remote.peer import Peer
 from testbed.world.wiring import SIMULATORS, WorldParts, wire
 
-_WATCH_S, _PATIENCE_S = 0.2, 3.0
+_WATCH_S = 0.2  # between two checks that the peers are alive
+_PATIENCE_S = 3.0  # for the world to end, after an interrupt
 
 
 class _StoppedError(Exception):
@@ -34,7 +34,10 @@ def simulate(
     The world gets a thread of its own, because a notebook's thread already runs an event loop. This one
     stays free to hear Ctrl-C, and to notice a peer that dies while nobody is waiting for it.
     """
-    clock, stop, ended, errors = parts.scenario.clock, Event(), Event(), list[BaseException]()
+    clock = parts.scenario.clock
+    stop = Event()
+    ended = Event()
+    errors: list[BaseException] = []  # the one that ended the world's thread, if any
 
     def report(activity: str) -> None:
         if stop.is_set():
@@ -42,18 +45,25 @@ def simulate(
         progress(activity, len(records))
 
     def on_request(step: int, request: Request) -> None:
-        planning = f"Phase 1, round {request.round}" if isinstance(request, Bid) else "Phases 2 and 3"
-        report(f"Re-planning at {clock.times[step]:%H:%M}" if step else planning)
+        if step > 0:
+            report(f"Re-planning at {clock.times[step]:%H:%M}")
+        elif isinstance(request, Bid):
+            report(f"Phase 1, round {request.round}")
+        else:
+            report("Phases 2 and 3")
 
     def on_record(record: StepRecord) -> None:
         records.append(record)
         report(f"Simulating {clock.times[len(records) - 1]:%H:%M}")
 
     def work() -> None:
-        options: dict[str, Any] = {"skip_greetings": True, "configure_logging": False}
         try:
             with mosaik.World(
-                SIMULATORS, cache=True, max_loop_iterations=_turns(parts.scenario), **options
+                SIMULATORS,
+                cache=True,
+                max_loop_iterations=_most_turns(parts.scenario),
+                skip_greetings=True,
+                configure_logging=False,
             ) as world:
                 wire(world, parts, on_request, on_record)
                 try:
@@ -76,20 +86,26 @@ def simulate(
             peer.cut()
         ended.wait(_PATIENCE_S)  # code that is stuck in this process is left behind
         raise
-    for error in errors:
-        # The way through mosaik says nothing about why there is no plan.
-        raise error.with_traceback(None) if isinstance(error, InfeasibleError) else error
+    if errors:
+        [failure] = errors
+        if isinstance(failure, InfeasibleError):
+            # The way through mosaik says nothing about why there is no plan.
+            raise failure.with_traceback(None)
+        raise failure
     if len(records) != steps:
         raise RuntimeError(f"the simulation ended after {len(records)} of {steps} steps")
 
 
-def _turns(scenario: Scenario) -> int:
-    """More than one step can need: each request is repeated, and each silent MGCC starts the plan anew."""
+def _most_turns(scenario: Scenario) -> int:
+    """More turns of the same-time loop than one step can need."""
     control = scenario.spec.control
-    sweeps = phase1.SWEEPS + (count := len(scenario.microgrids)) + 2
-    requests = sweeps * (control.phase1.max_rounds + count) + count * phase1_commitment.REQUESTS
-    requests += 2 * phase1.MAX_INTRADAY_ROUNDS
-    requests += (passes.MAX_PASSES + 2) * (phase3.MAX_ROUNDS + 2)
+    count = len(scenario.microgrids)
+    negotiations = phase1.max_negotiations(count) * (control.phase1.max_rounds + count)
+    unit_commitment = count * phase1_commitment.REQUESTS
+    renegotiations = 2 * phase1.MAX_INTRADAY_ROUNDS
+    tracking = (passes.MAX_PASSES + 2) * (phase3.MAX_ROUNDS + 2)
+    requests = negotiations + unit_commitment + renegotiations + tracking
+    # Each request may be repeated, and each silent MGCC starts the plan anew.
     return requests * control.tries * (count + 1)
 
 

@@ -1,0 +1,37 @@
+"""What all variants of ADMM share. Offers and targets have the axes microgrid, product and step."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from controllers.ags.coupling import Coupling
+from controllers.protocol.messages import Terms
+from scenarios.arrays import Floats
+
+RESIDUAL_KW = 0.03  # the tolerance: no step's offers may miss what the AGS counts on by more
+
+
+class Admm(ABC):
+    """One negotiation: from the microgrids' offers to the next round's terms.
+
+    rho is zero in the first round, which so asks for each microgrid's best answer to the opening price.
+    """
+
+    def __init__(self, coupling: Coupling, opening_price: Floats, count: int) -> None:
+        """`count` is the number of microgrids."""
+        self.coupling = coupling
+        self.price = opening_price
+        self.target_kw: Floats = np.zeros((count, *opening_price.shape))
+        self.rho: Floats = np.zeros_like(opening_price)  # the step size, by product and step
+        self.round = 0
+        self.residual_kw = float("inf")  # the primal residual
+        self.price_residual = float("inf")  # the dual residual, in EUR/kWh
+        self.converged = False
+
+    def terms(self) -> list[Terms]:
+        """What each MGCC needs for its own step. Paper: (20) and (23)."""
+        return [Terms(price=self.price, anchor_kw=target, stiffness=self.rho) for target in self.target_kw]
+
+    @abstractmethod
+    def update(self, offers_kw: Floats) -> None:
+        """Take a round's offers. Sets the residuals and, unless they have converged, the next terms."""

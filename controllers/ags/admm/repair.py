@@ -1,0 +1,64 @@
+"""Sharing ADMM for Phase 3(b). Its products are up and down reserve."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from controllers.ags.admm.base import Admm
+from controllers.ags.admm.price_update import update_price_and_targets
+from controllers.ags.coupling import Coupling
+from controllers.priorities import TOLERANCE_KW
+from scenarios.arrays import Bools, Floats
+
+_OVERSHOOT_KW = 0.2  # aiming this far above the minimum reaches it sooner
+_SPARE_KW = 0.5  # the residual at which it may end
+_FIRST_RHO, _MOST_RHO = 1e-6, 1e3  # times the rho that lifts the premium to the kink
+# A shortage has stalled if it has lasted so many rounds, and is still above this share of what it was.
+_STALLED_ROUNDS, _STALLED_SHARE = 3, 0.7
+
+
+class RepairAdmm(Admm):
+    """Restores the minimum reserves with a premium on reserve that starts at zero.
+
+    In Phase 3 the MGCCs' costs are close to linear, with a kink where they leave their ordered output, at
+    `kink_price`. The step size rho therefore only rises, and only where offers fall short: at once to what
+    lifts the premium to the kink within a round, then doubling while the shortage persists. It ends as
+    soon as the minimums hold with little to spare, without waiting for the premium to settle.
+    """
+
+    def __init__(self, coupling: Coupling, count: int, kink_price: float) -> None:
+        raised = replace(
+            coupling, needed_kw=coupling.needed_kw + _OVERSHOOT_KW, firm_kw=coupling.firm_kw + _OVERSHOOT_KW
+        )
+        super().__init__(raised, coupling.low, count)
+        self._kink_price = kink_price
+        self._recent_shortages_kw: list[Floats] = []
+
+    def update(self, offers_kw: Floats) -> None:
+        self.round += 1
+        needed_kw, _, highest = self.coupling.tier(self.price)
+        shortage_kw = needed_kw - _OVERSHOOT_KW - offers_kw.sum(axis=0)
+        is_short = (shortage_kw > TOLERANCE_KW * 0.9) & (self.price < highest)
+        if self.round == 1:
+            self._kink_rho = len(offers_kw) * self._kink_price / max(float(shortage_kw.max()), 1.0)
+            self.rho = np.full_like(self.price, _FIRST_RHO * self._kink_rho)
+            self.converged = not is_short.any()
+        else:
+            miss_kw = (offers_kw - self.target_kw) * (self.rho >= self._kink_rho)
+            self.residual_kw = float(np.abs(miss_kw.sum(axis=0)).max())
+            settled = np.abs(self.rho * miss_kw) < np.maximum(self.price, self._kink_price) / 2
+            self.converged = not is_short.any() and self.residual_kw < _SPARE_KW and bool(settled.all())
+
+        self._raise_rho(shortage_kw, is_short)
+        u_kw = offers_kw - self.price / self.rho
+        self.price, self.target_kw = update_price_and_targets(self.coupling, u_kw, self.rho)
+
+    def _raise_rho(self, shortage_kw: Floats, is_short: Bools) -> None:
+        recent_kw = [*self._recent_shortages_kw, shortage_kw][-_STALLED_ROUNDS:]
+        self._recent_shortages_kw = recent_kw
+        rho = self.rho
+        if len(recent_kw) == _STALLED_ROUNDS:
+            has_lasted = np.min(recent_kw, axis=0) > 0
+            stalled = is_short & has_lasted & (shortage_kw > _STALLED_SHARE * recent_kw[0])
+            rho = np.where(stalled, 2 * rho, rho)
+        self.rho = np.clip(rho, self._kink_rho * is_short, _MOST_RHO * self._kink_rho)
