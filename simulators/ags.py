@@ -9,7 +9,7 @@ from controllers.ags.supervisor import Ags
 from controllers.plugins import OwnPolicy
 from controllers.protocol.messages import Request
 from simulators.base import Inputs, Simulator, single
-from simulators.models.communication import Links
+from simulators.models.communication import Envelopes, Links
 
 
 class AgsSimulator(Simulator):
@@ -31,30 +31,45 @@ class AgsSimulator(Simulator):
         links: Links,
         on_request: Callable[[int, Request], None],
     ) -> None:
-        self._ags, self._links, self._on_request = Ags(aggregation, policy), links, on_request
-        self._turns: Turns[None] | None = None
+        self._ags = Ags(aggregation, policy)
+        self._links = links
+        self._on_request = on_request
+        self._turns: Turns[None] | None = None  # of the step under way
 
     def advance(self, step: int, inputs: Inputs) -> None:
         *links, own = self.entities
         try:
-            if self._turns is None:
-                self._links.begin(step)
-                self._turns = self._ags.act(
-                    step, AgsInputs(*(single(inputs, own, name) for name in self.reads))
-                )
-                sent = next(self._turns)
-            else:
-                sent = self._turns.send(self._links.up([single(inputs, link, "reply") for link in links]))
-            while not any(arrived := self._links.down(sent)):
-                sent = self._turns.send(self._links.up([None] * len(links)))
+            arrived = self._next_requests(step, inputs)
         except StopIteration:
-            self._turns, ags = None, self._ags
+            self._turns = None
             self.outputs[own].update(
-                tap=ags.tap, ags_record=ags.record, traffic=self._links.traffic, cuts=ags.cuts_kw, over=step
+                tap=self._ags.tap,
+                ags_record=self._ags.record,
+                traffic=self._links.traffic,
+                cuts=self._ags.cuts_kw,
+                over=step,
             )
             return
-        self._on_request(step, next(filter(None, arrived)).message)
+        first = next(envelope for envelope in arrived if envelope is not None)
+        self._on_request(step, first.message)
         self.outputs[own].update(dict.fromkeys(self.writes))
-        for link, request in zip(links, arrived, strict=True):
-            if request is not None:
-                self.outputs[link]["request"] = request
+        for link, envelope in zip(links, arrived, strict=True):
+            if envelope is not None:
+                self.outputs[link]["request"] = envelope
+
+    def _next_requests(self, step: int, inputs: Inputs) -> Envelopes:
+        """Run the AGS until a request reaches some MGCC. Raises StopIteration when its step is over."""
+        *links, own = self.entities
+        if self._turns is None:
+            self._links.begin(step)
+            ags_inputs = AgsInputs(**{name: single(inputs, own, name) for name in self.reads})
+            self._turns = self._ags.act(step, ags_inputs)
+            sent = next(self._turns)
+        else:
+            replies = [single(inputs, link, "reply") for link in links]
+            sent = self._turns.send(self._links.up(replies))
+        arrived = self._links.down(sent)
+        while not any(arrived):
+            sent = self._turns.send(self._links.up([None] * len(links)))
+            arrived = self._links.down(sent)
+        return arrived

@@ -1,5 +1,6 @@
 """The grid simulator: pandapower judges the day-ahead stages and every actual step."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,7 +9,7 @@ from itertools import islice
 import numpy as np
 import pandapower as pp
 
-from controllers.signals import GridReading
+from controllers.signals import GridPlan, GridReading
 from scenarios.arrays import Complexes, Floats, Ints
 from scenarios.model.events import EventSchedule
 from scenarios.model.limits import Limits
@@ -38,50 +39,73 @@ class Grid:
     """Stages often agree in a step. Injections that are equal to the milliwatt are solved once."""
 
     def __init__(self, network: Network, buses: Sequence[str], tap_step: float) -> None:
-        self._network, self._buses, self._tap_step = network, buses, tap_step
-        self._islands: dict[int, _Islands] = {}
+        self._network = network
+        self._buses = buses
+        self._tap_step = tap_step
+        self._islands: dict[int, _Islands] = {}  # by the number of copies
         self._solved: dict[_Key, Flow] = {}
         self._booked: dict[_Key, Complexes] = {}
 
     def book(self, member_kva: Complexes, taps: Ints) -> list[Callable[[], Flow]]:
-        """Each step's power flow, to be had on calling. Until one is called for, they wait for each other."""
+        """For each step, a function that returns its power flow. The first call solves all booked steps."""
         keys = [(kva.tobytes(), int(tap)) for kva, tap in zip(member_kva.round(6).T, taps, strict=True)]
-        self._booked |= {
-            key: kva for key, kva in zip(keys, member_kva.T, strict=True) if key not in self._solved
-        }
+        for key, kva in zip(keys, member_kva.T, strict=True):
+            if key not in self._solved:
+                self._booked[key] = kva
         return [partial(self._flow, key) for key in keys]
 
     def _flow(self, key: _Key) -> Flow:
-        """Most of a power flow's time does not depend on its size, so steps are solved side by side."""
         if key not in self._solved:
-            new = list(self._booked)
-            batches = -(-len(new) // max(_MOST_BUSES // len(self._network.net.bus), 1))
-            size = -(-len(new) // batches) if len(new) > _FEW else 1
-            for first in range(0, len(new), size):
-                # The last batch is filled up with repeats.
-                keys = [new[k] for k in np.resize(np.arange(first, min(first + size, len(new))), size)]
-                member_kva, taps = np.array([self._booked[k] for k in keys]).T, np.array([k[1] for k in keys])
-                self._solved |= dict(zip(keys, self._run(member_kva, taps), strict=True))
-            self._booked.clear()
+            self._solve_booked()
         return self._solved[key]
 
+    def _solve_booked(self) -> None:
+        """Most of a power flow's time does not depend on its size, so steps are solved side by side."""
+        booked = list(self._booked)
+        size = self._batch_size(len(booked))
+        for first in range(0, len(booked), size):
+            batch = booked[first : first + size]
+            keys = [batch[k % len(batch)] for k in range(size)]  # the last batch is filled up with repeats
+            member_kva = np.array([self._booked[key] for key in keys]).T
+            taps = np.array([tap for _, tap in keys])
+            self._solved |= dict(zip(keys, self._run(member_kva, taps), strict=True))
+        self._booked.clear()
+
+    def _batch_size(self, steps: int) -> int:
+        """The least size that needs no more batches than the largest size allowed."""
+        if steps <= _FEW:
+            return 1
+        most_copies = max(_MOST_BUSES // len(self._network.net.bus), 1)
+        batches = math.ceil(steps / most_copies)
+        return math.ceil(steps / batches)
+
     def _run(self, member_kva: Complexes, taps: Ints) -> list[Flow]:
-        if (copies := len(taps)) not in self._islands:
+        copies = len(taps)
+        if copies not in self._islands:
             self._islands[copies] = _Islands(self._network, self._buses, copies)
-        if flows := self._islands[copies].run(member_kva, 1 + taps * self._tap_step):
+        flows = self._islands[copies].run(member_kva, 1 + taps * self._tap_step)
+        if flows is not None:
             return flows
         if copies > 1:  # one step without a solution fails them all
-            return [flow for t in range(copies) for flow in self._run(member_kva[:, [t]], taps[[t]])]
-        unknown = np.full(len(self._network.branch_names), np.nan)
-        return [Flow(complex(np.nan, np.nan), np.full(len(self._network.buses), np.nan), unknown, unknown)]
+            return [self._run(member_kva[:, [t]], taps[[t]])[0] for t in range(copies)]
+        by_branch = np.full(len(self._network.branch_names), np.nan)
+        unsolved = Flow(
+            exchange_kva=complex(np.nan, np.nan),
+            v_pu=np.full(len(self._network.buses), np.nan),
+            current_a=by_branch,
+            loading_percent=by_branch,
+        )
+        return [unsolved]
 
 
 class _Islands:
     """Copies of the network. Members are static generators here, so delivered power is positive."""
 
     def __init__(self, network: Network, buses: Sequence[str], copies: int) -> None:
-        self._net = net = network.passive()
-        self._copies, self._recycle = copies, False
+        net = network.passive()
+        self._net = net
+        self._copies = copies
+        self._recycle = False
         self._live = net.bus.index.get_indexer(list(network.buses.values()))
         self._rated = {
             table: net[table].in_service.to_numpy()
@@ -94,27 +118,39 @@ class _Islands:
         self._nominal_pu = self._column("ext_grid", "vm_pu").copy()
 
     def run(self, member_kva: Complexes, slack_factor: Floats) -> list[Flow] | None:
-        net, mva = self._net, member_kva.T.ravel() / 1e3
-        net.sgen["p_mw"], net.sgen["q_mvar"] = mva.real, mva.imag
+        """Each copy's power flow, or None if any has no solution. `member_kva` has a column for each."""
+        net = self._net
+        mva = member_kva.T.ravel() / 1e3
+        net.sgen["p_mw"] = mva.real
+        net.sgen["q_mvar"] = mva.imag
         net.ext_grid["vm_pu"] = (self._nominal_pu * slack_factor[:, None]).ravel()
-        if not (self._recycle and self._converges(recycle=_RECYCLE)) and not self._converges():
-            return None
-        p_mw, q_mvar = (np.nansum(self._column("res_ext_grid", name), axis=1) for name in ("p_mw", "q_mvar"))
-        current_ka = [
-            self._column(f"res_{t}", _CURRENT_COLUMN[t])[:, rows] for t, rows in self._rated.items()
+        converged = self._recycle and self._converges(recycle=_RECYCLE)
+        if not converged:
+            converged = self._converges()
+        return self._flows() if converged else None
+
+    def _flows(self) -> list[Flow]:
+        p_mw = np.nansum(self._column("res_ext_grid", "p_mw"), axis=1)
+        q_mvar = np.nansum(self._column("res_ext_grid", "q_mvar"), axis=1)
+        exchange_kva = (-1e3 * (p_mw + 1j * q_mvar)).tolist()
+        v_pu = np.nan_to_num(self._column("res_bus", "vm_pu")[:, self._live])
+        currents_ka = []
+        loadings = []
+        for table, in_service in self._rated.items():
+            currents_ka.append(self._column(f"res_{table}", _CURRENT_COLUMN[table])[:, in_service])
+            loadings.append(self._column(f"res_{table}", "loading_percent")[:, in_service])
+        # pandapower gives NaN for a branch that is switched off at both ends.
+        current_a = 1e3 * np.nan_to_num(np.hstack(currents_ka))
+        loading = np.nan_to_num(np.hstack(loadings))
+        return [
+            Flow(
+                exchange_kva=exchange_kva[k], v_pu=v_pu[k], current_a=current_a[k], loading_percent=loading[k]
+            )
+            for k in range(self._copies)
         ]
-        loading = [self._column(f"res_{t}", "loading_percent")[:, rows] for t, rows in self._rated.items()]
-        columns = (
-            (-1e3 * (p_mw + 1j * q_mvar)).tolist(),
-            np.nan_to_num(self._column("res_bus", "vm_pu")[:, self._live]),
-            # pandapower gives NaN for a branch that is switched off at both ends.
-            1e3 * np.nan_to_num(np.hstack(current_ka)),
-            np.nan_to_num(np.hstack(loading)),
-        )
-        return [Flow(*row) for row in zip(*columns, strict=True)]
 
     def _column(self, table: str, name: str) -> Floats:
-        """With a row for each copy."""
+        """A column of one of pandapower's tables, with a row for each copy."""
         return np.asarray(self._net[table][name], dtype=float).reshape(self._copies, -1)
 
     def _converges(self, **options: object) -> bool:
@@ -147,48 +183,58 @@ class GridSimulator(Simulator):
         tap: int,
         watched: bool,
     ) -> None:
+        self._network_in = network_in
+        self._buses = buses
+        self._limits = limits
+        self._event_schedule = event_schedule
         self._watched = watched
-        self._network_in, self._buses, self._limits = network_in, buses, limits
-        self._event_schedule, self._tap, self._moves = event_schedule, tap, 0
+        self._tap = tap
+        self._moves = 0  # of the tap, since midnight
         self._grids: dict[int, Grid] = {}
 
     def advance(self, step: int, inputs: Inputs) -> None:
-        flows: dict[str, list[Callable[[], Flow]]] = {}
-        plans = {
-            stage: plan
-            for stage, plan in single(inputs, "0", "ags_record").plans.items()
-            if stage != "replan"
-        }
-        if plans:
-            member_kva = np.hstack([plan.member_kva for plan in plans.values()])
-            taps = np.concatenate([plan.tap for plan in plans.values()])
-            solved = iter(self._grid(step - 1).book(member_kva, taps))
-            flows = {stage: list(islice(solved, len(plan.tap))) for stage, plan in plans.items()}
+        flows = self._book_plans(step, single(inputs, "0", "ags_record").plans)
         if not self._event_schedule.at(step, "tap_stuck"):
-            self._move(single(inputs, "0", "tap"))
+            self._move_tap(single(inputs, "0", "tap"))
+
+        # The actual step, and the same step without its reserve activation.
         sites = in_order(inputs, "0", "at_bus")
-        actual_kva, called_kva = (
-            np.concatenate([vars(s)[key] for s in sites]) for key in ("power_kva", "called_kva")
-        )
-        both_kva = np.column_stack([actual_kva, actual_kva - called_kva])
-        actual, uncalled = self._grid(step).book(both_kva, np.full(2, self._tap))
-        reading = GridReading(np.nan, False, self._tap, self._moves)
+        actual_kva = np.concatenate([site.power_kva for site in sites])
+        activated_kva = np.concatenate([site.called_kva for site in sites])
+        both_kva = np.column_stack([actual_kva, actual_kva - activated_kva])
+        actual, without_activation = self._grid(step).book(both_kva, np.full(2, self._tap))
+        flows["actual"] = [actual]
+        flows["uncalled"] = [without_activation]
+
+        reading = GridReading(exchange_kw=np.nan, violated=False, tap=self._tap, tap_moves=self._moves)
         if self._watched:
             flow = actual()
             violated = self._limits.violated(flow.v_pu.min(), flow.v_pu.max(), flow.loading_percent.max())
             reading = replace(reading, exchange_kw=flow.exchange_kva.real, violated=bool(violated))
-        flows |= {"actual": [actual], "uncalled": [uncalled]}
         self.outputs["0"].update(flows=flows, measured=reading, position=self._tap)
 
-    def _move(self, tap: int) -> None:
-        """As far as the day's moves last."""
-        left = (
-            abs(tap - self._tap) if self._limits.max_moves is None else self._limits.max_moves - self._moves
-        )
-        move = max(-left, min(tap - self._tap, left))
-        self._tap, self._moves = self._tap + move, self._moves + abs(move)
+    def _book_plans(self, step: int, plans: dict[str, GridPlan]) -> dict[str, list[Callable[[], Flow]]]:
+        """The power flows of the day-ahead stages among these plans, by stage and step."""
+        day_ahead = {stage: plan for stage, plan in plans.items() if stage != "replan"}
+        if not day_ahead:
+            return {}
+        member_kva = np.hstack([plan.member_kva for plan in day_ahead.values()])
+        taps = np.concatenate([plan.tap for plan in day_ahead.values()])
+        booked = iter(self._grid(step - 1).book(member_kva, taps))
+        return {stage: list(islice(booked, len(plan.tap))) for stage, plan in day_ahead.items()}
+
+    def _move_tap(self, wanted: int) -> None:
+        """Move toward this position, as far as the day's limit on moves allows."""
+        move = wanted - self._tap
+        if self._limits.max_moves is not None:
+            left = self._limits.max_moves - self._moves
+            move = max(-left, min(move, left))
+        self._tap += move
+        self._moves += abs(move)
 
     def _grid(self, step: int) -> Grid:
-        if id(network := self._network_in(step)) not in self._grids:
+        # A pandapower network has no cheap value to key on. An equal copy would only get a Grid of its own.
+        network = self._network_in(step)
+        if id(network) not in self._grids:
             self._grids[id(network)] = Grid(network, self._buses, self._limits.tap_step)
         return self._grids[id(network)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import is_dataclass
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -28,8 +28,18 @@ from controllers.protocol.messages import (
     Track,
 )
 
-_ANSWERS: dict[type, type] = {Bid: Offer, Track: Offer, Share: Report, Adopt: Report, Assess: Spread}
-_ANSWERS |= {Probe: Offer, Decide: Offer, Poll: Headroom, Activate: Headroom}
+_ANSWERS: dict[type, type] = {
+    Bid: Offer,
+    Probe: Offer,
+    Decide: Offer,
+    Track: Offer,
+    Share: Report,
+    Adopt: Report,
+    Assess: Spread,
+    Poll: Headroom,
+    Activate: Headroom,
+}
+_ROW_FOR_EACH_PRODUCT = "price", "anchor_kw", "stiffness", "low"
 _ROWS = {"own_kva2": 3, "shared_kw": 3, "shared_kvar": 3, "reserve_price": 2}
 _UNBOUNDED = {"floor_kw": -np.inf, "ceiling_kw": np.inf}
 _RISING = (
@@ -42,40 +52,52 @@ _LARGEST = 1e30
 
 
 def request_fault(request: Request, steps: int) -> str | None:
+    """What is wrong with a request about so many steps, if anything."""
     if isinstance(request, Bid | Track | Probe | Decide) and not 0 < request.price_scale < _LARGEST:
         return "price_scale must be above 0"
-    return next(_array_faults(request, steps, 2 if isinstance(request, Track) else 3), None)
+    products = 2 if isinstance(request, Track) else 3
+    return next(_array_faults(request, steps, products), None)
 
 
 def reply_fault(request: Request, reply: Reply, start: int, steps: int) -> str | None:
+    """What is wrong with the reply to a request about so many steps from `start` on, if anything."""
     if isinstance(reply, Failure):
         return None
     if isinstance(reply, Refusal):
-        sound = start == 0 and 0 <= reply.step < steps and abs(reply.excess_kw) < _LARGEST
-        return None if sound else "a Refusal is for a day ahead, and names one of its steps and an excess"
-    tentative = isinstance(reply, Proposal) and start == 0 and isinstance(request, Bid | Probe)
-    if type(reply) is not (wanted := _ANSWERS[type(request)]) and not tentative:
+        if start == 0 and 0 <= reply.step < steps and abs(reply.excess_kw) < _LARGEST:
+            return None
+        return "a Refusal is for a day ahead, and names one of its steps and an excess"
+    wanted = _ANSWERS[type(request)]
+    is_allowed_proposal = isinstance(reply, Proposal) and start == 0 and isinstance(request, Bid | Probe)
+    if type(reply) is not wanted and not is_allowed_proposal:
         return f"{type(request).__name__} calls for {wanted.__name__}, not {type(reply).__name__}"
-    if fault := next(_array_faults(reply, steps, 0), None):
-        return fault
-    values = vars(reply)
+    faults = chain(_array_faults(reply, steps, products=0), _range_faults(reply))
+    return next(faults, None)
+
+
+def _range_faults(reply: Reply) -> Iterator[str]:
+    """Amounts that are negative, and ranges that are the wrong way round."""
     for name in _NOT_NEGATIVE:
-        if name in values and np.min(values[name]) < -TOLERANCE_KW:
-            return f"{name} is below 0"
-    for low, high in (pair for names in _RISING * isinstance(reply, Report) for pair in pairwise(names)):
-        if (values[low] - values[high]).max() > TOLERANCE_KW:
-            return f"{low} is above {high}"
-    return None
+        if hasattr(reply, name) and np.min(getattr(reply, name)) < -TOLERANCE_KW:
+            yield f"{name} is below 0"
+    if isinstance(reply, Report):
+        for names in _RISING:
+            for low, high in pairwise(names):
+                if (getattr(reply, low) - getattr(reply, high)).max() > TOLERANCE_KW:
+                    yield f"{low} is above {high}"
 
 
 def _array_faults(message: object, steps: int, products: int) -> Iterator[str]:
-    rows = _ROWS | dict.fromkeys(("price", "anchor_kw", "stiffness", "low"), products)
+    """Arrays of the wrong shape and numbers that are not finite, in a message and the records within it."""
+    rows = _ROWS | dict.fromkeys(_ROW_FOR_EACH_PRODUCT, products)
     shapes: dict[str, tuple[int, ...]] = {name: (count, steps) for name, count in rows.items()}
     if isinstance(message, Decide):
-        shapes |= dict.fromkeys(("levels_kw", "prices"), (max(len(message.prices), 1), products, steps))
+        tiers = max(len(message.prices), 1)
+        shapes |= dict.fromkeys(("levels_kw", "prices"), (tiers, products, steps))
     for name, value in vars(message).items():
         if isinstance(value, np.ndarray):
-            if value.shape != (shape := shapes.get(name, (steps,))):
+            shape = shapes.get(name, (steps,))
+            if value.shape != shape:
                 yield f"{name} has the shape {list(value.shape)}, not {list(shape)}"
             elif not ((np.abs(value) < _LARGEST) | (value == _UNBOUNDED.get(name, 0))).all():
                 yield f"{name} has a value that is not finite"

@@ -13,6 +13,7 @@ REQUESTS: dict[str, type] = {kind.__name__: kind for kind in get_args(messages.R
 REPLIES: dict[str, type] = {
     kind.__name__: kind for kind in (*get_args(messages.Reply), messages.Report, messages.Proposal)
 }
+_PROBLEMS = {"missing": "is missing", "unexpected_keyword_argument": "is not a field"}
 _ADAPTERS: dict[type, TypeAdapter[Any]] = {}
 Record = TypeVar("Record")
 
@@ -22,7 +23,7 @@ class MalformedError(ValueError):
 
 
 def encode(record: object) -> Any:
-    """Any dataclass of numbers, text, arrays and more of the same."""
+    """The JSON form of any dataclass of numbers, text, arrays and other such dataclasses."""
     return _adapter(type(record)).dump_python([record], mode="json")[0]
 
 
@@ -32,8 +33,7 @@ def decode(kind: type[Record], data: object) -> Record:
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, [kind.__name__, *first["loc"][1:]]))
-        words = {"missing": "is missing", "unexpected_keyword_argument": "is not a field"}
-        raise MalformedError(f"{place} {words.get(first['type']) or _problem(first)}") from None
+        raise MalformedError(f"{place} {_problem(first)}") from None
     return record
 
 
@@ -42,9 +42,11 @@ def to_fields(message: object) -> dict[str, Any]:
 
 
 def from_fields(data: object, kinds: Mapping[str, type]) -> Any:
+    """The message of one of these `kinds` that `to_fields` gave this for."""
     if not isinstance(data, Mapping):
         raise MalformedError(f"a message is a mapping of fields, not {data!r:.40}")
-    if not isinstance(name := data.get("kind"), str) or name not in kinds:
+    name = data.get("kind")
+    if not isinstance(name, str) or name not in kinds:
         raise MalformedError(f"its kind is {name!r:.40}, not one of {', '.join(kinds)}")
     return decode(kinds[name], {key: value for key, value in data.items() if key != "kind"})
 
@@ -58,7 +60,8 @@ def unseal(data: object, kinds: Mapping[str, type]) -> Envelope[Any]:
         raise MalformedError(f"a message is a mapping of fields, not {data!r:.40}")
     fields = dict(data)
     require_version(fields.pop("version", None))
-    if type(serial := fields.pop("serial", None)) is not int:
+    serial = fields.pop("serial", None)
+    if type(serial) is not int:
         raise MalformedError(f"its serial is {serial!r:.40}, not a whole number")
     return Envelope(serial, from_fields(fields, kinds))
 
@@ -69,11 +72,17 @@ def require_version(version: object) -> None:
 
 
 def _problem(details: Mapping[str, Any]) -> str:
-    return str(details.get("ctx", {}).get("error") or details["msg"].replace("Input should", "must"))
+    """One of pydantic's errors, worded to follow the name of the field."""
+    if details["type"] in _PROBLEMS:
+        return _PROBLEMS[details["type"]]
+    own_error = details.get("ctx", {}).get("error")
+    if own_error:
+        return str(own_error)
+    return str(details["msg"].replace("Input should", "must"))
 
 
 def _adapter(kind: Any) -> TypeAdapter[Any]:
-    """Of a list, because a dataclass takes its configuration only from what holds it."""
+    """For a list of this kind, since a dataclass takes its configuration only from what holds it."""
     if kind not in _ADAPTERS:
         _ADAPTERS[kind] = TypeAdapter(
             list[kind], config=ConfigDict(extra="forbid", ser_json_inf_nan="constants")

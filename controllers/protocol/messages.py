@@ -5,7 +5,7 @@ microgrid's totals at its bus: never a unit, a cost or its load.
 """
 
 from collections.abc import Generator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Generic, Literal, TypeAlias, TypeVar
 
 from scenarios.arrays import Bools, Floats
@@ -15,11 +15,15 @@ Q_CHORD = 0.25  # the share of the way down to their minimum over which generato
 
 @dataclass(frozen=True)
 class Terms:
-    """One ADMM round's terms: the MGCC adds -price y + stiffness / 2 (y - anchor)^2 to its cost per hour."""
+    """One ADMM round's terms: the MGCC adds -price y + stiffness / 2 (y - anchor)^2 to its cost per hour.
 
-    price: Floats
+    y is its offer. `stiffness` is ADMM's rho (the step size, the paper's mu), and `anchor_kw` is ADMM's
+    target for y. Arrays have a row for each product. Paper: (23).
+    """
+
+    price: Floats  # EUR/kWh
     anchor_kw: Floats
-    stiffness: Floats
+    stiffness: Floats  # EUR/kWh per kW
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Order:
     floor_kw: Floats  # the network's needs, which rank above the target; infinite where there is none
     ceiling_kw: Floats
     may_curtail_kw: Floats  # how much has been cut for the network's sake
-    insist: Bools  # where to rank floor and ceiling above reserve and end-of-day charge too
+    insist: Bools  # where to rank floor and ceiling above reserve and the final state of charge too
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,7 @@ class Bid:
 
 @dataclass(frozen=True)
 class Probe:
-    """What would you offer at these prices? It changes nothing."""
+    """Asks what the microgrid would offer at these prices. It changes nothing."""
 
     price_scale: float
     price: Floats
@@ -63,12 +67,12 @@ class Probe:
 
 @dataclass(frozen=True)
 class Decide(Tiers):
-    """After a Proposal: make your choices for an offer that is worth this, and keep to them."""
+    """After a Proposal: make the binary decisions for an offer that is worth this, and keep to them."""
 
 
 @dataclass(frozen=True)
 class Poll:
-    """Reserve is called: what can you give in this step?"""
+    """Reserve is being activated: asks how far the microgrid can move in this step."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +112,7 @@ class Adopt:
 
 @dataclass(frozen=True)
 class Assess:
-    """Under the policy `robust`: how far may the power at the bus stray from the plan?"""
+    """For chance constraints: asks how far the power at the bus may stray from the plan."""
 
 
 @dataclass(frozen=True)
@@ -119,7 +123,7 @@ class Spread:
     q_shift_kvar: Floats
     down_shift_kw: Floats
     own_kva2: Floats  # the covariance of what is this site's alone, in the rows pp, pq and qq
-    shared_kw: Floats  # the error when demand, sun or wind (the rows) is one standard deviation up everywhere
+    shared_kw: Floats  # the error when load, PV or wind (the rows) is one standard deviation up everywhere
     shared_kvar: Floats
 
 
@@ -134,12 +138,12 @@ class Offer:
 
 @dataclass(frozen=True)
 class Proposal(Offer):
-    """An offer a day ahead that the units could not run as it is, because some choices are still open."""
+    """An offer a day ahead that the units could not run as it is, because binary decisions are open."""
 
 
 @dataclass(frozen=True)
 class Headroom:
-    """The reply to Poll and Activate: the output without the call, and how far it can move."""
+    """The reply to Poll and Activate: the output without the activation, and how far it can move."""
 
     p_kw: float
     q_kvar: float
@@ -165,7 +169,7 @@ class Report(Offer):
 
     def of(self, microgrid: int) -> "Report":
         """One row of several reports that are stacked."""
-        return Report(*(rows[microgrid] for rows in vars(self).values()))
+        return Report(**{field.name: getattr(self, field.name)[microgrid] for field in fields(Report)})
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from controllers.protocol.messages import Envelope
 from scenarios.model.events import EventSchedule
 from scenarios.spec.events import EventSpec
 
-Parcels = list[Envelope[Any] | None]  # one for each link
+Envelopes = list[Envelope[Any] | None]  # one for each link
 
 
 @dataclass
@@ -33,43 +33,59 @@ class Links:
         streams: Sequence[np.random.Generator],
         turn_s: float,
     ) -> None:
-        self._names, self._event_schedule, self._streams, self._turn_s = (
-            names,
-            event_schedule,
-            streams,
-            turn_s,
-        )
+        """`names` and `streams` have an entry for each link: its microgrid, and its random numbers."""
+        self._names = names
+        self._event_schedule = event_schedule
+        self._streams = streams
+        self._turn_s = turn_s
 
     def begin(self, step: int) -> None:
-        """What is still under way from the step before is of no use any more."""
+        """Start a step. What is still under way from the step before is of no use any more."""
         events = self._event_schedule.at(step, "messages", "unreachable")
-        self._troubles = [[e for e in events if e.microgrid in (None, name)] for name in self._names]
-        self._under_way: dict[tuple[str, int], list[tuple[float, Envelope[Any]]]] = {}
-        self._turn, self.traffic = 0, Traffic()
+        self._faults: list[list[EventSpec]] = []  # of each link
+        for name in self._names:
+            self._faults.append([event for event in events if event.microgrid in (None, name)])
+        # By direction and link: each envelope, with the turn in which it arrives.
+        self._under_way: dict[tuple[str, int], list[tuple[int, Envelope[Any]]]] = {}
+        self._turn = 0
+        self.traffic = Traffic()
 
-    def down(self, sent: Parcels) -> Parcels:
+    def down(self, sent: Envelopes) -> Envelopes:
+        """Start a turn. Returns what reaches the MGCCs in it."""
         self._turn += 1
-        return [self._carry("down", k, parcel) for k, parcel in enumerate(sent)]
+        return [self._carry("down", k, envelope) for k, envelope in enumerate(sent)]
 
-    def up(self, sent: Parcels) -> Parcels:
-        return [self._carry("up", k, parcel) for k, parcel in enumerate(sent)]
+    def up(self, sent: Envelopes) -> Envelopes:
+        """What reaches the AGS in this turn."""
+        return [self._carry("up", k, envelope) for k, envelope in enumerate(sent)]
 
-    def _carry(self, way: str, k: int, parcel: Envelope[Any] | None) -> Envelope[Any] | None:
+    def _carry(self, way: str, k: int, envelope: Envelope[Any] | None) -> Envelope[Any] | None:
         """Of several that arrive in one turn, the newest is all that the other side acts on."""
-        self.traffic.sent += parcel is not None
-        if not self._troubles[k]:
-            return parcel
+        if envelope is not None:
+            self.traffic.sent += 1
+        if not self._faults[k]:
+            return envelope
         queue = self._under_way.setdefault((way, k), [])
-        if parcel is not None:
-            delay_s = sum(self._delay_s(event, self._streams[k]) for event in self._troubles[k])
-            self.traffic.lost += delay_s == math.inf
-            self.traffic.late += 0 < delay_s < math.inf
-            queue += [(self._turn + math.ceil(delay_s / self._turn_s), parcel)] if delay_s < math.inf else []
+        if envelope is not None:
+            delay_s = sum(_draw_delay_s(event, self._streams[k]) for event in self._faults[k])
+            if delay_s == math.inf:
+                self.traffic.lost += 1
+            else:
+                if delay_s > 0:
+                    self.traffic.late += 1
+                queue.append((self._turn + math.ceil(delay_s / self._turn_s), envelope))
         arrived = [each for due, each in queue if due <= self._turn]
-        queue[:] = [item for item in queue if item[0] > self._turn]
+        queue[:] = [(due, each) for due, each in queue if due > self._turn]
         return max(arrived, key=lambda each: each.serial, default=None)
 
-    @staticmethod
-    def _delay_s(event: EventSpec, stream: np.random.Generator) -> float:
-        draw, lost = stream.random(), 1.0 if event.kind == "unreachable" else event.lost or 0.0
-        return math.inf if draw < lost else (event.delay_s or 0.0) * (draw < lost + (event.late or 0.0))
+
+def _draw_delay_s(event: EventSpec, stream: np.random.Generator) -> float:
+    """An event's delay of one message: infinite if it is lost. This always takes one random number."""
+    draw = stream.random()
+    lost = event.lost or 0.0
+    late = event.late or 0.0
+    if event.kind == "unreachable" or draw < lost:
+        return math.inf
+    if draw < lost + late:
+        return event.delay_s or 0.0
+    return 0.0
