@@ -126,7 +126,7 @@ def solve_centrally(
     agreement = Agreement(
         prices=best.prices,
         seconds=perf_counter() - began,
-        has_choices=not relaxed.is_realisable,
+        has_binary_decisions=not relaxed.is_realisable,
         open_eur=max(best.cost - bound, 0) * STEP_H * coupling.price_scale,
     )
     return agreement, [problem.model.dispatch(x) for problem, x in zip(best.problems, best.xs, strict=True)]

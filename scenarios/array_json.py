@@ -29,7 +29,8 @@ class AsJson:
         listed = array.astype(object)
         if self.kind is float and not np.isfinite(array).all():
             listed[np.isnan(array)] = "NaN"
-            listed[array == np.inf], listed[array == -np.inf] = "Infinity", "-Infinity"
+            listed[array == np.inf] = "Infinity"
+            listed[array == -np.inf] = "-Infinity"
         return listed.tolist()
 
     def read(self, value: Any) -> Any:
@@ -44,7 +45,8 @@ class AsJson:
             return real + 1j * imaginary
         items = np.array(value, dtype=object)
         allowed = (float, int, np.floating, np.integer) if self.kind is float else (self.kind,)
-        for place, item in enumerate(flat := items.reshape(-1)):
+        flat = items.reshape(-1)
+        for place, item in enumerate(flat):
             if self.kind is float and isinstance(item, str) and item in _WORDS:
                 flat[place] = _WORDS[item]
             elif not isinstance(item, allowed) or isinstance(item, bool) != (self.kind is bool):

@@ -204,7 +204,7 @@ class GridSimulator(Simulator):
         both_kva = np.column_stack([actual_kva, actual_kva - activated_kva])
         actual, without_activation = self._grid(step).book(both_kva, np.full(2, self._tap))
         flows["actual"] = [actual]
-        flows["uncalled"] = [without_activation]
+        flows["without_activation"] = [without_activation]
 
         reading = GridReading(exchange_kw=np.nan, violated=False, tap=self._tap, tap_moves=self._moves)
         if self._watched:

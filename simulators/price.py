@@ -15,26 +15,26 @@ class PriceSimulator(Simulator):
     The actual imbalance prices are known only afterwards, to the settlement.
     """
 
-    writes = ("market", "imbalance", "call_kw")
+    writes = ("market", "imbalance", "activation_kw")
 
     def prepare(
         self,
         market: Market,
         imbalance: ImbalancePrices,
         event_schedule: EventSchedule,
-        calls_kw: Floats,
+        activation_kw: Floats,
         traded: bool,
     ) -> None:
         """If the imbalance prices are `traded` on, they must stay in order."""
         self._market = market
         self._imbalance = imbalance
         self._event_schedule = event_schedule
-        self._activation_kw = calls_kw
+        self._activation_kw = activation_kw
         self._traded = traded
 
     def advance(self, step: int, inputs: Inputs) -> None:
         outputs = self.outputs["0"]
-        outputs["call_kw"] = float(self._activation_kw[step])
+        outputs["activation_kw"] = float(self._activation_kw[step])
         beginning = {item.event.kind for item in self._event_schedule.items if item.start == step}
         if step == 0 or "reserve" in beginning:
             outputs["market"] = self._event_schedule.begun(step, "reserve").market(self._market)

@@ -47,7 +47,7 @@ class Agreement:
     seconds: float
     rounds: tuple[Round, ...] = ()
     converged: bool = True
-    has_choices: bool = False  # binary decisions, which make the problem not convex, and ADMM a heuristic
+    has_binary_decisions: bool = False  # then the problem is not convex, and ADMM is a heuristic
     coupling: Coupling | None = None  # that a negotiation a day ahead was about
     open_eur: float = 0.0  # of a central solve: by how much it may miss the optimum, if SCIP ran out of time
 
@@ -198,7 +198,9 @@ def negotiate(coupling: Coupling, count: int, settings: Phase1Settings) -> Dialo
         decided_kw = yield from decide_on_offers(coupling, offers_kw, turns)
         if not undecided and np.abs(decided_kw - offers_kw).max() < _UNCHANGED_KW:
             break
-    return replace(agreement, seconds=perf_counter() - began, has_choices=bool(deciders), coupling=coupling)
+    return replace(
+        agreement, seconds=perf_counter() - began, has_binary_decisions=bool(deciders), coupling=coupling
+    )
 
 
 def renegotiate(

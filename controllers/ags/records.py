@@ -39,7 +39,7 @@ class AgsInputs:
     market: Market
     network: NetworkState
     forecast: Complexes  # of the members outside the microgrids
-    call_kw: float = 0.0  # the reserve activation of this step; up if positive
+    activation_kw: float = 0.0  # the reserve activation of this step; up if positive
     uncertainty: Uncertainty | None = None  # of that forecast
     imbalance: ImbalancePrices | None = None  # as forecast
     measured: GridReading | None = None  # in the step before

@@ -77,7 +77,7 @@ class Ags:
             self.tap = self._plugin.tap(view, self.tap, self._aggregation.limits.max_tap)
 
         self.cuts_kw = 0 * self.cuts_kw
-        if inputs.call_kw:
+        if inputs.activation_kw:
             yield from self._activate_reserve(step, inputs)
 
     def _take_in(self, inputs: AgsInputs) -> list[str]:
@@ -165,7 +165,7 @@ class Ags:
         moves_kw = share_out(
             self._planner.model,
             tap=self.tap if stuck_tap is None else stuck_tap,
-            asked_kw=inputs.call_kw,
+            asked_kw=inputs.activation_kw,
             headrooms=headrooms,
             outside_kva=inputs.forecast[:, 0],
             is_plant=self._aggregation.outside_is_plant,

@@ -1,4 +1,4 @@
-"""Messages as JSON, and their checking on arrival. docs/messages.md is the specification."""
+"""Messages as JSON, and their checking on arrival. docs/reference/messages.md is the specification."""
 
 from collections.abc import Mapping
 from typing import Any, TypeVar, get_args

@@ -145,7 +145,7 @@ class Day:
         )
         # Activated reserve, and the reserve that is deliverable, count from the power without any activation.
         baseline = replace(stage, member_kva=member_kva - called_kva)
-        baseline_kw = [record.flows["uncalled"][0]().exchange_kva.real for record in records]
+        baseline_kw = [record.flows["without_activation"][0]().exchange_kva.real for record in records]
         asked_kw = self.scenario.activation.asked_kw[:steps]
         moved_kw = stage.exchange_kva.real - baseline_kw
         delivered_kw = np.clip(moved_kw, np.minimum(asked_kw, 0), np.maximum(asked_kw, 0))

@@ -51,7 +51,7 @@ def day_gap(day: Day, plan_eur: float) -> dict[str, float]:
     agreement = record.agreement
     assert agreement is not None
     unknown = record.absent or any(each.address or each.mgcc for each in scenario.spec.microgrids)
-    if not agreement.has_choices or unknown or not settings.gap:
+    if not agreement.has_binary_decisions or unknown or not settings.gap:
         return {}
     if agreement.coupling is None:  # it is the central solve
         return {"central_cost_eur": plan_eur, "lower_bound_eur": plan_eur - agreement.open_eur}

@@ -105,8 +105,8 @@ def day_figures(day: Day) -> Figures:
     figures = {
         "phase1": {
             "cost_eur": cost_eur,
-            "heuristic": first.agreement.has_choices,
-            **dict.fromkeys(_CENTRAL, np.nan if first.agreement.has_choices else cost_eur),
+            "heuristic": first.agreement.has_binary_decisions,
+            **dict.fromkeys(_CENTRAL, np.nan if first.agreement.has_binary_decisions else cost_eur),
             "rounds": len(first.agreement.rounds),
             "method": control.phase1.method if control.switches.coordinated else "alone",
             "converged": first.agreement.converged,

@@ -37,7 +37,10 @@ _MOST_TIME_S = 86400
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Certificate:
-    """`steps` has a row for each step of Phase 2, and `phase1` for each day. See docs/certify.md."""
+    """`steps` has a row for each step of Phase 2, and `phase1` for each day.
+
+    See docs/how-to/certify-optimality.md.
+    """
 
     steps: pd.DataFrame
     phase1: pd.DataFrame

@@ -71,7 +71,7 @@ def wire(
         market=scenario.market,
         imbalance=scenario.imbalance,
         event_schedule=parts.event_schedule,
-        calls_kw=scenario.activation.asked_kw,
+        activation_kw=scenario.activation.asked_kw,
         traded=control.switches.needs_imbalance_prices,
     )
     forecasts = start("forecast", sites, sites=parts.forecasts)
@@ -101,7 +101,7 @@ def wire(
     [topology] = start("feeder", 1, feeder=feeder)
     [recorder] = start("recorder", 1, on_record=on_record)
 
-    world.connect(price, ags, "market", "call_kw")
+    world.connect(price, ags, "market", "activation_kw")
     if control.switches.needs_imbalance_prices:
         world.connect(price, ags, "imbalance")
     world.connect(ags, plants[-1], ("cuts", "set_points"))

@@ -84,8 +84,10 @@ def test_the_second_case_delivers_less_than_its_nominal_reserve_at_noon():
         grid(plan, name, "phase3") for name in ("reserve_up_kw", "deliverable_up_kw")
     )
     assert deliverable_kw[48] < 0.9 * nominal_kw[48]
-    calls_kw = np.where(np.arange(96) == 48, deliverable_kw, np.where(np.arange(96) == 49, nominal_kw, 0))
-    results = testbed.run(scenario, overrides={"market.activation_kw": calls_kw})
+    activation_kw = np.where(
+        np.arange(96) == 48, deliverable_kw, np.where(np.arange(96) == 49, nominal_kw, 0)
+    )
+    results = testbed.run(scenario, overrides={"market.activation_kw": activation_kw})
     for step in 48, 49:
         buses, kva, row = reference.stage_at(results, "actual", step)
         net = reference.power_flow(scenario, buses, kva, row.tap)

@@ -124,7 +124,7 @@ def test_the_ags_is_sent_no_unit_cost_or_load(tmp_path, monkeypatch, control, mo
         for sender, value in values.items()
     ]
     channels = {("price", "market"), ("forecast", "forecast"), ("mgcc", "reply"), ("feeder", "network")}
-    channels.add(("price", "call_kw"))
+    channels.add(("price", "activation_kw"))
     assert {each[:2] for each in received} == channels | more_channels
     replies = [value.message for sender, _, value in received if sender == "mgcc"]
     offer = {"p_kw", "up_kw", "down_kw"}
