@@ -92,7 +92,7 @@ class _CentralProblem:
         """SCIP's best solution for each microgrid, and its lower bound on the cost."""
         binary = []
         for problem, offset in zip(self._problems, self._offsets, strict=True):
-            own = problem.model.commitment_variables + problem.model.direction_variables
+            own = problem.model.status_variables + problem.model.direction_variables
             binary += [variable.shifted(offset) for variable in own]
         found = solve_miqp(self._program, binary, seconds=seconds)
         if found.x is None:

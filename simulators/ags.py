@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import fields
 
+from controllers.ags.policy_plugin import OwnPolicy
 from controllers.ags.records import Aggregation, AgsInputs
 from controllers.ags.requests import Turns
 from controllers.ags.supervisor import Ags
-from controllers.plugins import OwnPolicy
 from controllers.protocol.messages import Request
 from simulators.base import Inputs, Simulator, single
 from simulators.models.communication import Envelopes, Links

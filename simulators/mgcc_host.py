@@ -4,8 +4,8 @@ from dataclasses import asdict, dataclass
 from typing import Protocol
 
 from controllers.mgcc.controller import Mgcc, MgccRecord
+from controllers.mgcc.plugin import MgccView, OwnMgcc
 from controllers.mgcc.schedule import Dispatch
-from controllers.plugins import MgccView, OwnMgcc
 from controllers.protocol.messages import Envelope, Reply, Request
 from controllers.signals import Uncertainty
 from scenarios.arrays import Complexes

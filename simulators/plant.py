@@ -10,8 +10,9 @@ from scenarios.arrays import Bools, Complexes, Floats
 from scenarios.model.devices.unit import UnitState
 from scenarios.model.events import EventSchedule
 from scenarios.model.microgrid import Microgrid
+from scenarios.model.outside_members import outside_reach_kw
 from scenarios.model.profile import Profile, power_kva
-from scenarios.model.reserve import outside_reach_kw, reach_kva
+from scenarios.model.reserve import reach_kva
 from scenarios.model.set_points import SetPoints, apply_set_points, with_activation
 from scenarios.model.trajectory import MicrogridState, Trajectory
 from simulators.base import Inputs, Simulator, single

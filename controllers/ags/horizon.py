@@ -8,7 +8,7 @@ from controllers.events import Event, reserve_events
 from controllers.protocol.messages import Report
 from controllers.signals import GridPlan
 from scenarios.arrays import Bools, Complexes, Floats, Ints
-from scenarios.model.reserve import outside_reach_kw
+from scenarios.model.outside_members import outside_reach_kw
 
 _ROUNDING_KW = 1e-3
 

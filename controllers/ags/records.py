@@ -11,7 +11,7 @@ from scenarios.arrays import Bools, Complexes, Floats
 from scenarios.clock import Clock
 from scenarios.model.limits import Limits
 from scenarios.model.market import ImbalancePrices, Market
-from scenarios.model.reserve import outside_offer_kw
+from scenarios.model.outside_members import outside_offer_kw
 from scenarios.spec.control import Control
 
 

@@ -10,12 +10,12 @@ from controllers.ags.activation import share_out
 from controllers.ags.changes import changed_inputs
 from controllers.ags.infeasibility import refused
 from controllers.ags.planner import Planner
+from controllers.ags.policy_plugin import OwnPolicy, PolicyView
 from controllers.ags.records import Aggregation, AgsInputs, AgsRecord, PlanState
 from controllers.ags.requests import Requester, Turns
 from controllers.ags.stand_in import StandIn
 from controllers.errors import SolverError, printable
 from controllers.events import Event
-from controllers.plugins import OwnPolicy, PolicyView
 from controllers.protocol.messages import (
     Activate,
     Dialogue,

@@ -50,7 +50,7 @@ def best_decisions(model: MicrogridModel, inputs: PlanningInputs, relaxed: Float
     decisions = model.decisions
     if not model.is_realisable(relaxed):
         both = model.charges_and_discharges(relaxed)
-        binary = model.commitment_variables
+        binary = model.status_variables
         if both.any():
             binary = binary + model.direction_variables
         x = solve_binary(model.program, binary)

@@ -62,7 +62,7 @@ class Mgcc:
     """Requests change a draft. Only `Adopt` puts it in force, so a failed re-plan harms nothing."""
 
     _phase1: Schedule  # the last realisable schedule of the day-ahead negotiation
-    _commitment: Schedule
+    _commitment: Schedule  # the final day-ahead schedule, as promised to the AGS
     _in_force: Schedule
     # The steps of the day in which a price made it curtail or shed. It goes on doing so, to keep its offer.
     _curtails_by_price: Bools
@@ -202,7 +202,7 @@ class Mgcc:
         return offer
 
     def _tracking_problem(self, request: Track | Bid) -> TrackingProblem:
-        """The unit commitment stays as Phase 1 made it, as far as the units can still follow it."""
+        """Generators are on and off as Phase 1 decided, as far as they can still follow that."""
         inputs = self._inputs
         reference = self._phase1 if self._step == 0 else self._committed()
         decisions = replace(BinaryDecisions.open(inputs), on=inputs.achievable_status(reference.on))

@@ -66,7 +66,7 @@ def best_response(inputs: PlanningInputs, tiers: Tiers) -> tuple[DayAheadProblem
     """The cheapest day that the units can really run, and the problem that holds its binary decisions."""
     problem = DayAheadProblem(inputs, tiers.price_scale, tiers=tiers)
     model = problem.model
-    if model.commitment_variables or model.direction_variables:
+    if model.status_variables or model.direction_variables:
         relaxed = problem.program.solve()
         if relaxed is not None:
             problem = problem.with_decisions(best_decisions(model, inputs, relaxed))
@@ -94,7 +94,7 @@ def refusal(inputs: PlanningInputs) -> Refusal | None:
     )
     program.costs = [Cost(amount=excess_kw, linear=1.0), Cost(amount=worst_kw, linear=1.0)]
 
-    binary = model.commitment_variables + model.direction_variables
+    binary = model.status_variables + model.direction_variables
     x = solve_binary(program, binary) if binary else program.solve()
     if x is None:
         return None

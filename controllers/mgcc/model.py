@@ -131,7 +131,7 @@ class MicrogridModel:
         return blocks
 
     def renewable_curtailment(self) -> Affine:
-        """0 <= curtailed <= the curtailable plants' forecast, in kW. Beyond the paper."""
+        """0 <= curtailed <= the curtailable plants' forecast where `may_curtail`, in kW. Beyond the paper."""
         curtailable_kw = self._inputs.forecast_kw[self._curtailable].sum(axis=0)
         curtailed_kw = self.program.part_of(curtailable_kw * self.decisions.may_curtail)
         if len(self._curtailable):
@@ -139,7 +139,10 @@ class MicrogridModel:
         return curtailed_kw
 
     def load_shedding(self) -> Affine:
-        """0 <= shed <= max_percent of the load's forecast, in kW, at the shedding price. Beyond the paper."""
+        """0 <= shed <= max_percent of the load's forecast, in kW, at the shedding price. Beyond the paper.
+
+        A penalty comes on top in the steps that are not `may_shed`.
+        """
         microgrid = self._inputs.microgrid
         shed_kw = self.program.part_of(microgrid.sheddable_kw(self._inputs.forecast_kw))
         if microgrid.shedding is not None:
@@ -164,8 +167,8 @@ class MicrogridModel:
     # The binary decisions, and what a solution `x` makes of them
 
     @property
-    def commitment_variables(self) -> list[Affine]:
-        return [block.commitment for block in self.blocks if block.commitment is not None]
+    def status_variables(self) -> list[Affine]:
+        return [block.status for block in self.blocks if block.status is not None]
 
     @property
     def direction_variables(self) -> list[Affine]:
@@ -179,8 +182,8 @@ class MicrogridModel:
 
     def is_realisable(self, x: Floats) -> bool:
         """Whether every generator is either on or off, and no battery charges and discharges at once."""
-        for commitment in self.commitment_variables:
-            on = commitment.at(x)
+        for status in self.status_variables:
+            on = status.at(x)
             if np.abs(on - on.round()).max() >= _INTEGER_TOLERANCE:
                 return False
         return not self.charges_and_discharges(x).any()

@@ -18,8 +18,8 @@ from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
 
 # Too small to outweigh a real cost. Among equally cheap schedules, they choose the one that is nearest to the
-# commitment and curtails least.
-_COMMITMENT_TIE_BREAK = 1e-5
+# day-ahead plan and curtails least.
+_PLAN_TIE_BREAK = 1e-5
 _CURTAILMENT_TIE_BREAK = 1e-2
 
 
@@ -32,7 +32,7 @@ class TrackingProblem:
         request: Track | Bid,
         terminal: TerminalCondition,
         decisions: BinaryDecisions,
-        committed_kw: Floats,
+        planned_kw: Floats,
     ) -> None:
         assert request.order is not None
         microgrid = inputs.microgrid
@@ -40,7 +40,7 @@ class TrackingProblem:
         self._request = request
         self._order = request.order
         self._terminal = terminal
-        self._committed_kw = committed_kw
+        self._planned_kw = planned_kw
         # A day ahead, the terminal conditions and the output limits are hard.
         self._is_intraday = inputs.state.step > 0
         # Further than the output can move either way.
@@ -62,10 +62,10 @@ class TrackingProblem:
         self.terminal_conditions()
         if microgrid.output_limits_kw is not None:
             self.output_limits(output_kw)
-        self.nearness_to_commitment()
+        self.nearness_to_plan()
 
     def with_decisions(self, decisions: BinaryDecisions) -> Self:
-        return type(self)(self._inputs, self._request, self._terminal, decisions, self._committed_kw)
+        return type(self)(self._inputs, self._request, self._terminal, decisions, self._planned_kw)
 
     def ordered_curtailment(self) -> Affine:
         """cut = allowed + other, and cut + curtailed <= the renewables' forecast, in kW. Beyond the paper.
@@ -116,7 +116,7 @@ class TrackingProblem:
         """Each unit ends with the energy that it should, in kWh. Paper: (4), within (42b).
 
         During the day the constraint is soft: tau gap >= |error|, with the gap in kW. So are the ramps into
-        the commitment after a look-ahead.
+        the day-ahead plan after a look-ahead.
         """
         program = self._program
         for block in self.model.blocks:
@@ -142,10 +142,10 @@ class TrackingProblem:
         )
         self._program.add_cost(excess_kw, linear=priorities.LIMIT)
 
-    def nearness_to_commitment(self) -> None:
-        """A tiny cost on (p - committed p)^2 of each unit, which makes the solution unique."""
+    def nearness_to_plan(self) -> None:
+        """A tiny cost on (p - its day-ahead p)^2 of each unit, which makes the solution unique."""
         for row, block in enumerate(self.model.blocks):
-            self._program.add_cost(block.p_kw - self._committed_kw[row], square=_COMMITMENT_TIE_BREAK)
+            self._program.add_cost(block.p_kw - self._planned_kw[row], square=_PLAN_TIE_BREAK)
 
     def round_costs(self, request: Track | Bid) -> list[Cost]:
         """What the offer earns in one round. A price is money, whereas a premium ranks with the penalties."""

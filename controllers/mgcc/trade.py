@@ -25,7 +25,9 @@ def augmented_lagrangian(
 
 
 def trade_cost(program: Program, offer_kw: Sequence[Affine], tiers: Tiers) -> None:
-    """For each product y: -low y + the sum over the tiers of (price - price before) max(level - y, 0).
+    """The cost of an offer whose value is piecewise linear. For each product y, in kW:
+
+        -low (y - first level) + the sum over the tiers of (price - price before) max(level - y, 0)
 
     With the buy price as energy's one tier, and a steep one below each minimum reserve, that is the
     aggregation's trade with the market. Paper: (17a) and (17b).

@@ -1,9 +1,10 @@
-"""Phase 2's objective for one step, in kW^2. Every solver of Phase 2, and `certify`, takes it from here.
+"""Phase 2's objective for one step, in kW^2. SQP, the tap search and `certify` evaluate it here.
 
     sum over branches of loss^2  +  dp_weight * sum over microgrids of dp^2  +  tap_weight * tap^2
 
 Losses and dp are in kW, and the tap counts positions from neutral. Paper: (41a), with one zeta for all
 microgrids. The derivatives of the loss term need the network's, and so are in `controllers.network.model`.
+SCIP needs it in Pyomo's variables: `Minlp.objective` states that, with these weights.
 """
 
 from dataclasses import dataclass

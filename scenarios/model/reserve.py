@@ -1,8 +1,8 @@
-"""What each member offers as reserve, and how far its power moves when all of that is activated."""
+"""How far a microgrid's power moves when all its reserve is activated."""
 
 import numpy as np
 
-from scenarios.arrays import Bools, Complexes, Floats
+from scenarios.arrays import Complexes, Floats
 from scenarios.model.trajectory import Trajectory
 
 
@@ -24,16 +24,3 @@ def reach_kva(trajectory: Trajectory, q_kvar: Floats) -> Complexes:
     units_kvar = q_kvar - microgrid.load_kvar(trajectory.p_kw).sum(axis=0)
     lost_kvar = (np.clip(units_kvar, -capability_kvar, capability_kvar) - units_kvar) * (rise_kw > 0)
     return np.array([rise_kw + 1j * lost_kvar, -fall_kw])
-
-
-def outside_reach_kw(p_kw: Floats, is_plant: Bools) -> Floats:
-    """The same for the members outside the microgrids, by member, direction and step.
-
-    They have no up reserve, but the plants among them can be turned down.
-    """
-    return np.stack([0 * p_kw, -np.maximum(p_kw, 0) * is_plant[:, None]], axis=1)
-
-
-def outside_offer_kw(p_kw: Floats, is_plant: Bools) -> Floats:
-    """Their total output, up reserve and down reserve in each step. Paper: their terms of (17c), (17d)."""
-    return np.array([p_kw.sum(axis=0), np.zeros(p_kw.shape[1]), p_kw[is_plant].sum(axis=0)])

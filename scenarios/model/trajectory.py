@@ -97,8 +97,8 @@ class Trajectory:
         return np.maximum(reserve_kw, 0)
 
     @property
-    def starts(self) -> int:
-        return sum(operation.unit.starts(operation) for operation in self.operations)
+    def starts(self) -> float:
+        return float(sum(operation.unit.starts(operation) for operation in self.operations))
 
     @property
     def unserved_kwh(self) -> float:

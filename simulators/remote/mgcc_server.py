@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import mosaik_api_v3
 
-from controllers.plugins import OwnMgcc
+from controllers.mgcc.plugin import OwnMgcc
 from controllers.protocol import codec
 from controllers.protocol.checks import request_fault
 from controllers.protocol.codec import MalformedError

@@ -10,7 +10,7 @@ from controllers.mgcc.model import PlanningInputs
 from scenarios.arrays import Floats
 from scenarios.clock import Clock
 from scenarios.model.market import Market
-from scenarios.model.reserve import outside_offer_kw
+from scenarios.model.outside_members import outside_offer_kw
 from testbed.accounting.day import Day
 from testbed.accounting.settlement import planning_cost_eur
 from testbed.accounting.unit_series import UnitSeries

@@ -8,8 +8,8 @@ import pandas as pd
 
 from controllers.events import Event
 from scenarios.model.microgrid import Microgrid
+from scenarios.model.outside_members import outside_offer_kw
 from scenarios.model.profile import Profile
-from scenarios.model.reserve import outside_offer_kw
 from simulators.recorder import StepRecord
 from testbed.accounting.day import Day, Stage
 from testbed.accounting.events import actual_events, scenario_events

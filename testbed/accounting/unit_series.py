@@ -103,7 +103,7 @@ class UnitSeries:
                 in_service = microgrid.in_service(running)
                 step, _ = apply_set_points(in_service, state, set_points, real.available_kw[:, t])
                 p_kw[:, t] = step.p_kw[:, 0] * running
-                on[:, t] = step.on[:, 0]
+                on[:, t] = step.on[:, 0] & running[microgrid.dispatchable_rows]
                 state = step.state_after(1)
         return replace(real, trajectory=replace(plan, p_kw=p_kw, on=on))
 
@@ -130,7 +130,7 @@ class UnitSeries:
         amounts = {
             "curtailed_kwh": float(STEP_H * self.microgrid.curtailed_kw(p_kw, self.supplied_kw).sum()),
             "shed_kwh": float(STEP_H * self.microgrid.shed_kw(p_kw, self.supplied_kw).sum()),
-            "starts": float(self.trajectory.starts),
+            "starts": self.trajectory.starts,
         }
         return self._unless_served(amounts)
 

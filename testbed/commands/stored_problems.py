@@ -15,7 +15,7 @@ from controllers.protocol.messages import Report
 from scenarios.arrays import Floats, during
 from scenarios.loading.loader import load_snapshot
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.reserve import outside_offer_kw
+from scenarios.model.outside_members import outside_offer_kw
 from testbed.accounting.optimality_gap import central_costs_eur, cost_eur
 from testbed.accounting.unit_series import UnitSeries
 from testbed.reports.run_data import RunData

@@ -9,7 +9,7 @@ from scenarios.spec.policies import YARDSTICK
 from testbed.studies.design import Design
 from testbed.studies.rows import FIGURES
 from testbed.studies.statistics import PROBABILITY
-from testbed.summary_text import aligned
+from testbed.summary_text import aligned, counted
 
 _COLUMNS = {
     "cost_eur": ("Cost, EUR", 2),
@@ -70,7 +70,7 @@ def heading(summary: dict[str, Any]) -> str:
         subject += f", {len(dates)} dates from {dates[0]} to {dates[-1]}"
     elif dates:
         subject += f", {dates[0]}"
-    runs = f"{sum(summary['runs'].values())} runs"
+    runs = counted(sum(summary["runs"].values()), "run")
     if max(summary["days"], default=1) > 1:
         runs += f" of {' or '.join(map(str, summary['days']))} days"
     first, last = summary["seeds"]

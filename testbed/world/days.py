@@ -7,8 +7,8 @@ from time import perf_counter
 
 from threadpoolctl import threadpool_limits
 
+from controllers.ags.policy_plugin import OwnPolicy
 from controllers.errors import SolverError
-from controllers.plugins import OwnPolicy
 from scenarios.arrays import during
 from scenarios.scenario import Scenario
 from simulators.feeder import Feeder

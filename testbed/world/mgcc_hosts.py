@@ -4,7 +4,7 @@ import os
 import sys
 from pathlib import Path
 
-from controllers.plugins import OwnMgcc
+from controllers.mgcc.plugin import OwnMgcc
 from scenarios.scenario import Scenario
 from scenarios.spec.microgrid import MicrogridSpec
 from simulators.mgcc_host import LocalMgcc, MgccHost

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from controllers.errors import SimulatorError
-from controllers.plugins import OwnMgcc
+from controllers.mgcc.plugin import OwnMgcc
 from scenarios.errors import InputError
 from scenarios.spec.fields import host_and_port
 from simulators.remote.connection import Connection, serve

@@ -7,8 +7,8 @@ from typing import Any
 import mosaik
 import numpy as np
 
+from controllers.ags.policy_plugin import OwnPolicy
 from controllers.ags.records import Aggregation
-from controllers.plugins import OwnPolicy
 from controllers.protocol.messages import Request
 from controllers.signals import GridReading
 from scenarios.model.events import EventSchedule

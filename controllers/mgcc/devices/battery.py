@@ -76,8 +76,8 @@ class BatteryBlock(Block):
             0 <= down <= p_max + p      down <= (room + tau p) / duration
 
         `left` and `room` are the kWh that the battery could give and take at its terminals. Paper: (9) to
-        (12), with a duration of one step. As reserve is not negative, these imply the power limits (2) and
-        the bounds on the SoC in (4).
+        (12), with a duration of one step. As reserve is not negative, these imply the power limits (2) and,
+        for an ideal battery, the bounds on the SoC in (4).
         """
         spec = self._spec
         if self._is_ideal:

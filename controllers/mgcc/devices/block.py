@@ -43,7 +43,7 @@ class Block:
         self.up_kw = self.down_kw = Affine.of(np.zeros(inputs.steps))
         self.on = Affine.of(np.ones(inputs.steps))
         # Binary decisions, relaxed to the range from 0 to 1.
-        self.commitment: Affine | None = None
+        self.status: Affine | None = None  # `on`, while the unit commitment is open
         self.discharging: Affine | None = None
         # The problem that holds the block decides whether these are hard or soft constraints.
         self.terminal_errors_kwh: list[Affine] = []  # should be zero

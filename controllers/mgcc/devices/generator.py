@@ -49,7 +49,7 @@ class GeneratorBlock(Block):
 
     def power_limits_with_commitment(self) -> None:
         """p_min u <= p <= p_max u, in kW. Paper: (1), in which generators are always on."""
-        self.on = self.commitment = self.program.variable(self._may_run, 0, 1)
+        self.on = self.status = self.program.variable(self._may_run, 0, 1)
         self.p_kw = self.program.variable(self._may_run)
         self.program.require(
             self.p_kw >= self._spec.p_min_kw * self.on,
@@ -80,9 +80,9 @@ class GeneratorBlock(Block):
     def fuel_cost_with_commitment(self, on_off: OnOff, starts: Affine) -> None:
         """a (tau p - m u)^2 + (b + 2 a m) (tau p - m u) + (c + b m + a m^2) u + start_cost start, in EUR.
 
-        For u of 0 or 1 that equals `fuel_cost`. It is written about m, the energy a step at which the
-        generator runs cheapest, so that a u in between costs nearly what running for that share of the step
-        does. That makes the relaxation tight.
+        For u of 0 or 1 that equals `fuel_cost`. It is written about m, the energy a step at which a kWh is
+        cheapest, so that a u in between costs nearly what running for that share of the step does.
+        That makes the relaxation tight.
         """
         spec, per_eur = self._spec, self.inputs.per_eur
         a, b, c = spec.cost.a, spec.cost.b, spec.cost.c
@@ -123,7 +123,10 @@ class GeneratorBlock(Block):
         self.up_kw, self.down_kw = up_kw, down_kw
 
     def terminal_ramp(self) -> None:
-        """|p[last] - p[next]| <= ramp, where the commitment takes over after a look-ahead, in kW."""
+        """next - ramp <= p[last] <= max(next + ramp, edge), in kW. A terminal condition, beyond the paper.
+
+        `next` is the day-ahead plan's power in the step after a look-ahead.
+        """
         spec, next_kw = self._spec, self.inputs.next_kw
         if next_kw is not None and self._may_run[-1]:
             self.terminal_overshoots_kw.append(self.p_kw[-1:] - max(next_kw + spec.ramp_kw, spec.edge_kw))

@@ -44,7 +44,7 @@ class BatteryUnit(Unit):
         return self._range_kw(*self._left_and_room_kwh(operation))
 
     def extremes_kw(self, operation: Operation) -> tuple[float, float]:
-        """The power that it can take or give for one step, from empty or from full."""
+        """The power that it can give for one step from full. It can take at least as much from empty."""
         spec = self.spec
         stroke_kw = min(spec.p_max_kw, spec.discharge_efficiency * (spec.max_kwh - spec.min_kwh) / STEP_H)
         return -stroke_kw, stroke_kw
@@ -55,7 +55,8 @@ class BatteryUnit(Unit):
             up   = min(p_max - p, (left - tau p) / duration)
             down = min(p_max + p, (room + tau p) / duration)
 
-        Paper: (9) to (12), with a duration of one step.
+        Paper: (9) to (12), with a duration of one step. For that duration, a `left` that self-discharge has
+        taken below zero counts as zero.
         """
         p_kw = operation.p_kw
         left_kwh, room_kwh = self._left_and_room_kwh(operation)

@@ -104,10 +104,12 @@ class GeneratorUnit(Unit):
     def highest_marginal_cost(self) -> float:
         return abs(self.spec.cost.b) + 2 * self.spec.cost.a * STEP_H * self.spec.p_max_kw
 
-    def starts(self, operation: Operation) -> int:
+    def starts(self, operation: Operation) -> float:
         """Without `on_off`, coming back after a trip is no start."""
         if self.spec.on_off is None:
             return 0
+        if np.isnan(operation.p_kw).any():
+            return np.nan
         return int(np.count_nonzero(operation.states["steps_on"][1:] == 1))
 
     @property

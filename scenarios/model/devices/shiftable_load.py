@@ -96,7 +96,7 @@ class ShiftableUnit(Unit):
         return left_kwh * self._closes(operation)
 
     def drained_kwh(self, operation: Operation, first: UnitState) -> float:
-        if not operation.on.any():  # the plan was made without its microgrid
+        if not operation.on.any():  # its microgrid has no part in the plan, or no supply all day
             return 0.0
         due_kwh = operation.states["due_kwh"]
         return float(due_kwh[-1] - due_kwh[0])

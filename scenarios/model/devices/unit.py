@@ -130,7 +130,8 @@ class Unit(ABC):
         """In EUR/kWh, over all that it can do."""
         return 0.0
 
-    def starts(self, operation: Operation) -> int:
+    def starts(self, operation: Operation) -> float:
+        """How often it was started. NaN if that is not known."""
         return 0
 
     def unserved_kwh(self, operation: Operation) -> Floats:

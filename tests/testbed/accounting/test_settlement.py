@@ -123,3 +123,12 @@ def test_deviations_meet_the_actual_imbalance_prices(neighbours):
     price = results.prices.shortage_price[:4]
     assert price.nunique() == 4
     assert results.summary["actual"]["bill_eur"]["imbalance"] == pytest.approx(6 * price.mean(), abs=1e-3)
+
+
+def test_alone_a_microgrid_without_supply_all_day_owes_its_shiftable_load_nothing(tmp_path):
+    """It buys the load's 40 kWh at 0.12, and sells them back as a surplus at 0.075."""
+    night = {"name": "night", "energy_kwh": 40, "p_max_kw": 20, "window": ["22:00", "06:00"]}
+    events = [{"kind": "switch", "branch": "feeder", "closed": False}]
+    file = tiny(tmp_path, microgrids=[microgrid(shiftable_loads=[night])], events=events)
+    own = testbed.run(file, policy="open_loop").summary["actual"]["microgrids"]["A"]
+    assert own["alone_eur"] == pytest.approx(40 * (0.12 - 0.075), abs=0.01)

@@ -171,3 +171,17 @@ def test_each_run_of_a_study_gets_a_fresh_copy_of_an_object_and_names_its_failur
         ).runs
     assert runs.replans.dropna().tolist() == [1, 1]
     assert runs.reason.str.contains("the policy FirstCallOnly raised AssertionError: too dear").sum() == 2
+
+
+def test_the_starts_of_a_plan_that_an_mgcc_keeps_to_itself_are_unknown(tmp_path):
+    class NeverAdopts:
+        def answer(self, view, request, default):
+            if request["kind"] == "Adopt":
+                return default({"kind": "Share", "q_kvar": np.zeros(96)})
+            return default(request)
+
+    site = microgrid(generators=[GENERATOR | {"on_off": {"initially_on": False}}])
+    results = testbed.plan(tiny(tmp_path, microgrids=[site]), overrides={"microgrids.A.mgcc": NeverAdopts()})
+    assert results.summary["planned"]["starts"] is None
+    assert "unknown" in str(results)
+    assert testbed.report(results).save(tmp_path / "page").is_file()
