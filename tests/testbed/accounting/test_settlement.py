@@ -130,5 +130,6 @@ def test_alone_a_microgrid_without_supply_all_day_owes_its_shiftable_load_nothin
     night = {"name": "night", "energy_kwh": 40, "p_max_kw": 20, "window": ["22:00", "06:00"]}
     events = [{"kind": "switch", "branch": "feeder", "closed": False}]
     file = tiny(tmp_path, microgrids=[microgrid(shiftable_loads=[night])], events=events)
-    own = testbed.run(file, policy="open_loop").summary["actual"]["microgrids"]["A"]
+    with pytest.warns(RuntimeWarning, match="some buses were cut off"):
+        own = testbed.run(file, policy="open_loop").summary["actual"]["microgrids"]["A"]
     assert own["alone_eur"] == pytest.approx(40 * (0.12 - 0.075), abs=0.01)

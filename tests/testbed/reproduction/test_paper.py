@@ -24,10 +24,10 @@ def test_the_larger_aggregations_are_the_papers():
     ]
     twelve = first["12-sharing"]
     assert (twelve.market.min_reserve_up_kw, first["8-central"].market.min_reserve_down_kw) == (300, 200)
-    assert [b.soc_initial_percent for m in twelve.spec.microgrids for b in m.batteries] == [50] * 3 + [
-        80
-    ] * 3 + [30] * 3
-    assert twelve.spec.microgrids[8].generators == twelve.spec.microgrids[0].generators
+    assert [b.soc_initial_percent for m in twelve.microgrids for b in m.batteries] == [50] * 3 + [80] * 3 + [
+        30
+    ] * 3
+    assert twelve.microgrids[8].generators == twelve.microgrids[0].generators
     assert len({microgrid.name for microgrid in second["16-sharing"].microgrids}) == 16
 
 
