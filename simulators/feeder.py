@@ -42,6 +42,10 @@ class Feeder:
     def network(self, step: int) -> Network:
         return self._condition(step).network
 
+    def actual_circuit(self, step: int) -> Circuit:
+        """The network as it really is in the step, which the AGS's model need not match."""
+        return self._condition(step).circuit
+
     def supplied(self, step: int) -> Bools:
         return self._condition(step).supplied
 

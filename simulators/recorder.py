@@ -4,11 +4,24 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from controllers.ags.records import AgsRecord
+from controllers.events import Event
 from controllers.mgcc.controller import MgccRecord
+from scenarios.arrays import Complexes
 from simulators.base import Inputs, Simulator, in_order, single
 from simulators.grid import Flow
 from simulators.models.communication import Traffic
 from simulators.plant import Reading
+
+
+@dataclass(frozen=True, kw_only=True)
+class RealtimeRecord:
+    """What real-time control found in a step, and how it ended. The step's readings are what it left."""
+
+    tap: int  # before it acted
+    member_kva: Complexes  # of each member, with the set-points as they stood before it acted
+    flow: Callable[[], Flow]  # of those
+    iterations: int  # in which it changed something
+    events: tuple[Event, ...] = ()  # what it could not do
 
 
 @dataclass(frozen=True)
@@ -19,6 +32,7 @@ class StepRecord:
     flows: dict[str, list[Callable[[], Flow]]]  # by stage
     mgccs: list[MgccRecord]
     readings: list[Reading]  # of each microgrid, then of the members outside
+    realtime: RealtimeRecord | None = None  # None without real-time control
 
 
 class RecorderSimulator(Simulator):

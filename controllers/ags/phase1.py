@@ -39,6 +39,17 @@ class Round:
     price_residual: float
 
 
+@dataclass(frozen=True, kw_only=True)
+class NodalPrices:
+    """What a member's energy price adds to the one at the grid connection, by member and step, in EUR/kWh.
+
+    The members are the microgrids, and then those outside them.
+    """
+
+    loss: Floats
+    congestion: Floats
+
+
 @dataclass(frozen=True)
 class Agreement:
     """The internal prices that Phase 1 ends with, and the rounds that led to them."""
@@ -50,6 +61,7 @@ class Agreement:
     has_binary_decisions: bool = False  # then the problem is not convex, and ADMM is a heuristic
     coupling: Coupling | None = None  # that a negotiation a day ahead was about
     open_eur: float = 0.0  # of a central solve: by how much it may miss the optimum, if SCIP ran out of time
+    nodal: NodalPrices | None = None  # with these, `prices` has the energy price at the grid connection
 
     def events(self, step: int) -> list[Event]:
         if self.converged:

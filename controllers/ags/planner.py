@@ -134,6 +134,7 @@ class Planner:
         record.plans = {"replan": outcome.plan}
         prices = state.prices.copy()
         if passes.phase3.agreement is not None:
+            record.agreement = passes.phase3.agreement
             prices[:, at] = passes.phase3.agreement.prices
             record.events += passes.phase3.agreement.events(step)
         return replace(

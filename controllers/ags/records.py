@@ -68,7 +68,9 @@ class AgsRecord:
     plans: dict[str, GridPlan] = field(default_factory=dict)  # by stage
     events: list[Event] = field(default_factory=list)
     absent: list[int] = field(default_factory=list)  # the microgrids that the plan was made without
-    agreement: Agreement | None = None
+    agreement: Agreement | None = None  # of the plan's last negotiation, if it had any
+    # Of the day-ahead plan: the up and down reserve that is sold, by member, direction and step.
+    committed_reserve_kw: Floats | None = None
     passes: int = 0
     phase3_rounds: int = 0
     seconds: dict[str, float] = field(default_factory=dict)

@@ -1,12 +1,14 @@
 """The keys of `control`."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
 from scenarios.clock import STEP_MIN, STEP_S
 from scenarios.spec.fields import Minutes, NonNegative, Positive, Spec
-from scenarios.spec.policies import DEFAULT_POLICY, POLICIES, Policy
+from scenarios.spec.policies import DEFAULT_POLICY, POLICIES, Policy, Pricing, Realtime
+from scenarios.spec.realtime import LocalControl
 
 if TYPE_CHECKING:
     PolicyName = str
@@ -36,6 +38,11 @@ class Triggers(Spec):
 
 class Control(Spec):
     policy: PolicyName = DEFAULT_POLICY.name
+    pricing: Pricing | None = None  # None leaves this and the next two to the policy
+    realtime: Realtime | None = None
+    margins: bool | None = None
+    reserve_confidence: Annotated[float, Field(ge=0.5, le=1 - 1e-6)] | None = None
+    local: LocalControl | None = None
     replan_every_min: Minutes = 60
     replan_on: Triggers = Triggers()
     look_ahead_min: Minutes | None = None
@@ -54,5 +61,16 @@ class Control(Spec):
 
     @property
     def switches(self) -> Policy:
-        """What the policy does."""
-        return POLICIES[self.policy]
+        """What the policy does, with the keys that are given in place of its defaults."""
+        return self.switches_of(self.policy)
+
+    def switches_of(self, name: str) -> Policy:
+        """Prices and margins belong to a plan for the network, so a policy that makes none has neither."""
+        policy = POLICIES[name]
+        if self.realtime is not None:
+            policy = replace(policy, realtime=self.realtime)
+        if self.pricing is not None and policy.coordinated:
+            policy = replace(policy, pricing=self.pricing)
+        if self.margins is not None and policy.coordinated:
+            policy = replace(policy, uses_margins=self.margins)
+        return policy

@@ -1,6 +1,10 @@
 """The control policies. Each is one record of switches, which code asks in place of comparing names."""
 
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+Pricing: TypeAlias = Literal["uniform", "nodal"]
+Realtime: TypeAlias = Literal["none", "local", "feedback", "custom"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -10,9 +14,16 @@ class Policy:
     coordinated: bool = True  # the AGS negotiates the plan and checks it against the network
     replans: bool = False  # it plans again during the day: receding-horizon control
     renegotiates: bool = False  # a re-plan begins with Phase 1, at the imbalance prices
-    uses_margins: bool = False  # chance constraints tighten the limits and the minimum reserves
     perfect_foresight: bool = False  # the forecasts are the actual values
     is_plugin: bool = False  # in each step, a plug-in chooses whether to re-plan, and by which policy
+    # The defaults of `control.pricing`, `control.realtime` and `control.margins`.
+    pricing: Pricing = "uniform"
+    realtime: Realtime = "none"
+    uses_margins: bool = False  # chance constraints tighten the limits and the minimum reserves
+
+    @property
+    def has_nodal_prices(self) -> bool:
+        return self.pricing == "nodal"
 
     @property
     def needs_imbalance_prices(self) -> bool:
@@ -25,7 +36,7 @@ class Policy:
     @property
     def changes_day_ahead_plan(self) -> bool:
         """Whether its day-ahead plan differs from the paper's."""
-        return self.uses_margins or self.perfect_foresight or not self.coordinated
+        return self.uses_margins or self.has_nodal_prices or self.perfect_foresight or not self.coordinated
 
 
 _ALL = (
@@ -47,6 +58,15 @@ _ALL = (
         renegotiates=True,
     ),
     Policy(
+        name="mpc",
+        description="Energy has a price at each bus, a day ahead and in every re-plan, "
+        "and feedback control clears what still breaks a limit within the step.",
+        replans=True,
+        renegotiates=True,
+        pricing="nodal",
+        realtime="feedback",
+    ),
+    Policy(
         name="robust",
         description="Phases 2 and 3 are run again during the day, "
         "and chance constraints keep every plan a margin away from the limits.",
@@ -63,6 +83,7 @@ _ALL = (
         description="The plan is made on the actual values, which no real controller knows. "
         "It is a yardstick.",
         perfect_foresight=True,
+        pricing="nodal",
     ),
     Policy(
         name="custom",
@@ -79,4 +100,5 @@ YARDSTICK = POLICIES["perfect"]  # regret is a run's cost less that of this poli
 
 KEEP = "keep"
 # What a plug-in may decide in a step: to keep the plan in force, or to re-plan as a built-in policy does.
-PLUGIN_ACTIONS = (KEEP, *(policy.name for policy in _ALL if policy.replans and not policy.is_plugin))
+# The pricing and the real-time control are the run's, and stay the same through a day.
+PLUGIN_ACTIONS = (KEEP, "replan", "reschedule", "robust")

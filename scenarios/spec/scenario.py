@@ -39,6 +39,7 @@ class Oltc(Spec):
 class NetworkSpec(NetworkSource):
     voltage_limits_pu: Annotated[list[Annotated[float, Field(gt=0, le=2)]], AfterValidator(ordered)]
     oltc: Oltc | None = None
+    actual_impedance_factor: Annotated[float, Field(ge=0.1, le=10)] | None = None
     load_profile: Series = 1.0
     sgen_profile: Series = 1.0
 
