@@ -13,5 +13,8 @@ MIN_RESERVE = 1e4
 LIMIT = 2e5  # output limits, and a network request that nobody else can take over
 
 MARGIN_A_DAY_AHEAD = 10.0  # in Phase 1 a premium is real money, paid at the internal prices
+# Caps on the prices of nodal pricing. What these do not buy is left to Phases 2 and 3, in the order above.
+NODAL_RESERVE = 15.0
+NODAL_LIMIT = 30.0
 
 TOLERANCE_KW = 0.05  # a constraint that is missed by less does not count as relaxed

@@ -7,8 +7,10 @@ import numpy as np
 from controllers.ags.coupling import Coupling
 from controllers.ags.deliverable_minimum import check_delivery
 from controllers.ags.horizon import Horizon, differs
+from controllers.ags.phase1 import Opening
 from controllers.ags.phase2 import Phase2
 from controllers.ags.phase3 import Phase3
+from controllers.ags.reports import share
 from controllers.events import Event, reserve_events
 from controllers.network.model import CHECK_POINTS
 from controllers.opf.tap_search import DEAD_BAND_KW
@@ -72,10 +74,18 @@ class Passes:
             reports = yield from self._follow(committed_kw)
         return reports
 
-    def renegotiate(self, coupling: Coupling, commitment: GridPlan, prices: Floats) -> Dialogue[Report]:
-        """Begin a re-plan with Phase 1 instead. What the first pass then cuts is made up for by trade too."""
-        self._coupling = coupling
-        return (yield from self._negotiate(coupling, commitment.microgrid_kva.real, prices))
+    def renegotiate(self, coupling: Coupling, commitment: GridPlan, opening: Opening) -> Dialogue[Report]:
+        """Begin a re-plan with Phase 1 instead.
+
+        A uniform price knows no network, so what the first pass then cuts is made up for by trade too.
+        """
+        committed_kw = commitment.microgrid_kva.real
+        if opening.network is None:
+            self._coupling = coupling
+            return (yield from self._negotiate(coupling, committed_kw, opening))
+        yield from self.phase3.renegotiate(coupling, committed_kw, opening)
+        self.phase2.follow(opening.network)
+        return (yield from share(self.phase2.q_kvar))
 
     def run(self, reports: Report, steps: Bools) -> Dialogue[Outcome]:
         """Repeat Phase 2, Phase 3 and the check. `steps` are those that need Phase 2 in the first pass."""
@@ -155,15 +165,16 @@ class Passes:
         if self.count == 1:
             dp_kw = dp_kw * (size_kw.max(axis=0) >= DEAD_BAND_KW)
         if not dp_kw.any() and np.all(phase3.spare_reserve_kw(reports) >= -TOLERANCE_KW):
-            return (yield from phase3.share(phase2.q_kvar))
+            return (yield from share(phase2.q_kvar))
 
         p_kw = reports.p_kw
         if self._coupling is not None and phase3.agreement is not None and self.count == 1 and dp_kw.any():
             dp_kw = dp_kw * (size_kw >= _NEGLIGIBLE * size_kw.max(axis=0))
-            phase3.request(p_kw, dp_kw)
-            reports = yield from self._negotiate(self._coupling, p_kw + dp_kw, phase3.agreement.prices)
+            phase3.request(p_kw, dp_kw, phase2.pressure)
+            opening = Opening(prices=phase3.agreement.prices)
+            reports = yield from self._negotiate(self._coupling, p_kw + dp_kw, opening)
         else:
-            phase3.request(p_kw, dp_kw)
+            phase3.request(p_kw, dp_kw, phase2.pressure)
             reports = yield from self._follow(p_kw + dp_kw)
 
         missed = np.sign(dp_kw) * (p_kw + dp_kw - reports.p_kw) > np.minimum(TOLERANCE_KW, size_kw / 2)
@@ -176,14 +187,14 @@ class Passes:
     def _follow(self, target_kw: Floats) -> Dialogue[Report]:
         """Phase 3(b) for the active power, then Phase 3(a) for the reactive power."""
         yield from self.phase3.track(target_kw)
-        reports = yield from self.phase3.share(self.phase2.q_kvar)
+        reports = yield from share(self.phase2.q_kvar)
         self.phase3.accept(reports)
         return reports
 
-    def _negotiate(self, coupling: Coupling, near_kw: Floats, opening_price: Floats) -> Dialogue[Report]:
+    def _negotiate(self, coupling: Coupling, near_kw: Floats, opening: Opening) -> Dialogue[Report]:
         """The negotiation ends a little early, so Phase 3(b) makes good what the minimum reserves lack."""
-        yield from self.phase3.renegotiate(coupling, near_kw, opening_price)
-        reports = yield from self.phase3.share(self.phase2.q_kvar)
+        yield from self.phase3.renegotiate(coupling, near_kw, opening)
+        reports = yield from share(self.phase2.q_kvar)
         if np.any(self.phase3.spare_reserve_kw(reports) < -TOLERANCE_KW):
             reports = yield from self._follow(reports.p_kw)
         return reports

@@ -16,6 +16,9 @@ from controllers.ags.admm.intraday import IntradayAdmm
 from controllers.ags.admm.paper import PaperAdmm
 from controllers.ags.admm.sharing import SharingAdmm
 from controllers.ags.coupling import Coupling, stacked_couplings
+from controllers.ags.nodal.admm import NodalAdmm, WarmStart
+from controllers.ags.nodal.commitment import NetworkValue
+from controllers.ags.nodal.network_step import NetworkStep, NodalPrices
 from controllers.ags.phase1_commitment import decide_on_curves, decide_on_offers, stacked
 from controllers.events import Event
 from controllers.protocol.messages import Bid, Dialogue, Offer, Order, Proposal
@@ -39,17 +42,6 @@ class Round:
     price_residual: float
 
 
-@dataclass(frozen=True, kw_only=True)
-class NodalPrices:
-    """What a member's energy price adds to the one at the grid connection, by member and step, in EUR/kWh.
-
-    The members are the microgrids, and then those outside them.
-    """
-
-    loss: Floats
-    congestion: Floats
-
-
 @dataclass(frozen=True)
 class Agreement:
     """The internal prices that Phase 1 ends with, and the rounds that led to them."""
@@ -62,6 +54,7 @@ class Agreement:
     coupling: Coupling | None = None  # that a negotiation a day ahead was about
     open_eur: float = 0.0  # of a central solve: by how much it may miss the optimum, if SCIP ran out of time
     nodal: NodalPrices | None = None  # with these, `prices` has the energy price at the grid connection
+    warm_start: WarmStart | None = None  # of a nodal negotiation
 
     def events(self, step: int) -> list[Event]:
         if self.converged:
@@ -75,6 +68,15 @@ class Agreement:
             detail=f"stopped after {len(self.rounds)} rounds, so the plan may not be the cheapest",
         )
         return [event]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Opening:
+    """What a negotiation during the day starts from. With a `network`, its prices are nodal."""
+
+    prices: Floats
+    network: NetworkStep | None = None
+    warm_start: WarmStart | None = None
 
 
 def market_coupling(market: Market, outside_kw: Floats, margin_kw: Floats) -> Coupling:
@@ -183,8 +185,10 @@ def max_negotiations(count: int) -> int:
     return SWEEPS + count + 2
 
 
-def negotiate(coupling: Coupling, count: int, settings: Phase1Settings) -> Dialogue[Agreement]:
-    """Phase 1 a day ahead, among `count` microgrids.
+def negotiate(
+    coupling: Coupling, count: int, settings: Phase1Settings, network: NetworkStep | None = None
+) -> Dialogue[Agreement]:
+    """Phase 1 a day ahead, among `count` microgrids. With a `network`, the prices are nodal.
 
     Where offers rest on open binary decisions, their microgrids decide in turn, and ADMM runs again.
     """
@@ -194,20 +198,23 @@ def negotiate(coupling: Coupling, count: int, settings: Phase1Settings) -> Dialo
     deciders: set[int] = set()  # the microgrids that have binary decisions
     for sweep in range(max_negotiations(count)):
         admm: Admm
-        if settings.method == "paper":
+        if network is not None:
+            admm = NodalAdmm(coupling, agreement.prices, network, agreement.warm_start)
+        elif settings.method == "paper":
             admm = PaperAdmm(coupling, agreement.prices, count, step_size=settings.paper_step_size / STEP_H)
         else:
             admm = SharingAdmm(coupling, agreement.prices, count)
         agreement, offers = yield from _run_admm(admm, [None] * count, settings.max_rounds, agreement.rounds)
 
         undecided = {k for k, offer in enumerate(offers) if isinstance(offer, Proposal)}
+        offers_kw = stacked(offers)
+        value = None if network is None else NetworkValue(network, offers_kw, admm.target_kw)
         if undecided and not deciders:
-            deciders = yield from decide_on_curves(coupling, agreement.prices, count, undecided)
+            deciders = yield from decide_on_curves(coupling, agreement.prices, count, undecided, value)
             continue
         deciders = deciders | undecided
-        offers_kw = stacked(offers)
         turns = sorted(deciders if sweep <= SWEEPS else undecided)
-        decided_kw = yield from decide_on_offers(coupling, offers_kw, turns)
+        decided_kw = yield from decide_on_offers(coupling, offers_kw, turns, value)
         if not undecided and np.abs(decided_kw - offers_kw).max() < _UNCHANGED_KW:
             break
     return replace(
@@ -216,11 +223,15 @@ def negotiate(coupling: Coupling, count: int, settings: Phase1Settings) -> Dialo
 
 
 def renegotiate(
-    coupling: Coupling, last_prices: Floats, orders: Sequence[Order], control_steps: int
+    coupling: Coupling, opening: Opening, orders: Sequence[Order], control_steps: int
 ) -> Dialogue[Agreement]:
     """Phase 1 in a re-plan, within the network's needs that the orders carry."""
-    opening_price = np.clip(last_prices, coupling.low, coupling.top)
-    admm = IntradayAdmm(coupling, opening_price, count=len(orders), control_steps=control_steps)
+    price = np.clip(opening.prices, coupling.low, coupling.top)
+    admm: Admm
+    if opening.network is None:
+        admm = IntradayAdmm(coupling, price, count=len(orders), control_steps=control_steps)
+    else:
+        admm = NodalAdmm(coupling, price, opening.network, opening.warm_start)
     agreement, _ = yield from _run_admm(admm, orders, MAX_INTRADAY_ROUNDS, earlier=())
     return agreement
 
@@ -239,6 +250,7 @@ def _run_admm(
             for terms, order in zip(admm.terms(), orders, strict=True)
         ]
         offers_kw = stacked(offers)
+        yield from admm.consult()
         admm.update(offers_kw)
         rounds.append(
             Round(
@@ -248,7 +260,8 @@ def _run_admm(
                 price_residual=admm.price_residual,
             )
         )
-        at_top_price = bool(np.any(prices[1:] >= coupling.top[1:]))
-        minimum_is_unreachable = at_top_price and admm.residual_kw < priorities.TOLERANCE_KW
-        finished = admm.converged or minimum_is_unreachable
-    return Agreement(prices=rounds[-1].prices, seconds=0.0, rounds=tuple(rounds), converged=finished), offers
+        finished = admm.converged or admm.minimum_is_unreachable(prices)
+    agreement = Agreement(prices=rounds[-1].prices, seconds=0.0, rounds=tuple(rounds), converged=finished)
+    if isinstance(admm, NodalAdmm):
+        agreement = replace(agreement, prices=admm.price, nodal=admm.finish(), warm_start=admm.warm_start)
+    return agreement, offers

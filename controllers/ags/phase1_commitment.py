@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from controllers.ags.coupling import Coupling
+from controllers.ags.nodal.commitment import NetworkValue
 from controllers.priorities import TOLERANCE_KW
 from controllers.protocol.messages import Decide, Dialogue, Offer, Probe, Proposal, Tiers
 from scenarios.arrays import Floats
@@ -27,7 +28,7 @@ def stacked(offers: Sequence[Offer]) -> Floats:
 
 
 def decide_on_curves(
-    coupling: Coupling, prices: Floats, count: int, undecided: set[int]
+    coupling: Coupling, prices: Floats, count: int, undecided: set[int], network: NetworkValue | None
 ) -> Dialogue[set[int]]:
     """Each decides knowing the others' supply curves. Returns the microgrids that have binary decisions."""
     ladder = _price_ladder(coupling)
@@ -52,12 +53,20 @@ def decide_on_curves(
     for _ in range(min(_SWEEPS, len(turns))):
         for k in turns:
             others_kw = supply_kw.sum(axis=0) - supply_kw[k]
-            yield from _ask_to_decide(k, count, _residual_demand(coupling, ladder, others_kw))
+            if network is None:
+                tiers = _residual_demand(coupling, ladder, others_kw)
+            else:
+                tiers = network.at_own_price(
+                    k, _residual_demand(coupling, ladder, others_kw + network.extra_kw)
+                )
+            yield from _ask_to_decide(k, count, tiers)
             yield from probe([k])
     return deciders
 
 
-def decide_on_offers(coupling: Coupling, offers_kw: Floats, deciders: Sequence[int]) -> Dialogue[Floats]:
+def decide_on_offers(
+    coupling: Coupling, offers_kw: Floats, deciders: Sequence[int], network: NetworkValue | None
+) -> Dialogue[Floats]:
     """Each decides as if the others could not move. That can only lower the cost, and mends any shortage.
 
     What is missing only because ADMM stops at a tolerance counts as given: it is not worth a start-up.
@@ -65,13 +74,18 @@ def decide_on_offers(coupling: Coupling, offers_kw: Floats, deciders: Sequence[i
     """
     short_kw = coupling.firm_kw - offers_kw.sum(axis=0)
     residual_kw = np.where(short_kw < TOLERANCE_KW, np.maximum(short_kw, 0), 0)
+    if network is not None:
+        residual_kw = network.extra_kw
     offers_kw = offers_kw.copy()
     for k in deciders:
         others_kw = offers_kw.sum(axis=0) - offers_kw[k] + residual_kw
         own = replace(
             coupling, needed_kw=coupling.needed_kw - others_kw, firm_kw=coupling.firm_kw - others_kw
         )
-        offer = yield from _ask_to_decide(k, len(offers_kw), own.tiers)
+        tiers = own.tiers if network is None else network.within_room(k, own.tiers)
+        offer = yield from _ask_to_decide(k, len(offers_kw), tiers)
+        if network is not None:
+            network.note(k, offer.p_kw)
         offers_kw[k] = stacked([offer])[0]
     return offers_kw
 

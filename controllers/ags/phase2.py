@@ -4,6 +4,7 @@ The solvers of one step are in `controllers.opf`. Paper: (41).
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -11,7 +12,10 @@ import numpy as np
 from controllers.ags import phase2_taps
 from controllers.ags.chance_constraints import ChanceConstraints
 from controllers.ags.horizon import Horizon
+from controllers.ags.nodal.network_step import NetworkStep
+from controllers.ags.nodal.phase2 import NodalPhase2
 from controllers.ags.phase2_bounds import FlexibilityBounds
+from controllers.ags.phase2_headroom import plan_near_taps, with_last_reactive_power
 from controllers.ags.phase2_margins import NetworkMargins, PlannedStep, TightenedStep
 from controllers.network.model import CHECK_POINTS, NetworkModel
 from controllers.opf.tap_schedule import TapBudget
@@ -20,7 +24,7 @@ from controllers.opf.unconstrained import plan_unconstrained
 from controllers.priorities import TOLERANCE_KW
 from controllers.protocol.messages import Report
 from controllers.signals import GridPlan
-from scenarios.arrays import Bools, Complexes, Floats
+from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.spec.control import Phase2Settings
 
 
@@ -53,16 +57,28 @@ class Phase2:
         self._margins = NetworkMargins(chance_constraints, horizon.outside_kva)
         self._budget = budget
         self._taps_are_scheduled = False
+        self._keeps_taps = horizon.start > 0
+        self._nodal: NodalPhase2 | None = None
 
         steps = len(last.tap)
         self.tap = last.tap.copy()
         self.q_kvar = last.microgrid_kva.imag.copy()
         self.fell_short = np.zeros(self.q_kvar.shape, dtype=int)  # the sign of a dp that was not met
+        self.pressure = np.zeros_like(self.fell_short)  # the way in which a negotiated limit leans on each
         self.foreseen_excess = np.zeros(steps)  # in points: what Phase 2 itself could not remove
         self.margin = np.zeros((len(model.bound), steps))  # in points, as far as it is kept
         self.share = np.ones(steps)  # of the full margin, at the limit that keeps least of it
         self.unproven = np.zeros(steps, dtype=bool)  # where SCIP was asked, and failed
         self.seconds = 0.0
+
+    def follow(self, negotiated: NetworkStep) -> None:
+        """Go on from a nodal negotiation, whose taps and reactive power stand where they keep the limits."""
+        self._nodal = NodalPhase2(negotiated, self._horizon.outside_kva)
+        self.tap = negotiated.tap
+        self.q_kvar = negotiated.q_kvar.copy()
+        self._taps_are_scheduled = True
+        self._keeps_taps = True
+        self.pressure = negotiated.pressure
 
     def solve(
         self, reports: Report, steps: Bools, spare_kw: Floats, margin_kw: Floats, explore: bool = False
@@ -77,7 +93,14 @@ class Phase2:
             self._taps_are_scheduled = True
             planned = self._plan_with_tap_schedule(inputs, self._budget)
         else:
-            planned = self._plan_without_tap_schedule(inputs, steps)
+            planned = self._plan_as_negotiated(inputs, steps)
+            others = steps.copy()
+            others[list(planned)] = False
+            planned |= self._plan_without_tap_schedule(inputs, others)
+
+        if self._horizon.start > 0 and self._nodal is None:
+            last_kvar = np.clip(self.q_kvar, reports.q_low_kvar, reports.q_high_kvar)
+            planned = with_last_reactive_power(planned, self.model, last_kvar, self._horizon.outside_kva)
 
         p_kw = reports.p_kw.copy()
         failed = np.zeros_like(steps)
@@ -112,19 +135,39 @@ class Phase2:
         self.margin[:, t] = step.margin
         self.share[t] = step.share
 
+    def _plan_as_negotiated(self, inputs: _PassInputs, steps: Bools) -> dict[int, PlannedStep]:
+        """Those of the steps that a nodal negotiation has left within their limits and margins, or nearly."""
+        if self._nodal is None or not steps.any():
+            return {}
+        plans = self._nodal.plan(inputs.reports, self.fell_short, inputs.spare_kw)
+        planned = {}
+        for t in np.flatnonzero(steps).tolist():
+            if plans[t].feasible and self._margins.hold(self.model, t, plans[t]):
+                planned[t] = PlannedStep(plan=plans[t], margin=self._nodal.margin[:, t], share=1.0)
+        return planned
+
     def _plan_without_tap_schedule(self, inputs: _PassInputs, steps: Bools) -> dict[int, PlannedStep]:
         """Each step chooses its own tap. Where moves count it cannot, and keeps the one that it has."""
         if self._budget is None:
+            return self._plan_at_own_taps(inputs, steps)
+        return self._plan_at_taps(inputs, self.tap, steps)
+
+    def _plan_at_own_taps(self, inputs: _PassInputs, steps: Bools) -> dict[int, PlannedStep]:
+        if not self._keeps_taps:
             return self._plan_steps(self.model, inputs, steps)
+        plan_at = partial(self._plan_at_taps, inputs)
+        return plan_near_taps(plan_at, self.model, self.tap, steps, inputs.reports.p_kw)
+
+    def _plan_at_taps(self, inputs: _PassInputs, taps: Ints, steps: Bools) -> dict[int, PlannedStep]:
         planned: dict[int, PlannedStep] = {}
-        for tap in np.unique(self.tap[steps]).tolist():
-            planned |= self._plan_steps(self.model.at_tap(tap), inputs, steps & (self.tap == tap))
+        for tap in np.unique(taps[steps]).tolist():
+            planned |= self._plan_steps(self.model.at_tap(tap), inputs, steps & (taps == tap))
         return planned
 
     def _plan_with_tap_schedule(self, inputs: _PassInputs, budget: TapBudget) -> dict[int, PlannedStep]:
         """Plan all steps at every tap in question, and take the taps whose moves are worth what they cost."""
         count = len(self.tap)
-        free = self._plan_steps(self.model, inputs, np.ones(count, dtype=bool))
+        free = self._plan_at_own_taps(inputs, np.ones(count, dtype=bool))
         preferred = np.array([free[t].plan.tap for t in range(count)])
         taps = phase2_taps.taps_in_question(self.model, preferred, self.tap, budget)
 

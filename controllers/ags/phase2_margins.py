@@ -45,6 +45,13 @@ class NetworkMargins:
             return True
         return self._chance_constraints is not None and bool(self._chance_constraints.uncertain[t])
 
+    def hold(self, model: NetworkModel, t: int, plan: StepPlan) -> bool:
+        """Whether a plan of step `t` keeps its margins, give or take their drift."""
+        if not self.apply_in(t):
+            return True
+        margin, excess = self.at_plan(model, t, plan)
+        return bool(np.all(excess + (1 - 2 * _MARGIN_DRIFT) * margin <= 2 * CHECK_POINTS))
+
     def at_plan(self, model: NetworkModel, t: int, plan: StepPlan) -> tuple[Floats, Floats]:
         """Each limit's full margin at a plan of step `t`, and its excess there without any."""
         member_kva = np.concatenate([plan.p_kw + 1j * plan.q_kvar, self._outside_kva[:, t]])

@@ -3,7 +3,7 @@
 Arrays have a row for each microgrid, or for up and down reserve, and a column for each step.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from controllers.ags.admm.repair import RepairAdmm
 from controllers.ags.coupling import Coupling
 from controllers.ags.horizon import Horizon, held_reserve_kw
 from controllers.priorities import TOLERANCE_KW
-from controllers.protocol.messages import Dialogue, Order, Report, Request, Share, Track
-from scenarios.arrays import Bools, Floats
+from controllers.protocol.messages import Dialogue, Order, Report, Track
+from scenarios.arrays import Bools, Floats, Ints
 
 MAX_ROUNDS = 150
 
@@ -62,16 +62,16 @@ class Phase3:
         """Lower the margins to the spare reserve that there is."""
         self.margin_kw = np.clip(spare_kw + TOLERANCE_KW / 2, 0, self.margin_kw)
 
-    def request(self, p_kw: Floats, dp_kw: Floats) -> None:
-        """The network needs these changes. What an earlier pass needed stands, unless they undo it."""
-        target_kw = p_kw + dp_kw
-        self._floor_kw = np.where(dp_kw > 0, target_kw, np.minimum(self._floor_kw, target_kw))
-        self._ceiling_kw = np.where(dp_kw < 0, target_kw, np.maximum(self._ceiling_kw, target_kw))
-        self.cut_kw = self.cut_kw + np.maximum(-dp_kw, 0)
+    def request(self, p_kw: Floats, dp_kw: Floats, pressure: Ints) -> None:
+        """The network needs these changes. What an earlier pass needed stands, unless they undo it.
 
-    def share(self, q_kvar: Floats) -> Dialogue[Report]:
-        """Phase 3(a): each microgrid shares its reactive target among its units. Paper: (42d)."""
-        return gather([Share(row.copy()) for row in q_kvar])
+        Where there is no change, the sign of `pressure` says which way an output must not move back.
+        """
+        target_kw = p_kw + dp_kw
+        need = np.where(dp_kw != 0, dp_kw, pressure)
+        self._floor_kw = np.where(need > 0, target_kw, np.minimum(self._floor_kw, target_kw))
+        self._ceiling_kw = np.where(need < 0, target_kw, np.maximum(self._ceiling_kw, target_kw))
+        self.cut_kw = self.cut_kw + np.maximum(-dp_kw, 0)
 
     def track(self, target_kw: Floats) -> Dialogue[None]:
         """Phase 3(b): each microgrid follows its active target. Paper: (42d).
@@ -98,10 +98,10 @@ class Phase3:
             admm.update(np.array([[offer.up_kw, offer.down_kw] for offer in offers]))
         self.rounds += admm.round
 
-    def renegotiate(self, coupling: Coupling, near_kw: Floats, opening_price: Floats) -> Dialogue[None]:
+    def renegotiate(self, coupling: Coupling, near_kw: Floats, opening: phase1.Opening) -> Dialogue[None]:
         """Phase 1 again, within what the network has asked for. Later tracking keeps its reserve prices."""
         self.agreement = yield from phase1.renegotiate(
-            coupling, opening_price, self._orders(near_kw), self._horizon.control_steps
+            coupling, opening, self._orders(near_kw), self._horizon.control_steps
         )
         reserve_price = np.minimum(self.agreement.prices, coupling.high)[1:]
         self._tariff = replace(self._tariff, reserve_price=reserve_price)
@@ -133,12 +133,3 @@ class Phase3:
             )
             for k in range(len(target_kw))
         ]
-
-
-def gather(requests: list[Request]) -> Dialogue[Report]:
-    """Send Share or Adopt, and stack the reports into one with a row for each microgrid."""
-    reports: list[Report] = yield requests
-    rows = {}
-    for field in fields(Report):
-        rows[field.name] = np.array([getattr(report, field.name) for report in reports])
-    return Report(**rows)

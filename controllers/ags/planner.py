@@ -10,18 +10,21 @@ from controllers.ags.chance_constraints import ChanceConstraints
 from controllers.ags.coupling import Coupling
 from controllers.ags.horizon import Horizon, differs
 from controllers.ags.infeasibility import infeasible
+from controllers.ags.nodal.network_step import NetworkStep
 from controllers.ags.passes import Outcome, Passes
 from controllers.ags.phase2 import Phase2
 from controllers.ags.phase2_taps import tap_budget
-from controllers.ags.phase3 import Phase3, Tariff, gather
+from controllers.ags.phase3 import Phase3, Tariff
 from controllers.ags.records import Aggregation, AgsInputs, AgsRecord, PlanState
+from controllers.ags.reports import gather
 from controllers.ags.triggers import steps_to_next_replan
 from controllers.events import flagged, margin_events
 from controllers.network.model import NetworkModel
+from controllers.opf.tap_schedule import TapBudget
 from controllers.priorities import MARGIN_A_DAY_AHEAD, TOLERANCE_KW
 from controllers.protocol.messages import Adopt, Assess, Dialogue, Report, Stage
 from controllers.signals import GridPlan, NetworkState
-from scenarios.arrays import Bools, Floats, Ints, during, spliced
+from scenarios.arrays import Bools, Floats, during, spliced
 from scenarios.model.market import Market
 
 
@@ -56,15 +59,22 @@ class Planner:
         clock = self._aggregation.clock
         tightening = yield from self._tightening(horizon, inputs)
 
-        agreement = inputs.agreement
+        taps = np.zeros(clock.steps, dtype=int)
+        taps[0] = self._aggregation.tap
+        budget = tap_budget(self._aggregation.limits, horizon.steps, inputs, taps)
+        network = self._network_step(horizon, None, budget, tightening)
+
+        agreement = inputs.agreement if network is None else None
         if agreement is None or record.absent:  # a central solve has counted on everyone
             margin_kw = tightening.reserve_margin_kw
             coupling = phase1.market_coupling(inputs.market, horizon.outside_offer_kw, margin_kw)
-            agreement = yield from phase1.negotiate(coupling, self._count, self._control.phase1)
+            agreement = yield from phase1.negotiate(coupling, self._count, self._control.phase1, network)
         unchecked, reports = yield from self._adopt_unchecked("phase1", horizon)
         record.events += agreement.events(0)
         shortfalls = horizon.shortfalls(unchecked)
-        if agreement.converged and shortfalls:
+        if network is not None:
+            unchecked = replace(unchecked, tap=network.tap)
+        elif agreement.converged and shortfalls:
             if not horizon.soft_limits:
                 raise infeasible(shortfalls, clock)
             agreement = _with_capped_reserve_prices(agreement, inputs.market)
@@ -72,11 +82,13 @@ class Planner:
 
         price_scale = max(inputs.market.price_scale, np.abs(agreement.prices).max())
         tariff = Tariff(reserve_price=agreement.prices[1:], price_scale=price_scale)
-        taps = unchecked.tap.copy()
-        taps[0] = self._aggregation.tap
-        start = replace(unchecked, tap=taps)
-        passes = self._passes(horizon, inputs, tightening, last=start, days_taps=taps, tariff=tariff)
-        passes.phase3.accept(reports)
+        passes = self._passes(
+            horizon, tightening, last=replace(unchecked, tap=taps), budget=budget, tariff=tariff
+        )
+        if network is None:
+            passes.phase3.accept(reports)
+        else:
+            passes.phase2.follow(network)
         outcome = yield from passes.run(reports, np.ones(clock.steps, dtype=bool))
         if outcome.broken and not horizon.soft_limits:
             raise infeasible(outcome.broken, clock)
@@ -95,6 +107,7 @@ class Planner:
             plan=outcome.plan,
             reports=reports,
             prices=agreement.prices,
+            warm_start=agreement.warm_start,
             exposed=exposed,
             stale=np.zeros_like(exposed),
         )
@@ -113,10 +126,18 @@ class Planner:
             unsettled = unsettled | tightening.chance_constraints.uncertain
 
         tariff = during(state.tariff, at)
-        passes = self._passes(horizon, inputs, tightening, last=last, days_taps=state.plan.tap, tariff=tariff)
+        budget = tap_budget(self._aggregation.limits, at, inputs, state.plan.tap)
+        passes = self._passes(horizon, tightening, last=last, budget=budget, tariff=tariff)
         if renegotiate:
-            coupling = self._imbalance_coupling(horizon, inputs, state)
-            reports = yield from passes.renegotiate(coupling, commitment, state.prices[:, at])
+            opening = phase1.Opening(
+                prices=state.prices[:, at],
+                network=self._network_step(horizon, last, budget, tightening),
+                warm_start=None if state.warm_start is None else during(state.warm_start, at),
+            )
+            reports = yield from passes.renegotiate(
+                self._imbalance_coupling(horizon, inputs, state), commitment, opening
+            )
+            unsettled = unsettled | (opening.network is not None)
         else:
             reports = yield from passes.hold_commitment(commitment, state.cut_kw[:, at], unsettled)
         # A step keeps its tap and reactive power if nothing that Phase 2 reads has changed.
@@ -133,15 +154,19 @@ class Planner:
         exposed[at] = _record_passes(record, horizon, passes, outcome, tightening)
         record.plans = {"replan": outcome.plan}
         prices = state.prices.copy()
-        if passes.phase3.agreement is not None:
-            record.agreement = passes.phase3.agreement
-            prices[:, at] = passes.phase3.agreement.prices
-            record.events += passes.phase3.agreement.events(step)
+        warm_start = state.warm_start
+        record.agreement = agreement = passes.phase3.agreement
+        if agreement is not None:
+            prices[:, at] = agreement.prices
+            record.events += agreement.events(step)
+            if warm_start is not None and agreement.warm_start is not None:
+                warm_start = spliced(warm_start, step, agreement.warm_start)
         return replace(
             state,
             plan=spliced(state.plan, step, outcome.plan),
             reports=spliced(state.reports, step, reports),
             prices=prices,
+            warm_start=warm_start,
             exposed=exposed,
             stale=stale,
         )
@@ -163,6 +188,7 @@ class Planner:
             plan=plan,
             reports=reports,
             prices=prices,
+            warm_start=None,
             exposed=np.zeros(len(plan.tap), dtype=bool),
             stale=np.zeros(len(plan.tap), dtype=bool),
         )
@@ -196,11 +222,16 @@ class Planner:
         return _Tightening(chance_constraints, margin_kw)
 
     def _imbalance_coupling(self, horizon: Horizon, inputs: AgsInputs, state: PlanState) -> Coupling:
-        """The members must cover the committed export and the losses, taken to be those of the last plan."""
+        """The members must cover the committed export and the losses.
+
+        A uniform price knows no network, so the losses are then taken to be those of the last plan.
+        """
         assert inputs.imbalance is not None
         at = horizon.steps
         last = state.plan.during(at)
-        losses_kw = last.member_kva.real.sum(axis=0) - self.exchange_kw(last)
+        losses_kw = np.zeros(len(last.tap))
+        if not self._control.switches.has_nodal_prices:
+            losses_kw = last.member_kva.real.sum(axis=0) - self.exchange_kw(last)
         committed_kw = np.vstack([state.committed_kw[at] + losses_kw, state.commitment.reserve_kw[:, at]])
         return phase1.imbalance_coupling(
             during(inputs.market, at), during(inputs.imbalance, at), committed_kw, horizon.outside_offer_kw
@@ -212,14 +243,20 @@ class Planner:
             return False
         return bool(inputs.measured.tap != state.plan.tap[step - 1])
 
+    def _network_step(
+        self, horizon: Horizon, last: GridPlan | None, budget: TapBudget | None, tightening: _Tightening
+    ) -> NetworkStep | None:
+        if not self._control.switches.has_nodal_prices:
+            return None
+        return NetworkStep(self.model, horizon, last, budget, tightening.chance_constraints)
+
     def _passes(
         self,
         horizon: Horizon,
-        inputs: AgsInputs,
         tightening: _Tightening,
         *,
         last: GridPlan,
-        days_taps: Ints,
+        budget: TapBudget | None,
         tariff: Tariff,
     ) -> Passes:
         phase2 = Phase2(
@@ -228,7 +265,7 @@ class Planner:
             horizon=horizon,
             last=last,
             chance_constraints=tightening.chance_constraints,
-            budget=tap_budget(self._aggregation.limits, horizon.steps, inputs, days_taps),
+            budget=budget,
         )
         phase3 = Phase3(horizon, count=self._count, tariff=tariff, margin_kw=tightening.reserve_margin_kw)
         return Passes(horizon, phase2, phase3, deliverable=self._control.min_reserve == "deliverable")

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from controllers.ags.nodal.admm import WarmStart
 from controllers.ags.phase1 import Agreement
 from controllers.ags.phase3 import Tariff
 from controllers.events import Event
@@ -57,6 +58,7 @@ class PlanState:
     plan: GridPlan  # in force
     reports: Report  # that this plan rests on
     prices: Floats  # of the last negotiation
+    warm_start: WarmStart | None  # likewise, under nodal pricing
     exposed: Bools  # the steps in which this plan lacks some of its margins
     stale: Bools  # the steps in which it was made for another network or market
 

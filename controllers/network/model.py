@@ -75,8 +75,8 @@ class NetworkModel:
         self._bus_nodes = np.array(list(bus_of_node))
         current = sparse.diags_array(100 / circuit.end_rating[rated]) @ self._end_current[rated]
         voltage = _POINTS_PER_PU * gathering(self._bus_nodes, self.flow.nodes).T
-        self._phasor = sparse.csr_array(sparse.vstack([current, voltage, voltage]))
-        self._phasor_back = self._phasor.T.tocsr()
+        self.phasor_matrix = sparse.csr_array(sparse.vstack([current, voltage, voltage]))
+        self._phasor_back = self.phasor_matrix.T.tocsr()
 
         counts = [len(rated), len(bus_of_node), len(bus_of_node)]
         self.is_current = np.repeat([True, False, False], counts)
@@ -96,7 +96,7 @@ class NetworkModel:
         useful: list[int] = taps[outside_pu <= outside_pu.min() + 1e-9].tolist()
         return useful
 
-    def slack_pu(self, taps: Ints) -> Floats:
+    def slack_pu(self, taps: Ints | Floats) -> Floats:
         """The slack's voltage at each tap. Paper: (31)."""
         return self.circuit.slack_pu * (1.0 + taps * self._tap_step)
 
@@ -115,10 +115,10 @@ class NetworkModel:
         high_pu[self._bus_nodes] = upper_pu
         return rating, low_pu, high_pu
 
-    def operate_all(self, member_kva: Complexes, taps: Ints) -> OperatingPoint:
+    def operate_all(self, member_kva: Complexes, taps: Ints | Floats) -> OperatingPoint:
         """The power flow of many steps, with losses (35), currents (36), and excesses over (39) and (40)."""
         voltage = self.flow.solve(member_kva, self.slack_pu(taps))
-        phasor = self._phasor @ voltage
+        phasor = self.phasor_matrix @ voltage
         into_ends_kw = (voltage[self._end_node] * np.conj(self._end_current @ voltage)).real
         excess = self.sign[:, None] * (np.abs(phasor) - self.bound[:, None])
         return OperatingPoint(voltage=voltage, phasor=phasor, excess=excess, loss_kw=_by_branch(into_ends_kw))
@@ -145,7 +145,7 @@ class NetworkModel:
 
         Each phasor is turned to be real, so a move's real part changes its size.
         """
-        moved = times(self._phasor, Sensitivity(self.flow, point.voltage, members, moves_kva).voltage)
+        moved = times(self.phasor_matrix, Sensitivity(self.flow, point.voltage, members, moves_kva).voltage)
         return np.exp(-1j * np.angle(point.phasor))[..., None] * moved
 
     def gradients(self, point: OperatingPoint) -> tuple[Floats, Floats]:
@@ -185,7 +185,7 @@ class NetworkModel:
         sensitivity = Sensitivity(self.flow, point.voltage[:, None], members, moves_kva)
         # Turned so that each phasor is real, a move's real part changes its size and the rest its angle.
         turn = np.exp(-1j * np.angle(point.phasor))
-        d_phasor = turn[:, None] * (self._phasor @ sensitivity.voltage[:, 0])
+        d_phasor = turn[:, None] * (self.phasor_matrix @ sensitivity.voltage[:, 0])
         signed_multipliers = multipliers * self.sign
         weights = self._phasor_back @ (signed_multipliers * turn)
         [gradient], [hessian] = self._derivatives(point.at(None), sensitivity, loss_weight, weights[:, None])

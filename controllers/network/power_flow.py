@@ -24,6 +24,7 @@ class PowerFlow:
     def __init__(self, circuit: Circuit, buses: Sequence[str]) -> None:
         """`buses` has the bus of each member."""
         self.admittance = circuit.node_admittance
+        self.conductance = sparse.csr_array((self.admittance + self.admittance.conj().T) / 2)
         self.slack = circuit.slack_node
         self.nodes = self.admittance.shape[0]
         self.node_of_member = np.array([circuit.node_of_bus[bus] for bus in buses])
@@ -86,8 +87,14 @@ class Sensitivity:
 
     def curvature(self, weights: Complexes) -> Complexes:
         """G such that the second derivative of Re(weights . V) is H + H', with H = Re(conj(dV)' G)."""
-        adjoint = np.conj(self._solve(np.conj(weights)[..., None], "T")) / self._conjugate[..., None]
-        return -adjoint * times(self._flow.admittance, self.voltage)
+        return np.asarray(-self._adjoint(weights) * times(self._flow.admittance, self.voltage))
+
+    def per_kw(self, weights: Complexes) -> Floats:
+        """How Re(weights . V) moves with a kW of every member, by member and step. It takes one solve."""
+        return self._adjoint(weights)[self._flow.node_of_member, :, 0].real
+
+    def _adjoint(self, weights: Complexes) -> Complexes:
+        return np.conj(self._solve(np.conj(weights)[..., None], "T")) / self._conjugate[..., None]
 
     def _solve(self, given: Complexes, trans: str) -> Complexes:
         """Solve that system, or with `trans` "T" its transpose. Arrays are by node, step and variable."""

@@ -5,7 +5,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from controllers.ags.coupling import Coupling
-from controllers.protocol.messages import Terms
+from controllers.priorities import TOLERANCE_KW
+from controllers.protocol.messages import Dialogue, Terms
 from scenarios.arrays import Floats
 
 RESIDUAL_KW = 0.03  # the tolerance: no step's offers may miss what the AGS counts on by more
@@ -30,7 +31,22 @@ class Admm(ABC):
 
     def terms(self) -> list[Terms]:
         """What each MGCC needs for its own step. Paper: (20) and (23)."""
-        return [Terms(price=self.price, anchor_kw=target, stiffness=self.rho) for target in self.target_kw]
+        return [
+            Terms(price=price, anchor_kw=target, stiffness=self.rho)
+            for price, target in zip(self.prices_by_microgrid, self.target_kw, strict=True)
+        ]
+
+    @property
+    def prices_by_microgrid(self) -> Floats:
+        return np.broadcast_to(self.price, self.target_kw.shape)
+
+    def minimum_is_unreachable(self, prices: Floats) -> bool:
+        """Whether the offers have settled at these prices with a minimum reserve short at the highest one."""
+        return bool(np.any(prices[1:] >= self.coupling.top[1:])) and self.residual_kw < TOLERANCE_KW
+
+    def consult(self) -> Dialogue[None]:
+        """Ask the MGCCs for whatever else the AGS's step needs, after their offers."""
+        yield from ()
 
     @abstractmethod
     def update(self, offers_kw: Floats) -> None:

@@ -9,13 +9,14 @@ from controllers.ags.admm.base import RESIDUAL_KW, Admm
 from controllers.ags.admm.price_update import update_price_and_targets
 from controllers.ags.coupling import Coupling
 from controllers.solvers.anderson import Anderson
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
 
 _ADAPT_EVERY = 4  # rounds
 _ADAPT_UNTIL = 400  # rounds: the proof of convergence is for a fixed step size
 _FACTOR = 4.0  # by which one adaptation changes rho
-_RHO_RANGE = (1e-2, 1e3)  # times the first rho; higher where the price is far above its scale
-_MOST_PRICE_RATIO = 300  # of a price to the price scale, as far as it widens that range
+_LEAST_RHO = 1e-2  # times the first rho
+_MOST_RHO = 1e3  # likewise; higher where the price is far above its scale
+_MOST_PRICE_RATIO = 300  # of a price to the price scale, as far as it raises that
 _NEIGHBOURHOOD = 25  # steps
 _LITTLE_GAIN = 5e-8  # of the turnover
 
@@ -74,13 +75,13 @@ class SharingAdmm(Admm):
         if fallback_kw is not None:
             self._update_terms(fallback_kw)
             return
-        u_kw = offers_kw - self.price / self.rho
-        self._update_terms(u_kw)
-        adaptation_is_due = self.round - self._adapted_in >= _ADAPT_EVERY and self.round < _ADAPT_UNTIL
-        if adaptation_is_due and self._adapt_rho(miss_kw, suboptimality.gain):
-            self._anderson = Anderson()  # its history was for another rho
-        else:
-            self._update_terms(self._anderson.extrapolate(u_kw, weighted_miss))
+        u_kw = offers_kw - self.prices_by_microgrid / self.rho
+        if self.round - self._adapted_in >= _ADAPT_EVERY and self.round < _ADAPT_UNTIL:
+            self._update_terms(u_kw)
+            if self._adapt_rho(miss_kw, suboptimality.gain):
+                self._anderson = Anderson()  # its history was for another rho
+                return
+        self._update_terms(self._anderson.extrapolate(u_kw, weighted_miss))
 
     def _update_terms(self, u_kw: Floats) -> None:
         self.price, self.target_kw = update_price_and_targets(self.coupling, u_kw, self.rho)
@@ -92,7 +93,7 @@ class SharingAdmm(Admm):
         self._first_rho = 2 * self.coupling.price_scale / self._typical_kw
         self.rho = np.full_like(self.price, self._first_rho)
         self._note_adaptation(offers_kw)
-        self._update_terms(offers_kw - self.price / self.rho)
+        self._update_terms(offers_kw - self.prices_by_microgrid / self.rho)
         self.residual_kw = float(np.abs((self.target_kw - offers_kw).sum(axis=0)).max())
         self.price_residual = 0.0  # each offer is a best answer to the opening price itself
 
@@ -102,38 +103,43 @@ class SharingAdmm(Admm):
 
     def _suboptimality(self, offers_kw: Floats, price_gap: Floats) -> Suboptimality:
         price_scale = self.coupling.price_scale
-        needed_kw, lowest, highest = self.coupling.tier(self.price)
-        shortage_kw = needed_kw - offers_kw.sum(axis=0)
-        above_lowest = self.price - lowest
-        below_highest = np.minimum(highest - self.price, np.maximum(above_lowest, price_scale))
-        mismatch = np.maximum(below_highest * shortage_kw, -above_lowest * shortage_kw).sum()
         gain = np.sum(price_gap**2 / self.rho)
         turnover = price_scale * self._typical_kw * offers_kw[:, 0].size
         return Suboptimality(
             price_gap=float(np.mean(price_gap / np.maximum(np.abs(self.price), price_scale))),
-            mismatch=float(mismatch / turnover),
+            mismatch=self._mismatch(offers_kw) / turnover,
             gain=float(gain / turnover),
         )
+
+    def _mismatch(self, offers_kw: Floats) -> float:
+        """What it costs at the market's terms that the offers are not what the prices are for, in EUR/h."""
+        needed_kw, lowest, highest = self.coupling.tier(self.price)
+        shortage_kw = needed_kw - self._supply_kw(offers_kw)
+        above_lowest = self.price - lowest
+        below_highest = np.minimum(highest - self.price, np.maximum(above_lowest, self.coupling.price_scale))
+        return float(np.maximum(below_highest * shortage_kw, -above_lowest * shortage_kw).sum())
+
+    def _supply_kw(self, offers_kw: Floats) -> Floats:
+        return np.asarray(offers_kw.sum(axis=0))
 
     def _note_adaptation(self, quantity_kw: Floats) -> None:
         """The next adaptation measures the moves of prices and quantities from here."""
         self._adapted_in = self.round
-        self._adapted_at_price = self.price
+        self._adapted_at_price = self.prices_by_microgrid
         self._adapted_at_kw = quantity_kw
 
     def _adapt_rho(self, miss_kw: Floats, gain: float) -> bool:
         """Returns whether any rho has changed."""
         direction = self._balancing_direction()
         self._note_adaptation(self.target_kw)
-        _, lowest, highest = self.coupling.tier(self.price)
-        price_is_free = (self.price > lowest) & (self.price < highest)
+        price_is_free = self._price_is_free()
         if gain < _LITTLE_GAIN:
             still_misses = np.abs(miss_kw.sum(axis=0)) > RESIDUAL_KW / 2
             direction = np.maximum(direction, price_is_free & still_misses)
 
-        least_rho, most_rho = self._first_rho * np.array(_RHO_RANGE)
+        most_rho = self._first_rho * _MOST_RHO
         price_ratio = np.clip(np.abs(self.price) / self.coupling.price_scale, 1, _MOST_PRICE_RATIO)
-        rho = np.clip(self.rho * _FACTOR**direction, least_rho, most_rho * price_ratio**2)
+        rho = np.clip(self.rho * _FACTOR**direction, self._least_rho(), most_rho * price_ratio**2)
         # Where the price is free to move, a step with a much lower rho than its neighbours would attract all
         # of the batteries' swings, and the mismatch would wander through the day a step at a time.
         neighbours_rho = maximum_filter1d(rho * price_is_free, _NEIGHBOURHOOD, axis=1)
@@ -143,9 +149,16 @@ class SharingAdmm(Admm):
         self.rho = rho
         return has_changed
 
+    def _price_is_free(self) -> Bools:
+        _, lowest, highest = self.coupling.tier(self.price)
+        return (self.price > lowest) & (self.price < highest)
+
+    def _least_rho(self) -> Floats:
+        return np.full_like(self.rho, self._first_rho * _LEAST_RHO)
+
     def _balancing_direction(self) -> Floats:
         """Residual balancing: 1 where prices have moved far more than quantities, -1 where far less, or 0."""
-        price_move_kw = np.sqrt(len(self.target_kw)) * np.abs(self.price - self._adapted_at_price) / self.rho
+        price_move_kw = np.linalg.norm(self.prices_by_microgrid - self._adapted_at_price, axis=0) / self.rho
         move_kw = np.linalg.norm(self.target_kw - self._adapted_at_kw, axis=0)
         direction = (price_move_kw > 2 * move_kw).astype(float) - (move_kw > 2 * price_move_kw)
         has_moved = np.maximum(price_move_kw, move_kw) > RESIDUAL_KW / 10
