@@ -94,7 +94,8 @@ class Sensitivity:
         return self._adjoint(weights)[self._flow.node_of_member, :, 0].real
 
     def _adjoint(self, weights: Complexes) -> Complexes:
-        return np.conj(self._solve(np.conj(weights)[..., None], "T")) / self._conjugate[..., None]
+        solved = self._solve(np.conj(weights)[..., None], "T")
+        return np.asarray(np.conj(solved) / self._conjugate[..., None])
 
     def _solve(self, given: Complexes, trans: str) -> Complexes:
         """Solve that system, or with `trans` "T" its transpose. Arrays are by node, step and variable."""

@@ -21,11 +21,16 @@ from scenarios.arrays import Bools, Complexes, Floats, Ints
 _ADDED = 3  # limits of a step at a time, the most broken first
 _BROKEN = 1e-3  # points
 _KEPT = 3.0  # points: a limit with more room than this is no longer watched
-_FIXED = 1e-6  # a narrower range is a single value
+_FIXED = 1e-5  # of a variable's scale: a narrower range is a single value
 _DAMPING = 1e-6  # on a scaled move of q or the tap: among equally good moves, this picks the shortest
 _LEAST_SPREAD = 1e-6  # of the price scale: a shortage that cost nothing would have no bound
 _SOLVED = clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved
-_ATTEMPTS = settings(iterative_refinement_enable=False), settings(), settings(equilibrate_enable=False)
+# Near-parallel cones stall the solver at a gap of 1e-6 to 1e-4, which is a fraction of a cent in a day.
+_ACCURACY = {"tol_gap_abs": 1e-5, "tol_feas": 1e-7, "reduced_tol_gap_abs": 1e-2}
+_ATTEMPTS = (
+    settings(**_ACCURACY, iterative_refinement_enable=False, equilibrate_enable=False),
+    settings(**_ACCURACY),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -119,8 +124,8 @@ class _ConeProgram:
         self._z[:, self._cuts] = np.tile(np.eye(count), tiers)
 
         self._low, self._high = self._ranges()
-        self._free = self._high - self._low > _FIXED
-        self._fixed = np.where(self._free, 0, self._low)
+        self._free = self._high - self._low > _FIXED * self._scale
+        self._fixed = np.where(self._free, 0, np.clip(0, self._low, self._high))
         is_current = problem.network.model.is_current
         self._voltages = np.nonzero(watched & ~is_current)
         self._currents = np.nonzero(watched & is_current)
