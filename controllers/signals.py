@@ -1,6 +1,6 @@
 """What controllers take from the simulated world, and what they give back to it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import get_args
 
 import numpy as np
@@ -28,6 +28,12 @@ class GridReading:
     violated: bool
     tap: int
     tap_moves: int  # since midnight
+    v_pu: dict[str, float] = field(default_factory=dict)  # by bus; 0 without supply
+    loading_percent: dict[str, float] = field(default_factory=dict)  # by branch
+
+    @property
+    def is_solved(self) -> bool:
+        return not np.isnan(self.exchange_kw)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,9 @@ from scenarios.model.limits import Limits
 from scenarios.model.market import Activation, ImbalancePrices, Market
 from scenarios.model.microgrid import Microgrid
 from scenarios.model.profile import Issue, Profile
+from scenarios.model.tap_relay import TapRelay, tap_relay
 from scenarios.networks.network import Network
+from scenarios.spec.realtime import LocalControl
 from scenarios.spec.scenario import PortfolioSpec, ScenarioSpec
 from scenarios.uncertainty.resampling import ErrorPool
 
@@ -75,6 +77,17 @@ class Scenario(Portfolio):
     market: Market
     imbalance: ImbalancePrices
     activation: Activation
+    control_warnings: tuple[str, ...] = ()  # those of the warnings that depend on the policy
+
+    @property
+    def local_control(self) -> LocalControl:
+        return self.spec.control.local or LocalControl()
+
+    @property
+    def tap_relay(self) -> TapRelay | None:
+        """The one that acts under local control."""
+        buses = [microgrid.bus for microgrid in self.microgrids]
+        return tap_relay(self.local_control.tap_relay, self.limits, self.circuit, buses)
 
     def day(self, steps: slice, microgrids: Sequence[Microgrid]) -> Self:
         return replace(

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import fields
 
 from controllers.ags.policy_plugin import OwnPolicy
+from controllers.ags.realtime.loop import ControlTurns, RealtimeController
 from controllers.ags.records import Aggregation, AgsInputs
-from controllers.ags.requests import Turns
 from controllers.ags.supervisor import Ags
 from controllers.protocol.messages import Request
+from controllers.steady_state import Trial
 from simulators.base import Inputs, Simulator, single
 from simulators.models.communication import Envelopes, Links
 
@@ -17,29 +18,32 @@ class AgsSimulator(Simulator):
 
     Each request and its replies are one turn of a same-time loop with the MGCC simulator. A turn in which
     nothing gets through to any MGCC passes here, since nothing would come back to wake this simulator.
+    Under real-time control, a trial and its measurement are one turn too, by way of the trial simulator.
     """
 
     reads = tuple(field.name for field in fields(AgsInputs))
-    writes = ("tap", "ags_record", "traffic", "cuts")
-    receives = ("reply",)
-    sends = ("request", "over")
+    writes = ("tap", "ags_record", "traffic", "cuts", "settled")
+    receives = ("reply", "measurement")
+    sends = ("request", "trial", "over")
 
     def prepare(
         self,
         aggregation: Aggregation,
         policy: OwnPolicy | None,
+        realtime: RealtimeController | None,
         links: Links,
         on_request: Callable[[int, Request], None],
     ) -> None:
-        self._ags = Ags(aggregation, policy)
+        self._ags = Ags(aggregation, policy, realtime)
         self._links = links
         self._on_request = on_request
-        self._turns: Turns[None] | None = None  # of the step under way
+        self._turns: ControlTurns[None] | None = None  # of the step under way
+        self._is_correcting = False  # whether that step has had a trial
 
     def advance(self, step: int, inputs: Inputs) -> None:
         *links, own = self.entities
         try:
-            arrived = self._next_requests(step, inputs)
+            arrived = self._next_turn(step, inputs)
         except StopIteration:
             self._turns = None
             self.outputs[own].update(
@@ -47,29 +51,44 @@ class AgsSimulator(Simulator):
                 ags_record=self._ags.record,
                 traffic=self._links.traffic,
                 cuts=self._ags.cuts_kw,
+                settled=self._ags.settled,
                 over=step,
             )
             return
+        self.outputs[own].update(dict.fromkeys(self.writes))
+        if isinstance(arrived, Trial):
+            self.outputs[own]["trial"] = arrived
+            return
         first = next(envelope for envelope in arrived if envelope is not None)
         self._on_request(step, first.message)
-        self.outputs[own].update(dict.fromkeys(self.writes))
         for link, envelope in zip(links, arrived, strict=True):
             if envelope is not None:
                 self.outputs[link]["request"] = envelope
 
-    def _next_requests(self, step: int, inputs: Inputs) -> Envelopes:
-        """Run the AGS until a request reaches some MGCC. Raises StopIteration when its step is over."""
+    def _next_turn(self, step: int, inputs: Inputs) -> Envelopes | Trial:
+        """Run the AGS until it measures, or a request reaches some MGCC.
+
+        Raises StopIteration when its step is over.
+        """
         *links, own = self.entities
+        measurement = single(inputs, own, "measurement")
         if self._turns is None:
             self._links.begin(step)
+            self._is_correcting = False
             ags_inputs = AgsInputs(**{name: single(inputs, own, name) for name in self.reads})
             self._turns = self._ags.act(step, ags_inputs)
             sent = next(self._turns)
+        elif measurement is not None:
+            sent = self._turns.send(measurement)
         else:
             replies = [single(inputs, link, "reply") for link in links]
             sent = self._turns.send(self._links.up(replies))
-        arrived = self._links.down(sent)
-        while not any(arrived):
-            sent = self._turns.send(self._links.up([None] * len(links)))
+        while not isinstance(sent, Trial):
             arrived = self._links.down(sent)
-        return arrived
+            if any(arrived):
+                return arrived
+            sent = self._turns.send(self._links.up([None] * len(links)))
+        if not self._is_correcting:
+            self._is_correcting = True
+            self._links.drop_under_way()
+        return sent

@@ -13,7 +13,7 @@ from scenarios.model.circuit import Circuit
 from scenarios.model.events import EventSchedule
 from scenarios.networks.admittance import build_circuit
 from scenarios.networks.network import Network
-from scenarios.networks.switching import altered
+from scenarios.networks.switching import altered, with_line_impedances
 from simulators.base import Inputs, Simulator, single
 
 
@@ -30,21 +30,33 @@ class Feeder:
     """Steps are counted from the start of a day, so that -1 is the last of the day before."""
 
     def __init__(
-        self, network: Network, circuit: Circuit, buses: Sequence[str], event_schedule: EventSchedule
+        self,
+        network: Network,
+        circuit: Circuit,
+        buses: Sequence[str],
+        event_schedule: EventSchedule,
+        impedance_factor: float | None = None,
     ) -> None:
-        """`buses` has the bus of each member."""
+        """`buses` has the bus of each member. The real lines have `impedance_factor` times R and X."""
         self.buses = buses
         self._event_schedule = event_schedule
         self._intact = _Condition(network, circuit, self._supplied(network))
         # By the events in force, as JSON. Altering a network is slow, so each condition is built once.
         self._conditions: dict[tuple[str, ...], _Condition] = {(): self._intact}
+        self._actual = self
+        if impedance_factor is not None and impedance_factor != 1:
+            actual = with_line_impedances(network, impedance_factor)
+            self._actual = Feeder(actual, build_circuit(actual), buses, event_schedule)
 
     def network(self, step: int) -> Network:
         return self._condition(step).network
 
-    def actual_circuit(self, step: int) -> Circuit:
+    def actual_network(self, step: int) -> Network:
         """The network as it really is in the step, which the AGS's model need not match."""
-        return self._condition(step).circuit
+        return self._actual.network(step)
+
+    def actual_circuit(self, step: int) -> Circuit:
+        return self._actual._condition(step).circuit
 
     def supplied(self, step: int) -> Bools:
         return self._condition(step).supplied

@@ -6,8 +6,9 @@ from typing import Protocol
 from controllers.mgcc.controller import Mgcc, MgccRecord
 from controllers.mgcc.plugin import MgccView, OwnMgcc
 from controllers.mgcc.schedule import Dispatch
-from controllers.protocol.messages import Envelope, Reply, Request
+from controllers.protocol.messages import OPTIONAL_REQUESTS, Envelope, Reply, Request
 from controllers.signals import Uncertainty
+from controllers.steady_state import Meters
 from scenarios.arrays import Complexes
 from scenarios.clock import Clock
 from scenarios.model.market import Market
@@ -47,21 +48,24 @@ class Decision:
 
 @dataclass(frozen=True)
 class Turn:
-    """One exchange with an MGCC. A step has as many as the AGS has requests, and a last one."""
+    """One exchange with an MGCC. A step has as many as the AGS has requests and trials, and a last one."""
 
     step_inputs: StepInputs | None  # in a step's first turn
     request: Envelope[Request] | None
-    last: bool
+    decides: bool  # whether the set-points are wanted: in the last turn, and for a trial
+    meters: Meters | None = None  # with the first request after a trial
 
 
 @dataclass(frozen=True)
 class Answer:
     reply: Envelope[Reply] | None
-    decision: Decision | None  # in a step's last turn
+    decision: Decision | None  # in a turn that decides
 
 
 class MgccHost(Protocol):
     """An MGCC, wherever it runs. All are posted their turn before any is waited for."""
+
+    accepts: tuple[str, ...]  # the optional requests that it has announced
 
     def post(self, turn: Turn) -> None: ...
 
@@ -72,7 +76,10 @@ class LocalMgcc:
     """The host of an MGCC in this process."""
 
     def __init__(self, plugin: OwnMgcc | None = None) -> None:
+        self.accepts: tuple[str, ...] = OPTIONAL_REQUESTS if plugin is None else plugin.accepts
         self._plugin = plugin
+        self._decided: SetPoints | None = None  # in this step, before any correction
+        self._has_meters = False
         self._reply: Envelope[Reply] | None = None
 
     def post(self, turn: Turn) -> None:
@@ -84,16 +91,21 @@ class LocalMgcc:
     def take(self, turn: Turn) -> Answer:
         if turn.step_inputs is not None:
             self._begin(turn.step_inputs)
+        if turn.meters is not None:
+            self._mgcc.read_meters(turn.meters, self._set_points())
+            self._has_meters = True
         # A request that comes again, or after a later one, is answered but not acted on.
         if turn.request is not None and (self._reply is None or turn.request.serial > self._reply.serial):
             self._reply = Envelope(turn.request.serial, self._answer(turn.request.message))
         return Answer(
             reply=None if turn.request is None else self._reply,
-            decision=self._decide() if turn.last else None,
+            decision=Decision(self._set_points(), self._mgcc.record) if turn.decides else None,
         )
 
     def _begin(self, step_inputs: StepInputs) -> None:
         self._step_inputs = step_inputs
+        self._decided = None
+        self._has_meters = False
         day_inputs = step_inputs.day_inputs
         if day_inputs is not None:
             self._day_inputs = day_inputs
@@ -110,11 +122,14 @@ class LocalMgcc:
             return self._mgcc.answer(request)
         return self._plugin.answer(self._view(), request, self._mgcc.answer)
 
-    def _decide(self) -> Decision:
-        set_points = self._mgcc.set_points()
-        if self._plugin is not None:
-            set_points = self._plugin.set_points(self._view(), self._day_inputs.microgrid, set_points)
-        return Decision(set_points=set_points, mgcc_record=self._mgcc.record)
+    def _set_points(self) -> SetPoints:
+        """A plug-in sets them once a step. Real-time control corrects what it has set."""
+        if self._plugin is None or self._has_meters:
+            return self._mgcc.set_points()
+        if self._decided is None:
+            planned = self._mgcc.set_points()
+            self._decided = self._plugin.set_points(self._view(), self._day_inputs.microgrid, planned)
+        return self._decided
 
     def _view(self) -> MgccView:
         microgrid = self._day_inputs.microgrid

@@ -8,12 +8,13 @@ import numpy as np
 
 from scenarios.arrays import Bools, Complexes, Floats
 from scenarios.model.devices.unit import UnitState
+from scenarios.model.droop import Droop
 from scenarios.model.events import EventSchedule
 from scenarios.model.microgrid import Microgrid
 from scenarios.model.outside_members import outside_reach_kw
 from scenarios.model.profile import Profile, power_kva
 from scenarios.model.reserve import reach_kva
-from scenarios.model.set_points import SetPoints, apply_set_points, with_activation
+from scenarios.model.set_points import SetPoints, run_set_points
 from scenarios.model.trajectory import MicrogridState, Trajectory
 from simulators.base import Inputs, Simulator, single
 from simulators.models.fmu import Drive, Response
@@ -50,7 +51,10 @@ class Reading:
 class Site(Protocol):
     state: MicrogridState
 
-    def simulate_step(self, step: int, set_points: Any, supplied: Bools) -> Reading: ...
+    def simulate_step(self, step: int, set_points: Any, supplied: Bools, droop: Droop | None) -> Reading: ...
+
+    def try_step(self, step: int, set_points: Any, supplied: Bools, droop: Droop | None) -> Reading:
+        """What the step would be. It changes nothing, so real-time control may try it again and again."""
 
 
 NO_UNITS = MicrogridState(step=0, units=(), last_kw=np.zeros(0))
@@ -77,7 +81,26 @@ class Plant:
         self._drives = drives
         self.state = replace(state, tripped=self._tripped(-1))
 
-    def simulate_step(self, step: int, set_points: SetPoints, supplied: Bools) -> Reading:
+    def simulate_step(
+        self, step: int, set_points: SetPoints, supplied: Bools, droop: Droop | None
+    ) -> Reading:
+        reading, self.state = self._run(step, set_points, supplied, droop, self._drives)
+        return reading
+
+    def try_step(self, step: int, set_points: SetPoints, supplied: Bools, droop: Droop | None) -> Reading:
+        """An FMU cannot repeat a step, so the unit's simple model stands in for it."""
+        reading, _ = self._run(step, set_points, supplied, droop, {})
+        return reading
+
+    def _run(
+        self,
+        step: int,
+        set_points: SetPoints,
+        supplied: Bools,
+        droop: Droop | None,
+        drives: Mapping[int, Drive],
+    ) -> tuple[Reading, MicrogridState]:
+        """The step, and the state that it leaves."""
         levels = self._levels(step)
         available_kw = power_kva(self._profiles, levels[:, None], step)[:, 0].real
         supplied_kw = available_kw * supplied[0]
@@ -86,23 +109,16 @@ class Plant:
         running[list(tripped)] = False
         microgrid = self._microgrid.in_service(running)
 
-        # An activation is measured against a baseline: the way that the units would have gone since it began.
-        activation_kva = set_points.activation_kva
-        start = self.state if activation_kva is None else self.state.without_activation
-        baseline, q_kvar = apply_set_points(microgrid, start, set_points, supplied_kw)
-        baseline_kva = (baseline.p_kw[:, 0] + 1j * q_kvar) * running
-        unit_kva = baseline_kva.copy()
-        on = baseline.on
-        if activation_kva is not None:
-            activated_points = with_activation(set_points, baseline, activation_kva)
-            activated, q_kvar = apply_set_points(microgrid, self.state, activated_points, supplied_kw)
-            unit_kva = (activated.p_kw[:, 0] + 1j * q_kvar) * running
-            on = activated.on
+        without_activation, operation = run_set_points(microgrid, self.state, set_points, supplied_kw, droop)
+        baseline = without_activation.trajectory
+        baseline_kva = without_activation.power_kva * running
+        unit_kva = operation.power_kva * running
+        on = operation.trajectory.on
 
-        responses = {row: drive.follow(complex(unit_kva[row])) for row, drive in self._drives.items()}
+        responses = {row: drive.follow(complex(unit_kva[row])) for row, drive in drives.items()}
         for row, response in responses.items():
             unit_kva[row] = response.power_kva * running[row]
-        if activation_kva is None:
+        if set_points.activation_kva is None:
             baseline_kva = unit_kva
         if responses:
             capped = microgrid.capped({row: response.most_kw for row, response in responses.items()})
@@ -116,21 +132,22 @@ class Plant:
             reserve_kw=baseline.reserve_kw.sum(axis=(1, 2)),
         )
         activated_kw = (unit_kva - baseline_kva).real[microgrid.dispatchable_rows]
-        self.state = replace(
+        state = replace(
             self._next_state(unit_kva.real, on, responses),
             tripped=tripped,
             measured_kw=tuple(unit_kva.real.tolist()),
             activated_kw=tuple(activated_kw.tolist()),
         )
-        return Reading(
+        reading = Reading(
             at_bus=at_bus,
             levels=levels,
             available_kw=available_kw,
             power_kva=unit_kva,
             running=running,
             on=on[:, 0],
-            states=self.state.units,
+            states=state.units,
         )
+        return reading, state
 
     def _next_state(self, p_kw: Floats, on: Bools, responses: Mapping[int, Response]) -> MicrogridState:
         """It follows from the powers, except for a state of charge that an FMU reports."""
@@ -157,7 +174,7 @@ class Outside:
         self._levels = levels
         self._is_plant = np.array([profile.is_plant for profile in profiles], dtype=bool)
 
-    def simulate_step(self, step: int, cuts_kw: Floats, supplied: Bools) -> Reading:
+    def simulate_step(self, step: int, cuts_kw: Floats, supplied: Bools, droop: Droop | None) -> Reading:
         levels = self._levels(step)
         available_kva = power_kva(self._profiles, levels[:, None], step)[:, 0]
         baseline_kva = available_kva * supplied
@@ -177,11 +194,18 @@ class Outside:
             running=supplied,
         )
 
+    try_step = simulate_step  # they have no state
+
+
+def by_site(members: Bools, sites: int) -> list[Bools]:
+    """An entry for each microgrid, then all the rest."""
+    return np.split(members, range(1, sites))
+
 
 class PlantSimulator(Simulator):
     """An entity for each microgrid, then one for all the members outside them."""
 
-    reads = ("set_points",)
+    reads = ("set_points", "droop")
     writes = ("measured", "state", "at_bus", "reading")
 
     def prepare(self, sites: Sequence[Site], supplied: Callable[[int], Bools]) -> None:
@@ -190,9 +214,10 @@ class PlantSimulator(Simulator):
         self._supplied = supplied
 
     def advance(self, step: int, inputs: Inputs) -> None:
-        supplied_by_site = np.split(self._supplied(step), range(1, len(self._sites)))
+        supplied_by_site = by_site(self._supplied(step), len(self._sites))
         for entity, site, supplied in zip(self.entities, self._sites, supplied_by_site, strict=True):
-            reading = site.simulate_step(step, single(inputs, entity, "set_points"), supplied)
+            set_points, droop = (single(inputs, entity, name) for name in self.reads)
+            reading = site.simulate_step(step, set_points, supplied, droop)
             self.outputs[entity].update(
                 measured=reading.levels, state=site.state, at_bus=reading.at_bus, reading=reading
             )

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from controllers.ags.records import AgsRecord
 from controllers.events import Event
 from controllers.mgcc.controller import MgccRecord
+from controllers.steady_state import Settled
 from scenarios.arrays import Complexes
 from simulators.base import Inputs, Simulator, in_order, single
-from simulators.grid import Flow
 from simulators.models.communication import Traffic
+from simulators.models.power_flow import Flow
 from simulators.plant import Reading
+from simulators.trial import Uncontrolled
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +38,16 @@ class StepRecord:
 
 
 class RecorderSimulator(Simulator):
-    reads = ("ags_record", "position", "traffic", "flows", "mgcc_record", "reading")
+    reads = (
+        "ags_record",
+        "position",
+        "traffic",
+        "flows",
+        "mgcc_record",
+        "reading",
+        "uncontrolled",
+        "settled",
+    )
 
     def prepare(self, on_record: Callable[[StepRecord], None]) -> None:
         self._on_record = on_record
@@ -49,5 +60,18 @@ class RecorderSimulator(Simulator):
             flows=single(inputs, "0", "flows"),
             mgccs=in_order(inputs, "0", "mgcc_record"),
             readings=in_order(inputs, "0", "reading"),
+            realtime=_realtime(single(inputs, "0", "uncontrolled"), single(inputs, "0", "settled")),
         )
         self._on_record(record)
+
+
+def _realtime(before: Uncontrolled | None, settled: Settled | None) -> RealtimeRecord | None:
+    if before is None or settled is None:
+        return None
+    return RealtimeRecord(
+        tap=before.tap,
+        member_kva=before.member_kva,
+        flow=lambda: before.flow,
+        iterations=settled.iterations,
+        events=settled.events,
+    )

@@ -24,6 +24,8 @@ class PolicyView:
     exchange_kw: float
     expected_kw: float
     violated: bool
+    v_pu: dict[str, float]  # by bus
+    loading_percent: dict[str, float]  # by branch
     committed_kw: Floats
     buy_price: Floats
     sell_price: Floats
@@ -49,6 +51,10 @@ class OwnPolicy:
     def tap(self, view: PolicyView, planned: int, most: int) -> int:
         with blamed(self._who):
             tap = self._plugin.tap(view, planned) if hasattr(self._plugin, "tap") else planned
-        if isinstance(tap, bool) or not isinstance(tap, Integral) or abs(int(tap)) > most:
-            raise SimulatorError(f"{self._who} chose the tap {tap!r:.40}, not one from {-most} to {most}")
-        return int(tap)
+        return checked_tap(self._who, tap, most)
+
+
+def checked_tap(who: str, tap: object, most: int) -> int:
+    if isinstance(tap, bool) or not isinstance(tap, Integral) or abs(int(tap)) > most:
+        raise SimulatorError(f"{who} chose the tap {tap!r:.40}, not one from {-most} to {most}")
+    return int(tap)

@@ -27,6 +27,7 @@ class Aggregation:
     outside_is_plant: Bools
     tap: int  # where the day before left it
     disturbed: bool  # whether events or earlier days bear on the day-ahead plan, whose limits are then soft
+    correctable: tuple[bool, ...] = ()  # whether each microgrid's MGCC has announced the request `Correct`
 
     def outside_offer_kw(self, outside_kva: Complexes) -> Floats:
         return outside_offer_kw(outside_kva.real, self.outside_is_plant)

@@ -11,6 +11,7 @@ from controllers.ags.changes import changed_inputs
 from controllers.ags.infeasibility import refused
 from controllers.ags.planner import Planner
 from controllers.ags.policy_plugin import OwnPolicy, PolicyView
+from controllers.ags.realtime.loop import ControlLoop, ControlTurns, Expected, RealtimeController
 from controllers.ags.records import Aggregation, AgsInputs, AgsRecord, PlanState
 from controllers.ags.requests import Requester, Turns
 from controllers.ags.stand_in import StandIn
@@ -28,18 +29,27 @@ from controllers.protocol.messages import (
     Spread,
 )
 from controllers.signals import NetworkState
+from controllers.steady_state import Settled, Trial
 from scenarios.arrays import Floats, during, spliced
-from scenarios.spec.policies import DEFAULT_POLICY, KEEP, POLICIES, Policy
+from scenarios.spec.policies import DEFAULT_POLICY, KEEP, Policy
 
 
 class Ags:
-    """After each step it has the `tap`, its `record`, and any `cuts_kw` of the members outside microgrids."""
+    """After each step it has the planned `tap`, its `record`, any `cuts_kw` of the members outside
+    microgrids, and how its real-time controller `settled`, if it has one.
+    """
 
     _state: PlanState  # from the day-ahead plan on
 
-    def __init__(self, aggregation: Aggregation, plugin: OwnPolicy | None = None) -> None:
+    def __init__(
+        self,
+        aggregation: Aggregation,
+        plugin: OwnPolicy | None = None,
+        realtime: RealtimeController | None = None,
+    ) -> None:
         self._aggregation = aggregation
         self._plugin = plugin
+        self._realtime = realtime
         self._planner = Planner(aggregation)
         self._names = list(aggregation.microgrid_buses)
         self._requester = Requester(self._names, aggregation.control.tries)
@@ -50,10 +60,11 @@ class Ags:
 
         self.record = AgsRecord()
         self.tap = 0
+        self.settled: Settled | None = None
         self.cuts_kw: Floats = np.zeros(len(aggregation.outside_buses))
 
-    def act(self, step: int, inputs: AgsInputs) -> Turns[None]:
-        """Do what is due in this step: plan or re-plan, set the tap, and activate reserve."""
+    def act(self, step: int, inputs: AgsInputs) -> ControlTurns[None]:
+        """Do what is due in this step: plan or re-plan, set the tap, activate reserve, and correct."""
         self.record = AgsRecord()
         changes = self._take_in(inputs)
         outside_supplied = inputs.network.supplied[len(self._names) :, None]
@@ -68,7 +79,7 @@ class Ags:
                 view = self._view(step, inputs, action)
                 action = self._plugin.decide(view)
             if action != KEEP:
-                yield from self._replan(step, inputs, POLICIES[action])
+                yield from self._replan(step, inputs, self._aggregation.control.switches_of(action))
                 self.record.events = fired + self.record.events
         self.record.exposed = self._state.exposed
 
@@ -79,6 +90,8 @@ class Ags:
         self.cuts_kw = 0 * self.cuts_kw
         if inputs.activation_kw:
             yield from self._activate_reserve(step, inputs)
+        if self._realtime is not None:
+            self.settled = yield from self._correct(self._realtime, step, inputs)
 
     def _take_in(self, inputs: AgsInputs) -> list[str]:
         """Returns which of the inputs that every plan rests on have changed in value since the last step."""
@@ -123,6 +136,8 @@ class Ags:
             exchange_kw=inputs.measured.exchange_kw,
             expected_kw=self._expected_kw(step - 1),
             violated=inputs.measured.violated,
+            v_pu=dict(inputs.measured.v_pu),
+            loading_percent=dict(inputs.measured.loading_percent),
             committed_kw=self._state.committed_kw.copy(),
             buy_price=inputs.market.buy_price.copy(),
             sell_price=inputs.market.sell_price.copy(),
@@ -131,7 +146,8 @@ class Ags:
         )
 
     def _plan_day(self, inputs: AgsInputs) -> Turns[None]:
-        if not self._aggregation.control.switches.uses_margins:
+        control = self._aggregation.control
+        if not control.switches.uses_margins and control.reserve_confidence is None:
             inputs = replace(inputs, uncertainty=None)
         self._state = yield from self._lead(0, inputs, lambda record: self._planner.plan_day(inputs, record))
 
@@ -173,6 +189,22 @@ class Ags:
         self.cuts_kw = -moves_kw[count:]
         activations = [Activate(kw) if kw else None for kw in moves_kw[:count].tolist()]
         yield from self._requester.send(activations, step, steps)
+
+    def _correct(self, controller: RealtimeController, step: int, inputs: AgsInputs) -> ControlTurns[Settled]:
+        """Real-time control. It comes last, so that nothing that it measures reaches this step's plan."""
+        plan = self._state.plan
+        outside_kva = inputs.forecast[:, 0]
+        expected = Expected(
+            member_kva=np.concatenate([plan.microgrid_kva[:, step], outside_kva - self.cuts_kw]),
+            later_taps=plan.tap[step + 1 :],
+            outside_down_kw=float(outside_kva.real[self._aggregation.outside_is_plant].sum()),
+            min_reserve_kw=inputs.market.min_reserve_kw[:, step],
+            price_scale=inputs.market.price_scale,
+        )
+        planned = Trial(tap=self.tap, cuts_kw=self.cuts_kw)
+        loop = ControlLoop(step, planned, self._requester, self._names, self._aggregation.correctable)
+        yield from loop.measure()
+        return (yield from controller.control(loop, expected))
 
     def _lead(
         self, step: int, inputs: AgsInputs, plan: Callable[[AgsRecord], Dialogue[PlanState]]

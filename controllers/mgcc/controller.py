@@ -9,6 +9,7 @@ from controllers.events import Event, worst
 from controllers.mgcc.activation import AvailableReserve
 from controllers.mgcc.bidder import Bidder
 from controllers.mgcc.binary_decisions import solve_with_directions
+from controllers.mgcc.correction import Corrector
 from controllers.mgcc.day_ahead import best_response, refusal
 from controllers.mgcc.flexibility import report_on, share_reactive_power
 from controllers.mgcc.model import BinaryDecisions, PlanningInputs, TerminalCondition
@@ -22,8 +23,10 @@ from controllers.protocol.messages import (
     Adopt,
     Assess,
     Bid,
+    Correct,
     Decide,
     Failure,
+    Flexibility,
     Headroom,
     Offer,
     Order,
@@ -39,6 +42,7 @@ from controllers.protocol.messages import (
 )
 from controllers.signals import Uncertainty, spread_of
 from controllers.solvers.program import NO_SCHEDULE
+from controllers.steady_state import Meters
 from scenarios.arrays import Bools, Complexes, Floats, during
 from scenarios.model.market import Market
 from scenarios.model.microgrid import Microgrid
@@ -75,7 +79,8 @@ class Mgcc:
         self._bidder: Bidder | None = None
         self._tracking: TrackingProblem | None = None
         self._draft: Schedule | None = None
-        self._activated: SetPoints | None = None
+        self._changed: SetPoints | None = None  # this step's set-points, if they are not the plan's
+        self._corrector: Corrector | None = None
         self._impasse: Refusal | Failure | None = None  # the answer to every request, if it has no plan
 
     def observe(
@@ -99,7 +104,8 @@ class Mgcc:
         self._uncertainty = uncertainty
         self.record = MgccRecord()
         self._draft = None
-        self._activated = None
+        self._changed = None
+        self._corrector = None
         self._impasse = None
         if step == 0:
             self._curtails_by_price = np.zeros(forecast_kva.shape[1], dtype=bool)
@@ -144,6 +150,8 @@ class Mgcc:
                     return self._adopt(request.stage)
                 case Poll() | Activate():
                     return self._activate(request)
+                case Correct():
+                    return self._correct(request)
         except SolverError as error:
             return Failure(reason=str(error))
 
@@ -153,7 +161,12 @@ class Mgcc:
         self._note_price_response(self._draft)
 
     def set_points(self) -> SetPoints:
-        return self._planned_set_points() if self._activated is None else self._activated
+        return self._planned_set_points() if self._changed is None else self._changed
+
+    def read_meters(self, meters: Meters, set_points: SetPoints) -> None:
+        """Begin real-time control, with the units under these set-points."""
+        self._corrector = Corrector(self._whole, self._measured, set_points, meters)
+        self._changed = set_points
 
     def _planned_set_points(self) -> SetPoints:
         plan = self._in_force
@@ -254,8 +267,14 @@ class Mgcc:
 
     def _activate(self, request: Poll | Activate) -> Headroom:
         reserve = AvailableReserve(replace(self._inputs, state=self._measured), self._planned_set_points())
-        self._activated = reserve.activate(request.kw) if isinstance(request, Activate) else None
+        self._changed = reserve.activate(request.kw) if isinstance(request, Activate) else None
         return reserve.headroom
+
+    def _correct(self, request: Correct) -> Flexibility:
+        if self._corrector is None:
+            raise SolverError("it was asked for a correction before its meters showed anything")
+        self._changed, reply = self._corrector.correct(request)
+        return reply
 
     def _note_price_response(self, plan: Schedule) -> None:
         self._curtails_by_price[self._horizon] = self.microgrid.curtailed_kw(plan.p_kw, plan.forecast_kw) > 0

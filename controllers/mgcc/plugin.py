@@ -14,7 +14,7 @@ import numpy as np
 
 from controllers.errors import SimulatorError, blamed
 from controllers.protocol import codec
-from controllers.protocol.messages import Reply, Request
+from controllers.protocol.messages import OPTIONAL_REQUESTS, Reply, Request
 from scenarios.arrays import Floats
 from scenarios.errors import suggestion
 from scenarios.model.microgrid import LOAD, Microgrid
@@ -43,6 +43,16 @@ class OwnMgcc:
     def __init__(self, plugin: Any, name: str) -> None:
         self._plugin = plugin
         self._who = f"the MGCC {type(plugin).__name__} of {name}"
+        self.accepts = self._accepted()
+
+    def _accepted(self) -> tuple[str, ...]:
+        """The optional requests that it may be sent. A plug-in that answers has to name them."""
+        if not hasattr(self._plugin, "answer"):
+            return OPTIONAL_REQUESTS
+        named = getattr(self._plugin, "accepts", ())
+        if not isinstance(named, list | tuple | set):
+            return ()
+        return tuple(kind for kind in OPTIONAL_REQUESTS if kind in named)
 
     def answer(self, view: MgccView, request: Request, built_in: Callable[[Request], Reply]) -> Reply:
         if not hasattr(self._plugin, "answer"):

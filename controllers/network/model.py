@@ -4,7 +4,7 @@ Limits are measured in points. For a current, a point is 1 % of its rating. Volt
 tolerances of the two agree.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
 
@@ -78,6 +78,7 @@ class NetworkModel:
         self._phasor = sparse.csr_array(sparse.vstack([current, voltage, voltage]))
         self._phasor_back = self._phasor.T.tocsr()
 
+        self.limit_node = np.concatenate([circuit.end_node[rated], self._bus_nodes, self._bus_nodes])
         counts = [len(rated), len(bus_of_node), len(bus_of_node)]
         self.is_current = np.repeat([True, False, False], counts)
         self.sign = np.repeat([1, 1, -1], counts)
@@ -127,6 +128,21 @@ class NetworkModel:
         """The power flow of one step, or None if it has no solution."""
         point = self.operate_all(member_kva[:, None], np.array([tap])).at(0)
         return None if np.isnan(point.voltage[0]) else point
+
+    def metered(self, v_pu: Mapping[str, float], currents: Mapping[str, Complexes]) -> Complexes:
+        """Each limit's phasor in points, against the voltage at its node, from measurements.
+
+        `currents` has each branch's ends in order. A bus without supply counts as being within its limits.
+        """
+        ends = {branch: iter(phasors.tolist()) for branch, phasors in currents.items()}
+        phasor = np.empty(len(self._names), dtype=complex)
+        for limit, (kind, element) in enumerate(self._names):
+            if kind == "loading":
+                phasor[limit] = next(ends[element])
+            else:
+                inside = self.bound[limit] - self.sign[limit] * _POINTS_PER_PU / 2
+                phasor[limit] = _POINTS_PER_PU * v_pu[element.removeprefix("bus ")] or inside
+        return phasor
 
     def tightened(self, margin: Floats) -> "NetworkModel":
         """The same network with each limit nearer by its margin, in points."""

@@ -8,12 +8,15 @@ import numpy as np
 
 from controllers.priorities import TOLERANCE_KW
 from controllers.protocol.messages import (
+    TIERS,
     Activate,
     Adopt,
     Assess,
     Bid,
+    Correct,
     Decide,
     Failure,
+    Flexibility,
     Headroom,
     Offer,
     Poll,
@@ -38,6 +41,7 @@ _ANSWERS: dict[type, type] = {
     Assess: Spread,
     Poll: Headroom,
     Activate: Headroom,
+    Correct: Flexibility,
 }
 _ROW_FOR_EACH_PRODUCT = "price", "anchor_kw", "stiffness", "low"
 _ROWS = {"own_kva2": 3, "shared_kw": 3, "shared_kvar": 3, "reserve_price": 2}
@@ -47,7 +51,8 @@ _RISING = (
     ("p_least_kw", "p_kw", "p_most_kw"),
     ("q_low_kvar", "q_high_kvar"),
 )
-_NOT_NEGATIVE = "up_kw", "down_kw", "withheld_kw", "q_per_kw", "rise_kw", "fall_kw"
+_BY_TIER = "rise_tiers_kw", "fall_tiers_kw"
+_NOT_NEGATIVE = "up_kw", "down_kw", "withheld_kw", "q_per_kw", "rise_kw", "fall_kw", *_BY_TIER
 _LARGEST = 1e30
 
 
@@ -85,12 +90,22 @@ def _range_faults(reply: Reply) -> Iterator[str]:
             for low, high in pairwise(names):
                 if (getattr(reply, low) - getattr(reply, high)).max() > TOLERANCE_KW:
                     yield f"{low} is above {high}"
+    if isinstance(reply, Flexibility):
+        if not reply.q_low_kvar - TOLERANCE_KW <= reply.q_kvar <= reply.q_high_kvar + TOLERANCE_KW:
+            yield "q_kvar is not between q_low_kvar and q_high_kvar"
+        if (
+            not -reply.fall_tiers_kw.sum() - TOLERANCE_KW
+            <= reply.p_kw
+            <= reply.rise_tiers_kw.sum() + TOLERANCE_KW
+        ):
+            yield "p_kw is beyond the sum of the tiers"
 
 
 def _array_faults(message: object, steps: int, products: int) -> Iterator[str]:
     """Arrays of the wrong shape and numbers that are not finite, in a message and the records within it."""
     rows = _ROWS | dict.fromkeys(_ROW_FOR_EACH_PRODUCT, products)
     shapes: dict[str, tuple[int, ...]] = {name: (count, steps) for name, count in rows.items()}
+    shapes |= dict.fromkeys(_BY_TIER, (TIERS,))
     if isinstance(message, Decide):
         tiers = max(len(message.prices), 1)
         shapes |= dict.fromkeys(("levels_kw", "prices"), (tiers, products, steps))

@@ -11,6 +11,7 @@ from typing import Any, Generic, Literal, TypeAlias, TypeVar
 from scenarios.arrays import Bools, Floats
 
 Q_CHORD = 0.25  # the share of the way down to their minimum over which generators quote `q_per_kw`
+TIERS = 4  # of `Flexibility`
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,14 @@ class Activate:
     """Add this power to the step's set-points."""
 
     kw: float
+
+
+@dataclass(frozen=True)
+class Correct:
+    """Real-time control: change the step's output by this much in all. It replaces any earlier correction."""
+
+    p_kw: float
+    q_kvar: float
 
 
 @dataclass(frozen=True)
@@ -153,6 +162,24 @@ class Headroom:
 
 
 @dataclass(frozen=True)
+class Flexibility:
+    """The reply to Correct: the correction that is now in force, and the range that one can have.
+
+    The tiers are the microgrid's merit order. Its output rises by ending curtailment, by fuel, from storage,
+    and by less demand. It falls by more demand, by less fuel, into storage, and by curtailment.
+    """
+
+    p_kw: float
+    q_kvar: float
+    rise_tiers_kw: Floats
+    fall_tiers_kw: Floats
+    q_low_kvar: float  # with the correction of p that is in force
+    q_high_kvar: float
+    up_kw: float  # its reserves before any correction
+    down_kw: float
+
+
+@dataclass(frozen=True)
 class Report(Offer):
     """The reply to Share and Adopt: the microgrid as one P-Q source, and how far it could move."""
 
@@ -187,8 +214,10 @@ class Failure:
     reason: str
 
 
-Request: TypeAlias = Bid | Probe | Decide | Track | Share | Adopt | Assess | Poll | Activate
-Reply: TypeAlias = Offer | Spread | Headroom | Refusal | Failure
+Request: TypeAlias = Bid | Probe | Decide | Track | Share | Adopt | Assess | Poll | Activate | Correct
+Reply: TypeAlias = Offer | Spread | Headroom | Flexibility | Refusal | Failure
+# The requests that an MGCC need not know. It is sent one only if it has announced it at the start.
+OPTIONAL_REQUESTS = (Correct.__name__,)
 
 Message = TypeVar("Message", covariant=True)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-_CODE_KEYS = "policy", "forecaster", "mgcc"
+_CODE_KEYS = "policy", "forecaster", "realtime", "mgcc"
 
 
 class Objects(dict[str, object]):

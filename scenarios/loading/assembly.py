@@ -146,7 +146,12 @@ class Assembler:
                     keys = keys.model_copy(update={"fmu": None})
                 units.append(kind(spec=keys))
         renewables = [
-            Renewable(name=plant.name, q_max_kvar=plant.q_max_kvar, curtailable=plant.curtailable)
+            Renewable(
+                name=plant.name,
+                q_max_kvar=plant.q_max_kvar,
+                curtailable=plant.curtailable,
+                rated_kw=plant.rated_kw,
+            )
             for plant in spec.renewables
         ]
         limits = spec.output_limits_kw

@@ -1,8 +1,11 @@
 """Keys that are sound one by one, but do not go together or point to nothing."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from scenarios.arrays import Bools
+from scenarios.files.document import Key
 from scenarios.loading.diagnostics import Diagnostics
 from scenarios.model.events import EventSchedule, Occurrence, duration_steps, possible_starts
 from scenarios.model.market import ImbalancePrices
@@ -21,7 +24,59 @@ def check_control(scenario: Scenario, diagnostics: Diagnostics) -> None:
         _check_price_order(scenario, diagnostics)
     if policy.is_plugin and spec.plugins.policy is None:
         diagnostics.add(("control", "policy"), "needs plugins.policy, which names the class that decides.")
+    if policy.realtime == "custom" and spec.plugins.realtime is None:
+        problem = "needs plugins.realtime, which names the class that corrects the set-points."
+        diagnostics.add(("control", "realtime"), problem)
+    _check_tap_relay(scenario, diagnostics)
     _check_mgcc_hosts(scenario, diagnostics)
+
+
+def control_warnings(scenario: Scenario) -> tuple[str, ...]:
+    """Of the keys that have no effect under the policy in force, or not the one that is meant."""
+    diagnostics = Diagnostics(scenario.document)
+    for key, warning in _control_doubts(scenario):
+        diagnostics.warn(key, warning)
+    return diagnostics.warnings
+
+
+def _control_doubts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
+    control = scenario.spec.control
+    policy = control.switches
+    if not policy.coordinated:
+        ignored = f"the policy {policy.name} makes no plan for the network, so it ignores this."
+        if control.pricing == "nodal":
+            yield ("control", "pricing"), ignored
+        if control.margins:
+            yield ("control", "margins"), ignored
+    if policy.has_nodal_prices and control.phase1.method != "sharing":
+        yield (
+            ("control", "phase1", "method"),
+            "nodal prices always come from the method sharing, so this is not used.",
+        )
+    in_force = f"and the real-time control is {policy.realtime}"
+    if control.local is not None and policy.realtime != "local":
+        yield ("control", "local"), f"this acts only under `control.realtime: local`, {in_force}."
+    if scenario.spec.plugins.realtime is not None and policy.realtime != "custom":
+        yield ("plugins", "realtime"), f"this acts only under `control.realtime: custom`, {in_force}."
+    relay = scenario.tap_relay if policy.realtime == "local" else None
+    if relay is not None and 2 * relay.dead_band_pu < scenario.limits.tap_step:
+        warning = f"the tap moves by {scenario.limits.tap_step:g} pu, more than twice this, so it may hunt."
+        yield ("control", "local", "tap_relay", "dead_band_pu"), warning
+
+
+def _check_tap_relay(scenario: Scenario, diagnostics: Diagnostics) -> None:
+    relay, limits = scenario.local_control.tap_relay, scenario.limits
+    key = "control", "local", "tap_relay"
+    if relay.bus is not None:
+        with diagnostics.at((*key, "bus")):
+            scenario.network.require_bus(relay.bus)
+    if not relay.enabled:
+        return
+    if not limits.max_tap and (relay.bus or relay.set_point_pu or relay.dead_band_pu):
+        diagnostics.add(key, "the network has no tap changer. Give network.oltc, or set enabled to false.")
+    if relay.set_point_pu is not None and not limits.v_min_pu <= relay.set_point_pu <= limits.v_max_pu:
+        band = f"{limits.v_min_pu:g} to {limits.v_max_pu:g} pu"
+        diagnostics.add((*key, "set_point_pu"), f"must be within network.voltage_limits_pu, {band}.")
 
 
 def _inverted(prices: ImbalancePrices) -> Bools:
@@ -88,5 +143,7 @@ def check_owner(portfolio: Portfolio, diagnostics: Diagnostics) -> None:
     misplaced = "this belongs in the AGS's scenario, not in an owner's file."
     if spec.plugins.policy is not None:
         diagnostics.add(("plugins", "policy"), misplaced)
+    if spec.plugins.realtime is not None:
+        diagnostics.add(("plugins", "realtime"), misplaced)
     if spec.forecast_error.imbalance_price is not None:
         diagnostics.add(("forecast_error", "imbalance_price"), misplaced)

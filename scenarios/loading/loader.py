@@ -9,7 +9,7 @@ from pathlib import Path
 from scenarios import library
 from scenarios.files.document import Document
 from scenarios.loading.assembly import Assembler
-from scenarios.loading.conflicts import check_control, check_extensions, check_owner
+from scenarios.loading.conflicts import check_control, check_extensions, check_owner, control_warnings
 from scenarios.loading.diagnostics import Diagnostics
 from scenarios.loading.event_checks import check_events
 from scenarios.loading.inputs import Inputs
@@ -116,4 +116,6 @@ def _resolved(document: Document, loaded: Scenario | None = None, to_run: bool =
     if to_run:
         check_extensions(scenario, diagnostics)
     diagnostics.raise_errors()
-    return scenario
+    others = [warning for warning in scenario.warnings if warning not in scenario.control_warnings]
+    of_control = control_warnings(scenario)
+    return replace(scenario, warnings=(*others, *of_control), control_warnings=of_control)

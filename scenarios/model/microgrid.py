@@ -19,6 +19,7 @@ class Renewable:
     name: str
     q_max_kvar: float
     curtailable: bool = False
+    rated_kw: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +72,12 @@ class Microgrid:
     def span_kw(self) -> float:
         """More than the dispatchable units together can give, take or swing by."""
         return sum(unit.span_kw for unit in self.units) + 1.0
+
+    @property
+    def inverter_kw(self) -> Floats:
+        """The rated power of each row's inverter, or 0 if it has none."""
+        rated_kw = [unit.inverter_kw for unit in self.units] + [plant.rated_kw for plant in self.renewables]
+        return np.array(rated_kw + [0.0] * self.has_load)
 
     @property
     def output_range_kw(self) -> tuple[float, float]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.arrays import Bools, Complexes, Floats
+from scenarios.model.droop import Droop
 from scenarios.model.microgrid import Microgrid
 from scenarios.model.trajectory import MicrogridState, Trajectory, achievable_status
 
@@ -21,6 +22,42 @@ class SetPoints:
     on: Bools  # of each dispatchable unit
     # While reserve is activated: the active power to add, and the reactive power that replaces `q_kvar`.
     activation_kva: Complexes | None = None
+
+
+@dataclass(frozen=True)
+class StepOperation:
+    """What a microgrid's rows do in one step."""
+
+    trajectory: Trajectory
+    q_kvar: Floats
+
+    @property
+    def power_kva(self) -> Complexes:
+        return self.trajectory.p_kw[:, 0] + 1j * self.q_kvar
+
+
+def run_set_points(
+    microgrid: Microgrid,
+    state: MicrogridState,
+    set_points: SetPoints,
+    available_kw: Floats,
+    droop: Droop | None = None,
+) -> tuple[StepOperation, StepOperation]:
+    """The step without any activation, and with it.
+
+    The first is the activation's baseline: the way that the units would have gone since it began.
+    """
+
+    def run(start: MicrogridState, asked: SetPoints) -> StepOperation:
+        return StepOperation(
+            *apply_set_points(microgrid, start, with_droop(microgrid, asked, droop), available_kw)
+        )
+
+    if set_points.activation_kva is None:
+        operation = run(state, set_points)
+        return operation, operation
+    baseline = run(state.without_activation, set_points)
+    return baseline, run(state, with_activation(set_points, baseline.trajectory, set_points.activation_kva))
 
 
 def apply_set_points(
@@ -50,3 +87,16 @@ def with_activation(set_points: SetPoints, baseline: Trajectory, activation_kva:
     p_kw = baseline.p_kw[:, 0] + activation_kva.real
     p_kw[load_rows] = set_points.p_kw[load_rows]
     return replace(set_points, p_kw=p_kw, q_kvar=activation_kva.imag, activation_kva=None)
+
+
+def with_droop(microgrid: Microgrid, set_points: SetPoints, droop: Droop | None) -> SetPoints:
+    """At each inverter, q = q_pu * rated power in place of the set-point, and p <= p_pu * rated power."""
+    if droop is None:
+        return set_points
+    rated_kw = microgrid.inverter_kw
+    p_kw, q_kvar = set_points.p_kw, set_points.q_kvar
+    if droop.p_pu is not None:
+        p_kw = np.where(rated_kw > 0, np.minimum(p_kw, droop.p_pu * rated_kw), p_kw)
+    if droop.q_pu is not None:
+        q_kvar = np.where(rated_kw > 0, droop.q_pu * rated_kw, q_kvar)
+    return replace(set_points, p_kw=p_kw, q_kvar=q_kvar)

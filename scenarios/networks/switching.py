@@ -1,4 +1,4 @@
-"""A network with branches derated or switched."""
+"""A network with branches derated or switched, or with other impedances."""
 
 import copy
 from collections.abc import Iterable
@@ -65,6 +65,13 @@ def altered(network: Network, events: Iterable[EventSpec]) -> Network:
         dead = unsupplied_buses(net)
     cut_off = frozenset(name for name, index in network.buses.items() if index in dead)
     return replace(network, net=net, cut_off=cut_off)
+
+
+def with_line_impedances(network: Network, factor: float) -> Network:
+    """A copy of the network with each line's resistance and reactance times this factor."""
+    net = copy.deepcopy(network.net)
+    net.line[["r_ohm_per_km", "x_ohm_per_km"]] *= factor
+    return replace(network, net=net)
 
 
 def _switch(net: pp.pandapowerNet, table: str, index: int, closed: bool) -> None:

@@ -38,6 +38,7 @@ class Code(Spec):
 class Plugins(Spec):
     policy: Code | None = None
     forecaster: Code | None = None
+    realtime: Code | None = None
 
 
 class SimulatorSpec(Spec):

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from scenarios.spec.fields import Fraction, KeyFaultError, Spec
+from scenarios.spec.fields import Fraction, KeyFaultError, Name, Spec
 
 Voltage = Annotated[float, Field(gt=0, le=2)]
 
@@ -44,6 +44,16 @@ class VoltWatt(Spec):
         return self
 
 
+class TapRelaySpec(Spec):
+    """A key that is None gets its value from the network, in `scenarios/model/tap_relay.py`."""
+
+    enabled: bool = True
+    bus: Name | None = None
+    set_point_pu: Annotated[float, Field(ge=0.5, le=1.5)] | None = None
+    dead_band_pu: Annotated[float, Field(gt=0, le=0.5)] | None = None  # to either side of the set-point
+
+
 class LocalControl(Spec):
     volt_var: VoltVar = VoltVar()
     volt_watt: VoltWatt = VoltWatt()
+    tap_relay: TapRelaySpec = TapRelaySpec()

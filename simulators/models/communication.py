@@ -50,6 +50,10 @@ class Links:
         self._turn = 0
         self.traffic = Traffic()
 
+    def drop_under_way(self) -> None:
+        """The step's set-points have gone to the units, so a late request about them has missed its time."""
+        self._under_way.clear()
+
     def down(self, sent: Envelopes) -> Envelopes:
         """Start a turn. Returns what reaches the MGCCs in it."""
         self._turn += 1

@@ -9,16 +9,17 @@ from controllers.mgcc.controller import MgccRecord
 from controllers.priorities import TOLERANCE_KW
 from controllers.protocol import codec
 from controllers.protocol.codec import MalformedError
-from controllers.protocol.messages import Envelope, Reply, Request
+from controllers.protocol.messages import OPTIONAL_REQUESTS, Envelope, Reply, Request
 from scenarios.arrays import Bools
 from scenarios.clock import STEP_S
-from scenarios.model.set_points import SetPoints
+from scenarios.model.droop import Droop
 from simulators.mgcc_host import Answer, Decision, Turn
 from simulators.plant import NO_UNITS, AtBus, Reading
 from simulators.remote.peer import Peer
 
 MODEL = "Mgcc"
 SENDER = "testbed.0"
+_TRIAL_INPUTS = "trial", "droop"
 _MOST_METERED = 1e12  # a larger reading counts as not finite
 
 
@@ -79,6 +80,14 @@ class Meter:
         )
 
 
+def _announced(description: object, key: str, known: tuple[str, ...]) -> tuple[str, ...]:
+    """Those of the `known` names that a part of a simulator's description lists under this key."""
+    listed = description.get(key, []) if isinstance(description, dict) else []
+    if not isinstance(listed, list):
+        raise MalformedError(f"its description has {listed!r:.40} as {key}, and not a list")
+    return tuple(name for name in known if name in listed)
+
+
 class _Remote:
     """The one entity of a remote simulator. mosaik's time is the step of the whole run."""
 
@@ -92,6 +101,8 @@ class _Remote:
                     codec.require_version(meta.get("version"))
                 case _:
                     raise MalformedError(f"its description has no model {MODEL}, so it is no MGCC")
+            self.accepts = _announced(meta, "accepts", OPTIONAL_REQUESTS)
+            self._attrs = _announced(models[MODEL], "attrs", _TRIAL_INPUTS)
             match peer.call("create", 1, MODEL):
                 case [{"eid": str(entity)}]:
                     self._entity = entity
@@ -134,7 +145,9 @@ class SubprocessMgcc(_Remote):
 
     def post(self, turn: Turn) -> None:
         self._turn = turn
-        values: dict[str, object] = {"last": turn.last}
+        values: dict[str, object] = {"decides": turn.decides}
+        if turn.meters is not None:
+            values["meters"] = codec.encode(turn.meters)
         if turn.step_inputs is not None:
             self._time += 1
             values["step_inputs"] = codec.encode(turn.step_inputs)
@@ -147,11 +160,11 @@ class SubprocessMgcc(_Remote):
         names = []
         if turn.request is not None:
             names.append("reply")
-        if turn.last:
+        if turn.decides:
             names.append("decision")
         values = self._fetch(names)
         with self._peer.named_errors():
-            decision = codec.decode(Decision, values["decision"]) if turn.last else None
+            decision = codec.decode(Decision, values["decision"]) if turn.decides else None
         return Answer(self._reply(values, turn.request), decision)
 
 
@@ -164,6 +177,10 @@ class ServedMgcc(_Remote):
         super().__init__(peer, settings.name, terms=codec.encode(settings))
         self._midnight = 0  # the step of the run in which the day began
         self._day_steps = 0
+        self.takes_trials = self._attrs == _TRIAL_INPUTS
+        if not self.takes_trials:  # its step ends with the first trial
+            self.accepts = ()
+        self._ended: Reading | None = None  # such a step, until the plant simulator asks for it
 
     def post(self, turn: Turn) -> None:
         values: dict[str, object] = {}
@@ -186,11 +203,25 @@ class ServedMgcc(_Remote):
         values = {}
         if self._posted:
             values = self._fetch([] if turn.request is None else ["reply"])
-        decision = Decision(None, MgccRecord()) if turn.last else None
+        decision = Decision(None, MgccRecord()) if turn.decides else None
         return Answer(self._reply(values, turn.request), decision)
 
-    def simulate_step(self, step: int, set_points: SetPoints | None, supplied: Bools) -> Reading:
-        self._post({"supplied": bool(supplied[0])})
+    def simulate_step(self, step: int, set_points: None, supplied: Bools, droop: Droop | None) -> Reading:
+        reading, self._ended = self._ended, None
+        return reading or self._read_meter(supplied, droop)
+
+    def try_step(self, step: int, set_points: None, supplied: Bools, droop: Droop | None) -> Reading:
+        """A server that takes no trials does not move, so its one and only step stands for them all."""
+        if self.takes_trials:
+            return self._read_meter(supplied, droop, trial=True)
+        if self._ended is None:
+            self._ended = self._read_meter(supplied, None)
+        return self._ended
+
+    def _read_meter(self, supplied: Bools, droop: Droop | None, **more: object) -> Reading:
+        if droop is not None:
+            more["droop"] = codec.encode(droop)
+        self._post({"supplied": bool(supplied[0]), **more})
         values = self._fetch(["meter"])
         with self._peer.named_errors():
             meter = codec.decode(Meter, values["meter"])

@@ -11,6 +11,7 @@ from controllers.protocol import codec
 from controllers.protocol.checks import request_fault
 from controllers.protocol.codec import MalformedError
 from controllers.protocol.messages import Envelope, Request
+from controllers.steady_state import Meters
 from simulators.base import Inputs, Outputs, single
 from simulators.mgcc_host import LocalMgcc, StepInputs, Turn
 from simulators.remote.mgcc_client import MODEL
@@ -21,6 +22,7 @@ _ENTITY = "0"
 class MgccServer(mosaik_api_v3.Simulator):
     reads: ClassVar[tuple[str, ...]]
     writes: ClassVar[tuple[str, ...]]
+    _mgcc: LocalMgcc  # from `prepare` on
 
     def __init__(self) -> None:
         model = {"public": True, "params": [], "attrs": [*self.reads, *self.writes]}
@@ -30,7 +32,7 @@ class MgccServer(mosaik_api_v3.Simulator):
     def init(self, sid: str, time_resolution: float = 1.0, version: object = None, **params: Any) -> Any:
         codec.require_version(version)
         self.prepare(sid, params)
-        return self.meta
+        return {**self.meta, "accepts": list(self._mgcc.accepts)}
 
     def create(self, num: int, model: str) -> list[dict[str, str]]:
         return [{"eid": _ENTITY, "type": MODEL}]
@@ -61,7 +63,7 @@ def vetted(data: object, step_inputs: StepInputs) -> Envelope[Request] | None:
 class SubprocessServer(MgccServer):
     """What runs in the subprocess of an MGCC."""
 
-    reads = ("step_inputs", "request", "last")
+    reads = ("step_inputs", "request", "decides", "meters")
     writes = ("reply", "decision")
 
     def __init__(self, make_plugin: Callable[..., OwnMgcc]) -> None:
@@ -77,7 +79,9 @@ class SubprocessServer(MgccServer):
             step_inputs = codec.decode(StepInputs, values["step_inputs"])
             self._step_inputs: StepInputs = step_inputs
         request = vetted(values["request"], self._step_inputs)
-        answer = self._mgcc.take(Turn(step_inputs, request, values["last"]))
+        meters = None if values["meters"] is None else codec.decode(Meters, values["meters"])
+        turn = Turn(step_inputs=step_inputs, request=request, decides=values["decides"], meters=meters)
+        answer = self._mgcc.take(turn)
         return {
             "reply": None if answer.reply is None else codec.seal(answer.reply),
             "decision": None if answer.decision is None else codec.encode(answer.decision),

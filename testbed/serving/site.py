@@ -10,7 +10,9 @@ import numpy as np
 from controllers.mgcc.controller import MgccRecord
 from controllers.protocol import codec
 from controllers.protocol.codec import MalformedError
+from controllers.steady_state import Meters
 from scenarios.clock import STEP_H
+from scenarios.model.droop import Droop
 from scenarios.model.events import EventSchedule
 from scenarios.model.market import Market
 from scenarios.scenario import Portfolio
@@ -62,9 +64,9 @@ class OwnDay:
 
 
 class OwnersSite(MgccServer):
-    """A step takes any number of requests, and ends when it is told whether there was supply."""
+    """A step takes any number of requests and trials. It ends when `supplied` comes without `trial`."""
 
-    reads = ("market", "request", "supplied")
+    reads = ("market", "request", "supplied", "trial", "droop")
     writes = ("reply", "meter")
     _plant: Plant
     _day_start: DayStart
@@ -78,6 +80,8 @@ class OwnersSite(MgccServer):
         self._spans = list(portfolio.clock.days.values())
         self._time = 0
         self._within_step = False
+        self._is_tried = False  # whether the step under way has had a trial
+        self._meters: Meters | None = None  # of that trial, until the MGCC has them
         self.settings: RunSettings | None = None
         self.days: list[OwnDay] = []
 
@@ -114,24 +118,38 @@ class OwnersSite(MgccServer):
         if self.settings is None or self.is_done or time != self._time:
             raise MalformedError(f"the time {time!r:.20} is out of turn")
         supplied = values["supplied"]
-        if not isinstance(supplied, bool | None):
-            raise MalformedError("supplied must be true or false")
+        for name in "supplied", "trial":
+            if not isinstance(values[name], bool | None):
+                raise MalformedError(f"{name} must be true or false")
+        droop = _checked_droop(values["droop"])
         step_inputs = None
         if not self._within_step:
             step_inputs = self._step_inputs = self._begin_step(self.settings, values["market"])
+            self._is_tried = False
+            self._meters = None
         request = vetted(values["request"], self._step_inputs)
-        answer = self._mgcc.take(Turn(step_inputs=step_inputs, request=request, last=supplied is not None))
-        self._within_step = supplied is None
+        meters = None
+        if request is not None:
+            meters, self._meters = self._meters, None
+        turn = Turn(step_inputs=step_inputs, request=request, decides=supplied is not None, meters=meters)
+        answer = self._mgcc.take(turn)
+        self._within_step = supplied is None or bool(values["trial"])
         outputs = {"reply": None if answer.reply is None else codec.seal(answer.reply)}
         decision = answer.decision
-        if decision is not None and decision.set_points is not None:
-            step = self._step_inputs.step
-            reading = self._plant.simulate_step(step, decision.set_points, np.array([supplied]))
+        if decision is None or decision.set_points is None:
+            return outputs
+        given = self._step_inputs.step, decision.set_points, np.array([supplied]), droop
+        if values["trial"]:
+            reading = self._plant.try_step(*given)
+            if not self._is_tried:
+                self._is_tried = True
+                self._meters = Meters(available_kw=reading.available_kw, running=reading.running)
+        else:
+            reading = self._plant.simulate_step(*given)
             self.days[-1].mgcc_records.append(decision.mgcc_record)
             self.days[-1].readings.append(reading)
             self._time = self._time + 1 if self.settings.lived else self._spans[len(self.days) - 1].stop
-            outputs["meter"] = codec.encode(Meter.of(reading.at_bus))
-        return outputs
+        return outputs | {"meter": codec.encode(Meter.of(reading.at_bus))}
 
     def _begin_step(self, settings: RunSettings, market: object) -> StepInputs:
         day_inputs = None
@@ -174,6 +192,15 @@ class OwnersSite(MgccServer):
         )
         self.days.append(day)
         return DayInputs(microgrid=microgrid, clock=today.clock, market=market)
+
+
+def _checked_droop(data: object) -> Droop | None:
+    if data is None:
+        return None
+    droop = codec.decode(Droop, data)
+    if not -1 <= (droop.q_pu or 0) <= 1 or not 0 <= (droop.p_pu or 0) <= 1:
+        raise MalformedError("the droop's q_pu must be from -1 to 1, and its p_pu from 0 to 1")
+    return droop
 
 
 def _checked_market(data: object, steps: int) -> Market:

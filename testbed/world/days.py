@@ -4,13 +4,16 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from time import perf_counter
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from controllers.ags.policy_plugin import OwnPolicy
+from controllers.ags.realtime.plugin import OwnRealtime
 from controllers.errors import SolverError
 from scenarios.arrays import during
 from scenarios.scenario import Scenario
+from scenarios.spec.policies import Realtime
 from simulators.feeder import Feeder
 from simulators.mgcc_host import MgccHost
 from simulators.models.random_draws import imbalance_prices
@@ -19,7 +22,7 @@ from simulators.recorder import StepRecord
 from simulators.remote.mgcc_client import ServedMgcc
 from testbed.accounting.day import Day
 from testbed.progress import Progress
-from testbed.world.mgcc_hosts import start_hosts
+from testbed.world.mgcc_hosts import left_out_warnings, start_hosts
 from testbed.world.midnight import DayStart, next_day
 from testbed.world.resources import Resources
 from testbed.world.runner import simulate
@@ -64,10 +67,14 @@ def run_days(
         policy = None
         if spec.control.switches.is_plugin:
             policy = OwnPolicy(resources.plugin(spec.plugins.policy, OwnPolicy.METHODS))
+        realtime: Realtime = spec.control.switches.realtime if simulated else "none"
+        realtime_plugin = None
+        if realtime == "custom":
+            realtime_plugin = resources.plugin(spec.plugins.realtime, OwnRealtime.METHODS)
         hosts = start_hosts(scenario, simulated, resources)
         for number, (date, at) in enumerate(days.items()):
             began = perf_counter()
-            parts = _world_parts(scenario, at, midnight, resources, policy, hosts)
+            parts = _world_parts(scenario, at, midnight, resources, hosts, policy, realtime, realtime_plugin)
             today = parts.scenario
             prices = parts.event_schedule.imbalance(during(imbalance, at)) if simulated else today.imbalance
             before = at.start if simulated else number
@@ -95,7 +102,7 @@ def run_days(
                     day.seconds = perf_counter() - began
                     keep(day)
             midnight = midnight.after(day)
-        return resources.doubts
+        return resources.doubts + left_out_warnings(scenario, hosts, realtime)
 
 
 def _world_parts(
@@ -103,8 +110,10 @@ def _world_parts(
     at: slice,
     midnight: _Midnight,
     resources: Resources,
-    policy: OwnPolicy | None,
     hosts: Sequence[MgccHost],
+    policy: OwnPolicy | None,
+    realtime: Realtime,
+    realtime_plugin: Any,
 ) -> WorldParts:
     control = scenario.spec.control
     event_schedule = resources.event_schedule.during(at)
@@ -134,10 +143,14 @@ def _world_parts(
     return WorldParts(
         scenario=today,
         event_schedule=event_schedule,
-        feeder=Feeder(today.network, today.circuit, buses, event_schedule),
+        feeder=Feeder(
+            today.network, today.circuit, buses, event_schedule, scenario.spec.network.actual_impedance_factor
+        ),
         tap=midnight.tap,
         inherits=at.start > 0 and bool(has_slow_units or was_activated),
         policy=policy,
+        realtime=realtime,
+        realtime_plugin=realtime_plugin,
         hosts=hosts,
         forecasts=forecasts,
         plants=plants,

@@ -2,11 +2,14 @@
 
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from controllers.mgcc.plugin import OwnMgcc
+from controllers.protocol.messages import Correct
 from scenarios.scenario import Scenario
 from scenarios.spec.microgrid import MicrogridSpec
+from scenarios.spec.policies import Realtime
 from simulators.mgcc_host import LocalMgcc, MgccHost
 from simulators.remote.mgcc_client import RunSettings, ServedMgcc, SubprocessMgcc
 from simulators.remote.peer import START_S, Peer
@@ -37,6 +40,22 @@ def start_hosts(scenario: Scenario, simulated: bool, resources: Resources) -> li
         else:
             hosts.append(local_mgcc(microgrid, resources))
     return hosts
+
+
+def left_out_warnings(scenario: Scenario, hosts: Sequence[MgccHost], realtime: Realtime) -> list[str]:
+    """A warning for each microgrid that cannot take part in this real-time control."""
+    if realtime == "none":
+        return []
+    warnings = []
+    for microgrid, host in zip(scenario.microgrids, hosts, strict=True):
+        if isinstance(host, ServedMgcc) and not host.takes_trials:
+            reason = "its server does not announce the inputs trial and droop. Upgrade it"
+        elif realtime != "local" and Correct.__name__ not in host.accepts:
+            reason = "its MGCC does not announce the request Correct. A plug-in lists it in `accepts`"
+        else:
+            continue
+        warnings.append(f"{microgrid.name} takes no part in real-time control, because {reason}.")
+    return warnings
 
 
 def local_mgcc(microgrid: MicrogridSpec, resources: Resources) -> LocalMgcc:

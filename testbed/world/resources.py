@@ -115,7 +115,9 @@ class Resources:
             if (perfect or skilled) and row in self._actuals.sources:
                 self._actuals.reach(at.stop)
             if perfect:
-                profile = replace(profile, forecast=self._actuals.levels[row, at])
+                no_error = np.zeros_like(profile.forecast)
+                actual = self._actuals.levels[row, at]
+                profile = replace(profile, forecast=actual, error_mean=no_error, error_size=no_error)
             elif skilled:
                 insights[profile.key] = Insight(self._actuals.levels[row, at], self._reality.blur[row, at])
             profiles.append(profile)

@@ -6,15 +6,18 @@ from threading import Event, Thread
 
 import mosaik
 
+from controllers import local
 from controllers.ags import passes, phase1, phase1_commitment, phase3
+from controllers.ags.realtime import loop
 from controllers.errors import InfeasibleError
-from controllers.protocol.messages import Bid, Request
+from controllers.protocol.messages import Adopt, Bid, Correct, Request, Share
 from scenarios.scenario import Scenario
 from simulators.recorder import StepRecord
 from simulators.remote.peer import Peer
 from testbed.world.wiring import SIMULATORS, WorldParts, wire
 
 _WATCH_S = 0.2  # between two checks that the peers are alive
+_TURNS_A_ROUND = 3  # of a negotiation, whose bids may alternate with other requests
 _PATIENCE_S = 3.0  # for the world to end, after an interrupt
 
 
@@ -38,6 +41,7 @@ def simulate(
     stop = Event()
     ended = Event()
     errors: list[BaseException] = []  # the one that ended the world's thread, if any
+    negotiating = ""  # the round of the day-ahead Phase 1 that is under way, until a stage is adopted
 
     def report(activity: str) -> None:
         if stop.is_set():
@@ -45,10 +49,18 @@ def simulate(
         progress(activity, len(records))
 
     def on_request(step: int, request: Request) -> None:
-        if step > 0:
+        nonlocal negotiating
+        if isinstance(request, Adopt):
+            negotiating = ""
+        if isinstance(request, Correct):
+            report(f"Simulating {clock.times[step]:%H:%M}")
+        elif step > 0:
             report(f"Re-planning at {clock.times[step]:%H:%M}")
         elif isinstance(request, Bid):
-            report(f"Phase 1, round {request.round}")
+            negotiating = f"Phase 1, round {request.round}"
+            report(negotiating)
+        elif isinstance(request, Share) and negotiating:
+            report(negotiating)
         else:
             report("Phases 2 and 3")
 
@@ -104,9 +116,12 @@ def _most_turns(scenario: Scenario) -> int:
     unit_commitment = count * phase1_commitment.REQUESTS
     renegotiations = 2 * phase1.MAX_INTRADAY_ROUNDS
     tracking = (passes.MAX_PASSES + 2) * (phase3.MAX_ROUNDS + 2)
-    requests = negotiations + unit_commitment + renegotiations + tracking
+    requests = _TURNS_A_ROUND * (negotiations + renegotiations) + unit_commitment + tracking
+    # Real-time control: a request and a trial in each iteration, or the inverters' trials at each tap.
+    corrections = 4 * (loop.MAX_ITERATIONS + 2)
+    local_trials = (local.MAX_ITERATIONS + 2) * (2 * scenario.limits.max_tap + 3)
     # Each request may be repeated, and each silent MGCC starts the plan anew.
-    return requests * control.tries * (count + 1)
+    return (requests * (count + 1) + corrections) * control.tries + local_trials
 
 
 async def _cancel_other_tasks() -> None:

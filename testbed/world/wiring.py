@@ -8,13 +8,19 @@ import mosaik
 import numpy as np
 
 from controllers.ags.policy_plugin import OwnPolicy
+from controllers.ags.realtime.feedback import Feedback
+from controllers.ags.realtime.loop import RealtimeController
+from controllers.ags.realtime.plugin import OwnRealtime
 from controllers.ags.records import Aggregation
-from controllers.protocol.messages import Request
+from controllers.local import LocalController
+from controllers.protocol.messages import Correct, Request
 from controllers.signals import GridReading
 from scenarios.model.events import EventSchedule
 from scenarios.scenario import Scenario
+from scenarios.spec.policies import Realtime
 from simulators.feeder import Feeder
 from simulators.forecast import Forecasts
+from simulators.grid import Grids, TapChanger
 from simulators.mgcc_host import MgccHost
 from simulators.models.communication import Links
 from simulators.models.random_draws import RandomStreams
@@ -23,7 +29,19 @@ from simulators.recorder import StepRecord
 
 SIMULATORS = {
     name: {"python": f"simulators.{name}:{name.title()}Simulator"}
-    for name in ("price", "forecast", "central", "ags", "mgcc", "plant", "grid", "feeder", "recorder")
+    for name in (
+        "price",
+        "forecast",
+        "central",
+        "ags",
+        "mgcc",
+        "local",
+        "trial",
+        "plant",
+        "grid",
+        "feeder",
+        "recorder",
+    )
 }
 
 
@@ -37,6 +55,8 @@ class WorldParts:
     tap: int  # at midnight
     inherits: bool  # whether earlier days may have left the units in a state that allows no plan
     policy: OwnPolicy | None
+    realtime: Realtime  # `none` if the day is only planned
+    realtime_plugin: Any
     hosts: Sequence[MgccHost]
     forecasts: Sequence[Forecasts]
     plants: Sequence[Site]
@@ -60,10 +80,17 @@ def wire(
     feeder = parts.feeder
     aggregation = _aggregation(parts)
     sites = len(parts.plants)
-    # Whether the AGS reads each step's power flow during the day.
-    watched = (
-        control.replan_on.violation or control.replan_on.error_kw is not None or control.switches.is_plugin
+    has_realtime = parts.realtime != "none"
+    has_triggers = control.replan_on.violation or control.replan_on.error_kw is not None
+    watched = has_triggers or control.switches.is_plugin or has_realtime  # each step's power flow is read
+    grids = Grids(
+        planned_on=feeder.network(-1),
+        actual_in=feeder.actual_network,
+        buses=feeder.buses,
+        limits=scenario.limits,
     )
+    tap_changer = TapChanger(scenario.limits, parts.event_schedule)
+    at_midnight = GridReading(exchange_kw=0, violated=False, tap=parts.tap, tap_moves=0)
 
     [price] = start(
         "price",
@@ -75,29 +102,27 @@ def wire(
         traded=control.switches.needs_imbalance_prices,
     )
     forecasts = start("forecast", sites, sites=parts.forecasts)
-    with world.group():  # only these two loop within a step; the rest see the outcome alone
+    with world.group():  # only these loop within a step; the rest see the outcome alone
         *links, ags = start(
             "ags",
             sites,
             aggregation=aggregation,
             policy=parts.policy,
+            realtime=_realtime_in_ags(parts, aggregation),
             links=_links(parts),
             on_request=on_request,
         )
         mgccs = start(
             "mgcc", sites - 1, microgrids=scenario.microgrids, hosts=parts.hosts, clock=scenario.clock
         )
+        if has_realtime:
+            *trials, trial = start(
+                "trial", sites, sites=parts.plants, feeder=feeder, grids=grids, tap_changer=tap_changer
+            )
+        if parts.realtime == "local":
+            [local] = start("local", 1, controller=_local_controller(scenario))
     plants = start("plant", sites, sites=parts.plants, supplied=feeder.supplied)
-    [grid] = start(
-        "grid",
-        1,
-        network_in=feeder.network,
-        buses=feeder.buses,
-        limits=scenario.limits,
-        event_schedule=parts.event_schedule,
-        tap=parts.tap,
-        watched=watched,
-    )
+    [grid] = start("grid", 1, grids=grids, tap_changer=tap_changer, tap=parts.tap, watched=watched)
     [topology] = start("feeder", 1, feeder=feeder)
     [recorder] = start("recorder", 1, on_record=on_record)
 
@@ -115,20 +140,42 @@ def wire(
         world.connect(mgcc, recorder, "mgcc_record")
     for forecast, controller, plant in zip(forecasts, [*mgccs, ags], plants, strict=True):
         world.connect(forecast, controller, "forecast")
-        if control.switches.needs_uncertainty:
+        if control.switches.needs_uncertainty or control.reserve_confidence is not None:
             world.connect(forecast, controller, "uncertainty")
         feed_back(plant, forecast, measured=np.empty(0))
         world.connect(plant, grid, "at_bus")
         world.connect(plant, recorder, "reading")
-    world.connect(ags, grid, "tap", "ags_record")
+    world.connect(ags, grid, "ags_record")
     world.connect(ags, recorder, "ags_record", "traffic")
     world.connect(grid, recorder, "flows", "position")
     world.connect(grid, topology, "position")
     feed_back(topology, ags, network=feeder.state(-1, parts.tap))
     if watched or scenario.limits.counts_moves:
-        feed_back(grid, ags, measured=GridReading(exchange_kw=0, violated=False, tap=parts.tap, tap_moves=0))
+        feed_back(grid, ags, measured=at_midnight)
 
-    if control.phase1.method == "central" and control.switches.coordinated:
+    if not has_realtime:
+        world.connect(ags, grid, "tap")
+    else:
+        if parts.realtime == "local":
+            corrector = local
+            world.connect(ags, local, "over", "tap", "cuts")
+        else:
+            corrector = ags
+            world.connect(ags, mgccs[0], "trial")
+            for site_trial, mgcc in zip(trials, mgccs, strict=True):
+                world.connect(site_trial, mgcc, "meters", weak=True)
+        world.connect(corrector, trial, "trial")
+        world.connect(trial, corrector, "measurement", weak=True)
+        for mgcc, site_trial, plant in zip(mgccs, trials, plants, strict=False):
+            world.connect(mgcc, site_trial, "set_points")
+            world.connect(site_trial, plant, "droop")
+        feed_back(grid, trial, measured=at_midnight)
+        world.connect(trial, grid, "tap", "corrected")
+        world.connect(trial, recorder, "uncontrolled")
+        world.connect(corrector, recorder, "settled")
+
+    switches = control.switches
+    if control.phase1.method == "central" and switches.coordinated and not switches.has_nodal_prices:
         states = [site.state for site in parts.plants[:-1]]
         central = start(
             "central",
@@ -157,7 +204,21 @@ def _aggregation(parts: WorldParts) -> Aggregation:
         outside_is_plant=scenario.outside_is_plant,
         tap=parts.tap,
         disturbed=parts.event_schedule.known_at_midnight or parts.inherits,
+        correctable=tuple(Correct.__name__ in host.accepts for host in parts.hosts),
     )
+
+
+def _realtime_in_ags(parts: WorldParts, aggregation: Aggregation) -> RealtimeController | None:
+    if parts.realtime == "feedback":
+        return Feedback(aggregation)
+    if parts.realtime == "custom":
+        return OwnRealtime(parts.realtime_plugin, aggregation)
+    return None
+
+
+def _local_controller(scenario: Scenario) -> LocalController:
+    buses = [microgrid.bus for microgrid in scenario.microgrids]
+    return LocalController(scenario.local_control, scenario.tap_relay, scenario.limits, buses)
 
 
 def _links(parts: WorldParts) -> Links:

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from simulators.grid import Grid
+from simulators.models.power_flow import Grid
 from tests import cases, reference
 
 
 @pytest.mark.parametrize("collapsed", [[], [7]])
 def test_steps_that_are_solved_together_equal_those_solved_alone(tmp_path, monkeypatch, collapsed):
-    monkeypatch.setattr("simulators.grid._MOST_BUSES", 60)  # so that the last batch is not full
+    monkeypatch.setattr("simulators.models.power_flow._MOST_BUSES", 60)  # so that the last batch is not full
     scenario, buses, random = cases.awkward(tmp_path), ["b30", "b14", "b41"], np.random.default_rng(0)
     member_kva, taps = random.uniform(-300, 300, (3, 11, 2)) @ [1, 1j], random.integers(-3, 4, 11)
     member_kva[0, collapsed] = -1e6

@@ -23,6 +23,7 @@ class BatteryUnit(Unit):
     label = "battery"
     plural = "batteries"
     ratings: ClassVar[Mapping[str, str]] = {"p_max_kw": "kW", "capacity_kwh": "kWh"}
+    resource = "storage"
     can_trip = True
 
     def initial_state(self) -> UnitState:
@@ -81,6 +82,10 @@ class BatteryUnit(Unit):
 
     def q_capability_kvar(self, p_kw: Floats, on: Bools) -> float:
         return self.spec.q_max_kvar
+
+    @property
+    def inverter_kw(self) -> float:
+        return self.spec.p_max_kw
 
     @property
     def span_kw(self) -> float:

@@ -26,6 +26,7 @@ class GeneratorUnit(Unit):
     label = "generator"
     plural = "generators"
     ratings: ClassVar[Mapping[str, str]] = {"p_max_kw": "kW"}
+    resource = "fuel"
     can_trip = True
     has_status = True
     q_depends_on_p = True
@@ -99,6 +100,9 @@ class GeneratorUnit(Unit):
         if self.spec.on_off is not None:
             fuel_eur += self.spec.on_off.start_cost * self.starts(operation)
         return {"fuel": float(fuel_eur)}
+
+    def marginal_cost(self, p_kw: float) -> float:
+        return self.spec.cost.b + 2 * self.spec.cost.a * STEP_H * p_kw
 
     @property
     def highest_marginal_cost(self) -> float:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
 
@@ -55,6 +55,8 @@ class Unit(ABC):
     label: ClassVar[str]
     plural: ClassVar[str]
     ratings: ClassVar[Mapping[str, str]]  # the keys that describe its size, each with its unit of measure
+    # What a change of its power draws on, which is its place in the merit order of real-time control.
+    resource: ClassVar[Literal["fuel", "storage", "demand"]] = "demand"
     can_trip: ClassVar[bool] = False  # whether an event may take it out of service
     has_status: ClassVar[bool] = False  # whether results say when it is on
     q_depends_on_p: ClassVar[bool] = False  # whether lowering its power frees reactive power
@@ -115,6 +117,11 @@ class Unit(ABC):
         return 0.0
 
     @property
+    def inverter_kw(self) -> float:
+        """The rated power of its inverter, which follows the curves of local control. 0 if it has none."""
+        return 0.0
+
+    @property
     def span_kw(self) -> float:
         """At least the distance between its least and its most power."""
         return float(self.spec.p_max_kw)
@@ -124,6 +131,10 @@ class Unit(ABC):
     def costs_eur(self, operation: Operation) -> dict[str, float]:
         """Its running costs, by item of the bill: `fuel` or `battery`."""
         return {}
+
+    def marginal_cost(self, p_kw: float) -> float:
+        """In EUR/kWh at this power, as far as it does not depend on other steps."""
+        return 0.0
 
     @property
     def highest_marginal_cost(self) -> float:

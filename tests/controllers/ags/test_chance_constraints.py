@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import norm
 
 import testbed
-from simulators.grid import Grid
+from simulators.models.power_flow import Grid
 from simulators.models.random_draws import RandomStreams
 from tests.cases import GENERATOR, column, load, microgrid, solar, solved, tiny, two_buses, window
 
