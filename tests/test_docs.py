@@ -8,7 +8,17 @@ import yaml
 from click.testing import CliRunner
 
 import testbed
-from scenarios.spec import control, events, forecast_errors, members, microgrid, plugins, scenario, series
+from scenarios.spec import (
+    control,
+    events,
+    forecast_errors,
+    members,
+    microgrid,
+    plugins,
+    realtime,
+    scenario,
+    series,
+)
 from scenarios.spec.fields import Spec
 from testbed.cli import main
 from testbed.results import TABLES
@@ -152,7 +162,17 @@ def test_a_page_spells_out_an_abbreviation_where_it_first_uses_it(path):
 def test_every_scenario_key_is_documented():
     items = (
         item
-        for module in (scenario, control, forecast_errors, members, microgrid, events, plugins, series)
+        for module in (
+            scenario,
+            control,
+            forecast_errors,
+            members,
+            microgrid,
+            events,
+            plugins,
+            realtime,
+            series,
+        )
         for item in vars(module).values()
     )
     models = [item for item in items if isinstance(item, type) and issubclass(item, Spec)]

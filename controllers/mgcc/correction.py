@@ -48,7 +48,7 @@ class Corrector:
     def correct(self, request: Correct) -> tuple[SetPoints, Flexibility]:
         """The set-points that make this change, or as much of it as the units can, and the reply."""
         microgrid, trajectory = self._microgrid, self._operation.trajectory
-        moves_kw = self._least_cost_moves_kw(request.p_kw)
+        moves_kw = self._least_cost_moves_kw(request)
         p_kw = (self._p_kw + moves_kw)[:, None]
         before_kvar = self._operation.q_kvar.sum()
         load_kvar = microgrid.load_kvar(p_kw)[:, 0]
@@ -86,11 +86,11 @@ class Corrector:
         )
         return low_kw, high_kw
 
-    def _least_cost_moves_kw(self, asked_kw: float) -> Floats:
+    def _least_cost_moves_kw(self, request: Correct) -> Floats:
         """Tier after tier, and within a tier at equal marginal cost."""
         microgrid = self._microgrid
-        sign = np.sign(asked_kw)
-        room = self._rise if asked_kw > 0 else self._fall
+        sign = np.sign(request.p_kw)
+        room = self._rise if sign > 0 else self._fall
         cost, slope = np.zeros((2, len(self._p_kw)))  # EUR/kWh of a row's first kW, and its growth per kW
         for row, unit in enumerate(microgrid.units):
             cost[row] = unit.marginal_cost(self._p_kw[row])
@@ -98,15 +98,14 @@ class Corrector:
         if microgrid.shedding is not None:
             cost[microgrid.load_rows] = microgrid.shedding.price
         moves_kw = np.zeros_like(self._p_kw)
-        left_kw = abs(asked_kw)
-        for tier, tier_kw in enumerate(room.tiers_kw):
-            taken_kw = min(left_kw, tier_kw)
+        for tier, taken_kw in enumerate(
+            room.taken_kw(abs(request.p_kw), request.from_demand_kw if sign > 0 else 0)
+        ):
             if taken_kw > 0:
                 rows = np.flatnonzero(np.equal(room.tier, tier) & (room.rows_kw > 0))
                 moves_kw[rows] = sign * _dispatch_kw(
                     taken_kw, room.rows_kw[rows], sign * cost[rows], slope[rows]
                 )
-            left_kw -= taken_kw
         return moves_kw
 
     def _moved(self, moves_kw: Floats, units_kvar: Floats) -> SetPoints:
@@ -138,6 +137,14 @@ class _Room:
     def tiers_kw(self) -> Floats:
         reach_kw = np.bincount(self.tier, self.rows_kw, TIERS).cumsum()
         return np.diff(np.minimum(reach_kw, max(self.most_kw, 0)), prepend=0)
+
+    def taken_kw(self, total_kw: float, last_tier_kw: float) -> Floats:
+        """Each tier's part of a total: so much from the last one, and the rest in their order."""
+        tiers_kw = self.tiers_kw
+        first_kw = np.zeros(TIERS)
+        first_kw[-1] = np.clip(last_tier_kw, 0, min(total_kw, tiers_kw[-1]))
+        reach_kw = np.minimum((tiers_kw - first_kw).cumsum(), total_kw - first_kw[-1])
+        return first_kw + np.diff(reach_kw, prepend=0)
 
 
 def _dispatch_kw(total_kw: float, room_kw: Floats, cost: Floats, slope: Floats) -> Floats:

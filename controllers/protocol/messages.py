@@ -89,6 +89,7 @@ class Correct:
 
     p_kw: float
     q_kvar: float
+    from_demand_kw: float = 0.0  # the part of a rise to take from the last tier first, to keep up reserve
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ def describe(portfolio: Portfolio) -> str:
     lines |= {label: _profiles(portfolio, kind) for label, kind in _KINDS.items()}
     if isinstance(portfolio, Scenario):
         lines["Control"] = _control(portfolio.spec.control, portfolio.spec.seed)
+        lines |= _switches(portfolio)
     lines["Microgrids"] = str(len(portfolio.microgrids))
     rows = [f"{label + ':':<16}{value}" for label, value in lines.items() if value]
     rows += [_microgrid(microgrid) for microgrid in spec.microgrids]
@@ -121,6 +122,9 @@ def _network(scenario: Scenario) -> str:
         f"{limits.v_min_pu:g} to {limits.v_max_pu:g} pu",
         _tap_changer(limits),
     ]
+    factor = scenario.spec.network.actual_impedance_factor
+    if factor is not None:
+        parts.append(f"actual line impedances {factor:g} times the model's")
     return f"{scenario.spec.network.source}: {'; '.join([', '.join(parts), *network.notes])}"
 
 
@@ -160,12 +164,37 @@ def _control(control: Control, seed: int) -> str:
             parts.append("on a violation")
         if control.look_ahead_min is not None:
             parts.append(f"looking {control.look_ahead_min} min ahead")
-    if control.switches.uses_margins:
-        parts.append(f"risk {control.risk:g}")
-    parts += [f"Phase 1 method {control.phase1.method}", f"seed {seed}"]
+    method = "sharing" if control.switches.has_nodal_prices else control.phase1.method
+    parts += [f"Phase 1 method {method}", f"seed {seed}"]
     if control.mgcc == "subprocess":
         parts.append("each MGCC in a subprocess")
     return ", ".join(parts)
+
+
+def _switches(scenario: Scenario) -> dict[str, str]:
+    """The pricing, real-time control and margins in force, whether by the policy or by a key."""
+    control = scenario.spec.control
+    policy = control.switches
+    margins = f"chance constraints, risk {control.risk:g}" if policy.uses_margins else "none"
+    if control.reserve_confidence is not None and policy.coordinated:
+        margins += f"; reserve is committed at a confidence of {control.reserve_confidence:g}"
+    return {
+        "Pricing": policy.pricing if policy.coordinated else "none, since each microgrid trades alone",
+        "Real-time": f"local: {_local_control(scenario)}" if policy.realtime == "local" else policy.realtime,
+        "Margins": margins,
+    }
+
+
+def _local_control(scenario: Scenario) -> str:
+    local, relay = scenario.local_control, scenario.tap_relay
+    curves = {"Volt/VAr": local.volt_var, "Volt/Watt": local.volt_watt}
+    parts = [name for name, curve in curves.items() if curve.enabled]
+    if relay is not None:
+        band = (
+            f"{relay.set_point_pu - relay.dead_band_pu:g} to {relay.set_point_pu + relay.dead_band_pu:g} pu"
+        )
+        parts.append(f"a tap relay that holds bus {relay.bus} at {band}")
+    return ", ".join(parts) or "all switched off"
 
 
 def _imbalance(scenario: Scenario) -> str:

@@ -4,7 +4,7 @@ The AGS's model gives only slopes, so an error in it costs iterations, and not t
 docs/explanation/real-time-control.md describes the method.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -13,16 +13,17 @@ from controllers.ags.realtime.loop import MAX_ITERATIONS, Action, ControlLoop, C
 from controllers.ags.realtime.sensitivities import linearise, measured_excess
 from controllers.ags.records import Aggregation
 from controllers.network.model import NetworkModel
-from controllers.priorities import TOLERANCE_KW
+from controllers.protocol.messages import Correct
 from controllers.steady_state import Settled
 from scenarios.arrays import Bools, Floats
 from scenarios.clock import STEP_H
 from scenarios.model.limits import LOADING_TOLERANCE_PERCENT
 
 _CLEARED = LOADING_TOLERANCE_PERCENT / 2  # points beyond a limit
-_OVERDONE = 2 * LOADING_TOLERANCE_PERCENT  # points within all limits, from which a correction is taken back
+_OVERDONE = LOADING_TOLERANCE_PERCENT  # points within all limits, from which a correction is taken back
 _STALLED = LOADING_TOLERANCE_PERCENT / 10  # points by which an iteration must move some limit
 _LEAST_TAP_GAIN = 1e-4  # for each position: the cost, as `LeastChange` counts it, that a move must save
+_SAME_KW = 1e-3  # a smaller change is not worth a message
 _HOLD_STEPS = 4  # for which a corrected tap stays, although the planned one would do again
 
 
@@ -67,10 +68,10 @@ class Feedback:
         hold, planned = self._hold, loop.measurement.reading
         if hold is None or hold.planned != planned.tap or loop.step > hold.until:
             return
-        yield from loop.apply(Action(tap=hold.tap, changes_kva={}))
+        yield from loop.apply(Action(tap=hold.tap, corrections={}))
         held = loop.measurement.reading
         if (held.violated and not planned.violated) or (planned.is_solved and not held.is_solved):
-            yield from loop.apply(Action(tap=planned.tap, changes_kva={}))
+            yield from loop.apply(Action(tap=planned.tap, corrections={}))
 
     def _iterate(self, loop: ControlLoop, expected: Expected) -> ControlTurns[bool]:
         """Returns whether it has settled. It ends on the iteration that came nearest to the limits."""
@@ -101,7 +102,7 @@ class Feedback:
             if cost <= best_cost:
                 best, best_cost = loop.in_force, cost
             shift = excess - last_excess
-            uses_power = any(kva.real for kva in loop.in_force.changes_kva.values())
+            uses_power = any(reply.p_kw for reply in loop.flexibility.values())
             is_cleared = cost == 0 and (excess.max() > -_OVERDONE or not uses_power)
             if is_cleared or np.abs(shift).max() < _STALLED * gain:
                 has_settled = True
@@ -119,7 +120,7 @@ class Feedback:
         microgrids = np.array(list(loop.flexibility), dtype=int)
         replies = list(loop.flexibility.values())
         member_kva = expected.member_kva.copy()
-        member_kva[microgrids] += list(loop.in_force.changes_kva.values())
+        member_kva[microgrids] += [complex(reply.p_kw, reply.q_kvar) for reply in replies]
         limits = linearise(model, loop.measurement, member_kva, microgrids)
         problem = LeastChange(limits, replies, _spare_reserve_kw(loop, expected), held)
 
@@ -139,7 +140,7 @@ class Feedback:
                 other_cost = moved.cost + self._tap_cost(loop, expected, other, problem.scale_kw)
                 if other_cost < cost:
                     tap, change, cost = other, moved, other_cost
-        return Action(tap=tap, changes_kva=dict(zip(loop.flexibility, change.kva.tolist(), strict=True)))
+        return Action(tap=tap, corrections=dict(zip(loop.flexibility, change.requests, strict=True)))
 
     def _taps_beyond(self, loop: ControlLoop, way: int) -> list[int]:
         """The positions that the tap can still reach in this direction, the nearest first."""
@@ -175,12 +176,17 @@ def _spare_reserve_kw(loop: ControlLoop, expected: Expected) -> Floats:
 
 
 def _is_same(action: Action, other: Action) -> bool:
-    moves_kva = [abs(kva - other.changes_kva[k]) for k, kva in action.changes_kva.items()]
-    return action.tap == other.tap and max(moves_kva, default=0) < TOLERANCE_KW / 50
+    moves_kw = _numbers(action) - _numbers(other)
+    return action.tap == other.tap and np.abs(moves_kw).max(initial=0) < _SAME_KW
 
 
 def _part_way(start: Action, end: Action, share: float) -> Action:
-    if share == 1:
-        return end
-    changes_kva = {k: kva + share * (end.changes_kva[k] - kva) for k, kva in start.changes_kva.items()}
-    return replace(end, changes_kva=changes_kva)
+    rows = (1 - share) * _numbers(start) + share * _numbers(end)
+    return replace(
+        end, corrections={k: Correct(*row) for k, row in zip(end.corrections, rows.tolist(), strict=True)}
+    )
+
+
+def _numbers(action: Action) -> Floats:
+    """A row for each microgrid, with the fields of its correction."""
+    return np.array([astuple(correction) for correction in action.corrections.values()])

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from controllers.ags.realtime.sensitivities import LinearLimits
-from controllers.protocol.messages import TIERS, Flexibility
+from controllers.protocol.messages import TIERS, Correct, Flexibility
 from controllers.solvers.program import settings
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 
@@ -33,7 +33,7 @@ _ROUNDING = 1e-6  # of the whole range, or in points
 
 @dataclass(frozen=True, kw_only=True)
 class Change:
-    kva: Complexes  # of each microgrid
+    requests: list[Correct]  # for each microgrid
     cost: float  # of its active power and of the excess that it leaves. Reactive power counts as free
 
 
@@ -105,7 +105,12 @@ class LeastChange:
             self._watched[broken[np.argsort(-excess[broken])[:_ADDED]]] = True
         shortfall = np.maximum(self._to_reserve @ x - self._spare_reserve, 0).sum()
         cost = self._linear_cost @ x + _MIN_RESERVE_COST * shortfall + excess_cost(excess - 1e-3, self._held)
-        return Change(kva=kva, cost=float(cost))
+        demand_kw = self.scale_kw * x[self._is_active].reshape(-1, 2, TIERS)[:, 0, -1]
+        requests = [
+            Correct(p_kw=change.real, q_kvar=change.imag, from_demand_kw=kw)
+            for change, kw in zip(kva.tolist(), demand_kw.tolist(), strict=True)
+        ]
+        return Change(requests=requests, cost=float(cost))
 
     def _shift(self, kva: Complexes) -> Complexes:
         """How these changes move each limit's phasor."""

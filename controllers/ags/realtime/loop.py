@@ -33,7 +33,7 @@ class Expected:
 @dataclass(frozen=True, kw_only=True)
 class Action:
     tap: int
-    changes_kva: Mapping[int, complex]  # by microgrid, from the step's set-points. Any other keeps its change
+    corrections: Mapping[int, Correct]  # by microgrid. Any other keeps the one that it has
 
 
 class ControlLoop:
@@ -52,11 +52,16 @@ class ControlLoop:
         self._correctable = correctable
         self._events: list[Event] = []
         self._silent: list[str] = []
+        self._asked: dict[int, Correct] = {}  # the last request to each microgrid
 
     @property
     def in_force(self) -> Action:
-        changes_kva = {k: complex(reply.p_kw, reply.q_kvar) for k, reply in self.flexibility.items()}
-        return Action(tap=self.measurement.reading.tap, changes_kva=changes_kva)
+        """The tap as measured, and the corrections as far as the MGCCs have made them."""
+        corrections = {
+            k: replace(self._asked[k], p_kw=reply.p_kw, q_kvar=reply.q_kvar)
+            for k, reply in self.flexibility.items()
+        }
+        return Action(tap=self.measurement.reading.tap, corrections=corrections)
 
     def measure(self) -> ControlTurns[None]:
         self.measurement = yield self._trial
@@ -65,13 +70,13 @@ class ControlLoop:
         """Ask each microgrid how far it can move. A correction by nothing does that."""
         supplied = self.measurement.network.supplied
         asked = [k for k, correctable in enumerate(self._correctable) if correctable and supplied[k]]
-        yield from self._send(dict.fromkeys(asked, 0j), "it does not move")
+        yield from self._send(dict.fromkeys(asked, Correct(p_kw=0.0, q_kvar=0.0)), "it does not move")
 
     def apply(self, action: Action) -> ControlTurns[None]:
         """Send what is new in the action to those who still answer, and measure again."""
-        in_force = self.in_force.changes_kva
-        changes_kva = {k: kva for k, kva in action.changes_kva.items() if in_force.get(k, kva) != kva}
-        yield from self._send(changes_kva, "it stays at the last correction that reached it")
+        in_force = self.in_force.corrections
+        new = {k: each for k, each in action.corrections.items() if k in in_force and each != in_force[k]}
+        yield from self._send(new, "it stays at the last correction that reached it")
         self._trial = replace(self._trial, tap=action.tap)
         self.iterations += 1
         yield from self.measure()
@@ -91,13 +96,12 @@ class ControlLoop:
         events = unresolved_events(self.step, self.measurement.reading, limits, why)
         return Settled(iterations=self.iterations, events=(*self._events, *events))
 
-    def _send(self, changes_kva: Mapping[int, complex], otherwise: str) -> ControlTurns[None]:
+    def _send(self, corrections: Mapping[int, Correct], otherwise: str) -> ControlTurns[None]:
         """A microgrid that does not answer is asked no more in this step."""
-        requests: list[Request | None] = [None] * len(self._names)
-        for k, kva in changes_kva.items():
-            requests[k] = Correct(p_kw=kva.real, q_kvar=kva.imag)
+        self._asked.update(corrections)
+        requests = [corrections.get(k) for k in range(len(self._names))]
         replies = yield from self._requester.send(requests, self.step, 1)
-        for k in changes_kva:
+        for k in corrections:
             reply = replies[k]
             if isinstance(reply, Flexibility):
                 self.flexibility[k] = reply

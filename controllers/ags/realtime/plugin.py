@@ -5,7 +5,7 @@ the run by it.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from numbers import Real
 from typing import Any
@@ -95,15 +95,14 @@ class OwnRealtime:
         asked = answer.get("microgrids", {})
         if not isinstance(asked, Mapping) or not all(isinstance(own, Mapping) for own in asked.values()):
             raise wrong_form
-        changes_kva = dict(in_force.changes_kva)
+        corrections = dict(in_force.corrections)
         for name, own in asked.items():
             self._require_change(name, own)
             k = self._names.index(name)
-            if k in changes_kva:
-                kva = changes_kva[k]
-                changes_kva[k] = complex(own.get("p_kw", kva.real), own.get("q_kvar", kva.imag))
+            if k in corrections:
+                corrections[k] = replace(corrections[k], **{key: float(value) for key, value in own.items()})
         tap = checked_tap(self._who, answer.get("tap", in_force.tap), self._aggregation.limits.max_tap)
-        return Action(tap=tap, changes_kva=changes_kva)
+        return Action(tap=tap, corrections=corrections)
 
     def _require_change(self, name: object, change: Mapping[object, object]) -> None:
         if name not in self._names:

@@ -107,9 +107,10 @@ def assert_only_documented_fields(three):
     for (method, *_), (outcome, _, content) in three.seen:
         assert outcome == 1
         if method == "init":
-            attrs = ["market", "request", "supplied", "reply", "meter"]
+            attrs = ["market", "request", "supplied", "trial", "droop", "reply", "meter"]
             model = {"Mgcc": {"public": True, "params": [], "attrs": attrs}}
             assert content.pop("api_version").startswith("3.")
+            assert content.pop("accepts") == ["Correct"]
             assert content == {"type": "event-based", "version": 1, "models": model, "extra_methods": []}
         elif method == "get_data":
             [(name, message)] = content.pop("0").items()
