@@ -187,8 +187,8 @@ def _switches(scenario: Scenario) -> dict[str, str]:
 
 def _local_control(scenario: Scenario) -> str:
     local, relay = scenario.local_control, scenario.tap_relay
-    curves = {"Volt/VAr": local.volt_var, "Volt/Watt": local.volt_watt}
-    parts = [name for name, curve in curves.items() if curve.enabled]
+    curves = {"Volt/VAr": local.volt_var.enabled, "Volt/Watt": local.volt_watt.enabled}
+    parts = [name for name, enabled in curves.items() if enabled]
     if relay is not None:
         band = (
             f"{relay.set_point_pu - relay.dead_band_pu:g} to {relay.set_point_pu + relay.dead_band_pu:g} pu"

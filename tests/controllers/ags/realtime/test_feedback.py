@@ -255,7 +255,7 @@ def test_actual_values_from_a_step_on_change_nothing_before_it_and_no_plan_up_to
         ]
         pd.testing.assert_frame_equal(*kept, check_exact=True)
     pd.testing.assert_frame_equal(
-        *(each.replan_units.query("issued <= @noon") for each in (one, other)), check_exact=True
+        *(each.replan_units[each.replan_units.issued <= noon] for each in (one, other)), check_exact=True
     )
     for name in "tap", "v_max_pu", "p_kw":
         assert grid(one, name)[:48].tolist() == grid(other, name)[:48].tolist()
