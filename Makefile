@@ -3,10 +3,20 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BENCHMARKS ?= day rounds choices scale start certify report series study
 
+DEMO_POLICIES := open_loop replan mpc
+
 .PHONY: demo test test-slow test-all lint bench
 
+# Two runs at a time, the slowest first.
 demo: $(VENV)/.installed
-	$(BIN)/testbed run ieee13
+	@echo "Simulating one real day under each of: $(DEMO_POLICIES)"
+	@$(MAKE) --silent --jobs=2 $(addprefix demo-,mpc $(filter-out mpc,$(DEMO_POLICIES)))
+	$(BIN)/testbed compare $(addprefix results/demo/,$(DEMO_POLICIES)) --out results/demo
+
+# A run's own output is shown only if it fails.
+demo-%:
+	output=$$($(BIN)/testbed run belgium --policy $* --out results/demo/$* 2>&1) || { echo "$$output"; exit 1; }
+	echo "$* is done"
 
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=worksteal
 

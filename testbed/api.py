@@ -6,10 +6,10 @@ from pathlib import Path
 
 from scenarios.loading.loader import is_owners_file, load_portfolio, load_scenario
 from scenarios.scenario import Scenario
+from testbed.cautions import cautions
 from testbed.commands.check import describe
 from testbed.execution import execute
 from testbed.results import Results
-from testbed.summary_text import cautions
 
 Source = str | Path | Scenario
 Overrides = Mapping[str, object] | None

@@ -1,7 +1,7 @@
 """The results of a plan or a run, in memory and on disk."""
 
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -47,6 +47,11 @@ class Results:
     bills: pd.DataFrame
     days: pd.DataFrame
     _inputs: dict[str, str]
+    # Results that were stored before these tables existed have them without rows and columns.
+    nodal_prices: pd.DataFrame = field(default_factory=pd.DataFrame)
+    settlement: pd.DataFrame = field(default_factory=pd.DataFrame)
+    realtime: pd.DataFrame = field(default_factory=pd.DataFrame)
+    realtime_injections: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def figure(self, name: str = "overview", /, **choice: object) -> "Figure":
         """The overview, or a chart of the report, as a matplotlib figure.
@@ -60,7 +65,8 @@ class Results:
 
         Earlier results in the folder are kept in a subfolder, whose path is returned.
         """
-        files = {f"{name}.csv": table_files.to_csv(getattr(self, name)).encode() for name in TABLES}
+        present = [name for name in TABLES if len(getattr(self, name).columns)]
+        files = {f"{name}.csv": table_files.to_csv(getattr(self, name)).encode() for name in present}
         files |= {name: text.encode() for name, text in self._inputs.items()}
         earlier = folders.write(Path(folder), files, self.summary)
         if report:
@@ -71,7 +77,8 @@ class Results:
         return as_text(self.summary)
 
 
-TABLES = tuple(field.name for field in fields(Results) if field.type is pd.DataFrame)
+TABLES = tuple(each.name for each in fields(Results) if each.type is pd.DataFrame)
+_OPTIONAL = tuple(each.name for each in fields(Results) if each.default_factory is pd.DataFrame)
 FILES = (*(f"{name}.csv" for name in TABLES), *snapshot.FILES)
 
 
@@ -101,6 +108,7 @@ def open_results(folder: str | Path) -> Results:
             raise InputError(f"{folder / name} was changed after the run. Restore it, or {again}.")
         return text
 
-    tables = {name: table_files.from_csv(unchanged(f"{name}.csv"), zone) for name in TABLES}
+    stored = [name for name in TABLES if f"{name}.csv" in checksums or name not in _OPTIONAL]
+    tables = {name: table_files.from_csv(unchanged(f"{name}.csv"), zone) for name in stored}
     inputs = {name: unchanged(name) for name in snapshot.FILES if name in checksums}
     return Results(summary=summary, _inputs=inputs, **tables)

@@ -3,12 +3,22 @@
 import platform
 from importlib.metadata import PackageNotFoundError, version
 
+from scenarios.spec.policies import Policy
+
 OWN = "microgrid-testbed"
+# Raised when a correction changes what a policy does. Results that state none have revision 0.
+# 1: re-plans keep their headroom and their tap, and `perfect` has nodal prices.
+METHOD_REVISION = 1
 _LIBRARIES = (OWN, "mosaik", "pandapower", "cvxpy", "clarabel", "pyscipopt", "numpy", "scipy", "pandas")
 
 
 def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: _version(name) for name in _LIBRARIES}
+
+
+def is_superseded(policy: Policy, revision: int) -> bool:
+    """Whether the policy would now act otherwise than in a run of that revision of the method."""
+    return revision < METHOD_REVISION and (policy.replans or policy.perfect_foresight)
 
 
 def _version(name: str) -> str:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from controllers.ags.phase1 import Agreement
 from controllers.network.deliverable_reserve import both_ways_kw
 from controllers.network.model import NetworkModel
 from scenarios.arrays import Bools, Complexes, Floats, Ints
@@ -18,6 +19,8 @@ from simulators.feeder import Feeder
 from simulators.grid import Flow
 from simulators.plant import AtBus
 from simulators.recorder import StepRecord
+from testbed.accounting.internal_prices import EnergyPrices, latest_prices, reserve_price_cap
+from testbed.accounting.realtime import RealtimeActions
 from testbed.accounting.unit_series import UnitSeries
 
 
@@ -41,6 +44,7 @@ class Stage:
     asked_kw: Floats  # by the system operator, up if positive
     delivered_kw: Floats  # of that, at the grid connection
     tap_moves: int
+    realtime: RealtimeActions | None = None  # in `actual`, under real-time control
 
     @property
     def max_loading_percent(self) -> Floats:
@@ -78,7 +82,8 @@ class Day:
                 flows=[flow() for flow in first.flows[name]],
             )
         commitment = stages["phase3"]
-        circuits = [self._circuit(-1)] * len(commitment.tap)  # as the day-ahead plan knew the network
+        known_at_midnight = self.feeder.state(-1, 0).circuit
+        circuits = [known_at_midnight] * len(commitment.tap)
         deliverable_kw = self._deliverable_kw(commitment, first.ags.plans["phase3"].reach_kva, circuits)
         stages["phase3"] = replace(commitment, deliverable_kw=deliverable_kw)
         if self.simulated:
@@ -96,10 +101,37 @@ class Day:
         return tuple(UnitSeries.planned(m, mgcc.alone, self.scenario.clock.steps) for m, mgcc in pairs)
 
     @property
-    def internal_prices(self) -> Floats:
+    def agreement(self) -> Agreement:
+        """Of the day-ahead negotiation."""
         agreement = self.records[0].ags.agreement
         assert agreement is not None
-        return agreement.prices
+        return agreement
+
+    @cached_property
+    def energy_prices(self) -> EnergyPrices:
+        """Of the day-ahead negotiation."""
+        return EnergyPrices.of(self.agreement, len(self.feeder.buses))
+
+    @cached_property
+    def latest_energy_prices(self) -> EnergyPrices:
+        return latest_prices(self.energy_prices, [record.ags for record in self.records])
+
+    @property
+    def reserve_prices(self) -> Floats:
+        """What members are paid for up and down reserve."""
+        return np.minimum(self.agreement.prices[1:], reserve_price_cap(self.scenario.market))
+
+    @cached_property
+    def committed_reserve_kw(self) -> Floats:
+        """The reserve that is sold, by member, direction and step."""
+        sold_kw = self.records[0].ags.committed_reserve_kw
+        return self.member_reserve_kw(self.commitment) if sold_kw is None else sold_kw
+
+    def member_reserve_kw(self, stage: Stage) -> Floats:
+        """By member, direction and step. An outside plant's output before activation is down reserve."""
+        outside_kw = (stage.member_kva.real - stage.called_kw)[len(stage.held_kw) :]
+        down_kw = outside_kw * self.scenario.outside_is_plant[:, None]
+        return np.concatenate([stage.held_kw, np.stack([np.zeros_like(down_kw), down_kw], axis=1)])
 
     @property
     def min_reserve_kw(self) -> Floats:
@@ -149,7 +181,7 @@ class Day:
         asked_kw = self.scenario.activation.asked_kw[:steps]
         moved_kw = stage.exchange_kva.real - baseline_kw
         delivered_kw = np.clip(moved_kw, np.minimum(asked_kw, 0), np.maximum(asked_kw, 0))
-        circuits = [self._circuit(step) for step in range(steps)]
+        circuits = [self.feeder.actual_circuit(step) for step in range(steps)]
         return replace(
             stage,
             min_reserve_kw=self.min_reserve_kw[:, :steps],
@@ -157,10 +189,8 @@ class Day:
             called_kw=called_kva.real,
             asked_kw=asked_kw,
             delivered_kw=np.where(asked_kw != 0, delivered_kw, 0),
+            realtime=RealtimeActions.of(records, member_kva, self.scenario.limits),
         )
-
-    def _circuit(self, step: int) -> Circuit:
-        return self.feeder.state(step, 0).circuit
 
     def _deliverable_kw(self, stage: Stage, reach_kva: Complexes, circuits: Sequence[Circuit]) -> Floats:
         """`circuits` has the network of each step. Steps that share one are solved together."""

@@ -44,14 +44,16 @@ def central_costs_eur(
 
 
 def day_gap(day: Day, plan_eur: float) -> dict[str, float]:
-    """Empty where the negotiation was exact, or where the microgrids' problems are not all known."""
+    """Empty where the negotiation was exact, or where the microgrids' problems are not all known.
+
+    Also under nodal pricing: the central solve knows no network, so it solves another problem.
+    """
     scenario = day.scenario
     settings = scenario.spec.control.phase1
     record = day.records[0].ags
-    agreement = record.agreement
-    assert agreement is not None
+    agreement = day.agreement
     unknown = record.absent or any(each.address or each.mgcc for each in scenario.spec.microgrids)
-    if not agreement.has_binary_decisions or unknown or not settings.gap:
+    if not agreement.has_binary_decisions or agreement.nodal is not None or unknown or not settings.gap:
         return {}
     if agreement.coupling is None:  # it is the central solve
         return {"central_cost_eur": plan_eur, "lower_bound_eur": plan_eur - agreement.open_eur}

@@ -1,23 +1,24 @@
-"""What a plan or a day costs the aggregation and each of its members, in EUR. Revenue is negative."""
+"""What a plan or a day costs the aggregation and each of its members, in EUR. Revenue is negative.
 
-from collections.abc import Iterable, Iterator, Sequence
+docs/explanation/reserve-and-settlement.md states the rules.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from controllers.priorities import TOLERANCE_KW
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
-from scenarios.model.devices.kinds import UNIT_KINDS
 from scenarios.model.devices.unit import UnitState
-from scenarios.model.market import Market
-from scenarios.spec.microgrid import MicrogridSpec
+from scenarios.model.market import ImbalancePrices, Market
+from testbed.accounting.accounts import Account, Member, losses_account, members, whole_account
 from testbed.accounting.day import Day, Stage
 from testbed.accounting.unit_series import UnitSeries
 
 Bill = dict[str, float]  # by item
 _OWN_ITEMS = "fuel", "battery", "shedding", "missing_charge"
+_NEARLY_BALANCED = 0.25  # the aggregation's deviation over the sum of the sizes of its members'
 ITEMS = (
     "fuel",
     "battery",
@@ -32,49 +33,14 @@ ITEMS = (
 )
 
 
-class Position(NamedTuple):
-    output_kw: Floats
-    reserve_kw: Floats  # rows up and down
-
-
 @dataclass(frozen=True, kw_only=True)
-class Account:
-    """What one party committed, and how it missed that. Reserves have the rows up and down."""
+class Tariff:
+    """The prices that one party meets in each step, in EUR/kWh."""
 
-    committed_kw: Floats
-    deviation_kw: Floats  # negative where the party is short
-    reserve_kw: Floats
-    missing_kw: Floats
-    units: tuple[UnitSeries, ...] = ()
-    called_kw: Floats | float = 0.0  # activated reserve, which is no deviation
-    undelivered_kw: Floats | float = 0.0  # of the activations, as far as reserve was committed; up and down
-    tap_moves: int = 0
-
-    @classmethod
-    def of(
-        cls,
-        committed: Position,
-        actual: Position,
-        *,
-        units: tuple[UnitSeries, ...] = (),
-        called_kw: Floats | float = 0.0,
-    ) -> "Account":
-        return cls(
-            committed_kw=committed.output_kw,
-            deviation_kw=actual.output_kw - committed.output_kw - called_kw,
-            reserve_kw=committed.reserve_kw,
-            missing_kw=np.maximum(committed.reserve_kw - actual.reserve_kw, 0),
-            units=units,
-            called_kw=called_kw,
-        )
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Member:
-    name: str
-    role: str
-    account: Account
-    alone: Account | None  # had it traded on its own; None if that is not known
+    energy: Floats
+    redispatch: Floats
+    imbalance: Floats
+    reserve: Floats  # rows up and down
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +50,21 @@ class MemberBill:
     name: str
     role: str
     bill: Bill
-    alone_eur: float
+    included: Bill  # in its item `energy`: `redispatch`, `grid_fee`, `loss_charge` and `congestion_rent`
+    alone_eur: float = np.nan
+    alone_grid_fee_eur: float = np.nan
+
+    @property
+    def cost_eur(self) -> float:
+        return sum(self.bill.values())
+
+    @property
+    def savings_eur(self) -> Bill:
+        """What it pays less than alone, in three parts. Alone, it would pay nothing for the network."""
+        grid_fees = self.alone_grid_fee_eur - self.included["grid_fee"]
+        network = -self.included["loss_charge"] - self.included["congestion_rent"]
+        cost = self.alone_eur - self.cost_eur - grid_fees - network
+        return {"grid_fees": grid_fees, "network": network, "cost": cost}
 
 
 def planning_cost_eur(
@@ -101,139 +81,141 @@ def own_costs_eur(units: UnitSeries, first_states: Sequence[UnitState], market: 
     return units.running_costs_eur | {"missing_charge": missing_eur}
 
 
-def whole_account(stage: Stage, commitment: Stage) -> Account:
-    """The aggregation at its grid connection."""
-    account = Account.of(
-        committed=Position(commitment.exchange_kva.real, commitment.reserve_kw),
-        actual=Position(stage.exchange_kva.real, stage.reserve_kw),
-        units=stage.units,
-        called_kw=stage.delivered_kw,
-    )
-    ways = np.array([[1], [-1]])
-    owed_kw = np.minimum(np.maximum(ways * stage.asked_kw, 0), commitment.reserve_kw)
-    undelivered_kw = np.maximum(owed_kw - np.maximum(ways * stage.delivered_kw, 0), 0)
-    return replace(account, undelivered_kw=undelivered_kw, tap_moves=stage.tap_moves)
-
-
 def settle(day: Day, stage: Stage) -> list[MemberBill]:
     """The members' bills and then the aggregator's, which add up to the whole in every item.
 
     Settling the commitment itself gives the planned costs.
     """
-    whole = whole_account(stage, day.commitment)
-    members = [*_microgrids(day, stage), *_other_members(day, stage)]
-    accounts = [member.account for member in members]
-    if day.scenario.spec.control.switches.coordinated:
-        bills = _pooled(day, whole, accounts)
-        rest = {item: eur - sum(bill[item] for bill in bills) for item, eur in _at_market(day, whole).items()}
+    whole = whole_account(day, stage)
+    parties = list(members(day, stage))
+    accounts = [member.account for member in parties]
+    pooled = day.scenario.spec.control.switches.coordinated
+    if pooled:
+        accounts = _sharing_missing_reserve(whole, accounts)
+    bills = []
+    for row, tariff in enumerate(tariffs(day, whole, accounts)):
+        account = accounts[row]
+        included = _included_in_pool(day, account, row) if pooled else _included_at_market(day, account)
+        bills.append(_member_bill(day, parties[row], _bill(day, account, tariff), included))
+    if pooled:
+        rest = _remainder(_at_market(day, whole), [each.bill for each in bills])
         rest |= dict.fromkeys(_OWN_ITEMS, 0.0)
+        included = _remainder(_included_at_market(day, whole), [each.included for each in bills])
     else:
-        bills = [_at_market(day, account) for account in accounts]
-        rest = _at_market(day, _losses(whole, accounts))
-    member_bills = []
-    for member, bill in zip(members, bills, strict=True):
-        alone_eur = np.nan if member.alone is None else sum(_at_market(day, member.alone).values())
-        member_bills.append(MemberBill(name=member.name, role=member.role, bill=bill, alone_eur=alone_eur))
-    return [*member_bills, MemberBill(name="aggregator", role="aggregator", bill=rest, alone_eur=np.nan)]
+        losses = losses_account(whole, accounts)
+        rest = _at_market(day, losses)
+        included = _included_at_market(day, losses)
+    return [*bills, MemberBill(name="aggregator", role="aggregator", bill=rest, included=included)]
 
 
-def _microgrids(day: Day, stage: Stage) -> Iterator[_Member]:
-    """Alone, a microgrid follows its own day-ahead schedule. What an FMU would make of that is not known."""
-    commitment = day.commitment
-    for row, spec in enumerate(day.scenario.spec.microgrids):
-        units = stage.units[row]
-        account = Account.of(
-            committed=Position(commitment.member_kva[row].real, commitment.held_kw[row]),
-            actual=Position(stage.member_kva[row].real, stage.held_kw[row]),
-            units=(units,),
-            called_kw=stage.called_kw[row],
-        )
-        alone = None
-        if not units.microgrid.is_served and (stage is commitment or not _has_fmu(spec)):
-            plan = day.alone[row]
-            followed = plan if stage is commitment else plan.followed(units)
-            alone = Account.of(
-                Position(*plan.position_kw), Position(*followed.position_kw), units=(followed,)
-            )
-        yield _Member(name=spec.name, role="microgrid", account=account, alone=alone)
+def tariffs(day: Day, whole: Account, accounts: Sequence[Account]) -> list[Tariff]:
+    """Each member's prices."""
+    if not day.scenario.spec.control.switches.coordinated:
+        return [_market_tariff(day, account) for account in accounts]
+    latest = day.latest_energy_prices
+    members_kw = np.array([account.deviation_kw for account in accounts])
+    imbalance = pooled_imbalance_price(whole.deviation_kw, members_kw, latest.at_connection, day.imbalance)
+    return [
+        Tariff(energy=energy, redispatch=redispatch, imbalance=imbalance, reserve=day.reserve_prices)
+        for energy, redispatch in zip(day.energy_prices.total, latest.total, strict=True)
+    ]
 
 
-def _has_fmu(microgrid: MicrogridSpec) -> bool:
-    return any(getattr(unit, "fmu", None) for kind in UNIT_KINDS for unit in getattr(microgrid, kind.key))
+def pooled_imbalance_price(
+    whole_kw: Floats, members_kw: Floats, internal_price: Floats, market: ImbalancePrices
+) -> Floats:
+    """The price of every member's deviation: the one that the aggregation met, unless it was nearly balanced.
+
+        weight = min(|the aggregation's deviation| / (_NEARLY_BALANCED * sum of |each member's|), 1)
+        price  = internal price + weight * (imbalance price - internal price)
+
+    So no payment jumps where the aggregation's deviation changes its sign. The internal price is held
+    between the two imbalance prices. A step without a power flow counts as short.
+    """
+    met_price = np.where(whole_kw > 0, market.surplus_price, market.shortage_price)
+    between = np.median([market.surplus_price, internal_price, market.shortage_price], axis=0)
+    band_kw = _NEARLY_BALANCED * np.abs(members_kw).sum(axis=0)
+    weight = np.fmin(_share(np.abs(whole_kw), band_kw), 1)
+    return between + weight * (met_price - between)
 
 
-def _other_members(day: Day, stage: Stage) -> Iterator[_Member]:
-    """A plant's whole output is down reserve. Alone, it would not have been activated."""
-    for row, profile in enumerate(day.scenario.profiles_of(""), len(stage.units)):
-        called_kw = stage.called_kw[row]
-        committed = _outside_position(day.commitment.member_kva[row].real, profile.is_plant)
-        baseline = _outside_position(stage.member_kva[row].real - called_kw, profile.is_plant)
-        actual = Position(baseline.output_kw + called_kw, baseline.reserve_kw)
-        yield _Member(
-            name=profile.name,
-            role="renewable" if profile.is_plant else "load",
-            account=Account.of(committed, actual, called_kw=called_kw),
-            alone=Account.of(committed, baseline),
-        )
+def _share(part: Floats, total: Floats) -> Floats:
+    return np.divide(part, total, out=np.zeros_like(part), where=total > 0)
 
 
-def _outside_position(output_kw: Floats, is_plant: bool) -> Position:
-    none = 0 * output_kw
-    return Position(output_kw, np.array([none, output_kw if is_plant else none]))
+def _sharing_missing_reserve(whole: Account, accounts: Sequence[Account]) -> list[Account]:
+    """Reserve that the aggregation lacks is charged to the members who lack some, in proportion."""
+    charged = _share(whole.missing_kw, np.sum([account.missing_kw for account in accounts], axis=0))
+    return [replace(account, missing_kw=charged * account.missing_kw) for account in accounts]
 
 
-def _losses(whole: Account, accounts: list[Account]) -> Account:
-    """What is left to the aggregator where each member trades for itself: the network's losses."""
-    none = 0 * whole.reserve_kw
+def _member_bill(day: Day, member: Member, bill: Bill, included: Bill) -> MemberBill:
+    own = MemberBill(name=member.name, role=member.role, bill=bill, included=included)
+    if member.alone is None:
+        return own
     return replace(
-        whole,
-        committed_kw=whole.committed_kw - sum(account.committed_kw for account in accounts),
-        deviation_kw=whole.deviation_kw - sum(account.deviation_kw for account in accounts),
-        called_kw=whole.called_kw - sum(account.called_kw for account in accounts),
-        reserve_kw=none,
-        missing_kw=none,
-        units=(),
+        own,
+        alone_eur=sum(_at_market(day, member.alone).values()),
+        alone_grid_fee_eur=_included_at_market(day, member.alone)["grid_fee"],
+    )
+
+
+def _remainder(whole: Bill, parts: Sequence[Bill]) -> Bill:
+    return {item: eur - sum(part[item] for part in parts) for item, eur in whole.items()}
+
+
+def _included_in_pool(day: Day, account: Account, row: int) -> Bill:
+    """The grid fee reaches a member as what the price at the grid connection adds to the sell price."""
+    first, latest = day.energy_prices, day.latest_energy_prices
+    return {
+        "redispatch": _cost(account.redispatch_kw, latest.total[row]),
+        "grid_fee": _cost(account.committed_kw, first.at_connection - day.scenario.market.sell_price),
+        "loss_charge": _energy_cost(account, first.loss[row], latest.loss[row]),
+        "congestion_rent": _energy_cost(account, first.congestion[row], latest.congestion[row]),
+    }
+
+
+def _included_at_market(day: Day, account: Account) -> Bill:
+    """The grid fee is the buy price less the sell price, on the committed import."""
+    market = day.scenario.market
+    fee_eur = _cost(np.minimum(account.committed_kw, 0), market.buy_price - market.sell_price)
+    return {"redispatch": 0.0, "grid_fee": fee_eur, "loss_charge": 0.0, "congestion_rent": 0.0}
+
+
+def _market_tariff(day: Day, account: Account) -> Tariff:
+    market, imbalance = day.scenario.market, day.imbalance
+    energy_price = np.where(account.committed_kw > 0, market.sell_price, market.buy_price)
+    return Tariff(
+        energy=energy_price,
+        redispatch=energy_price,
+        imbalance=np.where(account.deviation_kw > 0, imbalance.surplus_price, imbalance.shortage_price),
+        reserve=market.reserve_price,
     )
 
 
 def _at_market(day: Day, account: Account) -> Bill:
-    market = day.scenario.market
-    energy_price = np.where(account.committed_kw > 0, market.sell_price, market.buy_price)
-    return _bill(day, account, energy_price, _imbalance_price(day, account), market.reserve_price)
+    return _bill(day, account, _market_tariff(day, account))
 
 
-def _pooled(day: Day, whole: Account, accounts: list[Account]) -> list[Bill]:
-    """Commitments are paid at the internal prices, and deviations at the price that the aggregation met.
-
-    So a member whose error offsets the others' gains by it. Reserve that the aggregation lacks is charged
-    to the members who lack some, in proportion.
-    """
-    energy_price = day.internal_prices[0]
-    reserve_price = day.internal_prices[1:]
-    balanced = np.abs(whole.deviation_kw) < TOLERANCE_KW
-    imbalance_price = np.where(balanced, energy_price, _imbalance_price(day, whole))
-    charged = whole.missing_kw / np.maximum(sum(account.missing_kw for account in accounts), 1e-12)
-    accounts = [replace(account, missing_kw=charged * account.missing_kw) for account in accounts]
-    return [_bill(day, account, energy_price, imbalance_price, reserve_price) for account in accounts]
+def _cost(delivered_kw: Floats | float, price: Floats) -> float:
+    return float(-STEP_H * np.sum(delivered_kw * price))
 
 
-def _imbalance_price(day: Day, account: Account) -> Floats:
-    return np.where(account.deviation_kw > 0, day.imbalance.surplus_price, day.imbalance.shortage_price)
+def _energy_cost(account: Account, day_ahead_price: Floats, latest_price: Floats) -> float:
+    return _cost(account.committed_kw, day_ahead_price) + _cost(account.redispatch_kw, latest_price)
 
 
-def _bill(
-    day: Day, account: Account, energy_price: Floats, imbalance_price: Floats, reserve_price: Floats
-) -> Bill:
+def _bill(day: Day, account: Account, tariff: Tariff) -> Bill:
     market = day.scenario.market
     own = [own_costs_eur(units, day.first_states[units.microgrid.name], market) for units in account.units]
-    undelivered_eur_per_h = np.sum(day.imbalance.reserve_shortfall_price * account.undelivered_kw)
-    delivered_eur_per_h = np.sum(day.scenario.activation.paid(day.imbalance) * account.called_kw)
+    shortfall_price = day.imbalance.reserve_shortfall_price
+    delivered_eur = _cost(account.called_kw, day.scenario.activation.paid(day.imbalance))
     items = {item: sum(costs[item] for costs in own) for item in _OWN_ITEMS} | {
-        "energy": -STEP_H * account.committed_kw @ energy_price,
-        "imbalance": -STEP_H * account.deviation_kw @ imbalance_price,
-        "reserve": -STEP_H * np.sum(reserve_price * (account.reserve_kw - account.missing_kw)),
-        "activation": STEP_H * (undelivered_eur_per_h - delivered_eur_per_h),
+        "energy": _energy_cost(account, tariff.energy, tariff.redispatch),
+        "imbalance": _cost(account.deviation_kw, tariff.imbalance),
+        "reserve": _cost(account.reserve_kw - account.missing_kw, tariff.reserve),
+        "reserve_penalty": _cost(-account.missing_kw, shortfall_price),
+        "activation": delivered_eur + _cost(-account.undelivered_kw, shortfall_price),
         "tap": day.scenario.limits.move_eur * account.tap_moves,
-        "reserve_penalty": STEP_H * np.sum(day.imbalance.reserve_shortfall_price * account.missing_kw),
     }
     return {item: float(items[item]) for item in ITEMS}

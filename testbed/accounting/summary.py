@@ -16,9 +16,12 @@ from scenarios.files.document import dotted_key
 from scenarios.plugins.references import extensions, label
 from scenarios.scenario import Portfolio, Scenario
 from testbed.accounting import settlement
+from testbed.accounting.accounts import whole_account
 from testbed.accounting.day import Day, Stage
+from testbed.accounting.realtime import RealtimeActions
 from testbed.results import FORMAT
-from testbed.versions import versions
+from testbed.switches import stored_switches
+from testbed.versions import METHOD_REVISION, versions
 
 Figures = dict[str, Any]
 _CENTRAL = "central_cost_eur", "lower_bound_eur"
@@ -41,6 +44,8 @@ def summarise(
     spec = scenario.spec
     head = identity(scenario, spec.seed) | {
         "policy": spec.control.policy,
+        "control": stored_switches(spec.control),
+        "method_revision": METHOD_REVISION,
         "voltage_limits_pu": spec.network.voltage_limits_pu,
         "served": [microgrid.name for microgrid in scenario.microgrids if microgrid.is_served],
     }
@@ -94,8 +99,10 @@ def cause_of(error: BaseException) -> str:
 def day_figures(day: Day) -> Figures:
     records = [record.ags for record in day.records]
     first = records[0]
-    assert first.agreement is not None and first.exposed is not None
+    assert first.exposed is not None
+    agreement = day.agreement
     control = day.scenario.spec.control
+    is_exact = not agreement.has_binary_decisions and agreement.nodal is None
     was_relaxed = (
         control.switches.coordinated
         and not control.switches.perfect_foresight
@@ -105,11 +112,12 @@ def day_figures(day: Day) -> Figures:
     figures = {
         "phase1": {
             "cost_eur": cost_eur,
-            "heuristic": first.agreement.has_binary_decisions,
-            **dict.fromkeys(_CENTRAL, np.nan if first.agreement.has_binary_decisions else cost_eur),
-            "rounds": len(first.agreement.rounds),
+            "heuristic": agreement.has_binary_decisions,
+            **dict.fromkeys(_CENTRAL, cost_eur if is_exact else np.nan),
+            "rounds": len(agreement.rounds),
             "method": control.phase1.method if control.switches.coordinated else "alone",
-            "converged": first.agreement.converged,
+            "converged": agreement.converged,
+            "scarce_reserve_steps": _scarce_reserve_steps(day),
             **_network(day.stages["phase1"]),
         },
         "phase3": {
@@ -134,8 +142,17 @@ def day_figures(day: Day) -> Figures:
             "partial_replans": sum("no_answer" in each for each in kinds),
             "unsupplied_steps": (actual.v_pu == 0).any(axis=0).sum(),
             "unsolved_steps": int(np.isnan(actual.exchange_kva).sum()),
+            **_realtime(actual),
         }
     return figures | {"seconds": first.seconds | {"total": day.seconds}}
+
+
+def _scarce_reserve_steps(day: Day) -> int:
+    """The steps that meet a minimum reserve only at a premium above the day's dearest energy price."""
+    market = day.scenario.market
+    dearest = max(np.abs(market.buy_price).max(), np.abs(market.sell_price).max(), market.price_scale)
+    is_met = day.stages["phase1"].reserve_kw >= market.min_reserve_kw - 2 * TOLERANCE_KW
+    return int((is_met & (day.reserve_prices - market.reserve_price > dearest)).any(axis=0).sum())
 
 
 def _planning_cost_eur(day: Day, stage: Stage) -> float:
@@ -163,10 +180,12 @@ def _unsupplied_kwh(day: Day, stage: Stage) -> float:
 
 def _outcome(day: Day, stage: Stage, reduced_margin_steps: int) -> Figures:
     members = settlement.settle(day, stage)
-    whole = settlement.whole_account(stage, day.commitment)
+    whole = whole_account(day, stage)
     bill = {item: sum(member.bill[item] for member in members) for item in settlement.ITEMS}
     amounts = combined([units.amounts for units in stage.units])
     amounts["curtailed_kwh"] -= STEP_H * stage.called_kw[len(stage.units) :].sum()
+    microgrids = members[: len(stage.units)]
+    aggregator = members[-1]
     below_kw = np.maximum(stage.min_reserve_kw - stage.reserve_kw, 0)
     below_deliverable_kw = np.maximum(stage.min_reserve_kw - stage.deliverable_kw, 0)
     return {
@@ -184,12 +203,21 @@ def _outcome(day: Day, stage: Stage, reduced_margin_steps: int) -> Figures:
         "unsupplied_kwh": _unsupplied_kwh(day, stage),
         **_network(stage),
         "reduced_margin_steps": reduced_margin_steps,
+        "congestion_rent_eur": 0.0 - aggregator.included["congestion_rent"],
+        "grid_fee_eur": sum(member.included["grid_fee"] for member in members),
         "bill_eur": bill,
         "microgrids": {
-            member.name: {"cost_eur": sum(member.bill.values()), "alone_eur": member.alone_eur}
-            for member in members[: len(stage.units)]
+            member.name: {"cost_eur": member.cost_eur, "alone_eur": member.alone_eur} for member in microgrids
         },
+        "savings_eur": {member.name: member.savings_eur for member in microgrids},
     }
+
+
+def _realtime(actual: Stage) -> Figures:
+    actions = actual.realtime
+    violated = actual.violated if actions is None else actions.violated
+    totals = (actions or RealtimeActions.empty(len(actual.member_kva))).totals()
+    return {"violation_steps_before_control": violated.sum(), **totals}
 
 
 def _network(stage: Stage) -> Figures:

@@ -11,10 +11,10 @@ from scenarios.model.microgrid import Microgrid
 from scenarios.model.outside_members import outside_offer_kw
 from scenarios.model.profile import Profile
 from simulators.recorder import StepRecord
+from testbed.accounting import member_tables
 from testbed.accounting.day import Day, Stage
 from testbed.accounting.events import actual_events, scenario_events
 from testbed.accounting.long_tables import Tabulator, labelled, rounded
-from testbed.accounting.settlement import settle
 
 _PRODUCTS = ("energy_price", "reserve_up_price", "reserve_down_price")
 _QUANTITIES = ("export_kw", "reserve_up_kw", "reserve_down_kw")
@@ -31,7 +31,11 @@ def day_tables(day: Day, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
         )
         for table in by_stage[0][1]
     }
-    tables |= builder.negotiation(records[0]) | builder.replans(records) | builder.accounts(figures)
+    tables |= builder.negotiation(records[0]) | builder.replans(records)
+    tables |= member_tables.bills_and_days(day, builder.date, figures)
+    tables |= member_tables.realtime(day, builder, builder.members)
+    tables["nodal_prices"] = member_tables.nodal_prices(day, builder)
+    tables["settlement"] = member_tables.settlement(day, builder)
     return rounded(tables | {"events": builder.events(_events(day))})
 
 
@@ -44,6 +48,8 @@ def _events(day: Day) -> Iterator[tuple[int, str, Event]]:
     if day.simulated:
         actual = day.stages["actual"]
         yield from ((event.step, "actual", event) for event in actual_events(day, actual))
+        if actual.realtime is not None:
+            yield from ((step, "actual", event) for step, event in actual.realtime.issued_events())
 
 
 class _Builder(Tabulator):
@@ -56,6 +62,7 @@ class _Builder(Tabulator):
 
     def stage(self, stage: Stage) -> dict[str, pd.DataFrame]:
         network = self.scenario.network
+        committed_kw = self.day.committed_reserve_kw.sum(axis=0)[:, : len(stage.tap)]
         tables = {
             "grid": self.long(
                 {},
@@ -71,6 +78,8 @@ class _Builder(Tabulator):
                 deliverable_down_kw=stage.deliverable_kw[1],
                 asked_kw=stage.asked_kw,
                 delivered_kw=stage.delivered_kw,
+                committed_up_kw=committed_kw[0],
+                committed_down_kw=committed_kw[1],
             ),
             "injections": self.long(
                 self.members,
@@ -91,8 +100,8 @@ class _Builder(Tabulator):
 
     def negotiation(self, first: StepRecord) -> dict[str, pd.DataFrame]:
         market = self.scenario.market
-        agreement = first.ags.agreement
-        assert agreement is not None
+        agreement = self.day.agreement
+        internal = [agreement.prices[0], *self.day.reserve_prices]
         numbers = list(range(1, len(agreement.rounds) + 1))
         by_round = np.reshape([each.prices for each in agreement.rounds], (-1, *agreement.prices.shape))
         residuals = np.reshape(
@@ -119,7 +128,7 @@ class _Builder(Tabulator):
                 activation_price=self.scenario.activation.paid(self.day.imbalance),
                 shortage_price=self.day.imbalance.shortage_price,
                 surplus_price=self.day.imbalance.surplus_price,
-                **{f"internal_{name}": row for name, row in zip(_PRODUCTS, agreement.prices, strict=True)},
+                **{f"internal_{name}": row for name, row in zip(_PRODUCTS, internal, strict=True)},
             ),
             "rounds": pd.DataFrame(
                 {
@@ -137,23 +146,6 @@ class _Builder(Tabulator):
                 **{name: total_kw[:, k] for k, name in enumerate(_QUANTITIES)},
             ),
         }
-
-    def accounts(self, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
-        bills = []
-        days = []
-        for stage, key in ("phase3", "planned"), ("actual", "actual"):
-            if key not in figures:
-                continue
-            label = {"date": self.date, "stage": stage}
-            columns = [name for name, value in figures["planned"].items() if np.isscalar(value)]
-            days.append(label | {name: figures[key][name] for name in columns})
-            for member in settle(self.day, self.day.stages[stage]):
-                items = {f"{item}_eur": eur for item, eur in member.bill.items()}
-                totals = {"cost_eur": sum(member.bill.values()), "alone_eur": member.alone_eur}
-                bills.append({**label, "name": member.name, "role": member.role, **items, **totals})
-        if not days:
-            return {name: pd.DataFrame({"date": [], "stage": []}) for name in ("bills", "days")}
-        return {"bills": pd.DataFrame(bills), "days": pd.DataFrame(days)}
 
     def replans(self, records: Sequence[StepRecord]) -> dict[str, pd.DataFrame]:
         """Every re-plan. With none, the day-ahead plan lends the empty tables their columns."""

@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
+from scenarios.arrays import Floats
 from testbed.charts.feeder import FeederMap
 from testbed.charts.sheet import FONT_PX, Sheet, draw_up
-from testbed.charts.styles import ALARM, BLACK, GREY, LOADING_COLORS, VOLTAGE_COLORS
+from testbed.charts.styles import ALARM, BLACK, GREY, LOADING_COLORS, PRICE_COLORS, VOLTAGE_COLORS
 
 _PX_PER_IN = 96
 _PT_PER_PX = 0.75
@@ -27,9 +28,14 @@ def draw_map(figure: Figure, chart: FeederMap) -> None:
     axes = figure.add_subplot(grid[0, :], xlim=(0, sheet.width), ylim=(sheet.height, 0))
     axes.set_axis_off()
     loading = _scale(LOADING_COLORS, 0, 100)
-    voltage = _scale(VOLTAGE_COLORS, *chart.band)
+    if chart.color == "price":
+        bus_values, bus_title = chart.bus_price(), "Energy price at a member's bus, EUR/kWh"
+        bus_scale = _scale(PRICE_COLORS, *chart.price_range)
+    else:
+        bus_values, bus_title = state.v_pu[:, chart.step], "Bus voltage, pu"
+        bus_scale = _scale(VOLTAGE_COLORS, *chart.band)
     _links(axes, chart, sheet, loading)
-    _buses(axes, chart, sheet, voltage)
+    _buses(axes, chart, sheet, bus_values, bus_scale)
     for label in sheet.labels:
         axes.text(
             label.x, label.y, label.text, fontsize=_PT_PER_PX * FONT_PX, ha=_ALIGNMENT[label.anchor],
@@ -59,7 +65,7 @@ def draw_map(figure: Figure, chart: FeederMap) -> None:
         frameon=False,
         fontsize="small",
     )
-    for column, (scale, title) in enumerate([(loading, "Loading, %"), (voltage, "Bus voltage, pu")]):
+    for column, (scale, title) in enumerate([(loading, "Loading, %"), (bus_scale, bus_title)]):
         figure.colorbar(scale, cax=figure.add_subplot(grid[1, column]), orientation="horizontal", label=title)
 
 
@@ -86,12 +92,12 @@ def _links(axes: Axes, chart: FeederMap, sheet: Sheet, scale: ScalarMappable) ->
     )
 
 
-def _buses(axes: Axes, chart: FeederMap, sheet: Sheet, scale: ScalarMappable) -> None:
+def _buses(axes: Axes, chart: FeederMap, sheet: Sheet, values: Floats, scale: ScalarMappable) -> None:
     feeder = chart.feeder
     state = chart.states[chart.stage]
-    v_pu = state.v_pu[:, chart.step]
+    colors = np.where(np.isnan(values)[:, None], to_rgba("white"), scale.to_rgba(values))
     outside = state.outside(chart.band)[:, chart.step]
-    square = np.isin(np.arange(len(v_pu)), feeder.member_bus[: feeder.microgrid_count])
+    square = np.isin(np.arange(len(values)), feeder.member_bus[: feeder.microgrid_count])
     size = (2 * _PT_PER_PX * sheet.radius) ** 2
     x, y = sheet.points.T
     axes.scatter(x[outside], y[outside], s=2.6 * size, color=ALARM, zorder=3)
@@ -101,7 +107,7 @@ def _buses(axes: Axes, chart: FeederMap, sheet: Sheet, scale: ScalarMappable) ->
             y[chosen],
             s=size,
             marker=marker,
-            facecolors=scale.to_rgba(v_pu[chosen]),
+            facecolors=colors[chosen],
             edgecolors=BLACK,
             linewidths=np.where(np.flatnonzero(chosen) == feeder.slack, 2.6, 0.8).tolist(),
             zorder=4,

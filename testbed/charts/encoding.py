@@ -157,9 +157,11 @@ class Encoder:
             "stages": [self._state(name, state, chart) for name, state in chart.states.items()],
             "stage": chart.stage,
             "step": chart.step,
+            "priceRange": chart.price_range if "price" in chart.bus_colors else None,
             "colors": {
                 "loading": styles.LOADING_COLORS,
                 "voltage": styles.VOLTAGE_COLORS,
+                "price": styles.PRICE_COLORS,
                 "alarm": styles.ALARM,
             },
         }
@@ -172,6 +174,7 @@ class Encoder:
             "voltage": self._arrays(state.v_pu, 4),
             "loading": self._arrays(state.loading_percent, 1),
             "power": self._arrays(state.member_kw, 1),
+            "price": self._arrays(state.member_price, 4),
             "outside": self._arrays(state.outside(chart.band).astype(float), 0),
             "overloaded": self._arrays(state.overloaded.astype(float), 0),
             "export": self._array(state.export_kw, 1),

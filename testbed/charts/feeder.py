@@ -1,5 +1,6 @@
 """A map of the feeder, with its state in each stage and step."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,6 +11,7 @@ from scenarios.errors import InputError, suggestion
 from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 from testbed.charts.timeline import Timeline, Window
 
+_PRICE_OUTLIERS = 0.01  # the share of prices beyond each end of the colour scale
 _PERCENT_PER_PU = 1e3  # to rank violations: 0.01 pu beyond the band weighs as 10 % of overload
 
 
@@ -37,6 +39,7 @@ class State:
     member_kw: Floats
     export_kw: Floats
     tap: Floats
+    member_price: Floats | None = None  # each member's energy price in EUR/kWh, under nodal pricing
 
     @property
     def overloaded(self) -> Bools:
@@ -64,12 +67,39 @@ class FeederMap:
     states: Mapping[str, State]
     stage: str  # with `step`, what a figure shows and where a page opens
     step: int
+    color: str = "voltage"  # what the buses' colour shows
 
-    def at(self, window: Window, stage: str | None = None, time: str | None = None) -> "FeederMap":
+    @property
+    def bus_colors(self) -> list[str]:
+        """The choices of `color`."""
+        has_prices = self.states[self.stage].member_price is not None
+        return ["voltage", "price"] if has_prices else ["voltage"]
+
+    @property
+    def price_range(self) -> tuple[float, float]:
+        """Of the colour scale: one for all stages and steps, which a few outliers do not stretch."""
+        prices = [state.member_price for state in self.states.values() if state.member_price is not None]
+        low, high = np.nanquantile(prices, [_PRICE_OUTLIERS, 1 - _PRICE_OUTLIERS])
+        low_cents = math.floor(100 * low)
+        return low_cents / 100, max(math.ceil(100 * high), low_cents + 1) / 100
+
+    def bus_price(self) -> Floats:
+        """Each bus's energy price in the map's stage and step. A bus without a member has none."""
+        member_price = self.states[self.stage].member_price
+        assert member_price is not None
+        price = np.full(len(self.feeder.buses), np.nan)
+        price[self.feeder.member_bus] = member_price[:, self.step]
+        return price
+
+    def at(
+        self, window: Window, stage: str | None = None, time: str | None = None, color: str = "voltage"
+    ) -> "FeederMap":
         """The map at a stage and time. Without a time, at the stage's worst step in the window."""
+        if color not in self.bus_colors:
+            raise InputError(f"this map has no color {color!r}. {suggestion(str(color), self.bus_colors)}")
         if not stage:
             stage = self.stage
         if stage not in self.states:
             raise InputError(f"the map has no stage {stage!r}. {suggestion(stage, self.states)}")
         step = self.timeline.step(time, window) if time else self.states[stage].worst_step(self.band, window)
-        return replace(self, stage=stage, step=step)
+        return replace(self, stage=stage, step=step, color=color)

@@ -50,7 +50,7 @@ def _require_known(plate: Plate, view_keys: Sequence[str], choice: Mapping[str, 
     charts = plate.views[0].charts
     known = list(view_keys)
     if isinstance(charts[0], FeederMap):
-        known += ["stage", "time"]
+        known += ["stage", "time", "color"]
     if any(map(_timeline, charts)) and "date" not in known:
         known.append("date")
     for key in choice:

@@ -28,6 +28,7 @@ PHASE2 = Style(VERMILLION, 1.8, "dashed")
 PLAN = Style(SKY, 4)
 REPLAN = Style(BLACK, 1.8, "dotted")
 REALITY = Style(VERMILLION, 1.8)
+BEFORE_CONTROL = Style("#B5B5B5", 4)
 PLAIN = Style(BLUE, 2)
 STAGES = {"phase1": PHASE1, "phase3": PLAN, "actual": REALITY}
 LIMIT = Style(BLACK, 1.3, "dashed")
@@ -38,6 +39,7 @@ INTERNAL = Style(BLACK, 1.5)
 # The map's scales: from no load to the rating (cividis, reversed), and across the voltage band.
 LOADING_COLORS = ("#E3D16B", "#B0A473", "#7C7B78", "#44506C", "#00224E")
 VOLTAGE_COLORS = ("#08467F", "#3C8FCB", "#FFFFFF", "#EDA333", "#8F4B00")
+PRICE_COLORS = ("#E5F5E0", "#74C476", "#1B8A6B", "#2A4A8B", "#3B0F5C")  # from cheap to dear
 ALARM = VERMILLION
 
 _COLORS = BLUE, VERMILLION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY

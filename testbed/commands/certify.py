@@ -20,11 +20,12 @@ from scenarios.arrays import Floats
 from scenarios.errors import InputError
 from scenarios.spec.control import Phase2Settings
 from scenarios.spec.policies import POLICIES
+from testbed.cautions import stoppage
 from testbed.commands.stored_problems import StoredProblems
 from testbed.progress import show_progress
 from testbed.reports.words import number
 from testbed.results import Results, open_results
-from testbed.summary_text import aligned, heading, stoppage
+from testbed.summary_text import aligned, heading
 
 _CLOSE_PERCENT = 1.0
 _PROVEN = f"proven within {_CLOSE_PERCENT:g} %"
@@ -260,8 +261,13 @@ def _phase2_conclusion(steps: pd.DataFrame) -> list[str]:
 
 def _warnings(stored: StoredProblems) -> Iterator[str]:
     summary = stored.run.summary
+    if stored.run.policy.has_nodal_prices:
+        yield (
+            "this plan has nodal prices. It is compared here with the paper's objectives for Phases 1 and 2, "
+            "which it does not minimise, so no gap here says how far it is from its own optimum."
+        )
     if summary.get("risk") is not None:
-        yield "the policy robust keeps margins that these models do not, so each gap includes their price."
+        yield "this plan keeps margins that these models do not, so each gap includes their price."
     if stored.scenario.limits.counts_moves:
         yield "these models take each step alone, so a gap includes what was paid to spare the tap."
     if not summary["phase1"]["converged"]:

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from scenarios.errors import InputError
+from testbed.cautions import stoppage
 from testbed.reports.comparison import compare_runs
 from testbed.reports.report import Report
 from testbed.reports.run_page import run_report
 from testbed.results import Results, open_results
 from testbed.storage.folder import DESIGN
-from testbed.summary_text import stoppage
+from testbed.switches import notable, switches_of, with_switches
 
 if TYPE_CHECKING:  # studies need scipy's statistics, which are slow to import
     from testbed.studies.findings import Study
@@ -73,11 +74,16 @@ def _opened(source: object) -> "Results | Study":
 
 
 def _labels(sources: Sequence[object], opened: Sequence["Results | Study"]) -> list[str]:
-    """Labels from the first property that tells all apart: folder, policy, name, date or seed."""
+    """Labels from the first property that tells all apart: folder, policy, switches, name, date or seed."""
     summaries = [each.summary for each in opened]
     paths = [Path(source) for source in sources if isinstance(source, str | Path)]
     candidates = [[path.resolve().name for path in paths], [str(path) for path in paths]]
-    for key in "policy", "name", "date":
+    runs = [summary for summary in summaries if "policy" in summary]
+    candidates.append([run["policy"] for run in runs])
+    candidates.append(
+        [with_switches(run["policy"], notable(run["policy"], switches_of(run))) for run in runs]
+    )
+    for key in "name", "date":
         candidates.append([summary[key] for summary in summaries if key in summary])
     candidates.append([f"seed {summary['seed']}" for summary in summaries if "seed" in summary])
     for labels in candidates:

@@ -6,10 +6,10 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
+from testbed.cautions import cautions
 from testbed.charts import styles
 from testbed.charts.model import Line, Marks, Plate, Plot, Rows, Scale
 from testbed.reports import run_plots as plots
@@ -17,9 +17,11 @@ from testbed.reports.input_differences import input_differences
 from testbed.reports.page import Glossary, Page, Section, Table, Warnings
 from testbed.reports.report import Report
 from testbed.reports.run_data import RunData
-from testbed.reports.run_tables import bill_eur, bill_items
+from testbed.reports.run_tables import bill_eur, bill_items, headline
 from testbed.reports.words import GLOSSARY, footnote, number, software
-from testbed.summary_text import RESERVE_NOTE, aligned, cautions, heading, metrics
+from testbed.summary_text import RESERVE_NOTE, aligned, heading, metrics
+from testbed.switches import TITLES, switches_of, value_text
+from testbed.versions import is_superseded
 
 if TYPE_CHECKING:
     from testbed.results import Results
@@ -34,9 +36,10 @@ def compare_runs(results: Mapping[str, "Results"]) -> Report:
     runs = {label: RunData(each) for label, each in results.items()}
     outcomes = {label: run.outcome for label, run in runs.items()}
     shown = metrics(outcomes.values())
-    table = pd.DataFrame(outcomes, index=[metric.key for metric in shown], dtype=float)
+    table = headline(outcomes)
     head = ["", *runs]
     figures = [["Figures are of", *("reality" if run.simulated else "the plan" for run in runs.values())]]
+    figures += _switch_rows(runs)
     for metric in shown:
         values = [number(value, metric.decimals) for value in table.loc[metric.key]]
         figures.append([metric.label_with_unit, *values])
@@ -78,6 +81,17 @@ def compare_runs(results: Mapping[str, "Results"]) -> Report:
     )
 
 
+def _switch_rows(runs: Runs) -> list[list[str]]:
+    """A row for each switch in force in which the runs differ."""
+    by_run = [switches_of(run.summary) for run in runs.values()]
+    rows = []
+    for key, title in TITLES.items():
+        values = [value_text(switches[key]) for switches in by_run]
+        if len(set(values)) > 1:
+            rows.append([title, *values])
+    return rows
+
+
 def _as_text(figures: list[list[str]], differences: list[list[str]], warnings: list[str]) -> str:
     rows = list(figures)
     if differences:
@@ -116,7 +130,10 @@ def _warnings(runs: Runs) -> Iterator[str]:
         first, *others = map(_actual_totals_kw, simulated)
         if not all(np.allclose(first, other, rtol=0, atol=1e-3) for other in others):
             yield "the runs did not meet the same load, PV and wind output, which may explain a difference."
+    revisions = {label: run.summary.get("method_revision", 0) for label, run in runs.items()}
     for label, run in runs.items():
+        if revisions[label] < max(revisions.values()) and is_superseded(run.policy, revisions[label]):
+            yield f"{label} was stored before {run.policy.name} was corrected, which may matter."
         yield from (f"{label}: {text}" for text in (*cautions(run.summary), *run.summary["input_warnings"]))
 
 

@@ -11,10 +11,10 @@ from scenarios.arrays import Bools, Floats
 from scenarios.loading.snapshot import SCENARIO_FILE
 from scenarios.model.devices.kinds import UNIT_KINDS
 from scenarios.model.microgrid import LOAD
-from scenarios.spec.policies import POLICIES
 from testbed.charts.feeder import Feeder, FeederMap, State
 from testbed.charts.timeline import Timeline
 from testbed.reports.words import STAGES
+from testbed.switches import policy_of
 
 if TYPE_CHECKING:
     from testbed.results import Results
@@ -44,6 +44,16 @@ class RunTables:
     def price(self, column: str) -> Floats:
         return self.results.prices[column].to_numpy(float)
 
+    def by_name(self, table: str, column: str) -> Floats:
+        """One column of a table that has no stages, with the axes (element, step)."""
+        values = getattr(self.results, table)[column].to_numpy(float)
+        return values.reshape(len(self.results.prices), -1).T
+
+    def committed_kw(self, way: str) -> Floats:
+        """The up or down reserve that was sold. Older results sold all that the plan held."""
+        column = f"committed_{way}_kw"
+        return self.grid("phase3", column if column in self.results.grid else f"reserve_{way}_kw")
+
     def step_of(self, times: pd.Series) -> np.ndarray:
         return pd.DatetimeIndex(self.results.prices.time).get_indexer(times)
 
@@ -65,7 +75,7 @@ class RunData(RunTables):
         self.simulated = "actual" in self.summary
         self.last_stage = "actual" if self.simulated else "phase3"
         self.outcome: dict[str, Any] = self.summary["actual" if self.simulated else "planned"]
-        self.policy = POLICIES[self.summary["policy"]]
+        self.policy = policy_of(self.summary)
         self.microgrids: list[str] = list(self.outcome["microgrids"])
         self.stages = [stage for stage in STAGES if self.simulated or stage != "actual"]
 
@@ -120,10 +130,16 @@ class RunData(RunTables):
     def batteries(self) -> Bools:
         return (self.units.kind == "battery").to_numpy()
 
-    def asked(self, column: str) -> Floats:
-        """What the first pass of Phase 2 asked each microgrid to add to its `p_kw` or `q_kvar`."""
-        change = self.rows("injections", "phase2", column) - self.rows("injections", "phase1", column)
+    def asked(self, column: str, stage: str = "phase2") -> Floats:
+        """What a stage adds to each microgrid's `p_kw` or `q_kvar` of Phase 1."""
+        change = self.rows("injections", stage, column) - self.rows("injections", "phase1", column)
         return change[: len(self.microgrids)]
+
+    def _member_price(self, stage: str) -> Floats | None:
+        """The plans have the day-ahead prices, and reality those of the latest negotiation."""
+        if not self.policy.has_nodal_prices:
+            return None
+        return self.by_name("settlement", "redispatch_price" if stage == "actual" else "energy_price")
 
     @cached_property
     def map(self) -> FeederMap:
@@ -150,6 +166,7 @@ class RunData(RunTables):
                 member_kw=self.rows("injections", stage, "p_kw"),
                 export_kw=self.grid(stage, "p_kw"),
                 tap=self.grid(stage, "tap"),
+                member_price=self._member_price(stage),
             )
             for stage in self.stages
         }

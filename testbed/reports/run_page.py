@@ -1,24 +1,27 @@
 """A run's report: the verdict, and then the day in order."""
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from controllers.priorities import TOLERANCE_KW
 from scenarios.clock import STEP_H, STEP_MIN
+from testbed.cautions import cautions
 from testbed.charts.model import Plate
 from testbed.reports import run_events
 from testbed.reports import run_tables as tables
 from testbed.reports.page import Block, Glossary, Page, Section, Warnings
 from testbed.reports.report import Report
+from testbed.reports.run_control import realtime_words
 from testbed.reports.run_data import RunData
 from testbed.reports.run_plates import plates
 from testbed.reports.stopped_page import stopped_report
 from testbed.reports.verdict import verdict
 from testbed.reports.words import GLOSSARY, footnote, number, price, software
-from testbed.summary_text import cautions, counted, gap_lines, heading, metrics
+from testbed.summary_text import gap_lines, heading
+from testbed.switches import phrases, switches_of
+from testbed.wording import counted
 
 if TYPE_CHECKING:
     from testbed.results import Results
@@ -37,9 +40,8 @@ def run_report(results: "Results") -> Report:
         return stopped_report(results)
     run = RunData(results)
     summary = results.summary
-    columns = {key: summary[key] for key in ("planned", "actual") if key in summary}
-    keys = [metric.key for metric in metrics(columns.values())]
-    table = pd.DataFrame(columns, index=keys, dtype=float)
+    columns: dict[str, Any] = {key: summary[key] for key in ("planned", "actual") if key in summary}
+    table = tables.headline(columns)
     note = footnote([summary], cautions(summary))
     return Report(
         table=table,
@@ -68,7 +70,7 @@ def _page(run: RunData, plates: dict[str, Plate]) -> Page:
         Glossary(GLOSSARY),
     ]
     inputs = [_inputs(run), _plugins(run), *figures("inputs"), tables.members(run)]
-    phase1 = [*_phase1(run), *figures("negotiation", "agreement")]
+    phase1 = [*_phase1(run), *figures("negotiation", "agreement", "nodal_prices")]
     phase2 = [*_phase2(run), *figures("map", "network", "corrections")]
     phase3 = [_phase3(run), *figures("schedule")]
     if not run.simulated:
@@ -82,9 +84,11 @@ def _page(run: RunData, plates: dict[str, Plate]) -> Page:
     ]
     if run.simulated:
         reality = [_reality(run), *figures("errors"), run_events.listed(run), _messages(run)]
-        reality += figures("events", "replans", "reality", "reserve", "calls", "units")
+        reality += [*figures("events", "replans"), realtime_words(run)]
+        reality += figures("realtime", "reality", "reserve", "calls", "units")
         sections.append(Section("Reality", "Reality", reality))
-    sections.append(Section("Bill", "The bill", [*figures("bill"), tables.bill(run), tables.shares(run)]))
+    bill = [*figures("bill"), tables.bill(run), tables.shares(run), tables.transfers(run)]
+    sections.append(Section("Bill", "The bill", bill))
     sections.append(Section("Events", "Relaxed constraints and violations", _events(run)))
     command = "run" if run.simulated else "plan"
     footer = f"To repeat this, give resolved-scenario.yaml to testbed {command}. "
@@ -134,6 +138,11 @@ def _phase1(run: RunData) -> list[str]:
         how = "There is no negotiation: each microgrid plans its own cheapest day at the market's prices."
         return [how, cost]
     aim = "Phase 1 finds the cheapest way to cover the load and the minimum reserve, ignoring the network."
+    if run.policy.has_nodal_prices:
+        aim = (
+            "Phase 1 finds the cheapest way to cover the load, the losses and the minimum reserve within the "
+            "network's limits. For that, energy has a price at each bus: nodal pricing."
+        )
     margins = _chance_constraints(run, "a reserve above the minimum")
     if first["method"] == "central":
         how = "Here one solver was given every microgrid's data, so there are no rounds."
@@ -171,10 +180,15 @@ def _phase2(run: RunData) -> list[str]:
         outcome.append(
             "Phase 1 had not converged, so output may also have moved to restore the minimum reserve."
         )
+    how = (
+        f"To keep the limits and cut losses it first uses {means}. Only if that is not enough does it ask "
+        "microgrids to change their output."
+    )
+    if run.policy.has_nodal_prices:
+        how = "Under nodal pricing the negotiation has already allowed for them, so it is only a last check."
     return [
         "Phase 2 is an AC optimal power flow (OPF), in which the AGS works out every current and voltage. "
-        f"To keep the limits and cut losses it first uses {means}. Only if that is not enough does it ask "
-        "microgrids to change their output.",
+        + how,
         *_chance_constraints(
             run, "a distance from each of the network's limits, and may move output for that"
         ),
@@ -199,7 +213,7 @@ def _chance_constraints(run: RunData, kept: str) -> list[str]:
     if risk is None:
         return []
     return [
-        f"By chance constraints, the policy robust also keeps {kept}, so that forecast errors break any one "
+        f"By chance constraints, the plan also keeps {kept}, so that forecast errors break any one "
         f"limit in no more than {100 * risk:g} % of cases. The charts draw the limits themselves, without "
         "this constraint tightening."
     ]
@@ -213,10 +227,13 @@ def _phase3(run: RunData) -> str:
         how = "No active power had to change, so each only shares its reactive power among its units."
     else:
         how = "Active power had to change, so each plans its units again, with the minimum reserve in mind."
+    correction = ""
+    if third["variant"] == "b":
+        correction = " The difference is the cost of this correction, which need not be the cheapest one."
     return (
         f"Each MGCC turns the AGS's requests into set-points for its units. {how} Priced as in "
         f"Phase 1, the final plan costs {price(third['cost_eur'])}, against "
-        f"{price(first['cost_eur'])} before. With the losses it costs "
+        f"{price(first['cost_eur'])} before.{correction} With the losses it costs "
         f"{price(run.summary['planned']['cost_eur'])}. This plan is the commitment."
     )
 
@@ -228,6 +245,7 @@ def _reality(run: RunData) -> str:
         "The plan is then simulated with the actual load, PV and wind output, and a power flow checks every "
         "step.",
         f"The policy is {policy.name}. {policy.description}",
+        f"This run has {', '.join(phrases(switches_of(run.summary)).values())}.",
     ]
     if actual["replans"]:
         sentences.append(

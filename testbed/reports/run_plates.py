@@ -9,12 +9,14 @@ from testbed.charts import styles
 from testbed.charts.model import Line, Marks, Plate, Plot, Rows
 from testbed.charts.picking import Plates
 from testbed.reports import run_plots as plots
+from testbed.reports.run_control import nodal_prices, realtime
 from testbed.reports.run_data import RunData
 from testbed.reports.run_events import events
 from testbed.reports.run_tables import bill_eur, bill_items
 from testbed.reports.run_units import schedule, units
 from testbed.reports.run_views import negotiation, replans
 from testbed.summary_text import outcomes_of
+from testbed.switches import switches_of
 
 _MOST_ROWS = 16
 
@@ -25,6 +27,7 @@ def plates(run: RunData) -> Plates:
         "inputs": _inputs,
         "negotiation": negotiation,
         "agreement": _agreement,
+        "nodal_prices": nodal_prices,
         "map": _map,
         "network": _network,
         "corrections": _corrections,
@@ -32,6 +35,7 @@ def plates(run: RunData) -> Plates:
         "errors": _errors,
         "events": events,
         "replans": replans,
+        "realtime": realtime,
         "reality": _reality,
         "reserve": _reserve,
         "calls": _activations,
@@ -87,6 +91,8 @@ def _agreement(run: RunData) -> Plate:
             f"the market's only where {needed} would otherwise be missed. The export here includes the "
             "losses."
         )
+        if run.policy.has_nodal_prices:
+            caption += " The energy price here is the one at the grid connection."
     else:
         caption = "The negotiation had not converged, so these prices and amounts are not the optimum."
     panels = [
@@ -104,6 +110,11 @@ def _map(run: RunData) -> Plate:
     caption = (
         "Darker, thicker lines are nearer their limit. Switch between the stages, and move through the day."
     )
+    if run.policy.has_nodal_prices:
+        caption += (
+            " Price colours each member's bus by its energy price: the day-ahead one in the plans, and that "
+            "of the latest negotiation in reality."
+        )
     return Plate.of("map", "The feeder", caption, run.map)
 
 
@@ -111,23 +122,32 @@ def _network(run: RunData) -> Plate:
     stages = "phase1", "phase3"
     panels = plots.present(plots.loading(run, stages), plots.voltage(run, stages), plots.tap(run, stages))
     caption = "Wherever the grey curve crosses a dashed limit, the market's plan would have broken it."
+    if run.policy.has_nodal_prices:
+        caption = "Phase 1 already knows the network, so the two curves should nearly coincide."
     return Plate.of("network", "The network's limits, before and after", caption, *panels)
 
 
 def _corrections(run: RunData) -> Plate | None:
     if not run.policy.coordinated:
         return None
+    stage = "phase2"
+    caption = (
+        "Reactive power costs no fuel, so it is used freely, also to cut losses. Active power is changed "
+        "only where nothing else holds a limit. These are the requests of the first pass."
+    )
+    if run.policy.has_nodal_prices:
+        stage = "phase3"
+        caption = "The negotiation has set the reactive power too. These are the changes in the final plan."
 
     def asked(column: str) -> list[Line]:
         """Layered lines, since neighbours often get the same request."""
-        lines = plots.peers(run.microgrids, run.asked(column))
+        lines = plots.peers(run.microgrids, run.asked(column, stage))
         return [replace(line, style=styles.layered(k, len(lines))) for k, line in enumerate(lines)]
 
     return Plate.of(
         "corrections",
         "What Phase 2 asks of the microgrids",
-        "Reactive power costs no fuel, so it is used freely, also to cut losses. Active power is changed "
-        "only where nothing else holds a limit. These are the requests of the first pass.",
+        caption,
         Plot("Reactive power to add", "kvar", run.timeline, lines=asked("q_kvar")),
         Plot("Active power to add", "kW", run.timeline, lines=asked("p_kw")),
     )
@@ -165,12 +185,20 @@ def _reserve(run: RunData) -> Plate:
         "Deliverable reserve is the part that reaches the main grid with the tap where it is, after the "
         "losses and without breaking a limit."
     )
+    sells_all = switches_of(run.summary)["reserve_confidence"] is None
     if run.simulated:
+        promised = "the plan's" if sells_all else "the committed line"
         caption = (
-            "Reserve below the plan's was promised and not there. Below the dashed line, the minimum is "
+            f"Reserve below {promised} was promised and not there. Below the dashed line, the minimum is "
             f"missed. {caption}"
         )
-    panels = [plots.reserve(run, stages, way) for way in ("up", "down")]
+    panels = []
+    for way in "up", "down":
+        plot = plots.reserve(run, stages, way)
+        if not sells_all:
+            committed = Line("Committed", run.committed_kw(way), styles.PLAIN)
+            plot = replace(plot, lines=[*plot.lines, committed])
+        panels.append(plot)
     panels += [plots.deliverable(run, stages, way) for way in ("up", "down")]
     return Plate.of("reserve", "Reserve against its minimum", caption, *panels)
 
@@ -205,8 +233,9 @@ def _bill(run: RunData) -> Plate:
     return Plate.of(
         "bill",
         f"The bill, with {broken} of {run.summary['steps']} steps beyond a network limit",
-        "Bars to the right are costs, and bars to the left are income. The figure for trading alone is "
-        "optimistic: it has no minimum reserve to hold, no losses to pay for and no network to respect.",
+        "Bars to the right are costs, and bars to the left are income. Alone, a microgrid pays the grid fee "
+        "on all that it buys. But it has no minimum reserve to hold, no losses to pay for and no network to "
+        "respect.",
         Rows("The aggregation", "EUR", names=[label for label, _ in items.values()], marks=totals),
         Rows(f"{which}, in {where}", "EUR", names=names, marks=shares),
     )

@@ -1,6 +1,6 @@
 """The tables of a run's page."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from testbed.charts.model import digits
 from testbed.reports.page import OPEN_ROWS, Table
 from testbed.reports.run_data import RunData, RunTables
 from testbed.reports.words import number
-from testbed.summary_text import RESERVE_NOTE, metrics, outcomes_of
+from testbed.summary_text import RESERVE_NOTE, metrics, outcomes_of, savings
 
 _BILL_ITEMS = {
     "fuel": ("Fuel", "Burnt by the generators, and their starts"),
@@ -27,6 +27,18 @@ _FURTHER_ITEMS = {  # shown where they are not zero
     "shedding": ("Shedding", "Load that was cut, at its price"),
     "activation": ("Activation", "Energy delivered on reserve activation, less a penalty on what was not"),
     "tap": ("Tap", "Its moves"),
+}
+_TRANSFERS = {  # by column of bills.csv
+    "redispatch_eur": (
+        "redispatch",
+        "Redispatch is the moves of re-plans and real-time control, at the latest negotiated price.",
+    ),
+    "loss_charge_eur": ("losses", "The aggregator buys the losses, and gets the prices' part for them."),
+    "congestion_rent_eur": (
+        "congestion rent",
+        "The congestion rent is what the prices' part for congestion takes from the members. It goes to the "
+        "aggregator.",
+    ),
 }
 _EVENTS = {
     "loading": "Loaded above its limit",
@@ -50,6 +62,9 @@ _EVENTS = {
     "committed_output": "Output moved from the commitment",
     "curtailment": "PV or wind output curtailed",
     "margin": "A chance constraint was relaxed",
+    "realtime_unresolved": "Real-time control could not clear a limit",
+    "realtime_hunting": "Real-time control did not settle",
+    "realtime_no_answer": "An MGCC did not answer real-time control",
     "trigger": "A re-plan was triggered",
 }
 _WHEN = {"actual": "In reality", "day_ahead": "In the day-ahead plan", "replan": "In a re-plan"}
@@ -72,11 +87,18 @@ def bill_eur(outcome: dict, items: Iterable[str]) -> Floats:
     return np.array([outcome["bill_eur"][item] for item in items], float)
 
 
+def headline(outcomes: Mapping[str, dict[str, Any]]) -> pd.DataFrame:
+    """A row for each headline figure, and a column for each outcome."""
+    shown = metrics(outcomes.values())
+    columns = {label: [metric.of(outcome) for metric in shown] for label, outcome in outcomes.items()}
+    return pd.DataFrame(columns, index=[metric.key for metric in shown], dtype=float)
+
+
 def figures(run: RunData) -> Table:
     outcomes = outcomes_of(run.summary)
     rows = []
     for metric in metrics(outcomes.values()):
-        values = [number(outcome[metric.key], metric.decimals) for outcome in outcomes.values()]
+        values = [number(metric.of(outcome), metric.decimals) for outcome in outcomes.values()]
         rows.append([metric.label_with_unit, *values])
     return Table("The figures", ["", *outcomes], rows, note=RESERVE_NOTE)
 
@@ -142,13 +164,44 @@ def bill(run: RunData) -> Table:
 
 
 def shares(run: RunData) -> Table:
+    parts = savings(run.outcome)
+    head = ["Microgrid", "Its bill", "If alone", "Gain", *parts.values()]
     rows = []
     for name, eur in run.outcome["microgrids"].items():
         gain = None if None in eur.values() else eur["alone_eur"] - eur["cost_eur"]
-        rows.append([name, *(number(value, 2) for value in (eur["cost_eur"], eur["alone_eur"], gain))])
+        amounts = [eur["cost_eur"], eur["alone_eur"], gain]
+        amounts += [run.outcome["savings_eur"][name][part] for part in parts]
+        if parts and run.simulated:
+            amounts.append(run.summary["planned"]["savings_eur"][name]["cost"])
+        rows.append([name, *(number(value, 2) for value in amounts)])
     note = "bills.csv has the other members and the aggregator too, and those add up to the total."
-    head = ["Microgrid", "Its bill", "If alone", "Gain"]
-    return Table("Each microgrid's bill, EUR", head, rows, note=note, folded=len(rows) > OPEN_ROWS)
+    if parts:
+        note += (
+            " Fees saved is the part of the gain that comes from the buy price being above the sell price."
+        )
+    if "network" in parts:
+        note += " Network is what its nodal price pays for losses and congestion, which alone it ignores."
+    if parts and run.simulated:
+        head.append("Cost saved in the plan")
+        note += " Alone it never re-plans and is never activated, so only the plans are like for like."
+    return Table(
+        "Each microgrid's bill, EUR", head, rows, note=note, folded=len(rows) > OPEN_ROWS, stacked=bool(parts)
+    )
+
+
+def transfers(run: RunData) -> Table | None:
+    """What the item energy includes, for each microgrid and then for the other parties together."""
+    bills = run.results.bills[run.results.bills.stage == run.last_stage]
+    shown = [name for name in _TRANSFERS if name in bills and (bills[name].abs() > _ZERO_EUR).any()]
+    if not shown:
+        return None
+    others = bills.role.map({"load": "Other loads", "renewable": "Other plants", "aggregator": "Aggregator"})
+    totals = bills.groupby([bills.role, others.fillna(bills.name)], sort=False)[["energy_eur", *shown]]
+    rows = [[name, *(number(eur, 2) for eur in own.sum(skipna=False))] for (_, name), own in totals]
+    head = ["Party", "Energy", *(f"Of it, {_TRANSFERS[name][0]}" for name in shown)]
+    note = " ".join(_TRANSFERS[name][1] for name in shown)
+    title = "Energy within the aggregation, EUR"
+    return Table(title, head, rows, note=note, folded=len(rows) > OPEN_ROWS, stacked=True)
 
 
 def events(run: RunTables) -> list[Table]:

@@ -26,6 +26,8 @@ def negotiation(run: RunData) -> Plate | None:
         "leave the market's two prices, since the aggregation can always buy or sell there. The residual "
         "is the largest gap, in any step, between the offers and what the AGS counted on."
     )
+    if run.policy.has_nodal_prices:
+        caption += " The energy price shown is that at the grid connection; each microgrid is sent its own."
     views = [view for date in run.timeline.dates for view in _rounds(run, date)]
     return Plate(
         name="negotiation",

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from testbed.cautions import stoppage
 from testbed.charts.model import Plate
 from testbed.reports import run_events, run_tables
 from testbed.reports import run_plots as plots
@@ -11,7 +12,7 @@ from testbed.reports.page import Card, Cards, Page, Section
 from testbed.reports.report import Report
 from testbed.reports.run_data import RunTables
 from testbed.reports.words import footnote, software
-from testbed.summary_text import heading, stoppage
+from testbed.summary_text import heading
 
 if TYPE_CHECKING:
     from testbed.results import Results

@@ -12,7 +12,7 @@ from testbed.reports.page import Page, Section, Table, Warnings
 from testbed.reports.report import Report
 from testbed.reports.study_plates import FIGURES, estimates
 from testbed.reports.words import footnote, software
-from testbed.studies.summary_text import cells, groups, heading
+from testbed.studies.summary_text import cells, groups, heading, switch_sentences
 from testbed.summary_text import aligned
 
 if TYPE_CHECKING:
@@ -20,7 +20,13 @@ if TYPE_CHECKING:
 
 _MOST_DRAWN = 40
 # The keys of the summary that must be equal for a fair comparison, and what a warning calls them.
-_SHOULD_AGREE = {"name": "scenario", "dates": "dates", "days": "number of days in a run", "seeds": "seeds"}
+_SHOULD_AGREE = {
+    "name": "scenario",
+    "dates": "dates",
+    "days": "number of days in a run",
+    "seeds": "seeds",
+    "method_revision": "revision of the method, which was corrected in between",
+}
 _NOTE = (
     "Means of a run, with 95 % confidence intervals. Negative cost is profit, and broken limits have no "
     "price. Runs are not paired between studies."
@@ -33,6 +39,9 @@ def compare_studies(studies: Mapping[str, "Study"]) -> Report:
     named = table.assign(policy=names)
     summaries = [study.summary for study in studies.values()]
     warnings = _warnings(studies)
+    switches = [
+        f"{label}: {text}" for label, each in studies.items() for text in switch_sentences(each.summary)
+    ]
     title = f"{len(studies)} Monte Carlo studies side by side"
 
     def page(plates: dict[str, Plate]) -> Page:
@@ -40,7 +49,7 @@ def compare_studies(studies: Mapping[str, "Study"]) -> Report:
         figures = Table("The figures", head, rows, note=_NOTE, stacked=True)
         headings = [[label, heading(study.summary)] for label, study in studies.items()]
         sections = [
-            Section("Figures", "The outcomes", [Warnings(warnings), figures, plates["means"]]),
+            Section("Figures", "The outcomes", [Warnings(warnings), figures, *switches, plates["means"]]),
             Section(
                 "Studies",
                 "What was run",
@@ -52,7 +61,7 @@ def compare_studies(studies: Mapping[str, "Study"]) -> Report:
             title=title, subtitle=footnote(summaries), sections=sections, variable="report", footer=footer
         )
 
-    lines = [_NOTE, "", *aligned(cells(named))]
+    lines = [_NOTE, *switches, "", *aligned(cells(named))]
     lines += [f"\nWarning: {text}" for text in warnings]
     return Report(
         table=table,
@@ -78,7 +87,7 @@ def _joined(studies: Mapping[str, "Study"]) -> pd.DataFrame:
 def _warnings(studies: Mapping[str, "Study"]) -> list[str]:
     found = []
     for key, words in _SHOULD_AGREE.items():
-        if len({str(study.summary[key]) for study in studies.values()}) > 1:
+        if len({str(study.summary.get(key)) for study in studies.values()}) > 1:
             found.append(f"the studies differ in their {words}.")
     for label, study in studies.items():
         found += [f"{label}: {text}" for text in study.summary["warnings"]]

@@ -14,8 +14,9 @@ from testbed.reports.report import Report
 from testbed.reports.study_plates import interval_words, plates
 from testbed.reports.words import GLOSSARY, footnote, number, software
 from testbed.studies.store import CASES
-from testbed.studies.summary_text import cells, heading, shown, with_differences
-from testbed.summary_text import RESERVE_UNIT, counted
+from testbed.studies.summary_text import cells, heading, shown, switch_words, with_differences
+from testbed.summary_text import RESERVE_UNIT
+from testbed.wording import counted
 
 if TYPE_CHECKING:
     from testbed.studies.findings import Study
@@ -78,7 +79,14 @@ def _card(study: "Study", policy: str) -> Card:
     short = int((done.below_min_reserve_steps > 0).sum())
     lost = len(runs) - len(done)
     answer = f"Broke a network limit in {broken} of {counted(len(done), 'run')}"
-    detail = f"{POLICIES[policy].description} {_mean_cost(study, policy)}"
+    sentences = POLICIES[policy].description, switch_words(study.summary, policy), _mean_cost(study, policy)
+    detail = " ".join(filter(None, sentences))
+    before_control = done.get("violation_steps_before_control", done.violation_steps)
+    if (before_control != done.violation_steps).any():
+        detail += (
+            f" Real-time control took the steps beyond a limit from {before_control.mean():.1f} to "
+            f"{done.violation_steps.mean():.1f} a run."
+        )
     if short:
         answer += f", and missed the minimum reserve in {short}"
     else:

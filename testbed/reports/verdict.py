@@ -3,11 +3,13 @@
 import numpy as np
 
 from scenarios.clock import STEP_H
+from testbed.cautions import MARKET_ITEMS
 from testbed.reports.page import Card, Cards
 from testbed.reports.run_data import RunData
 from testbed.reports.run_plots import minimum_kw
 from testbed.reports.words import number
-from testbed.summary_text import LEAST_SHOWN, MARKET_ITEMS, RESERVE_UNIT, counted
+from testbed.summary_text import RESERVE_UNIT
+from testbed.wording import LEAST_SHOWN, counted
 
 _LEAST_PROMISED = 0.5  # a smaller amount prints as 0
 
@@ -38,6 +40,9 @@ def _limits(run: RunData) -> Card:
         )
     if dark := int((state.v_pu == 0).any(axis=0).sum()):
         found = f"In {counted(dark, 'step')} some buses had no supply. {found}"
+    if run.simulated and run.policy.realtime != "none":
+        before = counted(outcome["violation_steps_before_control"], "step")
+        found += f" Before real-time control acted, a limit was broken in {before}."
     if broken := outcome["violation_steps"]:
         return Card(
             question=question,
@@ -90,7 +95,7 @@ def _reserve(run: RunData) -> Card:
 
 def _promise(run: RunData, has_shortfall: bool) -> str:
     """A sentence on the committed reserve capacity, up and down together."""
-    promised = STEP_H * sum(run.grid("phase3", f"reserve_{way}_kw").sum() for way in ("up", "down"))
+    promised = STEP_H * sum(run.committed_kw(way).sum() for way in ("up", "down"))
     capacity = f"{number(promised, 0, RESERVE_UNIT)} of reserve capacity"
     if not run.simulated:
         return f"It offers {capacity}, up and down together."

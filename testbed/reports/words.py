@@ -32,6 +32,11 @@ GLOSSARY = {
     "It still loads lines and moves voltages, so it pays to make it near where it is needed.",
     "Commitment": "The export and reserves of the final day-ahead plan, as promised to the market.",
     "Imbalance": "Energy delivered above or below the commitment. It is settled at worse prices.",
+    "Nodal price": "The price of energy at one bus: that at the grid connection, plus parts for losses and "
+    "congestion. Under uniform pricing, every bus has the same price.",
+    "Real-time control": "Control that acts within a step, on what the meters show.",
+    "Redispatch": "A member's move from its commitment, by a re-plan or by real-time control.",
+    "Grid fee": "The buy price less the sell price. Energy traded within the aggregation does not pay it.",
 }
 
 

@@ -10,7 +10,7 @@ from scenarios.arrays import Bools, Floats
 from scenarios.clock import STEP_H
 from testbed.reports.run_data import RunData
 from testbed.reproduction.cases import Planned
-from testbed.summary_text import counted
+from testbed.wording import counted
 
 _OPTIMAL = 1e-4  # of the central cost
 _SAME_PRICE = 1e-3  # of the price

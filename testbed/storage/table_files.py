@@ -9,6 +9,7 @@ _TIMES = {"time", "issued"}
 _TEXTS = {"stage", "name", "bus", "branch", "microgrid", "unit", "kind", "element", "detail"}
 _TEXTS |= {"date", "role", "from_bus", "to_bus"}
 _COUNTS = {"tap", "round", "steps", "slack", "closed", "tap_moves"}
+_COUNTS |= {"iterations", "tap_change", "violated_before"}
 # A spreadsheet runs a cell that starts like a formula. An apostrophe in front keeps it text; one is also
 # put before an apostrophe, so that reading back can always take it off again.
 _FORMULA = r"^(?=\s*[=+\-@]|')"

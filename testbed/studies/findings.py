@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from scenarios.clock import STEPS_PER_DAY
+from scenarios.spec.policies import POLICIES
 from testbed.reports.study_page import study_report
 from testbed.storage import table_files
 from testbed.storage.folder import SUMMARY
@@ -19,6 +20,8 @@ from testbed.studies.job import Outcome
 from testbed.studies.rows import Rows
 from testbed.studies.store import DIFFERENCES, RUNS, STATISTICS, Store
 from testbed.studies.summary_text import as_text, cautions
+from testbed.switches import Switches, paper_switches
+from testbed.versions import METHOD_REVISION, is_superseded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,6 +57,8 @@ def evaluate(design: Design, outcomes: Mapping[Run, Outcome]) -> Study:
         "name": design.name,
         "description": design.description,
         "policies": design.policies,
+        "control": {policy: _switches(policy, outcomes) for policy in design.policies},
+        "method_revision": _method_revision(outcomes),
         "seeds": [design.seeds[0], design.seeds[-1]],
         "dates": sorted({case.date for case in design.cases}) if "time.start" not in design.keys else [],
         "days": sorted({round(steps / STEPS_PER_DAY) for steps in runs.steps.dropna()}),
@@ -71,6 +76,26 @@ def evaluate(design: Design, outcomes: Mapping[Run, Outcome]) -> Study:
         statistics=statistics.by_policy(design, runs),
         differences=statistics.differences(design, runs),
     )
+
+
+def _switches(policy: str, outcomes: Mapping[Run, Outcome]) -> list[Switches]:
+    """Each distinct set of switches that the policy ran with. There are several if one was varied."""
+    found = []
+    for run in sorted(outcomes):
+        if run.policy == policy and outcomes[run].status == "ok":
+            switches = outcomes[run].control or paper_switches(policy)
+            if switches not in found:
+                found.append(switches)
+    return found
+
+
+def _method_revision(outcomes: Mapping[Run, Outcome]) -> int:
+    """The oldest revision that bears on any result."""
+    revisions = [METHOD_REVISION]
+    for run, outcome in outcomes.items():
+        if outcome.status == "ok" and is_superseded(POLICIES[run.policy], outcome.method_revision):
+            revisions.append(outcome.method_revision)
+    return min(revisions)
 
 
 def publish(study: Study, store: Store) -> None:

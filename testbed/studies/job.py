@@ -4,9 +4,10 @@ import base64
 import pickle
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from testbed.versions import versions
+from testbed.versions import METHOD_REVISION, versions
 
 OBJECTS = "objects"  # among a job's files: the plug-ins that came from Python, pickled. It is never stored
 # cvxpy and the limit on BLAS threads are global, so a worker with several threads must do one run at a time.
@@ -21,6 +22,8 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     seconds: float = 0.0
     versions: dict[str, str] = field(default_factory=dict)
+    control: dict[str, Any] = field(default_factory=dict)  # the switches in force, if it has figures
+    method_revision: int = 0
 
 
 def execute(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
@@ -29,11 +32,12 @@ def execute(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
 
     try:
         with _ONE_AT_A_TIME:
-            return _run(files, policy, seed)
+            outcome = _run(files, policy, seed)
     except InfeasibleError as error:
-        return Outcome("infeasible", one_line(error), versions=versions())
+        outcome = Outcome("infeasible", one_line(error), versions=versions())
     except Exception as error:
-        return Outcome("failed", f"{type(error).__name__}: {one_line(error)}", versions=versions())
+        outcome = Outcome("failed", f"{type(error).__name__}: {one_line(error)}", versions=versions())
+    return replace(outcome, method_revision=METHOD_REVISION)
 
 
 def _run(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
@@ -41,7 +45,7 @@ def _run(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
     from scenarios.loading.loader import load_snapshot
     from testbed.accounting.day import Day
     from testbed.accounting.summary import day_figures, summarise
-    from testbed.summary_text import cautions
+    from testbed.cautions import cautions
     from testbed.world.days import run_days
 
     objects = pickle.loads(base64.b64decode(files[OBJECTS])) if OBJECTS in files else {}
@@ -64,6 +68,7 @@ def _run(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
         warnings=cautions(summary) + run_warnings,
         seconds=summary["seconds"]["total"],
         versions=summary["versions"],
+        control=summary["control"],
     )
 
 

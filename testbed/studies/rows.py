@@ -19,6 +19,12 @@ FIGURES = (
     "unsupplied_steps", "undeliverable_kwh", "below_min_deliverable_kwh", "asked_kwh", "undelivered_kwh",
     "shed_kwh", "starts", "tap_moves", "shedding_eur", "activation_eur", "tap_eur",
 )  # fmt: skip
+# A run that was stored before these figures existed had uniform pricing and no real-time control.
+_ZERO_IN_OLDER_RUNS = (
+    "realtime_steps", "realtime_kwh", "realtime_kvarh", "realtime_tap_moves", "realtime_unresolved_steps",
+    "realtime_hunting_steps", "realtime_no_answer_steps", "congestion_rent_eur",
+)  # fmt: skip
+_LATER_FIGURES = ("violation_steps_before_control", *_ZERO_IN_OLDER_RUNS, "grid_fee_eur")
 _PENDING = Outcome("pending", "not run yet")
 
 
@@ -33,9 +39,9 @@ class Rows:
 
     def table(self, runs: Iterable[Run], outcomes: Mapping[Run, Outcome]) -> pd.DataFrame:
         head = ["policy", "seed", *self._design.keys, "date", "status"]
-        columns = [*head, *FIGURES, "regret_eur", "case", "reason", "warnings"]
+        columns = [*head, *FIGURES, "regret_eur", "case", "reason", "warnings", *_LATER_FIGURES]
         table = pd.DataFrame([self._row(run, outcomes) for run in runs], columns=columns)
-        return table.astype(dict.fromkeys([*FIGURES, "regret_eur"], float))
+        return table.astype(dict.fromkeys([*FIGURES, "regret_eur", *_LATER_FIGURES], float))
 
     def _row(self, run: Run, outcomes: Mapping[Run, Outcome]) -> dict[str, Any]:
         case = self._cases[run.case]
@@ -44,7 +50,7 @@ class Rows:
         return {
             **run._asdict(),
             **{key: self._shown(key, value) for key, value in case.values.items()},
-            **outcome.figures,
+            **_figures(outcome),
             "date": case.date,
             "status": outcome.status,
             "regret_eur": _regret_eur(outcome, yardstick),
@@ -56,6 +62,14 @@ class Rows:
         if self._numeric[key] or isinstance(value, str):
             return value
         return json.dumps(value, ensure_ascii=False)
+
+
+def _figures(outcome: Outcome) -> dict[str, float | None]:
+    if not outcome.figures:
+        return {}
+    implied: dict[str, float | None] = dict.fromkeys(_ZERO_IN_OLDER_RUNS, 0.0)
+    implied["violation_steps_before_control"] = outcome.figures.get("violation_steps")
+    return implied | outcome.figures
 
 
 def _regret_eur(outcome: Outcome, yardstick: Outcome) -> float | None:

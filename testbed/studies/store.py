@@ -2,9 +2,12 @@
 
 import json
 import os
+import shutil
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +15,10 @@ from filelock import FileLock, Timeout
 
 from scenarios.errors import InputError
 from scenarios.files.text import read_text
+from scenarios.spec.policies import POLICIES
 from testbed.storage.folder import (
     DESIGN,
+    EARLIER,
     REPORT,
     SUMMARY,
     checksum,
@@ -23,7 +28,8 @@ from testbed.storage.folder import (
 )
 from testbed.studies.design import FORMAT, Case, Design, Run
 from testbed.studies.job import OBJECTS, Outcome
-from testbed.versions import OWN, versions
+from testbed.versions import OWN, is_superseded, versions
+from testbed.wording import counted
 
 JOURNAL = "journal.jsonl"
 CASES = "cases"
@@ -65,6 +71,7 @@ class Store:
                     f"{self.folder} was run with {OWN} {version}, not {versions()[OWN]}. {_ELSEWHERE}"
                 )
             design = self._extended(earlier, design, files)
+            done = self._without_superseded(done)
             # Written anew, the journal loses any line that a kill cut short.
             self.write(JOURNAL, "".join(_line(*entry) for entry in done.items()))
         for name in SUMMARY, STATISTICS, DIFFERENCES, REPORT:
@@ -126,6 +133,30 @@ class Store:
 
     def write(self, name: str, text: str) -> None:
         replace_file(self.folder / name, text.encode())
+
+    def _without_superseded(self, done: dict[Run, Outcome]) -> dict[Run, Outcome]:
+        """Runs of a policy that has been corrected since are done again. The study as it was is kept."""
+        old = {run for run, each in done.items() if is_superseded(POLICIES[run.policy], each.method_revision)}
+        if not old:
+            return done
+        if (self.folder / EARLIER).is_file():
+            raise InputError(f"{self.folder} holds {EARLIER}, which is not from a study. Move that away.")
+        numbered = (self.folder / EARLIER / str(number) for number in count(1))
+        kept = next(path for path in numbered if not path.exists())
+        kept.mkdir(parents=True)
+        for name in JOURNAL, DESIGN, RUNS, STATISTICS, DIFFERENCES, SUMMARY, REPORT:
+            if (self.folder / name).is_file():
+                replace_file(kept / name, (self.folder / name).read_bytes())
+        if (self.folder / CASES).is_dir():
+            shutil.copytree(self.folder / CASES, kept / CASES)
+        policies = ", ".join(sorted({run.policy for run in old}))
+        warnings.warn(
+            f"the method of {policies} has been corrected since this study began, so "
+            f"{counted(len(old), 'run')} will be done again. The study as it was is kept in {kept}.",
+            UserWarning,
+            stacklevel=4,
+        )
+        return {run: outcome for run, outcome in done.items() if run not in old}
 
     def _extended(self, earlier: Design, design: Design, files: Mapping[str, Mapping[str, str]]) -> Design:
         """A study may gain seeds, policies, values and dates. It may lose none, and no case may change."""

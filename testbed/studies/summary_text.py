@@ -9,7 +9,9 @@ from scenarios.spec.policies import YARDSTICK
 from testbed.studies.design import Design
 from testbed.studies.rows import FIGURES
 from testbed.studies.statistics import PROBABILITY
-from testbed.summary_text import aligned, counted
+from testbed.summary_text import aligned
+from testbed.switches import TITLES, notable, phrases
+from testbed.wording import counted
 
 _COLUMNS = {
     "cost_eur": ("Cost, EUR", 2),
@@ -78,10 +80,26 @@ def heading(summary: dict[str, Any]) -> str:
     return f"{subject}: Monte Carlo study of {runs}, {seeds}"
 
 
+def switch_words(summary: dict[str, Any], policy: str) -> str:
+    """A sentence on the switches that the policy ran with. It is empty if they are just the paper's."""
+    sets = summary.get("control", {}).get(policy, [])
+    words = [notable(policy, switches) for switches in sets]
+    keys = [key for key in TITLES if any(key in each for each in words)]
+    if not keys:
+        return ""
+    choices = (" or ".join(dict.fromkeys(phrases(switches)[key] for switches in sets)) for key in keys)
+    return f"{policy} ran with {', '.join(choices)}."
+
+
+def switch_sentences(summary: dict[str, Any]) -> list[str]:
+    return [words for policy in summary["policies"] if (words := switch_words(summary, policy))]
+
+
 def as_text(summary: dict[str, Any], statistics: pd.DataFrame, differences: pd.DataFrame) -> str:
     lines = [
         heading(summary),
         f"Means of a run, with {summary['confidence']:.0%} confidence intervals. Negative cost is profit.",
+        *switch_sentences(summary),
     ]
     for label, rows in with_differences(summary, statistics, differences):
         lines.append("")

@@ -1,4 +1,4 @@
-// The feeder, coloured by loading and voltage, with its stage switch and time slider.
+// The feeder, coloured by loading and by voltage or price, with its stage switch and time slider.
 const UNKNOWN = "#8c8c8c";
 
 function shade(stops, share) {
@@ -17,7 +17,7 @@ function colorScale(title, stops, labels) {
 
 class FeederMap {
   constructor(chart, onChoice) {
-    Object.assign(this, { chart, onChoice, timeline: POOL[chart.timeline], step: chart.step, zoom: 0, picked: null });
+    Object.assign(this, { chart, onChoice, timeline: POOL[chart.timeline], step: chart.step, zoom: 0, picked: null, color: "voltage" });
     this.stage = chart.stages.find((stage) => stage.name === chart.stage);
     this.buttons = chart.stages.map((stage) => {
       const button = html("button", { type: "button" }, stage.label);
@@ -32,7 +32,13 @@ class FeederMap {
       button.onclick = () => this.zoomBy(by);
       return button;
     });
-    const [low, high] = chart.band;
+    this.colorButtons = !chart.priceRange ? [] : [["Voltage", "voltage"], ["Price", "price"]].map(([label, color]) => {
+      const button = html("button", { type: "button", value: color }, label);
+      button.onclick = () => this.show(this.stage.name, this.step, color);
+      return button;
+    });
+    const colorSwitch = chart.priceRange ? [html("div", { class: "switch", role: "group", "aria-label": "Colour of the buses" }, this.colorButtons)] : [];
+    this.busScale = html("div");
     const bus = { fill: "#fff", stroke: INK };
     const key = legend([
       ["Main grid", canvas(14, 14, svg("circle", { cx: 7, cy: 7, r: 5, "stroke-width": 3.5, ...bus }))],
@@ -46,11 +52,11 @@ class FeederMap {
     const side = html(
       "div", { class: "side" }, this.facts, this.strip,
       colorScale("Loading of a line, %", chart.colors.loading, ["0", "50", "100"]),
-      colorScale("Voltage of a bus, pu", chart.colors.voltage, [low, (low + high) / 2, high].map(brief)),
+      this.busScale,
       key, this.detail, this.zoomBar,
     );
     this.nodes = [
-      html("div", { class: "controls" }, html("div", { class: "switch", role: "group", "aria-label": "Stage" }, this.buttons), this.player.nodes, this.time),
+      html("div", { class: "controls" }, html("div", { class: "switch", role: "group", "aria-label": "Stage" }, this.buttons), colorSwitch, this.player.nodes, this.time),
       html("div", { class: "map" }, this.sheet, side),
     ];
   }
@@ -113,8 +119,10 @@ class FeederMap {
     return this.stage[name].map((index) => array(index)[this.step]);
   }
 
-  show(stageName, step) {
+  show(stageName, step, color = this.color) {
     const { chart } = this;
+    this.color = color;
+    this.colorButtons.forEach((button) => button.setAttribute("aria-pressed", button.value === color));
     [this.stage, this.step] = [chart.stages.find((stage) => stage.name === stageName), step];
     chart.stages.forEach((stage, k) => this.buttons[k].setAttribute("aria-pressed", stage === this.stage));
     this.time.textContent = `${timeLabel(this.timeline, step)} local time`;
@@ -126,15 +134,26 @@ class FeederMap {
       const color = over ? chart.colors.alarm : rated ? shade(chart.colors.loading, percent / 100) : INK;
       fill(link, { stroke: color, "stroke-width": over ? 1.3 * this.radius : rated ? this.radius * (0.3 + 0.005 * (percent || 0)) : 1 }, []);
     });
-    const [low, high] = chart.band;
+    const byPrice = color === "price";
+    const [low, high] = byPrice ? chart.priceRange : chart.band;
+    const values = byPrice ? this.busPrices() : voltage;
+    const title = byPrice ? "Energy price at a member's bus, EUR/kWh" : "Voltage of a bus, pu";
+    this.busScale.replaceChildren(colorScale(title, chart.colors[color], [low, (low + high) / 2, high].map(brief)));
     this.buses.forEach((bus, k) => {
-      bus.setAttribute("fill", shade(chart.colors.voltage, (voltage[k] - low) / (high - low)));
+      bus.setAttribute("fill", values[k] === undefined ? "#fff" : shade(chart.colors[color], (values[k] - low) / (high - low)));
       this.rings[k].setAttribute("visibility", outside[k] ? "visible" : "hidden");
     });
     this.tell(loading, voltage, overloaded.filter(Boolean).length, outside.filter(Boolean).length);
     this.describe(this.picked);
     const date = this.timeline.dates.length > 1 ? { date: this.timeline.dates[dayOf(this.timeline, step)] } : {};
-    this.onChoice({ stage: stageName, ...date, time: this.timeline.clock[step] });
+    this.onChoice({ stage: stageName, ...date, time: this.timeline.clock[step], ...(byPrice ? { color } : {}) });
+  }
+
+  // By bus. One without a member has none.
+  busPrices() {
+    const prices = [];
+    if (this.stage.price) this.now("price").forEach((price, m) => (prices[this.chart.member_bus[m]] = price));
+    return prices;
   }
 
   tell(loading, voltage, overloaded, outside) {
@@ -148,6 +167,7 @@ class FeederMap {
       [exported < 0 ? "Import" : "Export"]: `${fixed(Math.abs(exported), 1)} kW`,
       Tap: fixed(array(this.stage.tap)[this.step], 0),
     };
+    if (this.stage.price) facts.Prices = `${[Math.min, Math.max].map((end) => fixed(end(...this.now("price")), 3)).join(" to ")} EUR/kWh`;
     const state = !solved ? "The power flow has no solution" : broken.join(", ") || "All limits hold";
     this.facts.replaceChildren(
       html("p", { class: `state ${solved && !broken.length ? "good" : "bad"}` }, state),
@@ -162,7 +182,9 @@ class FeederMap {
     if (kind === "bus") {
       const members = this.now("power").flatMap((kw, m) =>
         (chart.member_bus[m] === k ? [`${chart.members[m]} ${kw < 0 ? "draws" : "delivers"} ${fixed(Math.abs(kw), 1)} kW`] : []));
-      text = [`Bus ${chart.buses[k]}: ${fixed(this.now("voltage")[k], 4)} pu`, ...members].join("\n");
+      const price = this.busPrices()[k];
+      const priced = price === undefined ? "" : `, ${fixed(price, 4)} EUR/kWh`;
+      text = [`Bus ${chart.buses[k]}: ${fixed(this.now("voltage")[k], 4)} pu${priced}`, ...members].join("\n");
     } else if (kind === "link") {
       const [branch, [from, to]] = [chart.branch_of[k], chart.ends[k].map((bus) => chart.buses[bus])];
       const what = branch < 0 ? "A link without a rating" : `${chart.branches[branch]}: ${fixed(this.now("loading")[branch], 1)} % loaded`;

@@ -1,0 +1,51 @@
+"""The prices at which members are paid, from the day's negotiations. Prices are in EUR/kWh."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.ags.phase1 import Agreement
+from controllers.ags.records import AgsRecord
+from controllers.priorities import MARGIN_A_DAY_AHEAD
+from scenarios.arrays import Floats, spliced
+from scenarios.model.market import Market
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnergyPrices:
+    """Each member's energy price in its three parts. All are NaN or 0 where nothing was negotiated."""
+
+    at_connection: Floats  # by step
+    loss: Floats  # by member and step, as is the next
+    congestion: Floats
+
+    @classmethod
+    def of(cls, agreement: Agreement, members: int) -> "EnergyPrices":
+        price = agreement.prices[0]
+        if agreement.nodal is None:
+            none = np.zeros((members, len(price)))
+            return cls(at_connection=price, loss=none, congestion=none)
+        return cls(at_connection=price, loss=agreement.nodal.loss, congestion=agreement.nodal.congestion)
+
+    @property
+    def total(self) -> Floats:
+        return self.at_connection + self.loss + self.congestion
+
+
+def latest_prices(day_ahead: EnergyPrices, records: Sequence[AgsRecord]) -> EnergyPrices:
+    """In each step, the prices of the latest negotiation that covered it."""
+    prices = day_ahead
+    for step, record in enumerate(records):
+        if "replan" in record.plans and record.agreement is not None:
+            prices = spliced(prices, step, EnergyPrices.of(record.agreement, len(prices.loss)))
+    return prices
+
+
+def reserve_price_cap(market: Market) -> Floats:
+    """The most that members are paid for up and down reserve: what the planner sets for a missed minimum.
+
+    Where a minimum takes all that the members can hold, every higher price clears it too, and the
+    negotiation ends at any of them.
+    """
+    return market.reserve_price + MARGIN_A_DAY_AHEAD * market.price_scale
