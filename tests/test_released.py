@@ -13,8 +13,10 @@ from click.testing import CliRunner
 
 import testbed
 from testbed.cli import main
+from testbed.studies import api
 from tests.cases import column
 from tests.paths import ROOT
+from tests.studied import Workers
 
 RELEASED = ROOT / "tests" / "released"
 RUN, STUDY = "run-306f86a", "study-306f86a"
@@ -62,6 +64,41 @@ def test_the_stored_study_opens_with_every_run():
 def test_what_was_stored_gets_a_report(folder, stored):
     page = testbed.report(folder / stored).save(folder / "page")
     assert "tiny" in page.read_text(encoding="utf-8")
+
+
+def test_the_stored_run_can_be_saved_again_as_it_was(tmp_path):
+    results = testbed.open_results(RELEASED / RUN)
+    assert results.nodal_prices.empty and results.realtime.empty
+    results.save(tmp_path)
+    assert {file.name for file in tmp_path.glob("*.csv")} == {
+        file.name for file in (RELEASED / RUN).glob("*.csv")
+    }
+    assert testbed.open_results(tmp_path).summary == results.summary
+
+
+def test_a_stored_perfect_run_keeps_its_uniform_pricing():
+    results = testbed.open_results(RELEASED / RUN)
+    results.summary["policy"] = "perfect"
+    assert "nodal_prices" not in testbed.report(results).figures
+    assert "policy perfect (uniform pricing)" in str(results)
+
+
+def test_resuming_the_stored_study_repeats_only_the_runs_whose_method_was_corrected(folder, monkeypatch):
+    workers = Workers()
+    monkeypatch.setattr(api, "LocalPool", lambda count: workers)
+    stored = pd.read_csv(folder / STUDY / "runs.csv")
+    arguments = {"runs": 2, "policies": ["open_loop", "replan"], "out": folder / STUDY}
+    with pytest.warns(UserWarning, match="the method of replan has been corrected .* 2 runs will be done"):
+        runs = testbed.study(folder / "tiny.yaml", **arguments).runs
+    assert [run.policy for run in workers.handed] == ["replan", "replan"]
+    assert list(runs.cost_eur[:2]) == pytest.approx(list(stored.cost_eur[:2]))
+    assert list(runs.violation_steps_before_control[:2]) == list(stored.violation_steps[:2])
+    kept = folder / STUDY / "earlier" / "1"
+    assert (kept / "journal.jsonl").read_bytes() == (RELEASED / STUDY / "journal.jsonl").read_bytes()
+    compared = testbed.compare(kept, folder / STUDY)
+    assert "differ in their revision of the method" in str(compared)
+    testbed.study(folder / "tiny.yaml", **arguments)
+    assert len(workers.handed) == 2
 
 
 def test_the_stored_plan_can_be_certified():

@@ -41,15 +41,17 @@ class RealtimeActions:
         v_min_pu = np.array([flow.v_pu.min() for flow in flows])
         v_max_pu = np.array([flow.v_pu.max() for flow in flows])
         loading_percent = np.array([flow.loading_percent.max() for flow in flows])
+        iterations = np.array([each.iterations for each in found])
+        change_kva = member_kva - np.array([each.member_kva for each in found]).T
         return cls(
             exchange_kw=np.array([flow.exchange_kva.real for flow in flows]),
             v_min_pu=v_min_pu,
             v_max_pu=v_max_pu,
             max_loading_percent=loading_percent,
             violated=limits.violated(v_min_pu, v_max_pu, loading_percent),
-            iterations=np.array([each.iterations for each in found]),
+            iterations=iterations,
             tap_change=np.array([record.tap for record in records]) - [each.tap for each in found],
-            change_kva=member_kva - np.array([each.member_kva for each in found]).T,
+            change_kva=change_kva * (iterations > 0),  # an FMU may differ from its trial with no control
             events=tuple(each.events for each in found),
         )
 

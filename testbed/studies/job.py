@@ -4,7 +4,7 @@ import base64
 import pickle
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from testbed.versions import METHOD_REVISION, versions
@@ -23,7 +23,7 @@ class Outcome:
     seconds: float = 0.0
     versions: dict[str, str] = field(default_factory=dict)
     control: dict[str, Any] = field(default_factory=dict)  # the switches in force, if it has figures
-    method_revision: int = 0
+    method_revision: int = METHOD_REVISION
 
 
 def execute(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
@@ -32,12 +32,11 @@ def execute(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
 
     try:
         with _ONE_AT_A_TIME:
-            outcome = _run(files, policy, seed)
+            return _run(files, policy, seed)
     except InfeasibleError as error:
-        outcome = Outcome("infeasible", one_line(error), versions=versions())
+        return Outcome("infeasible", one_line(error), versions=versions())
     except Exception as error:
-        outcome = Outcome("failed", f"{type(error).__name__}: {one_line(error)}", versions=versions())
-    return replace(outcome, method_revision=METHOD_REVISION)
+        return Outcome("failed", f"{type(error).__name__}: {one_line(error)}", versions=versions())
 
 
 def _run(files: Mapping[str, str], policy: str, seed: int) -> Outcome:

@@ -117,6 +117,7 @@ class Store:
                 entry = json.loads(line)
                 _unseal(entry)
                 run = Run(case=entry.pop("case"), policy=entry.pop("policy"), seed=entry.pop("seed"))
+                entry.setdefault("method_revision", 0)
                 done[run] = Outcome(**entry)
         return done
 
