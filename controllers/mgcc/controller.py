@@ -107,6 +107,7 @@ class Mgcc:
         self._changed = None
         self._corrector = None
         self._impasse = None
+        self._is_negotiating = False  # from a day-ahead offer until it is adopted
         if step == 0:
             self._curtails_by_price = np.zeros(forecast_kva.shape[1], dtype=bool)
             self._sheds_by_price = np.zeros(forecast_kva.shape[1], dtype=bool)
@@ -159,6 +160,7 @@ class Mgcc:
         """Draft a schedule out of a bid or the central solve."""
         self._draft = self._phase1 = self._inputs.schedule(dispatch)
         self._note_price_response(self._draft)
+        self._is_negotiating = True
 
     def set_points(self) -> SetPoints:
         return self._planned_set_points() if self._changed is None else self._changed
@@ -248,16 +250,19 @@ class Mgcc:
         return bool(may_curtail.all()) and can_follow
 
     def _share(self, q_kvar: Floats) -> Report:
-        """Phase 3(a)."""
+        """Phase 3(a). Under nodal pricing, reactive power is a part of Phase 1 too."""
         draft = self._latest()
         units_kvar = share_reactive_power(self.microgrid, draft.p_kw, draft.on, q_kvar)
         self._draft = replace(draft, q_kvar=units_kvar)
+        if self._is_negotiating:
+            self._phase1 = self._draft
         return report_on(self.microgrid, self._draft)
 
     def _adopt(self, stage: str) -> Report:
         """The AGS may begin a dialogue anew, so a stage may be adopted more than once."""
         self._draft = self._phase1 if stage == "phase1" else self._latest()
         self.record.adopted[stage] = self._draft
+        self._is_negotiating = False
         if stage == "phase3":
             self._commitment = self._draft
         if stage != "phase1":  # which has not been checked against the network

@@ -49,6 +49,7 @@ class NodalProblem:
     cut_kw: Floats  # the most that can be cut, by step, tier and microgrid
     cut_price: Floats  # of each of those
     loss_price: Floats  # at which q and the tap answer for the losses; above 0
+    congestion: Floats  # the largest part for it in any microgrid's last price, in size
     margin: Floats  # of each limit, in points
     excess_price: Floats  # of each limit, in EUR/h for a point beyond it
     price_scale: float
@@ -63,6 +64,7 @@ class NodalSolution:
     shadow_prices: Complexes  # of each limit's phasor, in EUR/h for a point
     cost: Floats  # of each step, in EUR/h
     excess: Floats  # of each limit, as the program sees it, without the margins
+    congestion: Floats  # its part of each microgrid's price
     watched: Bools  # the limits that bind or nearly do
 
     @property
@@ -156,6 +158,7 @@ class _ConeProgram:
             shadow_prices=shadow_prices,
             cost=cost + np.bincount(limits[0], excess_price * slacks, self._steps),
             excess=excess,
+            congestion=-np.einsum("tl,tlm->tm", shadow_prices, network.slopes[..., self._p]).real,
             watched=self._watched & (excess + problem.margin > -_KEPT),
         )
 
@@ -186,10 +189,12 @@ class _ConeProgram:
 
             -low supply + (high - low) shortage                                    Paper: (17a)
             + sum of rho / 2 (z - u)^2  +  cut_price . cuts
-            + loss_price (the losses' move with q and the tap, and their curvature)
+            + loss_price (the losses' move with q and the tap)
+            + (loss_price + congestion) (the losses' curvature)
 
         Losses earn money where a price is negative. `loss_price` is positive even then, so that no plan
-        circulates reactive power to burn energy.
+        circulates reactive power to burn energy. Losses also load the limits, whose phasors are linear here:
+        without `congestion` in the curvature, q would swing from round to round.
         """
         problem, network = self._problem, self._problem.network
         gradient = -problem.low_price[:, None] * self._net_supply()
@@ -204,7 +209,8 @@ class _ConeProgram:
         gradient[:, self._q_and_tap] += (
             problem.loss_price[:, None] * network.loss_gradient[:, self._q_and_tap]
         )
-        hessian[:, self._moves, self._moves] += problem.loss_price[:, None, None] * network.loss_curvature
+        curvature_price = problem.loss_price + problem.congestion
+        hessian[:, self._moves, self._moves] += curvature_price[:, None, None] * network.loss_curvature
         damped = np.arange(self._width)[self._q_and_tap]
         hessian[:, damped, damped] += _DAMPING * self._cost_scale / self._scale[damped] ** 2
         return hessian, gradient

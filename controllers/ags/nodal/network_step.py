@@ -47,7 +47,6 @@ class NetworkStep:
     network: LinearNetwork
     problem: NodalProblem
     solution: NodalSolution
-    congestion: Floats  # its part of each microgrid's price
 
     def __init__(
         self,
@@ -73,6 +72,7 @@ class NetworkStep:
         self._x[:, -1] = np.clip(self._x[:, -1], min(model.taps), max(model.taps))
         self._watched = np.zeros((len(self._x), len(model.bound)), dtype=bool)
         self._margin: Floats = np.zeros(self._watched.shape)  # in points
+        self.congestion: Floats = np.zeros((self._count, len(self._x)))  # its part of each microgrid's price
         self._lowest_price: Floats | None = None  # in each step, at any microgrid
 
     @property
@@ -136,6 +136,7 @@ class NetworkStep:
             cut_kw=self._cuttable_kw(),
             cut_price=self._cut_price(coupling, down_price),
             loss_price=self._loss_price(coupling),
+            congestion=np.abs(self.congestion).max(axis=0),
             margin=self._margin,
             excess_price=priorities.NODAL_LIMIT * coupling.price_scale / self.points_per_kw(typical_kw),
             price_scale=coupling.price_scale,
@@ -144,7 +145,7 @@ class NetworkStep:
         self.solution = solution = solve_nodal(self.problem, self._watched)
         self._x = solution.x
         self._watched = solution.watched
-        self.congestion = -self.network.cost_per_kw(solution.shadow_prices)[: self._count]
+        self.congestion = solution.congestion.T
         price = rho * ((solution.p_kw + solution.cut_kw).T - u_kw)
         self._lowest_price = np.minimum(price.min(axis=0), solution.price)
         return price

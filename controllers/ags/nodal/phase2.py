@@ -68,6 +68,7 @@ class NodalPhase2:
         for _ in range(_MAX_ITERATIONS):
             solution = solve_nodal(replace(problem, network=network), watched)
             x, watched = solution.x, solution.watched
+            problem = replace(problem, congestion=np.abs(solution.congestion).max(axis=1))
             network = LinearNetwork(model, x, self._outside_kva)
             error = np.abs(network.point.excess.T - solution.excess)[watched].max(initial=0)
             if error < CHECK_POINTS / 10:
