@@ -154,7 +154,7 @@ def _bills(title: str, outcome: dict[str, Any]) -> list[str]:
     if len(bills) > _MOST_MICROGRIDS:
         lines.append(f"and {len(bills) - _MOST_MICROGRIDS} more, in bills.csv")
     if "network" in parts:
-        lines.append("Network is what nodal prices pay for losses and congestion. Alone, both are ignored.")
+        lines.append("Network is its gain from the prices of losses and congestion. Alone, it ignores both.")
     return lines
 
 

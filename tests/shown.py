@@ -61,6 +61,20 @@ def awkward_days():
         return testbed.run(cases.tiny(Path(folder), fork(), {"min_reserve_up_kw": 50}, **keys))
 
 
+@functools.cache
+def controlled_day():
+    """Nodal prices and feedback control. A generator fills its line, and unforeseen sun then overloads it."""
+    sunny = microgrid(
+        NAMES[0], bus=BUS, generators=[GENERATOR], renewables=[solar(80, cases.window(40, 48, 100, 80))]
+    )
+    keys = {
+        "microgrids": [sunny, microgrid(NAMES[3], bus="right", load=load(30))],
+        "control": {"policy": "open_loop", "pricing": "nodal", "realtime": "feedback"},
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        return testbed.run(cases.tiny(Path(folder), fork(), **keys))
+
+
 class Words(HTMLParser):
     """A page without its scripts: `text`, the `tags` in it, and its table `rows`."""
 

@@ -1,6 +1,8 @@
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -47,8 +49,7 @@ def yaml_example(name, heading=""):
 
 def shown_commands(name):
     """The arguments of each `testbed` command in a console block, and the output that the page shows."""
-    text = page(name).replace("$ make demo", "$ testbed run ieee13")
-    return re.findall(r"```console\n\$ testbed (.*?)\n(.*?)```", text, re.DOTALL)
+    return re.findall(r"```console\n\$ testbed (.*?)\n(.*?)```", page(name), re.DOTALL)
 
 
 def output_pattern(shown):
@@ -68,8 +69,31 @@ def test_the_example_devices_plan(tmp_path):
     assert cases.column(units, "p_kw", stage="phase3", unit="vans").sum() / 4 == pytest.approx(-160)
 
 
-def test_the_first_run_prints_what_the_tutorial_shows(tmp_path, monkeypatch):
+def assert_shown(shown, output):
     """Decimal numbers are compared within a tolerance, since their last digits can depend on the machine."""
+    between_numbers = map(output_pattern, re.split(f" +{NUMBER}", shown))
+    match = re.fullmatch(f" +({NUMBER})".join(between_numbers), output, re.DOTALL)
+    assert match, output
+    expected = [float(number) for number in re.findall(f" +({NUMBER})", shown)]
+    assert [float(number) for number in match.groups()] == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(shutil.which("make") is None, reason="the demo needs make")
+def test_the_demo_prints_what_the_tutorial_shows_and_can_be_run_again(tmp_path):
+    """With this environment's `testbed`, taken as installed."""
+    [shown] = re.findall(r"\$ make demo\n(.*?)```", page("getting-started/first-run.md"), re.DOTALL)
+    shutil.copy(ROOT / "Makefile", tmp_path)
+    command = ["make", "demo", f"BIN={Path(sys.executable).parent}", "--old-file=.venv/.installed"]
+    for _ in range(2):
+        made = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+        assert_shown(shown + "...\n", made.stdout)
+    table = testbed.compare(*(tmp_path / "results/demo" / p for p in ("open_loop", "replan", "mpc"))).table
+    assert table.mpc.cost_eur < table.open_loop.cost_eur < table.replan.cost_eur
+    assert table.mpc.violation_steps == 0 < table.replan.violation_steps < table.open_loop.violation_steps
+
+
+def test_the_first_run_prints_what_the_tutorial_shows(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     name = "getting-started/first-run.md"
     commands = shown_commands(name)
@@ -77,11 +101,7 @@ def test_the_first_run_prints_what_the_tutorial_shows(tmp_path, monkeypatch):
     for command, shown in commands:
         result = CliRunner().invoke(main, shlex.split(command), catch_exceptions=False)
         assert result.exit_code == 0
-        between_numbers = map(output_pattern, re.split(f" +{NUMBER}", shown))
-        match = re.fullmatch(f" +({NUMBER})".join(between_numbers), result.stdout, re.DOTALL)
-        assert match, result.stdout
-        expected = [float(number) for number in re.findall(f" +({NUMBER})", shown)]
-        assert [float(number) for number in match.groups()] == pytest.approx(expected, rel=0.01)
+        assert_shown(shown, result.stdout)
         if command.startswith("new"):
             file = Path("my-case/ieee13.yaml")
             edited = re.sub(r"(?m)^control:.*\n", yaml_example(name), file.read_text(encoding="utf-8"))

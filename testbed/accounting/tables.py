@@ -129,6 +129,7 @@ class _Builder(Tabulator):
                 shortage_price=self.day.imbalance.shortage_price,
                 surplus_price=self.day.imbalance.surplus_price,
                 **{f"internal_{name}": row for name, row in zip(_PRODUCTS, internal, strict=True)},
+                latest_energy_price=self.day.latest_energy_prices.at_connection,
             ),
             "rounds": pd.DataFrame(
                 {

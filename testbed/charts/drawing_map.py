@@ -12,7 +12,7 @@ from matplotlib.patheffects import withStroke
 from scenarios.arrays import Floats
 from testbed.charts.feeder import FeederMap
 from testbed.charts.sheet import FONT_PX, Sheet, draw_up
-from testbed.charts.styles import ALARM, BLACK, GREY, LOADING_COLORS, PRICE_COLORS, VOLTAGE_COLORS
+from testbed.charts.styles import ALARM, BLACK, GREY, LOADING_COLORS, NO_PRICE, PRICE_COLORS, VOLTAGE_COLORS
 
 _PX_PER_IN = 96
 _PT_PER_PX = 0.75
@@ -29,7 +29,7 @@ def draw_map(figure: Figure, chart: FeederMap) -> None:
     axes.set_axis_off()
     loading = _scale(LOADING_COLORS, 0, 100)
     if chart.color == "price":
-        bus_values, bus_title = chart.bus_price(), "Energy price at a member's bus, EUR/kWh"
+        bus_values, bus_title = chart.bus_premium(), "Price above the main grid's bus, EUR/kWh"
         bus_scale = _scale(PRICE_COLORS, *chart.price_range)
     else:
         bus_values, bus_title = state.v_pu[:, chart.step], "Bus voltage, pu"
@@ -95,7 +95,7 @@ def _links(axes: Axes, chart: FeederMap, sheet: Sheet, scale: ScalarMappable) ->
 def _buses(axes: Axes, chart: FeederMap, sheet: Sheet, values: Floats, scale: ScalarMappable) -> None:
     feeder = chart.feeder
     state = chart.states[chart.stage]
-    colors = np.where(np.isnan(values)[:, None], to_rgba("white"), scale.to_rgba(values))
+    colors = np.where(np.isnan(values)[:, None], to_rgba(NO_PRICE), scale.to_rgba(values))
     outside = state.outside(chart.band)[:, chart.step]
     square = np.isin(np.arange(len(values)), feeder.member_bus[: feeder.microgrid_count])
     size = (2 * _PT_PER_PX * sheet.radius) ** 2

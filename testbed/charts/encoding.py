@@ -162,6 +162,7 @@ class Encoder:
                 "loading": styles.LOADING_COLORS,
                 "voltage": styles.VOLTAGE_COLORS,
                 "price": styles.PRICE_COLORS,
+                "noPrice": styles.NO_PRICE,
                 "alarm": styles.ALARM,
             },
         }
@@ -174,7 +175,8 @@ class Encoder:
             "voltage": self._arrays(state.v_pu, 4),
             "loading": self._arrays(state.loading_percent, 1),
             "power": self._arrays(state.member_kw, 1),
-            "price": self._arrays(state.member_price, 4),
+            "price": None if state.prices is None else self._arrays(state.prices.members, 5),
+            "connectionPrice": None if state.prices is None else self._array(state.prices.at_connection, 5),
             "outside": self._arrays(state.outside(chart.band).astype(float), 0),
             "overloaded": self._arrays(state.overloaded.astype(float), 0),
             "export": self._array(state.export_kw, 1),

@@ -1,6 +1,5 @@
 """A map of the feeder, with its state in each stage and step."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -11,7 +10,8 @@ from scenarios.errors import InputError, suggestion
 from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 from testbed.charts.timeline import Timeline, Window
 
-_PRICE_OUTLIERS = 0.01  # the share of prices beyond each end of the colour scale
+_PRICE_OUTLIERS = 0.01  # the share of prices beyond the colour scale
+_LEAST_PRICE_SPAN = 1e-3  # EUR/kWh, so that a solver's rounding has no colour
 _PERCENT_PER_PU = 1e3  # to rank violations: 0.01 pu beyond the band weighs as 10 % of overload
 
 
@@ -29,6 +29,18 @@ class Feeder:
     microgrid_count: int
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Prices:
+    """Of energy in each step, in EUR/kWh."""
+
+    members: Floats
+    at_connection: Floats
+
+    @property
+    def premium(self) -> Floats:
+        return self.members - self.at_connection
+
+
 @dataclass(frozen=True, eq=False)
 class State:
     """The feeder in one stage. Arrays have a row for each bus, branch or member, and a column a step."""
@@ -39,7 +51,7 @@ class State:
     member_kw: Floats
     export_kw: Floats
     tap: Floats
-    member_price: Floats | None = None  # each member's energy price in EUR/kWh, under nodal pricing
+    prices: Prices | None = None  # under nodal pricing
 
     @property
     def overloaded(self) -> Bools:
@@ -72,24 +84,25 @@ class FeederMap:
     @property
     def bus_colors(self) -> list[str]:
         """The choices of `color`."""
-        has_prices = self.states[self.stage].member_price is not None
+        has_prices = self.states[self.stage].prices is not None
         return ["voltage", "price"] if has_prices else ["voltage"]
 
     @property
     def price_range(self) -> tuple[float, float]:
         """Of the colour scale: one for all stages and steps, which a few outliers do not stretch."""
-        prices = [state.member_price for state in self.states.values() if state.member_price is not None]
-        low, high = np.nanquantile(prices, [_PRICE_OUTLIERS, 1 - _PRICE_OUTLIERS])
-        low_cents = math.floor(100 * low)
-        return low_cents / 100, max(math.ceil(100 * high), low_cents + 1) / 100
+        premiums = [state.prices.premium for state in self.states.values() if state.prices is not None]
+        most = max(float(np.nanquantile(np.abs(premiums), 1 - _PRICE_OUTLIERS)), _LEAST_PRICE_SPAN)
+        most = float(f"{most:.1g}")
+        return -most, most
 
-    def bus_price(self) -> Floats:
-        """Each bus's energy price in the map's stage and step. A bus without a member has none."""
-        member_price = self.states[self.stage].member_price
-        assert member_price is not None
-        price = np.full(len(self.feeder.buses), np.nan)
-        price[self.feeder.member_bus] = member_price[:, self.step]
-        return price
+    def bus_premium(self) -> Floats:
+        """Each bus's price above the grid connection's, in the map's stage and step. NaN without a member."""
+        prices = self.states[self.stage].prices
+        assert prices is not None
+        premium = np.full(len(self.feeder.buses), np.nan)
+        premium[self.feeder.slack] = 0
+        premium[self.feeder.member_bus] = prices.premium[:, self.step]
+        return premium
 
     def at(
         self, window: Window, stage: str | None = None, time: str | None = None, color: str = "voltage"

@@ -39,7 +39,8 @@ INTERNAL = Style(BLACK, 1.5)
 # The map's scales: from no load to the rating (cividis, reversed), and across the voltage band.
 LOADING_COLORS = ("#E3D16B", "#B0A473", "#7C7B78", "#44506C", "#00224E")
 VOLTAGE_COLORS = ("#08467F", "#3C8FCB", "#FFFFFF", "#EDA333", "#8F4B00")
-PRICE_COLORS = ("#E5F5E0", "#74C476", "#1B8A6B", "#2A4A8B", "#3B0F5C")  # from cheap to dear
+PRICE_COLORS = ("#00582C", "#5AAE61", "#FFFFFF", "#9970AB", "#4A1060")  # from cheaper to dearer
+NO_PRICE = "#C8C8C8"
 ALARM = VERMILLION
 
 _COLORS = BLUE, VERMILLION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY

@@ -51,7 +51,7 @@ def compare_runs(results: Mapping[str, "Results"]) -> Report:
     def page(plates: dict[str, Plate]) -> Page:
         note = f"Broken limits have no price. {RESERVE_NOTE}"
         opening = Table("The figures", head, figures, note=note, stacked=len(runs) > 2)
-        names = [[label, heading(run.summary)] for label, run in runs.items()]
+        names = [[label, f"{heading(run.summary)}. {run.policy.description}"] for label, run in runs.items()]
         which = Table(title="The runs", head=["Name", "Is"], rows=names, kinds="tt")
         sections = [
             Section(

@@ -11,7 +11,7 @@ from scenarios.arrays import Bools, Floats
 from scenarios.loading.snapshot import SCENARIO_FILE
 from scenarios.model.devices.kinds import UNIT_KINDS
 from scenarios.model.microgrid import LOAD
-from testbed.charts.feeder import Feeder, FeederMap, State
+from testbed.charts.feeder import Feeder, FeederMap, Prices, State
 from testbed.charts.timeline import Timeline
 from testbed.reports.words import STAGES
 from testbed.switches import policy_of
@@ -135,11 +135,14 @@ class RunData(RunTables):
         change = self.rows("injections", stage, column) - self.rows("injections", "phase1", column)
         return change[: len(self.microgrids)]
 
-    def _member_price(self, stage: str) -> Floats | None:
+    def _prices(self, stage: str) -> Prices | None:
         """The plans have the day-ahead prices, and reality those of the latest negotiation."""
         if not self.policy.has_nodal_prices:
             return None
-        return self.by_name("settlement", "redispatch_price" if stage == "actual" else "energy_price")
+        members, at_connection = "energy_price", "internal_energy_price"
+        if stage == "actual":
+            members, at_connection = "redispatch_price", "latest_energy_price"
+        return Prices(members=self.by_name("settlement", members), at_connection=self.price(at_connection))
 
     @cached_property
     def map(self) -> FeederMap:
@@ -166,7 +169,7 @@ class RunData(RunTables):
                 member_kw=self.rows("injections", stage, "p_kw"),
                 export_kw=self.grid(stage, "p_kw"),
                 tap=self.grid(stage, "tap"),
-                member_price=self._member_price(stage),
+                prices=self._prices(stage),
             )
             for stage in self.stages
         }

@@ -112,8 +112,8 @@ def _map(run: RunData) -> Plate:
     )
     if run.policy.has_nodal_prices:
         caption += (
-            " Price colours each member's bus by its energy price: the day-ahead one in the plans, and that "
-            "of the latest negotiation in reality."
+            " Price shows where energy is cheaper or dearer than at the main grid's bus: a day ahead in the "
+            "plans, and in the latest negotiation in reality. A bus without a member has no price."
         )
     return Plate.of("map", "The feeder", caption, run.map)
 
@@ -123,7 +123,7 @@ def _network(run: RunData) -> Plate:
     panels = plots.present(plots.loading(run, stages), plots.voltage(run, stages), plots.tap(run, stages))
     caption = "Wherever the grey curve crosses a dashed limit, the market's plan would have broken it."
     if run.policy.has_nodal_prices:
-        caption = "Phase 1 already knows the network, so the two curves should nearly coincide."
+        caption = "Phase 1 already allows for the network. The final check clears what it leaves."
     return Plate.of("network", "The network's limits, before and after", caption, *panels)
 
 

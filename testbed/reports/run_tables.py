@@ -180,7 +180,7 @@ def shares(run: RunData) -> Table:
             " Fees saved is the part of the gain that comes from the buy price being above the sell price."
         )
     if "network" in parts:
-        note += " Network is what its nodal price pays for losses and congestion, which alone it ignores."
+        note += " Network is its gain from the prices of losses and congestion, which alone it ignores."
     if parts and run.simulated:
         head.append("Cost saved in the plan")
         note += " Alone it never re-plans and is never activated, so only the plans are like for like."

@@ -136,11 +136,11 @@ class FeederMap {
     });
     const byPrice = color === "price";
     const [low, high] = byPrice ? chart.priceRange : chart.band;
-    const values = byPrice ? this.busPrices() : voltage;
-    const title = byPrice ? "Energy price at a member's bus, EUR/kWh" : "Voltage of a bus, pu";
+    const values = byPrice ? this.busPrices().map((price) => price - array(this.stage.connectionPrice)[step]) : voltage;
+    const title = byPrice ? "Price above the main grid's bus, EUR/kWh" : "Voltage of a bus, pu";
     this.busScale.replaceChildren(colorScale(title, chart.colors[color], [low, (low + high) / 2, high].map(brief)));
     this.buses.forEach((bus, k) => {
-      bus.setAttribute("fill", values[k] === undefined ? "#fff" : shade(chart.colors[color], (values[k] - low) / (high - low)));
+      bus.setAttribute("fill", values[k] === undefined ? chart.colors.noPrice : shade(chart.colors[color], (values[k] - low) / (high - low)));
       this.rings[k].setAttribute("visibility", outside[k] ? "visible" : "hidden");
     });
     this.tell(loading, voltage, overloaded.filter(Boolean).length, outside.filter(Boolean).length);
@@ -152,7 +152,9 @@ class FeederMap {
   // By bus. One without a member has none.
   busPrices() {
     const prices = [];
-    if (this.stage.price) this.now("price").forEach((price, m) => (prices[this.chart.member_bus[m]] = price));
+    if (!this.stage.price) return prices;
+    prices[this.chart.slack] = array(this.stage.connectionPrice)[this.step];
+    this.now("price").forEach((price, m) => (prices[this.chart.member_bus[m]] = price));
     return prices;
   }
 

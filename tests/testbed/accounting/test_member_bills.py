@@ -49,6 +49,25 @@ def test_a_negotiated_move_is_paid_at_the_negotiated_price(tmp_path):
     assert_recomputable(results)
 
 
+def test_at_nodal_prices_the_congestion_rent_goes_to_the_aggregator(tmp_path):
+    # The line takes 220 kW: all the PV output, and 20 kW of the engine, whose marginal cost is the price.
+    results = testbed.run(congested(tmp_path, policy="open_loop", pricing="nodal"))
+    rows = bills(results)
+    rent_eur = 24 * 220 * (0.1 - 0.0901)
+    expected = {"Gas": -24 * 20 * 0.0901, "PV": -24 * 200 * 0.0901, "Lamp": 24 * 0.1, "aggregator": -rent_eur}
+    assert rows.energy_eur.to_dict() == pytest.approx(expected, abs=0.3)
+    shares = [20 / 220 * rent_eur, 200 / 220 * rent_eur, 0, -rent_eur]
+    assert list(rows.congestion_rent_eur) == pytest.approx(shares, abs=0.3)
+    assert results.summary["actual"]["congestion_rent_eur"] == pytest.approx(rent_eur, abs=0.3)
+    savings = {"grid_fees": 0, "network": -shares[1], "cost": 0}
+    assert results.summary["actual"]["savings_eur"]["PV"] == pytest.approx(savings, abs=0.3)
+    prices = results.nodal_prices[["energy_price", "loss_price", "congestion_price"]].to_numpy()
+    assert prices == pytest.approx(np.tile([0.0901, 0, -0.0099], (192, 1)), abs=1e-4)
+    assert "central_cost_eur" not in results.summary["phase1"]
+    assert "which it does not minimise" in str(testbed.certify(results, steps=[0], time_limit_s=1))
+    assert_recomputable(results)
+
+
 def test_no_price_flips_where_the_aggregations_deviation_changes_its_sign(tmp_path):
     # A has 40 kW more all day, and B takes 40 kW more, give or take. The band is a quarter of their sum.
     load_kw = [9.8, 10, 10.2, 20] * 24

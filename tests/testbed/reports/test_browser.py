@@ -10,7 +10,7 @@ import pytest
 
 import testbed
 from tests import cases
-from tests.shown import BUS, LINE, NAMES, awkward_days, curves
+from tests.shown import BUS, LINE, NAMES, awkward_days, controlled_day, curves
 from tests.studied import stored_study
 
 CANDIDATES = os.environ.get("TESTBED_BROWSER", ""), "chromium", "chromium-browser", "google-chrome"
@@ -195,6 +195,20 @@ def test_each_chart_reads_as_the_figure_that_its_call_gives(visit, folder):
     assert compared > 20
 
 
+def test_the_map_shows_nodal_prices(visit, tmp_path):
+    results = controlled_day()
+    results.save(tmp_path)
+    page = visit(tmp_path)
+    page.get_by_role("slider", name="Time").fill("0")
+    page.locator("#map").get_by_role("button", name="Price").click()
+    connection, no_member, congested, _ = looks(page)[-4:]
+    red, green, _ = map(int, re.findall(r"\d+", congested))
+    assert (connection, no_member) == ("rgb(255,255,255)", "#C8C8C8") and red < green < 150
+    page.locator("#map .bus").nth(2).hover()
+    assert f"{results.nodal_prices.energy_price[0]:.4f} EUR/kWh" in page.locator(".picked").inner_text()
+    assert page.locator("#map .call code").text_content().endswith('color="price")')
+
+
 def test_names_show_as_typed(visit, folder):
     page = visit(folder)
     assert page.title().startswith(NAMES[2]) and page.locator("header p").inner_text() == NAMES[3]
@@ -210,10 +224,12 @@ def test_names_show_as_typed(visit, folder):
     )
 
 
-@pytest.mark.parametrize("kind", ["run", "ieee37", "study", "comparison"])
+@pytest.mark.parametrize("kind", ["run", "ieee37", "study", "comparison", "control"])
 def test_nothing_overlaps_or_is_clipped_on_a_laptop_or_a_phone(visit, folder, tmp_path, kind):
     if kind == "ieee37":
         cases.bundled_plan("ieee37").save(tmp_path)
+    elif kind == "control":
+        controlled_day().save(tmp_path)
     elif kind == "study":
         stored_study(tmp_path)
     elif kind == "comparison":
