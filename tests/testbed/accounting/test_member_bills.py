@@ -5,6 +5,7 @@ import pytest
 
 import testbed
 from controllers.ags.phase1 import Agreement
+from controllers.ags.planner import Planner
 from controllers.ags.records import AgsRecord
 from controllers.signals import GridPlan
 from testbed.accounting.internal_prices import EnergyPrices, latest_prices
@@ -179,3 +180,23 @@ def test_a_minimum_just_below_that_is_paid_what_the_generator_gives_up(tmp_path)
     results = testbed.plan(tiny(tmp_path, market={"min_reserve_up_kw": 198}))
     assert results.summary["phase1"]["scarce_reserve_steps"] == 0
     assert results.bills.reserve_eur[0] == pytest.approx(-24 * 198 * (0.1 - 0.051), rel=0.01)
+
+
+def test_only_the_reserve_that_was_sold_is_paid_for_and_can_be_missing(tmp_path, monkeypatch):
+    # The plan holds 50 kW of down reserve and sells 40. There are 45 kW, and for two hours only 30.
+    plan_day = Planner.plan_day
+
+    def selling_less(self, inputs, record):
+        state = yield from plan_day(self, inputs, record)
+        record.committed_reserve_kw = 0.8 * state.commitment.held_kw
+        return state
+
+    monkeypatch.setattr(Planner, "plan_day", selling_less)
+    site = microgrid(renewables=[solar(50, window(0, 8, 30, 45))])
+    scenario = tiny(tmp_path, market={"reserve_down_price": 0.01}, microgrids=[site])
+    results = testbed.run(scenario, policy="open_loop")
+    own = bills(results).loc["A"]
+    assert (own.reserve_eur, own.reserve_penalty_eur) == pytest.approx((-0.01 * (24 * 40 - 20), 20 * 0.02))
+    assert results.summary["actual"]["reserve_shortfall_kwh"] == pytest.approx(20)
+    assert column(results.grid, "committed_down_kw", stage="phase3") == pytest.approx(40)
+    assert "Of the 960 kW·h" in testbed.report(results).save(tmp_path / "page").read_text(encoding="utf-8")
