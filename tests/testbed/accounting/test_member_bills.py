@@ -5,6 +5,7 @@ import pytest
 
 import testbed
 from controllers.ags.phase1 import Agreement
+from controllers.ags.planner import Planner
 from controllers.ags.records import AgsRecord
 from controllers.signals import GridPlan
 from testbed.accounting.internal_prices import EnergyPrices, latest_prices
@@ -46,6 +47,25 @@ def test_a_negotiated_move_is_paid_at_the_negotiated_price(tmp_path):
     assert list(rows.redispatch_eur[["Gas", "PV"]]) == pytest.approx([moved_eur, -moved_eur], abs=1)
     assert list(rows.energy_eur - rows.redispatch_eur)[:2] == pytest.approx([-24 * 110 * 0.1] * 2, abs=0.2)
     assert list(rows.imbalance_eur[["Gas", "PV"]]) == pytest.approx([0, 0], abs=1e-3)
+    assert_recomputable(results)
+
+
+def test_at_nodal_prices_the_congestion_rent_goes_to_the_aggregator(tmp_path):
+    # The line takes 220 kW: all the PV output, and 20 kW of the engine, whose marginal cost is the price.
+    results = testbed.run(congested(tmp_path, policy="open_loop", pricing="nodal"))
+    rows = bills(results)
+    rent_eur = 24 * 220 * (0.1 - 0.0901)
+    expected = {"Gas": -24 * 20 * 0.0901, "PV": -24 * 200 * 0.0901, "Lamp": 24 * 0.1, "aggregator": -rent_eur}
+    assert rows.energy_eur.to_dict() == pytest.approx(expected, abs=0.3)
+    shares = [20 / 220 * rent_eur, 200 / 220 * rent_eur, 0, -rent_eur]
+    assert list(rows.congestion_rent_eur) == pytest.approx(shares, abs=0.3)
+    assert results.summary["actual"]["congestion_rent_eur"] == pytest.approx(rent_eur, abs=0.3)
+    savings = {"grid_fees": 0, "network": -shares[1], "cost": 0}
+    assert results.summary["actual"]["savings_eur"]["PV"] == pytest.approx(savings, abs=0.3)
+    prices = results.nodal_prices[["energy_price", "loss_price", "congestion_price"]].to_numpy()
+    assert prices == pytest.approx(np.tile([0.0901, 0, -0.0099], (192, 1)), abs=1e-4)
+    assert "central_cost_eur" not in results.summary["phase1"]
+    assert "which it does not minimise" in str(testbed.certify(results, steps=[0], time_limit_s=1))
     assert_recomputable(results)
 
 
@@ -160,3 +180,23 @@ def test_a_minimum_just_below_that_is_paid_what_the_generator_gives_up(tmp_path)
     results = testbed.plan(tiny(tmp_path, market={"min_reserve_up_kw": 198}))
     assert results.summary["phase1"]["scarce_reserve_steps"] == 0
     assert results.bills.reserve_eur[0] == pytest.approx(-24 * 198 * (0.1 - 0.051), rel=0.01)
+
+
+def test_only_the_reserve_that_was_sold_is_paid_for_and_can_be_missing(tmp_path, monkeypatch):
+    # The plan holds 50 kW of down reserve and sells 40. There are 45 kW, and for two hours only 30.
+    plan_day = Planner.plan_day
+
+    def selling_less(self, inputs, record):
+        state = yield from plan_day(self, inputs, record)
+        record.committed_reserve_kw = 0.8 * state.commitment.held_kw
+        return state
+
+    monkeypatch.setattr(Planner, "plan_day", selling_less)
+    site = microgrid(renewables=[solar(50, window(0, 8, 30, 45))])
+    scenario = tiny(tmp_path, market={"reserve_down_price": 0.01}, microgrids=[site])
+    results = testbed.run(scenario, policy="open_loop")
+    own = bills(results).loc["A"]
+    assert (own.reserve_eur, own.reserve_penalty_eur) == pytest.approx((-0.01 * (24 * 40 - 20), 20 * 0.02))
+    assert results.summary["actual"]["reserve_shortfall_kwh"] == pytest.approx(20)
+    assert column(results.grid, "committed_down_kw", stage="phase3") == pytest.approx(40)
+    assert "Of the 960 kW·h" in testbed.report(results).save(tmp_path / "page").read_text(encoding="utf-8")
