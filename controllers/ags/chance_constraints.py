@@ -1,19 +1,21 @@
 """Chance constraints: how far to stay from each limit, so that errors break it only with a given risk.
 
 Each limit is linearised in the members' power, whose errors are normal. Its margin is then the mean
-of its error plus z standard deviations, with z the normal quantile of 1 - risk. The policy `robust` uses
-them. All of this is beyond the paper.
+of its error plus z standard deviations, with z the normal quantile of 1 - risk. `control.margins` turns
+them on. All of this is beyond the paper.
 """
 
 from collections.abc import Sequence
 from dataclasses import fields
 from statistics import NormalDist
+from typing import get_args
 
 import numpy as np
 
 from controllers.protocol.messages import Spread
 from controllers.signals import Uncertainty, spread_of
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
+from scenarios.spec.forecast_errors import Kind
 
 
 class ChanceConstraints:
@@ -62,6 +64,32 @@ class ChanceConstraints:
         per_kvar = np.zeros_like(per_kw)
         std_kw = np.array([self._std(t, per_kw, per_kvar) for t in range(len(self.uncertain))]).T
         return self._margin(mean_kw, std_kw) * (minimum_kw > 0)
+
+    def reserve_loss_kw(self, is_covered: Bools) -> Floats:
+        """The loss of up and down reserve that is exceeded only with the risk, by step.
+
+            loss of up reserve   = -the error of the members whose errors the units make up for
+            loss of down reserve = -the error of the renewable output,  or  the error of those members' load
+
+        Down reserve falls with renewable output. Where units make up for that they win it back, and lose
+        only what the load falls by. The larger of the two counts, since a unit may have no room to.
+        """
+        errors = self._errors
+        covered = 1.0 * is_covered
+        has_plants: Floats = np.concatenate([np.ones(self._count), 1.0 * self._is_plant])
+        has_load: Floats = np.concatenate([np.ones(self._count), 1.0 - self._is_plant])
+        is_load = np.array([kind == "load" for kind in get_args(Kind)])
+
+        def quantile_kw(members: Floats, shift_kw: Floats, kinds: Bools) -> Floats:
+            """A site's own errors are known only as their sum, so all of that counts."""
+            shared_kw = np.tensordot(members, errors.shared_kw[:, kinds], axes=1)
+            variance = members @ errors.own_kva2[:, 0] + (shared_kw**2).sum(axis=0)
+            return self._margin(members @ shift_kw, np.sqrt(variance))
+
+        up_kw = quantile_kw(covered, -errors.p_shift_kw, np.ones_like(is_load))
+        by_plants_kw = quantile_kw(has_plants, -errors.down_shift_kw, ~is_load)
+        by_load_kw = quantile_kw(covered * has_load, errors.p_shift_kw - errors.down_shift_kw, is_load)
+        return np.array([up_kw, np.maximum(by_plants_kw, by_load_kw)])
 
     def _margin(self, mean: Floats, std: Floats) -> Floats:
         """max(mean + z std, 0): a constraint is tightened, and never loosened."""

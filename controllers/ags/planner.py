@@ -17,12 +17,13 @@ from controllers.ags.phase2_taps import tap_budget
 from controllers.ags.phase3 import Phase3, Tariff
 from controllers.ags.records import Aggregation, AgsInputs, AgsRecord, PlanState
 from controllers.ags.reports import gather
+from controllers.ags.reserve_commitment import sold_reserve_kw
 from controllers.ags.triggers import steps_to_next_replan
 from controllers.events import flagged, margin_events
 from controllers.network.model import NetworkModel
 from controllers.opf.tap_schedule import TapBudget
 from controllers.priorities import MARGIN_A_DAY_AHEAD, TOLERANCE_KW
-from controllers.protocol.messages import Adopt, Assess, Dialogue, Report, Stage
+from controllers.protocol.messages import Adopt, Assess, Dialogue, Report, Spread, Stage
 from controllers.signals import GridPlan, NetworkState
 from scenarios.arrays import Bools, Floats, during, spliced
 from scenarios.model.market import Market
@@ -54,17 +55,31 @@ class Planner:
     def plan_day(self, inputs: AgsInputs, record: AgsRecord) -> Dialogue[PlanState]:
         """Phases 1, 2 and 3 a day ahead. The outcome is the day's commitment."""
         horizon = self._horizon(0, inputs, record)
-        if not self._control.switches.coordinated:
-            return (yield from self._plan_uncoordinated(horizon, record))
-        clock = self._aggregation.clock
-        tightening = yield from self._tightening(horizon, inputs)
+        switches, confidence = self._control.switches, self._control.reserve_confidence
+        spreads = yield from self._assess(inputs)
+        if switches.coordinated:
+            tightening = self._tightening(horizon, inputs, spreads if switches.uses_margins else None)
+            state = yield from self._plan_coordinated(horizon, inputs, tightening, record)
+        else:
+            state = yield from self._plan_uncoordinated(horizon, record)
+        if confidence is None:
+            return state
+        assert spreads is not None and inputs.uncertainty is not None
+        errors = ChanceConstraints(1 - confidence, spreads, inputs.uncertainty)
+        sold_kw = sold_reserve_kw(state.commitment, horizon.outside_is_plant, errors, switches)
+        record.committed_reserve_kw = sold_kw
+        return replace(state, committed_reserve_kw=sold_kw.sum(axis=0))
 
+    def _plan_coordinated(
+        self, horizon: Horizon, inputs: AgsInputs, tightening: _Tightening, record: AgsRecord
+    ) -> Dialogue[PlanState]:
+        clock = self._aggregation.clock
         taps = np.zeros(clock.steps, dtype=int)
         taps[0] = self._aggregation.tap
         budget = tap_budget(self._aggregation.limits, horizon.steps, inputs, taps)
         network = self._network_step(horizon, None, budget, tightening)
 
-        agreement = inputs.agreement if network is None else None
+        agreement = inputs.agreement
         if agreement is None or record.absent:  # a central solve has counted on everyone
             margin_kw = tightening.reserve_margin_kw
             coupling = phase1.market_coupling(inputs.market, horizon.outside_offer_kw, margin_kw)
@@ -72,7 +87,7 @@ class Planner:
         unchecked, reports = yield from self._adopt_unchecked("phase1", horizon)
         record.events += agreement.events(0)
         shortfalls = horizon.shortfalls(unchecked)
-        if network is not None:
+        if network is not None:  # its capped prices leave the last word on the minimums to Phase 3
             unchecked = replace(unchecked, tap=network.tap)
         elif agreement.converged and shortfalls:
             if not horizon.soft_limits:
@@ -82,9 +97,8 @@ class Planner:
 
         price_scale = max(inputs.market.price_scale, np.abs(agreement.prices).max())
         tariff = Tariff(reserve_price=agreement.prices[1:], price_scale=price_scale)
-        passes = self._passes(
-            horizon, tightening, last=replace(unchecked, tap=taps), budget=budget, tariff=tariff
-        )
+        start = replace(unchecked, tap=taps)
+        passes = self._passes(horizon, tightening, last=start, budget=budget, tariff=tariff)
         if network is None:
             passes.phase3.accept(reports)
         else:
@@ -103,6 +117,7 @@ class Planner:
             tariff=tariff,
             commitment=outcome.plan,
             committed_kw=self.exchange_kw(outcome.plan),
+            committed_reserve_kw=outcome.plan.reserve_kw,
             cut_kw=passes.phase3.cut_kw,
             plan=outcome.plan,
             reports=reports,
@@ -120,7 +135,7 @@ class Planner:
         at = horizon.steps
         last = state.plan.during(at)
         commitment = state.commitment.during(at)
-        tightening = yield from self._tightening(horizon, inputs)
+        tightening = self._tightening(horizon, inputs, (yield from self._assess(inputs)))
         unsettled = state.stale[at]
         if tightening.chance_constraints is not None:
             unsettled = unsettled | tightening.chance_constraints.uncertain
@@ -184,6 +199,7 @@ class Planner:
             tariff=Tariff(reserve_price=prices[1:], price_scale=np.nan),
             commitment=plan,
             committed_kw=self.exchange_kw(plan),
+            committed_reserve_kw=plan.reserve_kw,
             cut_kw=np.zeros_like(reports.p_kw),
             plan=plan,
             reports=reports,
@@ -211,10 +227,15 @@ class Planner:
             soft_limits=soft_limits,
         )
 
-    def _tightening(self, horizon: Horizon, inputs: AgsInputs) -> Dialogue[_Tightening]:
+    def _assess(self, inputs: AgsInputs) -> Dialogue[list[Spread] | None]:
+        """Each microgrid's errors, if this plan has a use for them."""
         if inputs.uncertainty is None:
+            return None
+        return (yield [Assess()] * self._count)
+
+    def _tightening(self, horizon: Horizon, inputs: AgsInputs, spreads: list[Spread] | None) -> _Tightening:
+        if spreads is None or inputs.uncertainty is None:
             return _Tightening(None, np.zeros_like(horizon.min_reserve_kw))
-        spreads = yield [Assess()] * self._count
         chance_constraints = ChanceConstraints(self._control.risk, spreads, inputs.uncertainty)
         margin_kw = chance_constraints.reserve_kw(horizon.min_reserve_kw)
         if horizon.start > 0:  # only a re-plan spends up reserve
@@ -232,7 +253,7 @@ class Planner:
         losses_kw = np.zeros(len(last.tap))
         if not self._control.switches.has_nodal_prices:
             losses_kw = last.member_kva.real.sum(axis=0) - self.exchange_kw(last)
-        committed_kw = np.vstack([state.committed_kw[at] + losses_kw, state.commitment.reserve_kw[:, at]])
+        committed_kw = np.vstack([state.committed_kw[at] + losses_kw, state.committed_reserve_kw[:, at]])
         return phase1.imbalance_coupling(
             during(inputs.market, at), during(inputs.imbalance, at), committed_kw, horizon.outside_offer_kw
         )

@@ -55,6 +55,7 @@ class PlanState:
     tariff: Tariff
     commitment: GridPlan
     committed_kw: Floats  # the commitment's export
+    committed_reserve_kw: Floats  # up and down: as much of the commitment's as was sold
     cut_kw: Floats  # what each microgrid's commitment was cut by, for the network's sake
     plan: GridPlan  # in force
     reports: Report  # that this plan rests on

@@ -1,0 +1,21 @@
+"""`control.reserve_confidence`: selling a quantile of the reserve that will be there. Beyond the paper."""
+
+import numpy as np
+
+from controllers.ags.chance_constraints import ChanceConstraints
+from controllers.signals import GridPlan
+from scenarios.arrays import Bools, Floats
+from scenarios.spec.policies import Policy
+
+
+def sold_reserve_kw(plan: GridPlan, is_plant: Bools, errors: ChanceConstraints, policy: Policy) -> Floats:
+    """By member, direction and step. What is held back comes off each member's reserve in proportion.
+
+    `errors` has the risk that the reserve is not there. Units spend reserve on the errors that they make up
+    for: none without re-plans, their own microgrid's in a re-plan, and everyone's if that negotiates.
+    """
+    plant_kw = plan.outside_kva.real * is_plant[:, None]
+    held_kw = np.concatenate([plan.held_kw, np.stack([0 * plant_kw, plant_kw], axis=1)])
+    is_covered = np.repeat([policy.replans, policy.renegotiates], [len(plan.held_kw), len(plant_kw)])
+    unsold_share = errors.reserve_loss_kw(is_covered) / np.maximum(held_kw.sum(axis=0), 1e-9)
+    return held_kw * np.maximum(1 - unsold_share, 0)
