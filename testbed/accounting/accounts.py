@@ -98,9 +98,8 @@ def members(day: Day, stage: Stage) -> Iterator[Member]:
     reserve_kw = day.member_reserve_kw(stage)
     redispatch_kw = _redispatch_kw(day, stage)
     for row, committed_kw in enumerate(day.commitment.member_kva.real):
-        committed = Position(committed_kw, day.committed_reserve_kw[row])
         account = Account.of(
-            committed=committed,
+            committed=Position(committed_kw, day.committed_reserve_kw[row]),
             actual=Position(stage.member_kva[row].real, reserve_kw[row]),
             units=stage.units[row : row + 1],
             called_kw=stage.called_kw[row],
@@ -111,7 +110,10 @@ def members(day: Day, stage: Stage) -> Iterator[Member]:
             yield Member(name=specs[row].name, role="microgrid", account=account, alone=alone)
         else:
             profile = outside[row - len(specs)]
-            alone = Account.of(committed, _left_alone(stage, row, profile.is_plant))
+            alone = Account.of(
+                committed=_left_alone(day.commitment, row, profile.is_plant),
+                actual=_left_alone(stage, row, profile.is_plant),
+            )
             role = "renewable" if profile.is_plant else "load"
             yield Member(name=profile.name, role=role, account=account, alone=alone)
 
