@@ -44,6 +44,7 @@ class Passes:
         self._deliverable = deliverable
         self._delivery_tries = 0
         self._coupling: Coupling | None = None  # of Phase 1, if this re-plan began with it
+        self.held_kw: Floats | None = None  # the microgrids' own answer to `hold_commitment`
         self.count = 0
 
     def hold_commitment(self, commitment: GridPlan, cut_kw: Floats, unsettled: Bools) -> Dialogue[Report]:
@@ -55,6 +56,7 @@ class Passes:
         committed_kw = commitment.microgrid_kva.real
         self.phase3.cut_kw = cut_kw
         reports = yield from self._follow(committed_kw)
+        self.held_kw = reports.p_kw
 
         withheld_kw = np.minimum(reports.withheld_kw, cut_kw)
         total_kw = withheld_kw.sum(axis=0)

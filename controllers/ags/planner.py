@@ -152,6 +152,8 @@ class Planner:
             reports = yield from passes.renegotiate(
                 self._imbalance_coupling(horizon, inputs, state), commitment, opening
             )
+            # A negotiation after a cut prices only what makes up for it, and may jump to an imbalance price.
+            record.agreement = passes.phase3.agreement
             unsettled = unsettled | (opening.network is not None)
         else:
             reports = yield from passes.hold_commitment(commitment, state.cut_kw[:, at], unsettled)
@@ -170,7 +172,9 @@ class Planner:
         record.plans = {"replan": outcome.plan}
         prices = state.prices.copy()
         warm_start = state.warm_start
-        record.agreement = agreement = passes.phase3.agreement
+        if passes.held_kw is not None:
+            record.ordered_kw = outcome.plan.microgrid_kva.real - passes.held_kw
+        agreement = passes.phase3.agreement
         if agreement is not None:
             prices[:, at] = agreement.prices
             record.events += agreement.events(step)

@@ -72,7 +72,9 @@ class AgsRecord:
     plans: dict[str, GridPlan] = field(default_factory=dict)  # by stage
     events: list[Event] = field(default_factory=list)
     absent: list[int] = field(default_factory=list)  # the microgrids that the plan was made without
-    agreement: Agreement | None = None  # of the plan's last negotiation, if it had any
+    agreement: Agreement | None = None  # whose prices the plan is paid at, if it negotiated
+    # Of a re-plan that did not negotiate: what the AGS ordered each microgrid to add to its own schedule.
+    ordered_kw: Floats | None = None
     # Of the day-ahead plan: the up and down reserve that is sold, by member, direction and step.
     committed_reserve_kw: Floats | None = None
     passes: int = 0

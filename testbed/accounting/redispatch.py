@@ -9,15 +9,14 @@ from scenarios.arrays import Floats
 
 
 def replanned_kw(records: Sequence[AgsRecord]) -> Floats:
-    """The plan in force less the commitment, by member and step. Each re-plan replaces the one before.
+    """What the re-plans moved, by member and step. Each re-plan replaces the one before.
 
     - Beyond a re-plan's look-ahead, the commitment is in force.
     - A microgrid that took no part in a re-plan keeps the plan that it had.
-    - A re-plan moves a member outside the microgrids only if it negotiates, and so trades that member's new
-      forecast. Otherwise it merely takes note of the forecast.
+    - A re-plan that negotiates trades every member's change. Any other moves only what it orders, and merely
+      takes note of the members' own errors.
     """
-    commitment = records[0].plans["phase3"]
-    committed_kw = commitment.member_kva.real
+    committed_kw = records[0].plans["phase3"].member_kva.real
     moved_kw = np.zeros_like(committed_kw)
     for record in records:
         plan = record.plans.get("replan")
@@ -25,9 +24,10 @@ def replanned_kw(records: Sequence[AgsRecord]) -> Floats:
             continue
         at = slice(plan.start, plan.start + len(plan.tap))
         new_kw = np.zeros_like(moved_kw)
-        new_kw[:, at] = plan.member_kva.real - committed_kw[:, at]
-        if record.agreement is None:
-            new_kw[len(commitment.microgrid_kva) :] = 0
+        if record.ordered_kw is None:
+            new_kw[:, at] = plan.member_kva.real - committed_kw[:, at]
+        else:
+            new_kw[: len(record.ordered_kw), at] = record.ordered_kw
         new_kw[record.absent] = moved_kw[record.absent]
         moved_kw[:, plan.start :] = new_kw[:, plan.start :]
     return moved_kw

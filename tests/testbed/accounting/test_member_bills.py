@@ -50,6 +50,23 @@ def test_a_negotiated_move_is_paid_at_the_negotiated_price(tmp_path):
     assert_recomputable(results)
 
 
+@pytest.mark.parametrize("lamp_kw", [0, 3, 5])
+def test_a_lamps_error_does_not_change_the_price_of_a_large_move(tmp_path, lamp_kw):
+    # The engine is asked to cover the lamp, and is cut again because the line is full.
+    results = testbed.run(congested(tmp_path, lamp_kw, policy="reschedule"))
+    assert column(results.settlement, "redispatch_price", name="Gas")[48:] == pytest.approx(0.0901, abs=1e-3)
+
+
+def test_a_replan_pays_for_the_cut_that_it_orders_but_not_for_the_error_that_it_notes(tmp_path):
+    # The PV plant has 120 kW instead of 90 all day. From noon it is cut to the line's 100 kW.
+    keys = {"microgrids": [microgrid(renewables=[solar(90, 120)])], "forecast_error": LASTING}
+    results = testbed.run(tiny(tmp_path, two_buses(100), control={"replan_every_min": 720}, **keys))
+    own = bills(results).loc["A"]
+    assert (own.redispatch_eur, own.imbalance_eur) == pytest.approx(
+        (12 * 20 * 0.1, -24 * 30 * 0.075), abs=0.1
+    )
+
+
 def test_at_nodal_prices_the_congestion_rent_goes_to_the_aggregator(tmp_path):
     # The line takes 220 kW: all the PV output, and 20 kW of the engine, whose marginal cost is the price.
     results = testbed.run(congested(tmp_path, policy="open_loop", pricing="nodal"))
