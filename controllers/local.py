@@ -43,6 +43,7 @@ class LocalController:
         self._events: list[Event] = []
         self._trial = planned
         self._measurement: Measurement = yield planned
+        uncontrolled = self._measurement.reading
         if self._relay is not None:
             yield from self._try(replace(planned, tap=self._measurement.last_tap))
         self._sensed_pu = self._voltages_pu()
@@ -51,7 +52,8 @@ class LocalController:
             yield from self._settle_tap(self._relay)
         why = "local control follows its curves, and sees only voltages"
         self._events += unresolved_events(step, self._measurement.reading, self._limits, why)
-        return Settled(iterations=self._iterations, events=tuple(self._events))
+        has_acted = self._measurement.reading != uncontrolled
+        return Settled(iterations=self._iterations if has_acted else 0, events=tuple(self._events))
 
     def _settle_inverters(self) -> Trials:
         """Find the voltages that the inverters' response to them brings about.
@@ -117,7 +119,8 @@ class LocalController:
             before = self._measurement.reading
             self._trial = trial
             self._measurement = yield trial
-            self._iterations += self._measurement.reading != before
+            if self._measurement.reading != before:
+                self._iterations += 1
 
     def _voltages_pu(self) -> Floats:
         return np.array([self._measurement.reading.v_pu[bus] for bus in self._buses])

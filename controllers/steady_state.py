@@ -46,7 +46,7 @@ class Meters:
 class Settled:
     """How real-time control ended a step."""
 
-    iterations: int  # in which it changed something
+    iterations: int  # in which it changed something; 0 if it has left the step as it found it
     events: tuple[Event, ...]
 
 

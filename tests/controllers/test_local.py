@@ -8,10 +8,10 @@ from pandapower.control.controller.DERController import DERController, QModelQVC
 from scipy.optimize import brentq
 
 import testbed
-from tests.cases import BATTERY, GENERATOR, actual, load, microgrid, solar, tiny, two_buses
+from tests.cases import BATTERY, GENERATOR, actual, load, microgrid, slow, solar, tiny, two_buses
 from tests.realtime import OLTC, at_steps, events, grid, run, site_pu
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
 LOCAL = {"policy": "selfish", "realtime": "local"}
 V_PU, Q_PU = [0.92, 0.98, 1.02, 1.08], [0.44, 0, 0, -0.44]
 
@@ -95,7 +95,7 @@ def test_inverters_follow_the_curves_within_their_limits_and_a_generator_does_no
     assert records[10].flow().v_pu.max() == pytest.approx(site_pu(600, 0, 18), abs=1e-5)
 
 
-@pytest.mark.parametrize(("width_pu", "hunts"), [(0.002, False), (1e-9, True)])
+@pytest.mark.parametrize(("width_pu", "hunts"), [(0.002, False), slow(1e-9, True)])
 def test_a_steep_curve_is_damped_and_a_step_in_one_hunts(tmp_path, width_pu, hunts):
     """Undamped, the first would overshoot twentyfold. The second has no point that it could rest on."""
     pv = solar(0, at_steps(0, s10=200)) | {"q_max_kvar": 250}

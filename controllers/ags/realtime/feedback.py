@@ -20,7 +20,7 @@ from scenarios.clock import STEP_H
 from scenarios.model.limits import LOADING_TOLERANCE_PERCENT
 
 _CLEARED = LOADING_TOLERANCE_PERCENT / 2  # points beyond a limit
-_OVERDONE = LOADING_TOLERANCE_PERCENT  # points within all limits, from which a correction is taken back
+_OVERDONE = LOADING_TOLERANCE_PERCENT  # points within the limits that were broken: p is then given back
 _STALLED = LOADING_TOLERANCE_PERCENT / 10  # points by which an iteration must move some limit
 _LEAST_TAP_GAIN = 1e-4  # for each position: the cost, as `LeastChange` counts it, that a move must save
 _SAME_KW = 1e-3  # a smaller change is not worth a message
@@ -103,7 +103,8 @@ class Feedback:
                 best, best_cost = loop.in_force, cost
             shift = excess - last_excess
             uses_power = any(reply.p_kw for reply in loop.flexibility.values())
-            is_cleared = cost == 0 and (excess.max() > -_OVERDONE or not uses_power)
+            is_overdone = uses_power and (excess[~held] < -_OVERDONE).all()
+            is_cleared = cost == 0 and not is_overdone
             if is_cleared or np.abs(shift).max() < _STALLED * gain:
                 has_settled = True
                 break
@@ -127,8 +128,10 @@ class Feedback:
         present = loop.measurement.reading.tap
         tap, change = present, problem.solve(0)
         cost = change.cost + self._tap_cost(loop, expected, present, problem.scale_kw)
-        # Within a step the tap never turns back.
-        for way in [int(np.sign(present - start_tap))] if present != start_tap else [1, -1]:
+        ways = [1, -1]
+        if present != start_tap:  # within a step, the tap never turns back
+            ways = [int(np.sign(present - start_tap))]
+        for way in ways:
             last: Change = change
             for other in self._taps_beyond(loop, way):
                 if last.cost < _LEAST_TAP_GAIN:

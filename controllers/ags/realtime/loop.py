@@ -65,6 +65,8 @@ class ControlLoop:
 
     def measure(self) -> ControlTurns[None]:
         self.measurement = yield self._trial
+        if not self.iterations:
+            self._uncontrolled = self.measurement.reading
 
     def poll(self) -> ControlTurns[None]:
         """Ask each microgrid how far it can move. A correction by nothing does that."""
@@ -94,7 +96,8 @@ class ControlLoop:
         if self.measurement.network.stuck_tap is not None:
             why += "; the tap is stuck"
         events = unresolved_events(self.step, self.measurement.reading, limits, why)
-        return Settled(iterations=self.iterations, events=(*self._events, *events))
+        has_acted = self.measurement.reading != self._uncontrolled
+        return Settled(iterations=self.iterations if has_acted else 0, events=(*self._events, *events))
 
     def _send(self, corrections: Mapping[int, Correct], otherwise: str) -> ControlTurns[None]:
         """A microgrid that does not answer is asked no more in this step."""

@@ -136,7 +136,7 @@ def test_an_mgcc_plugin_is_corrected_only_if_it_says_that_it_can_be(tmp_path):
     assert plugin.steps == list(range(96)) and not results.summary["input_warnings"]
 
 
-@pytest.mark.parametrize("realtime", ["feedback", "local"])
+@pytest.mark.parametrize("realtime", ["feedback", slow("local")])
 @pytest.mark.parametrize("where", ["served", slow("subprocess")])
 def test_where_an_mgcc_runs_changes_nothing(tmp_path, realtime, where):
     pv = solar(100, at_steps(100, s10=300, s20=480, s21=480)) | {"q_max_kvar": 40}

@@ -186,3 +186,15 @@ def test_runs_inside_an_event_loop_as_in_a_notebook(tmp_path):
     results = asyncio.run(cell())
     assert column(results.units, "p_kw", stage="phase3") == pytest.approx(100, abs=0.05)
     assert results.figure()._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("policy", ["open_loop", "perfect"])
+def test_a_reserve_confidence_brings_the_uncertainty_of_which_perfect_has_none(tmp_path, monkeypatch, policy):
+    seen, observe = [], Mgcc.observe
+    monkeypatch.setattr(Mgcc, "observe", lambda mgcc, *given: seen.append(given[-1]) or observe(mgcc, *given))
+    site = microgrid(generators=[GENERATOR], load=load(50))
+    control = {"policy": policy, "reserve_confidence": 0.9}
+    testbed.plan(tiny(tmp_path, microgrids=[site], control=control, forecast_error=ERRORS))
+    [uncertainty] = seen
+    std_kw = np.hypot(uncertainty.own_kva.real, uncertainty.shared_kva.real)
+    assert std_kw == pytest.approx(0 if policy == "perfect" else 10)

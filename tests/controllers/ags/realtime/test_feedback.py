@@ -230,7 +230,7 @@ def test_it_acts_where_nobody_has_checked_the_plan_but_not_on_a_plan_alone(tmp_p
     assert column(testbed.plan(file).units, "p_kw", stage="phase3", unit="gen") == pytest.approx(100, abs=0.1)
 
 
-@pytest.mark.parametrize("realtime", ["feedback", "local"])
+@pytest.mark.parametrize("realtime", ["feedback", slow("local")])
 def test_actual_values_from_a_step_on_change_nothing_before_it_and_no_plan_up_to_it(tmp_path, realtime):
     def day(later_kw):
         available_kw = [340 + 20 * (step // 16 % 2) + later_kw * (step >= 48) for step in range(96)]
