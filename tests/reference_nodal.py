@@ -105,7 +105,11 @@ def optimum(scenario, taps):
     solution = _solve(opti, cost)
     by_node = -4 * solution.value(opti.dual(network.balance)).reshape(steps, -1).T / 100
     nodes = [scenario.circuit.node_of_bus[bus] for bus in buses]
-    prices = {m.name: by_node[network.free.index(n)] for m, n in zip(_members(scenario), nodes, strict=True) if n in network.free}
+    prices = {
+        m.name: by_node[network.free.index(n)]
+        for m, n in zip(_members(scenario), nodes, strict=True)
+        if n in network.free
+    }
     return solution.value(cost), prices
 
 
@@ -122,10 +126,16 @@ def least_losses_kw(scenario, results):
     for microgrid in scenario.spec.microgrids:
         most = sum(unit.q_max_kvar for unit in [*microgrid.renewables, *microgrid.batteries]) + 0 * p_kw[0]
         for g in microgrid.generators:
-            most += np.sqrt(g.s_max_kva**2 - planned(results.units, "p_kw", microgrid=microgrid.name, unit=g.name) ** 2)
-        load = planned(results.units, "q_kvar", microgrid=microgrid.name, unit="load") if microgrid.load else 0
+            most += np.sqrt(
+                g.s_max_kva**2 - planned(results.units, "p_kw", microgrid=microgrid.name, unit=g.name) ** 2
+            )
+        load = (
+            planned(results.units, "q_kvar", microgrid=microgrid.name, unit="load") if microgrid.load else 0
+        )
         q_rows.append(opti.variable(1, len(most)))
         opti.subject_to(opti.bounded((load - most - 1e-3)[None], q_rows[-1], (load + most + 1e-3)[None]))
     q = casadi.vertcat(*q_rows, casadi.DM(q_kvar[count:]))
-    network = _Network(opti, scenario, [m.bus for m in members], casadi.DM(p_kw), q, planned(results.grid, "tap"))
+    network = _Network(
+        opti, scenario, [m.bus for m in members], casadi.DM(p_kw), q, planned(results.grid, "tap")
+    )
     return _solve(opti, casadi.sum2(network.loss_kw)).value(network.loss_kw)

@@ -20,7 +20,7 @@ from controllers.ags.nodal.admm import NodalAdmm, WarmStart
 from controllers.ags.nodal.commitment import NetworkValue
 from controllers.ags.nodal.network_step import NetworkStep, NodalPrices
 from controllers.ags.phase1_commitment import decide_on_curves, decide_on_offers, stacked
-from controllers.events import Event
+from controllers.events import Event, flagged
 from controllers.protocol.messages import Bid, Dialogue, Offer, Order, Proposal
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
@@ -57,8 +57,11 @@ class Agreement:
     warm_start: WarmStart | None = None  # of a nodal negotiation
 
     def events(self, step: int) -> list[Event]:
+        capped = (
+            [] if self.nodal is None else flagged("price_cap", "nodal prices", step, self.nodal.is_capped)
+        )
         if self.converged:
-            return []
+            return capped
         event = Event(
             kind="not_converged",
             element="Phase 1",
@@ -67,7 +70,7 @@ class Agreement:
             unit="kW",
             detail=f"stopped after {len(self.rounds)} rounds, so the plan may not be the cheapest",
         )
-        return [event]
+        return [*capped, event]
 
 
 @dataclass(frozen=True, kw_only=True)

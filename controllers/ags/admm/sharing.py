@@ -88,14 +88,18 @@ class SharingAdmm(Admm):
 
     def _first_update(self, offers_kw: Floats) -> None:
         """Choose rho from the size of the first offers."""
-        reserve_kw = offers_kw[:, -2:].sum(axis=1)
-        self._typical_kw = max(float(reserve_kw.mean()), RESIDUAL_KW)
+        self._typical_kw = self._size_kw(offers_kw)
         self._first_rho = 2 * self.coupling.price_scale / self._typical_kw
         self.rho = np.full_like(self.price, self._first_rho)
         self._note_adaptation(offers_kw)
         self._update_terms(offers_kw - self.prices_by_microgrid / self.rho)
         self.residual_kw = float(np.abs((self.target_kw - offers_kw).sum(axis=0)).max())
         self.price_residual = 0.0  # each offer is a best answer to the opening price itself
+
+    def _size_kw(self, offers_kw: Floats) -> float:
+        """How far a typical microgrid can move."""
+        reserve_kw = offers_kw[:, -2:].sum(axis=1)
+        return max(float(reserve_kw.mean()), RESIDUAL_KW)
 
     def _has_converged(self, miss_kw: Floats, suboptimality: Suboptimality) -> bool:
         """`miss_kw` is each offer less its target."""

@@ -21,6 +21,7 @@ _ROUND_TAPS_AT_GAIN = 1e-4
 _ROUND_TAPS_BY = 30  # rounds
 _TAKE_MARGINS_EVERY = 5  # rounds
 _TAKE_MARGINS_UNTIL = 100
+_OUTSIDE_SHARE = 0.05  # of the power that the microgrids would balance: the least that counts as their size
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,10 +83,17 @@ class NodalAdmm(SharingAdmm):
             self._step.choose_taps()
         return self._step.prices()
 
+    def _size_kw(self, offers_kw: Floats) -> float:
+        """Units that are off offer no reserve, and the network may still need them to match some power."""
+        outside_kw = _OUTSIDE_SHARE * np.abs(self.coupling.needed_kw[0]).mean() / len(offers_kw)
+        return float(max(super()._size_kw(offers_kw), np.abs(offers_kw[:, 0]).mean(), outside_kw))
+
     def _update_terms(self, u_kw: Floats) -> None:
         """A cut is down reserve that the aggregation does not have."""
         step = self._step
-        self._energy_price = step.solve(self.coupling, u_kw[:, 0], self.rho[0], down_price=self.price[2])
+        self._energy_price = step.solve(
+            self.coupling, u_kw[:, 0], self.rho[0], down_price=self.price[2], typical_kw=self._typical_kw
+        )
         supply_kw = u_kw.sum(axis=0)
         supply_kw[2] -= step.cut_kw.sum(axis=0)
         self.price = update_price(self.coupling, supply_kw, rho=self.rho / len(u_kw), price=0.0)

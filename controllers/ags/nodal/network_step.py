@@ -17,10 +17,9 @@ from controllers.network.linear import LinearNetwork
 from controllers.network.model import CHECK_POINTS, NetworkModel
 from controllers.opf.nodal import NodalProblem, NodalSolution, solve_nodal
 from controllers.opf.tap_schedule import TapBudget
-from controllers.priorities import TOLERANCE_KW
 from controllers.protocol.messages import Report
 from controllers.signals import GridPlan
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Bools, Floats, Ints
 
 # Multiples of the price scale.
 NEGLIGIBLE = 1e-3
@@ -29,6 +28,7 @@ _CUT_SURCHARGES = np.array([0.01, 0.1])  # by tier
 
 MARGIN_DRIFT = 0.01  # of a margin: one that has moved by more is taken again
 _CONCAVITY_FACTOR = 3.0
+_NEAR_CAP = 0.9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +40,7 @@ class NodalPrices:
 
     loss: Floats
     congestion: Floats
+    is_capped: Bools  # the steps in which no price bought enough to keep a limit
 
 
 class NetworkStep:
@@ -116,13 +117,13 @@ class NetworkStep:
         self.network = LinearNetwork(self._model, self._x, self._outside_kva)
         self._reports = reports
 
-    def solve(self, coupling: Coupling, u_kw: Floats, rho: Floats, down_price: Floats) -> Floats:
+    def solve(
+        self, coupling: Coupling, u_kw: Floats, rho: Floats, *, down_price: Floats, typical_kw: float
+    ) -> Floats:
         """Each microgrid's next energy price, rho (z - u)."""
         reports = self._reports
         tap = self._x[:, -1]
         unbounded_kw = np.full(u_kw.T.shape, np.inf)
-        sizes_kw = [(reports.up_kw + reports.down_kw).mean(), np.abs(reports.p_kw).mean(), TOLERANCE_KW]
-        typical_kw = float(max(sizes_kw))
         self.problem = NodalProblem(
             network=self.network,
             needed_kw=coupling.needed_kw[0],
@@ -171,10 +172,14 @@ class NetworkStep:
         return bool((drift[binds] > CHECK_POINTS).any())
 
     def prices(self) -> NodalPrices:
+        """Limits in a row that cannot hold would each add the cap. Members meet it only once."""
         network, solution = self.problem.network, self.solution
+        cap = priorities.NODAL_LIMIT * self.problem.price_scale
+        congestion = -network.cost_per_kw(solution.shadow_prices)
         return NodalPrices(
             loss=-solution.price * network.loss_per_kw(),
-            congestion=-network.cost_per_kw(solution.shadow_prices),
+            congestion=np.clip(congestion, -cap, cap),
+            is_capped=(np.abs(congestion[: self._count]) > _NEAR_CAP * cap).any(axis=0),
         )
 
     def points_per_kw(self, typical_kw: float) -> Floats:

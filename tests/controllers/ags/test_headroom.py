@@ -30,7 +30,9 @@ def test_the_tap_moves_as_far_as_a_limit_needs_and_then_stays(tmp_path):
 def test_reactive_power_that_holds_a_voltage_down_is_not_given_up_for_losses(tmp_path):
     """100 kW through 30 ohm lift the bus by 3 %, and the band allows 2 %."""
     plant = solar(100, window(10, 22, 80, 100)) | {"q_max_kvar": 60, "kind": "wind"}
-    path = tiny(tmp_path, two_buses(r_ohm=30), microgrids=[microgrid(renewables=[plant])], forecast_error=LASTING)
+    path = tiny(
+        tmp_path, two_buses(r_ohm=30), microgrids=[microgrid(renewables=[plant])], forecast_error=LASTING
+    )
     results = testbed.run(path, policy="replan", overrides={"network.voltage_limits_pu": [0.9, 1.02]})
     q_kvar = column(results.injections, "q_kvar", stage="actual")
     assert q_kvar == pytest.approx(q_kvar[0], abs=0.1)

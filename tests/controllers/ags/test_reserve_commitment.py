@@ -21,7 +21,9 @@ def sold_kw(folder, policy, confidence=0.9):
     results = testbed.plan(tiny(folder, market=market, **keys))
     assert column(results.grid, "reserve_up_kw", stage="phase3") == pytest.approx(100, abs=0.1)
     up_kw, down_kw = (column(results.grid, f"committed_{way}_kw", stage="phase3") for way in ("up", "down"))
-    assert results.summary["planned"]["bill_eur"]["reserve"] == pytest.approx(-0.01 * sum(up_kw + down_kw) / 4)
+    assert results.summary["planned"]["bill_eur"]["reserve"] == pytest.approx(
+        -0.01 * sum(up_kw + down_kw) / 4
+    )
     return up_kw[48], down_kw[48]
 
 

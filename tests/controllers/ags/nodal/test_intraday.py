@@ -10,7 +10,10 @@ from tests.cases import GENERATOR, LASTING, actual, column, microgrid, solar, ti
 
 
 def gas_and_wind(folder, actual_kw=None, **keys):
-    microgrids = [microgrid("Gas", generators=[GENERATOR]), microgrid("Wind", renewables=[solar(100, actual_kw)])]
+    microgrids = [
+        microgrid("Gas", generators=[GENERATOR]),
+        microgrid("Wind", renewables=[solar(100, actual_kw)]),
+    ]
     control = {"pricing": "nodal", "replan_every_min": 360}
     net = two_buses(limit_kw=150)
     return tiny(folder, net, microgrids=microgrids, control=control, forecast_error=LASTING, **keys)
@@ -25,14 +28,19 @@ def test_a_replan_makes_room_for_more_wind_by_turning_fuel_down(tmp_path):
 
 def test_mpc_also_holds_the_limit_until_that_replan(tmp_path):
     summary = testbed.run(gas_and_wind(tmp_path, cases.window(20, 96, 130, 100)), policy="mpc").summary
-    assert (summary["actual"]["violation_steps_before_control"], summary["actual"]["violation_steps"]) == (4, 0)
+    assert (summary["actual"]["violation_steps_before_control"], summary["actual"]["violation_steps"]) == (
+        4,
+        0,
+    )
 
 
 @pytest.mark.parametrize("policy", ["open_loop", "replan", "mpc"])
 def test_without_forecast_error_reality_is_the_plan(tmp_path, policy):
     results = testbed.run(gas_and_wind(tmp_path), policy=policy)
     assert actual(results, "gen") == pytest.approx(50, abs=0.1)
-    assert results.summary["actual"]["cost_eur"] == pytest.approx(results.summary["planned"]["cost_eur"], abs=0.05)
+    assert results.summary["actual"]["cost_eur"] == pytest.approx(
+        results.summary["planned"]["cost_eur"], abs=0.05
+    )
 
 
 @pytest.mark.filterwarnings("ignore:.*phase1.method")

@@ -101,13 +101,18 @@ def test_a_generator_is_started_where_only_the_network_needs_it(tmp_path):
 def test_a_generator_stays_off_where_the_network_has_no_room_for_its_least_output(tmp_path):
     microgrids = [microgrid(generators=[on_off(b=0.05)])]
     renewables = [{"name": "roof", "bus": "site", "rated_kw": 90, "forecast_kw": cases.window(40, 60, 70)}]
-    path = tiny(tmp_path, two_buses(limit_kw=100), microgrids=microgrids, renewables=renewables, control=NODAL)
+    path = tiny(
+        tmp_path, two_buses(limit_kw=100), microgrids=microgrids, renewables=renewables, control=NODAL
+    )
     assert planned(testbed.plan(path), "gen") == pytest.approx(cases.window(40, 60, 0, 100), abs=0.1)
 
 
 @pytest.mark.parametrize(
     ("market", "load_kw", "cause"),
-    [({}, 400, "feeder is loaded 100 % over"), ({"min_reserve_up_kw": 250}, 0, "up reserve is 50.00 kW short")],
+    [
+        ({}, 400, "feeder is loaded 100 % over"),
+        ({"min_reserve_up_kw": 250}, 0, "up reserve is 50.00 kW short"),
+    ],
 )
 def test_a_day_without_a_plan_names_the_cause(tmp_path, market, load_kw, cause):
     microgrids = [microgrid(generators=[GENERATOR], load=load(load_kw))]
