@@ -21,8 +21,21 @@ def cautions(summary: dict[str, Any]) -> list[str]:
     return [
         *_control_cautions(summary),
         *_realtime_cautions(summary),
+        *_reserve_cautions(summary),
         *_disturbance_cautions(summary),
         *_price_cautions(summary),
+    ]
+
+
+def _reserve_cautions(summary: dict[str, Any]) -> list[str]:
+    """Real-time control holds the network's limits at the cost of what ranks below them."""
+    steps = summary.get("actual", {}).get("below_min_reserve_steps")
+    if not steps or policy_of(summary).realtime == "none":
+        return []
+    missing_kwh = summary["actual"]["below_min_reserve_kwh"]
+    return [
+        f"a minimum reserve did not hold in {counted(steps, 'step')}, by {missing_kwh:.1f} kW·h in all. "
+        "events.csv says when."
     ]
 
 
@@ -103,14 +116,19 @@ def _broken_limits(summary: dict[str, Any]) -> str:
 
 
 def _price_cautions(summary: dict[str, Any]) -> list[str]:
-    steps = summary["phase1"].get("scarce_reserve_steps")
-    if not steps:
-        return []
-    return [
-        f"in {counted(steps, 'step')}, a minimum reserve is met only at an internal price above every energy "
-        "price. If it takes all that the members can hold, that price is arbitrary, and so are the members' "
-        "bills; the total is not affected. Lower the minimum a little to tell."
-    ]
+    found = []
+    if steps := summary["phase1"].get("scarce_reserve_steps"):
+        found.append(
+            f"in {counted(steps, 'step')}, a minimum reserve is met only at an internal price above every "
+            "energy price. If it takes all that the members can hold, that price is arbitrary, and so are "
+            "the members' bills; the total is not affected. Lower the minimum a little to tell."
+        )
+    if summary["phase1"].get("capped_price_steps") or summary.get("actual", {}).get("capped_replans"):
+        found.append(
+            "a nodal price reached its cap, where the microgrids could not keep a limit or a margin. The cap "
+            "is an assumption, and moves money between the members and the aggregator. See events.csv."
+        )
+    return found
 
 
 def _disturbance_cautions(summary: dict[str, Any]) -> list[str]:

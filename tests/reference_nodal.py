@@ -1,4 +1,4 @@
-"""The market and the AC network as one problem for Ipopt, with the paper's units. It shares no solver code."""
+"""The market and the AC network as one problem for Ipopt, with the paper's units. No solver is shared."""
 
 import casadi
 import numpy as np
@@ -9,7 +9,7 @@ _IPOPT = {"print_level": 0, "sb": "yes", "max_iter": 500, "tol": 1e-7}
 
 
 class _Network:
-    """Rectangular node voltages for each step, within the limits, under the members' powers in kW and kvar."""
+    """Rectangular node voltages for each step, within the limits, under the members' powers."""
 
     def __init__(self, opti, scenario, buses, p_kw, q_kvar, taps):
         circuit, limits = scenario.circuit, scenario.limits

@@ -27,6 +27,7 @@ class ChanceConstraints:
         self._count = len(spreads)
         self._is_plant = outside.is_plant
         members = [*spreads, *(spread_of(outside.of(row)) for row in range(len(outside.kinds)))]
+        self.members = len(members)
         by_member = {}
         for field in fields(Spread):
             by_member[field.name] = np.array([getattr(member, field.name) for member in members])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from controllers.ags.chance_constraints import ChanceConstraints
+from controllers.ags.horizon import Horizon
 from controllers.signals import GridPlan
 from scenarios.arrays import Bools, Floats
 from scenarios.spec.policies import Policy
@@ -19,3 +20,13 @@ def sold_reserve_kw(plan: GridPlan, is_plant: Bools, errors: ChanceConstraints, 
     is_covered = np.repeat([policy.replans, policy.renegotiates], [len(plan.held_kw), len(plant_kw)])
     unsold_share = errors.reserve_loss_kw(is_covered) / np.maximum(held_kw.sum(axis=0), 1e-9)
     return held_kw * np.maximum(1 - unsold_share, 0)
+
+
+def reserve_to_hold_kw(sold_kw: Floats, horizon: Horizon, errors: ChanceConstraints) -> Floats:
+    """What a re-plan that negotiates aims for, up and down. It would trade away all that was not sold.
+
+    So it keeps what can be lost before the next re-plan, while the units follow their set-points.
+    """
+    nobody = np.zeros(errors.members, dtype=bool)
+    is_carried_out = np.arange(sold_kw.shape[1]) < horizon.control_steps
+    return sold_kw + errors.reserve_loss_kw(nobody) * is_carried_out * (sold_kw > 0)

@@ -146,17 +146,11 @@ class Ags:
         )
 
     def _plan_day(self, inputs: AgsInputs) -> Turns[None]:
-        control = self._aggregation.control
-        if not control.switches.uses_margins and control.reserve_confidence is None:
-            inputs = replace(inputs, uncertainty=None)
         self._state = yield from self._lead(0, inputs, lambda record: self._planner.plan_day(inputs, record))
 
     def _replan(self, step: int, inputs: AgsInputs, policy: Policy) -> Turns[None]:
-        if not policy.uses_margins:
-            inputs = replace(inputs, uncertainty=None)
-
         def plan(record: AgsRecord) -> Dialogue[PlanState]:
-            return self._planner.replan(step, inputs, self._state, record, renegotiate=policy.renegotiates)
+            return self._planner.replan(step, inputs, self._state, record, policy)
 
         try:
             self._state = yield from self._lead(step, inputs, plan)

@@ -60,6 +60,11 @@ class Control(Spec):
         return None if self.look_ahead_min is None else self.look_ahead_min // STEP_MIN
 
     @property
+    def needs_uncertainty(self) -> bool:
+        """Whether any plan may ask how far the forecasts can be out."""
+        return self.switches.uses_margins or self.switches.is_plugin or self.reserve_confidence is not None
+
+    @property
     def switches(self) -> Policy:
         """What the policy does, with the keys that are given in place of its defaults."""
         return self.switches_of(self.policy)

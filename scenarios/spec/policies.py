@@ -30,10 +30,6 @@ class Policy:
         return self.renegotiates or self.is_plugin
 
     @property
-    def needs_uncertainty(self) -> bool:
-        return self.uses_margins or self.is_plugin
-
-    @property
     def changes_day_ahead_plan(self) -> bool:
         """Whether its day-ahead plan differs from the paper's."""
         return self.uses_margins or self.has_nodal_prices or self.perfect_foresight or not self.coordinated

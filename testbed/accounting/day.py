@@ -16,7 +16,7 @@ from scenarios.model.events import EventSchedule
 from scenarios.model.market import ImbalancePrices
 from scenarios.scenario import Scenario
 from simulators.feeder import Feeder
-from simulators.grid import Flow
+from simulators.models.power_flow import Flow
 from simulators.plant import AtBus
 from simulators.recorder import StepRecord
 from testbed.accounting.internal_prices import EnergyPrices, latest_prices, reserve_price_cap

@@ -67,8 +67,11 @@ def identity(portfolio: Portfolio, seed: int) -> Figures:
     """What was run."""
     spec = portfolio.spec
     plugins = extensions(spec)
-    if not (isinstance(portfolio, Scenario) and portfolio.spec.control.switches.is_plugin):
+    switches = portfolio.spec.control.switches if isinstance(portfolio, Scenario) else None
+    if switches is None or not switches.is_plugin:
         plugins.pop(("plugins", "policy"), None)  # it is named, but not used
+    if switches is None or switches.realtime != "custom":
+        plugins.pop(("plugins", "realtime"), None)
     return {
         "format": FORMAT,
         "name": spec.name,
@@ -117,6 +120,7 @@ def day_figures(day: Day) -> Figures:
             "rounds": len(agreement.rounds),
             "method": control.phase1.method if control.switches.coordinated else "alone",
             "converged": agreement.converged,
+            "capped_price_steps": 0 if agreement.nodal is None else agreement.nodal.is_capped.sum(),
             "scarce_reserve_steps": _scarce_reserve_steps(day),
             **_network(day.stages["phase1"]),
         },
@@ -139,6 +143,7 @@ def day_figures(day: Day) -> Figures:
             "replans": sum("replan" in each.plans for each in records),
             "failed_replans": sum("solver_failure" in each for each in kinds),
             "unconverged_replans": sum("not_converged" in each for each in kinds),
+            "capped_replans": sum("price_cap" in each for each in kinds),
             "partial_replans": sum("no_answer" in each for each in kinds),
             "unsupplied_steps": (actual.v_pu == 0).any(axis=0).sum(),
             "unsolved_steps": int(np.isnan(actual.exchange_kva).sum()),

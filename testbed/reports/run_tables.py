@@ -58,6 +58,7 @@ _EVENTS = {
     "no_answer": "An MGCC did not answer",
     "scip_failure": "SCIP's numerics failed, so the local plan stands",
     "not_converged": "The negotiation did not converge",
+    "price_cap": "No nodal price bought enough to keep a limit",
     "end_charge": "Battery's final SoC off its target",
     "committed_output": "Output moved from the commitment",
     "curtailment": "PV or wind output curtailed",

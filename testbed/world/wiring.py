@@ -140,7 +140,7 @@ def wire(
         world.connect(mgcc, recorder, "mgcc_record")
     for forecast, controller, plant in zip(forecasts, [*mgccs, ags], plants, strict=True):
         world.connect(forecast, controller, "forecast")
-        if control.switches.needs_uncertainty or control.reserve_confidence is not None:
+        if control.needs_uncertainty:
             world.connect(forecast, controller, "uncertainty")
         feed_back(plant, forecast, measured=np.empty(0))
         world.connect(plant, grid, "at_bus")

@@ -179,7 +179,7 @@ class NetworkStep:
         return NodalPrices(
             loss=-solution.price * network.loss_per_kw(),
             congestion=np.clip(congestion, -cap, cap),
-            is_capped=(np.abs(congestion[: self._count]) > _NEAR_CAP * cap).any(axis=0),
+            is_capped=np.abs(congestion[: self._count]).max(axis=0) > _NEAR_CAP * cap,
         )
 
     def points_per_kw(self, typical_kw: float) -> Floats:
