@@ -15,9 +15,8 @@ from controllers.mgcc.flexibility import report_on, share_reactive_power
 from controllers.mgcc.model import BinaryDecisions, PlanningInputs, TerminalCondition
 from controllers.mgcc.schedule import Dispatch, Schedule
 from controllers.mgcc.shortfalls import microgrid_events
-from controllers.mgcc.tracking import TrackingProblem
+from controllers.mgcc.tracking import TrackingProblem, fills_order
 from controllers.mgcc.trade import trading_alone
-from controllers.priorities import TOLERANCE_KW
 from controllers.protocol.messages import (
     Activate,
     Adopt,
@@ -49,8 +48,6 @@ from scenarios.model.microgrid import Microgrid
 from scenarios.model.set_points import SetPoints
 from scenarios.model.trajectory import MicrogridState
 
-_ROUNDING = 1e-4  # kW or kWh: no more than a solver's rounding
-
 
 @dataclass
 class MgccRecord:
@@ -76,6 +73,7 @@ class Mgcc:
         self._whole = microgrid
         self.microgrid = microgrid  # less the units that have tripped
         self.record = MgccRecord()
+        self._planned_in = [0]  # the steps of the day in which it has adopted a plan
         self._bidder: Bidder | None = None
         self._tracking: TrackingProblem | None = None
         self._draft: Schedule | None = None
@@ -167,7 +165,10 @@ class Mgcc:
 
     def read_meters(self, meters: Meters, set_points: SetPoints) -> None:
         """Begin real-time control, with the units under these set-points."""
-        self._corrector = Corrector(self._whole, self._measured, set_points, meters)
+        # It is not told the AGS's timetable, and takes the last interval between two plans to go on.
+        *earlier, last = self._planned_in
+        will_replan = bool(earlier) and 2 * last - earlier[-1] < self._commitment.steps
+        self._corrector = Corrector(self._whole, self._measured, set_points, meters, will_replan=will_replan)
         self._changed = set_points
 
     def _planned_set_points(self) -> SetPoints:
@@ -230,24 +231,7 @@ class Mgcc:
         return TrackingProblem(inputs, request, self._terminal_condition(), decisions, reference.p_kw)
 
     def _still_best(self, schedule: Schedule, order: Order) -> bool:
-        """Whether a schedule fills the order and was planned on what is known now."""
-        microgrid = self.microgrid
-        expected, actual = schedule.state, self._state
-        errors = [
-            np.abs(schedule.forecast_kw - self._forecast_kw).max(initial=0),
-            np.abs(schedule.p_kw.sum(axis=0) - order.target_kw).max(initial=0),
-            np.abs(np.nan_to_num(expected.last_kw) - np.nan_to_num(actual.last_kw)).max(initial=0),
-        ]
-        for row, unit in enumerate(microgrid.units):
-            errors.append(unit.state_error(expected.units[row], actual.units[row]))
-        if expected.tripped != actual.tripped or not all(error <= _ROUNDING for error in errors):
-            return False
-        curtailed_kw = microgrid.curtailed_kw(schedule.p_kw, schedule.forecast_kw)
-        may_curtail = curtailed_kw <= order.may_curtail_kw + TOLERANCE_KW
-        if any(plant.curtailable for plant in microgrid.renewables):
-            may_curtail |= self._curtails_by_price[self._horizon]
-        can_follow = np.array_equal(self._inputs.achievable_status(schedule.on), schedule.on)
-        return bool(may_curtail.all()) and can_follow
+        return fills_order(schedule, order, self._inputs, self._curtails_by_price[self._horizon])
 
     def _share(self, q_kvar: Floats) -> Report:
         """Phase 3(a). Under nodal pricing, reactive power is a part of Phase 1 too."""
@@ -267,6 +251,7 @@ class Mgcc:
             self._commitment = self._draft
         if stage != "phase1":  # which has not been checked against the network
             self._in_force = self._draft
+            self._planned_in = sorted({*self._planned_in, self._step})
             self.record.events = self._shortfalls(self._draft)
         return report_on(self.microgrid, self._draft)
 

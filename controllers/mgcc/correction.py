@@ -13,8 +13,11 @@ from scenarios.model.set_points import SetPoints, apply_set_points, run_set_poin
 from scenarios.model.trajectory import MicrogridState
 
 # The merit order: each resource's tier when the output rises, and when it falls. The lowest goes first.
-_RISE_TIER = {"renewable": 0, "fuel": 1, "storage": 2, "demand": 3}
-_FALL_TIER = {"demand": 0, "fuel": 1, "storage": 2, "renewable": 3}
+# A generator that the plan has between its limits costs about the going price. One that it keeps at a limit
+# is off the margin: too dear to raise, or too cheap to turn down.
+_RISE_TIER = {"renewable": 0, "fuel": 1, "storage": 2, "fuel off the margin": 3, "demand": 4}
+_FALL_TIER = {"demand": 0, "fuel": 1, "storage": 2, "fuel off the margin": 3, "renewable": 4}
+_AT_LIMIT = 0.01  # of a generator's range
 _TIE = 1e-9  # EUR/kWh over a unit's whole room: units with equal costs move in proportion to their room
 
 
@@ -22,16 +25,23 @@ class Corrector:
     """The units under this step's set-points. Every correction counts from there."""
 
     def __init__(
-        self, microgrid: Microgrid, state: MicrogridState, set_points: SetPoints, meters: Meters
+        self,
+        microgrid: Microgrid,
+        state: MicrogridState,
+        set_points: SetPoints,
+        meters: Meters,
+        *,
+        will_replan: bool = False,
     ) -> None:
+        """Only a re-plan wins back stored energy. Unless one is to come, all fuel goes before storage."""
+        self._will_replan = will_replan
         self._microgrid = microgrid = microgrid.in_service(meters.running)
         self._state = state
         self._set_points = set_points
         self._available_kw = meters.available_kw * meters.running[microgrid.forecast_rows]
         self._baseline, self._operation = run_set_points(microgrid, state, set_points, self._available_kw)
         self._p_kw = self._operation.trajectory.p_kw[:, 0]
-        resources: list[str] = [unit.resource for unit in microgrid.units]
-        resources += ["renewable"] * len(microgrid.renewables) + ["demand"] * microgrid.has_load
+        resources = self._resources()
         low_kw, high_kw = self._range_kw()
         least_output_kw, most_output_kw = microgrid.output_range_kw
         self._rise = _Room(
@@ -70,6 +80,21 @@ class Corrector:
         if not request.p_kw and not request.q_kvar:
             return self._set_points, replace(reply, q_kvar=0.0)
         return self._moved(moves_kw, q_kvar[:, 0] - load_kvar), reply
+
+    def _resources(self) -> list[str]:
+        """What each row is in the merit order."""
+        resources: list[str] = []
+        for operation in self._operation.trajectory.operations:
+            unit = operation.unit
+            least_kw, most_kw = unit.extremes_kw(operation)
+            room_kw = np.minimum(operation.p_kw - least_kw, most_kw - operation.p_kw)
+            is_at_limit = np.all(room_kw <= _AT_LIMIT * (most_kw - least_kw))
+            is_off_margin = unit.resource == "fuel" and is_at_limit and self._will_replan
+            resources.append("fuel off the margin" if is_off_margin else unit.resource)
+        resources += ["renewable"] * len(self._microgrid.renewables)
+        if self._microgrid.has_load:
+            resources.append("demand")
+        return resources
 
     def _range_kw(self) -> tuple[Floats, Floats]:
         """Each row's least and most power. A generator on its way to a stop is not held up."""

@@ -9,18 +9,40 @@ import numpy as np
 
 from controllers import priorities
 from controllers.mgcc.model import BinaryDecisions, MicrogridModel, PlanningInputs, TerminalCondition
-from controllers.mgcc.schedule import Dispatch
+from controllers.mgcc.schedule import Dispatch, Schedule
 from controllers.mgcc.trade import augmented_lagrangian
-from controllers.protocol.messages import Bid, Offer, Track
+from controllers.protocol.messages import Bid, Offer, Order, Track
 from controllers.solvers.affine import Affine
 from controllers.solvers.program import Cost
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
 from scenarios.clock import STEP_H
 
 # Too small to outweigh a real cost. Among equally cheap schedules, they choose the one that is nearest to the
 # day-ahead plan and curtails least.
 _PLAN_TIE_BREAK = 1e-5
 _CURTAILMENT_TIE_BREAK = 1e-2
+_ROUNDING = 1e-4  # kW or kWh: no more than a solver's rounding
+
+
+def fills_order(schedule: Schedule, order: Order, inputs: PlanningInputs, curtails_by_price: Bools) -> bool:
+    """Whether a schedule fills the order and was planned on what is known now. It then needs no solve."""
+    microgrid = inputs.microgrid
+    expected, actual = schedule.state, inputs.state
+    errors = [
+        np.abs(schedule.forecast_kw - inputs.forecast_kw).max(initial=0),
+        np.abs(schedule.p_kw.sum(axis=0) - order.target_kw).max(initial=0),
+        np.abs(np.nan_to_num(expected.last_kw) - np.nan_to_num(actual.last_kw)).max(initial=0),
+    ]
+    for row, unit in enumerate(microgrid.units):
+        errors.append(unit.state_error(expected.units[row], actual.units[row]))
+    if expected.tripped != actual.tripped or not all(error <= _ROUNDING for error in errors):
+        return False
+    curtailed_kw = microgrid.curtailed_kw(schedule.p_kw, schedule.forecast_kw)
+    may_curtail = curtailed_kw <= order.may_curtail_kw + priorities.TOLERANCE_KW
+    if any(plant.curtailable for plant in microgrid.renewables):
+        may_curtail |= curtails_by_price
+    can_follow = np.array_equal(inputs.achievable_status(schedule.on), schedule.on)
+    return bool(may_curtail.all()) and can_follow
 
 
 class TrackingProblem:

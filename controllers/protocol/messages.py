@@ -11,7 +11,7 @@ from typing import Any, Generic, Literal, TypeAlias, TypeVar
 from scenarios.arrays import Bools, Floats
 
 Q_CHORD = 0.25  # the share of the way down to their minimum over which generators quote `q_per_kw`
-TIERS = 4  # of `Flexibility`
+TIERS = 5  # of `Flexibility`
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,8 @@ from scenarios.arrays import Bools, Complexes, Floats, Ints
 
 # The cost of active power in each tier of `Flexibility`, when it rises and when it falls, and whether it
 # takes from the reserve in that direction.
-_TIER_COST = np.array([[0.5, 1.0, 2.0, 8.0], [0.5, 1.0, 2.0, 4.0]])
-_USES_RESERVE = np.array([[False, True, True, False], [False, True, True, True]])
+_TIER_COST = np.array([[0.5, 1.0, 2.0, 3.0, 8.0], [0.5, 1.0, 2.0, 3.0, 4.0]])
+_USES_RESERVE = np.array([[False, True, True, True, False], [False, True, True, True, True]])
 _SPREAD_COST = 0.05  # more at the end of a tier, so that microgrids that serve equally share a change
 _REACTIVE_COST = 0.02  # at the end of a microgrid's range
 _MIN_RESERVE_COST = 10.0  # above that of any tier
