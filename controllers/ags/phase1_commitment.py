@@ -65,12 +65,12 @@ def decide_on_curves(
 
 
 def decide_on_offers(
-    coupling: Coupling, offers_kw: Floats, deciders: Sequence[int], network: NetworkValue | None
+    coupling: Coupling, offers_kw: Floats, deciders: Sequence[int], network: NetworkValue | None = None
 ) -> Dialogue[Floats]:
     """Each decides as if the others could not move. That can only lower the cost, and mends any shortage.
 
     What is missing only because ADMM stops at a tolerance counts as given: it is not worth a start-up.
-    Returns the offers after the decisions.
+    Under nodal pricing, each has the room that the `network` leaves it. Returns the offers after all that.
     """
     short_kw = coupling.firm_kw - offers_kw.sum(axis=0)
     residual_kw = np.where(short_kw < TOLERANCE_KW, np.maximum(short_kw, 0), 0)

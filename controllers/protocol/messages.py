@@ -167,7 +167,8 @@ class Flexibility:
     """The reply to Correct: the correction that is now in force, and the range that one can have.
 
     The tiers are the microgrid's merit order. Its output rises by ending curtailment, by fuel, from storage,
-    and by less demand. It falls by more demand, by less fuel, into storage, and by curtailment.
+    by dearer fuel, and by less demand. It falls by more demand, by less fuel, into storage, by less of the
+    cheapest fuel, and by curtailment.
     """
 
     p_kw: float

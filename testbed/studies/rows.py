@@ -22,7 +22,7 @@ FIGURES = (
 # A run that was stored before these figures existed had uniform pricing and no real-time control.
 _ZERO_IN_OLDER_RUNS = (
     "realtime_steps", "realtime_kwh", "realtime_kvarh", "realtime_tap_moves", "realtime_unresolved_steps",
-    "realtime_hunting_steps", "realtime_no_answer_steps", "congestion_rent_eur",
+    "realtime_hunting_steps", "realtime_no_answer_steps", "congestion_rent_eur", "capped_replans",
 )  # fmt: skip
 _LATER_FIGURES = ("violation_steps_before_control", *_ZERO_IN_OLDER_RUNS, "grid_fee_eur")
 _PENDING = Outcome("pending", "not run yet")
