@@ -125,8 +125,8 @@ def _price_cautions(summary: dict[str, Any]) -> list[str]:
         )
     if summary["phase1"].get("capped_price_steps") or summary.get("actual", {}).get("capped_replans"):
         found.append(
-            "a nodal price reached its cap, where the microgrids could not keep a limit or a margin. The cap "
-            "is an assumption, and moves money between the members and the aggregator. See events.csv."
+            "nodal prices rest on their cap, where the microgrids could not keep a limit or a margin. The "
+            "cap is an assumption, and moves money between the members and the aggregator. See events.csv."
         )
     return found
 

@@ -33,6 +33,13 @@ def decide_on_curves(
     """Each decides knowing the others' supply curves. Returns the microgrids that have binary decisions."""
     ladder = _price_ladder(coupling)
     supply_kw = np.zeros((count, *ladder.shape))  # by microgrid, rung, product and step
+    own_prices = np.repeat(prices[None], count, axis=0)
+    own_ladders = np.repeat(ladder[None], count, axis=0)
+    if network is not None:
+        own_prices = network.own_prices(prices)
+        own_ladders[:, :, _ENERGY] = network.energy_ladder(
+            ladder[:, _ENERGY], coupling.price_scale * _PREMIUMS
+        )
     deciders = set(undecided)
 
     def probe(microgrids: Sequence[int]) -> Dialogue[None]:
@@ -41,10 +48,10 @@ def decide_on_curves(
             if product != _ENERGY and not (coupling.needed_kw[product] > 0).any():
                 continue
             for rung in range(len(ladder)):
-                asked = prices.copy()
-                asked[product] = ladder[rung, product]
-                request = Probe(price_scale=coupling.price_scale, price=asked)
-                offers = yield [request if k in microgrids else None for k in range(count)]
+                asked = own_prices.copy()
+                asked[:, product] = own_ladders[:, rung, product]
+                requests = [Probe(price_scale=coupling.price_scale, price=price) for price in asked]
+                offers = yield [requests[k] if k in microgrids else None for k in range(count)]
                 supply_kw[microgrids, rung, product] = stacked([offers[k] for k in microgrids])[:, product]
                 deciders.update(k for k in microgrids if isinstance(offers[k], Proposal))
 
@@ -56,9 +63,8 @@ def decide_on_curves(
             if network is None:
                 tiers = _residual_demand(coupling, ladder, others_kw)
             else:
-                tiers = network.at_own_price(
-                    k, _residual_demand(coupling, ladder, others_kw + network.extra_kw)
-                )
+                tiers = _residual_demand(coupling, ladder, others_kw + network.extra_kw)
+                tiers = network.on_curves(k, tiers, own_ladders[:, :, _ENERGY], supply_kw[:, :, _ENERGY])
             yield from _ask_to_decide(k, count, tiers)
             yield from probe([k])
     return deciders

@@ -10,7 +10,7 @@ from controllers.network.model import CHECK_POINTS
 from controllers.protocol.messages import Tiers
 from scenarios.arrays import Floats
 
-_FELT = 0.05  # of the points that a kW through a branch gives: a limit that is moved less is left to others
+_FELT = 0.05  # of the most that a kW can do to a limit: a microgrid that does less leaves it to others
 
 
 class NetworkValue:
@@ -25,12 +25,59 @@ class NetworkValue:
         self.extra_kw = (targets_kw - offers_kw).sum(axis=0) - step.withheld_kw
         self._x = step.solution.x.copy()
         self._parts = step.prices()
+        # What a kW of each microgrid does against a step's congestion, where the most that any does is 1.
+        congestion = step.congestion * (step.pressure != 0)
+        self._relief = congestion / np.maximum(np.abs(congestion).max(axis=0), 1e-12)
 
-    def at_own_price(self, k: int, tiers: Tiers) -> Tiers:
-        """With microgrid k's parts for losses and congestion added to every energy price."""
-        premium = np.zeros_like(tiers.low)
-        premium[0] = self._parts.loss[k] + self._parts.congestion[k]
-        return replace(tiers, low=tiers.low + premium, prices=tiers.prices + premium)
+    def own_prices(self, prices: Floats) -> Floats:
+        """The negotiated prices, by microgrid, product and step."""
+        count = len(self._offered_kw)
+        own = np.repeat(prices[None], count, axis=0)
+        own[:, 0] += (self._parts.loss + self._parts.congestion)[:count]
+        return own
+
+    def energy_ladder(self, market_ladder: Floats, premiums: Floats) -> Floats:
+        """The energy prices at which to ask each microgrid for its supply, by microgrid, rung and step.
+
+        In a congested step, the rungs are rising premiums on relief of that congestion.
+        """
+        loss = self._parts.loss[: len(self._offered_kw), None]
+        congested_ladder = self._step.price + self._relief[:, None] * premiums[:, None]
+        return loss + np.where(self._relief.any(axis=0), congested_ladder, market_ladder)
+
+    def on_curves(self, k: int, tiers: Tiers, ladder: Floats, supply_kw: Floats) -> Tiers:
+        """The market's tiers with k's part for losses or, in a congested step, the demand for its relief.
+
+            relief . (the microgrids' outputs) >= what the negotiation came to
+
+        At each rung of the `energy_ladder`, the others' `supply_kw` leaves the rest of that to k.
+        """
+        problem, relief = self._problem, self._relief
+        cut_price = problem.cut_price.transpose(2, 1, 0)[:, :, None]
+        cuttable_kw = problem.cut_kw.transpose(2, 1, 0)[:, :, None]
+        cut_kw = (cuttable_kw * (ladder[:, None] < -cut_price)).sum(axis=1)
+        relieved_kw = relief[:, None] * (supply_kw - cut_kw)
+        needed_kw = (relief * self._step.solution.p_kw.T).sum(axis=0)
+        is_felt = np.abs(relief[k]) > _FELT
+        others_kw = relieved_kw.sum(axis=0) - relieved_kw[k]
+        levels_kw = cut_kw[k] + (needed_kw - others_kw) / np.where(is_felt, relief[k], 1)
+
+        # Each level parts two prices. They run from the first rung's to the cap, and must rise.
+        own = ladder[k]
+        at_cap = own[0] + relief[k] * priorities.NODAL_LIMIT * problem.price_scale
+        prices = np.array([own[0], *(own[:-1] + own[1:]) / 2, at_cap, at_cap])
+        levels_kw = np.array([*levels_kw, levels_kw[-1]])
+        prices = np.where(is_felt, np.where(relief[k] > 0, prices, prices[::-1]), own[0])
+        levels_kw = np.where(relief[k] > 0, levels_kw, levels_kw[::-1])
+
+        is_congested = relief.any(axis=0)
+        amended = replace(
+            tiers, low=tiers.low.copy(), levels_kw=tiers.levels_kw.copy(), prices=tiers.prices.copy()
+        )
+        amended.low[0] = np.where(is_congested, prices[0], tiers.low[0] + self._parts.loss[k])
+        amended.prices[:, 0] = np.where(is_congested, prices[1:], tiers.prices[:, 0] + self._parts.loss[k])
+        amended.levels_kw[:, 0] = np.where(is_congested, levels_kw, tiers.levels_kw[:, 0])
+        return amended
 
     def within_room(self, k: int, tiers: Tiers) -> Tiers:
         """The market's tiers within the room that the network leaves to k, if no one else moves.

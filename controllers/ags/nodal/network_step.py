@@ -28,7 +28,7 @@ _CUT_SURCHARGES = np.array([0.01, 0.1])  # by tier
 
 MARGIN_DRIFT = 0.01  # of a margin: one that has moved by more is taken again
 _CONCAVITY_FACTOR = 3.0
-_NEAR_CAP = 0.9
+_FELT_CAP = 0.01  # of the cap: a limit that no microgrid feels so much moves next to no money
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -172,14 +172,24 @@ class NetworkStep:
         return bool((drift[binds] > CHECK_POINTS).any())
 
     def prices(self) -> NodalPrices:
-        """Limits in a row that cannot hold would each add the cap. Members meet it only once."""
+        """A limit that cannot hold has the cap for its price, which is there to move the microgrids.
+
+        Members meet it only once, however many such limits lie in a row. In such a step, those outside the
+        microgrids meet no more than any microgrid does.
+        """
         network, solution = self.problem.network, self.solution
         cap = priorities.NODAL_LIMIT * self.problem.price_scale
-        congestion = -network.cost_per_kw(solution.shadow_prices)
+        congestion = np.clip(-network.cost_per_kw(solution.shadow_prices), -cap, cap)
+        of_microgrids = congestion[: self._count]
+        limited = np.clip(
+            congestion, of_microgrids.min(axis=0, initial=0), of_microgrids.max(axis=0, initial=0)
+        )
+        is_broken = (solution.excess + self.problem.margin).max(axis=1) > CHECK_POINTS
+        congestion = np.where(is_broken, limited, congestion)
         return NodalPrices(
             loss=-solution.price * network.loss_per_kw(),
-            congestion=np.clip(congestion, -cap, cap),
-            is_capped=np.abs(congestion[: self._count]).max(axis=0) > _NEAR_CAP * cap,
+            congestion=congestion,
+            is_capped=is_broken & (np.abs(congestion).max(axis=0) > _FELT_CAP * cap),
         )
 
     def points_per_kw(self, typical_kw: float) -> Floats:

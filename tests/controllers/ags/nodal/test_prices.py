@@ -98,6 +98,40 @@ def test_a_generator_is_started_where_only_the_network_needs_it(tmp_path):
     assert planned(testbed.plan(path), "gen") == pytest.approx(cases.window(40, 60, 60), abs=0.1)
 
 
+@pytest.mark.parametrize("other", ["shedding", "generator"])
+def test_a_generator_is_started_to_displace_a_neighbours_dearer_relief(tmp_path, other):
+    """30 kW are lacking. 60 kW at 0.2 cost 4.8 EUR/h more than buying them, and 30 kW at 0.4 cost 8.4."""
+    neighbour = microgrid("N", load=load(cases.window(40, 60, 130, 50)))
+    if other == "shedding":
+        neighbour["load"]["shed"] = {"price": 0.4, "max_percent": 50}
+    else:
+        neighbour["generators"] = [on_off(b=0.6) | {"name": "dear"}]
+    microgrids = [neighbour, microgrid(generators=[on_off(b=0.2)])]
+    results = testbed.plan(tiny(tmp_path, two_buses(limit_kw=100), microgrids=microgrids, control=NODAL))
+    assert planned(results, "gen") == pytest.approx(cases.window(40, 60, 60), abs=0.1)
+    assert results.summary["planned"]["starts"] == 1
+
+
+def test_a_load_that_overloads_its_own_spur_is_not_billed_the_cap(tmp_path):
+    net = two_buses()
+    pp.create_line_from_parameters(net, 0, pp.create_bus(net, 10, name="spur"), 1, 1e-3, 1e-3, 0, 0.001)
+    loads = [{"name": "L", "bus": "spur", **load(cases.window(40, 50, 50, 10))}]
+    with pytest.warns(RuntimeWarning, match="no plan keeps every limit"):
+        results = testbed.run(tiny(tmp_path, net, loads=loads), policy="perfect")
+    assert column(results.settlement, "energy_price", name="L") == pytest.approx(0.1, abs=1e-3)
+
+
+def test_a_price_that_rests_on_the_cap_is_warned_of(tmp_path):
+    microgrids = [microgrid(generators=[GENERATOR], load=load(cases.window(40, 50, 400, 10)))]
+    with pytest.warns(RuntimeWarning) as caught:
+        results = testbed.run(
+            tiny(tmp_path, two_buses(limit_kw=100), microgrids=microgrids), policy="perfect"
+        )
+    assert any("rest on their cap" in str(each.message) for each in caught)
+    assert results.summary["phase1"]["capped_price_steps"] == 10
+    assert prices(results, "congestion_price")[40:50] == pytest.approx(30 * 0.11)
+
+
 def test_a_generator_stays_off_where_the_network_has_no_room_for_its_least_output(tmp_path):
     microgrids = [microgrid(generators=[on_off(b=0.05)])]
     renewables = [{"name": "roof", "bus": "site", "rated_kw": 90, "forecast_kw": cases.window(40, 60, 70)}]
