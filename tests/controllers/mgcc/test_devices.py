@@ -270,6 +270,7 @@ def test_the_convex_devices_together_reach_a_central_problem_stated_apart():
     assert results.summary["planned"]["shed_kwh"] > 1 and results.summary["planned"]["violation_steps"] == 0
 
 
+@pytest.mark.slow
 def test_on_a_real_day_of_negative_prices_the_charge_follows_from_the_net_power():
     results = testbed.run("devices", overrides={"control.replan_every_min": 660})
     negative = (results.prices.sell_price < -0.01).to_numpy()

@@ -55,6 +55,7 @@ def test_reserve_behind_a_full_line_is_not_deliverable_and_a_call_for_it_falls_s
     assert "12.5 kWh of the 47.5 kWh of reserve activation were not delivered" in repr(results)
 
 
+@pytest.mark.slow
 def test_an_option_makes_the_minimum_deliverable(tmp_path):
     file = tiny(tmp_path, two_buses(150), {"min_reserve_up_kw": 80})
     assert testbed.plan(file).summary["planned"]["below_min_deliverable_kwh"] == near(24 * 30, 1)

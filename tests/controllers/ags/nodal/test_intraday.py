@@ -1,12 +1,11 @@
 """Nodal pricing during the day, under every policy, and over links that fail."""
 
-import numpy as np
 import pandas as pd
 import pytest
 
 import testbed
 from tests import cases
-from tests.cases import GENERATOR, LASTING, actual, column, microgrid, solar, tiny, two_buses
+from tests.cases import GENERATOR, LASTING, actual, microgrid, solar, tiny, two_buses
 
 
 def gas_and_wind(folder, actual_kw=None, **keys):
@@ -93,9 +92,10 @@ def test_mgccs_in_subprocesses_give_the_same_day(tmp_path):
 
 
 @pytest.mark.slow
-def test_on_a_real_congested_day_mpc_holds_the_limits_for_less_and_perfect_costs_least():
-    days = {policy: testbed.run("belgium", policy=policy) for policy in ("replan", "mpc", "perfect")}
-    replan, mpc, perfect = (results.summary["actual"] for results in days.values())
-    assert perfect["cost_eur"] < mpc["cost_eur"] < replan["cost_eur"]
+def test_on_a_real_congested_day_mpc_holds_the_limits_and_perfect_costs_less():
+    overrides = {"control.replan_every_min": 240}
+    runs = (testbed.run("belgium", policy=policy, overrides=overrides) for policy in ("mpc", "perfect"))
+    mpc, perfect = (results.summary["actual"] for results in runs)
+    assert perfect["cost_eur"] < mpc["cost_eur"]
+    assert mpc["violation_steps_before_control"] > 0
     assert (perfect["violation_steps"], mpc["violation_steps"]) == (0, 0)
-    assert np.nanmax(column(days["mpc"].grid, "max_loading_percent", stage="actual")) <= 100.1

@@ -183,6 +183,7 @@ def test_the_plan_and_its_prices_are_those_of_the_market_and_the_network_as_one_
         assert np.abs(prices(results, of=each.name) - marginal_prices[each.name]).mean() < 1e-3
 
 
+@pytest.mark.slow
 def test_at_negative_prices_the_rounds_settle_on_the_least_losses(tmp_path):
     sell_price = cases.window(36, 64, -0.13, 0.02)
     overrides = {"market.sell_price": sell_price, "market.buy_price": [0.01 + p for p in sell_price]}

@@ -273,3 +273,16 @@ def test_the_meters_match_the_models_limits_on_every_kind_of_branch(tmp_path):
     metered = model.metered(dict(zip(scenario.network.buses, flow.v_pu, strict=True)), flow.currents)
     expected = point.phasor * np.exp(-1j * np.angle(point.voltage[model.limit_node]))
     assert metered == pytest.approx(expected, abs=1e-3)
+
+
+def test_an_idle_generator_goes_last_while_a_replan_can_win_back_a_batterys_energy(tmp_path):
+    """The line lacks 10 kW in steps 30 and 80. The last re-plan is in step 72."""
+    diesel = GENERATOR | {"cost": {"a": 0.001, "b": 0.4, "c": 0}}
+    actual_kw = [110 if step in (30, 80) else 50 for step in range(96)]
+    site = microgrid(generators=[diesel], batteries=[BATTERY], load=load(50, actual_kw))
+    control = {"policy": "replan", "realtime": "feedback", "replan_every_min": 360}
+    results = testbed.run(tiny(tmp_path, two_buses(100), microgrids=[site], control=control))
+    battery_kw, diesel_kw = actual(results, "battery"), actual(results, "gen")
+    assert (battery_kw[30], diesel_kw[30]) == pytest.approx((10, 0), abs=0.2)
+    recharging_kw = battery_kw[79]  # as the last re-plan has it
+    assert (battery_kw[80], diesel_kw[80]) == pytest.approx((recharging_kw, 10 - recharging_kw), abs=0.2)
