@@ -17,6 +17,8 @@ from controllers.signals import Uncertainty, spread_of
 from scenarios.arrays import Bools, Floats
 from scenarios.spec.forecast_errors import Kind
 
+MARGIN_DRIFT = 0.01  # of a margin: one that has moved by more, on the way to the plan, is taken again
+
 
 class ChanceConstraints:
     """Arrays over members have the microgrids first."""

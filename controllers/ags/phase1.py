@@ -21,6 +21,7 @@ from controllers.ags.nodal.commitment import NetworkValue
 from controllers.ags.nodal.network_step import NetworkStep, NodalPrices
 from controllers.ags.phase1_commitment import decide_on_curves, decide_on_offers, stacked
 from controllers.events import Event, flagged
+from controllers.priorities import MARGIN_A_DAY_AHEAD
 from controllers.protocol.messages import Bid, Dialogue, Offer, Order, Proposal
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
@@ -55,6 +56,14 @@ class Agreement:
     open_eur: float = 0.0  # of a central solve: by how much it may miss the optimum, if SCIP ran out of time
     nodal: NodalPrices | None = None  # with these, `prices` has the energy price at the grid connection
     warm_start: WarmStart | None = None  # of a nodal negotiation
+
+    def capped_reserve_prices(self, market: Market) -> Floats:
+        """The up and down reserve prices to plan and to settle with.
+
+        The price at which a negotiation gave up means nothing. And where a minimum takes all that the members
+        can hold, every higher price clears it too, and the negotiation ends at any of them.
+        """
+        return np.minimum(self.prices[1:], market.reserve_price + MARGIN_A_DAY_AHEAD * market.price_scale)
 
     def events(self, step: int) -> list[Event]:
         capped = (

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controllers.ags.chance_constraints import ChanceConstraints
+from controllers.ags.chance_constraints import MARGIN_DRIFT, ChanceConstraints
 from controllers.ags.phase2_bounds import FlexibilityBounds
 from controllers.network.model import CHECK_POINTS, NetworkModel
 from controllers.opf.tap_search import StepPlan, plan_step
@@ -15,7 +15,6 @@ from scenarios.arrays import Bools, Complexes, Floats
 from scenarios.spec.control import Phase2Settings
 
 _ROOM_USED = 0.9  # by a margin that does not fit whole
-_MARGIN_DRIFT = 0.01  # a margin that grows by more, on the way to the plan, is taken again from there
 _RETAKES = 2  # at most
 
 
@@ -50,7 +49,7 @@ class NetworkMargins:
         if not self.apply_in(t):
             return True
         margin, excess = self.at_plan(model, t, plan)
-        return bool(np.all(excess + (1 - 2 * _MARGIN_DRIFT) * margin <= 2 * CHECK_POINTS))
+        return bool(np.all(excess + (1 - 2 * MARGIN_DRIFT) * margin <= 2 * CHECK_POINTS))
 
     def at_plan(self, model: NetworkModel, t: int, plan: StepPlan) -> tuple[Floats, Floats]:
         """Each limit's full margin at a plan of step `t`, and its excess there without any."""
@@ -91,7 +90,7 @@ class TightenedStep:
             if not plan.feasible:
                 break
             margin_there, excess = self.margins.at_plan(self.model, self.t, plan)
-            if np.all(excess + (1 - _MARGIN_DRIFT) * margin_there <= CHECK_POINTS):
+            if np.all(excess + (1 - MARGIN_DRIFT) * margin_there <= CHECK_POINTS):
                 break
             full = margin_there
             plan = self._solve(full, reserve_margin_kw, plan)

@@ -14,11 +14,9 @@ from controllers.ags.planning import Planning
 from controllers.ags.records import Aggregation, AgsInputs, AgsRecord, PlanState
 from controllers.ags.reserve_commitment import reserve_to_hold_kw, sold_reserve_kw
 from controllers.network.model import NetworkModel
-from controllers.priorities import MARGIN_A_DAY_AHEAD
 from controllers.protocol.messages import Dialogue, Report
 from controllers.signals import GridPlan, NetworkState
 from scenarios.arrays import Floats, Ints, during, spliced
-from scenarios.model.market import Market
 from scenarios.spec.policies import Policy
 
 
@@ -134,7 +132,8 @@ class Planner:
         if network is None and agreement.converged and shortfalls:
             if not horizon.soft_limits:
                 raise infeasible(shortfalls, clock)
-            agreement = _with_capped_reserve_prices(agreement, market)
+            prices = np.vstack([agreement.prices[0], agreement.capped_reserve_prices(market)])
+            agreement = replace(agreement, prices=prices)
         phase1_ended = perf_counter()
 
         price_scale = max(market.price_scale, np.abs(agreement.prices).max())
@@ -225,10 +224,3 @@ def _with_agreement(state: PlanState, at: slice, agreement: phase1.Agreement) ->
 
 def _field_pairs(one: Report, other: Report) -> list[tuple[Floats, Floats]]:
     return [(getattr(one, field.name), getattr(other, field.name)) for field in fields(Report)]
-
-
-def _with_capped_reserve_prices(agreement: phase1.Agreement, market: Market) -> phase1.Agreement:
-    """The reserve price at which a negotiation gave up is no price to plan or to settle with."""
-    cap = market.reserve_price + MARGIN_A_DAY_AHEAD * market.price_scale
-    reserve_prices = np.minimum(agreement.prices[1:], cap)
-    return replace(agreement, prices=np.vstack([agreement.prices[0], reserve_prices]))

@@ -6,6 +6,7 @@ from controllers.ags.chance_constraints import ChanceConstraints
 from controllers.ags.horizon import Horizon
 from controllers.signals import GridPlan
 from scenarios.arrays import Bools, Floats
+from scenarios.model.outside_members import outside_reserve_kw
 from scenarios.spec.policies import Policy
 
 
@@ -15,9 +16,8 @@ def sold_reserve_kw(plan: GridPlan, is_plant: Bools, errors: ChanceConstraints, 
     `errors` has the risk that the reserve is not there. Units spend reserve on the errors that they make up
     for: none without re-plans, their own microgrid's in a re-plan, and everyone's if that negotiates.
     """
-    plant_kw = plan.outside_kva.real * is_plant[:, None]
-    held_kw = np.concatenate([plan.held_kw, np.stack([0 * plant_kw, plant_kw], axis=1)])
-    is_covered = np.repeat([policy.replans, policy.renegotiates], [len(plan.held_kw), len(plant_kw)])
+    held_kw = np.concatenate([plan.held_kw, outside_reserve_kw(plan.outside_kva.real, is_plant)])
+    is_covered = np.repeat([policy.replans, policy.renegotiates], [len(plan.held_kw), len(is_plant)])
     unsold_share = errors.reserve_loss_kw(is_covered) / np.maximum(held_kw.sum(axis=0), 1e-9)
     return held_kw * np.maximum(1 - unsold_share, 0)
 

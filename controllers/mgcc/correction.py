@@ -31,7 +31,7 @@ class Corrector:
         set_points: SetPoints,
         meters: Meters,
         *,
-        will_replan: bool = False,
+        will_replan: bool,
     ) -> None:
         """Only a re-plan wins back stored energy. Unless one is to come, all fuel goes before storage."""
         self._will_replan = will_replan

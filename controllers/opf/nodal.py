@@ -72,10 +72,6 @@ class NodalSolution:
         return self.x[:, : self.cut_kw.shape[1]]
 
     @property
-    def q_kvar(self) -> Floats:
-        return self.x[:, self.cut_kw.shape[1] : -1]
-
-    @property
     def tap(self) -> Floats:
         return self.x[:, -1]
 

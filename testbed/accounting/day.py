@@ -14,12 +14,13 @@ from scenarios.model.circuit import Circuit
 from scenarios.model.devices.unit import UnitState
 from scenarios.model.events import EventSchedule
 from scenarios.model.market import ImbalancePrices
+from scenarios.model.outside_members import outside_reserve_kw
 from scenarios.scenario import Scenario
 from simulators.feeder import Feeder
 from simulators.models.power_flow import Flow
 from simulators.plant import AtBus
 from simulators.recorder import StepRecord
-from testbed.accounting.internal_prices import EnergyPrices, latest_prices, reserve_price_cap
+from testbed.accounting.internal_prices import EnergyPrices, latest_prices
 from testbed.accounting.realtime import RealtimeActions
 from testbed.accounting.unit_series import UnitSeries
 
@@ -119,7 +120,7 @@ class Day:
     @property
     def reserve_prices(self) -> Floats:
         """What members are paid for up and down reserve."""
-        return np.minimum(self.agreement.prices[1:], reserve_price_cap(self.scenario.market))
+        return self.agreement.capped_reserve_prices(self.scenario.market)
 
     @cached_property
     def committed_reserve_kw(self) -> Floats:
@@ -130,8 +131,7 @@ class Day:
     def member_reserve_kw(self, stage: Stage) -> Floats:
         """By member, direction and step. An outside plant's output before activation is down reserve."""
         outside_kw = (stage.member_kva.real - stage.called_kw)[len(stage.held_kw) :]
-        down_kw = outside_kw * self.scenario.outside_is_plant[:, None]
-        return np.concatenate([stage.held_kw, np.stack([np.zeros_like(down_kw), down_kw], axis=1)])
+        return np.concatenate([stage.held_kw, outside_reserve_kw(outside_kw, self.scenario.outside_is_plant)])
 
     @property
     def min_reserve_kw(self) -> Floats:

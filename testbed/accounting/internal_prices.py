@@ -7,9 +7,7 @@ import numpy as np
 
 from controllers.ags.phase1 import Agreement
 from controllers.ags.records import AgsRecord
-from controllers.priorities import MARGIN_A_DAY_AHEAD
 from scenarios.arrays import Floats, spliced
-from scenarios.model.market import Market
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,12 +38,3 @@ def latest_prices(day_ahead: EnergyPrices, records: Sequence[AgsRecord]) -> Ener
         if "replan" in record.plans and record.agreement is not None:
             prices = spliced(prices, step, EnergyPrices.of(record.agreement, len(prices.loss)))
     return prices
-
-
-def reserve_price_cap(market: Market) -> Floats:
-    """The most that members are paid for up and down reserve: what the planner sets for a missed minimum.
-
-    Where a minimum takes all that the members can hold, every higher price clears it too, and the
-    negotiation ends at any of them.
-    """
-    return market.reserve_price + MARGIN_A_DAY_AHEAD * market.price_scale

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers import priorities
-from controllers.ags.chance_constraints import ChanceConstraints
+from controllers.ags.chance_constraints import MARGIN_DRIFT, ChanceConstraints
 from controllers.ags.coupling import Coupling
 from controllers.ags.horizon import Horizon
 from controllers.ags.nodal import taps
@@ -26,7 +26,6 @@ NEGLIGIBLE = 1e-3
 _LEAST_LOSS_PRICE = 0.05
 _CUT_SURCHARGES = np.array([0.01, 0.1])  # by tier
 
-MARGIN_DRIFT = 0.01  # of a margin: one that has moved by more is taken again
 _CONCAVITY_FACTOR = 3.0
 _FELT_CAP = 0.01  # of the cap: a limit that no microgrid feels so much moves next to no money
 

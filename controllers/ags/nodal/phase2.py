@@ -27,6 +27,8 @@ class NodalPhase2:
         self._outside_kva = outside_kva
         self._cut_kw = step.cut_kw  # that is still to be ordered
         self._x = np.column_stack([step.solution.x[:, :-1], step.tap])
+        parts = step.prices()
+        self._price = step.price + (parts.loss + parts.congestion)[: len(step.cut_kw)]  # of each microgrid
         self.tap = step.tap
         self.q_kvar = step.q_kvar
         self.margin = step.problem.margin.T
@@ -47,8 +49,6 @@ class NodalPhase2:
         model = negotiated.network.model
         count = len(wanted_kw)
         rho = _STIFFNESS * negotiated.price_scale / negotiated.typical_kw
-        parts = step.prices()
-        price = step.price + (parts.loss + parts.congestion)[:count]
         x = self._x
         x[:, :count] = wanted_kw.T
         network = LinearNetwork(model, x, self._outside_kva)
@@ -57,7 +57,7 @@ class NodalPhase2:
             negotiated,
             low_price=step.price,  # so that only a limit is a reason to move
             high_price=step.price,
-            u_kw=(wanted_kw - price / rho).T,
+            u_kw=(wanted_kw - self._price / rho).T,
             rho=np.full(len(x), rho),
             p_range_kw=(np.where(moves, low_kw, wanted_kw).T, np.where(moves, high_kw, wanted_kw).T),
             q_range_kvar=(reports.q_low_kvar.T, reports.q_high_kvar.T),
