@@ -51,8 +51,7 @@ def optimal_power_flows(stored: StoredProblems) -> tuple[float, int]:
     """The seconds spent in `runopp` on each step's Phase 2 less the tap, and how many converge."""
     net, mva = _feeder(stored)
     count = len(stored.run.microgrids)
-    limits = stored.scenario.limits
-    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = limits.v_min_pu, limits.v_max_pu
+    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = stored.scenario.spec.network.voltage_limits_pu
     net.line["max_loading_percent"] = net.trafo["max_loading_percent"] = 100.0
     net.sgen["controllable"] = net.sgen.index < count
     pp.create_poly_costs(net, range(count), "sgen", cp1_eur_per_mw=0, cp2_eur_per_mw2=1e3)

@@ -96,14 +96,14 @@ class LocalController:
             error_pu = v_pu - relay.set_point_pu
             if not v_pu > 0 or abs(error_pu) <= relay.dead_band_pu:  # a relay without a voltage is blocked
                 return
-            wanted = reading.tap - int(np.sign(error_pu))
+            wanted = reading.tap - relay.raising * int(np.sign(error_pu))
             if error_pu * last_error_pu < 0:
                 detail = "one move of the tap crosses the whole dead band, so it stays on the nearer side"
                 self._note_hunting("tap changer", min(abs(error_pu), abs(last_error_pu)), detail)
                 if abs(last_error_pu) <= abs(error_pu):
                     yield from self._move_tap(wanted)
                 return
-            if abs(wanted) > self._limits.max_tap:
+            if wanted not in self._measurement.network.circuit.taps.positions:
                 return
             yield from self._move_tap(wanted)
             if self._measurement.reading.tap != wanted:  # it is stuck, or out of moves

@@ -17,4 +17,5 @@ MARGIN_A_DAY_AHEAD = 10.0  # in Phase 1 a premium is real money, paid at the int
 NODAL_RESERVE = 15.0
 NODAL_LIMIT = 30.0
 
-TOLERANCE_KW = 0.05  # a constraint that is missed by less does not count as relaxed
+TOLERANCE = 5e-5  # of the base power: a constraint that is missed by less does not count as relaxed
+ROUNDING = 1e-6  # likewise: a smaller power is a solver's rounding

@@ -90,6 +90,7 @@ class GridPlan:
     tap: Ints
     microgrid_kva: Complexes
     outside_kva: Complexes
+    outside_cut_kw: Floats  # what was taken off their forecast for the network's sake
     held_kw: Floats  # each microgrid's up and down reserve
     reach_kva: Complexes  # each member's change if all its up, or down, reserve is activated
     reserve_kw: Floats  # rows up and down, of the whole aggregation
@@ -97,6 +98,15 @@ class GridPlan:
     @property
     def member_kva(self) -> Complexes:
         return np.vstack([self.microgrid_kva, self.outside_kva])
+
+    @property
+    def outside_forecast_kva(self) -> Complexes:
+        return self.outside_kva + self.outside_cut_kw
+
+    @property
+    def outside_most_kw(self) -> Floats:
+        """A plant that is cut may give no more than the plan has."""
+        return np.where(self.outside_cut_kw > 0, self.outside_kva.real, np.inf)
 
     def during(self, steps: slice) -> "GridPlan":
         """A part of a plan that spans the whole day."""

@@ -10,6 +10,7 @@ from controllers.signals import GridReading, NetworkState
 from scenarios.arrays import Bools, Complexes, Floats
 from scenarios.model.droop import Droop
 from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU, Limits
+from scenarios.model.outside_members import PlantOrders
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +18,7 @@ class Trial:
     """Asks for a measurement, with the MGCCs' set-points as they now stand."""
 
     tap: int  # as wanted: a tap changer that is stuck or out of moves does not get there
-    cuts_kw: Floats  # of the members outside the microgrids, for a reserve activation
+    orders: PlantOrders  # to the plants outside the microgrids
     droops: tuple[Droop | None, ...] | None = None  # of each microgrid, under local control
 
 
@@ -55,10 +56,13 @@ def unresolved_events(step: int, reading: GridReading, limits: Limits, why: str)
     if not reading.is_solved:
         detail = "the power flow has no solution, so there is no measurement to act on"
         return [Event("realtime_unresolved", "network", step, detail=detail)]
-    live_pu = {f"bus {bus}": v_pu for bus, v_pu in reading.v_pu.items() if v_pu > 0}
-    overloads = {branch: percent - 100 for branch, percent in reading.loading_percent.items()}
-    above_pu = {bus: v_pu - limits.v_max_pu for bus, v_pu in live_pu.items()}
-    below_pu = {bus: limits.v_min_pu - v_pu for bus, v_pu in live_pu.items()}
+    live_pu = {bus: v_pu for bus, v_pu in reading.v_pu.items() if v_pu > 0}
+    most_percent = limits.max_loading_percent
+    overloads = {
+        branch: percent - most_percent[branch] for branch, percent in reading.loading_percent.items()
+    }
+    above_pu = {f"bus {bus}": v_pu - limits.v_max_pu[bus] for bus, v_pu in live_pu.items()}
+    below_pu = {f"bus {bus}": limits.v_min_pu[bus] - v_pu for bus, v_pu in live_pu.items()}
     events = []
     for kind, excess, unit, tolerance in (
         ("overload", overloads, "%", LOADING_TOLERANCE_PERCENT),

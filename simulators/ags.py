@@ -22,7 +22,7 @@ class AgsSimulator(Simulator):
     """
 
     reads = tuple(field.name for field in fields(AgsInputs))
-    writes = ("tap", "ags_record", "traffic", "cuts", "settled")
+    writes = ("tap", "ags_record", "traffic", "orders", "settled")
     receives = ("reply", "measurement")
     sends = ("request", "trial", "over")
 
@@ -50,7 +50,7 @@ class AgsSimulator(Simulator):
                 tap=self._ags.tap,
                 ags_record=self._ags.record,
                 traffic=self._links.traffic,
-                cuts=self._ags.cuts_kw,
+                orders=self._ags.orders,
                 settled=self._ags.settled,
                 over=step,
             )

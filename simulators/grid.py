@@ -44,9 +44,7 @@ class Grids:
         """What the meters show of a power flow."""
         return GridReading(
             exchange_kw=flow.exchange_kva.real,
-            violated=bool(
-                self._limits.violated(flow.v_pu.min(), flow.v_pu.max(), flow.loading_percent.max())
-            ),
+            violated=bool(self._limits.violated(flow.v_pu, flow.loading_percent)),
             tap=tap,
             tap_moves=tap_moves,
             v_pu=dict(zip(self._planned_on.buses, flow.v_pu.tolist(), strict=True)),
@@ -56,7 +54,7 @@ class Grids:
     def _grid(self, network: Network) -> Grid:
         # A pandapower network has no cheap value to key on. An equal copy would only get a Grid of its own.
         if id(network) not in self._grids:
-            self._grids[id(network)] = Grid(network, self._buses, self._limits.tap_step)
+            self._grids[id(network)] = Grid(network, self._buses)
         return self._grids[id(network)]
 
 

@@ -11,7 +11,7 @@ class LocalSimulator(Simulator):
     Each trial and its measurement are one turn of a same-time loop with the trial simulator.
     """
 
-    reads = ("tap", "cuts")
+    reads = ("tap", "orders")
     writes = ("settled",)
     receives = ("over", "measurement")
     sends = ("trial",)
@@ -24,7 +24,7 @@ class LocalSimulator(Simulator):
         outputs["settled"] = None
         measurement = single(inputs, "0", "measurement")
         if single(inputs, "0", "over") == step:
-            planned = Trial(tap=single(inputs, "0", "tap"), cuts_kw=single(inputs, "0", "cuts"))
+            planned = Trial(tap=single(inputs, "0", "tap"), orders=single(inputs, "0", "orders"))
             self._trials = self._controller.settle(step, planned)
             outputs["trial"] = next(self._trials)
         elif measurement is not None:

@@ -11,7 +11,7 @@ from scenarios.model.devices.unit import UnitState
 from scenarios.model.droop import Droop
 from scenarios.model.events import EventSchedule
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.outside_members import outside_reach_kw
+from scenarios.model.outside_members import PlantOrders, outside_reach_kw, plant_output_kw
 from scenarios.model.profile import Profile, power_kva
 from scenarios.model.reserve import reach_kva
 from scenarios.model.set_points import SetPoints, run_set_points
@@ -165,7 +165,7 @@ class Plant:
 
 
 class Outside:
-    """The members outside the microgrids. Only activated down reserve cuts the plants among them."""
+    """The members outside the microgrids. The plants among them are cut only by the AGS's orders."""
 
     state = NO_UNITS
 
@@ -174,17 +174,19 @@ class Outside:
         self._levels = levels
         self._is_plant = np.array([profile.is_plant for profile in profiles], dtype=bool)
 
-    def simulate_step(self, step: int, cuts_kw: Floats, supplied: Bools, droop: Droop | None) -> Reading:
+    def simulate_step(self, step: int, orders: PlantOrders, supplied: Bools, droop: Droop | None) -> Reading:
         levels = self._levels(step)
         available_kva = power_kva(self._profiles, levels[:, None], step)[:, 0]
-        baseline_kva = available_kva * supplied
+        output_kw = plant_output_kw(available_kva.real, self._is_plant)
+        kept_kw = np.maximum(np.minimum(output_kw, orders.most_kw) - orders.corrected_kw, 0)
+        baseline_kva = (available_kva - (output_kw - kept_kw)) * supplied
         reach_kw = outside_reach_kw(baseline_kva.real[:, None], self._is_plant)[..., 0]
-        called_kva = np.maximum(-cuts_kw, reach_kw[:, 1]) + 0j
+        called_kva = np.maximum(-orders.activated_kw, reach_kw[:, 1]) + 0j
         at_bus = AtBus(
             power_kva=baseline_kva + called_kva,
             called_kva=called_kva,
             reach_kva=reach_kw + 0j,
-            reserve_kw=np.array([0, baseline_kva.real[self._is_plant].sum()]),
+            reserve_kw=-reach_kw.sum(axis=0),
         )
         return Reading(
             at_bus=at_bus,

@@ -34,7 +34,7 @@ class TrialSimulator(Simulator):
     """
 
     reads = ("set_points", "measured")
-    writes = ("droop", "tap", "corrected", "uncontrolled")
+    writes = ("droop", "orders", "tap", "corrected", "uncontrolled")
     receives = ("trial",)
     sends = ("meters", "measurement")
 
@@ -52,7 +52,7 @@ class TrialSimulator(Simulator):
             for entity in self.entities:
                 self.outputs[entity].update(dict.fromkeys(self.writes))
             return
-        set_points = [*(single(inputs, entity, "set_points") for entity in microgrids), trial.cuts_kw]
+        set_points = [*(single(inputs, entity, "set_points") for entity in microgrids), trial.orders]
         droops = [*(trial.droops or [None] * len(microgrids)), None]
         supplied = by_site(self._feeder.supplied(step), len(self._sites))
         readings = [
@@ -83,6 +83,7 @@ class TrialSimulator(Simulator):
         )
         self.outputs[own].update(
             measurement=measurement,
+            orders=trial.orders,
             tap=tap,
             corrected=baseline_kva - self._first_baseline_kva,
             uncontrolled=self._uncontrolled,

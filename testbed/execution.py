@@ -87,10 +87,20 @@ class _Ledger:
             return None
         scenario = replace(self._scenario, warnings=(*self._scenario.warnings, *run_warnings))
         steps = sum(day.simulated_steps for day in self._days)
+        nodes, links, limits = (
+            topology.nodes(scenario.network),
+            topology.links(scenario.network),
+            scenario.limits,
+        )
+        if scenario.spec.network.limits == "own":
+            nodes = nodes.assign(
+                v_min_pu=nodes.bus.map(limits.v_min_pu), v_max_pu=nodes.bus.map(limits.v_max_pu)
+            )
+            links = links.assign(max_loading_percent=links.branch.map(limits.max_loading_percent))
         return Results(
             summary=summarise(scenario, [day.figures for day in self._days], stopped_by, steps),
-            nodes=topology.nodes(scenario.network),
-            links=topology.links(scenario.network),
+            nodes=nodes,
+            links=links,
             _inputs=self._inputs,
             **join_days([day.tables for day in self._days]),
         )

@@ -1,6 +1,8 @@
 """Answers from outside the controllers: pandapower, a central solve stated afresh, and Ipopt."""
 
 import copy
+import functools
+from dataclasses import replace
 
 import casadi
 import cvxpy as cp
@@ -9,17 +11,32 @@ import pandapower as pp
 import pandas as pd
 import pytest
 
+from scenarios.model.taps import Taps
+from scenarios.networks.admittance import build_circuit
 from tests.cases import column
+
+
+def at_tap(scenario, tap):
+    """The scenario's network with its tap changer at this position, and without its own members."""
+    net = copy.deepcopy(scenario.network.net)
+    for table in "load", "sgen", "storage", "asymmetric_load":
+        net[table]["in_service"] = False
+    oltc = scenario.spec.network.oltc
+    if oltc and oltc.transformer:
+        for table in "trafo", "trafo3w":
+            planned = scenario.network.labels(table).isin(scenario.network.taps.transformers)
+            net[table].loc[planned, "tap_pos"] = tap
+    elif oltc:
+        net.ext_grid["vm_pu"] *= 1 + tap * oltc.step_percent / 100
+    return net
 
 
 def power_flow(scenario, buses, member_kva, tap):
     """A fresh pandapower solve, with the members as loads."""
-    net = copy.deepcopy(scenario.network.net)
-    net.load["in_service"] = net.sgen["in_service"] = False
+    net = at_tap(scenario, tap)
     pp.create_loads(
         net, [scenario.network.buses[b] for b in buses], -member_kva.real / 1e3, -member_kva.imag / 1e3
     )
-    net.ext_grid["vm_pu"] *= 1 + tap * scenario.limits.tap_step
     pp.runpp(net, numba=False)
     return net
 
@@ -56,8 +73,8 @@ def assert_plan_holds(scenario, results):
         assert row.p_kw == pytest.approx(-1e3 * net.res_ext_grid.p_mw.sum(), abs=0.01)
         assert row.max_loading_percent == pytest.approx(loading, abs=0.01)
         assert loading <= 100.1
-        assert net.res_bus.vm_pu.min() >= scenario.limits.v_min_pu - 1e-4
-        assert net.res_bus.vm_pu.max() <= scenario.limits.v_max_pu + 1e-4
+        assert net.res_bus.vm_pu.min() >= scenario.spec.network.voltage_limits_pu[0] - 1e-4
+        assert net.res_bus.vm_pu.max() <= scenario.spec.network.voltage_limits_pu[1] + 1e-4
 
 
 def central_cost_eur(scenario):
@@ -111,21 +128,22 @@ def central_cost_eur(scenario):
     return cp.Problem(cp.Minimize(cost), rules).solve(solver=cp.CLARABEL)
 
 
-class Ipopt:
-    """Phase 2 over all node voltages, dp and dq. pandapower prices both its answer and the plan."""
+class _AtOneTap:
+    """Phase 2 over all node voltages, dp and dq, on the admittances that pandapower has at this tap."""
 
-    def __init__(self, scenario, results):
-        self.scenario, self.results, circuit = scenario, results, scenario.circuit
+    def __init__(self, scenario, buses, tap):
+        self.circuit = circuit = build_circuit(
+            replace(scenario.network, net=at_tap(scenario, tap), taps=Taps())
+        )
         nodes, count = circuit.node_admittance.shape[0], len(scenario.microgrids)
-        self.buses = stage_at(results, "phase1", 0)[0]
         e, f, move = casadi.SX.sym("e", nodes), casadi.SX.sym("f", nodes), casadi.SX.sym("move", 2 * count)
-        given = casadi.SX.sym("given", len(self.buses), 2)
+        given = casadi.SX.sym("given", len(buses), 2)
 
         def times_voltage(matrix):
             g, b = (casadi.sparsify(casadi.DM(part(matrix.toarray()))) for part in (np.real, np.imag))
             return g @ e - b @ f, g @ f + b @ e
 
-        at = np.eye(nodes)[:, [circuit.node_of_bus[bus] for bus in self.buses]]
+        at = np.eye(nodes)[:, [circuit.node_of_bus[bus] for bus in buses]]
         p, q = (at @ given[:, k] + at[:, :count] @ move[k * count : (k + 1) * count] for k in (0, 1))
         (re, im), free = (
             times_voltage(circuit.node_admittance),
@@ -148,17 +166,31 @@ class Ipopt:
         }
         options = {"print_level": 0, "sb": "yes", "max_iter": 150, "bound_relax_factor": 0, "tol": 1e-7}
         self.solver = casadi.nlpsol("opf", "ipopt", problem, {"ipopt": options, "print_time": False})
-        sizes, limits = [balance.numel(), voltages.numel(), loading.numel()], scenario.limits
-        self.low_g = np.repeat([0, limits.v_min_pu**2, -np.inf], sizes)
-        self.high_g = np.repeat([0, limits.v_max_pu**2, 1], sizes)
+        sizes = [balance.numel(), voltages.numel(), loading.numel()]
+        low_pu, high_pu = scenario.spec.network.voltage_limits_pu
+        self.low_g = np.repeat([0, low_pu**2, -np.inf], sizes)
+        self.high_g = np.repeat([0, high_pu**2, 1], sizes)
         y = circuit.node_admittance.toarray()
         self.flat = np.ones(nodes, dtype=complex)
         self.flat[free] = np.linalg.solve(y[np.ix_(free, free)], -y[free, circuit.slack_node])
 
+
+class Ipopt:
+    """Phase 2 at every tap. pandapower prices both its answer and the plan."""
+
+    def __init__(self, scenario, results):
+        self.scenario, self.results = scenario, results
+        self.buses = stage_at(results, "phase1", 0)[0]
+        self.problem = functools.cache(functools.partial(_AtOneTap, scenario, self.buses))
+        self.taps = scenario.network.taps
+
     def objective(self, step, member_kva, tap):
         net = power_flow(self.scenario, self.buses, member_kva, tap)
         dp_kw = (member_kva - stage_at(self.results, "phase1", step)[1]).real
-        return np.sum((1e3 * branch_results(net, "pl_mw")) ** 2) + 1e6 * dp_kw @ dp_kw + 100 * tap**2
+        return np.sum((1e3 * branch_results(net, "pl_mw")) ** 2) + 1e6 * dp_kw @ dp_kw + self.tap_term(tap)
+
+    def tap_term(self, tap):
+        return self.scenario.spec.control.phase2.tap_weight * (tap - self.taps.neutral) ** 2
 
     def room(self, time):
         """Down reserve, up reserve and reactive capability of each microgrid after Phase 1."""
@@ -187,23 +219,26 @@ class Ipopt:
         spare = np.maximum(
             [start.reserve_up_kw, start.reserve_down_kw] - self.scenario.market.min_reserve_kw[:, step], 0
         )
-        limits, circuit, nodes, found = self.scenario.limits, self.scenario.circuit, len(self.flat), []
-        for tap in range(-limits.max_tap, limits.max_tap + 1):
-            slack_pu = circuit.slack_pu * (1 + tap * limits.tap_step)
-            if 100 * tap**2 > planned or not limits.v_min_pu - 1e-9 <= slack_pu <= limits.v_max_pu + 1e-9:
-                continue  # cannot be better, or cannot hold
+        (low_pu, high_pu), found = self.scenario.spec.network.voltage_limits_pu, []
+        for tap in self.taps.positions:
+            if self.tap_term(tap) > planned:
+                continue  # cannot be better
+            problem = self.problem(tap)
+            circuit, slack_pu, nodes = problem.circuit, problem.circuit.slack_pu, len(problem.flat)
+            if not low_pu - 1e-9 <= slack_pu <= high_pu + 1e-9:
+                continue  # cannot hold
             low, high = np.r_[np.full(2 * nodes, -2.0), -down, -q], np.r_[np.full(2 * nodes, 2.0), up, q]
             for bound in low, high:
                 bound[[circuit.slack_node, nodes + circuit.slack_node]] = slack_pu, 0
-            solution = self.solver(
-                x0=np.r_[slack_pu * self.flat.real, slack_pu * self.flat.imag, 0 * up, 0 * q],
+            solution = problem.solver(
+                x0=np.r_[slack_pu * problem.flat.real, slack_pu * problem.flat.imag, 0 * up, 0 * q],
                 p=np.r_[start_kva.real, start_kva.imag, planned],
                 lbx=low, ubx=high,
-                lbg=np.r_[self.low_g - 1e-9, -spare[1]], ubg=np.r_[self.high_g + 1e-9, spare[0]],
+                lbg=np.r_[problem.low_g - 1e-9, -spare[1]], ubg=np.r_[problem.high_g + 1e-9, spare[0]],
             )  # fmt: skip
-            if self.solver.stats()["success"]:
+            if problem.solver.stats()["success"]:
                 found.append(
-                    (planned * float(solution["f"]) + 100 * tap**2, tap, solution["x"].full().ravel())
+                    (planned * float(solution["f"]) + self.tap_term(tap), tap, solution["x"].full().ravel())
                 )
         _, tap, x = min(found, key=lambda each: each[0])
         dp, dq = np.split(x[2 * nodes :], 2)

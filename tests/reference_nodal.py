@@ -12,7 +12,7 @@ class _Network:
     """Rectangular node voltages for each step, within the limits, under the members' powers."""
 
     def __init__(self, opti, scenario, buses, p_kw, q_kvar, taps):
-        circuit, limits = scenario.circuit, scenario.limits
+        circuit, (low_pu, high_pu) = scenario.circuit, scenario.spec.network.voltage_limits_pu
         nodes, slack = circuit.node_admittance.shape[0], circuit.slack_node
         e, f = opti.variable(nodes, len(taps)), opti.variable(nodes, len(taps))
 
@@ -27,13 +27,13 @@ class _Network:
         self.balance = casadi.vec(surplus_kw[self.free, :]) / 100 == 0
         self.export_kw = surplus_kw[slack, :]
         self.loss_kw = casadi.sum1(p_kw) - self.export_kw
-        slack_pu = circuit.slack_pu * (1 + limits.tap_step * taps[None])
+        slack_pu = circuit.slack_pu * (1 + circuit.taps.step_pu * taps[None])
         opti.subject_to([self.balance, casadi.vec(surplus_kvar[self.free, :]) / 100 == 0])
         opti.subject_to([e[slack, :] == slack_pu, f[slack, :] == 0])
 
         others = sorted(set(circuit.node_of_bus.values()) - {slack})
         squares = casadi.vec((e**2 + f**2)[others, :])
-        opti.subject_to(opti.bounded((limits.v_min_pu - 2e-5) ** 2, squares, (limits.v_max_pu + 2e-5) ** 2))
+        opti.subject_to(opti.bounded((low_pu - 2e-5) ** 2, squares, (high_pu + 2e-5) ** 2))
         re, im = times_voltage(circuit.end_admittance.multiply(1 / circuit.end_rating[:, None]))
         opti.subject_to(casadi.vec(re**2 + im**2) <= 1.0002**2)
 

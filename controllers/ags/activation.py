@@ -8,9 +8,10 @@ from controllers.network.deliverable_reserve import deliver
 from controllers.network.model import NetworkModel
 from controllers.protocol.messages import Headroom
 from scenarios.arrays import Bools, Complexes, Floats
+from scenarios.model.outside_members import plant_output_kw
 
 _MAX_ITERATIONS = 20
-_EXACT_KW = 1e-4
+_EXACT = 1e-6  # of what is asked
 
 
 def share_out(
@@ -34,7 +35,7 @@ def share_out(
         microgrid_reach_kva = [complex(room.rise_kw, room.rise_kvar) for room in headrooms]
     else:
         microgrid_reach_kva = [complex(-room.fall_kw) for room in headrooms]
-    plant_reach_kw = -np.maximum(outside_kva.real, 0) * is_plant
+    plant_reach_kw = -plant_output_kw(outside_kva.real, is_plant)
     outside_reaches_kw = [0 * plant_reach_kw]  # first the microgrids alone
     if asked_kw < 0 and plant_reach_kw.any():
         outside_reaches_kw.append(plant_reach_kw)
@@ -76,7 +77,7 @@ def _interpolate(
     moves_kva = too_little_kva
     for _ in range(_MAX_ITERATIONS):
         miss_kw = wanted_kw - export_kw(moves_kva)
-        if abs(miss_kw) < _EXACT_KW:
+        if abs(miss_kw) < _EXACT * abs(asked_kw):
             break
         moves_kva = moves_kva + (too_much_kva - too_little_kva) * miss_kw / span_kw
     return moves_kva

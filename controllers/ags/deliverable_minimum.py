@@ -6,11 +6,10 @@ import numpy as np
 
 from controllers.network.deliverable_reserve import deliver
 from controllers.network.model import NetworkModel
-from controllers.priorities import TOLERANCE_KW
+from controllers.priorities import TOLERANCE
 from controllers.signals import GridPlan
 from scenarios.arrays import Complexes, Floats
 
-_OVERSHOOT_KW = 2 * TOLERANCE_KW  # aimed for above the minimum
 _TINY_KW = 1e-9  # in place of a divisor of 0
 
 
@@ -24,7 +23,8 @@ class DeliveryCheck:
     activation_kva: Complexes  # the changes that would deliver the minimum, by member, direction and step
 
 
-def check_delivery(model: NetworkModel, plan: GridPlan, minimum_kw: Floats) -> DeliveryCheck:
+def check_delivery(model: NetworkModel, plan: GridPlan, minimum_kw: Floats, base_kw: float) -> DeliveryCheck:
+    overshoot_kw = 2 * TOLERANCE * base_kw  # aimed for above the minimum
     deliverable_kw = np.zeros(minimum_kw.shape)
     lacking_kw = np.zeros(minimum_kw.shape)
     blocked_kw = np.zeros(minimum_kw.shape)
@@ -39,9 +39,9 @@ def check_delivery(model: NetworkModel, plan: GridPlan, minimum_kw: Floats) -> D
         divisor_kw = np.maximum(deliverable_kw[way], _TINY_KW)
         loss_factor = np.clip(sign * most.moves_kva.real.sum(axis=0) / divisor_kw, 1, 2)
         short_kw = minimum_kw[way] - deliverable_kw[way]
-        lacking_kw[way] = (short_kw > TOLERANCE_KW) * (loss_factor * short_kw + _OVERSHOOT_KW)
+        lacking_kw[way] = (short_kw > TOLERANCE * base_kw) * (loss_factor * short_kw + overshoot_kw)
 
-        share_of_deliverable = np.minimum((minimum_kw[way] + _OVERSHOOT_KW) / divisor_kw, 1)
+        share_of_deliverable = np.minimum((minimum_kw[way] + overshoot_kw) / divisor_kw, 1)
         share_of_blocked = np.minimum(lacking_kw[way] / np.maximum(blocked_kw[way], _TINY_KW), 1)
         activation_kva[:, way] = share_of_deliverable * most.moves_kva + blocked_kva * share_of_blocked
     return DeliveryCheck(

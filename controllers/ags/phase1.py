@@ -25,12 +25,13 @@ from controllers.priorities import MARGIN_A_DAY_AHEAD
 from controllers.protocol.messages import Bid, Dialogue, Offer, Order, Proposal
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
+from scenarios.model.base_power import base_power_kw
 from scenarios.model.market import ImbalancePrices, Market
 from scenarios.spec.control import Phase1Settings
 
 MAX_INTRADAY_ROUNDS = 150
 SWEEPS = 2  # at most, in which all microgrids with binary decisions revise them on the others' offers
-_UNCHANGED_KW = 1.0  # a sweep that moves no offer by so much is the last
+_UNCHANGED = 1e-3  # of the base power: a sweep that moves no offer by so much is the last
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Agreement:
     seconds: float
     rounds: tuple[Round, ...] = ()
     converged: bool = True
+    base_kw: float = 0.0  # that the offers showed, or 0 if there were none
     has_binary_decisions: bool = False  # then the problem is not convex, and ADMM is a heuristic
     coupling: Coupling | None = None  # that a negotiation a day ahead was about
     open_eur: float = 0.0  # of a central solve: by how much it may miss the optimum, if SCIP ran out of time
@@ -216,6 +218,7 @@ def negotiate(
             admm = PaperAdmm(coupling, agreement.prices, count, step_size=settings.paper_step_size / STEP_H)
         else:
             admm = SharingAdmm(coupling, agreement.prices, count)
+        admm.base_kw = agreement.base_kw
         agreement, offers = yield from _run_admm(admm, [None] * count, settings.max_rounds, agreement.rounds)
 
         undecided = {k for k, offer in enumerate(offers) if isinstance(offer, Proposal)}
@@ -226,8 +229,8 @@ def negotiate(
             continue
         deciders = deciders | undecided
         turns = sorted(deciders if sweep <= SWEEPS else undecided)
-        decided_kw = yield from decide_on_offers(coupling, offers_kw, turns, value)
-        if not undecided and np.abs(decided_kw - offers_kw).max() < _UNCHANGED_KW:
+        decided_kw = yield from decide_on_offers(coupling, offers_kw, turns, agreement.base_kw, value)
+        if not undecided and np.abs(decided_kw - offers_kw).max() < _UNCHANGED * agreement.base_kw:
             break
     return replace(
         agreement, seconds=perf_counter() - began, has_binary_decisions=bool(deciders), coupling=coupling
@@ -235,7 +238,7 @@ def negotiate(
 
 
 def renegotiate(
-    coupling: Coupling, opening: Opening, orders: Sequence[Order], control_steps: int
+    coupling: Coupling, opening: Opening, orders: Sequence[Order], control_steps: int, base_kw: float
 ) -> Dialogue[Agreement]:
     """Phase 1 in a re-plan, within the network's needs that the orders carry."""
     price = np.clip(opening.prices, coupling.low, coupling.top)
@@ -244,8 +247,14 @@ def renegotiate(
         admm = IntradayAdmm(coupling, price, count=len(orders), control_steps=control_steps)
     else:
         admm = NodalAdmm(coupling, price, opening.network, opening.warm_start)
+    admm.base_kw = base_kw
     agreement, _ = yield from _run_admm(admm, orders, MAX_INTRADAY_ROUNDS, earlier=())
     return agreement
+
+
+def offered_base_kw(offers_kw: Floats) -> float:
+    """From the largest output, or range of reserve, in these offers. The AGS knows no ratings."""
+    return base_power_kw(max(np.abs(offers_kw[:, 0]).max(), offers_kw[:, 1:].sum(axis=1).max()))
 
 
 def _run_admm(
@@ -262,6 +271,8 @@ def _run_admm(
             for terms, order in zip(admm.terms(), orders, strict=True)
         ]
         offers_kw = stacked(offers)
+        if orders[0] is None:  # a day ahead. A re-plan keeps the base of its day
+            admm.base_kw = max(admm.base_kw, offered_base_kw(offers_kw))
         yield from admm.consult()
         admm.update(offers_kw)
         rounds.append(
@@ -273,7 +284,9 @@ def _run_admm(
             )
         )
         finished = admm.converged or admm.minimum_is_unreachable(prices)
-    agreement = Agreement(prices=rounds[-1].prices, seconds=0.0, rounds=tuple(rounds), converged=finished)
+    agreement = Agreement(
+        prices=rounds[-1].prices, seconds=0.0, rounds=tuple(rounds), converged=finished, base_kw=admm.base_kw
+    )
     if isinstance(admm, NodalAdmm):
         agreement = replace(agreement, prices=admm.price, nodal=admm.finish(), warm_start=admm.warm_start)
     return agreement, offers

@@ -11,7 +11,7 @@ import numpy as np
 
 from controllers.ags.coupling import Coupling
 from controllers.ags.nodal.commitment import NetworkValue
-from controllers.priorities import TOLERANCE_KW
+from controllers.priorities import TOLERANCE
 from controllers.protocol.messages import Decide, Dialogue, Offer, Probe, Proposal, Tiers
 from scenarios.arrays import Floats
 
@@ -71,7 +71,11 @@ def decide_on_curves(
 
 
 def decide_on_offers(
-    coupling: Coupling, offers_kw: Floats, deciders: Sequence[int], network: NetworkValue | None = None
+    coupling: Coupling,
+    offers_kw: Floats,
+    deciders: Sequence[int],
+    base_kw: float,
+    network: NetworkValue | None,
 ) -> Dialogue[Floats]:
     """Each decides as if the others could not move. That can only lower the cost, and mends any shortage.
 
@@ -79,7 +83,7 @@ def decide_on_offers(
     Under nodal pricing, each has the room that the `network` leaves it. Returns the offers after all that.
     """
     short_kw = coupling.firm_kw - offers_kw.sum(axis=0)
-    residual_kw = np.where(short_kw < TOLERANCE_KW, np.maximum(short_kw, 0), 0)
+    residual_kw = np.where(short_kw < TOLERANCE * base_kw, np.maximum(short_kw, 0), 0)
     if network is not None:
         residual_kw = network.extra_kw
     offers_kw = offers_kw.copy()

@@ -17,11 +17,11 @@ from controllers.ags.nodal.phase2 import NodalPhase2
 from controllers.ags.phase2_bounds import FlexibilityBounds
 from controllers.ags.phase2_headroom import plan_near_taps, with_last_reactive_power
 from controllers.ags.phase2_margins import NetworkMargins, PlannedStep, TightenedStep
+from controllers.ags.plant_curtailment import curtail_plants
 from controllers.network.model import CHECK_POINTS, NetworkModel
 from controllers.opf.tap_schedule import TapBudget
-from controllers.opf.tap_search import StepPlan, plan_step
+from controllers.opf.tap_search import DEAD_BAND, StepPlan, plan_step
 from controllers.opf.unconstrained import plan_unconstrained
-from controllers.priorities import TOLERANCE_KW
 from controllers.protocol.messages import Report
 from controllers.signals import GridPlan
 from scenarios.arrays import Bools, Complexes, Floats, Ints
@@ -63,6 +63,7 @@ class Phase2:
         steps = len(last.tap)
         self.tap = last.tap.copy()
         self.q_kvar = last.microgrid_kva.imag.copy()
+        self.outside_cut_kw = last.outside_cut_kw.copy()  # of each member outside the microgrids
         self.fell_short = np.zeros(self.q_kvar.shape, dtype=int)  # the sign of a dp that was not met
         self.pressure = np.zeros_like(self.fell_short)  # the way in which a negotiated limit leans on each
         self.foreseen_excess = np.zeros(steps)  # in points: what Phase 2 itself could not remove
@@ -73,7 +74,7 @@ class Phase2:
 
     def follow(self, negotiated: NetworkStep) -> None:
         """Go on from a nodal negotiation, whose taps and reactive power stand where they keep the limits."""
-        self._nodal = NodalPhase2(negotiated, self._horizon.outside_kva)
+        self._nodal = NodalPhase2(negotiated, self._horizon)
         self.tap = negotiated.tap
         self.q_kvar = negotiated.q_kvar.copy()
         self._taps_are_scheduled = True
@@ -105,11 +106,22 @@ class Phase2:
         p_kw = reports.p_kw.copy()
         failed = np.zeros_like(steps)
         for t, step in planned.items():
+            if self._horizon.curtails_plants:
+                plan, self.outside_cut_kw[:, t] = curtail_plants(
+                    self.model, self._settings, self._horizon, t, step.plan
+                )
+                step = replace(step, plan=plan)
             p_kw[:, t] = step.plan.p_kw
             failed[t] = not step.plan.feasible
             self._keep(t, step)
         self.seconds += perf_counter() - began
         return p_kw, failed
+
+    def lift_cuts(self, steps: Bools) -> Floats:
+        """End the cuts of the plants outside the microgrids in these steps. Returns their sum, by step."""
+        lifted_kw = self.outside_cut_kw.sum(axis=0) * steps
+        self.outside_cut_kw[:, steps] = 0
+        return lifted_kw
 
     def keep_room(self, steps: Bools, activation_kva: Complexes) -> None:
         """From here on, these steps must stay within the limits under this activation of reserve too."""
@@ -156,7 +168,9 @@ class Phase2:
         if not self._keeps_taps:
             return self._plan_steps(self.model, inputs, steps)
         plan_at = partial(self._plan_at_taps, inputs)
-        return plan_near_taps(plan_at, self.model, self.tap, steps, inputs.reports.p_kw)
+        return plan_near_taps(
+            plan_at, self.model, self.tap, steps, inputs.reports.p_kw, DEAD_BAND * self._horizon.base_kw
+        )
 
     def _plan_at_taps(self, inputs: _PassInputs, taps: Ints, steps: Bools) -> dict[int, PlannedStep]:
         planned: dict[int, PlannedStep] = {}
@@ -182,9 +196,10 @@ class Phase2:
             reported_kw=inputs.reports.p_kw,
             outside_kva=self._horizon.outside_kva,
             price=budget.price,
+            base_kw=self._horizon.base_kw,
         )
         cost_eur = np.array([costs.total_eur(steps) for steps in by_tap.values()])
-        schedule = phase2_taps.choose_taps(cost_eur, taps, preferred, budget)
+        schedule = phase2_taps.choose_taps(cost_eur, taps, preferred, budget, self._horizon.base_kw)
         return {t: by_tap[tap][t] for t, tap in enumerate(schedule.tolist())}
 
     def _plan_steps(self, model: NetworkModel, inputs: _PassInputs, steps: Bools) -> dict[int, PlannedStep]:
@@ -201,7 +216,9 @@ class Phase2:
         low_kvar, high_kvar = reports.q_low_kvar[:, steps], reports.q_high_kvar[:, steps]
         microgrid_kva = reports.p_kw[:, steps] + 1j * np.clip(self.q_kvar[:, steps], low_kvar, high_kvar)
         member_kva = np.vstack([microgrid_kva, self._horizon.outside_kva[:, steps]])
-        plans = plan_unconstrained(model, self._settings, member_kva, low_kvar, high_kvar)
+        plans = plan_unconstrained(
+            model, self._settings, member_kva, low_kvar, high_kvar, self._horizon.base_kw
+        )
 
         planned = {}
         for t, plan in zip(np.flatnonzero(steps).tolist(), plans, strict=True):
@@ -218,7 +235,12 @@ class Phase2:
     def _plan_one(self, model: NetworkModel, inputs: _PassInputs, t: int) -> PlannedStep:
         """One step, with its margins if it has any and they can be kept, and otherwise without."""
         bounds = FlexibilityBounds.at(
-            t, inputs.reports, self.fell_short, inputs.spare_kw[:, t], self._horizon.outside_kva
+            t,
+            inputs.reports,
+            self.fell_short,
+            inputs.spare_kw[:, t],
+            self._horizon.outside_kva,
+            self._horizon.base_kw,
         )
         report = bounds.report
         start = StepPlan(
@@ -259,7 +281,7 @@ class Phase2:
         """Within the reported reserves or, if a limit breaks there, within wider bounds that help."""
         plan = plan_step(model, bounds.within_reserves(), self._settings, start.tap, start.q_kvar, explore)
         if plan.excess > CHECK_POINTS:
-            wider = bounds.stretched(rising=plan.p_kw > bounds.report.p_kw + TOLERANCE_KW)
+            wider = bounds.stretched(rising=plan.p_kw > bounds.report.p_kw + self._horizon.tolerance_kw)
             if wider is not None:
                 other = plan_step(model, wider, self._settings, plan.tap, start.q_kvar, False)
                 if other.excess < plan.excess - CHECK_POINTS / 2:

@@ -5,10 +5,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from controllers.opf.sqp import StepProblem
+from controllers.priorities import ROUNDING
 from controllers.protocol.messages import Q_CHORD, Report
 from scenarios.arrays import Bools, Complexes, Floats, Ints
-
-_ROUNDING_KW = 1e-3
 
 
 @dataclass(frozen=True)
@@ -19,10 +18,17 @@ class FlexibilityBounds:
     fell_short: Ints  # the direction in which a microgrid is asked for no more
     spare_reserve_kw: Floats  # up and down, beyond the minimums
     outside_kva: Complexes
+    base_kw: float
 
     @classmethod
     def at(
-        cls, t: int, reports: Report, fell_short: Ints, spare_kw: Floats, outside_kva: Complexes
+        cls,
+        t: int,
+        reports: Report,
+        fell_short: Ints,
+        spare_kw: Floats,
+        outside_kva: Complexes,
+        base_kw: float,
     ) -> "FlexibilityBounds":
         """From arrays with a column for each step. `spare_kw` is this step's."""
         columns = {field.name: getattr(reports, field.name)[:, t] for field in fields(Report)}
@@ -31,6 +37,7 @@ class FlexibilityBounds:
             fell_short=fell_short[:, t],
             spare_reserve_kw=np.maximum(spare_kw, 0),
             outside_kva=outside_kva[:, t],
+            base_kw=base_kw,
         )
 
     def within_reserves(self) -> StepProblem:
@@ -47,7 +54,7 @@ class FlexibilityBounds:
         report = self.report
         q_per_kw = report.q_per_kw * ~rising
         wider_kw = (report.p_most_kw - report.p_least_kw) - (report.p_high_kw - report.p_low_kw)
-        if not (np.any(wider_kw > _ROUNDING_KW) or q_per_kw.any()):
+        if not (np.any(wider_kw > ROUNDING * self.base_kw) or q_per_kw.any()):
             return None
         return self._problem(report.p_least_kw, report.p_most_kw, q_per_kw)
 
@@ -60,6 +67,7 @@ class FlexibilityBounds:
             high=np.concatenate([high_kw, high_kvar]),
             total_dp_kw=self._minimum_reserves(low_kw, high_kw),
             outside_kva=self.outside_kva,
+            base_kw=self.base_kw,
             trade_off=self._capability_trade_off(q_per_kw),
         )
 

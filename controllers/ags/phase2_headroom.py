@@ -13,7 +13,6 @@ import numpy as np
 
 from controllers.ags.phase2_margins import PlannedStep
 from controllers.network.model import CHECK_POINTS, NetworkModel
-from controllers.opf.tap_search import DEAD_BAND_KW
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 
 PlanAtTaps: TypeAlias = Callable[[Ints, Bools], dict[int, PlannedStep]]  # these steps, each at its tap
@@ -21,7 +20,12 @@ _SHARE_GAIN = 0.01  # of the margins: less is not worth a move
 
 
 def plan_near_taps(
-    plan_at: PlanAtTaps, model: NetworkModel, taps: Ints, steps: Bools, reported_kw: Floats
+    plan_at: PlanAtTaps,
+    model: NetworkModel,
+    taps: Ints,
+    steps: Bools,
+    reported_kw: Floats,
+    dead_band_kw: float,
 ) -> dict[int, PlannedStep]:
     """Each step keeps its tap, unless a move mends a limit, keeps more of a margin, or spares active power.
 
@@ -31,18 +35,18 @@ def plan_near_taps(
     planned = plan_at(taps, steps)
     for direction in 1, -1:
         walking = [t for t, step in planned.items() if step.plan.tap == taps[t]]
-        walking = [t for t in walking if _could_gain(planned[t], reported_kw[:, t])]
+        walking = [t for t in walking if _could_gain(planned[t], reported_kw[:, t], dead_band_kw)]
         trial_taps = taps.copy()
         while walking:
             trial_taps += direction
             is_tried = np.isin(np.arange(len(taps)), walking) & np.isin(trial_taps, model.taps)
             walking = []
             for t, trial in plan_at(trial_taps, is_tried).items():
-                gains = _is_better(trial, planned[t], reported_kw[:, t])
+                gains = _is_better(trial, planned[t], reported_kw[:, t], dead_band_kw)
                 if gains:
                     planned[t] = trial
                 has_no_power_flow = np.isinf(planned[t].plan.excess)
-                if has_no_power_flow or (gains and _could_gain(trial, reported_kw[:, t])):
+                if has_no_power_flow or (gains and _could_gain(trial, reported_kw[:, t], dead_band_kw)):
                     walking.append(t)
     return planned
 
@@ -76,11 +80,11 @@ def _moved_kw(step: PlannedStep, reported_kw: Floats) -> float:
     return float(np.abs(step.plan.p_kw - reported_kw).sum())
 
 
-def _could_gain(step: PlannedStep, reported_kw: Floats) -> bool:
-    return not step.plan.feasible or step.share < 1 or _moved_kw(step, reported_kw) >= DEAD_BAND_KW
+def _could_gain(step: PlannedStep, reported_kw: Floats, dead_band_kw: float) -> bool:
+    return not step.plan.feasible or step.share < 1 or _moved_kw(step, reported_kw) >= dead_band_kw
 
 
-def _is_better(trial: PlannedStep, best: PlannedStep, reported_kw: Floats) -> bool:
+def _is_better(trial: PlannedStep, best: PlannedStep, reported_kw: Floats, dead_band_kw: float) -> bool:
     """By the order of the priorities: the limits and minimum reserves, the margins, and active power."""
     if trial.plan.feasible != best.plan.feasible:
         return trial.plan.feasible
@@ -89,4 +93,4 @@ def _is_better(trial: PlannedStep, best: PlannedStep, reported_kw: Floats) -> bo
         return excess_gain > 0
     if abs(trial.share - best.share) > _SHARE_GAIN:
         return trial.share > best.share
-    return _moved_kw(best, reported_kw) - _moved_kw(trial, reported_kw) >= DEAD_BAND_KW
+    return _moved_kw(best, reported_kw) - _moved_kw(trial, reported_kw) >= dead_band_kw

@@ -16,10 +16,11 @@ from scenarios.arrays import Complexes, Floats, Ints
 from scenarios.clock import STEP_H
 from scenarios.model.limits import Limits
 
-_VIOLATION_EUR = 1e6
 _MOST_EXCESS = 100  # points
-_MARGIN_EUR = 1e3
-_TIE_EUR = 1e-6  # for each position away from a step's preferred tap
+# In EUR for each kW of the base power.
+_VIOLATION_COST = 1e3
+_MARGIN_COST = 1.0
+_TIE_COST = 1e-9  # for each position away from a step's preferred tap
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class StepCosts:
     reported_kw: Floats  # the microgrids' outputs, from which dp counts
     outside_kva: Complexes
     price: Floats  # EUR/kWh
+    base_kw: float
 
     def total_eur(self, steps: Sequence[PlannedStep]) -> Floats:
         return self._violation_eur(steps) + self._lost_margin_eur(steps) + self._energy_eur(steps)
@@ -40,11 +42,11 @@ class StepCosts:
         for t, step in enumerate(steps):
             if not step.plan.feasible:
                 severity[t] = 1 + np.clip(step.plan.excess, 0, _MOST_EXCESS)
-        return _VIOLATION_EUR * severity
+        return _VIOLATION_COST * self.base_kw * severity
 
     def _lost_margin_eur(self, steps: Sequence[PlannedStep]) -> Floats:
         """penalty (1 - the share of the margins that is kept)."""
-        return _MARGIN_EUR * (1 - np.array([step.share for step in steps]))
+        return _MARGIN_COST * self.base_kw * (1 - np.array([step.share for step in steps]))
 
     def _energy_eur(self, steps: Sequence[PlannedStep]) -> Floats:
         """step length * price * (losses + sum of |dp|), with powers in kW."""
@@ -87,12 +89,12 @@ def taps_in_question(model: NetworkModel, preferred: Ints, planned: Ints, budget
     return np.array([tap for tap in model.taps if lowest <= tap <= highest])
 
 
-def choose_taps(cost_eur: Floats, taps: Ints, preferred: Ints, budget: TapBudget) -> Ints:
+def choose_taps(cost_eur: Floats, taps: Ints, preferred: Ints, budget: TapBudget, base_kw: float) -> Ints:
     """Each step's tap. `cost_eur` has a row for each of the `taps`.
 
     Away from the `preferred` tap, which it would choose alone, a step is charged what it costs beyond that.
     """
     preferred_eur = cost_eur[np.searchsorted(taps, preferred), np.arange(len(preferred))]
     extra_eur = np.maximum(cost_eur - preferred_eur, 0)
-    tie_break_eur = _TIE_EUR * np.abs(taps[:, None] - preferred)
+    tie_break_eur = _TIE_COST * base_kw * np.abs(taps[:, None] - preferred)
     return cheapest_schedule(extra_eur + tie_break_eur, taps, budget)

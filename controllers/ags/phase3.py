@@ -12,7 +12,6 @@ from controllers.ags import phase1
 from controllers.ags.admm.repair import RepairAdmm
 from controllers.ags.coupling import Coupling
 from controllers.ags.horizon import Horizon, held_reserve_kw
-from controllers.priorities import TOLERANCE_KW
 from controllers.protocol.messages import Dialogue, Order, Report, Track
 from scenarios.arrays import Bools, Floats, Ints
 
@@ -48,10 +47,16 @@ class Phase3:
         """The reserve held beyond the minimums; negative where they are missed."""
         return held_reserve_kw(reports) - self._needed_kw
 
+    def allow_for(self, more_cut_kw: Floats) -> None:
+        """What is cut from the plants outside the microgrids is down reserve that they no longer hold."""
+        self._needed_kw = self._needed_kw + np.array([0 * more_cut_kw, more_cut_kw])
+
     def accept(self, reports: Report) -> None:
         """Lower the margins, and any soft minimums, to what was reached, so they are not negotiated again."""
         if self._horizon.soft_limits:
-            self._needed_kw = self._needed_kw + np.minimum(self.spare_reserve_kw(reports) + TOLERANCE_KW, 0)
+            self._needed_kw = self._needed_kw + np.minimum(
+                self.spare_reserve_kw(reports) + self._horizon.tolerance_kw, 0
+            )
         self.limit_margins(self.spare_reserve_kw(reports))
 
     def require_more(self, reports: Report, lacking_kw: Floats) -> None:
@@ -60,7 +65,7 @@ class Phase3:
 
     def limit_margins(self, spare_kw: Floats) -> None:
         """Lower the margins to the spare reserve that there is."""
-        self.margin_kw = np.clip(spare_kw + TOLERANCE_KW / 2, 0, self.margin_kw)
+        self.margin_kw = np.clip(spare_kw + self._horizon.tolerance_kw / 2, 0, self.margin_kw)
 
     def request(self, p_kw: Floats, dp_kw: Floats, pressure: Ints) -> None:
         """The network needs these changes. What an earlier pass needed stands, unless they undo it.
@@ -83,7 +88,7 @@ class Phase3:
         tariff = self._tariff
         orders = self._orders(target_kw)
         kink_price = priorities.TARGET * tariff.price_scale
-        admm = RepairAdmm(self._minimum_reserves(), len(orders), kink_price)
+        admm = RepairAdmm(self._minimum_reserves(), len(orders), kink_price, self._horizon.base_kw)
         while not admm.converged and admm.round < MAX_ROUNDS:
             offers = yield [
                 Track(
@@ -101,7 +106,7 @@ class Phase3:
     def renegotiate(self, coupling: Coupling, near_kw: Floats, opening: phase1.Opening) -> Dialogue[None]:
         """Phase 1 again, within what the network has asked for. Later tracking keeps its reserve prices."""
         self.agreement = yield from phase1.renegotiate(
-            coupling, opening, self._orders(near_kw), self._horizon.control_steps
+            coupling, opening, self._orders(near_kw), self._horizon.control_steps, self._horizon.base_kw
         )
         reserve_price = np.minimum(self.agreement.prices, coupling.high)[1:]
         self._tariff = replace(self._tariff, reserve_price=reserve_price)

@@ -7,8 +7,7 @@ import numpy as np
 
 from controllers.ags import phase1
 from controllers.ags.coupling import Coupling
-from controllers.ags.horizon import differs
-from controllers.ags.infeasibility import infeasible
+from controllers.ags.infeasibility import infeasible, own_breach
 from controllers.ags.phase3 import Tariff
 from controllers.ags.planning import Planning
 from controllers.ags.records import Aggregation, AgsInputs, AgsRecord, PlanState
@@ -37,10 +36,17 @@ class Planner:
     def plan_day(self, inputs: AgsInputs, record: AgsRecord) -> Dialogue[PlanState]:
         """Phases 1, 2 and 3 a day ahead. The outcome is the day's commitment."""
         policy = self._control.switches
-        taps = np.zeros(self._aggregation.clock.steps, dtype=int)
+        taps = np.full(self._aggregation.clock.steps, self._aggregation.taps.initial)
         taps[0] = self._aggregation.tap
         planning = Planning(
-            self._aggregation, self.model, step=0, policy=policy, inputs=inputs, days_taps=taps, record=record
+            self._aggregation,
+            self.model,
+            step=0,
+            policy=policy,
+            inputs=inputs,
+            days_taps=taps,
+            record=record,
+            base_kw=np.nan,
         )
         yield from planning.assess()
         if policy.coordinated:
@@ -66,6 +72,7 @@ class Planner:
             inputs=inputs,
             days_taps=state.plan.tap,
             record=record,
+            base_kw=state.base_kw,
         )
         yield from planning.assess()
         at = planning.horizon.steps
@@ -91,7 +98,9 @@ class Planner:
             reports = yield from passes.hold_commitment(commitment, state.cut_kw[:, at], unsettled)
         # A step keeps its tap and reactive power if nothing that Phase 2 reads has changed.
         reported = _field_pairs(reports, during(state.reports, at))
-        changed = unsettled | differs(*reported, (inputs.forecast, last.outside_kva))
+        changed = unsettled | planning.horizon.differs(
+            *reported, (inputs.forecast, last.outside_forecast_kva)
+        )
         if (policy.renegotiates and policy.has_nodal_prices) or self._tap_is_off_schedule(
             step, inputs, state
         ):
@@ -118,14 +127,17 @@ class Planner:
         )
 
     def _plan_coordinated(self, planning: Planning, taps: Ints) -> Dialogue[PlanState]:
-        horizon, record, market = planning.horizon, planning.record, planning.inputs.market
+        record, market = planning.record, planning.inputs.market
         clock = self._aggregation.clock
         network = planning.network_step(last=None)
         agreement = planning.inputs.agreement
         if agreement is None or record.absent:  # a central solve has counted on everyone
-            coupling = phase1.market_coupling(market, horizon.outside_offer_kw, planning.reserve_margin_kw)
+            coupling = phase1.market_coupling(
+                market, planning.horizon.outside_offer_kw, planning.reserve_margin_kw
+            )
             agreement = yield from phase1.negotiate(coupling, planning.count, self._control.phase1, network)
-        unchecked, reports = yield from planning.adopt_unchecked("phase1", network)
+        unchecked, reports = yield from planning.adopt_unchecked("phase1", network, agreement.base_kw)
+        horizon = planning.horizon
         record.events += agreement.events(0)
         shortfalls = horizon.shortfalls(unchecked)
         # Nodal prices are capped, and so leave the last word on the minimum reserves to Phase 3.
@@ -145,7 +157,7 @@ class Planner:
             passes.phase2.follow(network)
         outcome = yield from passes.run(reports, np.ones(clock.steps, dtype=bool))
         if outcome.broken and not horizon.soft_limits:
-            raise infeasible(outcome.broken, clock)
+            raise infeasible(outcome.broken, clock, own_breach(self.model, horizon, outcome))
         reports = yield from planning.adopt("phase3")
 
         exposed = planning.record_passes(passes, outcome)
@@ -153,7 +165,7 @@ class Planner:
         record.agreement = agreement
         phase3_s = perf_counter() - phase1_ended - passes.phase2.seconds
         record.seconds = {"phase1": agreement.seconds, "phase2": passes.phase2.seconds, "phase3": phase3_s}
-        state = self._committed_to(outcome.plan, reports, agreement, tariff)
+        state = self._committed_to(horizon.base_kw, outcome.plan, reports, agreement, tariff)
         return replace(state, cut_kw=passes.phase3.cut_kw, exposed=exposed)
 
     def _plan_uncoordinated(self, planning: Planning) -> Dialogue[PlanState]:
@@ -167,12 +179,13 @@ class Planner:
         record.seconds = dict.fromkeys(record.plans, 0.0)
         record.events += planning.horizon.shortfalls(plan)
         tariff = Tariff(reserve_price=prices[1:], price_scale=np.nan)
-        return self._committed_to(plan, reports, record.agreement, tariff)
+        return self._committed_to(record.base_kw, plan, reports, record.agreement, tariff)
 
     def _committed_to(
-        self, plan: GridPlan, reports: Report, agreement: phase1.Agreement, tariff: Tariff
+        self, base_kw: float, plan: GridPlan, reports: Report, agreement: phase1.Agreement, tariff: Tariff
     ) -> PlanState:
         return PlanState(
+            base_kw=base_kw,
             tariff=tariff,
             commitment=plan,
             committed_kw=self.exchange_kw(plan),
@@ -189,21 +202,25 @@ class Planner:
     def _imbalance_coupling(self, planning: Planning, state: PlanState) -> Coupling:
         """The members must cover the committed export and the losses, and hold the reserve that was sold.
 
-        A uniform price knows no network, so the losses are then taken to be those of the last plan.
+        A uniform price knows no network, so the losses are then taken to be those of the last plan. Its
+        cuts of the plants outside the microgrids are taken to go on.
         """
         horizon, inputs = planning.horizon, planning.inputs
         assert inputs.imbalance is not None
         at = horizon.steps
         export_kw = state.committed_kw[at]
+        last = state.plan.during(at)
         if not planning.policy.has_nodal_prices:
-            last = state.plan.during(at)
             export_kw = export_kw + (last.member_kva.real.sum(axis=0) - self.exchange_kw(last))
         reserve_kw = state.committed_reserve_kw[:, at]
         if planning.reserve_errors is not None:
             reserve_kw = reserve_to_hold_kw(reserve_kw, horizon, planning.reserve_errors)
         committed_kw = np.vstack([export_kw, reserve_kw])
+        outside_kw = self._aggregation.outside_offer_kw(
+            np.minimum(horizon.outside_kva.real, last.outside_most_kw)
+        )
         return phase1.imbalance_coupling(
-            during(inputs.market, at), during(inputs.imbalance, at), committed_kw, horizon.outside_offer_kw
+            during(inputs.market, at), during(inputs.imbalance, at), committed_kw, outside_kw
         )
 
     def _tap_is_off_schedule(self, step: int, inputs: AgsInputs, state: PlanState) -> bool:

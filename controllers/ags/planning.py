@@ -8,6 +8,7 @@ from controllers.ags.chance_constraints import ChanceConstraints
 from controllers.ags.horizon import Horizon
 from controllers.ags.nodal.network_step import NetworkStep
 from controllers.ags.passes import Outcome, Passes
+from controllers.ags.phase1 import offered_base_kw
 from controllers.ags.phase2 import Phase2
 from controllers.ags.phase2_taps import tap_budget
 from controllers.ags.phase3 import Phase3, Tariff
@@ -16,7 +17,6 @@ from controllers.ags.reports import gather
 from controllers.ags.triggers import steps_to_next_replan
 from controllers.events import flagged, margin_events
 from controllers.network.model import NetworkModel
-from controllers.priorities import TOLERANCE_KW
 from controllers.protocol.messages import Adopt, Assess, Dialogue, Report, Stage
 from controllers.signals import GridPlan
 from scenarios.arrays import Bools, Floats, Ints
@@ -36,6 +36,7 @@ class Planning:
         inputs: AgsInputs,
         days_taps: Ints,
         record: AgsRecord,
+        base_kw: float,
     ) -> None:
         """`days_taps` is the whole day's schedule of the tap so far."""
         self._control = aggregation.control
@@ -59,6 +60,8 @@ class Planning:
             min_reserve_kw=inputs.market.min_reserve_kw[:, step : step + inputs.forecast.shape[1]],
             control_steps=steps_to_next_replan(self._control, step),
             soft_limits=soft_limits,
+            curtails_plants=aggregation.curtails_plants,
+            base_kw=base_kw,
         )
         self._budget = tap_budget(aggregation.limits, self.horizon.steps, inputs, days_taps)
         # These three are set by `assess`.
@@ -104,11 +107,22 @@ class Planning:
     def adopt(self, stage: Stage) -> Dialogue[Report]:
         return (yield from gather([Adopt(stage)] * self.count))
 
-    def adopt_unchecked(self, stage: Stage, network: NetworkStep | None) -> Dialogue[tuple[GridPlan, Report]]:
-        """The microgrids' schedules as they stand. The tap is at 0, unless it was negotiated."""
+    def adopt_unchecked(
+        self, stage: Stage, network: NetworkStep | None, negotiated_base_kw: float = 0.0
+    ) -> Dialogue[tuple[GridPlan, Report]]:
+        """The microgrids' schedules a day ahead, as they stand. They set the day's base power.
+
+        The tap is where a run begins, unless it was negotiated.
+        """
         reports = yield from self.adopt(stage)
-        plan = self.horizon.plan(np.zeros(reports.p_kw.shape[1], int), reports.p_kw, reports.q_kvar, reports)
-        return plan if network is None else replace(plan, tap=network.tap), reports
+        offers_kw = np.stack([reports.p_kw, reports.up_kw, reports.down_kw], axis=1)
+        self.record.base_kw = negotiated_base_kw or offered_base_kw(offers_kw)
+        self.horizon = horizon = replace(self.horizon, base_kw=self.record.base_kw)
+        taps = np.full(reports.p_kw.shape[1], self._model.circuit.taps.initial)
+        if network is not None:
+            taps = network.tap
+        no_cut_kw = np.zeros(horizon.outside_kva.shape)
+        return horizon.plan(taps, reports.p_kw, reports.q_kvar, reports, no_cut_kw), reports
 
     def record_passes(self, passes: Passes, outcome: Outcome) -> Bools:
         """Write down which constraints were relaxed. Returns the steps that lack some of their margins."""
@@ -116,8 +130,8 @@ class Planning:
         missing_kw = np.clip(horizon.min_reserve_kw + margin_kw - outcome.plan.reserve_kw, 0, margin_kw)
         share = np.ones_like(outcome.share) if self.chance_constraints is None else outcome.share
         record.events += outcome.broken
-        record.events += margin_events(horizon.start, share, missing_kw)
+        record.events += margin_events(horizon.start, share, missing_kw, horizon.base_kw)
         record.events += flagged("scip_failure", "Phase 2", horizon.start, passes.phase2.unproven)
         record.passes = passes.count
         record.phase3_rounds = passes.phase3.rounds
-        return (share < 1) | (missing_kw > 2 * TOLERANCE_KW).any(axis=0)
+        return (share < 1) | (missing_kw > 2 * horizon.tolerance_kw).any(axis=0)

@@ -11,6 +11,7 @@ from typing import Any
 
 from controllers.errors import SimulatorError, blamed
 from scenarios.arrays import Floats
+from scenarios.model.taps import Taps
 from scenarios.spec.policies import PLUGIN_ACTIONS
 
 
@@ -48,13 +49,13 @@ class OwnPolicy:
             raise SimulatorError(f"{self._who} decided {action!r:.40}, not one of {allowed}")
         return action
 
-    def tap(self, view: PolicyView, planned: int, most: int) -> int:
+    def tap(self, view: PolicyView, planned: int, taps: Taps) -> int:
         with blamed(self._who):
             tap = self._plugin.tap(view, planned) if hasattr(self._plugin, "tap") else planned
-        return checked_tap(self._who, tap, most)
+        return checked_tap(self._who, tap, taps)
 
 
-def checked_tap(who: str, tap: object, most: int) -> int:
-    if isinstance(tap, bool) or not isinstance(tap, Integral) or abs(int(tap)) > most:
-        raise SimulatorError(f"{who} chose the tap {tap!r:.40}, not one from {-most} to {most}")
+def checked_tap(who: str, tap: object, taps: Taps) -> int:
+    if isinstance(tap, bool) or not isinstance(tap, Integral) or int(tap) not in taps.positions:
+        raise SimulatorError(f"{who} chose the tap {tap!r:.40}, not one from {taps.lowest} to {taps.highest}")
     return int(tap)

@@ -10,9 +10,11 @@ from controllers.protocol.messages import Report
 from controllers.signals import GridPlan, GridReading, NetworkState, Uncertainty
 from scenarios.arrays import Bools, Complexes, Floats
 from scenarios.clock import Clock
+from scenarios.model.base_power import USUAL_BASE_KW
 from scenarios.model.limits import Limits
 from scenarios.model.market import ImbalancePrices, Market
 from scenarios.model.outside_members import outside_offer_kw
+from scenarios.model.taps import Taps
 from scenarios.spec.control import Control
 
 
@@ -26,11 +28,13 @@ class Aggregation:
     microgrid_buses: dict[str, str]
     outside_buses: tuple[str, ...]
     outside_is_plant: Bools
+    curtails_plants: bool  # whether the plants among them may be cut for a limit
+    taps: Taps
     tap: int  # where the day before left it
     disturbed: bool  # whether events or earlier days bear on the day-ahead plan, whose limits are then soft
     correctable: tuple[bool, ...] = ()  # whether each microgrid's MGCC has announced the request `Correct`
 
-    def outside_offer_kw(self, outside_kva: Complexes) -> Floats:
+    def outside_offer_kw(self, outside_kva: Complexes | Floats) -> Floats:
         return outside_offer_kw(outside_kva.real, self.outside_is_plant)
 
 
@@ -52,6 +56,7 @@ class AgsInputs:
 class PlanState:
     """What one plan hands on to the next. Every part spans the whole day."""
 
+    base_kw: float
     tariff: Tariff
     commitment: GridPlan
     committed_kw: Floats  # the commitment's export
@@ -77,6 +82,7 @@ class AgsRecord:
     ordered_kw: Floats | None = None
     # Of the day-ahead plan: the up and down reserve that is sold, by member, direction and step.
     committed_reserve_kw: Floats | None = None
+    base_kw: float = USUAL_BASE_KW  # of the day-ahead plan: the base of the day's tolerances
     passes: int = 0
     phase3_rounds: int = 0
     seconds: dict[str, float] = field(default_factory=dict)

@@ -30,12 +30,13 @@ from controllers.protocol.messages import (
 )
 from controllers.signals import NetworkState
 from controllers.steady_state import Settled, Trial
-from scenarios.arrays import Floats, during, spliced
+from scenarios.arrays import Complexes, during, spliced
+from scenarios.model.outside_members import PlantOrders, plant_output_kw
 from scenarios.spec.policies import DEFAULT_POLICY, KEEP, Policy
 
 
 class Ags:
-    """After each step it has the planned `tap`, its `record`, any `cuts_kw` of the members outside
+    """After each step it has the planned `tap`, its `record`, the `orders` to the plants outside the
     microgrids, and how its real-time controller `settled`, if it has one.
     """
 
@@ -59,9 +60,9 @@ class Ags:
         self._last_reports: dict[int, Report] = {}
 
         self.record = AgsRecord()
-        self.tap = 0
+        self.tap = aggregation.tap
         self.settled: Settled | None = None
-        self.cuts_kw: Floats = np.zeros(len(aggregation.outside_buses))
+        self.orders = PlantOrders.none(len(aggregation.outside_buses))
 
     def act(self, step: int, inputs: AgsInputs) -> ControlTurns[None]:
         """Do what is due in this step: plan or re-plan, set the tap, activate reserve, and correct."""
@@ -85,9 +86,10 @@ class Ags:
 
         self.tap = int(self._state.plan.tap[step])
         if self._plugin is not None and view is not None:
-            self.tap = self._plugin.tap(view, self.tap, self._aggregation.limits.max_tap)
+            self.tap = self._plugin.tap(view, self.tap, self._aggregation.taps)
 
-        self.cuts_kw = 0 * self.cuts_kw
+        most_kw = self._state.plan.outside_most_kw[:, step]
+        self.orders = replace(PlantOrders.none(len(most_kw)), most_kw=most_kw)
         if inputs.activation_kw:
             yield from self._activate_reserve(step, inputs)
         if self._realtime is not None:
@@ -177,28 +179,37 @@ class Ags:
             tap=self.tap if stuck_tap is None else stuck_tap,
             asked_kw=inputs.activation_kw,
             headrooms=headrooms,
-            outside_kva=inputs.forecast[:, 0],
+            outside_kva=self._outside_kva(inputs),
             is_plant=self._aggregation.outside_is_plant,
         )
-        self.cuts_kw = -moves_kw[count:]
+        self.orders = replace(self.orders, activated_kw=-moves_kw[count:])
         activations = [Activate(kw) if kw else None for kw in moves_kw[:count].tolist()]
         yield from self._requester.send(activations, step, steps)
 
     def _correct(self, controller: RealtimeController, step: int, inputs: AgsInputs) -> ControlTurns[Settled]:
         """Real-time control. It comes last, so that nothing that it measures reaches this step's plan."""
         plan = self._state.plan
-        outside_kva = inputs.forecast[:, 0]
+        outside_kva = self._outside_kva(inputs)
+        is_plant = self._aggregation.outside_is_plant
+        plant_peak_kw = plant_output_kw(inputs.forecast.real, is_plant).max(axis=1)
         expected = Expected(
-            member_kva=np.concatenate([plan.microgrid_kva[:, step], outside_kva - self.cuts_kw]),
+            member_kva=np.concatenate([plan.microgrid_kva[:, step], outside_kva - self.orders.activated_kw]),
             later_taps=plan.tap[step + 1 :],
-            outside_down_kw=float(outside_kva.real[self._aggregation.outside_is_plant].sum()),
+            outside_down_kw=float(plant_output_kw(outside_kva.real, is_plant).sum()),
+            plant_peak_kw=plant_peak_kw * self._aggregation.curtails_plants,
             min_reserve_kw=inputs.market.min_reserve_kw[:, step],
             price_scale=inputs.market.price_scale,
+            base_kw=self._state.base_kw,
         )
-        planned = Trial(tap=self.tap, cuts_kw=self.cuts_kw)
+        planned = Trial(tap=self.tap, orders=self.orders)
         loop = ControlLoop(step, planned, self._requester, self._names, self._aggregation.correctable)
         yield from loop.measure()
         return (yield from controller.control(loop, expected))
+
+    def _outside_kva(self, inputs: AgsInputs) -> Complexes:
+        """This step's forecast of the members outside the microgrids, with the plan's curtailment."""
+        forecast_kva = inputs.forecast[:, 0]
+        return np.minimum(forecast_kva.real, self.orders.most_kw) + 1j * forecast_kva.imag
 
     def _lead(
         self, step: int, inputs: AgsInputs, plan: Callable[[AgsRecord], Dialogue[PlanState]]

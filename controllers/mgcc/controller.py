@@ -17,6 +17,7 @@ from controllers.mgcc.schedule import Dispatch, Schedule
 from controllers.mgcc.shortfalls import microgrid_events
 from controllers.mgcc.tracking import TrackingProblem, fills_order
 from controllers.mgcc.trade import trading_alone
+from controllers.priorities import TOLERANCE
 from controllers.protocol.messages import (
     Activate,
     Adopt,
@@ -272,7 +273,8 @@ class Mgcc:
 
     def _shortfalls(self, plan: Schedule) -> list[Event]:
         moved_kw = (plan.p_kw - self._committed().p_kw).sum(axis=0)
-        events = worst("committed_output", self.microgrid.name, plan.start, moved_kw)
+        tolerance_kw = TOLERANCE * self.microgrid.base_kw
+        events = worst("committed_output", self.microgrid.name, plan.start, moved_kw, "kW", tolerance_kw)
         terminal_states = self._terminal_condition().states
         return events + microgrid_events(plan.trajectory(self._whole), plan.forecast_kw, terminal_states)
 

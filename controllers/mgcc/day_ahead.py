@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from controllers.mgcc.binary_decisions import best_decisions, solve_binary, solve_with_directions
+from controllers.mgcc.devices.block import SLACK
 from controllers.mgcc.model import BinaryDecisions, MicrogridModel, PlanningInputs, TerminalCondition
 from controllers.mgcc.trade import augmented_lagrangian, trade_cost
 from controllers.protocol.messages import Refusal, Terms, Tiers
@@ -51,7 +52,8 @@ class DayAheadProblem:
         """low <= output <= high, in kW. Paper: (6)."""
         low_kw, high_kw = _scaled_limits_kw(self.inputs)
         output_kw = self.model.offer_kw[0]
-        self.program.require(output_kw >= low_kw - 1e-9, output_kw <= high_kw + 1e-9)
+        slack_kw = 1e-3 * SLACK * self.inputs.microgrid.base_kw
+        self.program.require(output_kw >= low_kw - slack_kw, output_kw <= high_kw + slack_kw)
 
     def round_costs(self, terms: Terms) -> list[Cost]:
         return augmented_lagrangian(
@@ -100,7 +102,7 @@ def refusal(inputs: PlanningInputs) -> Refusal | None:
         return None
     missed_kw = microgrid.excess_kw(output_kw.at(x))
     step = int(np.abs(missed_kw).argmax())
-    if abs(missed_kw[step]) <= 1e-6:
+    if abs(missed_kw[step]) <= SLACK * microgrid.base_kw:
         return None
     return Refusal(step=step, excess_kw=float(missed_kw[step]))
 
@@ -108,5 +110,5 @@ def refusal(inputs: PlanningInputs) -> Refusal | None:
 def _scaled_limits_kw(inputs: PlanningInputs) -> tuple[float, float]:
     """The output limits, brought near. One written as 1e9, to mean none, would ruin the solver's scaling."""
     low_kw, high_kw = inputs.microgrid.output_range_kw
-    far_kw = 2 * (inputs.microgrid.span_kw + np.abs(inputs.forecast_kw).sum(axis=0).max()) + 1
+    far_kw = 2 * (inputs.microgrid.span_kw + np.abs(inputs.forecast_kw).sum(axis=0).max())
     return max(low_kw, -far_kw), min(high_kw, far_kw)

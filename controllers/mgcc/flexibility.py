@@ -9,7 +9,7 @@ from scenarios.model.microgrid import Microgrid
 from scenarios.model.reserve import reach_kva
 from scenarios.model.trajectory import Trajectory
 
-_LEAST_DROP_KW = 0.01  # a chord over less than this has no meaningful slope
+_LEAST_DROP = 1e-5  # of the base power: a chord over less than this has no meaningful slope
 
 
 def report_on(microgrid: Microgrid, plan: Schedule) -> Report:
@@ -69,4 +69,5 @@ def _q_per_kw(microgrid: Microgrid, plan: Schedule, least_kw: Floats, capability
             lowered_kw[row] -= Q_CHORD * (plan.p_kw[row] - least_kw[row])
     drop_kw = (plan.p_kw - lowered_kw).sum(axis=0)
     gained_kvar = microgrid.q_capability_kvar(lowered_kw, plan.on).sum(axis=0) - capability_kvar
-    return gained_kvar / np.maximum(drop_kw, _LEAST_DROP_KW) * (drop_kw > _LEAST_DROP_KW)
+    least_drop_kw = _LEAST_DROP * microgrid.base_kw
+    return gained_kvar / np.maximum(drop_kw, least_drop_kw) * (drop_kw > least_drop_kw)

@@ -16,13 +16,13 @@ from controllers.solvers.affine import Affine
 from controllers.solvers.program import Program
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.clock import STEP_H
+from scenarios.model.base_power import USUAL_BASE_KW
 from scenarios.model.devices.unit import UnitState
 from scenarios.model.microgrid import Microgrid
 from scenarios.model.trajectory import MicrogridState, achievable_status
 
 _CURTAILMENT_TIE_BREAK = 1e-4  # too small to outweigh a real price: worthless power is not curtailed
 _INTEGER_TOLERANCE = 1e-6
-_LEAST_CUT_KW = 1e-3  # a cap set by a solver's rounding would hold back real output
 SLIGHTLY_ON = 1e-3  # rounds a relaxed unit commitment up
 
 
@@ -98,7 +98,7 @@ class MicrogridModel:
         terminal: TerminalCondition,
         decisions: BinaryDecisions,
     ) -> None:
-        self.program = Program()
+        self.program = Program(unit=inputs.microgrid.base_kw / USUAL_BASE_KW)
         self.decisions = decisions
         self._inputs = inputs
         self._price_scale = price_scale
@@ -125,6 +125,7 @@ class MicrogridModel:
                 on=None if self.decisions.on is None else self.decisions.on[row],
                 direction=self.decisions.direction[row],
                 reserve_h=microgrid.reserve_h,
+                base_kw=microgrid.base_kw,
                 per_eur=1 / (STEP_H * self._price_scale),
             )
             blocks.append(BLOCKS[unit.kind](unit, block_inputs))
@@ -200,21 +201,24 @@ class MicrogridModel:
     def dispatch(self, x: Floats, cut_kw: Floats | None = None) -> Dispatch:
         """`cut_kw` is curtailed on top, from all plants in proportion."""
         microgrid = self._inputs.microgrid
+        least_kw = (
+            priorities.ROUNDING * microgrid.base_kw
+        )  # a cap set by rounding would hold back real output
         on = self.on(x)
         p_kw = np.vstack([*(block.p_kw.at(x) for block in self.blocks), self._inputs.forecast_kw])
         p_kw[microgrid.dispatchable_rows] *= on
         plants = np.arange(microgrid.renewable_rows.start, microgrid.renewable_rows.stop)
-        _curtail(p_kw, plants[self._curtailable], self.curtailed_kw.at(x))
+        _curtail(p_kw, plants[self._curtailable], self.curtailed_kw.at(x), least_kw)
         if cut_kw is not None:
-            _curtail(p_kw, plants, cut_kw)
+            _curtail(p_kw, plants, cut_kw, least_kw)
         shed_kw = self._shed_kw.at(x)
-        p_kw[microgrid.load_rows] += shed_kw * (shed_kw > _LEAST_CUT_KW)
+        p_kw[microgrid.load_rows] += shed_kw * (shed_kw > least_kw)
         return Dispatch(p_kw=p_kw, on=on)
 
 
-def _curtail(p_kw: Floats, rows: Ints, cut_kw: Floats) -> None:
+def _curtail(p_kw: Floats, rows: Ints, cut_kw: Floats, least_kw: float) -> None:
     """Take `cut_kw` from these rows of `p_kw`, in proportion to their power."""
-    steps = cut_kw > _LEAST_CUT_KW
+    steps = cut_kw > least_kw
     if steps.any():
         total_kw = p_kw[rows][:, steps].sum(axis=0)
         p_kw[np.ix_(rows, steps)] *= np.maximum(1 - cut_kw[steps] / np.maximum(total_kw, 1e-9), 0)

@@ -5,13 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from controllers.events import Event, worst
-from controllers.priorities import TOLERANCE_KW
+from controllers.priorities import TOLERANCE
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
 from scenarios.model.devices.unit import UnitState
 from scenarios.model.trajectory import Trajectory
-
-_TOLERANCE_KWH = TOLERANCE_KW * STEP_H
 
 
 def microgrid_events(
@@ -21,16 +19,22 @@ def microgrid_events(
     microgrid, p_kw = trajectory.microgrid, trajectory.p_kw
     first = trajectory.start.step
     last = first + trajectory.steps - 1
-    events = worst("curtailment", microgrid.name, first, microgrid.curtailed_kw(p_kw, available_kw))
-    events += worst("shedding", microgrid.name, first, microgrid.shed_kw(p_kw, available_kw))
-    events += worst("output_limit", microgrid.name, first, microgrid.excess_kw(p_kw.sum(axis=0)))
+    tolerance_kw = TOLERANCE * microgrid.base_kw
+    amounts_kw = {
+        "curtailment": microgrid.curtailed_kw(p_kw, available_kw),
+        "shedding": microgrid.shed_kw(p_kw, available_kw),
+        "output_limit": microgrid.excess_kw(p_kw.sum(axis=0)),
+    }
+    events = []
+    for kind, amount_kw in amounts_kw.items():
+        events += worst(kind, microgrid.name, first, amount_kw, "kW", tolerance_kw)
     for operation in trajectory.operations:
         element = f"{microgrid.name} {operation.unit.name}"
         unserved_kwh = operation.unit.unserved_kwh(operation)
-        events += worst("unserved", element, first, unserved_kwh, "kWh", _TOLERANCE_KWH)
+        events += worst("unserved", element, first, unserved_kwh, "kWh", tolerance_kw * STEP_H)
     if terminal_states is not None:
         for operation, target in zip(trajectory.operations, terminal_states, strict=True):
             element = f"{microgrid.name} {operation.unit.name}"
             error_kwh = np.array([operation.unit.terminal_error_kwh(operation, target)])
-            events += worst("end_charge", element, last, error_kwh, "kWh", _TOLERANCE_KWH)
+            events += worst("end_charge", element, last, error_kwh, "kWh", tolerance_kw * STEP_H)
     return events

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from controllers import priorities
+from controllers.mgcc.devices.block import NOISE, SLACK
 from controllers.mgcc.model import BinaryDecisions, MicrogridModel, PlanningInputs, TerminalCondition
 from controllers.mgcc.schedule import Dispatch, Schedule
 from controllers.mgcc.trade import augmented_lagrangian
@@ -19,9 +20,8 @@ from scenarios.clock import STEP_H
 
 # Too small to outweigh a real cost. Among equally cheap schedules, they choose the one that is nearest to the
 # day-ahead plan and curtails least.
-_PLAN_TIE_BREAK = 1e-5
+_PLAN_TIE_BREAK = 1e-2  # over the base power
 _CURTAILMENT_TIE_BREAK = 1e-2
-_ROUNDING = 1e-4  # kW or kWh: no more than a solver's rounding
 
 
 def fills_order(schedule: Schedule, order: Order, inputs: PlanningInputs, curtails_by_price: Bools) -> bool:
@@ -35,10 +35,10 @@ def fills_order(schedule: Schedule, order: Order, inputs: PlanningInputs, curtai
     ]
     for row, unit in enumerate(microgrid.units):
         errors.append(unit.state_error(expected.units[row], actual.units[row]))
-    if expected.tripped != actual.tripped or not all(error <= _ROUNDING for error in errors):
+    if expected.tripped != actual.tripped or not all(error <= NOISE * microgrid.base_kw for error in errors):
         return False
     curtailed_kw = microgrid.curtailed_kw(schedule.p_kw, schedule.forecast_kw)
-    may_curtail = curtailed_kw <= order.may_curtail_kw + priorities.TOLERANCE_KW
+    may_curtail = curtailed_kw <= order.may_curtail_kw + priorities.TOLERANCE * microgrid.base_kw
     if any(plant.curtailable for plant in microgrid.renewables):
         may_curtail |= curtails_by_price
     can_follow = np.array_equal(inputs.achievable_status(schedule.on), schedule.on)
@@ -157,17 +157,20 @@ class TrackingProblem:
     def output_limits(self, output_kw: Affine) -> None:
         """low - excess <= output <= high + excess, in kW, with no excess a day ahead. Paper: (6)."""
         low_kw, high_kw = self._inputs.microgrid.output_range_kw
+        slack_kw = SLACK * self._inputs.microgrid.base_kw
         excess_kw = self._program.variable(np.full(self._inputs.steps, self._is_intraday), 0)
         self._program.require(
-            output_kw + excess_kw >= self._within_reach(low_kw - 1e-6),
-            output_kw - excess_kw <= self._within_reach(high_kw + 1e-6),
+            output_kw + excess_kw >= self._within_reach(low_kw - slack_kw),
+            output_kw - excess_kw <= self._within_reach(high_kw + slack_kw),
         )
         self._program.add_cost(excess_kw, linear=priorities.LIMIT)
 
     def nearness_to_plan(self) -> None:
         """A tiny cost on (p - its day-ahead p)^2 of each unit, which makes the solution unique."""
         for row, block in enumerate(self.model.blocks):
-            self._program.add_cost(block.p_kw - self._planned_kw[row], square=_PLAN_TIE_BREAK)
+            self._program.add_cost(
+                block.p_kw - self._planned_kw[row], square=_PLAN_TIE_BREAK / self._inputs.microgrid.base_kw
+            )
 
     def round_costs(self, request: Track | Bid) -> list[Cost]:
         """What the offer earns in one round. A price is money, whereas a premium ranks with the penalties."""

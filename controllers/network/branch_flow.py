@@ -4,6 +4,7 @@ In terms of node voltages a branch's loss is the small difference of large terms
 is larger than the loss. In terms of the branch's own flow it is r |I|^2.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,10 +34,7 @@ class Branches:
             raise InputError(
                 f"the exact model cannot hold {circuit.end_name[joined[0]]}, whose ends are joined."
             )
-        # Each branch's 2 x 2 admittance matrix, with f for its first end and t for its second.
-        ends = np.arange(nodes.size)
-        y_ff, y_tt = circuit.end_admittance[ends, nodes.ravel()].reshape(2, -1)
-        y_ft, y_tf = circuit.end_admittance[ends, nodes[::-1].ravel()].reshape(2, -1)
+        y_ff, y_tt, y_ft, y_tf = _admittances(circuit)
         if not np.allclose(np.abs(y_ft), np.abs(y_tf), rtol=1e-9, atol=0):
             raise InputError(
                 "the exact model cannot hold an impedance that differs between its two directions."
@@ -66,3 +64,32 @@ class Branches:
         behind = voltage[self.nodes[0]] / self.ratio
         current = (behind - voltage[self.nodes[1]]) / self.impedance
         return behind * np.conj(current), np.abs(current) ** 2
+
+
+@dataclass(frozen=True)
+class TapRatios:
+    """A transformer's tap, as an ideal transformer at each end of each branch. Arrays are by position."""
+
+    w_factor: Floats  # on the square of the voltage, by end and branch
+    turn: Floats  # added to the angle across the impedance, in radians, by branch
+
+    @classmethod
+    def of(cls, circuit: Circuit, taps: Sequence[int]) -> "TapRatios":
+        """For these positions, against the admittances that the circuit has."""
+        relative = np.array([_admittances(circuit.at_tap(tap)) for tap in taps]) / _admittances(circuit)
+        relative[np.abs(relative - 1) < _ROUNDING] = 1
+        w_factor = np.abs(relative[:, :2])
+        if not np.allclose(w_factor.prod(axis=1), np.abs(relative[:, 3]) ** 2, rtol=1e-9, atol=0):
+            raise InputError(
+                "the exact model cannot hold a tap that changes more than its transformer's ratio."
+            )
+        return cls(w_factor=w_factor, turn=np.angle(relative[:, 3]))
+
+
+def _admittances(circuit: Circuit) -> Complexes:
+    """Each branch's y_ff, y_tt, y_ft and y_tf, with f for its first end and t for its second."""
+    nodes = circuit.end_node.reshape(2, -1)
+    ends = np.arange(nodes.size)
+    own = circuit.end_admittance[ends, nodes.ravel()]
+    mutual = circuit.end_admittance[ends, nodes[::-1].ravel()]
+    return np.concatenate([own, mutual]).reshape(4, -1)

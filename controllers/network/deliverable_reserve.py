@@ -32,18 +32,6 @@ class Delivery:
     moves_kva: Complexes  # of each member
 
 
-def both_ways_kw(
-    model: NetworkModel, member_kva: Complexes, taps: Ints, reach_kva: Complexes, nominal_kw: Floats
-) -> Floats:
-    """The deliverable up and down reserve (the rows) in each step, and no more than the nominal one.
-
-    `reach_kva` has each member's change if all its up, or down, reserve is activated.
-    """
-    up = deliver(model, member_kva, taps, reach_kva[:, 0])
-    down = deliver(model, member_kva, taps, reach_kva[:, 1])
-    return np.clip([up.change_kw, -down.change_kw], 0, np.maximum(nominal_kw, 0))
-
-
 def deliver(model: NetworkModel, member_kva: Complexes, taps: Ints, reach_kva: Complexes) -> Delivery:
     """As much of the changes `reach_kva` as the limits allow. Arrays are by member and step."""
     base = model.operate_all(member_kva, taps)
@@ -60,7 +48,7 @@ def deliver(model: NetworkModel, member_kva: Complexes, taps: Ints, reach_kva: C
         share[:, at] = _search(model, member_kva[:, at], taps[at], reach_kva[:, at], allowed[:, at])
 
     moves_kva = share * reach_kva * solved
-    before_kw = model.flow.exchange_kw(member_kva, base.voltage)
+    before_kw = model.flow.exchange_kw(member_kva, base.voltage, taps)
     after_kw = model.exchange_kw(member_kva + moves_kva, taps)
     return Delivery(change_kw=after_kw - before_kw, moves_kva=moves_kva)
 

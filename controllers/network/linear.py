@@ -7,10 +7,11 @@ two positions. Arrays have the steps first.
 import numpy as np
 
 from controllers.network.model import NetworkModel, OperatingPoint
-from controllers.network.power_flow import Sensitivity, times
+from controllers.network.power_flow import Sensitivity
 from scenarios.arrays import Complexes, Floats
 
 _TAP_DIFFERENCE = 1e-2  # positions
+_RATIO_DIFFERENCE = 0.25  # likewise, for a transformer's tap, whose curvature is taken too
 
 
 class LinearNetwork:
@@ -31,26 +32,36 @@ class LinearNetwork:
 
         voltage = self.point.voltage
         members = np.tile(np.arange(count), 2)
-        self._sensitivity = Sensitivity(model.flow, voltage, members, np.repeat([1, 1j], count))
+        self._sensitivity = Sensitivity(model.flow, voltage, taps, members, np.repeat([1, 1j], count))
         per_tap = np.zeros_like(voltage)
-        if len(model.taps) > 1:
-            raised = model.flow.solve(member_kva, model.slack_pu(taps + _TAP_DIFFERENCE))
+        if len(model.taps) > 1 and model.circuit.taps.slack_step:
+            raised = model.flow.solve(member_kva, taps + _TAP_DIFFERENCE)
             per_tap = np.nan_to_num(raised - voltage) / _TAP_DIFFERENCE
         d_voltage = np.concatenate([self._sensitivity.voltage, per_tap[..., None]], axis=2)
 
         # Each phasor is turned to be real, so a move's real part changes its size.
         self._turn = np.exp(-1j * np.angle(self.point.phasor))
         self.size: Floats = np.abs(self.point.phasor).T
-        self.slopes: Complexes = (self._turn[..., None] * times(model.phasor_matrix, d_voltage)).swapaxes(
-            0, 1
-        )
+        moved = model.phasor_matrix.times(d_voltage, taps)
+        self.slopes: Complexes = (self._turn[..., None] * moved).swapaxes(0, 1)
 
         conductance = model.flow.conductance
-        self._loss_weights = 2 * np.conj(conductance @ voltage)
+        self._loss_weights = 2 * np.conj(conductance.times(voltage, taps))
         self.loss_kw: Floats = self.point.loss_kw.sum(axis=0)
         self.loss_gradient: Floats = np.einsum("nt,ntv->tv", self._loss_weights, d_voltage).real
         by_step = np.conj(d_voltage).transpose(1, 2, 0)
-        self.loss_curvature: Floats = 2 * (by_step @ times(conductance, d_voltage).swapaxes(0, 1)).real
+        self.loss_curvature: Floats = 2 * (by_step @ conductance.times(d_voltage, taps).swapaxes(0, 1)).real
+        if len(model.taps) > 1 and model.circuit.tap_changes is not None:
+            self._add_transformer_tap(member_kva)
+
+    def _add_transformer_tap(self, member_kva: Complexes) -> None:
+        """It moves the admittances too, so its derivatives come from a power flow on either side."""
+        point, step = self.point, _RATIO_DIFFERENCE
+        lower, higher = (self.model.operate_all(member_kva, point.tap + way * step) for way in (-1, 1))
+        self.slopes[..., -1] = np.nan_to_num(self._turn * (higher.phasor - lower.phasor)).T / (2 * step)
+        lower_kw, higher_kw = lower.loss_kw.sum(axis=0), higher.loss_kw.sum(axis=0)
+        self.loss_gradient[:, -1] = np.nan_to_num(higher_kw - lower_kw) / (2 * step)
+        self.loss_curvature[:, -1, -1] = np.fmax(higher_kw - 2 * self.loss_kw + lower_kw, 0) / step**2
 
     def phasor(self, x: Floats) -> Complexes:
         """Each limit's phasor at x, by step and limit."""
@@ -69,7 +80,9 @@ class LinearNetwork:
 
     def cost_per_kw(self, shadow_prices: Complexes) -> Floats:
         """How Re(shadow_prices . phasors) moves with every member's output, by member and step."""
-        return self._sensitivity.per_kw(self.model.phasor_matrix.T @ (shadow_prices.T * self._turn))
+        return self._sensitivity.per_kw(
+            self.model.phasor_back.times(shadow_prices.T * self._turn, self.point.tap)
+        )
 
 
 def _solvable(

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from controllers.events import Event, unsolved_events, worst
-from controllers.network.power_flow import PowerFlow, Sensitivity, gathering, times
+from controllers.network.power_flow import PowerFlow, Sensitivity
+from controllers.network.tap_matrix import gathering, times
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.model.circuit import Circuit
 from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU, Limits
@@ -26,6 +27,7 @@ CHECK_POINTS = LOADING_TOLERANCE_PERCENT / 5
 class OperatingPoint:
     """One step or, with a column each, many. A step whose power flow has no solution has NaN."""
 
+    tap: Ints | Floats
     voltage: Complexes  # of each node
     phasor: Complexes  # of each limit: a current or a voltage, in points
     excess: Floats  # of each limit, in points; negative where there is room
@@ -34,6 +36,7 @@ class OperatingPoint:
     def at(self, steps: int | Ints | Bools | None) -> "OperatingPoint":
         """Some of its columns. None gives a single step the axis of steps."""
         return OperatingPoint(
+            tap=np.array(self.tap[steps], dtype=float),
             voltage=self.voltage[:, steps],
             phasor=self.phasor[:, steps],
             excess=self.excess[:, steps],
@@ -62,44 +65,49 @@ class NetworkModel:
         """`buses` has the bus of each microgrid, then of each other member."""
         self.circuit = circuit
         self.flow = PowerFlow(circuit, buses)
-        self._tap_step = limits.tap_step
-        self.taps = self._useful_taps(limits) if stuck_tap is None else [stuck_tap]
 
         # Matrices that give currents and phasors from the node voltages, and their transposes.
         self._end_node = circuit.end_node
         self._at_node = gathering(circuit.end_node, self.flow.nodes)
-        self._end_current = circuit.end_admittance
-        self._end_current_back = self._end_current.T.tocsr()
+        self._end_current = self.flow.end_admittance
+        self._end_current_back = self._end_current.transposed()
         rated = np.flatnonzero(np.isfinite(circuit.end_rating))
-        bus_of_node = {node: bus for bus, node in reversed(circuit.node_of_bus.items())}
-        self._bus_nodes = np.array(list(bus_of_node))
-        current = sparse.diags_array(100 / circuit.end_rating[rated]) @ self._end_current[rated]
+        highest = _tightest_buses(circuit, limits.v_max_pu, sign=1)
+        lowest = _tightest_buses(circuit, limits.v_min_pu, sign=-1)
+        self._bus_nodes = np.array(list(highest))
+        percent = (
+            sparse.diags_array(100 / circuit.end_rating[rated]) @ gathering(rated, len(self._end_node)).T
+        )
         voltage = _POINTS_PER_PU * gathering(self._bus_nodes, self.flow.nodes).T
-        self.phasor_matrix = sparse.csr_array(sparse.vstack([current, voltage, voltage]))
-        self._phasor_back = self.phasor_matrix.T.tocsr()
+        self.phasor_matrix = self._end_current.combined(percent).above(sparse.vstack([voltage, voltage]))
+        self.phasor_back = self.phasor_matrix.transposed()
 
         self.limit_node = np.concatenate([circuit.end_node[rated], self._bus_nodes, self._bus_nodes])
-        counts = [len(rated), len(bus_of_node), len(bus_of_node)]
+        counts = [len(rated), len(highest), len(lowest)]
         self.is_current = np.repeat([True, False, False], counts)
         self.sign = np.repeat([1, 1, -1], counts)
-        self.bound = np.repeat(
-            [100, _POINTS_PER_PU * limits.v_max_pu, _POINTS_PER_PU * limits.v_min_pu], counts
+        self._elements = [*(circuit.end_name[end] for end in rated), *highest.values(), *lowest.values()]
+        self.bound = np.array(
+            [
+                *(limits.max_loading_percent[circuit.end_name[end]] for end in rated),
+                *(_POINTS_PER_PU * limits.v_max_pu[bus] for bus in highest.values()),
+                *(_POINTS_PER_PU * limits.v_min_pu[bus] for bus in lowest.values()),
+            ]
         )
-        self._names = [("loading", circuit.end_name[end]) for end in rated]
-        for kind in "overvoltage", "undervoltage":
-            self._names += [(kind, f"bus {bus}") for bus in bus_of_node.values()]
+        slack_band_pu = (
+            limits.v_min_pu[lowest[circuit.slack_node]],
+            limits.v_max_pu[highest[circuit.slack_node]],
+        )
+        self.taps = self._useful_taps(*slack_band_pu) if stuck_tap is None else [stuck_tap]
+        self.neutral_tap = circuit.taps.neutral
 
-    def _useful_taps(self, limits: Limits) -> list[int]:
-        """The slack is a bus too, so a tap that takes it out of the band is of no use, unless all do."""
-        taps = np.arange(-limits.max_tap, limits.max_tap + 1)
-        slack_pu = self.slack_pu(taps)
-        outside_pu = np.abs(slack_pu - np.clip(slack_pu, limits.v_min_pu, limits.v_max_pu))
+    def _useful_taps(self, low_pu: float, high_pu: float) -> list[int]:
+        """The slack is a bus too, so a tap that takes it out of its band is of no use, unless all do."""
+        taps = np.array(self.circuit.taps.positions)
+        slack_pu = self.flow.slack_pu(taps)
+        outside_pu = np.abs(slack_pu - np.clip(slack_pu, low_pu, high_pu))
         useful: list[int] = taps[outside_pu <= outside_pu.min() + 1e-9].tolist()
         return useful
-
-    def slack_pu(self, taps: Ints | Floats) -> Floats:
-        """The slack's voltage at each tap. Paper: (31)."""
-        return self.circuit.slack_pu * (1.0 + taps * self._tap_step)
 
     def limits(self, relaxation: Floats) -> tuple[Floats, Floats, Floats]:
         """The most current at each branch end, and each node's lowest and highest voltage in pu.
@@ -118,11 +126,13 @@ class NetworkModel:
 
     def operate_all(self, member_kva: Complexes, taps: Ints | Floats) -> OperatingPoint:
         """The power flow of many steps, with losses (35), currents (36), and excesses over (39) and (40)."""
-        voltage = self.flow.solve(member_kva, self.slack_pu(taps))
-        phasor = self.phasor_matrix @ voltage
-        into_ends_kw = (voltage[self._end_node] * np.conj(self._end_current @ voltage)).real
+        voltage = self.flow.solve(member_kva, taps)
+        phasor = self.phasor_matrix.times(voltage, taps)
+        into_ends_kw = (voltage[self._end_node] * np.conj(self._end_current.times(voltage, taps))).real
         excess = self.sign[:, None] * (np.abs(phasor) - self.bound[:, None])
-        return OperatingPoint(voltage=voltage, phasor=phasor, excess=excess, loss_kw=_by_branch(into_ends_kw))
+        return OperatingPoint(
+            tap=taps, voltage=voltage, phasor=phasor, excess=excess, loss_kw=_by_branch(into_ends_kw)
+        )
 
     def operate(self, member_kva: Complexes, tap: int) -> OperatingPoint | None:
         """The power flow of one step, or None if it has no solution."""
@@ -135,13 +145,13 @@ class NetworkModel:
         `currents` has each branch's ends in order. A bus without supply counts as being within its limits.
         """
         ends = {branch: iter(phasors.tolist()) for branch, phasors in currents.items()}
-        phasor = np.empty(len(self._names), dtype=complex)
-        for limit, (kind, element) in enumerate(self._names):
-            if kind == "loading":
+        phasor = np.empty(len(self._elements), dtype=complex)
+        for limit, element in enumerate(self._elements):
+            if self.is_current[limit]:
                 phasor[limit] = next(ends[element])
             else:
                 inside = self.bound[limit] - self.sign[limit] * _POINTS_PER_PU / 2
-                phasor[limit] = _POINTS_PER_PU * v_pu[element.removeprefix("bus ")] or inside
+                phasor[limit] = _POINTS_PER_PU * v_pu[element] or inside
         return phasor
 
     def tightened(self, margin: Floats) -> "NetworkModel":
@@ -156,12 +166,19 @@ class NetworkModel:
         model.taps = [tap]
         return model
 
+    def with_members(self, members: Ints) -> "NetworkModel":
+        """The same network with its members in this order."""
+        model = copy(self)
+        model.flow = self.flow.with_members(members)
+        return model
+
     def slopes(self, point: OperatingPoint, members: Ints, moves_kva: Complexes) -> Complexes:
         """How each limit's phasor moves with each of these members' moves, by limit, step and member.
 
         Each phasor is turned to be real, so a move's real part changes its size.
         """
-        moved = times(self.phasor_matrix, Sensitivity(self.flow, point.voltage, members, moves_kva).voltage)
+        sensitivity = Sensitivity(self.flow, point.voltage, point.tap, members, moves_kva)
+        moved = self.phasor_matrix.times(sensitivity.voltage, point.tap)
         return np.exp(-1j * np.angle(point.phasor))[..., None] * moved
 
     def gradients(self, point: OperatingPoint) -> tuple[Floats, Floats]:
@@ -173,7 +190,7 @@ class NetworkModel:
 
     def exchange_kw(self, member_kva: Complexes, taps: Ints) -> Floats:
         """The export in each step. Where the power flow has no solution, the losses are left out."""
-        exchange_kw = self.flow.exchange_kw(member_kva, self.operate_all(member_kva, taps).voltage)
+        exchange_kw = self.flow.exchange_kw(member_kva, self.flow.solve(member_kva, taps), taps)
         return np.where(np.isnan(exchange_kw), member_kva.real.sum(axis=0), exchange_kw)
 
     def excess(self, member_kva: Complexes, taps: Ints) -> Floats:
@@ -185,8 +202,8 @@ class NetworkModel:
         collapsed = np.isinf(excess[0])
         excess = np.where(collapsed, 0, excess)
         by_name: dict[tuple[str, str], Floats] = {}  # a branch has a limit at each end
-        for limit in np.flatnonzero(excess.max(axis=1) > 0):
-            name = self._names[limit]
+        for limit in np.flatnonzero(excess.max(axis=1) > 0).tolist():
+            name = self._name(limit)
             by_name[name] = np.maximum(excess[limit], by_name.get(name, 0))
         events = unsolved_events(start, collapsed)
         for (kind, element), row in sorted(by_name.items(), key=lambda item: -item[1].max()):
@@ -195,16 +212,23 @@ class NetworkModel:
             events += worst(kind, element, start, row / points_per_unit, unit, tolerance)
         return events
 
+    def _name(self, limit: int) -> tuple[str, str]:
+        """The kind of event, and its element, where this limit is broken."""
+        if self.is_current[limit]:
+            return "loading", self._elements[limit]
+        return "overvoltage" if self.sign[limit] > 0 else "undervoltage", f"bus {self._elements[limit]}"
+
     def expand(self, point: OperatingPoint, count: int, multipliers: Floats, loss_weight: float) -> Expansion:
         """Derivatives of the weighted squared losses, and of the limits, for the first `count` members."""
         members, moves_kva = _p_then_q(count)
-        sensitivity = Sensitivity(self.flow, point.voltage[:, None], members, moves_kva)
+        column = point.at(None)
+        sensitivity = Sensitivity(self.flow, column.voltage, column.tap, members, moves_kva)
         # Turned so that each phasor is real, a move's real part changes its size and the rest its angle.
         turn = np.exp(-1j * np.angle(point.phasor))
-        d_phasor = turn[:, None] * (self.phasor_matrix @ sensitivity.voltage[:, 0])
+        d_phasor = turn[:, None] * self.phasor_matrix.times(sensitivity.voltage, column.tap)[:, 0]
         signed_multipliers = multipliers * self.sign
-        weights = self._phasor_back @ (signed_multipliers * turn)
-        [gradient], [hessian] = self._derivatives(point.at(None), sensitivity, loss_weight, weights[:, None])
+        weights = self.phasor_back.times((signed_multipliers * turn)[:, None], column.tap)
+        [gradient], [hessian] = self._derivatives(column, sensitivity, loss_weight, weights)
 
         # The size of a voltage is curved across its phasor.
         binding = np.flatnonzero(signed_multipliers * ~self.is_current)
@@ -215,7 +239,7 @@ class NetworkModel:
 
     def expand_losses(self, point: OperatingPoint, count: int) -> tuple[Floats, Floats]:
         """For each of many steps, the gradient and Hessian of the squared losses in the microgrids' q."""
-        sensitivity = Sensitivity(self.flow, point.voltage, np.arange(count), np.full(count, 1j))
+        sensitivity = Sensitivity(self.flow, point.voltage, point.tap, np.arange(count), np.full(count, 1j))
         return self._derivatives(point, sensitivity, 1.0, 0 * point.voltage)
 
     def _derivatives(
@@ -223,9 +247,9 @@ class NetworkModel:
     ) -> tuple[Floats, Floats]:
         """By step, the weighted squared losses' gradient, and the Hessian of those plus Re(weights . V)."""
         end_voltage = point.voltage[self._end_node]
-        end_current = self._end_current @ point.voltage
+        end_current = self._end_current.times(point.voltage, point.tap)
         d_voltage = sensitivity.voltage
-        d_current = times(self._end_current, d_voltage)
+        d_current = self._end_current.times(d_voltage, point.tap)
         through_voltage = np.conj(end_current)[..., None] * d_voltage[self._end_node]
         through_current = np.conj(end_voltage)[..., None] * d_current
         d_loss = _by_branch((through_voltage + through_current).real).swapaxes(0, 1)  # step, branch, variable
@@ -235,11 +259,23 @@ class NetworkModel:
         # product of the losses' first derivatives.
         per_end_kw = 2 * loss_weight * np.concatenate([point.loss_kw, point.loss_kw])
         weights = weights + self._at_node @ (per_end_kw * np.conj(end_current))
-        weights = weights + self._end_current_back @ (per_end_kw * np.conj(end_voltage))
+        weights = weights + self._end_current_back.times(per_end_kw * np.conj(end_voltage), point.tap)
         curvature = sensitivity.curvature(weights)
         curvature += times(self._at_node, per_end_kw[..., None] * d_current)
         half = _real_form(d_voltage).mT @ _real_form(curvature) + loss_weight * d_loss.mT @ d_loss
         return gradient, half + half.mT
+
+
+def _tightest_buses(circuit: Circuit, limit_pu: Mapping[str, float], sign: int) -> dict[int, str]:
+    """For each node, the bus whose upper limit, or with a sign of -1 whose lower one, binds first."""
+    tightest: dict[int, str] = {}
+    for bus, node in reversed(circuit.node_of_bus.items()):
+        other = tightest.setdefault(node, bus)
+        if other in circuit.cut_off or (
+            bus not in circuit.cut_off and sign * limit_pu[bus] <= sign * limit_pu[other]
+        ):
+            tightest[node] = bus
+    return tightest
 
 
 def _by_branch(ends: Floats) -> Floats:

@@ -50,7 +50,7 @@ def search(
     model: NetworkModel, problem: StepProblem, settings: Phase2Settings, tap: int, start: Candidate
 ) -> Search:
     """Raises SolverError if SCIP's bound proves false."""
-    objective = Phase2Objective.of(settings)
+    objective = Phase2Objective.of(settings, model.neutral_tap)
     minlp = Minlp(model, problem, objective=objective, tap=tap, start=start)
     result: Any = _Scip().solve(
         minlp.model,

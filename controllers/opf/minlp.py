@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from controllers.network.branch_flow import Branches
+from controllers.network.branch_flow import Branches, TapRatios
 from controllers.network.model import NetworkModel
 from controllers.opf.phase2_objective import Phase2Objective
-from controllers.opf.sqp import Candidate, StepProblem
+from controllers.opf.sqp import LEAST_OBJECTIVE, Candidate, StepProblem
 from scenarios.arrays import Floats
 
 _LOWEST_PU, _HIGHEST_PU = 0.3, 2.0  # of a node that is no bus, and so has no limits
@@ -56,11 +56,13 @@ class Minlp:
         self._problem = problem
         self._objective = objective
         self._start = start
-        self._branches = Branches.of(network.circuit)
+        circuit = network.circuit.at_tap(tap)
+        self._branches = Branches.of(circuit)
         self._count = len(problem.p_kw)
         start_total = objective.total(start.objective, tap)
-        self.unit = max(start_total, 1e-9)
-        self._cutoff = _ROOM * start_total + 1e-9 if start.feasible else np.inf
+        least = LEAST_OBJECTIVE * problem.base_kw**2
+        self.unit = max(start_total, least)
+        self._cutoff = _ROOM * start_total + least if start.feasible else np.inf
         # The start may be beyond a limit by the planner's tolerance, and must still count as feasible.
         tolerated = np.maximum(start.point.excess, 0) if start.feasible else np.zeros(len(network.bound))
         rating, low_pu, high_pu = network.limits(tolerated)
@@ -78,6 +80,7 @@ class Minlp:
         self.model.x = pyo.VarList()
         self.model.constraints = pyo.ConstraintList()
         self.model.tap = self._tap_positions(tap)
+        self._ratios = TapRatios.of(circuit, list(self.model.tap))
         self._moves = self._power_limits()
         self._w = self._voltage_limits()
         self._one_tap_position()
@@ -125,10 +128,23 @@ class Minlp:
 
     def _slack_voltage(self) -> None:
         """The slack's w = sum of tap_k (its voltage at position k)^2. Paper: (31)."""
-        positions = list(self.model.tap)
-        slack_w = self._network.slack_pu(np.array(positions)) ** 2
-        chosen_w = sum(float(w) * self.model.tap[k] for w, k in zip(slack_w, positions, strict=True))
-        self._add(self._w[self._network.flow.slack] == chosen_w)
+        flow = self._network.flow
+        self._add(
+            self._w[flow.slack] == self._at_chosen_tap(flow.slack_pu(np.array(list(self.model.tap))) ** 2)
+        )
+
+    def _at_chosen_tap(self, values: Floats) -> Any:
+        """sum of tap_k values_k, with a value for each position."""
+        return sum(float(value) * self.model.tap[k] for value, k in zip(values, self.model.tap, strict=True))
+
+    def _behind_tap(self, node: int, factors: Floats) -> Any:
+        """w sum of tap_k factor_k: the node's w as a branch sees it, through any tap. Beyond the paper."""
+        if (factors == 1).all():
+            return self._w[node]
+        low, high = self._low_pu[node] ** 2 * factors.min(), self._high_pu[node] ** 2 * factors.max()
+        behind = self._variable(pyo.value(self._w[node]), low, high)
+        self._add(_VOLTAGE_SCALE * (behind - self._w[node] * self._at_chosen_tap(factors)) == 0)
+        return behind
 
     def _minimum_reserves(self) -> None:
         """least <= sum of dp <= most, unless the bounds on dp imply it. Paper: (29) and (30)."""
@@ -153,7 +169,9 @@ class Minlp:
         """Add the AC equations (33) to (38) and the current limits (40). Returns each branch's loss."""
         branches = self._branches
         power_kva, current2 = branches.flows(self._start.point.voltage)
-        sizes_kva = np.maximum(np.abs(power_kva), max(0.05 * np.abs(power_kva).max(), 1e-3))
+        sizes_kva = np.maximum(
+            np.abs(power_kva), max(0.05 * np.abs(power_kva).max(), 1e-6 * self._problem.base_kw)
+        )
         # What each node's shunt and branches draw.
         drawn_kw = [float(y.real) * w for y, w in zip(branches.node_shunts, self._w, strict=True)]
         drawn_kvar = [float(-y.imag) * w for y, w in zip(branches.node_shunts, self._w, strict=True)]
@@ -166,7 +184,8 @@ class Minlp:
             for end, (node, kw, kvar) in enumerate(self._end_flows(branch)):
                 drawn_kw[node] += kw
                 drawn_kvar[node] += kvar
-                if branch.y_first or branch.y_second:  # otherwise the bound on i2 is the limit
+                is_tapped = (self._ratios.w_factor[:, :, b] != 1).any()
+                if branch.y_first or branch.y_second or is_tapped:  # otherwise the bound on i2 is the limit
                     self._current_limit(kw, kvar, self._w[node], float(self._rating[end, b]))
             if branches.meshed:
                 self._angle_difference(branch, angles)
@@ -186,10 +205,12 @@ class Minlp:
         y_first, y_second = self._branches.shunts[:, b].tolist()
         z = complex(self._branches.impedance[b])
         ratio = float(abs(self._branches.ratio[b]))
-        first_pu, second_pu = self._high_pu[first] / ratio, self._high_pu[second]
+        w_factor = self._ratios.w_factor[:, :, b]
+        least_factor, most_factor = np.sqrt(w_factor.min(axis=0)), np.sqrt(w_factor.max(axis=0))
+        first_pu, second_pu = self._high_pu[[first, second]] * most_factor / [ratio, 1]
         most_current = min(
-            self._rating[0, b] * ratio + abs(y_first) * first_pu,
-            self._rating[1, b] + abs(y_second) * second_pu,
+            self._rating[0, b] * ratio / least_factor[0] + abs(y_first) * first_pu,
+            self._rating[1, b] / least_factor[1] + abs(y_second) * second_pu,
             (first_pu + second_pu) / abs(z),
         )
         if z.real > 0 and min(y_first.real, y_second.real) >= 0:
@@ -204,8 +225,8 @@ class Minlp:
             y_first=y_first,
             y_second=y_second,
             size_kva=size_kva,
-            w_first=self._w[first] / ratio**2,
-            w_second=self._w[second],
+            w_first=self._behind_tap(first, w_factor[:, 0]) / ratio**2,
+            w_second=self._behind_tap(second, w_factor[:, 1]),
             p=self._variable(power_kva.real, -most_kva, most_kva, size_kva),
             q=self._variable(power_kva.imag, -most_kva, most_kva, size_kva),
             i2=self._variable(current2, 0, most_current**2, size_kva**2),
@@ -231,6 +252,9 @@ class Minlp:
             voltage[branch.first] / self._branches.ratio[branch.index] / voltage[branch.second]
         )
         angle = float(at_start) + angles[branch.first] - angles[branch.second]
+        turn = self._ratios.turn[:, branch.index]
+        if turn.any():
+            angle += self._at_chosen_tap(turn)
         along = branch.w_first - z.real * branch.p - z.imag * branch.q
         across = z.imag * branch.p - z.real * branch.q
         self._add(_VOLTAGE_SCALE * (across * pyo.cos(angle) - along * pyo.sin(angle)) == 0)

@@ -1,9 +1,9 @@
 """Phase 2's objective for one step, in kW^2. SQP, the tap search and `certify` evaluate it here.
 
-    sum over branches of loss^2  +  dp_weight * sum over microgrids of dp^2  +  tap_weight * tap^2
+    sum over branches of loss^2  +  dp_weight * sum over microgrids of dp^2  +  tap_weight * (tap - neutral)^2
 
-Losses and dp are in kW, and the tap counts positions from neutral. Paper: (41a), with one zeta for all
-microgrids. The derivatives of the loss term need the network's, and so are in `controllers.network.model`.
+Losses and dp are in kW, and the tap counts positions. Paper: (41a), with one zeta for all microgrids.
+The derivatives of the loss term need the network's, and so are in `controllers.network.model`.
 SCIP needs it in Pyomo's variables: `Minlp.objective` states that, with these weights.
 """
 
@@ -20,10 +20,13 @@ from scenarios.spec.control import Phase2Settings
 class Phase2Objective:
     dp_weight: float  # the paper's zeta: so high that dp is used only to keep the limits
     tap_weight: float  # the paper's w_s, in kW^2
+    neutral_tap: int = 0
 
     @classmethod
-    def of(cls, settings: Phase2Settings) -> "Phase2Objective":
-        return cls(dp_weight=settings.curtailment_weight, tap_weight=settings.tap_weight)
+    def of(cls, settings: Phase2Settings, neutral_tap: int = 0) -> "Phase2Objective":
+        return cls(
+            dp_weight=settings.curtailment_weight, tap_weight=settings.tap_weight, neutral_tap=neutral_tap
+        )
 
     def without_tap(self, loss_kw: Floats, dp_kw: Floats) -> float:
         """The first two terms, which are what is minimised at a fixed tap."""
@@ -40,7 +43,7 @@ class Phase2Objective:
     def tap_term(self, tap: Ints) -> Floats: ...
 
     def tap_term(self, tap: int | Ints) -> float | Floats:
-        return self.tap_weight * tap**2
+        return self.tap_weight * (tap - self.neutral_tap) ** 2
 
     @overload
     def total(self, without_tap: float, tap: int) -> float: ...

@@ -18,9 +18,11 @@ _MAX_ITERATIONS = 40
 _LINE_SEARCH_TRIES = 8
 _RESTARTED = 6  # microgrids, at most
 _AFFECTED = 0.05  # of the most affected microgrid: one that is affected less gets no restart
-_FEASIBLE = 1e-5  # points, or kW of reserve
+_FEASIBLE = 1e-5  # points
 _NEARLY_FEASIBLE = 1e-3
-_LEAST_RANGE = 1e-3  # kW or kvar
+_RESERVE_POINT = 1e-3  # of the base power: missing reserve that counts as a point
+_LEAST_RANGE = 1e-6  # of the base power
+LEAST_OBJECTIVE = 1e-15  # of its square
 PROGRESS = 1e-4  # of the objective: a move that promises less ends the search
 
 
@@ -33,6 +35,7 @@ class StepProblem:
     high: Floats
     total_dp_kw: tuple[float, float]  # the least and most sum of dp that keeps the minimum reserves
     outside_kva: Complexes
+    base_kw: float
     trade_off: tuple[Floats, Floats] | None = None  # further constraints: matrix @ x <= bounds
     firm_reserve: bool = False  # whether the minimum reserves outrank the limits, as they do margins
 
@@ -46,10 +49,7 @@ class Candidate:
     objective: float  # without the tap term
     excess: float  # summed over the network's limits, in points
     reserve_gap_kw: float  # by which the minimum reserves are missed
-
-    @property
-    def violation(self) -> float:
-        return self.excess + self.reserve_gap_kw
+    violation: float  # both together, in points
 
     @property
     def feasible(self) -> bool:
@@ -70,7 +70,8 @@ class Opf:
         self._tap = tap
         self._objective = objective
         self._count = len(problem.p_kw)
-        self._span_kw = max(float((problem.high - problem.low)[: self._count].sum()), _LEAST_RANGE)
+        self._least_range_kw = _LEAST_RANGE * problem.base_kw
+        self._span_kw = max(float((problem.high - problem.low)[: self._count].sum()), self._least_range_kw)
         # In elastic mode the microgrids' whole range is worth a hundredth of a point as reserve, and a
         # tenth of that as dp. So the network comes first, then the reserve.
         self._reserve_weight = 1e-2 / self._span_kw
@@ -106,7 +107,7 @@ class Opf:
             return best
         for row in q_rows:
             for end, other_end in (problem.low, problem.high), (problem.high, problem.low):
-                if abs(best.x[row] - end[row]) <= _LEAST_RANGE:
+                if abs(best.x[row] - end[row]) <= self._least_range_kw:
                     continue
                 guess = best.x.copy()
                 guess[q_rows] = (other_end[q_rows] + best.x[q_rows]) / 2
@@ -133,12 +134,15 @@ class Opf:
             return None
         dp_kw = p_kw - problem.p_kw
         least_kw, most_kw = problem.total_dp_kw
+        excess = float(np.maximum(point.excess, 0).sum())
+        gap_kw = float(max(least_kw - dp_kw.sum(), dp_kw.sum() - most_kw, 0))
         return Candidate(
             x=x,
             point=point,
             objective=self._objective.without_tap(point.loss_kw, dp_kw),
-            excess=float(np.maximum(point.excess, 0).sum()),
-            reserve_gap_kw=float(max(least_kw - dp_kw.sum(), dp_kw.sum() - most_kw, 0)),
+            excess=excess,
+            reserve_gap_kw=gap_kw,
+            violation=excess + gap_kw / (_RESERVE_POINT * problem.base_kw),
         )
 
     def _start(self, guess: Floats) -> Candidate | None:
@@ -210,7 +214,7 @@ class Opf:
             expansion, gradient=expansion.gradient + dp_gradient, hessian=expansion.hessian + dp_hessian
         )
 
-        scale = np.maximum(problem.high - problem.low, _LEAST_RANGE)
+        scale = np.maximum(problem.high - problem.low, self._least_range_kw)
         cost_scale = 1e-2
         if not elastic:
             cost_scale = self._expected_objective(current, expansion)
@@ -240,4 +244,8 @@ class Opf:
         """The objective jumps by many orders once dp is needed, so this allows for the dp that may be."""
         points_per_kw = np.linalg.norm(expansion.d_phasor[:, : self._count].real, axis=1)
         needed_kw = min(float(np.max(current.point.excess / (points_per_kw + 1e-12))), self._span_kw)
-        return max(current.objective, self._objective.dp_term(max(needed_kw, 0)), 1e-9)
+        return max(
+            current.objective,
+            self._objective.dp_term(max(needed_kw, 0)),
+            LEAST_OBJECTIVE * self._problem.base_kw**2,
+        )

@@ -1,6 +1,8 @@
 """One step of Phase 2: the tap and the microgrids' p and q that keep the network within its limits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from controllers.opf.sqp import Candidate, Opf, StepProblem
 from scenarios.arrays import Floats
 from scenarios.spec.control import Phase2Settings
 
-DEAD_BAND_KW = 0.1  # a smaller dp is no request: the quadratic penalty never gives exactly zero
+DEAD_BAND = 1e-4  # of the base power. A smaller dp is no request: the quadratic penalty never gives exactly 0
 _FEASIBLE, _INFEASIBLE, _NO_POWER_FLOW = range(3)  # the outcomes at a tap, the best first
 
 
@@ -35,18 +37,21 @@ def plan_step(
 ) -> StepPlan:
     """Minimise Phase 2's objective, starting from `tap` and `q_kvar`. Paper: (41).
 
-    With `explore`, a plan that needs dp is also compared with other local optima.
+    With `explore`, a plan that needs dp is also compared with other local optima, at its own tap and
+    at the others.
     """
     taps = _TapSearch(
-        model, problem, Phase2Objective.of(settings), guess=np.concatenate([problem.p_kw, q_kvar])
+        model,
+        problem,
+        Phase2Objective.of(settings, model.neutral_tap),
+        guess=np.concatenate([problem.p_kw, q_kvar]),
     )
     tap = taps.best_tap(start=tap)
     if tap not in taps.solved:
         return StepPlan(tap=tap, p_kw=problem.p_kw, q_kvar=q_kvar, feasible=False, excess=np.inf)
-    opf, found = taps.solved[tap]
-    dp_kw = found.x[: len(q_kvar)] - problem.p_kw
-    if explore and found.feasible and np.abs(dp_kw).max() >= DEAD_BAND_KW:
-        found = opf.explore(found)
+    if explore and taps.needs_dp(tap):
+        tap = taps.best_explored_tap(start=tap)
+    _, found = taps.solved[tap]
 
     unproven = False
     if settings.solver == "scip":
@@ -92,19 +97,40 @@ class _TapSearch:
             best = min(taps, key=self._rank)
             if best not in self.solved:
                 return best
-        toward_neutral = -1 if best > 0 else 1
+        return self._walk(best, self._rank)
+
+    def best_explored_tap(self, start: int) -> int:
+        """Where power is cut, a tap's first local optimum says little of its best, so each is explored."""
+        return self._walk(start, cache(self._explored_rank))
+
+    def needs_dp(self, tap: int) -> bool:
+        _, found = self.solved[tap]
+        dp_kw = found.x[: len(self._problem.p_kw)] - self._problem.p_kw
+        return found.feasible and bool(np.abs(dp_kw).max() >= DEAD_BAND * self._problem.base_kw)
+
+    def _walk(self, best: int, rank: Callable[[int], tuple[int, float]]) -> int:
+        best_rank = rank(best)
+        toward_neutral = -1 if best > self._model.neutral_tap else 1
         for direction in toward_neutral, -toward_neutral:
-            while best + direction in taps:
+            while best + direction in self._model.taps:
                 neighbour = best + direction
-                best_possible = (_FEASIBLE, self._objective.tap_term(neighbour))
-                if best_possible >= self._rank(best):
+                if (_FEASIBLE, self._objective.tap_term(neighbour)) >= best_rank:
                     break
                 _, candidate = self.solved[best]
                 self._guess = candidate.x
-                if self._rank(neighbour) >= self._rank(best):
+                if rank(neighbour) >= best_rank:
                     break
-                best = neighbour
+                best, best_rank = neighbour, rank(neighbour)
         return best
+
+    def _explored_rank(self, tap: int) -> tuple[int, float]:
+        rank = self._rank(tap)
+        if tap not in self.solved or not self.needs_dp(tap):
+            return rank
+        opf, found = self.solved[tap]
+        found = opf.explore(found)
+        self.solved[tap] = opf, found
+        return _FEASIBLE, self._objective.total(found.objective, tap)
 
     def _rank(self, tap: int) -> tuple[int, float]:
         """The outcome at a tap, and a cost that orders taps with the same outcome. Lower is better."""
@@ -116,7 +142,7 @@ class _TapSearch:
         opf = Opf(self._model, self._problem, tap=tap, objective=self._objective)
         found = opf.solve(self._guess)
         if found is None:
-            return _NO_POWER_FLOW, abs(tap)
+            return _NO_POWER_FLOW, abs(tap - self._model.neutral_tap)
         self.solved[tap] = opf, found
         if not found.feasible:
             return _INFEASIBLE, opf.elastic_cost(found)

@@ -17,17 +17,22 @@ from scenarios.spec.control import Phase2Settings
 _MAX_ITERATIONS = 40
 _LEAST_COST = 1e-9  # kW^2
 _LEAST_SPAN_KVAR = 1e-9
-_NO_DP_KW = 1e-3
+_NO_DP = 1e-6  # of the base power
 _ENTRIES = 400_000  # of a sensitivity: steps are taken in as many batches as it takes to stay below this
 
 
 def plan_unconstrained(
-    model: NetworkModel, settings: Phase2Settings, member_kva: Complexes, low_kvar: Floats, high_kvar: Floats
+    model: NetworkModel,
+    settings: Phase2Settings,
+    member_kva: Complexes,
+    low_kvar: Floats,
+    high_kvar: Floats,
+    base_kw: float,
 ) -> list[StepPlan]:
     """A plan for each column of `member_kva`, which has the microgrids first. Only `feasible` ones count."""
     count, steps = low_kvar.shape
-    objective = Phase2Objective.of(settings)
-    neutral = min(model.taps, key=abs)
+    objective = Phase2Objective.of(settings, model.neutral_tap)
+    neutral = min(model.taps, key=lambda tap: abs(tap - model.neutral_tap))
     member_kva = member_kva.copy()
     taps = np.full(steps, neutral)
     total = _minimise_at_taps(model, objective, member_kva, taps, low_kvar, high_kvar)
@@ -54,7 +59,7 @@ def plan_unconstrained(
     point = model.operate_all(member_kva, taps)
     excess = point.excess.max(axis=0)
     # Losses alone would move p by less than their sum over the weight, which is nothing unless that is small.
-    needs_no_dp = point.loss_kw.sum(axis=0) < _NO_DP_KW * objective.dp_weight
+    needs_no_dp = point.loss_kw.sum(axis=0) < _NO_DP * base_kw * objective.dp_weight
     holds = np.isfinite(total) & (excess <= 0) & needs_no_dp
     return [
         StepPlan(

@@ -6,7 +6,6 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from controllers.priorities import TOLERANCE_KW
 from controllers.protocol.messages import (
     TIERS,
     Activate,
@@ -54,6 +53,7 @@ _RISING = (
 _BY_TIER = "rise_tiers_kw", "fall_tiers_kw"
 _NOT_NEGATIVE = "up_kw", "down_kw", "withheld_kw", "q_per_kw", "rise_kw", "fall_kw", *_BY_TIER
 _LARGEST = 1e30
+ALLOWANCE_KW = 0.05  # for the rounding of someone else's solver: a range that is wrong by more is a fault
 
 
 def request_fault(request: Request, steps: int) -> str | None:
@@ -83,20 +83,20 @@ def reply_fault(request: Request, reply: Reply, start: int, steps: int) -> str |
 def _range_faults(reply: Reply) -> Iterator[str]:
     """Amounts that are negative, and ranges that are the wrong way round."""
     for name in _NOT_NEGATIVE:
-        if hasattr(reply, name) and np.min(getattr(reply, name)) < -TOLERANCE_KW:
+        if hasattr(reply, name) and np.min(getattr(reply, name)) < -ALLOWANCE_KW:
             yield f"{name} is below 0"
     if isinstance(reply, Report):
         for names in _RISING:
             for low, high in pairwise(names):
-                if (getattr(reply, low) - getattr(reply, high)).max() > TOLERANCE_KW:
+                if (getattr(reply, low) - getattr(reply, high)).max() > ALLOWANCE_KW:
                     yield f"{low} is above {high}"
     if isinstance(reply, Flexibility):
-        if not reply.q_low_kvar - TOLERANCE_KW <= reply.q_kvar <= reply.q_high_kvar + TOLERANCE_KW:
+        if not reply.q_low_kvar - ALLOWANCE_KW <= reply.q_kvar <= reply.q_high_kvar + ALLOWANCE_KW:
             yield "q_kvar is not between q_low_kvar and q_high_kvar"
         if (
-            not -reply.fall_tiers_kw.sum() - TOLERANCE_KW
+            not -reply.fall_tiers_kw.sum() - ALLOWANCE_KW
             <= reply.p_kw
-            <= reply.rise_tiers_kw.sum() + TOLERANCE_KW
+            <= reply.rise_tiers_kw.sum() + ALLOWANCE_KW
         ):
             yield "p_kw is beyond the sum of the tiers"
 

@@ -64,9 +64,14 @@ class _Objective:
 
 
 class Program:
-    """Variables, constraints and costs. Once it is solved, only the `more_costs` of `solve` may change."""
+    """Variables, constraints and costs. Once it is solved, only the `more_costs` of `solve` may change.
 
-    def __init__(self) -> None:
+    The solver sees variables, constraints and costs over `unit`. So a program that is a hundred times as
+    large, with a unit to match, is the same to it.
+    """
+
+    def __init__(self, unit: float = 1.0) -> None:
+        self._unit = unit
         self.size = 0  # the number of variables
         self.constraints: list[Constraint] = []
         self.costs: list[Cost] = []
@@ -75,21 +80,33 @@ class Program:
 
     def variable(self, where: int | Bools, low: float | None = None, high: float | None = None) -> Affine:
         """A vector of this length or, given a mask, one that is zero outside it."""
+        vector = self._new(where) * self._unit
+        if low is not None:
+            self.require(vector[vector.has_variables] >= low)
+        if high is not None:
+            self.require(vector[vector.has_variables] <= high)
+        return vector
+
+    def share(self, where: int | Bools, high: float | None = 1.0) -> Affine:
+        """Likewise, but from 0 up and of no unit. Only such a variable can be held to 0 or 1."""
+        vector = self._new(where)
+        in_units = vector[vector.has_variables] * self._unit
+        self.require(in_units >= 0)
+        if high is not None:
+            self.require(in_units <= high * self._unit)
+        return vector
+
+    def _new(self, where: int | Bools) -> Affine:
         free = np.ones(where, dtype=bool) if isinstance(where, int) else where
         if not free.any():
             return Affine.of(np.zeros(len(free)))
         columns = self.size + np.maximum(np.cumsum(free) - 1, 0)
         self.size = int(columns[-1]) + 1
-        vector = Affine(columns[None], 1.0 * free[None], np.zeros(len(free)))
-        if low is not None:
-            self.require(vector[free] >= low)
-        if high is not None:
-            self.require(vector[free] <= high)
-        return vector
+        return Affine(columns[None], 1.0 * free[None], np.zeros(len(free)))
 
     def part_of(self, whole: Floats) -> Affine:
         """From none to all of each amount. The variable is a share, so that small amounts are well scaled."""
-        return whole * self.variable(whole > _ROUNDING, 0, 1)
+        return whole * self.share(whole > _ROUNDING * self._unit)
 
     def require(self, *constraints: Constraint) -> None:
         self.constraints += constraints
@@ -155,7 +172,8 @@ class Program:
             weights.append(expression.weights.ravel())
             count += len(expression)
         row, column, weight = map(np.concatenate, (rows, columns, weights))
-        bounds = np.concatenate([[], *(expression.constant for expression in expressions)])
+        weight = weight / self._unit
+        bounds = np.concatenate([[], *(expression.constant for expression in expressions)]) / self._unit
         is_equation = np.arange(count) < sum(map(len, equations))
 
         used = weight != 0
@@ -193,7 +211,10 @@ class Program:
                 values.append((2 * cost.square * products)[one, other, entry])
             q += np.bincount(amount.columns.ravel(), (slope * amount.weights).ravel(), self.size)
         return _Objective(
-            rows=np.concatenate(rows), columns=np.concatenate(columns), values=np.concatenate(values), q=q
+            rows=np.concatenate(rows),
+            columns=np.concatenate(columns),
+            values=np.concatenate(values) / self._unit,
+            q=q / self._unit,
         )
 
 

@@ -19,8 +19,9 @@ Key = tuple[str | int, ...]
 _TEXT_KEYS = {"name", "description", "bus", "column", "file", "source", "timezone", "sheet", "slack"}
 _TEXT_KEYS |= {"forecast_column", "measured_column", "capacity_column", "time_column", "encoding"}
 _TEXT_KEYS |= {"microgrid", "branch", "at", "address", "connect", "python", "cmd", "model", "attribute"}
-_TEXT_KEYS |= {"variable", "folder", "sha256", "unit"}
-_TEXT_PARENTS = {"where", "members", "window", "between"}  # so are the items directly under these
+_TEXT_KEYS |= {"variable", "folder", "sha256", "unit", "transformer"}
+# So are the items directly under these.
+_TEXT_PARENTS = {"where", "members", "window", "between", "transformer"}
 _FREE_KEYS = {"params", "model_params", "parameters"}  # what is under these is someone else's to name
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")

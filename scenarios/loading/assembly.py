@@ -8,21 +8,25 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.files.document import Key
 from scenarios.loading.inputs import Inputs
+from scenarios.loading.network_doubts import exchange_doubts, member_doubts
+from scenarios.model.base_power import base_power_kw
 from scenarios.model.circuit import Circuit
 from scenarios.model.devices.kinds import UNIT_KINDS
-from scenarios.model.limits import Limits
 from scenarios.model.market import Activation, ImbalancePrices, Market
 from scenarios.model.microgrid import LOAD, Microgrid, Renewable
 from scenarios.model.profile import Profile
 from scenarios.networks.admittance import build_circuit
 from scenarios.networks.members import OwnMember, own_members
 from scenarios.networks.network import Network
+from scenarios.networks.own_limits import limits_in_use, unused_limits
 from scenarios.networks.switching import on_standby
+from scenarios.networks.tap_changer import tap_changer_warnings, with_tap_changer
 from scenarios.scenario import Portfolio, Scenario
-from scenarios.spec.forecast_errors import ErrorModel, Kind
+from scenarios.spec.forecast_errors import ErrorModel, MemberKind
 from scenarios.spec.members import LoadSpec, PlantSpec
 from scenarios.spec.microgrid import MicrogridSpec
-from scenarios.spec.scenario import NetworkSpec, PortfolioSpec, ScenarioSpec
+from scenarios.spec.network import PROFILE_KEYS, Oltc
+from scenarios.spec.scenario import PortfolioSpec, ScenarioSpec
 
 
 class Assembler:
@@ -54,7 +58,7 @@ class Assembler:
 
     def scenario(self, spec: ScenarioSpec) -> Scenario:
         portfolio = self.portfolio()
-        network, circuit = self.network()
+        network, circuit = self.network(spec.network.oltc)
         market = self.market(spec.market.reserve_duration_min / 60)
         microgrids = tuple(
             replace(microgrid, reserve_h=market.reserve_h) for microgrid in portfolio.microgrids
@@ -63,39 +67,55 @@ class Assembler:
             self.add_profile(load, ("loads", k), "", load.name, load.bus)
         for k, plant in enumerate(spec.renewables):
             self.add_profile(plant, ("renewables", k), "", plant.name, plant.bus)
-        factors = {
-            table: self.series.get(("network", f"{table}_profile"), np.ones(self.clock.steps))
-            for table in ("load", "sgen", "storage")
-        }
-        with self.inputs.diagnostics.at(("network", "source")):
+        ones = np.ones(self.clock.steps)
+        factors = {name: self.series.get(("network", name), ones) for name in PROFILE_KEYS}
+        diagnostics = self.inputs.diagnostics
+        with diagnostics.at(("network", "source")):
             taken = {m.name for kind in (spec.microgrids, spec.loads, spec.renewables) for m in kind}
-            self.profiles += map(self.own_profile, own_members(network, factors, taken))
+            members = own_members(network, factors, taken, spec.network.sgen_kind)
+        with diagnostics.at(("network", "limits")):
+            limits = limits_in_use(network, spec.network)
+        diagnostics.raise_errors()
+        self.profiles += map(self.own_profile, members)
         portfolio = replace(portfolio, microgrids=microgrids, profiles=tuple(self.profiles))
-        return Scenario(
+        scenario = Scenario(
             **{field.name: getattr(portfolio, field.name) for field in fields(portfolio)},
             network=network,
             circuit=circuit,
-            limits=self.limits(spec.network),
+            limits=limits,
             market=market,
             imbalance=self.imbalance(market),
             activation=self.activation(),
         )
+        for warning in unused_limits(network, spec.network):
+            diagnostics.warn(("network", "source"), warning)
+        for key, warning in (*member_doubts(scenario, members), *exchange_doubts(scenario)):
+            diagnostics.warn(key, warning)
+        return scenario
 
-    def network(self) -> tuple[Network, Circuit]:
-        """With every branch that an event closes."""
+    def network(self, oltc: Oltc | None) -> tuple[Network, Circuit]:
+        """With every branch that an event closes, and with its tap changer."""
+        assert self.inputs.network is not None and self.inputs.circuit is not None
         network, circuit = self.inputs.network, self.inputs.circuit
-        assert network is not None and circuit is not None
         for k, event in sorted(enumerate(self.spec.events), key=lambda item: not item[1].closed):
             if event.branch is not None:
                 with self.inputs.diagnostics.at(("events", k, "branch")):
                     network = on_standby(network, event)
-        if network is not self.inputs.network:
+        if oltc is not None:
+            with self.inputs.diagnostics.at(("network", "oltc", "transformer")):
+                stored, network = network, with_tap_changer(network, oltc)
+                for warning in tap_changer_warnings(stored, network):
+                    self.inputs.diagnostics.warn(("network", "oltc"), warning)
+        if network.net is self.inputs.network.net:
+            return network, replace(circuit, taps=network.taps)
+        with self.inputs.diagnostics.at(("network", "source")):
             circuit = build_circuit(network)
         return network, circuit
 
     def market(self, reserve_h: float) -> Market:
-        prices = [self.series["market", f"reserve_{way}_price"] for way in ("up", "down")]
-        minimums = [self.series["market", f"min_reserve_{way}_kw"] for way in ("up", "down")]
+        none = np.zeros(self.clock.steps)
+        prices = [self.series.get(("market", f"reserve_{way}_price"), none) for way in ("up", "down")]
+        minimums = [self.series.get(("market", f"min_reserve_{way}_kw"), none) for way in ("up", "down")]
         return Market(
             buy_price=self.series["market", "buy_price"],
             sell_price=self.series["market", "sell_price"],
@@ -119,20 +139,6 @@ class Assembler:
         }
         return ImbalancePrices(**{name: self.series.get(("market", name), v) for name, v in defaults.items()})
 
-    def limits(self, network: NetworkSpec) -> Limits:
-        low_pu, high_pu = network.voltage_limits_pu
-        oltc = network.oltc
-        if oltc is None:
-            return Limits(v_min_pu=low_pu, v_max_pu=high_pu)
-        return Limits(
-            v_min_pu=low_pu,
-            v_max_pu=high_pu,
-            tap_step=oltc.step_percent / 100,
-            max_tap=oltc.max_tap,
-            move_eur=oltc.move_cost,
-            max_moves=oltc.max_moves_per_day,
-        )
-
     def microgrid(self, spec: MicrogridSpec, key: Key) -> Microgrid:
         for k, plant in enumerate(spec.renewables):
             self.add_profile(plant, (*key, "renewables", k), spec.name, plant.name, spec.bus)
@@ -155,6 +161,9 @@ class Assembler:
             for plant in spec.renewables
         ]
         limits = spec.output_limits_kw
+        size_kw = sum(unit.span_kw for unit in units) + sum(plant.rated_kw for plant in renewables)
+        if spec.load is not None:
+            size_kw = max(size_kw, self.series[*key, "load", "forecast_kw"].max())
         return Microgrid(
             name=spec.name,
             bus=spec.bus,
@@ -164,11 +173,12 @@ class Assembler:
             shedding=spec.load.shed if spec.load else None,
             load_kvar_per_kw=_kvar_per_kw(spec.load) if spec.load else 0.0,
             output_limits_kw=None if limits is None else (limits[0], limits[1]),
+            base_kw=base_power_kw(size_kw),
             is_served=spec.address is not None,
         )
 
     def add_profile(self, spec: LoadSpec | PlantSpec, key: Key, microgrid: str, name: str, bus: str) -> None:
-        kind: Kind
+        kind: MemberKind
         kva_per_level: complex
         if isinstance(spec, PlantSpec):
             kind = spec.kind
@@ -214,14 +224,14 @@ class Assembler:
         microgrid: str,
         name: str,
         bus: str,
-        kind: Kind,
+        kind: MemberKind,
         forecast: Floats,
         max_level: float,
         kva_per_level: complex,
     ) -> Profile:
         key = self.spec.forecast_error.key_for(kind)
         pools = self.inputs.pools
-        error = getattr(self.spec.forecast_error, key) or ErrorModel(std=0)
+        error = getattr(self.spec.forecast_error, key, None) or ErrorModel(std=0)
         profile = Profile(
             microgrid=microgrid,
             name=name,

@@ -48,6 +48,8 @@ def _control_doubts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
             yield ("control", "pricing"), ignored
         if control.margins:
             yield ("control", "margins"), ignored
+        if scenario.spec.network.curtail_plants and policy.realtime != "feedback":
+            yield ("network", "curtail_plants"), ignored
     if policy.has_nodal_prices and control.phase1.method != "sharing":
         yield (
             ("control", "phase1", "method"),
@@ -59,24 +61,30 @@ def _control_doubts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
     if scenario.spec.plugins.realtime is not None and policy.realtime != "custom":
         yield ("plugins", "realtime"), f"this acts only under `control.realtime: custom`, {in_force}."
     relay = scenario.tap_relay if policy.realtime == "local" else None
-    if relay is not None and 2 * relay.dead_band_pu < scenario.limits.tap_step:
-        warning = f"the tap moves by {scenario.limits.tap_step:g} pu, more than twice this, so it may hunt."
+    step_pu = scenario.network.taps.step_pu
+    if relay is not None and 2 * relay.dead_band_pu < step_pu:
+        warning = f"the tap moves by {step_pu:g} pu, more than twice this, so it may hunt."
         yield ("control", "local", "tap_relay", "dead_band_pu"), warning
 
 
 def _check_tap_relay(scenario: Scenario, diagnostics: Diagnostics) -> None:
-    relay, limits = scenario.local_control.tap_relay, scenario.limits
+    keys = scenario.local_control.tap_relay
     key = "control", "local", "tap_relay"
-    if relay.bus is not None:
-        with diagnostics.at((*key, "bus")):
-            scenario.network.require_bus(relay.bus)
-    if not relay.enabled:
-        return
-    if not limits.max_tap and (relay.bus or relay.set_point_pu or relay.dead_band_pu):
+    is_given = keys.bus or keys.set_point_pu or keys.dead_band_pu
+    if keys.enabled and is_given and not scenario.network.taps.can_move:
         diagnostics.add(key, "the network has no tap changer. Give network.oltc, or set enabled to false.")
-    if relay.set_point_pu is not None and not limits.v_min_pu <= relay.set_point_pu <= limits.v_max_pu:
-        band = f"{limits.v_min_pu:g} to {limits.v_max_pu:g} pu"
-        diagnostics.add((*key, "set_point_pu"), f"must be within network.voltage_limits_pu, {band}.")
+    if not is_given and scenario.spec.control.switches.realtime != "local":
+        return
+    with diagnostics.at((*key, "bus")):
+        if keys.bus is not None:
+            scenario.network.require_bus(keys.bus)
+        relay = scenario.tap_relay
+        if relay is None:
+            return
+        low_pu, high_pu = scenario.limits.v_min_pu[relay.bus], scenario.limits.v_max_pu[relay.bus]
+        if not low_pu <= relay.set_point_pu <= high_pu:
+            band = f"{low_pu:g} to {high_pu:g} pu"
+            diagnostics.add((*key, "set_point_pu"), f"must be within network.voltage_limits_pu, {band}.")
 
 
 def _inverted(prices: ImbalancePrices) -> Bools:

@@ -21,8 +21,9 @@ def check_events(portfolio: Portfolio, diagnostics: Diagnostics) -> None:
                 (*key, "kind"),
                 f"is for the AGS's scenario. An owner's file takes {', '.join(_OWNERS_KINDS)}.",
             )
-        elif event.kind == "tap_stuck" and isinstance(portfolio, Scenario) and not portfolio.limits.max_tap:
-            diagnostics.add((*key, "kind"), "the network has no tap changer (network.oltc).")
+        elif event.kind == "tap_stuck" and isinstance(portfolio, Scenario):
+            if not portfolio.network.taps.can_move:
+                diagnostics.add((*key, "kind"), "the network has no tap changer (network.oltc).")
         elif event.kind in ("cloud", "load_step"):
             _check_members(portfolio, event, key, diagnostics)
         elif event.microgrid is not None:
@@ -49,15 +50,24 @@ def _check_members(portfolio: Portfolio, event: EventSpec, key: Key, diagnostics
     everywhere = event.model_copy(update={"members": None})
     known = dict.fromkeys(p.microgrid or p.name for p in portfolio.profiles if touches(everywhere, p))
     served = [microgrid.name for microgrid in portfolio.microgrids if microgrid.is_served]
+    # A network's own plant may turn out not to be solar, which is no fault of the scenario's.
+    unshaded = []
+    if event.kind == "cloud" and isinstance(portfolio, Scenario):
+        plants = {f"network sgen {index}" for index in portfolio.network.net.sgen.index}
+        unshaded = [p.name for p in portfolio.profiles_of("") if p.name in plants and p.name not in known]
     for n, name in enumerate(event.members or ()):
         if name in served:
             diagnostics.add(
                 (*key, "members", n), f"its {what} is with its owner, so name it in the owner's file."
             )
+        elif name in unshaded:
+            diagnostics.warn((*key, "members", n), "this is no solar plant, so no cloud touches it.")
         elif name not in known:
             hint = suggestion(name, known) if known else ""
             diagnostics.add((*key, "members", n), f"is no {what}, nor a microgrid with one. {hint}")
-    if event.members is None and not known:
+    if event.members is None and not known and unshaded:
+        diagnostics.warn((*key, "kind"), "this has no effect: none of the network's plants is solar.")
+    elif event.members is None and not known:
         diagnostics.add((*key, "kind"), f"the scenario has no {what}.")
     elif event.members is None and served:
         diagnostics.warn(

@@ -26,7 +26,7 @@ from scenarios.series.reader import read_series
 from scenarios.series.recorded import read_issues
 from scenarios.spec.fields import NonNegative
 from scenarios.spec.forecast_errors import ForecastErrorSpec, Resample
-from scenarios.spec.network import NetworkSource
+from scenarios.spec.network import PROFILE_KEYS, NetworkSource
 from scenarios.spec.scenario import MarketSpec, TimeSpec
 from scenarios.spec.series import FileColumn, FileSeries, Series
 from scenarios.spec.units import Target
@@ -35,7 +35,7 @@ from scenarios.uncertainty.resampling import ErrorPool
 Value = TypeVar("Value")
 # The series that may be negative.
 _SIGNED = {
-    "buy_price", "sell_price", "shortage_price", "surplus_price", "value",
+    "buy_price", "sell_price", "shortage_price", "surplus_price", "value", "storage_profile",
     "activation_kw", "activation_up_price", "activation_down_price",
 }  # fmt: skip
 _SERIES: TypeAdapter[Any] = TypeAdapter(Series, config={"strict": True, "allow_inf_nan": False})
@@ -118,8 +118,8 @@ class Inputs:
             if inverted.any():
                 problem = f"must not exceed buy_price, {buy[np.argmax(inverted)]:g}, or Phase 1 is not convex"
                 self._refuse(("market", "sell_price"), sell, inverted, problem, clock)
-        for table in "load", "sgen":
-            self._read(("network", f"{table}_profile"), "a factor", clock)
+        for name in PROFILE_KEYS:
+            self._read(("network", name), "a factor", clock)
 
     def _loads_and_plants(self) -> Iterator[Key]:
         for microgrid in self._item_keys("microgrids"):

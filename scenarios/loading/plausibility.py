@@ -6,6 +6,7 @@ import numpy as np
 
 from scenarios.files.document import Key
 from scenarios.scenario import Scenario
+from scenarios.spec.network import PROFILE_KEYS
 
 _MOST_PRICE = 5.0  # EUR/kWh, about the cap of Europe's day-ahead markets
 _MOST_PENALTY = 20.0  # balancing prices have a higher one
@@ -45,7 +46,7 @@ def _doubt(scenario: Scenario, key: Key, peak: float) -> str | None:
             return (
                 f"it stays below {peak:.4g} EUR/kWh, which is implausibly low. Is it scaled twice? {_CHECK}"
             )
-    elif name.endswith("_profile"):
+    elif name in PROFILE_KEYS:
         if not 0.005 < peak < 30:
             return f"it peaks at {peak:.4g}, which is implausible for a factor on nominal power. {_CHECK}"
     elif key[0] != "market" and "fmu" not in key:

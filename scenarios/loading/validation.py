@@ -30,7 +30,9 @@ def validate(diagnostics: Diagnostics, model: type[Model]) -> Model | None:
     try:
         spec = model.model_validate(document.data)
     except ValidationError as error:
-        found = [(_key(details), details) for details in error.errors()]
+        # A default that follows another key is no fault of its own where that key is wrong.
+        errors = [each for each in error.errors() if each["type"] != "default_factory_not_called"]
+        found = [(_key(details), details) for details in errors]
         # A required key that is only misspelt is one fault, not two.
         meant = {
             (*key[:-1], name)

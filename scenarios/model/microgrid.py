@@ -7,6 +7,7 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats
 from scenarios.clock import STEP_H
+from scenarios.model.base_power import USUAL_BASE_KW
 from scenarios.model.devices.kinds import AnyUnit
 from scenarios.model.devices.unit import UnitState
 from scenarios.spec.microgrid import Shedding
@@ -39,6 +40,7 @@ class Microgrid:
     load_kvar_per_kw: float = 0.0
     output_limits_kw: tuple[float, float] | None = None
     reserve_h: float = STEP_H  # how long the market wants reserve to last
+    base_kw: float = USUAL_BASE_KW  # of its own tolerances
     is_served: bool = False  # by its owner, so that nothing of its units is known here
 
     @property
@@ -71,7 +73,7 @@ class Microgrid:
     @property
     def span_kw(self) -> float:
         """More than the dispatchable units together can give, take or swing by."""
-        return sum(unit.span_kw for unit in self.units) + 1.0
+        return sum(unit.span_kw for unit in self.units) + 1e-3 * self.base_kw
 
     @property
     def inverter_kw(self) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.arrays import Complexes, Floats, during
-from scenarios.spec.forecast_errors import ErrorModel, Kind
+from scenarios.spec.forecast_errors import ErrorModel, MemberKind
 
 _DAWN = 0.05  # of the day's peak: a smaller forecast is too small to scale an error by
 
@@ -24,14 +24,14 @@ class Issue:
 class Profile:
     """A load or plant with its day-ahead forecast. It holds no actual values.
 
-    Its power is its level times `kva_per_level`. The level is in kW, except for a network's own loads
-    and static generators, where it is the factor on their nominal power.
+    Its power is its level times `kva_per_level`. The level is in kW, except for a network's own
+    members, where it is the factor on their nominal power.
     """
 
     microgrid: str  # empty outside the microgrids
     name: str
     bus: str
-    kind: Kind
+    kind: MemberKind
     forecast: Floats
     max_level: float
     kva_per_level: complex  # delivered power is positive

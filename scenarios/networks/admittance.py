@@ -1,8 +1,10 @@
 """From a pandapower network to the planner's circuit.
 
 pandapower's own conversion supplies the branch models, so tap positions, phase shifts, switches and
-shunts mean here what they mean there. This is the only module that reads its internal case, `net._ppc`.
+shunts mean here what they mean there. They are read from its internal case, `net._ppc`.
 """
+
+from typing import Any
 
 import numpy as np
 import pandapower as pp
@@ -12,41 +14,78 @@ from scipy import sparse
 
 from scenarios.arrays import Floats
 from scenarios.errors import InputError
-from scenarios.model.circuit import Circuit
+from scenarios.model.circuit import Circuit, TapChanges
 from scenarios.networks.network import Network, quiet_pandapower
+from scenarios.networks.tap_changer import set_taps
+
+_NO_BRANCH = "the network needs at least one line or transformer in service."
 
 
 def build_circuit(network: Network) -> Circuit:
+    if not network.branch_names:
+        raise InputError(_NO_BRANCH)
     net = network.passive()
-    try:
-        with quiet_pandapower():
-            pp.runpp(net, numba=False)
-    except Exception as error:  # pandapower reports bad element data in many ways
-        raise InputError(f"pandapower cannot solve this network even with no load on it: {error}") from None
-    case = net._ppc["internal"]
+    tap_changes = _tap_changes(net, network)
+    case = _case(net)
     node = net._pd2ppc_lookups["bus"]
-    if not network.branch_names or "Yf" not in case or not case["Yf"].shape[0]:
-        raise InputError("the network needs at least one line or transformer in service.")
     live = case["branch_is"]
     rating_ka, names = _ratings(network, net._pd2ppc_lookups["branch"], len(live))
     end_node = case["branch"][:, [F_BUS, T_BUS]].real.astype(int).T.ravel()
-    slack = net.ext_grid[net.ext_grid.in_service].iloc[0]
-    base_kva = 1e3 * case["baseMVA"]
+    slack = network.slack
     supplied = {
         name: int(node[index]) for name, index in network.buses.items() if name not in network.cut_off
     }
     live_names = tuple(name for name, used in zip(names, live, strict=True) if used)
     return Circuit(
-        # Whatever is cut off has no power, so it may as well stand at the slack.
         node_of_bus=supplied | dict.fromkeys(sorted(network.cut_off), int(node[slack.bus])),
         slack_node=int(node[slack.bus]),
         slack_pu=float(slack.vm_pu),
-        node_admittance=sparse.csr_array(case["Ybus"] * base_kva),
-        end_admittance=sparse.csr_array(sparse.vstack([case["Yf"], case["Yt"]]) * base_kva),
+        node_admittance=sparse.csr_array(case["Ybus"] * _base_kva(case)),
+        end_admittance=_end_admittance(case),
         end_node=end_node,
         end_rating=1e3 * np.sqrt(3) * rating_ka[:, live].ravel() * case["bus"][end_node, BASE_KV].real,
         end_name=live_names + live_names,
+        cut_off=network.cut_off,
+        taps=network.taps,
+        tap_changes=tap_changes,
     )
+
+
+def _case(net: pp.pandapowerNet) -> dict[str, Any]:
+    try:
+        with quiet_pandapower():
+            pp.runpp(net, numba=False)
+    except Exception as error:  # pandapower reports bad element data in many ways
+        raise InputError(f"pandapower cannot solve this network even with no load on it: {error}") from None
+    case: dict[str, Any] = net._ppc["internal"]
+    if "Yf" not in case or not case["Yf"].shape[0]:
+        raise InputError(_NO_BRANCH)
+    return case
+
+
+def _base_kva(case: dict[str, Any]) -> float:
+    return float(1e3 * case["baseMVA"])
+
+
+def _end_admittance(case: dict[str, Any]) -> sparse.csr_array:
+    return sparse.csr_array(sparse.vstack([case["Yf"], case["Yt"]]) * _base_kva(case))
+
+
+def _tap_changes(net: pp.pandapowerNet, network: Network) -> TapChanges | None:
+    """From the admittances at each position of a transformer's tap. It is left at the initial one."""
+    taps = network.taps
+    if not (taps.transformers and taps.can_move):
+        return None
+    admittances = {}
+    for tap in taps.positions:
+        set_taps(net, network, np.array([tap]))
+        admittances[tap] = _end_admittance(_case(net))
+    set_taps(net, network, np.array([taps.initial]))
+    changes = [admittance - admittances[taps.initial] for admittance in admittances.values()]
+    ends, nodes = sum(map(abs, changes), 0 * abs(changes[0])).nonzero()
+    if not len(ends):  # the transformers are switched off
+        return None
+    return TapChanges(ends=ends, nodes=nodes, values=np.array([change[ends, nodes] for change in changes]))
 
 
 def _ratings(network: Network, spans: dict[str, tuple[int, int]], count: int) -> tuple[Floats, list[str]]:

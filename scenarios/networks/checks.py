@@ -1,5 +1,6 @@
 """Refuses, by name, whatever in a pandapower network cannot be modelled."""
 
+import re
 from collections.abc import Iterator
 from numbers import Real
 
@@ -10,30 +11,46 @@ from pandapower.topology import connected_component, create_nxgraph
 
 from scenarios.errors import InputError
 
-RATED_TABLES = ("line", "trafo", "trafo3w")
+TRANSFORMER_TABLES = ("trafo", "trafo3w")
+RATED_TABLES = ("line", *TRANSFORMER_TABLES)
+PLANT_TABLES = ("sgen", "asymmetric_sgen")
+MEMBER_TABLES = ("load", "sgen", "storage", "asymmetric_load", "asymmetric_sgen", "motor", "ward")
+VOLTAGE_DEPENDENCE = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
 SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}  # by a switch's `et`
 MOST_BUSES = 10_000
 PLACEHOLDER = 99999.0  # the kA or MVA that stands for "no limit"
-MODELLED = {"bus", "ext_grid", "load", "sgen", "shunt", "impedance", *RATED_TABLES}
+MODELLED = {"bus", "ext_grid", "shunt", "impedance", *RATED_TABLES, *MEMBER_TABLES}
 # Of a network's stored power-flow options, these choose element models, and hold for the planner too.
 _MODEL_OPTIONS = {"consider_line_temperature", "switch_rx_ratio", "trafo3w_losses", "trafo_model"}
+_BY_PHASE = "p_a_mw p_b_mw p_c_mw q_a_mvar q_b_mvar q_c_mvar scaling"
+# The columns that a member's power comes from.
+_POWER_COLUMNS = {
+    **dict.fromkeys(("load", "sgen", "storage"), "p_mw q_mvar scaling"),
+    **dict.fromkeys(("asymmetric_load", "asymmetric_sgen"), _BY_PHASE),
+    "motor": "pn_mech_mw loading_percent efficiency_percent cos_phi scaling",
+    "ward": "ps_mw qs_mvar pz_mw qz_mvar",
+}
 _COLUMNS = {
+    **{
+        table: f"bus {columns} in_service{' sn_mva' if table in PLANT_TABLES else ''}"
+        for table, columns in _POWER_COLUMNS.items()
+    },
     "bus": "name vn_kv in_service",
     "ext_grid": "bus vm_pu in_service",
     "gen": "name bus p_mw vm_pu scaling slack type in_service",
-    "load": "bus p_mw q_mvar scaling in_service",
-    "sgen": "bus p_mw q_mvar sn_mva scaling in_service",
-    "storage": "bus p_mw q_mvar scaling in_service",
     "shunt": "bus in_service",
     "switch": "bus element et closed",
     "line": "name from_bus to_bus length_km r_ohm_per_km x_ohm_per_km max_i_ka df parallel in_service",
     "trafo": "name hv_bus lv_bus sn_mva vn_hv_kv vn_lv_kv vk_percent vkr_percent df parallel in_service",
     "trafo3w": "name hv_bus mv_bus lv_bus sn_hv_mva sn_mv_mva sn_lv_mva in_service",
 }
+# Columns that a table may lack, but in which text would be taken for no value.
+_OPTIONAL_NUMBERS = re.compile(
+    r"^(tap2?_(pos|neutral|min|max|step_.*)|max_loading_percent|(min|max)_(vm_pu|p_mw|q_mvar)|in_ka|z_ohm)$"
+)
 _TEXT_COLUMNS = {"name", "type", "et"}
 _FLAGS = {"in_service", "closed", "slack"}
 _MOST_NAMED = 5  # elements in one message
-_LEAST_IMPEDANCE_OHM = 1e-7  # below this no power flow converges
 # Ratings from here on are beyond any real line or transformer, as 99999 kA and 9900 MVA are.
 _UNREAL_KA = 50
 _UNREAL_MVA = 9000
@@ -77,7 +94,7 @@ def _malformed_table(net: pp.pandapowerNet, table: str, columns: list[str]) -> I
     if not (rows.index.is_unique and pd.api.types.is_integer_dtype(rows.index)):
         yield f"each row of the network's {table} table needs a whole number of its own as its index."
         return
-    for name in sorted(set(columns) - _TEXT_COLUMNS):
+    for name in sorted({*columns, *rows.filter(regex=_OPTIONAL_NUMBERS)} - _TEXT_COLUMNS):
         if name in _FLAGS:
             yield from naming(net, table, ~rows[name].isin([0, 1]), f"{name} must be true or false")
         else:
@@ -89,7 +106,7 @@ def normalise_types(net: pp.pandapowerNet) -> None:
     """An edited file may hold 1 for true, or numbers as text."""
     for table, columns in _COLUMNS.items():
         rows = net[table]
-        for name in set(columns.split()) - _TEXT_COLUMNS:
+        for name in {*columns.split(), *rows.filter(regex=_OPTIONAL_NUMBERS)} - _TEXT_COLUMNS:
             if name in _FLAGS:
                 rows[name] = rows[name].astype(bool)
             elif rows[name].dtype == object:
@@ -110,30 +127,31 @@ def dangling(net: pp.pandapowerNet) -> Iterator[str]:
     yield from naming(net, "switch", lost, "its et must be b, l, t or t3, and its element one that exists")
 
 
-def unmodelled(net: pp.pandapowerNet, bus_names: pd.Series, profiled: bool) -> Iterator[str]:
-    """Elements and options that the planner does not model.
-
-    `profiled` says that the network has profiles, which its storage may follow.
-    """
+def unmodelled(net: pp.pandapowerNet, bus_names: pd.Series) -> Iterator[str]:
+    """Elements and options that the planner does not model."""
     for table, rows in element_tables(net):
         if table not in MODELLED:
-            used = rows.in_service.astype(bool)
-            problem = "this kind of element is not modelled. Remove it or take it out of service"
+            problem = (
+                f"this kind of element is not modelled. To leave it out, set `network.ignore: [{table}]`"
+            )
             if table == "gen":
                 problem = (
                     "voltage control is not modelled. To keep the active power alone, set "
                     "network.generators to static"
                 )
-            if table == "storage" and profiled and "profile" in rows:
-                used &= rows.profile.isna()
-            yield from naming(net, table, used, problem)
-    dependent = (net.load.filter(regex="^const_[zi]").fillna(0) != 0).any(axis=1)
-    yield from naming(
-        net, "load", net.load.in_service & dependent, "voltage-dependent loads are not modelled"
+            yield from naming(net, table, rows.in_service.astype(bool), problem)
+    dependent = net.load.filter(VOLTAGE_DEPENDENCE).fillna(0)[net.load.in_service] != 0
+    columns = ", ".join(f"load.{column}" for column in dependent.columns[dependent.any()])
+    problem = (
+        f"voltage-dependent loads are not modelled. For constant power, set `network.ignore: [{columns}]`"
     )
+    yield from naming(net, "load", net.load.index.isin(dependent.index[dependent.any(axis=1)]), problem)
     yield from _not_one_slack(net, bus_names)
     if options := sorted(set(net.get("user_pf_options", {})) - _MODEL_OPTIONS):
-        yield f"the network's user_pf_options {', '.join(options)} are not modelled. Remove them."
+        yield (
+            f"the network's user_pf_options {', '.join(options)} are not modelled. To go without any, set "
+            "`network.ignore: [user_pf_options]`."
+        )
 
 
 def _not_one_slack(net: pp.pandapowerNet, bus_names: pd.Series) -> Iterator[str]:
@@ -165,11 +183,16 @@ def unusable_values(net: pp.pandapowerNet) -> Iterator[str]:
         unrated = net[table].in_service & ~(net[table][columns] > 0).all(axis=1)
         hint = ", or set network.max_current_a" if table == "line" else ""
         yield from naming(net, table, unrated, f"no rating. Give {', '.join(columns)} positive values{hint}")
-    impedance = net.line.length_km * np.hypot(net.line.r_ohm_per_km, net.line.x_ohm_per_km)
-    shorted = net.line.in_service & ~(impedance > _LEAST_IMPEDANCE_OHM)
-    yield from naming(net, "line", shorted, "next to no impedance. Use a bus-bus switch instead")
-    needed = dict.fromkeys(("load", "sgen", "storage"), "p_mw q_mvar scaling")
-    needed |= {"bus": "vn_kv", "ext_grid": "vm_pu", "trafo": "vn_hv_kv vn_lv_kv vk_percent vkr_percent"}
+    needed = _POWER_COLUMNS | {
+        "bus": "vn_kv",
+        "ext_grid": "vm_pu",
+        "line": "length_km r_ohm_per_km x_ohm_per_km",
+        "trafo": "vn_hv_kv vn_lv_kv vk_percent vkr_percent",
+    }
+    motor = net.motor
+    is_impossible = (motor.cos_phi <= 0) | (motor.cos_phi > 1) | (motor.efficiency_percent <= 0)
+    problem = "cos_phi must be above 0 and at most 1, and efficiency_percent above 0"
+    yield from naming(net, "motor", motor.in_service & is_impossible, problem)
     for table, names in needed.items():
         known = np.isfinite(net[table][names.split()].astype(float)).all(axis=1)
         yield from naming(
@@ -201,7 +224,7 @@ def _placeholders(net: pp.pandapowerNet) -> Iterator[str]:
     yield from naming(net, "trafo", net.trafo.in_service & (net.trafo.sn_mva >= _UNREAL_MVA), problem)
 
 
-def naming(net: pp.pandapowerNet, table: str, which: pd.Series, problem: str) -> Iterator[str]:
+def naming(net: pp.pandapowerNet, table: str, which: pd.Series | np.ndarray, problem: str) -> Iterator[str]:
     """One message that names the elements with this problem, or none if no element has it."""
     rows = net[table][which]
     if not len(rows):

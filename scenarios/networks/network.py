@@ -8,7 +8,7 @@ import pickle
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandapower as pp
@@ -17,18 +17,13 @@ from pandapower.topology import unsupplied_buses
 
 from scenarios.clock import Clock
 from scenarios.errors import InputError, suggestion
-from scenarios.networks import adapting, checks
+from scenarios.model.taps import Taps
+from scenarios.networks import adapting, checks, unused
 from scenarios.networks.pandapower_files import from_json, vetted
 from scenarios.networks.sources import network_json
+from scenarios.networks.stored_taps import complete_stored_taps
 from scenarios.networks.year_profiles import YearProfiles, read_profiles
 from scenarios.spec.network import NetworkSource
-
-# Stored options about how to solve, or about elements that are refused. The defaults replace them.
-_SOLVER_OPTIONS = {
-    "algorithm", "calculate_voltage_angles", "check_connectivity", "enforce_p_lims", "enforce_q_lims", "init",
-    "lightsim2grid", "max_iteration", "numba", "tolerance_mva", "voltage_depend_loads",
-}  # fmt: skip
-MEMBER_TABLES = "load", "sgen", "storage"
 
 
 @dataclass(frozen=True)
@@ -43,6 +38,16 @@ class Network:
     notes: tuple[str, ...]  # what was made of the source
     warnings: tuple[str, ...]
     cut_off: frozenset[str] = frozenset()  # those of its buses that an event has left without supply
+    taps: Taps = field(default_factory=Taps)
+
+    @property
+    def slack(self) -> pd.Series:
+        """Its row of `ext_grid`."""
+        return self.net.ext_grid[self.net.ext_grid.in_service].iloc[0]
+
+    @property
+    def slack_bus(self) -> int:
+        return int(self.slack.bus)
 
     def require_bus(self, name: str) -> None:
         if name in self.dead_buses:
@@ -69,10 +74,13 @@ class Network:
         return str(_names(self.net.bus)[index])
 
     def passive(self) -> pp.pandapowerNet:
-        """A copy without its own loads, static generators and storage, which take part as members."""
+        """A copy without its own loads, plants and storage, which take part as members."""
         net = copy.deepcopy(self.net)
-        for table in MEMBER_TABLES:
-            net[table] = net[table].iloc[:0].copy()
+        for table in checks.MEMBER_TABLES:
+            if table == "ward":  # only its constant power is a member
+                net.ward[["ps_mw", "qs_mvar"]] = 0.0
+            else:
+                net[table] = net[table].iloc[:0].copy()
         return net
 
 
@@ -101,16 +109,19 @@ def load_network(
         if profiles:  # results and studies store the network, and need only the days in use
             net["profiles"] = profiles.tables
             text = vetted(pp.to_json(net))
-        profiled = bool(net.pop("profiles", None))
+        net.pop("profiles", None)
         names = _names(net.bus)
         notes = _adapt(net, keys, names)
+        doubts = unused.drop_unused(net)
         dead = set(net.bus.index[~net.bus.in_service]) | unsupplied_buses(net)
-    problems = (
-        checks.unmodelled(net, names, profiled),
-        checks.unusable_values(net),
-        _stranded(net, dead, names),
-    )
-    checks.refuse(itertools.chain(*problems))
+        problems = checks.unmodelled(net, names), checks.unusable_values(net), _stranded(net, dead, names)
+        checks.refuse(itertools.chain(*problems))
+        doubts += checks.warnings(net)
+        doubts += complete_stored_taps(net)
+        notes += adapting.join_short_branches(net)
+    by_phase = sum(net[table].in_service.sum() for table in ("asymmetric_load", "asymmetric_sgen"))
+    if by_phase:
+        notes.append(f"{by_phase} loads or plants by phase are summed, so there is no unbalance")
     if profiles:
         notes.append(f"its own profiles, from {profiles.days[0]:%A %Y-%m-%d}")
     return Network(
@@ -120,7 +131,7 @@ def load_network(
         dead_buses=tuple(names[index] for index in sorted(dead)),
         profiles=profiles,
         notes=tuple(notes),
-        warnings=tuple(checks.warnings(net)),
+        warnings=tuple(doubts),
     )
 
 
@@ -130,6 +141,8 @@ def _adapt(net: pp.pandapowerNet, keys: NetworkSource, names: pd.Series) -> list
         net.line["max_i_ka"] = keys.max_current_a / 1e3
     adapting.promote_slack_generators(net)
     notes = []
+    if keys.ignore:
+        notes.append(unused.ignore(net, keys.ignore))
     if keys.slack:
         notes.append(adapting.keep_part(net, keys.slack, names))
     if keys.generators:
@@ -162,8 +175,7 @@ def _parsed(text: str) -> bytes:
     checks.refuse(checks.malformed(net))
     checks.normalise_types(net)
     checks.refuse(checks.dangling(net))
-    options = net.get("user_pf_options") or {}
-    net["user_pf_options"] = {name: value for name, value in options.items() if name not in _SOLVER_OPTIONS}
+    net["user_pf_options"] = net.get("user_pf_options") or {}
     return pickle.dumps(net)
 
 

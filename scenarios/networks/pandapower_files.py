@@ -18,6 +18,7 @@ from pandapower.io_utils import from_dict_of_dfs
 
 from scenarios.errors import InputError
 from scenarios.files.workbook import open_workbook
+from scenarios.networks.checks import MODELLED
 
 _TABLES = {("pandas.core.frame", "DataFrame"), ("pandas.core.series", "Series")}
 _TABLES |= {("pandas", "DataFrame"), ("pandas", "Series")}
@@ -30,9 +31,7 @@ _LEFT_OUT = {"pandapower", "geopandas", "shapely", "networkx", "geojson"}
 _TABLE_OPTIONS = {"orient", "dtype", "typ", "is_multiindex", "is_multicolumn"}
 _TABLE_OPTIONS |= {"index_name", "index_names", "column_name", "column_names"}
 _JSON_COLUMNS = "object", "recycle", "q_max_characteristic", "q_min_characteristic", "geo"
-_CHECKED_SHEETS = (
-    "bus", "ext_grid", "gen", "load", "sgen", "shunt", "switch", "line", "trafo", "trafo3w", "impedance",
-)  # fmt: skip
+_CHECKED_SHEETS = ("gen", "switch", *MODELLED)
 _NOT_A_NETWORK = "this is not a pandapower JSON network"
 
 

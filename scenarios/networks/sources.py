@@ -1,7 +1,6 @@
 """Wherever a network comes from, it becomes the text of a pandapower JSON file."""
 
 import functools
-import random
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import pandapower as pp
 from scenarios import library
 from scenarios.errors import InputError, suggestion
 from scenarios.files.text import local_path, read_bytes, read_text
+from scenarios.networks.built_in import built_in
 from scenarios.networks.matpower import from_matpower
 from scenarios.networks.pandapower_files import from_excel, vetted
 
@@ -51,27 +51,9 @@ def _converted(data: bytes, path: Path) -> str:
     return vetted(pp.to_json(convert(data, path)))
 
 
-def _built_in(name: str) -> str:
-    import pandapower.networks  # slow to import, and rarely needed
-
-    builders = {
-        key: value
-        for key, value in vars(pandapower.networks).items()
-        if callable(value) and getattr(value, "__module__", "").startswith("pandapower.networks")
-    }
-    if name not in builders:
-        raise InputError(f"pandapower.networks has no such network. {suggestion(name, sorted(builders))}")
-    state = random.getstate()
-    random.seed(0)  # the Kerber networks draw their cables: a name must mean one network
-    try:
-        net = builders[name]()
-    except TypeError:
-        net = None
-    finally:
-        random.setstate(state)
-    if not isinstance(net, pp.pandapowerNet):
-        raise InputError(f"pandapower.networks.{name}() does not give a network without arguments.")
-    return vetted(pp.to_json(net))
+@functools.lru_cache(maxsize=4)
+def _built_in(call: str) -> str:
+    return vetted(built_in(call))
 
 
 @functools.lru_cache(maxsize=1)
@@ -83,4 +65,7 @@ def _simbench(code: str) -> str:
     codes = simbench.collect_all_simbench_codes()
     if code not in codes:
         raise InputError(f"SimBench has no such grid. {suggestion(code, codes)}")
-    return vetted(pp.to_json(simbench.get_simbench_net(code)))
+    net = simbench.get_simbench_net(code)
+    # Its taps all change the ratio, but without this column pandapower drops them.
+    net.trafo["tap_changer_type"] = "Ratio"
+    return vetted(pp.to_json(net))

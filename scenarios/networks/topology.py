@@ -21,9 +21,8 @@ _ENDS = {
 def nodes(network: Network) -> pd.DataFrame:
     """The buses with supply. `x` and `y` are the network's own, and NaN where it has none."""
     buses = network.net.bus.loc[list(network.buses.values())]
-    grids = network.net.ext_grid
     table = pd.DataFrame(map(_point, buses.get("geo", [None] * len(buses))), columns=["x", "y"])
-    slack = buses.index.isin(grids.bus[grids.in_service]).astype(int)
+    slack = (buses.index == network.slack_bus).astype(int)
     return table.assign(bus=list(network.buses), slack=slack)[["bus", "slack", "x", "y"]]
 
 

@@ -24,7 +24,7 @@ class YearProfiles:
 
     def of(self, table: str, profile: object) -> tuple[Floats, Floats] | None:
         """The factors on an element's active and reactive power; None if it names no profile."""
-        if not isinstance(profile, str) or not profile:
+        if table not in _SOURCES or not isinstance(profile, str) or not profile:
             return None
         p_name = q_name = profile
         if table == "load":

@@ -95,6 +95,8 @@ Percent = Annotated[float, Field(ge=0, le=100)]
 Cost = Annotated[float, Field(gt=-1e9, lt=1e9)]
 TimeOfDay = Annotated[Text, AfterValidator(time_of_day)]
 
+ASSUMED = "assumed"  # marks a key whose default `check` lists
+
 
 class Spec(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)

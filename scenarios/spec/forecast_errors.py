@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 from scenarios.spec.fields import Fraction, KeyFaultError, Name, Positive, Spec
 from scenarios.spec.series import DataSource
 
-Kind = Literal["load", "solar", "wind"]
+Kind = Literal["load", "solar", "wind"]  # the kinds of member that have forecast errors
+MemberKind = Kind | Literal["other"]
 
 
 class Process(Spec):
@@ -59,8 +60,10 @@ class ForecastErrorSpec(Spec):
             raise KeyFaultError("renewable", "would have no effect, because solar and wind both replace it")
         return self
 
-    def key_for(self, kind: Kind) -> str:
-        """The key whose error model applies to this kind of member."""
+    def key_for(self, kind: MemberKind) -> str:
+        """The key whose error model applies to this kind of member. It is empty if none does."""
+        if kind == "other":
+            return ""
         if kind == "load" or getattr(self, kind) is not None:
             return kind
         return "renewable"

@@ -8,6 +8,8 @@ from scenarios.spec.fields import KeyFaultError, Name, NonNegative, Spec
 from scenarios.spec.plugins import FmuSpec, SimulatorSpec
 from scenarios.spec.series import FileColumn, Series
 
+PlantKind = Literal["solar", "wind", "other"]  # `other` has no weather, and so no forecast error
+
 
 class Follower(Spec):
     """A load or a plant: its forecast, and where its actual power comes from."""
@@ -37,7 +39,7 @@ class LoadSpec(Follower):
 
 class PlantSpec(Follower):
     name: Name
-    kind: Literal["solar", "wind"] = "solar"
+    kind: PlantKind = "solar"
     rated_kw: NonNegative
 
 

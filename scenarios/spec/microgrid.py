@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from scenarios.clock import STEP_H, STEP_MIN, STEPS_PER_DAY
 from scenarios.spec.fields import (
+    ASSUMED,
     Address,
     Cost,
     KeyFaultError,
@@ -28,9 +29,9 @@ Efficiency = Annotated[float, Field(ge=0.1, le=1)]
 class FuelCost(Spec):
     """EUR a step: a E^2 + b E + c, with E the step's energy in kWh."""
 
-    a: Annotated[Cost, Field(ge=0)]
+    a: Annotated[Cost, Field(ge=0), ASSUMED] = 0.0
     b: Cost
-    c: Cost
+    c: Annotated[Cost, ASSUMED] = 0.0
 
 
 class OnOff(Spec):
@@ -50,9 +51,9 @@ class OnOff(Spec):
 
 class Generator(Spec):
     name: Name
-    p_min_kw: Rating
+    p_min_kw: Annotated[Rating, ASSUMED] = 0.0
     p_max_kw: Rating
-    s_max_kva: Rating
+    s_max_kva: Annotated[Rating, ASSUMED] = Field(default_factory=lambda keys: keys.get("p_max_kw"))
     cost: FuelCost
     ramp_kw_per_min: Annotated[float, Field(ge=1e-3, le=1e6)] | None = None
     on_off: OnOff | None = None
@@ -76,12 +77,12 @@ class Generator(Spec):
 class Battery(Spec):
     name: Name
     p_max_kw: Rating
-    q_max_kvar: Rating
+    q_max_kvar: Annotated[Rating, ASSUMED] = 0.0
     capacity_kwh: Annotated[float, Field(gt=0, le=1e7)]
-    soc_initial_percent: Percent
-    soc_min_percent: Percent
-    soc_max_percent: Percent
-    ramp_cost: Annotated[Cost, Field(ge=0)]
+    soc_initial_percent: Annotated[Percent, ASSUMED] = 50.0
+    soc_min_percent: Annotated[Percent, ASSUMED] = 0.0
+    soc_max_percent: Annotated[Percent, ASSUMED] = 100.0
+    ramp_cost: Annotated[Cost, Field(ge=0), ASSUMED] = 0.0
     charge_efficiency: Efficiency = 1.0
     discharge_efficiency: Efficiency = 1.0
     self_discharge_percent_per_day: Annotated[float, Field(ge=0, le=90)] = 0.0
@@ -162,7 +163,7 @@ class ShiftableLoad(Spec):
 
 
 class RenewableSpec(PlantSpec):
-    q_max_kvar: Rating
+    q_max_kvar: Annotated[Rating, ASSUMED] = 0.0
     curtailable: bool = False
 
 

@@ -8,11 +8,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 from scenarios.clock import STEP_MIN
 from scenarios.spec.control import Control
 from scenarios.spec.events import EventSpec
-from scenarios.spec.fields import Name, Spec, iso_date, known_zone, only, ordered
+from scenarios.spec.fields import ASSUMED, Name, Spec, iso_date, known_zone, only
 from scenarios.spec.forecast_errors import ForecastErrorSpec
 from scenarios.spec.members import MemberLoadSpec, MemberPlantSpec
-from scenarios.spec.microgrid import MicrogridSpec, Price
-from scenarios.spec.network import NetworkSource
+from scenarios.spec.microgrid import MicrogridSpec
+from scenarios.spec.network import NetworkSpec
 from scenarios.spec.plugins import Plugins
 from scenarios.spec.series import Series
 
@@ -25,32 +25,13 @@ class TimeSpec(Spec):
     days: Annotated[int, Field(ge=1, le=366)] = 1
 
 
-class Oltc(Spec):
-    step_percent: Annotated[float, Field(ge=0.1)]
-    max_percent: Annotated[float, Field(ge=0, le=50)]
-    move_cost: Price = 0.0
-    max_moves_per_day: Annotated[int, Field(ge=0, le=1000)] | None = None
-
-    @property
-    def max_tap(self) -> int:
-        return int(self.max_percent / self.step_percent + 1e-9)
-
-
-class NetworkSpec(NetworkSource):
-    voltage_limits_pu: Annotated[list[Annotated[float, Field(gt=0, le=2)]], AfterValidator(ordered)]
-    oltc: Oltc | None = None
-    actual_impedance_factor: Annotated[float, Field(ge=0.1, le=10)] | None = None
-    load_profile: Series = 1.0
-    sgen_profile: Series = 1.0
-
-
 class MarketSpec(Spec):
     buy_price: Series
     sell_price: Series
-    reserve_up_price: Series
-    reserve_down_price: Series
-    min_reserve_up_kw: Series
-    min_reserve_down_kw: Series
+    reserve_up_price: Annotated[Series, ASSUMED] = 0.0
+    reserve_down_price: Annotated[Series, ASSUMED] = 0.0
+    min_reserve_up_kw: Annotated[Series, ASSUMED] = 0.0
+    min_reserve_down_kw: Annotated[Series, ASSUMED] = 0.0
     shortage_price: Series | None = None
     surplus_price: Series | None = None
     reserve_shortfall_price: Series | None = None

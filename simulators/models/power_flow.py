@@ -1,4 +1,8 @@
-"""pandapower's power flows of one network, solved side by side where they can wait."""
+"""pandapower's power flows of one network, solved side by side where they can wait.
+
+Every one starts from the voltages that its network has with no load, so it does not depend on any other. The
+start of a recycled power flow is set in pandapower's internal case, `net._ppc`.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,10 +11,12 @@ from functools import partial
 
 import numpy as np
 import pandapower as pp
+from pandapower.pypower.idx_bus import VA, VM
 
 from scenarios.arrays import Complexes, Floats, Ints
 from scenarios.networks.copies import multiply
 from scenarios.networks.network import Network, quiet_pandapower
+from scenarios.networks.tap_changer import set_taps
 
 # `gen` must be on, or a recycled power flow keeps the old slack voltage.
 _RECYCLE = {"bus_pq": True, "gen": True, "trafo": False}
@@ -18,6 +24,10 @@ _CURRENT_COLUMN = {"line": "i_ka", "trafo": "i_hv_ka", "trafo3w": "i_hv_ka"}
 _ENDS = {"line": ("from", "to"), "trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
 _MOST_BUSES = 2500  # in all copies together
 _Key = tuple[bytes, int]  # the injections and the tap
+# The voltage has moved from its value with no load by this share of what it is. At 1, a load is at the nose
+# of its P-V curve, and beyond lies the low-voltage solution.
+_SAFE_DROP = 0.4
+_RAMP = np.linspace(0, 1, 11)[1:] ** 0.5  # shares of the power, closer toward the nose
 _FEW = 8  # steps, which are solved sooner one by one than a network is copied
 
 
@@ -35,10 +45,9 @@ class Flow:
 class Grid:
     """Stages often agree in a step. Injections that are equal to the milliwatt are solved once."""
 
-    def __init__(self, network: Network, buses: Sequence[str], tap_step: float) -> None:
+    def __init__(self, network: Network, buses: Sequence[str]) -> None:
         self._network = network
         self._buses = buses
-        self._tap_step = tap_step
         self._islands: dict[int, _Islands] = {}  # by the number of copies
         self._solved: dict[_Key, Flow] = {}
         self._booked: dict[_Key, Complexes] = {}
@@ -91,10 +100,10 @@ class Grid:
         copies = len(taps)
         if copies not in self._islands:
             self._islands[copies] = _Islands(self._network, self._buses, copies)
-        flows = self._islands[copies].run(member_kva, 1 + taps * self._tap_step)
+        flows = self._islands[copies].run(member_kva, taps)
         if flows is not None:
             return flows
-        if copies > 1:  # one step without a solution fails them all
+        if copies > 1:  # one step in doubt fails them all
             return [self._run(member_kva[:, [t]], taps[[t]])[0] for t in range(copies)]
         by_branch = np.full(len(self._network.branch_names), np.nan)
         unsolved = Flow(
@@ -113,7 +122,8 @@ class _Islands:
         net = network.passive()
         self._net = net
         self._copies = copies
-        self._recycle = False
+        self._network = network
+        self._unloaded: _Unloaded | None = None
         self._live = net.bus.index.get_indexer(list(network.buses.values()))
         self._names = {table: list(names) for table, names in network.branches().items()}
         self._rated = {
@@ -126,17 +136,40 @@ class _Islands:
         multiply(net, copies)
         self._nominal_pu = self._column("ext_grid", "vm_pu").copy()
 
-    def run(self, member_kva: Complexes, slack_factor: Floats) -> list[Flow] | None:
-        """Each copy's power flow, or None if any has no solution. `member_kva` has a column for each."""
+    def run(self, member_kva: Complexes, taps: Ints) -> list[Flow] | None:
+        """Each copy's power flow, or None if any is in doubt. `member_kva` has a column for each.
+
+        An answer far from the start may be the low-voltage solution. A single copy's power is then ramped up
+        from none, which follows the high-voltage one. If that fails too, there is no solution.
+        """
+        start = self._start(taps)
+        if self._converges(member_kva):
+            solved = _voltages(self._net._ppc["bus"])
+            if not (np.abs(solved - start) > _SAFE_DROP * np.abs(solved)).any():
+                return self._flows()
+        if self._copies > 1:
+            return None
+        self._start(taps)
+        return self._flows() if all(self._converges(share * member_kva) for share in _RAMP) else None
+
+    def _start(self, taps: Ints) -> Complexes:
+        """Set the taps, and make the voltages with no load the next first guess. Returns those."""
         net = self._net
-        mva = member_kva.T.ravel() / 1e3
-        net.sgen["p_mw"] = mva.real
-        net.sgen["q_mvar"] = mva.imag
+        tapped = taps if self._network.taps.transformers else 0 * taps
+        if self._unloaded is None or not np.array_equal(self._unloaded.taps, tapped):
+            set_taps(net, self._network, taps)
+            net.sgen[["p_mw", "q_mvar"]] = 0.0
+            net.ext_grid["vm_pu"] = self._nominal_pu.ravel()
+            with quiet_pandapower():
+                pp.runpp(net, numba=False)
+            self._unloaded = _Unloaded(taps=tapped, buses=net._ppc["bus"].copy())
+        slack_factor = self._network.taps.slack_factor(taps)
         net.ext_grid["vm_pu"] = (self._nominal_pu * slack_factor[:, None]).ravel()
-        converged = self._recycle and self._converges(recycle=_RECYCLE)
-        if not converged:
-            converged = self._converges()
-        return self._flows() if converged else None
+        buses = net._ppc["bus"]
+        buses[:, [VM, VA]] = self._unloaded.buses[:, [VM, VA]]
+        nodes = net._pd2ppc_lookups["bus"][net.bus.index].reshape(self._copies, -1)
+        buses[nodes, VM] = self._unloaded.buses[nodes, VM] * slack_factor[:, None]
+        return _voltages(buses)
 
     def _flows(self) -> list[Flow]:
         p_mw = np.nansum(self._column("res_ext_grid", "p_mw"), axis=1)
@@ -183,12 +216,26 @@ class _Islands:
         """A column of one of pandapower's tables, with a row for each copy."""
         return np.asarray(self._net[table][name], dtype=float).reshape(self._copies, -1)
 
-    def _converges(self, **options: object) -> bool:
+    def _converges(self, member_kva: Complexes) -> bool:
         """A power flow that diverged is never recycled, so it cannot spoil the next."""
+        mva = member_kva.T.ravel() / 1e3
+        self._net.sgen["p_mw"] = mva.real
+        self._net.sgen["q_mvar"] = mva.imag
         try:
             with quiet_pandapower():
-                pp.runpp(self._net, numba=False, **options)
-            self._recycle = True
+                pp.runpp(self._net, numba=False, recycle=_RECYCLE)
         except pp.LoadflowNotConverged:
-            self._recycle = False
-        return self._recycle
+            self._unloaded = None
+        return self._unloaded is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Unloaded:
+    """pandapower's table of nodes with no load, at the slack's own voltage and these transformer taps."""
+
+    taps: Ints
+    buses: Floats
+
+
+def _voltages(buses: Floats) -> Complexes:
+    return np.asarray(buses[:, VM] * np.exp(1j * np.deg2rad(buses[:, VA])))

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from controllers.mgcc.controller import MgccRecord
-from controllers.priorities import TOLERANCE_KW
 from controllers.protocol import codec
+from controllers.protocol.checks import ALLOWANCE_KW
 from controllers.protocol.codec import MalformedError
 from controllers.protocol.messages import OPTIONAL_REQUESTS, Envelope, Reply, Request
 from scenarios.arrays import Bools
@@ -227,6 +227,6 @@ class ServedMgcc(_Remote):
             meter = codec.decode(Meter, values["meter"])
             if not all(abs(value) < _MOST_METERED for value in astuple(meter)):
                 raise MalformedError(f"{meter} has a value that is not finite")
-            if min(meter.up_kw, meter.down_kw, meter.rise_kw, meter.fall_kw) < -TOLERANCE_KW:
+            if min(meter.up_kw, meter.down_kw, meter.rise_kw, meter.fall_kw) < -ALLOWANCE_KW:
                 raise MalformedError(f"{meter} has a reserve below 0")
         return Reading(meter.at_bus)

@@ -8,6 +8,7 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.model.devices.kinds import UNIT_KINDS
+from scenarios.model.outside_members import outside_reserve_kw
 from scenarios.spec.microgrid import MicrogridSpec
 from testbed.accounting.day import Day, Stage
 from testbed.accounting.redispatch import replanned_kw
@@ -142,9 +143,8 @@ def _has_fmu(microgrid: MicrogridSpec) -> bool:
 
 
 def _left_alone(stage: Stage, row: int, is_plant: bool) -> Position:
-    """A member outside the microgrids, had it been neither activated nor controlled."""
-    output_kw = stage.member_kva[row].real - stage.called_kw[row]
-    if stage.realtime is not None:
-        output_kw = output_kw - stage.realtime.change_kva[row].real
-    none = 0 * output_kw
-    return Position(output_kw, np.array([none, output_kw if is_plant else none]))
+    """A member outside the microgrids, had it been neither activated nor curtailed."""
+    output_kw = (
+        stage.member_kva[row].real - stage.called_kw[row] + stage.outside_cut_kw[row - len(stage.held_kw)]
+    )
+    return Position(output_kw, outside_reserve_kw(output_kw[None], np.array([is_plant]))[0])

@@ -7,19 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from controllers.ags.phase1 import Agreement
-from controllers.network.deliverable_reserve import both_ways_kw
 from controllers.network.model import NetworkModel
 from scenarios.arrays import Bools, Complexes, Floats, Ints
-from scenarios.model.circuit import Circuit
 from scenarios.model.devices.unit import UnitState
 from scenarios.model.events import EventSchedule
 from scenarios.model.market import ImbalancePrices
-from scenarios.model.outside_members import outside_reserve_kw
+from scenarios.model.outside_members import outside_reserve_kw, plant_output_kw
 from scenarios.scenario import Scenario
 from simulators.feeder import Feeder
+from simulators.grid import Grids
 from simulators.models.power_flow import Flow
 from simulators.plant import AtBus
 from simulators.recorder import StepRecord
+from testbed.accounting import deliverable
 from testbed.accounting.internal_prices import EnergyPrices, latest_prices
 from testbed.accounting.realtime import RealtimeActions
 from testbed.accounting.unit_series import UnitSeries
@@ -31,6 +31,7 @@ class Stage:
 
     tap: Ints
     member_kva: Complexes  # the microgrids, then the other members
+    outside_cut_kw: Floats  # what the plants among those were curtailed by for the network's sake
     held_kw: Floats  # each microgrid's up and down reserve
     reserve_kw: Floats
     min_reserve_kw: Floats
@@ -51,12 +52,17 @@ class Stage:
     def max_loading_percent(self) -> Floats:
         return self.loading_percent.max(axis=0)
 
+    def with_deliverable(self, deliverable_kw: Floats) -> "Stage":
+        """No more than the nominal reserve counts."""
+        return replace(self, deliverable_kw=np.clip(deliverable_kw, 0, np.maximum(self.reserve_kw, 0)))
+
 
 @dataclass(kw_only=True)
 class Day:
     scenario: Scenario  # of this day alone, with the market as it was known a day ahead
     event_schedule: EventSchedule
     feeder: Feeder
+    grids: Grids
     tap: int  # at midnight
     imbalance: ImbalancePrices  # as they were or, for a plan, as forecast
     records: Sequence[StepRecord]
@@ -77,16 +83,17 @@ class Day:
             stages[name] = self._stage(
                 tap=plan.tap,
                 member_kva=plan.member_kva,
+                outside_cut_kw=plan.outside_cut_kw,
                 held_kw=plan.held_kw,
                 reserve_kw=plan.reserve_kw,
                 units=() if name == "phase2" else self.planned_units(first, name),
                 flows=[flow() for flow in first.flows[name]],
             )
         commitment = stages["phase3"]
-        known_at_midnight = self.feeder.state(-1, 0).circuit
-        circuits = [known_at_midnight] * len(commitment.tap)
-        deliverable_kw = self._deliverable_kw(commitment, first.ags.plans["phase3"].reach_kva, circuits)
-        stages["phase3"] = replace(commitment, deliverable_kw=deliverable_kw)
+        model = NetworkModel(self.feeder.state(-1, self.tap).circuit, self.scenario.limits, self.feeder.buses)
+        reach_kva = first.ags.plans["phase3"].reach_kva
+        deliverable_kw = deliverable.planned_kw(model, commitment.member_kva, commitment.tap, reach_kva)
+        stages["phase3"] = commitment.with_deliverable(deliverable_kw)
         if self.simulated:
             stages["actual"] = self._actual()
         return stages
@@ -94,6 +101,11 @@ class Day:
     @property
     def commitment(self) -> Stage:
         return self.stages["phase3"]
+
+    @property
+    def base_kw(self) -> float:
+        """Of the day's tolerances."""
+        return self.records[0].ags.base_kw
 
     @cached_property
     def alone(self) -> tuple[UnitSeries, ...]:
@@ -167,39 +179,46 @@ class Day:
         called_kva = by_member_and_step(lambda site: site.called_kva)
         reach_kva = by_member_and_step(lambda site: site.reach_kva)
         held_kw = np.stack([[site.reserve_kw for site in sites] for sites in buses], axis=-1)
+        outside = slice(len(units), None)
+        available_kw = np.array(
+            [record.readings[-1].available_kw * record.readings[-1].running for record in records]
+        ).T
+        uncalled_kw = (member_kva - called_kva)[outside].real
         stage = self._stage(
             tap=np.array([record.tap for record in records]),
             member_kva=member_kva,
+            outside_cut_kw=plant_output_kw(available_kw - uncalled_kw, self.scenario.outside_is_plant),
             held_kw=held_kw[:-1],
             reserve_kw=held_kw.sum(axis=0),
             units=units,
             flows=[record.flows["actual"][0]() for record in records],
         )
         # Activated reserve, and the reserve that is deliverable, count from the power without any activation.
-        baseline = replace(stage, member_kva=member_kva - called_kva)
         baseline_kw = [record.flows["without_activation"][0]().exchange_kva.real for record in records]
         asked_kw = self.scenario.activation.asked_kw[:steps]
         moved_kw = stage.exchange_kva.real - baseline_kw
         delivered_kw = np.clip(moved_kw, np.minimum(asked_kw, 0), np.maximum(asked_kw, 0))
-        circuits = [self.feeder.actual_circuit(step) for step in range(steps)]
+        deliverable_kw = self._confirmed_kw(member_kva - called_kva, stage.tap, reach_kva)
         return replace(
-            stage,
+            stage.with_deliverable(deliverable_kw),
             min_reserve_kw=self.min_reserve_kw[:, :steps],
-            deliverable_kw=self._deliverable_kw(baseline, reach_kva, circuits),
             called_kw=called_kva.real,
             asked_kw=asked_kw,
             delivered_kw=np.where(asked_kw != 0, delivered_kw, 0),
             realtime=RealtimeActions.of(records, member_kva, self.scenario.limits),
         )
 
-    def _deliverable_kw(self, stage: Stage, reach_kva: Complexes, circuits: Sequence[Circuit]) -> Floats:
-        """`circuits` has the network of each step. Steps that share one are solved together."""
-        deliverable_kw = np.zeros_like(stage.reserve_kw)
-        for circuit in {id(each): each for each in circuits}.values():
-            at = [each is circuit for each in circuits]
-            model = NetworkModel(circuit, self.scenario.limits, self.feeder.buses)
-            deliverable_kw[:, at] = both_ways_kw(
-                model, stage.member_kva[:, at], stage.tap[at], reach_kva[..., at], stage.reserve_kw[:, at]
+    def _confirmed_kw(self, member_kva: Complexes, taps: Ints, reach_kva: Complexes) -> Floats:
+        """The actual deliverable reserve. Steps that share a network are solved together."""
+        feeder, limits = self.feeder, self.scenario.limits
+        networks = [feeder.actual_network(step) for step in range(len(taps))]
+        deliverable_kw = np.zeros((2, len(taps)))
+        for network in {id(each): each for each in networks}.values():
+            at = np.flatnonzero([each is network for each in networks])
+            model = NetworkModel(feeder.actual_circuit(at[0]), limits, feeder.buses)
+            grid = self.grids.actual(at[0])
+            deliverable_kw[:, at] = deliverable.confirmed_kw(
+                model, grid, limits, member_kva[:, at], taps[at], reach_kva[..., at]
             )
         return deliverable_kw
 
@@ -208,6 +227,7 @@ class Day:
         *,
         tap: Ints,
         member_kva: Complexes,
+        outside_cut_kw: Floats,
         held_kw: Floats,
         reserve_kw: Floats,
         units: tuple[UnitSeries, ...],
@@ -220,6 +240,7 @@ class Day:
         return Stage(
             tap=tap,
             member_kva=member_kva,
+            outside_cut_kw=outside_cut_kw,
             held_kw=held_kw,
             reserve_kw=reserve_kw,
             min_reserve_kw=self.scenario.market.min_reserve_kw,
@@ -228,7 +249,7 @@ class Day:
             v_pu=v_pu,
             current_a=current_a,
             loading_percent=loading,
-            violated=self.scenario.limits.violated(v_pu.min(axis=0), v_pu.max(axis=0), loading.max(axis=0)),
+            violated=self.scenario.limits.violated(v_pu, loading),
             deliverable_kw=np.full_like(reserve_kw, np.nan),
             called_kw=np.zeros(member_kva.shape),
             asked_kw=np.zeros(len(tap)),

@@ -6,6 +6,7 @@ import numpy as np
 
 from controllers.events import Event, flagged, reserve_events, unsolved_events, worst
 from controllers.mgcc.shortfalls import microgrid_events
+from controllers.priorities import TOLERANCE
 from scenarios.model.events import EventSchedule
 from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 from scenarios.spec.events import EventSpec
@@ -36,20 +37,33 @@ _WHOLE = {
 def actual_events(day: Day, actual: Stage) -> list[Event]:
     scenario = day.scenario
     events = unsolved_events(0, np.isnan(actual.exchange_kva))
-    for name, loading in zip(scenario.network.branch_names, actual.loading_percent, strict=True):
-        events += worst("loading", name, 0, np.fmax(loading - 100, 0), "%", LOADING_TOLERANCE_PERCENT)
-    for bus, v_pu in zip(scenario.network.buses, actual.v_pu, strict=True):
-        events += flagged("no_supply", f"bus {bus}", 0, v_pu == 0)
-        for kind, excess_pu in (
-            ("overvoltage", v_pu - scenario.limits.v_max_pu),
-            ("undervoltage", (scenario.limits.v_min_pu - v_pu) * (v_pu != 0)),
-        ):
-            events += worst(kind, f"bus {bus}", 0, np.fmax(excess_pu, 0), "pu", VOLTAGE_TOLERANCE_PU)
-    events += reserve_events(0, actual.min_reserve_kw, actual.reserve_kw)
+    limits, base_kw = scenario.limits, day.base_kw
+    overload_percent = np.fmax(limits.overload_percent(actual.loading_percent), 0)
+    for name, percent in zip(scenario.network.branch_names, overload_percent, strict=True):
+        events += worst("loading", name, 0, percent, "%", LOADING_TOLERANCE_PERCENT)
+    excess_pu = {
+        "overvoltage": np.fmax(limits.overvoltage_pu(actual.v_pu), 0),
+        "undervoltage": np.fmax(limits.undervoltage_pu(actual.v_pu), 0) * (actual.v_pu != 0),
+    }
+    for row, bus in enumerate(scenario.network.buses):
+        events += flagged("no_supply", f"bus {bus}", 0, actual.v_pu[row] == 0)
+        for kind, by_bus_pu in excess_pu.items():
+            events += worst(kind, f"bus {bus}", 0, by_bus_pu[row], "pu", VOLTAGE_TOLERANCE_PU)
+    events += reserve_events(0, actual.min_reserve_kw, actual.reserve_kw, base_kw)
     if scenario.spec.control.min_reserve == "deliverable":
-        events += reserve_events(0, actual.min_reserve_kw, actual.deliverable_kw, "min_deliverable")
-    events += worst("undelivered", "aggregation", 0, np.nan_to_num(actual.asked_kw - actual.delivered_kw))
+        events += reserve_events(0, actual.min_reserve_kw, actual.deliverable_kw, base_kw, "min_deliverable")
+    undelivered_kw = np.nan_to_num(actual.asked_kw - actual.delivered_kw)
+    events += worst("undelivered", "aggregation", 0, undelivered_kw, "kW", TOLERANCE * base_kw)
+    events += plant_events(day, actual)
     return events + [event for units in actual.units for event in unit_events(units, day.is_whole)]
+
+
+def plant_events(day: Day, stage: Stage) -> list[Event]:
+    """The curtailment of the plants outside the microgrids."""
+    events = []
+    for plant, cut_kw in zip(day.scenario.profiles_of(""), stage.outside_cut_kw, strict=True):
+        events += worst("curtailment", plant.name, 0, cut_kw, "kW", TOLERANCE * day.base_kw)
+    return events
 
 
 def unit_events(units: UnitSeries, day_ended: bool) -> list[Event]:

@@ -38,17 +38,16 @@ class RealtimeActions:
             return None
         assert len(found) == len(records)
         flows = [each.flow() for each in found]
-        v_min_pu = np.array([flow.v_pu.min() for flow in flows])
-        v_max_pu = np.array([flow.v_pu.max() for flow in flows])
-        loading_percent = np.array([flow.loading_percent.max() for flow in flows])
+        v_pu = np.array([flow.v_pu for flow in flows]).T
+        loading_percent = np.array([flow.loading_percent for flow in flows]).T
         iterations = np.array([each.iterations for each in found])
         change_kva = member_kva - np.array([each.member_kva for each in found]).T
         return cls(
             exchange_kw=np.array([flow.exchange_kva.real for flow in flows]),
-            v_min_pu=v_min_pu,
-            v_max_pu=v_max_pu,
-            max_loading_percent=loading_percent,
-            violated=limits.violated(v_min_pu, v_max_pu, loading_percent),
+            v_min_pu=v_pu.min(axis=0),
+            v_max_pu=v_pu.max(axis=0),
+            max_loading_percent=loading_percent.max(axis=0),
+            violated=limits.violated(v_pu, loading_percent),
             iterations=iterations,
             tap_change=np.array([record.tap for record in records]) - [each.tap for each in found],
             change_kva=change_kva * (iterations > 0),  # an FMU may differ from its trial with no control

@@ -16,7 +16,8 @@ def replanned_kw(records: Sequence[AgsRecord]) -> Floats:
     - A re-plan that negotiates trades every member's change. Any other moves only what it orders, and merely
       takes note of the members' own errors.
     """
-    committed_kw = records[0].plans["phase3"].member_kva.real
+    commitment = records[0].plans["phase3"]
+    committed_kw = commitment.member_kva.real
     moved_kw = np.zeros_like(committed_kw)
     for record in records:
         plan = record.plans.get("replan")
@@ -27,7 +28,9 @@ def replanned_kw(records: Sequence[AgsRecord]) -> Floats:
         if record.ordered_kw is None:
             new_kw[:, at] = plan.member_kva.real - committed_kw[:, at]
         else:
-            new_kw[: len(record.ordered_kw), at] = record.ordered_kw
+            new_kw[:, at] = np.vstack(
+                [record.ordered_kw, commitment.outside_cut_kw[:, at] - plan.outside_cut_kw]
+            )
         new_kw[record.absent] = moved_kw[record.absent]
         moved_kw[:, plan.start :] = new_kw[:, plan.start :]
     return moved_kw

@@ -9,7 +9,7 @@ import numpy as np
 
 from controllers.ags.infeasibility import is_breach
 from controllers.errors import InfeasibleError, SimulatorError, SolverError, printable
-from controllers.priorities import TOLERANCE_KW
+from controllers.priorities import TOLERANCE
 from scenarios.clock import STEP_H
 from scenarios.errors import InputError
 from scenarios.files.document import dotted_key
@@ -30,6 +30,7 @@ _COMBINE: dict[str, Callable[[Any], Any]] = {
     "max_loading_percent": np.max,
     "v_max_pu": np.max,
     "v_min_pu": np.min,
+    "base_kw": np.max,
     "converged": all,
     "disturbed": any,
     "heuristic": any,
@@ -49,6 +50,10 @@ def summarise(
         "voltage_limits_pu": spec.network.voltage_limits_pu,
         "served": [microgrid.name for microgrid in scenario.microgrids if microgrid.is_served],
     }
+    if spec.network.oltc is not None:
+        head["taps"] = asdict(scenario.network.taps) | {
+            "transformers": list(scenario.network.taps.transformers)
+        }
     if spec.control.switches.uses_margins:
         uncertain = head["served"] or any(profile.is_uncertain for profile in scenario.profiles)
         head["risk"] = spec.control.risk if uncertain else None
@@ -132,6 +137,7 @@ def day_figures(day: Day) -> Figures:
             "absent": len(first.absent),
             "disturbed": bool(first.absent) or day.event_schedule.known_at_midnight or was_relaxed,
         },
+        "base_kw": day.base_kw,
         "messages": combined([asdict(record.traffic) for record in day.records]),
         "planned": _outcome(day, day.commitment, first.exposed.sum()),
     }
@@ -156,7 +162,7 @@ def _scarce_reserve_steps(day: Day) -> int:
     """The steps that meet a minimum reserve only at a premium above the day's dearest energy price."""
     market = day.scenario.market
     dearest = max(np.abs(market.buy_price).max(), np.abs(market.sell_price).max(), market.price_scale)
-    is_met = day.stages["phase1"].reserve_kw >= market.min_reserve_kw - 2 * TOLERANCE_KW
+    is_met = day.stages["phase1"].reserve_kw >= market.min_reserve_kw - 2 * TOLERANCE * day.base_kw
     return int((is_met & (day.reserve_prices - market.reserve_price > dearest)).any(axis=0).sum())
 
 
@@ -188,7 +194,7 @@ def _outcome(day: Day, stage: Stage, reduced_margin_steps: int) -> Figures:
     whole = whole_account(day, stage)
     bill = {item: sum(member.bill[item] for member in members) for item in settlement.ITEMS}
     amounts = combined([units.amounts for units in stage.units])
-    amounts["curtailed_kwh"] -= STEP_H * stage.called_kw[len(stage.units) :].sum()
+    amounts["curtailed_kwh"] += STEP_H * (stage.outside_cut_kw - stage.called_kw[len(stage.units) :]).sum()
     microgrids = members[: len(stage.units)]
     aggregator = members[-1]
     below_kw = np.maximum(stage.min_reserve_kw - stage.reserve_kw, 0)
@@ -198,7 +204,7 @@ def _outcome(day: Day, stage: Stage, reduced_margin_steps: int) -> Figures:
         "imbalance_kwh": STEP_H * np.abs(whole.deviation_kw).sum(),
         "reserve_shortfall_kwh": STEP_H * whole.missing_kw.sum(),
         "below_min_reserve_kwh": STEP_H * below_kw.sum(),
-        "below_min_reserve_steps": (below_kw > 2 * TOLERANCE_KW).any(axis=0).sum(),
+        "below_min_reserve_steps": (below_kw > 2 * TOLERANCE * day.base_kw).any(axis=0).sum(),
         "undeliverable_kwh": STEP_H * np.maximum(stage.reserve_kw - stage.deliverable_kw, 0).sum(),
         "below_min_deliverable_kwh": STEP_H * below_deliverable_kw.sum(),
         "asked_kwh": STEP_H * np.abs(stage.asked_kw).sum(),

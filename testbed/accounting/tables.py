@@ -13,7 +13,7 @@ from scenarios.model.profile import Profile
 from simulators.recorder import StepRecord
 from testbed.accounting import member_tables
 from testbed.accounting.day import Day, Stage
-from testbed.accounting.events import actual_events, scenario_events
+from testbed.accounting.events import actual_events, plant_events, scenario_events
 from testbed.accounting.long_tables import Tabulator, labelled, rounded
 
 _PRODUCTS = ("energy_price", "reserve_up_price", "reserve_down_price")
@@ -42,6 +42,7 @@ def day_tables(day: Day, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
 def _events(day: Day) -> Iterator[tuple[int, str, Event]]:
     steps = len(day.records) if day.simulated else day.scenario.clock.steps
     yield from ((event.step, "scenario", event) for event in scenario_events(day.event_schedule, steps))
+    yield from ((0, "day_ahead", event) for event in plant_events(day, day.commitment))
     for step, record in enumerate(day.records):
         for events in record.ags.events, *(mgcc.events for mgcc in record.mgccs):
             yield from ((step, "replan" if step else "day_ahead", event) for event in events)

@@ -96,7 +96,7 @@ def _buses(axes: Axes, chart: FeederMap, sheet: Sheet, values: Floats, scale: Sc
     feeder = chart.feeder
     state = chart.states[chart.stage]
     colors = np.where(np.isnan(values)[:, None], to_rgba(NO_PRICE), scale.to_rgba(values))
-    outside = state.outside(chart.band)[:, chart.step]
+    outside = state.outside[:, chart.step]
     square = np.isin(np.arange(len(values)), feeder.member_bus[: feeder.microgrid_count])
     size = (2 * _PT_PER_PX * sheet.radius) ** 2
     x, y = sheet.points.T

@@ -177,7 +177,7 @@ class Encoder:
             "power": self._arrays(state.member_kw, 1),
             "price": None if state.prices is None else self._arrays(state.prices.members, 5),
             "connectionPrice": None if state.prices is None else self._array(state.prices.at_connection, 5),
-            "outside": self._arrays(state.outside(chart.band).astype(float), 0),
+            "outside": self._arrays(state.outside.astype(float), 0),
             "overloaded": self._arrays(state.overloaded.astype(float), 0),
             "export": self._array(state.export_kw, 1),
             "tap": self._array(state.tap, 0),

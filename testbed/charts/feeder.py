@@ -7,7 +7,7 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.errors import InputError, suggestion
-from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
+from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU, Limits
 from testbed.charts.timeline import Timeline, Window
 
 _PRICE_OUTLIERS = 0.01  # the share of prices beyond the colour scale
@@ -51,21 +51,26 @@ class State:
     member_kw: Floats
     export_kw: Floats
     tap: Floats
+    limits: Limits
     prices: Prices | None = None  # under nodal pricing
 
     @property
     def overloaded(self) -> Bools:
-        return self.loading_percent > 100 + LOADING_TOLERANCE_PERCENT
+        return self.limits.overload_percent(self.loading_percent) > LOADING_TOLERANCE_PERCENT
 
-    def outside(self, band: Sequence[float]) -> Bools:
-        """Where a bus voltage is outside the band."""
-        return (self.v_pu < band[0] - VOLTAGE_TOLERANCE_PU) | (self.v_pu > band[1] + VOLTAGE_TOLERANCE_PU)
+    @property
+    def outside(self) -> Bools:
+        """Where a bus voltage is outside its band."""
+        return self._beyond_pu > VOLTAGE_TOLERANCE_PU
 
-    def worst_step(self, band: Sequence[float], window: Window) -> int:
+    @property
+    def _beyond_pu(self) -> Floats:
+        return np.maximum(self.limits.undervoltage_pu(self.v_pu), self.limits.overvoltage_pu(self.v_pu))
+
+    def worst_step(self, window: Window) -> int:
         """The step furthest beyond a limit, or else the most loaded. One without a power flow is worst."""
-        overload = self.loading_percent.max(axis=0, initial=0) - 100
-        beyond_pu = np.maximum(band[0] - self.v_pu, self.v_pu - band[1]).max(axis=0)
-        voltage = np.where(self.outside(band).any(axis=0), _PERCENT_PER_PU * beyond_pu, -np.inf)
+        overload = self.limits.overload_percent(self.loading_percent).max(axis=0)
+        voltage = np.where(self.outside.any(axis=0), _PERCENT_PER_PU * self._beyond_pu.max(axis=0), -np.inf)
         severity = np.nan_to_num(np.maximum(overload, voltage), nan=np.inf)
         first, end = window
         return first + int(severity[first:end].argmax())
@@ -114,5 +119,5 @@ class FeederMap:
             stage = self.stage
         if stage not in self.states:
             raise InputError(f"the map has no stage {stage!r}. {suggestion(stage, self.states)}")
-        step = self.timeline.step(time, window) if time else self.states[stage].worst_step(self.band, window)
+        step = self.timeline.step(time, window) if time else self.states[stage].worst_step(window)
         return replace(self, stage=stage, step=step, color=color)

@@ -16,6 +16,7 @@ from controllers.network.model import NetworkModel
 from controllers.opf.global_search import Search, search
 from controllers.opf.phase2_objective import Phase2Objective
 from controllers.opf.sqp import Opf, StepProblem
+from controllers.priorities import ROUNDING
 from scenarios.arrays import Floats
 from scenarios.errors import InputError
 from scenarios.spec.control import Phase2Settings
@@ -31,7 +32,6 @@ _CLOSE_PERCENT = 1.0
 _PROVEN = f"proven within {_CLOSE_PERCENT:g} %"
 _BETTER = "SCIP found a better plan"
 _NOT_PROVEN = "not proven"
-_ROUNDING_KW = 1e-3
 _LAST_DIGIT_KW = 2e-6  # of the stored powers
 _MOST_TIME_S = 86400
 
@@ -139,7 +139,11 @@ def _phase2(stored: StoredProblems, steps: list[int], time_limit_s: float) -> It
         [len(m.generators) * sum(g.s_max_kva for g in m.generators) for m in scenario.spec.microgrids]
     )
     # Stored powers are rounded. At a generator's rating, an error e in p makes one of sqrt(2 s e) in q.
-    rounding = _ROUNDING_KW + np.append(np.zeros(count), np.sqrt(_LAST_DIGIT_KW * ratings_kva))
+    rounding = (
+        ROUNDING * run.base_kw
+        + _LAST_DIGIT_KW
+        + np.append(np.zeros(count), np.sqrt(_LAST_DIGIT_KW * ratings_kva))
+    )
     for step in steps:
         problem = stored.problem(step)
         tap = int(run.grid("phase2", "tap")[step])
@@ -159,7 +163,7 @@ def _certify_step(
 ) -> dict[str, Any]:
     """The figures and the verdict for the `planned` p and q, which may leave their bounds by `rounding`."""
     began = perf_counter()
-    objective = Phase2Objective.of(settings)
+    objective = Phase2Objective.of(settings, model.neutral_tap)
     widened = replace(problem, low=np.minimum(problem.low, planned), high=np.maximum(problem.high, planned))
     beyond = np.maximum(problem.low - widened.low, widened.high - problem.high)
     start = Opf(model, widened, tap=tap, objective=objective).evaluate(planned)

@@ -10,15 +10,18 @@ from scenarios.files.document import Key, dotted_key
 from scenarios.model.devices.kinds import UNIT_KINDS
 from scenarios.model.limits import Limits
 from scenarios.model.profile import Profile, power_kva
+from scenarios.model.taps import Taps
 from scenarios.plugins.references import extensions, named, parts, runs_code
 from scenarios.scenario import Portfolio, Scenario
 from scenarios.spec.control import Control
+from scenarios.spec.defaults import defaults_used
 from scenarios.spec.events import EventSpec
-from scenarios.spec.forecast_errors import Kind, Process
+from scenarios.spec.forecast_errors import MemberKind, Process
 from scenarios.spec.microgrid import MicrogridSpec
 
-_KINDS: dict[str, Kind] = {"Loads": "load", "Solar": "solar", "Wind": "wind"}
+_KINDS: dict[str, MemberKind] = {"Loads": "load", "Solar": "solar", "Wind": "wind", "Other plants": "other"}
 _MOST_BUSES = 20  # that are named
+_MOST_OWNERS = 5
 
 
 def describe(portfolio: Portfolio) -> str:
@@ -34,7 +37,7 @@ def describe(portfolio: Portfolio) -> str:
     lines["Microgrids"] = str(len(portfolio.microgrids))
     rows = [f"{label + ':':<16}{value}" for label, value in lines.items() if value]
     rows += [_microgrid(microgrid) for microgrid in spec.microgrids]
-    rows += _events(portfolio) + _plugins(portfolio) + _files(portfolio)
+    rows += _defaults(portfolio) + _events(portfolio) + _plugins(portfolio) + _files(portfolio)
     rows += [f"Warning: {doubt}" for doubt in portfolio.warnings]
     verdict = "valid" if isinstance(portfolio, Scenario) else "a valid owner's file"
     if portfolio.warnings:
@@ -69,6 +72,18 @@ def _network_and_market(scenario: Scenario) -> dict[str, str]:
         "Reserve": "; ".join(terms),
         "Imbalance": _imbalance(scenario),
     }
+
+
+def _defaults(portfolio: Portfolio) -> list[str]:
+    """The defaults that describe the user's own market and units. Keys with one value share a line."""
+    places: dict[str, list[str]] = {}
+    for owner, name, value in defaults_used(portfolio.spec, portfolio.document.data):
+        places.setdefault(f"{name} = {value:g}", []).append(owner)
+    lines = []
+    for setting, owners in places.items():
+        more = f" and {len(owners) - _MOST_OWNERS} more" if len(owners) > _MOST_OWNERS else ""
+        lines.append(f"  {setting}: {', '.join(owners[:_MOST_OWNERS])}{more}")
+    return _headed("Defaults used:", lines)
 
 
 def _events(portfolio: Portfolio) -> list[str]:
@@ -115,23 +130,29 @@ def _headed(heading: str, lines: list[str]) -> list[str]:
 
 
 def _network(scenario: Scenario) -> str:
-    network, limits = scenario.network, scenario.limits
+    network, limits, keys = scenario.network, scenario.limits, scenario.spec.network
     parts = [
         _count(network.buses, "bus", "buses"),
         _count(network.branch_names, "branch", "branches"),
-        f"{limits.v_min_pu:g} to {limits.v_max_pu:g} pu",
-        _tap_changer(limits),
+        "{:g} to {:g} pu".format(*keys.voltage_limits_pu),
+        _tap_changer(network.taps, limits),
     ]
-    factor = scenario.spec.network.actual_impedance_factor
+    if keys.limits == "own":
+        parts.append("its own limits where they are tighter")
+    if keys.curtail_plants:
+        parts.append("plants outside the microgrids may be curtailed")
+    factor = keys.actual_impedance_factor
     if factor is not None:
         parts.append(f"actual line impedances {factor:g} times the model's")
-    return f"{scenario.spec.network.source}: {'; '.join([', '.join(parts), *network.notes])}"
+    return f"{keys.source}: {'; '.join([', '.join(parts), *network.notes])}"
 
 
-def _tap_changer(limits: Limits) -> str:
-    if not limits.max_tap:
+def _tap_changer(taps: Taps, limits: Limits) -> str:
+    if not taps.can_move:
         return "no tap changer"
-    text = f"taps -{limits.max_tap} to +{limits.max_tap} of {100 * limits.tap_step:g} %"
+    text = f"taps {taps.lowest} to {taps.highest:+} of {100 * taps.step_pu:g} %"
+    if taps.transformers:
+        text += f" on {' and '.join(taps.transformers)}, from {taps.initial}"
     if limits.move_eur:
         text += f" at {limits.move_eur:g} EUR a move"
     if limits.max_moves is not None:
@@ -206,7 +227,7 @@ def _imbalance(scenario: Scenario) -> str:
     return text
 
 
-def _profiles(portfolio: Portfolio, kind: Kind) -> str:
+def _profiles(portfolio: Portfolio, kind: MemberKind) -> str:
     profiles = [profile for profile in portfolio.profiles if profile.kind == kind]
     if not profiles:
         return ""

@@ -38,7 +38,9 @@ class StoredProblems:
         held_kw = [self.run.grid("phase1", f"reserve_{way}_kw")[step] for way in ("up", "down")]
         spare_kw = held_kw - self.scenario.market.min_reserve_kw[:, step]
         fell_short = np.zeros(self._reports.p_kw.shape, dtype=int)
-        bounds = FlexibilityBounds.at(step, self._reports, fell_short, spare_kw, self._outside_kva)
+        bounds = FlexibilityBounds.at(
+            step, self._reports, fell_short, spare_kw, self._outside_kva, self.run.base_kw
+        )
         return bounds.within_reserves()
 
     def phase1_costs_eur(self, day: int, seconds: float) -> tuple[float, float, float]:

@@ -9,9 +9,13 @@ import yaml
 
 from scenarios.arrays import Bools, Floats
 from scenarios.loading.snapshot import SCENARIO_FILE
+from scenarios.model.base_power import USUAL_BASE_KW
 from scenarios.model.devices.kinds import UNIT_KINDS
+from scenarios.model.limits import Limits
 from scenarios.model.microgrid import LOAD
+from scenarios.model.taps import Taps
 from testbed.charts.feeder import Feeder, FeederMap, Prices, State
+from testbed.charts.model import RATING
 from testbed.charts.timeline import Timeline
 from testbed.reports.words import STAGES
 from testbed.switches import policy_of
@@ -77,6 +81,7 @@ class RunData(RunTables):
         self.outcome: dict[str, Any] = self.summary["actual" if self.simulated else "planned"]
         self.policy = policy_of(self.summary)
         self.microgrids: list[str] = list(self.outcome["microgrids"])
+        self.base_kw: float = self.summary.get("base_kw", USUAL_BASE_KW)
         self.stages = [stage for stage in STAGES if self.simulated or stage != "actual"]
 
     def _first_step(self, table: str) -> pd.DataFrame:
@@ -87,6 +92,24 @@ class RunData(RunTables):
     def scenario(self) -> dict[str, Any]:
         loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
         return dict(yaml.load(self.results._inputs[SCENARIO_FILE], loader))
+
+    @cached_property
+    def taps(self) -> Taps | None:
+        """None without a tap changer. Older results have it only in their scenario, and only on the slack."""
+        if "taps" in self.summary:
+            return Taps(**self.summary["taps"])
+        oltc = self.scenario["network"].get("oltc")
+        return None if oltc is None else Taps.about(0, oltc["step_percent"], oltc["max_percent"])
+
+    @property
+    def has_own_limits(self) -> bool:
+        """Whether some bus or branch has a tighter limit than the scenario's."""
+        limits = self.map.states["phase1"].limits
+        return (
+            max(limits.v_min_pu.values()) > self.band[0]
+            or min(limits.v_max_pu.values()) < self.band[1]
+            or min(limits.max_loading_percent.values()) < RATING.value
+        )
 
     @cached_property
     def members(self) -> pd.DataFrame:
@@ -161,6 +184,17 @@ class RunData(RunTables):
             member_bus=buses.get_indexer(self.members.bus),
             microgrid_count=len(self.microgrids),
         )
+        # Only under `network.limits: own` do the tables have each element's limits.
+        own_percent = links.get("max_loading_percent", pd.Series(RATING.value, links.index))
+        limits = Limits(
+            v_min_pu=dict(zip(buses, nodes.get("v_min_pu", [self.band[0]] * len(buses)), strict=True)),
+            v_max_pu=dict(zip(buses, nodes.get("v_max_pu", [self.band[1]] * len(buses)), strict=True)),
+            max_loading_percent=own_percent.groupby(links.branch)
+            .min()
+            .reindex(branches)
+            .fillna(RATING.value)
+            .to_dict(),
+        )
         states = {
             stage: State(
                 label=STAGES[stage],
@@ -169,6 +203,7 @@ class RunData(RunTables):
                 member_kw=self.rows("injections", stage, "p_kw"),
                 export_kw=self.grid(stage, "p_kw"),
                 tap=self.grid(stage, "tap"),
+                limits=limits,
                 prices=self._prices(stage),
             )
             for stage in self.stages

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from controllers.priorities import TOLERANCE_KW
+from controllers.priorities import TOLERANCE
 from scenarios.clock import STEP_H, STEP_MIN
 from testbed.cautions import cautions
 from testbed.charts.model import Plate
@@ -169,13 +169,15 @@ def _phase2(run: RunData) -> list[str]:
     if not run.policy.coordinated:
         return [f"Under this policy nobody checks the network, so Phase 2 changes nothing. {found}"]
     outcome = [found]
-    if "oltc" in run.scenario["network"]:
+    if run.taps is not None:
         means = "the tap and reactive power"
-        tapped = int(np.count_nonzero(run.grid("phase3", "tap")))
-        outcome.append(f"In the final plan, the tap is away from 0 in {counted(tapped, 'step')}.")
+        tapped = int(np.count_nonzero(run.grid("phase3", "tap") != run.taps.neutral))
+        outcome.append(
+            f"In the final plan, the tap is away from {run.taps.neutral} in {counted(tapped, 'step')}."
+        )
     else:
         means = "reactive power, since this feeder has no tap changer"
-    outcome.append(_redispatch(run))
+    outcome += [_redispatch(run), *_plant_curtailment(run)]
     if not first["converged"]:
         outcome.append(
             "Phase 1 had not converged, so output may also have moved to restore the minimum reserve."
@@ -198,14 +200,24 @@ def _phase2(run: RunData) -> list[str]:
 
 def _redispatch(run: RunData) -> str:
     """A sentence on how far active power moved between Phase 1 and the final plan."""
-    moved_kw = np.abs(run.rows("injections", "phase3", "p_kw") - run.rows("injections", "phase1", "p_kw"))
-    moved_kw *= moved_kw > 2 * TOLERANCE_KW
+    moved_kw = np.abs(run.asked("p_kw", "phase3"))
+    moved_kw *= moved_kw > 2 * TOLERANCE * run.base_kw
     if not moved_kw.any():
         return "No microgrid has to change its active power."
     return (
         f"The microgrids' output moves by {number(STEP_H * moved_kw.sum(), 1, 'kWh')} in all, and by at "
         f"most {number(moved_kw.max(), 1, 'kW')} at any one of them."
     )
+
+
+def _plant_curtailment(run: RunData) -> list[str]:
+    cut_kw = run.rows("injections", "phase1", "p_kw") - run.rows("injections", "phase3", "p_kw")
+    cut_kwh = STEP_H * cut_kw[len(run.microgrids) :].sum()
+    if not cut_kwh > 0:
+        return []
+    return [
+        f"As the last resort, plants outside the microgrids are curtailed by {number(cut_kwh, 1, 'kWh')}."
+    ]
 
 
 def _chance_constraints(run: RunData, kept: str) -> list[str]:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.spec.scenario import Oltc
 from testbed.charts import styles
 from testbed.charts.model import RATING, Level, Line, Plot, thickest_first
 from testbed.reports.run_data import RunData, RunTables
@@ -44,11 +43,12 @@ def voltage_band(run: RunTables) -> list[Level]:
 
 
 def tap(run: RunData, stages: Sequence[str]) -> Plot | None:
-    if "oltc" not in run.scenario["network"]:
+    taps = run.taps
+    if taps is None:
         return None
-    oltc = Oltc(**run.scenario["network"]["oltc"])
-    title = f"Tap: each position is {oltc.step_percent:g} % of voltage"
-    limits = [Level("Limits", -oltc.max_tap), Level("Limits", oltc.max_tap)]
+    place = f" of {' and '.join(taps.transformers)}" if taps.transformers else ""
+    title = f"Tap{place}: each position is {100 * taps.step_pu:g} % of voltage"
+    limits = [Level("Limits", taps.lowest), Level("Limits", taps.highest)]
     return Plot(title, "position", run.timeline, lines=by_stage(run, stages, "tap"), levels=limits)
 
 

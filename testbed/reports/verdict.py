@@ -25,7 +25,7 @@ def _limits(run: RunData) -> Card:
     outcome = run.outcome
     steps = run.summary["steps"]
     state = run.map.states[run.last_stage]
-    step = state.worst_step(run.band, run.timeline.whole)
+    step = state.worst_step(run.timeline.whole)
     if unsolved := int(np.isnan(state.export_kw).sum()):
         found = (
             f"In {counted(unsolved, 'step')} the power flow had no solution: the feeder cannot carry that."
@@ -38,6 +38,8 @@ def _limits(run: RunData) -> Card:
             f"{number(outcome['v_min_pu'], 3)} to {number(outcome['v_max_pu'], 3, 'pu')}, "
             f"and {run.band[0]:g} to {run.band[1]:g} is allowed."
         )
+    if run.has_own_limits:
+        found += " The network's own limits apply too, where they are tighter."
     if dark := int((state.v_pu == 0).any(axis=0).sum()):
         found = f"In {counted(dark, 'step')} some buses had no supply. {found}"
     if run.simulated and run.policy.realtime != "none":

@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controllers.priorities import TOLERANCE_KW
+from controllers.priorities import TOLERANCE
 from scenarios.arrays import Bools, Floats
 from scenarios.clock import STEP_H
+from scenarios.model.base_power import USUAL_BASE_KW
 from testbed.reports.run_data import RunData
 from testbed.reproduction.cases import Planned
 from testbed.wording import counted
 
 _OPTIMAL = 1e-4  # of the central cost
 _SAME_PRICE = 1e-3  # of the price
-_SAME_KW = 2 * TOLERANCE_KW
+_SAME_KW = 2 * TOLERANCE * USUAL_BASE_KW
 _UNSEEN = 0.005  # of a curve's range: less than the width of its line in a figure
 _ROUNDS_ALLOWANCE = 1.5  # times the paper's approximate number of rounds
 _OVERLOADED = 1.001  # times the current limit

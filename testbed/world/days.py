@@ -8,6 +8,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from controllers.ags.infeasibility import NETWORK_KINDS
 from controllers.ags.policy_plugin import OwnPolicy
 from controllers.ags.realtime.plugin import OwnRealtime
 from controllers.errors import SolverError
@@ -15,6 +16,7 @@ from scenarios.arrays import during
 from scenarios.scenario import Scenario
 from scenarios.spec.policies import Realtime
 from simulators.feeder import Feeder
+from simulators.grid import Grids
 from simulators.mgcc_host import MgccHost
 from simulators.models.random_draws import imbalance_prices
 from simulators.plant import Outside, Site
@@ -27,8 +29,6 @@ from testbed.world.midnight import DayStart, next_day
 from testbed.world.resources import Resources
 from testbed.world.runner import simulate
 from testbed.world.wiring import WorldParts
-
-_NETWORK_EVENTS = "loading", "overvoltage", "undervoltage", "no_power_flow"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +57,8 @@ def run_days(
     days = scenario.clock.days
     imbalance = imbalance_prices(scenario)
     first_states = {microgrid.name: microgrid.initial_states for microgrid in scenario.microgrids}
-    midnight = _Midnight(microgrids=[DayStart.first(microgrid) for microgrid in scenario.microgrids], tap=0)
+    starts = [DayStart.first(microgrid) for microgrid in scenario.microgrids]
+    midnight = _Midnight(microgrids=starts, tap=scenario.network.taps.initial)
     total = scenario.clock.steps if simulated else len(days)
     # The matrices are small: one BLAS thread is faster, and sums do not depend on the number of cores.
     with threadpool_limits(1), ExitStack() as stack:
@@ -92,6 +93,7 @@ def run_days(
                         scenario=today,
                         event_schedule=parts.event_schedule,
                         feeder=parts.feeder,
+                        grids=parts.grids,
                         tap=parts.tap,
                         imbalance=prices,
                         records=records[:],
@@ -140,11 +142,17 @@ def _world_parts(
     buses = [microgrid.bus for microgrid in today.microgrids] + [profile.bus for profile in outside]
     has_slow_units = any(unit.binds_next_day for microgrid in today.microgrids for unit in microgrid.units)
     was_activated = resources.event_schedule.activation(scenario.activation).asked_kw[: at.start].any()
+    impedance_factor = scenario.spec.network.actual_impedance_factor
+    feeder = Feeder(today.network, today.circuit, buses, event_schedule, impedance_factor)
     return WorldParts(
         scenario=today,
         event_schedule=event_schedule,
-        feeder=Feeder(
-            today.network, today.circuit, buses, event_schedule, scenario.spec.network.actual_impedance_factor
+        feeder=feeder,
+        grids=Grids(
+            planned_on=feeder.network(-1),
+            actual_in=feeder.actual_network,
+            buses=buses,
+            limits=scenario.limits,
         ),
         tap=midnight.tap,
         inherits=at.start > 0 and bool(has_slow_units or was_activated),
@@ -161,7 +169,7 @@ def _require_confirmed(day: Day) -> None:
     """A plan that the planner passed must hold in pandapower too, wherever there is supply."""
     if not day.scenario.spec.control.switches.coordinated:
         return
-    if any(event.kind in _NETWORK_EVENTS for event in day.records[0].ags.events):
+    if any(event.kind in NETWORK_KINDS for event in day.records[0].ags.events):
         return
     broken = day.commitment.violated & (day.commitment.v_pu != 0).all(axis=0)
     if broken.any():

@@ -9,7 +9,7 @@ from scenarios.model.microgrid import Microgrid
 from scenarios.model.trajectory import MicrogridState
 from testbed.accounting.unit_series import UnitSeries
 
-_ACTIVATED_KW = 0.01  # less is no activation
+_ACTIVATED = 1e-5  # of the base power: less is no activation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +34,6 @@ def next_day(start: DayStart, day: UnitSeries, activated_kw: Floats) -> DayStart
     if not (day.is_idle or np.isnan(trajectory.p_kw).any()):
         state = replace(trajectory.state_after(trajectory.steps), step=0)
     microgrid = start.microgrid
-    if not (np.abs(activated_kw) > _ACTIVATED_KW).any():
+    if not (np.abs(activated_kw) > _ACTIVATED * microgrid.base_kw).any():
         microgrid = microgrid.aiming_for(state.units)
     return DayStart(microgrid=microgrid, state=state)

@@ -118,8 +118,8 @@ def _most_turns(scenario: Scenario) -> int:
     tracking = (passes.MAX_PASSES + 2) * (phase3.MAX_ROUNDS + 2)
     requests = _TURNS_A_ROUND * (negotiations + renegotiations) + unit_commitment + tracking
     # Real-time control: a request and a trial in each iteration, or the inverters' trials at each tap.
-    corrections = 4 * (loop.MAX_ITERATIONS + 2)
-    local_trials = (local.MAX_ITERATIONS + 2) * (2 * scenario.limits.max_tap + 3)
+    corrections = 5 * (loop.MAX_ITERATIONS + 2)
+    local_trials = (local.MAX_ITERATIONS + 2) * (len(scenario.network.taps.positions) + 2)
     # Each request may be repeated, and each silent MGCC starts the plan anew.
     return (requests * (count + 1) + corrections) * control.tries + local_trials
 

@@ -52,6 +52,7 @@ class WorldParts:
     scenario: Scenario
     event_schedule: EventSchedule
     feeder: Feeder
+    grids: Grids
     tap: int  # at midnight
     inherits: bool  # whether earlier days may have left the units in a state that allows no plan
     policy: OwnPolicy | None
@@ -83,12 +84,7 @@ def wire(
     has_realtime = parts.realtime != "none"
     has_triggers = control.replan_on.violation or control.replan_on.error_kw is not None
     watched = has_triggers or control.switches.is_plugin or has_realtime  # each step's power flow is read
-    grids = Grids(
-        planned_on=feeder.network(-1),
-        actual_in=feeder.actual_network,
-        buses=feeder.buses,
-        limits=scenario.limits,
-    )
+    grids = parts.grids
     tap_changer = TapChanger(scenario.limits, parts.event_schedule)
     at_midnight = GridReading(exchange_kw=0, violated=False, tap=parts.tap, tap_moves=0)
 
@@ -129,7 +125,6 @@ def wire(
     world.connect(price, ags, "market", "activation_kw")
     if control.switches.needs_imbalance_prices:
         world.connect(price, ags, "imbalance")
-    world.connect(ags, plants[-1], ("cuts", "set_points"))
     world.connect(ags, mgccs[0], "over")
     for link, mgcc, plant, site in zip(links, mgccs, plants, parts.plants, strict=False):
         world.connect(price, mgcc, "market")
@@ -155,10 +150,11 @@ def wire(
 
     if not has_realtime:
         world.connect(ags, grid, "tap")
+        world.connect(ags, plants[-1], ("orders", "set_points"))
     else:
         if parts.realtime == "local":
             corrector = local
-            world.connect(ags, local, "over", "tap", "cuts")
+            world.connect(ags, local, "over", "tap", "orders")
         else:
             corrector = ags
             world.connect(ags, mgccs[0], "trial")
@@ -169,6 +165,7 @@ def wire(
         for mgcc, site_trial, plant in zip(mgccs, trials, plants, strict=False):
             world.connect(mgcc, site_trial, "set_points")
             world.connect(site_trial, plant, "droop")
+        world.connect(trial, plants[-1], ("orders", "set_points"))
         feed_back(grid, trial, measured=at_midnight)
         world.connect(trial, grid, "tap", "corrected")
         world.connect(trial, recorder, "uncontrolled")
@@ -202,6 +199,8 @@ def _aggregation(parts: WorldParts) -> Aggregation:
         microgrid_buses={microgrid.name: microgrid.bus for microgrid in scenario.microgrids},
         outside_buses=tuple(profile.bus for profile in scenario.profiles_of("")),
         outside_is_plant=scenario.outside_is_plant,
+        curtails_plants=bool(scenario.spec.network.curtail_plants),
+        taps=scenario.network.taps,
         tap=parts.tap,
         disturbed=parts.event_schedule.known_at_midnight or parts.inherits,
         correctable=tuple(Correct.__name__ in host.accepts for host in parts.hosts),

@@ -11,7 +11,7 @@ def test_steps_that_are_solved_together_equal_those_solved_alone(tmp_path, monke
     scenario, buses, random = cases.awkward(tmp_path), ["b30", "b14", "b41"], np.random.default_rng(0)
     member_kva, taps = random.uniform(-300, 300, (3, 11, 2)) @ [1, 1j], random.integers(-3, 4, 11)
     member_kva[0, collapsed] = -1e6
-    grid = Grid(scenario.network, buses, scenario.limits.tap_step)
+    grid = Grid(scenario.network, buses)
     flows = [flow() for flow in grid.book(member_kva, taps)]
     assert [t for t, flow in enumerate(flows) if np.isnan(flow.exchange_kva)] == collapsed
     for t in 0, 6, 10:
@@ -24,7 +24,7 @@ def test_steps_that_are_solved_together_equal_those_solved_alone(tmp_path, monke
 
 def test_recycled_flows_follow_the_tap_and_survive_a_divergence(tmp_path):
     scenario, buses = cases.awkward(tmp_path), ["b30", "b14"]
-    grid = Grid(scenario.network, buses, scenario.limits.tap_step)
+    grid = Grid(scenario.network, buses)
     for kva, tap in (100 + 20j, 0), (-300j, 3), (-1e6, 0), (50 + 0j, -2), (70 + 0j, 1):
         member_kva = np.array([kva, -500 + 0j])
         flow = cases.solved(grid, member_kva, tap)

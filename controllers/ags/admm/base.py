@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from controllers.ags.coupling import Coupling
-from controllers.priorities import TOLERANCE_KW
+from controllers.priorities import TOLERANCE
 from controllers.protocol.messages import Dialogue, Terms
 from scenarios.arrays import Floats
 
-RESIDUAL_KW = 0.03  # the tolerance: no step's offers may miss what the AGS counts on by more
+_RESIDUAL = 3e-5  # of the base power: no step's offers may miss what the AGS counts on by more
 
 
 class Admm(ABC):
@@ -28,6 +28,11 @@ class Admm(ABC):
         self.residual_kw = float("inf")  # the primal residual
         self.price_residual = float("inf")  # the dual residual, in EUR/kWh
         self.converged = False
+        self.base_kw = 0.0  # of the tolerances. Whoever runs the rounds sets it before the first update
+
+    @property
+    def most_residual_kw(self) -> float:
+        return _RESIDUAL * self.base_kw
 
     def terms(self) -> list[Terms]:
         """What each MGCC needs for its own step. Paper: (20) and (23)."""
@@ -42,7 +47,9 @@ class Admm(ABC):
 
     def minimum_is_unreachable(self, prices: Floats) -> bool:
         """Whether the offers have settled at these prices with a minimum reserve short at the highest one."""
-        return bool(np.any(prices[1:] >= self.coupling.top[1:])) and self.residual_kw < TOLERANCE_KW
+        return (
+            bool(np.any(prices[1:] >= self.coupling.top[1:])) and self.residual_kw < TOLERANCE * self.base_kw
+        )
 
     def consult(self) -> Dialogue[None]:
         """Ask the MGCCs for whatever else the AGS's step needs, after their offers."""

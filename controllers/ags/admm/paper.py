@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controllers.ags.admm.base import RESIDUAL_KW, Admm
+from controllers.ags.admm.base import Admm
 from controllers.ags.admm.price_update import update_price
 from controllers.ags.coupling import Coupling
 from scenarios.arrays import Floats
@@ -27,7 +27,7 @@ class PaperAdmm(Admm):
 
         self.residual_kw = float(np.abs(residual_kw).max())
         self.price_residual = self._step_size * moved_kw
-        self.converged = max(self.residual_kw, moved_kw) < RESIDUAL_KW
+        self.converged = max(self.residual_kw, moved_kw) < self.most_residual_kw
 
         self.price = price
         self.target_kw = offers_kw + residual_kw  # as in (23)

@@ -7,11 +7,14 @@ import numpy as np
 from controllers.ags.admm.base import Admm
 from controllers.ags.admm.price_update import update_price_and_targets
 from controllers.ags.coupling import Coupling
-from controllers.priorities import TOLERANCE_KW
+from controllers.priorities import TOLERANCE
 from scenarios.arrays import Bools, Floats
 
-_OVERSHOOT_KW = 0.2  # aiming this far above the minimum reaches it sooner
-_SPARE_KW = 0.5  # the residual at which it may end
+# Shares of the base power.
+_OVERSHOOT = 2e-4  # aiming this far above the minimum reaches it sooner
+_SPARE = 5e-4  # the residual at which it may end
+_LEAST_SHORTAGE = 1e-3  # that rho is sized for
+
 _FIRST_RHO, _MOST_RHO = 1e-6, 1e3  # times the rho that lifts the premium to the kink
 # A shortage has stalled if it has lasted so many rounds, and is still above this share of what it was.
 _STALLED_ROUNDS, _STALLED_SHARE = 3, 0.7
@@ -26,28 +29,33 @@ class RepairAdmm(Admm):
     soon as the minimums hold with little to spare, without waiting for the premium to settle.
     """
 
-    def __init__(self, coupling: Coupling, count: int, kink_price: float) -> None:
+    def __init__(self, coupling: Coupling, count: int, kink_price: float, base_kw: float) -> None:
+        self._overshoot_kw = overshoot_kw = _OVERSHOOT * base_kw
         raised = replace(
-            coupling, needed_kw=coupling.needed_kw + _OVERSHOOT_KW, firm_kw=coupling.firm_kw + _OVERSHOOT_KW
+            coupling, needed_kw=coupling.needed_kw + overshoot_kw, firm_kw=coupling.firm_kw + overshoot_kw
         )
         super().__init__(raised, coupling.low, count)
+        self.base_kw = base_kw
         self._kink_price = kink_price
         self._recent_shortages_kw: list[Floats] = []
 
     def update(self, offers_kw: Floats) -> None:
         self.round += 1
         needed_kw, _, highest = self.coupling.tier(self.price)
-        shortage_kw = needed_kw - _OVERSHOOT_KW - offers_kw.sum(axis=0)
-        is_short = (shortage_kw > TOLERANCE_KW * 0.9) & (self.price < highest)
+        shortage_kw = needed_kw - self._overshoot_kw - offers_kw.sum(axis=0)
+        is_short = (shortage_kw > TOLERANCE * self.base_kw * 0.9) & (self.price < highest)
         if self.round == 1:
-            self._kink_rho = len(offers_kw) * self._kink_price / max(float(shortage_kw.max()), 1.0)
+            worst_kw = max(float(shortage_kw.max()), _LEAST_SHORTAGE * self.base_kw)
+            self._kink_rho = len(offers_kw) * self._kink_price / worst_kw
             self.rho = np.full_like(self.price, _FIRST_RHO * self._kink_rho)
             self.converged = not is_short.any()
         else:
             miss_kw = (offers_kw - self.target_kw) * (self.rho >= self._kink_rho)
             self.residual_kw = float(np.abs(miss_kw.sum(axis=0)).max())
             settled = np.abs(self.rho * miss_kw) < np.maximum(self.price, self._kink_price) / 2
-            self.converged = not is_short.any() and self.residual_kw < _SPARE_KW and bool(settled.all())
+            self.converged = (
+                not is_short.any() and self.residual_kw < _SPARE * self.base_kw and bool(settled.all())
+            )
 
         self._raise_rho(shortage_kw, is_short)
         u_kw = offers_kw - self.price / self.rho

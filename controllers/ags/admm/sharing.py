@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from controllers.ags.admm.base import RESIDUAL_KW, Admm
+from controllers.ags.admm.base import Admm
 from controllers.ags.admm.price_update import update_price_and_targets
 from controllers.ags.coupling import Coupling
 from controllers.solvers.anderson import Anderson
@@ -99,11 +99,11 @@ class SharingAdmm(Admm):
     def _size_kw(self, offers_kw: Floats) -> float:
         """How far a typical microgrid can move."""
         reserve_kw = offers_kw[:, -2:].sum(axis=1)
-        return max(float(reserve_kw.mean()), RESIDUAL_KW)
+        return max(float(reserve_kw.mean()), self.most_residual_kw)
 
     def _has_converged(self, miss_kw: Floats, suboptimality: Suboptimality) -> bool:
         """`miss_kw` is each offer less its target."""
-        return self.residual_kw < RESIDUAL_KW and suboptimality.is_below(_TOLERANCE)
+        return self.residual_kw < self.most_residual_kw and suboptimality.is_below(_TOLERANCE)
 
     def _suboptimality(self, offers_kw: Floats, price_gap: Floats) -> Suboptimality:
         price_scale = self.coupling.price_scale
@@ -138,7 +138,7 @@ class SharingAdmm(Admm):
         self._note_adaptation(self.target_kw)
         price_is_free = self._price_is_free()
         if gain < _LITTLE_GAIN:
-            still_misses = np.abs(miss_kw.sum(axis=0)) > RESIDUAL_KW / 2
+            still_misses = np.abs(miss_kw.sum(axis=0)) > self.most_residual_kw / 2
             direction = np.maximum(direction, price_is_free & still_misses)
 
         most_rho = self._first_rho * _MOST_RHO
@@ -165,5 +165,5 @@ class SharingAdmm(Admm):
         price_move_kw = np.linalg.norm(self.prices_by_microgrid - self._adapted_at_price, axis=0) / self.rho
         move_kw = np.linalg.norm(self.target_kw - self._adapted_at_kw, axis=0)
         direction = (price_move_kw > 2 * move_kw).astype(float) - (move_kw > 2 * price_move_kw)
-        has_moved = np.maximum(price_move_kw, move_kw) > RESIDUAL_KW / 10
+        has_moved = np.maximum(price_move_kw, move_kw) > self.most_residual_kw / 10
         return direction * has_moved

@@ -67,6 +67,7 @@ class NetworkStep:
         self.taps_are_whole = self.is_replan or len(model.taps) == 1
 
         self._x: Floats = np.zeros((horizon.outside_kva.shape[1], 2 * self._count + 1))
+        self._x[:, -1] = model.circuit.taps.initial
         if last is not None:
             self._x = np.column_stack([last.microgrid_kva.real.T, last.microgrid_kva.imag.T, last.tap])
         self._x[:, -1] = np.clip(self._x[:, -1], min(model.taps), max(model.taps))

@@ -8,23 +8,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from controllers.ags.horizon import Horizon
 from controllers.ags.nodal.network_step import NetworkStep
 from controllers.network.linear import LinearNetwork
 from controllers.network.model import CHECK_POINTS
 from controllers.opf.nodal import solve_nodal
 from controllers.opf.tap_search import StepPlan
-from controllers.priorities import TOLERANCE_KW
 from controllers.protocol.messages import Report
-from scenarios.arrays import Complexes, Floats, Ints
+from scenarios.arrays import Floats, Ints
 
 _STIFFNESS = 200.0  # rho, in price scales for a typical microgrid's range
 _MAX_ITERATIONS = 6
 
 
 class NodalPhase2:
-    def __init__(self, step: NetworkStep, outside_kva: Complexes) -> None:
+    def __init__(self, step: NetworkStep, horizon: Horizon) -> None:
         self._step = step
-        self._outside_kva = outside_kva
+        self._outside_kva = horizon.outside_kva
+        self._tolerance_kw = horizon.tolerance_kw
         self._cut_kw = step.cut_kw  # that is still to be ordered
         self._x = np.column_stack([step.solution.x[:, :-1], step.tap])
         parts = step.prices()
@@ -78,7 +79,9 @@ class NodalPhase2:
         member_kva = np.vstack([x[:, :count].T + 1j * x[:, count:-1].T, self._outside_kva])
         excess = model.excess(member_kva, self.tap)
         dp_kw = (x[:, :count].T - reports.p_kw).sum(axis=0)
-        keeps_reserves = (np.array([dp_kw, -dp_kw]) <= np.maximum(spare_kw, 0) + TOLERANCE_KW).all(axis=0)
+        keeps_reserves = (np.array([dp_kw, -dp_kw]) <= np.maximum(spare_kw, 0) + self._tolerance_kw).all(
+            axis=0
+        )
         holds = keeps_reserves & ((excess + self.margin).max(axis=0) < CHECK_POINTS / 2)
         return [
             StepPlan(

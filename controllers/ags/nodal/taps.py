@@ -28,7 +28,7 @@ def choose(
     candidates = _in_question(problem, solution, planned, budget)
     cost = np.array([_cost_at(problem, solution, row) for row in candidates])
     worth = problem.price_scale * problem.typical_kw
-    cost += _TIE * worth * np.abs(candidates)
+    cost += _TIE * worth * np.abs(candidates - problem.network.model.neutral_tap)
     if planned is not None:
         cost += _WORTH_A_MOVE * worth * (candidates != planned)
     if budget is not None:

@@ -10,9 +10,11 @@ import numpy as np
 
 from controllers.ags.realtime.least_change import ACTIVE_COST_CEILING, Change, LeastChange, excess_cost
 from controllers.ags.realtime.loop import MAX_ITERATIONS, Action, ControlLoop, ControlTurns, Expected
+from controllers.ags.realtime.plant_cuts import cut_plants
 from controllers.ags.realtime.sensitivities import linearise, measured_excess
 from controllers.ags.records import Aggregation
 from controllers.network.model import NetworkModel
+from controllers.priorities import ROUNDING
 from controllers.protocol.messages import Correct
 from controllers.steady_state import Settled
 from scenarios.arrays import Bools, Floats
@@ -23,7 +25,6 @@ _CLEARED = LOADING_TOLERANCE_PERCENT / 2  # points beyond a limit
 _OVERDONE = LOADING_TOLERANCE_PERCENT  # points within the limits that were broken: p is then given back
 _STALLED = LOADING_TOLERANCE_PERCENT / 10  # points by which an iteration must move some limit
 _LEAST_TAP_GAIN = 1e-4  # for each position: the cost, as `LeastChange` counts it, that a move must save
-_SAME_KW = 1e-3  # a smaller change is not worth a message
 _HOLD_STEPS = 4  # for which a corrected tap stays, although the planned one would do again
 
 
@@ -41,6 +42,7 @@ class Feedback:
 
     def __init__(self, aggregation: Aggregation) -> None:
         self._limits = aggregation.limits
+        self._taps = aggregation.taps
         self._buses = [*aggregation.microgrid_buses.values(), *aggregation.outside_buses]
         self._model: NetworkModel | None = None
         self._hold: _Hold | None = None
@@ -56,6 +58,8 @@ class Feedback:
             if not has_settled:
                 why = f"feedback control has not settled in {MAX_ITERATIONS} iterations"
                 loop.note_hunting(f"{why}, and keeps the best of them")
+            if loop.measurement.reading.violated and expected.plant_peak_kw.any():
+                yield from cut_plants(self._model_of(loop), loop, expected)
         tap = loop.measurement.reading.tap
         if tap == planned.tap:
             self._hold = None
@@ -86,7 +90,7 @@ class Feedback:
         for _ in range(MAX_ITERATIONS):
             before = loop.in_force
             action = self._least_change(loop, expected, held, start_tap)
-            if _is_same(action, before):
+            if _is_same(action, before, expected.base_kw):
                 has_settled = True
                 break
             yield from loop.apply(_part_way(before, action, gain))
@@ -123,7 +127,7 @@ class Feedback:
         member_kva = expected.member_kva.copy()
         member_kva[microgrids] += [complex(reply.p_kw, reply.q_kvar) for reply in replies]
         limits = linearise(model, loop.measurement, member_kva, microgrids)
-        problem = LeastChange(limits, replies, _spare_reserve_kw(loop, expected), held)
+        problem = LeastChange(limits, replies, _spare_reserve_kw(loop, expected), held, expected.base_kw)
 
         present = loop.measurement.reading.tap
         tap, change = present, problem.solve(0)
@@ -150,7 +154,8 @@ class Feedback:
         measurement = loop.measurement
         if measurement.network.stuck_tap is not None:
             return []
-        taps = range(measurement.reading.tap + way, way * (self._limits.max_tap + 1), way)
+        last = self._taps.highest if way > 0 else self._taps.lowest
+        taps = range(measurement.reading.tap + way, last + way, way)
         moves = measurement.moves_left
         return [tap for tap in taps if moves is None or abs(tap - measurement.last_tap) <= moves]
 
@@ -178,9 +183,10 @@ def _spare_reserve_kw(loop: ControlLoop, expected: Expected) -> Floats:
     return reserve_kw - expected.min_reserve_kw
 
 
-def _is_same(action: Action, other: Action) -> bool:
+def _is_same(action: Action, other: Action, base_kw: float) -> bool:
+    """Whether the change is too small to be worth a message."""
     moves_kw = _numbers(action) - _numbers(other)
-    return action.tap == other.tap and np.abs(moves_kw).max(initial=0) < _SAME_KW
+    return action.tap == other.tap and np.abs(moves_kw).max(initial=0) < ROUNDING * base_kw
 
 
 def _part_way(start: Action, end: Action, share: float) -> Action:

@@ -28,6 +28,7 @@ ACTIVE_COST_CEILING = 20.0  # above that of any change of active power
 _EXCESS_COST = 1e3  # for each point
 _NEW_EXCESS_FACTOR = 30.0  # on that, for a limit that held before control
 _ADDED = 8  # limits at a time, the most broken first
+_LEAST_RANGE = 1e-3  # of the base power
 _ROUNDING = 1e-6  # of the whole range, or in points
 
 
@@ -60,7 +61,12 @@ class LeastChange:
     """
 
     def __init__(
-        self, limits: LinearLimits, replies: Sequence[Flexibility], spare_reserve_kw: Floats, held: Bools
+        self,
+        limits: LinearLimits,
+        replies: Sequence[Flexibility],
+        spare_reserve_kw: Floats,
+        held: Bools,
+        base_kw: float,
     ) -> None:
         """`spare_reserve_kw` is the up and down reserve beyond the minimums, before any correction."""
         self._limits = limits
@@ -70,7 +76,7 @@ class LeastChange:
         tiers_kw = np.maximum(tiers_kw, 0).reshape(count, 2, TIERS)
         low_kvar = np.array([each.q_low_kvar for each in replies])
         high_kvar = np.maximum([each.q_high_kvar for each in replies], low_kvar)
-        self.scale_kw = max(tiers_kw.sum() + (high_kvar - low_kvar).sum(), 1.0)
+        self.scale_kw = max(tiers_kw.sum() + (high_kvar - low_kvar).sum(), _LEAST_RANGE * base_kw)
 
         self._low = np.concatenate([np.zeros(tiers_kw.size), low_kvar]) / self.scale_kw
         self._high = np.concatenate([tiers_kw.ravel(), high_kvar]) / self.scale_kw

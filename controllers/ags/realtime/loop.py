@@ -4,6 +4,8 @@ from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeAlias, TypeVar
 
+import numpy as np
+
 from controllers.ags.requests import Requester
 from controllers.errors import printable
 from controllers.events import Event
@@ -26,14 +28,17 @@ class Expected:
     member_kva: Complexes  # in this step
     later_taps: Ints  # in the rest of the day
     outside_down_kw: float  # the down reserve of the plants outside the microgrids
+    plant_peak_kw: Floats  # of each member outside them that may be curtailed, in the steps ahead; else 0
     min_reserve_kw: Floats  # up and down
     price_scale: float
+    base_kw: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class Action:
     tap: int
     corrections: Mapping[int, Correct]  # by microgrid. Any other keeps the one that it has
+    plant_cuts_kw: tuple[float, ...] | None = None  # of each member outside the microgrids
 
 
 class ControlLoop:
@@ -61,7 +66,12 @@ class ControlLoop:
             k: replace(self._asked[k], p_kw=reply.p_kw, q_kvar=reply.q_kvar)
             for k, reply in self.flexibility.items()
         }
-        return Action(tap=self.measurement.reading.tap, corrections=corrections)
+        cuts_kw = self._trial.orders.corrected_kw
+        return Action(
+            tap=self.measurement.reading.tap,
+            corrections=corrections,
+            plant_cuts_kw=tuple(cuts_kw.tolist()) if cuts_kw.any() else None,
+        )
 
     def measure(self) -> ControlTurns[None]:
         self.measurement = yield self._trial
@@ -79,7 +89,9 @@ class ControlLoop:
         in_force = self.in_force.corrections
         new = {k: each for k, each in action.corrections.items() if k in in_force and each != in_force[k]}
         yield from self._send(new, "it stays at the last correction that reached it")
-        self._trial = replace(self._trial, tap=action.tap)
+        orders = self._trial.orders
+        cuts_kw = np.zeros_like(orders.corrected_kw) + (action.plant_cuts_kw or 0.0)
+        self._trial = replace(self._trial, tap=action.tap, orders=replace(orders, corrected_kw=cuts_kw))
         self.iterations += 1
         yield from self.measure()
 

@@ -101,7 +101,7 @@ class OwnRealtime:
             k = self._names.index(name)
             if k in corrections:
                 corrections[k] = replace(corrections[k], **{key: float(value) for key, value in own.items()})
-        tap = checked_tap(self._who, answer.get("tap", in_force.tap), self._aggregation.limits.max_tap)
+        tap = checked_tap(self._who, answer.get("tap", in_force.tap), self._aggregation.taps)
         return Action(tap=tap, corrections=corrections)
 
     def _require_change(self, name: object, change: Mapping[object, object]) -> None:

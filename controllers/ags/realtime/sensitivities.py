@@ -19,7 +19,7 @@ class LinearLimits:
     size: Floats
     per_kw: Complexes  # by limit and microgrid
     per_kvar: Complexes
-    per_tap: Floats
+    per_tap: Complexes
     sign: Ints
     bound: Floats
     is_current: Bools
@@ -56,11 +56,17 @@ def linearise(
 
     # The members' powers stay as the tap moves, so a current falls as its voltage rises.
     growth = np.abs(terminal[:, 1] / terminal[:, 0]) - 1
+    relative = np.where(model.is_current, -growth, growth)
+    per_tap = relative * np.abs(phasor) + 0j
+    if model.circuit.tap_changes is not None:
+        # A transformer's tap also drives a current round any loop that it lies in.
+        in_model = points.phasor * np.exp(-1j * np.angle(terminal))
+        per_tap += (in_model[:, 1] - (1 + relative) * in_model[:, 0]) * np.exp(-1j * np.angle(phasor))
     return LinearLimits(
         size=np.abs(phasor),
         per_kw=per_kw,
         per_kvar=per_kvar,
-        per_tap=np.where(model.is_current, -growth, growth) * np.abs(phasor),
+        per_tap=per_tap,
         sign=model.sign,
         bound=model.bound,
         is_current=model.is_current,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controllers.mgcc.devices.block import ROUNDING_KW, Block, BlockInputs
+from controllers.mgcc.devices.block import NOISE, Block, BlockInputs
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.clock import STEP_H
 from scenarios.model.devices.battery import BatteryUnit
@@ -63,7 +63,7 @@ class BatteryBlock(Block):
     def one_direction_at_a_time(self) -> None:
         """discharge <= p_max d and charge <= p_max (1 - d), in kW, for a binary d. Beyond the paper."""
         is_open = self.inputs.direction == 0
-        self.discharging = self.program.variable(is_open, 0, 1)
+        self.discharging = self.program.share(is_open)
         self.program.require(
             (self._spec.p_max_kw * self.discharging - self._discharge_kw)[is_open] >= 0,
             (self._spec.p_max_kw * (1 - self.discharging) - self._charge_kw)[is_open] >= 0,
@@ -129,9 +129,9 @@ class BatteryBlock(Block):
         """Then more leaves the store than the net power accounts for."""
         if self.discharging is None:
             return super().charges_and_discharges(x)
-        return self._drawn_kw.at(x) - self._unit.drawn_kw(self.p_kw.at(x)) > ROUNDING_KW
+        return self._drawn_kw.at(x) - self._unit.drawn_kw(self.p_kw.at(x)) > NOISE * self.inputs.base_kw
 
     def direction(self, x: Floats) -> Ints:
         if self.discharging is None:
             return super().direction(x)
-        return np.where(self._drawn_kw.at(x) > ROUNDING_KW, 1, -1)
+        return np.where(self._drawn_kw.at(x) > NOISE * self.inputs.base_kw, 1, -1)

@@ -12,7 +12,8 @@ from controllers.solvers.program import Program
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.model.devices.unit import UnitState
 
-ROUNDING_KW = 1e-4  # a smaller power is a solver's rounding
+NOISE = 1e-7  # of the base power: a smaller power is a solver's rounding
+SLACK = 1e-9  # likewise: keeps a constraint that can only just hold from being infeasible by rounding
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,7 @@ class BlockInputs:
     on: Bools | None  # its unit commitment in each step, or None while that is open
     direction: Ints  # in each step: 1 if it may only discharge, -1 if only charge, 0 if that is open
     reserve_h: float  # how long reserve must last
+    base_kw: float  # of its microgrid
     per_eur: float  # one EUR in the program's unit of cost
 
 

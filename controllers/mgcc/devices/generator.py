@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controllers.mgcc.devices.block import Block, BlockInputs
+from controllers.mgcc.devices.block import SLACK, Block, BlockInputs
 from controllers.solvers.affine import Affine
 from scenarios.clock import STEP_H
 from scenarios.model.devices.generator import GeneratorUnit
@@ -49,7 +49,7 @@ class GeneratorBlock(Block):
 
     def power_limits_with_commitment(self) -> None:
         """p_min u <= p <= p_max u, in kW. Paper: (1), in which generators are always on."""
-        self.on = self.status = self.program.variable(self._may_run, 0, 1)
+        self.on = self.status = self.program.share(self._may_run)
         self.p_kw = self.program.variable(self._may_run)
         self.program.require(
             self.p_kw >= self._spec.p_min_kw * self.on,
@@ -64,7 +64,7 @@ class GeneratorBlock(Block):
         sum of stop over the last min_down steps <= 1 - u[t]
         u keeps its first value for what is left of a minimum time that has begun
         """
-        starts = self.program.variable(self.inputs.steps, 0)
+        starts = self.program.share(self.inputs.steps, high=None)
         stops = starts - self.on + self.on.delayed(self._was_on)
         self.program.require(
             stops >= 0,
@@ -112,12 +112,13 @@ class GeneratorBlock(Block):
         previous_kw = self.p_kw.delayed(np.nan_to_num(last_kw))
         previous_on = self.on.delayed(self._was_on)
         edge_kw = spec.edge_kw * (self.on - previous_on)
+        slack_kw = SLACK * self.inputs.base_kw
         up_kw = self.program.variable(self._may_run, 0)
         down_kw = self.program.variable(self._may_run, 0)
         self.program.require(
             up_kw <= self.up_kw,
             down_kw <= self.down_kw,
-            (previous_kw + spec.ramp_kw * previous_on + edge_kw - self.p_kw - up_kw)[known] >= -1e-6,
+            (previous_kw + spec.ramp_kw * previous_on + edge_kw - self.p_kw - up_kw)[known] >= -slack_kw,
             (self.p_kw - down_kw - previous_kw + spec.ramp_kw * self.on - edge_kw)[known] >= 0,
         )
         self.up_kw, self.down_kw = up_kw, down_kw
@@ -139,5 +140,6 @@ class GeneratorBlock(Block):
         spec = self._spec
         last_kw = np.clip(self.inputs.last_kw, spec.p_min_kw, spec.p_max_kw)
         if not self._may_run.all():  # it may be a rounding above the power from which it can stop in time
-            last_kw = np.minimum(last_kw, spec.edge_kw + spec.ramp_kw * self._may_run.argmin() - 1e-7)
+            stops_from_kw = spec.edge_kw + spec.ramp_kw * self._may_run.argmin()
+            last_kw = np.minimum(last_kw, stops_from_kw - SLACK * self.inputs.base_kw / 10)
         return float(last_kw)

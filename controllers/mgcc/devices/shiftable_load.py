@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controllers.mgcc.devices.block import Block, BlockInputs
+from controllers.mgcc.devices.block import SLACK, Block, BlockInputs
 from scenarios.clock import STEP_H
 from scenarios.model.devices.shiftable_load import ShiftableUnit
 
@@ -41,6 +41,6 @@ class ShiftableBlock(Block):
                 wanted_kwh -= self.inputs.terminal_state["due_kwh"]
             most_kwh = STEP_H * self._unit.spec.p_max_kw * len(inside)
             taken_kwh = -STEP_H * self.p_kw[inside.start - first : inside.stop - first].total()
-            self.program.require(taken_kwh <= due_kwh + 1e-6)
+            self.program.require(taken_kwh <= due_kwh + SLACK * self.inputs.base_kw)
             self.terminal_errors_kwh.append(taken_kwh - np.clip(wanted_kwh, 0, most_kwh))
             due_kwh = 0.0

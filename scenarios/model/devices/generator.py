@@ -12,7 +12,7 @@ from scenarios.model.devices.unit import Operation, StateSeries, Unit, UnitState
 from scenarios.spec.microgrid import Generator
 
 _LONG_STEPS = 10_000.0  # longer than any minimum up or down time
-_STOP_TOLERANCE_KW = 1e-3
+_STOP_TOLERANCE = 1e-5  # of its rating
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +57,7 @@ class GeneratorUnit(Unit):
         lowest_kw = float(np.nan_to_num(last_kw))
         for t, wish in enumerate(wanted):
             if steps_on > 0:
-                ramped_down = lowest_kw <= spec.edge_kw + _STOP_TOLERANCE_KW
+                ramped_down = lowest_kw <= spec.edge_kw + _STOP_TOLERANCE * spec.p_max_kw
                 may_switch = steps_on >= on_off.min_up_steps and ramped_down
             else:
                 may_switch = -steps_on >= on_off.min_down_steps

@@ -61,7 +61,9 @@ def test_a_poor_local_optimum_is_left():
     p_kw, q_kvar = start_kva[:8].real, start_kva[:8].imag
     low, high = np.r_[p_kw - down, q_kvar - q], np.r_[p_kw + up, q_kvar + q]
     model = NetworkModel(scenario.circuit, scenario.limits, buses)
-    problem = StepProblem(p_kw=p_kw, low=low, high=high, total_dp_kw=(-500, 500), outside_kva=start_kva[8:])
+    problem = StepProblem(
+        p_kw=p_kw, low=low, high=high, total_dp_kw=(-500, 500), outside_kva=start_kva[8:], base_kw=1e3
+    )
     opf = Opf(model, problem, tap=0, objective=Phase2Objective.of(Phase2Settings()))
     poor = opf.solve(np.r_[p_kw, low[8], high[9:]])
     best = min(ipopt.compare(50))

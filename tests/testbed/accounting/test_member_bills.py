@@ -119,6 +119,7 @@ def record(stage, start, p_kw, price=None, absent=()):
         tap=np.zeros(steps, int),
         microgrid_kva=kva[:2],
         outside_kva=kva[2:],
+        outside_cut_kw=np.zeros((1, steps)),
         held_kw=np.zeros((2, 2, steps)),
         reach_kva=np.zeros((3, 2, steps)),
         reserve_kw=np.zeros((2, steps)),

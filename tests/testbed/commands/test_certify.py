@@ -31,7 +31,9 @@ def test_a_power_flow_meets_every_equation_of_the_exact_model(tmp_path, build):
     x = np.r_[kva[:4].real, kva[:4].imag]
     objective = Phase2Objective.of(scenario.spec.control.phase2)
     model = NetworkModel(scenario.circuit, scenario.limits, buses)
-    problem = StepProblem(p_kw=x[:4], low=x - 9, high=x + 9, total_dp_kw=(-9, 9), outside_kva=kva[4:])
+    problem = StepProblem(
+        p_kw=x[:4], low=x - 9, high=x + 9, total_dp_kw=(-9, 9), outside_kva=kva[4:], base_kw=1e3
+    )
     start = Opf(model, problem, tap=-1, objective=objective).evaluate(x)
     assert start.feasible
     minlp = Minlp(model, problem, objective=objective, tap=-1, start=start)
@@ -83,7 +85,7 @@ def test_a_lightly_loaded_feeder_gets_no_false_bound(tmp_path):
     scenario = testbed.load(tiny(tmp_path, net))
     model = NetworkModel(scenario.circuit, scenario.limits, ["site"])
     problem = StepProblem(
-        np.array([15.0]), np.array([0, -30.0]), np.array([200, 15.0]), (-99, 99), np.zeros(0)
+        np.array([15.0]), np.array([0, -30.0]), np.array([200, 15.0]), (-99, 99), np.zeros(0), base_kw=1e3
     )
     settings = Phase2Settings(time_limit_s=60)
     start = Opf(model, problem, tap=0, objective=Phase2Objective.of(settings)).evaluate(np.array([15, -9.75]))
