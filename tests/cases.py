@@ -63,6 +63,21 @@ def two_buses(limit_kw=1000.0, r_ohm=1e-3):
     return net
 
 
+def substation(limit_a=400.0, load_mw=3.0, **tap):
+    """`hv` at 110 kV feeds `mv`, `mid` and `end` at 20 kV through T, whose tap has 6 steps of 2 % each way."""
+    net = copy.deepcopy(_empty_network())
+    hv = pp.create_bus(net, 110, name="hv")
+    mv, mid, end = pp.create_buses(net, 3, 20, name=["mv", "mid", "end"])
+    pp.create_ext_grid(net, hv)
+    positions = {"tap_neutral": 0, "tap_min": -6, "tap_max": 6, "tap_pos": 0, "tap_step_percent": 2.0}
+    tap = positions | {"tap_side": "hv", "tap_changer_type": "Ratio"} | tap
+    pp.create_transformer_from_parameters(net, hv, mv, 16, 110, 20, 0.5, 11, 10, 0.1, name="T", **tap)
+    for name, ends in {"near": (mv, mid), "far": (mid, end)}.items():
+        pp.create_line_from_parameters(net, *ends, 6, 0.5, 0.4, 10, limit_a / 1e3, name=name)
+    pp.create_load(net, end, load_mw, load_mw / 4)
+    return net
+
+
 def tiny(folder, net=None, market=None, **keys):
     """One generator whose marginal cost, 0.05 + 0.0005 p, meets the sell price of 0.1 at 100 kW."""
     pp.to_json(net if net is not None else two_buses(), str(folder / "net.json"))

@@ -114,6 +114,7 @@ class Phase2:
             p_kw[:, t] = step.plan.p_kw
             failed[t] = not step.plan.feasible
             self._keep(t, step)
+        self._share_within_nodes(reports, list(planned))
         self.seconds += perf_counter() - began
         return p_kw, failed
 
@@ -146,6 +147,17 @@ class Phase2:
         self.unproven[t] = step.plan.unproven
         self.margin[:, t] = step.margin
         self.share[t] = step.share
+
+    def _share_within_nodes(self, reports: Report, steps: list[int]) -> None:
+        """The network cannot tell microgrids at one node apart, so they share q by their ranges."""
+        nodes = self.model.flow.node_of_member[: len(self.q_kvar)]
+        for node in np.flatnonzero(np.bincount(nodes) > 1):
+            at = np.ix_(nodes == node, steps)
+            q_kvar, low_kvar = self.q_kvar[at], reports.q_low_kvar[at]
+            range_kvar = reports.q_high_kvar[at] - low_kvar
+            share = (q_kvar - low_kvar).sum(axis=0) / np.maximum(range_kvar.sum(axis=0), 1e-12)
+            is_within = (share >= 0) & (share <= 1)  # a last resort may count on more than was reported
+            self.q_kvar[at] = np.where(is_within, low_kvar + share * range_kvar, q_kvar)
 
     def _plan_as_negotiated(self, inputs: _PassInputs, steps: Bools) -> dict[int, PlannedStep]:
         """Those of the steps that a nodal negotiation has left within their limits and margins, or nearly."""

@@ -7,10 +7,10 @@ _NOISE_KW = 1e-3
 
 
 def base_power_kw(size_kw: float) -> float:
-    """The power of ten nearest to twice the size: 1 MW for anything from 158 kW to 1.58 MW.
+    """The power of ten nearest to the size: 1 MW for anything from 316 kW to 3.16 MW.
 
     In whole powers of ten it hardly depends on the day or the policy, so their figures compare.
     """
     if not size_kw > _NOISE_KW:
         return USUAL_BASE_KW
-    return float(10.0 ** round(math.log10(2 * size_kw)))
+    return float(10.0 ** round(math.log10(size_kw)))

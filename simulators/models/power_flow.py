@@ -27,7 +27,8 @@ _Key = tuple[bytes, int]  # the injections and the tap
 # The voltage has moved from its value with no load by this share of what it is. At 1, a load is at the nose
 # of its P-V curve, and beyond lies the low-voltage solution.
 _SAFE_DROP = 0.4
-_RAMP = np.linspace(0, 1, 11)[1:] ** 0.5  # shares of the power, closer toward the nose
+_RAMP = 0.6, 0.9, 1.0  # shares of the power
+_TOLERANCE_MVA = 1e-8
 _FEW = 8  # steps, which are solved sooner one by one than a network is copied
 
 
@@ -162,11 +163,11 @@ class _Islands:
             net.ext_grid["vm_pu"] = self._nominal_pu.ravel()
             with quiet_pandapower():
                 pp.runpp(net, numba=False)
+            net._options["tolerance_mva"] = _tolerance_pu(net)
             self._unloaded = _Unloaded(taps=tapped, buses=net._ppc["bus"].copy())
         slack_factor = self._network.taps.slack_factor(taps)
         net.ext_grid["vm_pu"] = (self._nominal_pu * slack_factor[:, None]).ravel()
-        buses = net._ppc["bus"]
-        buses[:, [VM, VA]] = self._unloaded.buses[:, [VM, VA]]
+        buses = net._ppc["bus"] = self._unloaded.buses.copy()
         nodes = net._pd2ppc_lookups["bus"][net.bus.index].reshape(self._copies, -1)
         buses[nodes, VM] = self._unloaded.buses[nodes, VM] * slack_factor[:, None]
         return _voltages(buses)
@@ -217,7 +218,7 @@ class _Islands:
         return np.asarray(self._net[table][name], dtype=float).reshape(self._copies, -1)
 
     def _converges(self, member_kva: Complexes) -> bool:
-        """A power flow that diverged is never recycled, so it cannot spoil the next."""
+        """From the voltages that the internal case holds."""
         mva = member_kva.T.ravel() / 1e3
         self._net.sgen["p_mw"] = mva.real
         self._net.sgen["q_mvar"] = mva.imag
@@ -225,8 +226,8 @@ class _Islands:
             with quiet_pandapower():
                 pp.runpp(self._net, numba=False, recycle=_RECYCLE)
         except pp.LoadflowNotConverged:
-            self._unloaded = None
-        return self._unloaded is not None
+            return False
+        return True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -235,6 +236,15 @@ class _Unloaded:
 
     taps: Ints
     buses: Floats
+
+
+def _tolerance_pu(net: pp.pandapowerNet) -> float:
+    """pandapower takes `tolerance_mva` in pu, which on a base of 100 MVA is too coarse for a household.
+
+    So it is converted, as far as the rounding in the largest admittance allows.
+    """
+    rounding_pu = 10 * np.finfo(float).eps * np.abs(net._ppc["internal"]["Ybus"].data).max(initial=0)
+    return float(min(max(_TOLERANCE_MVA / net.sn_mva, rounding_pu), _TOLERANCE_MVA))
 
 
 def _voltages(buses: Floats) -> Complexes:

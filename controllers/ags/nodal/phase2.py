@@ -37,7 +37,7 @@ class NodalPhase2:
     def plan(self, reports: Report, fell_short: Ints, spare_kw: Floats) -> list[StepPlan]:
         """A plan for every step. Only the `feasible` ones count.
 
-        Active power stays as reported, less the negotiated cuts, in every step in which q alone keeps the
+        Active power stays as reported, less the negotiated cuts, in every step in which that keeps the
         limits. In the others it moves within the reported range, at the negotiated prices.
         """
         wanted_kw = np.clip(reports.p_kw - self._cut_kw, reports.p_low_kw, reports.p_kw)
@@ -53,7 +53,10 @@ class NodalPhase2:
         x = self._x
         x[:, :count] = wanted_kw.T
         network = LinearNetwork(model, x, self._outside_kva)
-        moves = (network.point.excess + self.margin).max(axis=0) > CHECK_POINTS / 2
+        excess = network.point.excess + self.margin
+        moves = excess.max(axis=0) > CHECK_POINTS / 4
+        # Less than that may stay. q alone could remove it only by burning power in the lines.
+        tolerated = np.maximum(excess, 0) * ~moves
         problem = replace(
             negotiated,
             low_price=step.price,  # so that only a limit is a reason to move
@@ -64,6 +67,7 @@ class NodalPhase2:
             q_range_kvar=(reports.q_low_kvar.T, reports.q_high_kvar.T),
             tap_range=(x[:, -1], x[:, -1]),
             cut_kw=0 * negotiated.cut_kw,
+            margin=(self.margin - tolerated).T,
         )
         watched = step.solution.watched
         for _ in range(_MAX_ITERATIONS):
