@@ -21,9 +21,9 @@ _READING = {  # each key that says how to read a data file, with its option's me
     "decimal": ("point|comma", "The decimal mark, if the numbers do not show it."),
     "date_order": ("dmy|mdy|ymd", "The order within a date, if the dates do not show it."),
     "time_column": ("C", "The column of times, if there are several."),
-    "stamps": ("start|end", "Which end of its interval a time marks."),
+    "stamps": ("start|middle|end", "Which point of its interval a time marks."),
     "interval_min": ("N", "The length of a row, in minutes."),
-    "where": ("COLUMN=VALUE", "Read only such rows. May be repeated."),
+    "where": ("COLUMN=VALUE", "Read only such rows. May be repeated, also for more values of one column."),
     "duplicates": ("first|last|mean|sum", "What to make of several rows at one time."),
 }
 
@@ -67,8 +67,11 @@ def _flag(key: str) -> str:
 
 def _row_filters(
     context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]
-) -> dict[str, str]:
-    return dict(_pairs(texts, "COLUMN=VALUE"))
+) -> dict[str, list[str]]:
+    filters: dict[str, list[str]] = {}
+    for column, value in _pairs(texts, "COLUMN=VALUE"):
+        filters.setdefault(column, []).append(value)
+    return filters
 
 
 def overrides(context: click.Context, parameter: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:

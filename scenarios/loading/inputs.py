@@ -143,7 +143,10 @@ class Inputs:
             key = (*member, "intraday_kw")
             if recorded := self._valid(key, _RECORDED):
                 with self.diagnostics.at(key):
-                    self.issues[key], self.notes[key] = read_issues(recorded, self._files, clock, rating)
+                    issues, self.notes[key], warnings = read_issues(recorded, self._files, clock, rating)
+                    self.issues[key] = issues
+                    for warning in warnings:
+                        self.diagnostics.warn(key, warning)
 
     def _read_fmu_series(self, clock: Clock) -> None:
         for part in (*self._generators_and_batteries(), *self._loads_and_plants()):
@@ -156,7 +159,7 @@ class Inputs:
         if series is None:
             return
         with self.diagnostics.at(key):
-            reading = read_series(series, target, self._files, clock)
+            reading = read_series(series, target, self._files, clock, rated_kw=most)
             values = reading.values
             least = -math.inf if key[-1] in _SIGNED else 0
             clip_advice = ""

@@ -1,65 +1,24 @@
 """One column of a data file, as values that hold over intervals."""
 
+import math
+from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from functools import cached_property
 
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.errors import InputError
-from scenarios.series.cells import text_of
-from scenarios.series.numbers import is_number, read_numbers
+from scenarios.series.conversion import Conversion, find_conversion
+from scenarios.series.numbers import read_numbers
+from scenarios.series.stated_units import StatedUnits
+from scenarios.series.steps import Intervals
 from scenarios.series.table import Table
 from scenarios.series.timeline import Timeline
 from scenarios.spec.series import DataSource, FileColumn
-from scenarios.spec.time_zones import HOUR_S, shown
-from scenarios.spec.units import Target, Unit, parse_unit
-
-
-@dataclass(frozen=True)
-class Intervals:
-    """Values in order of time; NaN where a row has none."""
-
-    starts_s: Floats
-    ends_s: Floats
-    values: Floats
-    rows: Ints  # in the table
-
-    def __getitem__(self, which: Bools | Ints | slice) -> "Intervals":
-        return Intervals(
-            starts_s=self.starts_s[which],
-            ends_s=self.ends_s[which],
-            values=self.values[which],
-            rows=self.rows[which],
-        )
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def merged(self, other: "Intervals") -> "Intervals":
-        """The intervals of both, in order of time."""
-        both = Intervals(
-            starts_s=np.concatenate([self.starts_s, other.starts_s]),
-            ends_s=np.concatenate([self.ends_s, other.ends_s]),
-            values=np.concatenate([self.values, other.values]),
-            rows=np.concatenate([self.rows, other.rows]),
-        )
-        return both[np.argsort(both.starts_s)]
-
-
-@dataclass(frozen=True)
-class Conversion:
-    """From the file's numbers to a key's unit."""
-
-    factor: float
-    offset: float
-    per_hour: bool  # the file has each interval's energy
-    note: str
-
-    def apply(self, data: Intervals) -> Intervals:
-        hours = (data.ends_s - data.starts_s) / HOUR_S if self.per_hour else 1.0
-        with np.errstate(over="ignore"):
-            return replace(data, values=data.values * self.factor / hours + self.offset)
+from scenarios.spec.time_zones import shown
+from scenarios.spec.units import Target, Unit
 
 
 @dataclass(frozen=True)
@@ -77,9 +36,17 @@ class Column:
     def place(self) -> str:
         return self.table.sheet.place
 
+    @cached_property
+    def _stated(self) -> StatedUnits:
+        return StatedUnits(table=self.table, at=self.at, rows=self.rows)
+
     @property
     def unit(self) -> Unit | None:
-        return self.table.unit(self.at, self.rows)
+        claim = self._stated.surest()
+        return claim.unit if claim else None
+
+    def conversion(self, keys: FileColumn, target: Target, rated_kw: float = math.inf) -> Conversion:
+        return find_conversion(self._stated, keys, target, rated_kw)
 
     def where(self, row: int) -> str:
         return f"{self.table.sheet.where(row)}: column {self.name!r}"
@@ -135,55 +102,29 @@ class Column:
             return data[firsts]
         if rule == "last":
             return data[firsts + counts - 1]
-        totals = np.add.reduceat(data.values, firsts)
-        if rule == "sum":  # a time with fewer rows than is usual lacks a part of its sum
+        if rule == "sum":  # a time with a blank, or with fewer rows than is usual, lacks a part of its sum
+            totals = np.add.reduceat(data.values, firsts)
             incomplete = counts < np.bincount(counts).argmax()
             return replace(data[firsts], values=np.where(incomplete, np.nan, totals))
-        return replace(data[firsts], values=totals / counts)
+        known = ~np.isnan(data.values)
+        totals = np.add.reduceat(np.where(known, data.values, 0), firsts)
+        with np.errstate(invalid="ignore"):  # a time that has only blanks stays blank
+            return replace(data[firsts], values=totals / np.add.reduceat(known.astype(int), firsts))
 
     def _where_hint(self, first: int, second: int) -> str:
-        """Advice to use `where`, if a column of text tells two rows of the same time apart."""
-        rows = self.table.sheet.rows
-        for at, (one, other) in enumerate(zip(rows[first], rows[second], strict=False)):
-            if one != other and at != self.at and at not in self.table.forms and not is_number(one or other):
-                return f"Choose rows with `where: {{{self.table.names[at]!r}: {text_of(one)!r}}}`. Or: "
-        return ""
-
-    def conversion(self, keys: FileColumn, target: Target) -> Conversion:
-        """A `unit` is converted and then scaled. The header's unit counts only if there is no `scale`."""
-        header_unit = self.unit
-        scale = 1.0 if keys.scale is None else keys.scale
-        unit = None
-        if keys.unit:
-            unit = parse_unit(keys.unit)
-        elif keys.scale is None:
-            unit = header_unit
-        if unit is None:
-            note = f"no unit stated, taken as {target}" if keys.scale is None else "times its scale"
-            if header_unit:
-                note += f"; the header's {header_unit.text} is not converted"
-            return Conversion(factor=scale, offset=keys.offset, per_hour=False, note=note)
-        if unit.kind == "unclear":
-            raise InputError(f"{self.place}: column {self.name!r} may be in {unit.text}. Give its `unit`.")
-        origin = "as given" if keys.unit else "from the header"
-        factor = unit.factor_to(target)
-        if factor is None:
-            raise InputError(
-                f"{self.place}: column {self.name!r} is in {unit.text} ({origin}), which cannot be "
-                f"converted to {target}. Give another `unit`, or only a `scale` by which to multiply the "
-                "numbers as they stand."
-            )
-        like_fractions = all(isinstance(cell, float) and cell <= 2 for cell in self.table.some(self.at))
-        if not keys.unit and unit.kind == "share" and factor != 1 and like_fractions:
-            raise InputError(
-                f"{self.place}: column {self.name!r} is in %, but a spreadsheet stores 80 % as 0.8. "
-                "Say which with `unit: pu` or `unit: '%'`."
-            )
-        per_hour = unit.kind == "energy"
-        note = f"{unit.text} ({origin}) times {factor:g}"
-        if per_hour:
-            note += ", over each row's hours,"
-        note += f" gives {target}"
-        if keys.scale is not None:
-            note += ", then times its scale"
-        return Conversion(factor=factor * scale, offset=keys.offset, per_hour=per_hour, note=note)
+        """Advice to use `where`, if a column of names or of identifiers tells two rows of one time apart."""
+        table = self.table
+        candidates = []  # of each column: whether it holds numbers, how many values it has, and its index
+        for at in range(len(table.names)):
+            one, other = table.texts(at, np.array([first, second]))
+            if one == other or at == self.at or at in table.forms:
+                continue
+            counts = Counter(table.texts(at, self.rows))
+            is_identifier = one.isdecimal() and other.isdecimal() and min(counts.values()) > 1
+            if at in table.text_columns or is_identifier:
+                candidates.append((at not in table.text_columns, len(counts), at))
+        if not candidates:
+            return ""
+        at = min(candidates)[-1]
+        [value] = table.texts(at, np.array([first]))
+        return f"Choose rows with `where: {{{table.names[at]!r}: {value!r}}}`. Or: "

@@ -7,8 +7,9 @@ import numpy as np
 from scenarios.arrays import Bools, Floats
 from scenarios.clock import STEP_S
 from scenarios.errors import InputError
-from scenarios.series.column import Column, Conversion, Intervals
-from scenarios.series.steps import on_steps
+from scenarios.series.column import Column
+from scenarios.series.conversion import Conversion
+from scenarios.series.steps import Intervals, on_steps
 from scenarios.series.timeline import Timeline
 from scenarios.spec.series import FileSeries
 from scenarios.spec.time_zones import DAY_S, HOUR_S, shown

@@ -14,10 +14,12 @@ from scenarios.errors import InputError, suggestion
 from scenarios.files.text import local_path, read_bytes
 from scenarios.series.cells import Sheet, read_sheets
 from scenarios.series.column import Column
+from scenarios.series.counters import counting_column
+from scenarios.series.day_rows import by_clock, by_number
 from scenarios.series.layout import find_table
 from scenarios.series.numbers import is_number
 from scenarios.series.table import Table, folded
-from scenarios.series.time_columns import Times, counting_column, read_times
+from scenarios.series.time_columns import Times, read_times
 from scenarios.series.timeline import Timeline, build_timeline
 from scenarios.spec.series import DataSource
 
@@ -39,15 +41,22 @@ class DataFile:
     @cached_property
     def rows(self) -> Ints:
         chosen = np.ones(len(self.table.sheet.rows), bool)
-        for name, wanted in (self.source.where or {}).items():
+        for name, choices in (self.source.where or {}).items():
             texts = self.table.texts(self.table.position(name))
-            equal = {text for text in set(texts) if folded(text) == folded(wanted)}
+            distinct = sorted(set(texts))
+            equal = set()
+            for wanted in choices:
+                found = {text for text in distinct if folded(text) == folded(wanted)}
+                if not found:
+                    hint = suggestion(wanted, distinct)
+                    raise InputError(
+                        f"{self.place} has no row left with {wanted!r} in column {name!r}. {hint}"
+                    )
+                equal |= found
             chosen = chosen & [text in equal for text in texts]
             if not chosen.any():
-                hint = "" if equal else suggestion(wanted, sorted(set(texts)))
-                raise InputError(
-                    f"{self.place} has no row left with {wanted!r} in column {name!r}. {hint}".strip()
-                )
+                listed = " or ".join(map(repr, choices))
+                raise InputError(f"{self.place} has no row left with {listed} in column {name!r}.")
         return np.flatnonzero(chosen)
 
     @cached_property
@@ -116,6 +125,9 @@ class DataFiles:
         self._once((id(file), "times"), lambda: file.timeline)
         return file
 
+    def is_attached(self, source: DataSource) -> bool:
+        return source.file in self._attached
+
     def _path(self, name: str) -> Path:
         return Path(name) if name in self._attached else local_path(self._folder, name)
 
@@ -134,8 +146,14 @@ class DataFiles:
             raise InputError(str(result))
         return result
 
-    def _table_in(self, sheet: Sheet) -> Table:
-        return self._once(id(sheet), lambda: find_table(sheet))
+    def _table_in(self, sheet: Sheet, column: str | None) -> Table:
+        """Columns numbered 1 to 24 are hours, unless one of them is asked for: they may be meters."""
+        by_hours = self._once((id(sheet), "numbered"), lambda: by_number(sheet))
+        if by_hours is not None:
+            table = self._once(id(by_hours), lambda: find_table(by_hours))
+            if column is None or (table.matches(column) and not folded(column).startswith("column")):
+                return table
+        return self._once(id(sheet), lambda: find_table(by_clock(sheet) or sheet))
 
     def _table(self, path: Path, sheets: dict[str, Sheet], name: str | None, column: str | None) -> Table:
         """The table in the sheet of this name, or else in the only sheet that has the column."""
@@ -143,7 +161,7 @@ class DataFiles:
             return self._table_with(path, sheets, column)
         for sheet_name, sheet in sheets.items():
             if folded(sheet_name) == folded(name):
-                return self._table_in(sheet)
+                return self._table_in(sheet, column)
         hint = "It is not a workbook." if "" in sheets else suggestion(name, sheets)
         raise InputError(f"{path} has no sheet {name!r}. {hint}")
 
@@ -153,7 +171,7 @@ class DataFiles:
         refusals = []  # of each sheet without a table: its number of rows, and the error
         for name, sheet in filled.items():
             try:
-                tables[name] = self._table_in(sheet)
+                tables[name] = self._table_in(sheet, column)
             except InputError as error:
                 refusals.append((len(sheet.rows), str(error)))
         fitting = {name: table for name, table in tables.items() if column is None or table.matches(column)}

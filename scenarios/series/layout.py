@@ -9,6 +9,7 @@ from itertools import groupby
 from scenarios.errors import InputError
 from scenarios.series.cells import Sheet, sample, text_of
 from scenarios.series.numbers import Cell, is_missing, is_number
+from scenarios.series.remarks import Remark, remarks_in
 from scenarios.series.stamps import TIME_LIKE, Form, form_of, not_a_time
 from scenarios.series.table import Table, cell_at
 from scenarios.series.time_names import names_a_time
@@ -20,7 +21,6 @@ _LONG_RUN = 4  # so many rows of data in a row are the table, and not a part of 
 
 
 def find_table(sheet: Sheet) -> Table:
-    sheet = _unpivoted(sheet)
     rows = sheet.rows
     anchor, timed = _anchor(sheet)
     cells = [cell_at(row, anchor) for row in rows]
@@ -38,7 +38,14 @@ def find_table(sheet: Sheet) -> Table:
     kept = [k for k in range(first, last + 1) if is_data[k] or _belongs(rows[k], anchor, above)]
     body = replace(sheet, rows=[rows[k] for k in kept], lines=[sheet.lines[k] for k in kept])
     forms = _forms(body.rows) if timed else {}
-    labels, over = _header(above, max(map(len, body.rows)), forms)
+    width = max(map(len, body.rows))
+    lines = _header_candidates(above, width, forms)
+    main = max(range(len(lines)), key=lambda k: _header_rank(lines, k, width, forms), default=0)
+    if (
+        not timed and lines and 2 * len(lines[main]) < width
+    ):  # a title; decimal commas at most double the cells
+        lines = []
+    labels, over = _header(lines, main, width)
     header_width = max((at + 1 for at, own in enumerate(labels) if own), default=0)
     _refuse_wide_rows(body, header_width)
     if not timed:
@@ -51,6 +58,7 @@ def find_table(sheet: Sheet) -> Table:
         forms=forms,
         titles=_note_lines(above),
         footers=_note_lines(rows[last + 1 :]),
+        remarks=_remarks(above, lines[main:], forms, width, below=rows[last + 1 :]),
     )
 
 
@@ -58,20 +66,17 @@ def _note_lines(rows: list[list[Cell]]) -> list[str]:
     return [" ".join(map(text_of, row)) for row in rows[-_NOTE_LINES:]]
 
 
-def _unpivoted(sheet: Sheet) -> Sheet:
-    """A row for each day and a column for each time of day, as a row for each time."""
-    for k, header in enumerate(sheet.rows[:50]):
-        clocks = [at for at, cell in enumerate(header) if form_of(text_of(cell)) == "clock"]
-        if len(clocks) >= 24:
-            rows: list[list[Cell]] = [*sheet.rows[:k], [*header[: clocks[0]], "time", "value"]]
-            lines = sheet.lines[: k + 1]
-            for row, line in zip(sheet.rows[k + 1 :], sheet.lines[k + 1 :], strict=True):
-                if any(form_of(text_of(cell)) for cell in row[: clocks[0]]):
-                    front = [cell_at(row, at) for at in range(clocks[0])]
-                    rows += [[*front, header[at], cell_at(row, at)] for at in clocks]
-                    lines += [line] * len(clocks)
-            return replace(sheet, rows=rows, lines=lines)
-    return sheet
+def _remarks(
+    above: list[list[Cell]],
+    header: list[list[str]],
+    forms: dict[int, Form],
+    width: int,
+    below: list[list[Cell]],
+) -> list[Remark]:
+    """The text around the data. Of the header, that is the cells which stand over no values."""
+    titles = [row for row in above[-_NOTE_LINES:] if _header_line(row) not in header]
+    titles += [[cell] for line in header for at, cell in enumerate(line) if at in forms or at >= width]
+    return remarks_in(titles, in_footer=False) + remarks_in(below[-_NOTE_LINES:], in_footer=True)
 
 
 def _anchor(sheet: Sheet) -> tuple[int, bool]:
@@ -144,24 +149,24 @@ def _forms(rows: Sequence[list[Cell]]) -> dict[int, Form]:
     return forms
 
 
-def _header(
-    above: list[list[Cell]], width: int, forms: dict[int, Form]
-) -> tuple[list[list[str]], list[list[str]]]:
+def _header(lines: list[list[str]], main: int, width: int) -> tuple[list[list[str]], list[list[str]]]:
     """Each column's header cells, its name first; and the cells over those, which may be titles."""
-    lines = _header_candidates(above, width, forms)
-    main = max(range(len(lines)), key=lambda k: _header_rank(lines, k, width, forms), default=0)
     block = lines[main:]
-    if main > 0 and _is_unit_line(lines[main - 1]):
+    if block and main > 0 and _is_unit_line(lines[main - 1]):
         block.append(lines[main - 1])
     if block:
         width = max(width, len(block[0]))
     return _by_column(block, width), _by_column(lines[:main], width)
 
 
+def _header_line(row: list[Cell]) -> list[str]:
+    first, *others = map(text_of, row)
+    return [first.removeprefix("#").strip(), *others]
+
+
 def _header_candidates(above: list[list[Cell]], width: int, forms: dict[int, Form]) -> list[list[str]]:
     """The last lines above the data that have text over a column of values."""
-    lines = [[text_of(cell) for cell in row] for row in above[-_HEADER_LINES:]]
-    lines = [[line[0].removeprefix("#").strip(), *line[1:]] for line in lines]
+    lines = [_header_line(row) for row in above[-_HEADER_LINES:]]
     candidates = [line for line in lines if any(cell for at, cell in enumerate(line) if at not in forms)]
     if not candidates and width == len(forms):  # every column holds times
         return lines[-1:]
@@ -191,6 +196,8 @@ def _by_column(lines: list[list[str]], width: int) -> list[list[str]]:
 
 
 def _is_unit_line(line: list[str]) -> bool:
+    if any(map(is_number, line)):  # a rating, such as 5 and MW
+        return False
     return sum(map(is_bare_unit, line)) >= max(1, sum(map(bool, line)) // 2)
 
 

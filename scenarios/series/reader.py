@@ -1,5 +1,6 @@
 """A series, be it a number, a list or a column of a file, as a value for each step of the run."""
 
+import math
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time, timedelta, tzinfo
 
@@ -9,10 +10,10 @@ from scenarios.arrays import Floats
 from scenarios.clock import STEP_S, STEPS_PER_DAY, Clock
 from scenarios.errors import InputError
 from scenarios.series.column import Column
+from scenarios.series.counters import counting_column
 from scenarios.series.coverage import Covered, Span, cover
 from scenarios.series.files import DataFile, DataFiles
 from scenarios.series.steps import row_lengths_s
-from scenarios.series.time_columns import counting_column
 from scenarios.series.timeline import Timeline
 from scenarios.spec.series import FileSeries
 from scenarios.spec.time_zones import DAY_S, HOUR_S, shown, zone_named
@@ -30,21 +31,27 @@ class Reading:
 
 
 def read_series(
-    series: float | list[float] | FileSeries, target: Target, files: DataFiles, clock: Clock
+    series: float | list[float] | FileSeries,
+    target: Target,
+    files: DataFiles,
+    clock: Clock,
+    rated_kw: float = math.inf,
 ) -> Reading:
-    """Coarser data is held over its interval; finer data is averaged."""
+    """Coarser data is held over its interval; finer data is averaged. `unit: pu` is of `rated_kw`."""
     if not isinstance(series, FileSeries):
         if isinstance(series, list) and len(series) != clock.steps:
             raise InputError(f"has {len(series)} values, but {clock.period} has {clock.steps} steps.")
         return Reading(np.full(clock.steps, series, dtype=float))
     file = files.open(series, series.column)
     column = file.column(series.column)
-    conversion = column.conversion(series, target)
+    conversion = column.conversion(series, target, rated_kw)
     timeline = file.timeline or _untimed(file, series, clock)
     if series.cumulative and not conversion.per_hour:
         raise InputError(
             f"{file.place}: `cumulative` is for a register of energy, so give a `unit` such as kWh."
         )
+    if series.cumulative and series.stamps == "middle":
+        raise InputError(f"{file.place}: a register is read at its stamp, so leave out `stamps: middle`.")
     if series.cumulative and timeline.closing:
         timeline = replace(timeline, starts_s=timeline.ends_s, ends_s=_next_readings_s(timeline.ends_s))
     if series.typical_day:
@@ -59,6 +66,8 @@ def read_series(
     else:
         raise InputError(f"{column.table.sheet.where(0)}: the times have no date. {_TYPICAL}")
     warnings = [*timeline.warnings, *_warnings(column, series, covered, conversion.per_hour)]
+    if not files.is_attached(series):  # values from Python are in the key's unit
+        warnings += conversion.warnings(column.name, covered.data)
     notes = [*_notes(series, timeline, covered), conversion.note]
     return Reading(
         values=values,

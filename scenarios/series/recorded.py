@@ -9,10 +9,9 @@ from scenarios.arrays import Floats, Ints
 from scenarios.clock import STEP_S, Clock
 from scenarios.errors import InputError
 from scenarios.model.profile import Issue
-from scenarios.series.column import Intervals
 from scenarios.series.files import DataFile, DataFiles
 from scenarios.series.stamps import read_stamps
-from scenarios.series.steps import on_steps, usual_interval_s
+from scenarios.series.steps import Intervals, on_steps, usual_interval_s
 from scenarios.series.timeline import Timeline
 from scenarios.spec.series import FileColumn
 from scenarios.spec.time_zones import DAY_S, HOUR_S, localise, shown
@@ -22,10 +21,10 @@ ISSUED = "issued"
 
 def read_issues(
     keys: FileColumn, files: DataFiles, clock: Clock, most: float
-) -> tuple[tuple[Issue, ...], str]:
-    """The forecasts that bear on the run, oldest first, and a note on how the file was read.
+) -> tuple[tuple[Issue, ...], str, list[str]]:
+    """The forecasts that bear on the run, oldest first; a note on how the file was read; and warnings.
 
-    Their levels are in kW, from 0 to `most`.
+    Their levels are in kW, from 0 to `most`, of which `unit: pu` is a share.
     """
     file = files.open(keys, keys.column)
     if not file.table.matches(ISSUED):
@@ -35,11 +34,12 @@ def read_issues(
         )
     timeline = file.dated()
     column = file.column(keys.column)
-    conversion = column.conversion(keys, "kW")
+    conversion = column.conversion(keys, "kW", most)
     issue_times_s = _issued_s(file, timeline)
     run_start_s = clock.times[0].timestamp()
     usual_s = usual_interval_s(timeline.starts_s)
     issues = []
+    doubts: list[str] = []
     any_in_time = False
     for entries in _entries_by_issue(issue_times_s):
         issued_s = float(issue_times_s[entries[0]])
@@ -53,7 +53,9 @@ def read_issues(
             continue
         _refuse_repeated_times(file, timeline, entries)
         data = column.read(timeline, entries)
-        data = conversion.apply(replace(data, ends_s=data.starts_s + interval_s))
+        data = replace(data, ends_s=data.starts_s + interval_s)
+        doubts = doubts or conversion.warnings(column.name, data)
+        data = conversion.apply(data)
         if interval_s == spacing_s:
             _require_even_spacing(file, timeline, data, interval_s)
         _require_range(file, data, most)
@@ -71,7 +73,8 @@ def read_issues(
             f"{clock.times[0].isoformat()} that was issued by the time that it is for."
         )
     notes = "; ".join([*timeline.notes, conversion.note])
-    return tuple(issues), f"{keys.file}, column {column.name!r}: {notes}"
+    warnings = [f"{file.place}: {warning}" for warning in (*timeline.zone_warnings, *doubts)]
+    return tuple(issues), f"{keys.file}, column {column.name!r}: {notes}", warnings
 
 
 def _entries_by_issue(issued_s: Floats) -> list[Ints]:

@@ -1,13 +1,46 @@
 """Rows as intervals of time, and intervals spread over steps."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.sparse import csr_array
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats, Ints
 from scenarios.clock import STEP_S
 from scenarios.spec.time_zones import DAY_S, HOUR_S
 
 _RUN = 4  # so many equal distances in a row are a resolution, and fewer are gaps
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Values in order of time; NaN where a row has none."""
+
+    starts_s: Floats
+    ends_s: Floats
+    values: Floats
+    rows: Ints  # in the table
+
+    def __getitem__(self, which: Bools | Ints | slice) -> "Intervals":
+        return Intervals(
+            starts_s=self.starts_s[which],
+            ends_s=self.ends_s[which],
+            values=self.values[which],
+            rows=self.rows[which],
+        )
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def merged(self, other: "Intervals") -> "Intervals":
+        """The intervals of both, in order of time."""
+        both = Intervals(
+            starts_s=np.concatenate([self.starts_s, other.starts_s]),
+            ends_s=np.concatenate([self.ends_s, other.ends_s]),
+            values=np.concatenate([self.values, other.values]),
+            rows=np.concatenate([self.rows, other.rows]),
+        )
+        return both[np.argsort(both.starts_s)]
 
 
 def usual_interval_s(starts_s: Floats, default: float = STEP_S) -> float:

@@ -12,10 +12,11 @@ from scenarios.files.text import other_readings
 from scenarios.series import numbers
 from scenarios.series.cells import Sheet, sample, text_of
 from scenarios.series.numbers import Cell
+from scenarios.series.remarks import Remark, plain_words
 from scenarios.series.stamps import Form
-from scenarios.spec.units import Unit, one_unit, parse_unit, unit_in
+from scenarios.series.time_names import CALENDAR, COUNT, PART
 
-_UNIT = "units?|einheit|eenheid|unit[éeà]|unidad"
+_INDEX = re.compile("|".join([*CALENDAR, COUNT.pattern, PART.pattern, r"(?:\w+ )?(?:id|nr|number)"]))
 
 
 def cell_at(row: list[Cell], at: int) -> Cell:
@@ -27,6 +28,10 @@ def folded(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+def _is_index(name: str) -> bool:
+    return _INDEX.fullmatch(plain_words(name)) is not None
+
+
 @dataclass(frozen=True)
 class Table:
     sheet: Sheet  # the rows of data alone
@@ -36,6 +41,7 @@ class Table:
     forms: dict[int, Form]  # of the columns that hold times
     titles: list[str]  # all the lines above the data
     footers: list[str]
+    remarks: list[Remark]  # what those lines say, apart from the header
     _marks: dict[int, str] = field(default_factory=dict)  # each column's decimal mark, once it is known
 
     def cells(self, at: int, rows: Ints | None = None) -> list[Cell]:
@@ -85,39 +91,17 @@ class Table:
             raise InputError(f"{place} has more than one column {name!r}. Choose from: {choice}.")
         return found[0]
 
-    def unit(self, at: int, rows: Ints | None = None) -> Unit | None:
-        """A column's unit: from the header, a column of units, or a title or footer."""
-        for label in self.labels[at]:
-            if unit := unit_in(label):
-                return unit
-        unit_column = self._unit_column(at)
-        if unit_column is not None:
-            named = sorted(set(self.texts(unit_column, rows)) - {""})
-            if named:
-                return one_unit(unit_in(f"[{text}]") for text in named)
-        return self._unit_in_legend(at) or self._unit_in_titles()
+    @cached_property
+    def text_columns(self) -> list[int]:
+        """The columns that hold something, but neither numbers nor times."""
+        samples = {at: self.some(at) for at in range(len(self.names)) if at not in self.forms}
+        return [at for at, some in samples.items() if some and not any(map(numbers.is_number, some))]
 
-    def _unit_in_legend(self, at: int) -> Unit | None:
-        """From a line like `P: power (W)` or `Unit: MW`."""
-        legend = re.compile(rf"#? ?(?:{re.escape(self.names[at])} ?:|(?:{_UNIT})\b ?:?) ?(.*)", re.IGNORECASE)
-        matches = map(legend.fullmatch, [*self.titles, *self.footers])
-        return one_unit(unit_in(match[1]) for match in matches if match)
-
-    def _unit_in_titles(self) -> Unit | None:
-        """From a line like `Load in MW`."""
-        words = [word for title in self.titles for word in re.findall(r" in ([^ ,;)]+)(?! ?:? ?\d)", title)]
-        return one_unit(parse_unit(word.rstrip(".")) for word in words if word[-1] != ":" and len(word) > 1)
-
-    def _unit_column(self, at: int) -> int | None:
-        """The column of units to the right of this one, or else the only one, unless that follows numbers."""
-        found = [k for k, name in enumerate(self.names) if re.fullmatch(_UNIT, name, re.IGNORECASE)]
-        if at + 1 in found:
-            return at + 1
-        if len(found) != 1:
-            return None
-        [only] = found
-        follows_numbers = only > 0 and any(map(numbers.is_number, self.some(only - 1)))
-        return None if follows_numbers else only
+    @cached_property
+    def number_columns(self) -> list[int]:
+        """The columns of numbers, but for those that are named like a part of the time or an identifier."""
+        found = (at for at, name in enumerate(self.names) if at not in self.forms and not _is_index(name))
+        return [at for at in found if at not in self.text_columns and self.some(at)]
 
     def decimal_mark(self, at: int) -> str:
         if at not in self._marks:

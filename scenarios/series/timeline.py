@@ -12,7 +12,7 @@ from scenarios.series.steps import row_lengths_s, usual_interval_s
 from scenarios.series.time_columns import Times
 from scenarios.series.wall_clock import Placement, WallClock, best_placement
 from scenarios.spec.series import DataSource
-from scenarios.spec.time_zones import DAY_S, HOUR_S, localise, shown, zone_named, zones_meant
+from scenarios.spec.time_zones import DAY_S, HOUR_S, localise, offset_text, shown, zone_named, zones_meant
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,12 @@ class Timeline:
     assumed: bool  # nothing says that this is the zone
     closing: bool = False  # a register's reading in a row is that at its end
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    zone_warnings: list[str] = field(default_factory=list)
+    row_warnings: list[str] = field(default_factory=list)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.zone_warnings, *self.row_warnings]
 
 
 def build_timeline(
@@ -51,6 +56,7 @@ def build_timeline(
     labelled = _labelled_zones(times, local)
     zones = _candidate_zones(labelled, given, local)
     notes = []
+    zone_warnings = []
     warnings = []
     assumed = False
     if not dated:
@@ -63,7 +69,12 @@ def build_timeline(
         placed = best_placement([wall.placed(zone) for zone in zones], where)
         assumed = not labelled and given is None
         notes.append(_zone_note(placed.zone, given, assumed))
-        warnings = wall.warnings(placed, given, assumed)
+        zone_warnings = wall.warnings(placed, given, labelled)
+        if assumed and times.zone_mention:
+            zone_warnings.append(
+                f"what it says of its zone, at {times.zone_mention!r}, is not understood, so its times are "
+                f"taken to be in {placed.zone}. Name their zone with `timezone`."
+            )
         long = stated_s > HOUR_S
         if long.any():  # the clocks may change within these
             ends_s, _, _ = localise((wall_s + stated_s)[long], placed.zone)
@@ -77,6 +88,8 @@ def build_timeline(
         notes.append(f"dates as {stamps.date_order}")
     if side == "end":
         notes.append("times end their interval")
+    if side == "middle":
+        notes.append("times are the middle of their interval")
 
     order = np.argsort(placed.utc_s, kind="stable")
     if source.interval_min:
@@ -99,7 +112,8 @@ def build_timeline(
         assumed=assumed,
         closing=side != "start",
         notes=notes,
-        warnings=warnings,
+        zone_warnings=zone_warnings,
+        row_warnings=warnings,
     )
 
 
@@ -169,9 +183,7 @@ def _undated_zone(offsets_s: Floats, zones: list[tzinfo]) -> tzinfo:
     """The zone of times without a date: the first row's offset, if it has one."""
     if np.isnan(offsets_s[0]):
         return zones[-1] if zones else UTC
-    sign = "-" if offsets_s[0] < 0 else "+"
-    hours, minutes = divmod(int(abs(offsets_s[0])) // 60, 60)
-    return zone_named(f"{sign}{hours:02}:{minutes:02}")
+    return zone_named(offset_text(offsets_s[0]))
 
 
 def _zone_note(zone: tzinfo, given: tzinfo | None, assumed: bool) -> str:
@@ -198,6 +210,8 @@ def _intervals(times_s: Floats, stated_s: Floats, side: str, zone: tzinfo) -> tu
         lengths_s = row_lengths_s(-distinct[::-1], stated_s[first][::-1])[::-1]
         return times_s - lengths_s[place], times_s
     lengths_s = row_lengths_s(distinct, stated_s[first])
+    if side == "middle":
+        return times_s - lengths_s[place] / 2, times_s + lengths_s[place] / 2
     if abs(lengths_s[-1] - DAY_S) <= HOUR_S:  # the last of daily rows lasts its own local day
         following = datetime.fromtimestamp(distinct[-1], zone) + timedelta(1)
         lengths_s[-1] = following.timestamp() - distinct[-1]

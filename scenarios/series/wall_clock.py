@@ -57,10 +57,18 @@ class WallClock:
                 return by_clock_before
         return placed
 
-    def warnings(self, placed: Placement, given: tzinfo | None, assumed: bool) -> list[str]:
-        """`given` is the source's `timezone`. `assumed` says that nothing names the zone."""
-        if given and placed.zone is not given and (self.placed(given).utc_s != placed.utc_s).any():
+    def warnings(self, placed: Placement, given: tzinfo | None, labelled: list[tzinfo]) -> list[str]:
+        """`given` is the source's `timezone`, and `labelled` has the zones that the file may mean."""
+
+        def differs(zone: tzinfo) -> bool:
+            return bool((self.placed(zone).utc_s != placed.utc_s).any())
+
+        if given and placed.zone is not given and differs(given):
             return [f"the file says that its times are in {placed.zone}, so the zone {given} is not used."]
+        if placed.zone is given and labelled and all(map(differs, labelled)):
+            zones = " or ".join(map(str, labelled))
+            return [f"its times are read in {given}, as `timezone` says, but the file says {zones}."]
+        assumed = not labelled and given is None
         if assumed and 0 < placed.repeated.sum() == len(np.unique(self.wall_s[placed.repeated])):
             return [
                 "it does not repeat the hour when the clocks go back, so its times may not be in "

@@ -35,6 +35,20 @@ def _day(value: object) -> object:
     return iso_date(value)
 
 
+def _listed(value: object) -> object:
+    if value == []:
+        raise ValueError("must not be empty")
+    return value if isinstance(value, list) else [value]
+
+
+_CELL = {"type": ["string", "number", "boolean"]}
+_Choices = Annotated[
+    list[Text],
+    BeforeValidator(_listed),
+    WithJsonSchema({"anyOf": [_CELL, {"type": "array", "items": _CELL, "minItems": 1}]}),
+]
+
+
 class DataSource(Spec):
     """A file, and whatever it leaves open about how to read it."""
 
@@ -45,9 +59,9 @@ class DataSource(Spec):
     time_column: Name | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     timezone: Annotated[str, AfterValidator(_zone)] | None = None
-    stamps: Literal["start", "end"] | None = None
+    stamps: Literal["start", "middle", "end"] | None = None
     interval_min: Annotated[int, Field(ge=1), AfterValidator(_interval)] | None = None
-    where: dict[str, Text] | None = None
+    where: dict[str, _Choices] | None = None
     duplicates: Literal["first", "last", "mean", "sum"] | None = None
 
 

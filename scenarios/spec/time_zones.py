@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -56,6 +57,13 @@ def offset_s(mark: str) -> int | None:
     return HOUR_S * _HOURS[mark.upper()] if mark.upper() in _HOURS else None
 
 
+def offset_text(seconds: float) -> str:
+    """An offset from UTC, such as `-07:00`."""
+    hours, minutes = divmod(int(abs(seconds)) // 60, 60)
+    sign = "-" if seconds < 0 else "+"
+    return f"{sign}{hours:02}:{minutes:02}"
+
+
 def zone_named(name: str) -> tzinfo:
     """An IANA zone, or a fixed offset such as UTC+1."""
     if name.upper() == "UTC" or _OFFSET.fullmatch(name):
@@ -67,10 +75,10 @@ def zone_named(name: str) -> tzinfo:
 
 def zones_meant(label: str, local: tzinfo | None) -> list[tzinfo]:
     """The zones that a header may mean: none, one, or two if it leaves open whether summer time is kept."""
-    paths = re.findall(r"[A-Z]\w+(?:/[A-Z][\w-]+)+", label)
-    iana_name = next((path for path in paths if path in zone_names()), None)
-    before = label[: label.index(iana_name)] if iana_name else label
-    match = _LABEL.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", before).upper())
+    if re.fullmatch(r"[-+]\d\d:\d\d", label) and offset_s(label) is not None:
+        return [zone_named(label)]
+    iana_name, before = _iana_name(label)
+    match = _LABEL.search(_spelt_out(before))
     if not match:
         return [ZoneInfo(iana_name)] if iana_name else []
     first = match[1] or match[0]  # an abbreviation, or else an offset
@@ -91,6 +99,32 @@ def zones_meant(label: str, local: tzinfo | None) -> list[tzinfo]:
         if zone and offset in _offsets_s(zone):
             return [fixed, zone]
     return [fixed]
+
+
+def _spelt_out(label: str) -> str:
+    """The words of a label in upper case, with `utc_plus_1` as `UTC+1`, and without a key `UTC offset`."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])|_", " ", label).upper()
+    words = re.sub(r"(UTC|GMT) ?(?:\+|PLUS) ?(?=\d)", r"\1+", words)
+    words = re.sub(
+        r"(UTC|GMT) ?(?:[-\u2212\u2013]|MINUS) ?(?=\d\d?(?::?[0-4][05])?(?![-\d./]))", r"\1-", words
+    )
+    return re.sub(r"(?:UTC|GMT) ?OFFSET", "", words)
+
+
+def _iana_name(label: str) -> tuple[str | None, str]:
+    """The zone that a label names as `Europe/Berlin` or `europe_berlin`, and the text before it."""
+    for path in re.finditer(r"[A-Z]\w+(?:/[A-Z][\w+-]+)+", label):
+        if path[0] in zone_names():
+            return path[0], label[: path.start()]
+    if region := re.search(r"(?i)africa|america|asia|australia|europe", label):
+        letters = re.sub("[^A-Z]", "", label[region.start() :].upper())
+        return _names_by_letters().get(letters), label
+    return None, label
+
+
+@cache
+def _names_by_letters() -> dict[str, str]:
+    return {re.sub("[^A-Z]", "", name.upper()): name for name in zone_names()}
 
 
 def _offsets_s(zone: tzinfo) -> set[float]:

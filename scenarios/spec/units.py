@@ -1,4 +1,4 @@
-"""Units: finding one in a header, and converting it to what a scenario key takes."""
+"""Units and currencies: finding one in a header, and converting it to what a scenario key takes."""
 
 import re
 import unicodedata
@@ -14,18 +14,40 @@ _PREFIX = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _EUROS = {"eur": 1.0, "euro": 1.0, "euros": 1.0, "€": 1.0, "ct": 0.01, "c": 0.01, "cent": 0.01, "cents": 0.01}
 _EUROS |= {"€ct": 0.01, "c€": 0.01, "eurct": 0.01, "eurocent": 0.01, "snt": 0.01}
 _FOREIGN = r"[$£¥]|[öø]re|usd|gbp|chf|[nsd][oek]k|pln|czk|huf|ron|bgn|uah|aud|cad|jpy|cny|inr|currency"
-_MONEY = "|".join([*sorted(_EUROS, key=len, reverse=True), _FOREIGN, "p(?=/kwh)"])
-_HOUR = r"[ ·*.-]?h(?:rs?|ours?)?"
+_CURRENCIES = (
+    rf"(?!currency|dek)(?:{_FOREIGN})|[₹₩₺₽₴₪¢]|gbx|isk|nzd|brl|zar|mxn|krw|rub|rsd|hrk|mkd|sgd|hkd|twd|clp|ils|aed"
+    r"|thb|myr|idr|vnd|rmb|(?-i:TRY|TL|COP|ARS|PHP|Ft|Rs)|[dns]?kr|kron(?:er|or|a|e)|z[łl]|z[łl]oty|kč|lei|лв"
+    r"|грн|rp|rappen|franken|francs?|pence|pounds?|dollars?|yen|yuan|rupees?"
+)
+# Most of these are also short for other things, so they are money only before `/kWh`.
+_PER_ENERGY = rf"(?:{_CURRENCIES}|p|s?fr|[a-z]{1, 2}\$|ore|gr|r|(?:us|au|nz)[ -]?(?:c|cents?))(?=\.? ?(?:/|per|pro) ?[kmg]wh)"
+_MONEY = "|".join([_PER_ENERGY, *sorted(_EUROS, key=len, reverse=True), _FOREIGN])
+_CURRENCY = re.compile(
+    rf"(?<![^\W\d])(?:{_PER_ENERGY}|{_CURRENCIES})(?![^\W\d])|(?:dkk|gbp|usd|chf|pln|czk)(?![^\W\d])|[$£]"
+    r"|(?<=[(\[])(?-i:p)(?=[)\],]| [a-z]{3})",
+    re.IGNORECASE,
+)
+_CENTS = re.compile(
+    r"(?<![^\W\d])(?<!per )(?:ct|[Cc]ents?)(?![^\W\d])(?!\.? ?(?:/|per|pro|par)? ?\(?[kKmMgG]?[wW])"
+)
+_HOUR = r"[ ·*.-]?(?:h(?:rs?|ours?|eures?)?|stunden?|uur|ora)"
 _PRICE = (
     rf"(?P<money>(?!c )(?:{_MONEY}))\.? ?(?:/|per|pro|par)? ?"
     rf"\(?(?P<per>[kmg]?)w(?P<hour>{_HOUR}|/h)?\)?(?:/isp)?"
 )
 _OTHER = r"[kmg]?varh?|[km]va|[kmg]?wh? ?(?:/|per) ?(?:m\^?2|k?wp)"
-_POWER = rf"(?P<prefix>[kmg]?)w(?:atts?|el?|(?P<hourly>h/h)|(?P<energy>{_HOUR}))?"
+_POWER = rf"(?P<prefix>[kmg]?)w(?:atts?)?(?:el?|(?P<hourly>h/h)|(?P<energy>{_HOUR}))?"
 _ELECTRIC = re.compile(rf"(?<![^\W\d])(?:{_PRICE}|(?P<other>{_OTHER})|{_POWER})(?![^\W\d])", re.IGNORECASE)
 _SHARES = {"%": 0.01, "percent": 0.01, "pu": 1.0, "p.u.": 1.0}
 _UNUSABLE = re.compile(rf"m/s|°c|k?v|a|va|[kmg]j|eur|€|ct|cents?|{_FOREIGN}", re.IGNORECASE)
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
+# Where the words of camelCase meet. `kW` and `MWh` stay whole, and a last `W` must follow a word for power.
+_HUMP = re.compile(
+    r"(?<=[A-Za-z]{2})(?=kWh?(?![a-z]))|(?<=[A-Za-z][a-z])(?=[A-VX-Z])|(?<=\b[a-jl-z])(?=[A-VX-Z])"
+    r"|(?<=[a-z][a-jl-z])(?=W(?:h|atts?)(?![a-z]))|(?<=[A-Z]{2})(?=[A-VX-Z](?!per)[a-z]|per)"
+    r"|(?<=[A-Z]{3})(?=[MG]Wh)"
+)
+_LAST_WATT = re.compile(r"((?i:power|load|demand|output|value|leistung|puissance|consumption|[_ ]in))W$")
 _RATING = re.compile(r"(?<![\w.])\d+(?:[.,]\d+)? $")
 
 
@@ -39,6 +61,10 @@ class Unit:
         """The factor to the target, if there is one. An energy must still be divided by its hours."""
         fits = {"kW": ("power", "energy"), "EUR/kWh": ("price",), "a factor": ("share",)}[target]
         return self.factor if self.kind in fits else None
+
+    def equals(self, other: "Unit") -> bool:
+        """However the two are spelt."""
+        return (self.kind, self.factor) == (other.kind, other.factor)
 
 
 def parse_unit(text: str) -> Unit | None:
@@ -65,7 +91,7 @@ def known_unit(text: str) -> str:
     if unit is None or unit.kind == "other":
         raise InputError(
             "not a unit that can be converted. Choose from: W, kW, MW, GW; Wh, kWh, MWh, GWh an interval; "
-            "EUR/MWh, EUR/kWh, ct/kWh, EUR/MW/h; %. For any other, give a scale."
+            "EUR/MWh, EUR/kWh, ct/kWh, EUR/MW/h; %, pu. For any other, give a scale."
         )
     return text
 
@@ -73,7 +99,7 @@ def known_unit(text: str) -> str:
 def unit_in(label: str) -> Unit | None:
     """The unit in a header cell: `Load [MW]`, `Price (EUR/MWh, EUR/tCO2)`, `pv_kw`, `kWh` or `SpotMW`."""
     label = re.sub(r"(?i)\b([kmg]) (?=wh?\b)", r"\1", unicodedata.normalize("NFKC", label))
-    label = re.sub(r"(?i)(?:(k)ilo|(m)ega|(g)iga)watts?", r"\1\2\3W", label)
+    label = re.sub(r"(?i)(?:(k)ilo|(m)ega|(g)iga)watt(?:s(?!t))?", r"\1\2\3W", label)
     for match in _BRACKETS.finditer(label):
         inside = match[1] or match[2] or ""
         unit = parse_unit(inside) if inside.upper() != "A" else None  # more often a name than amperes
@@ -90,7 +116,7 @@ def _mentioned(text: str, bracketed: bool) -> Unit | None:
     """The unit among other words. One that follows a number is a rating, as in `PV (5 kW)`."""
     # Two spaces after a digit keep the unit of `meter_1_kw` from looking like a rating.
     text = re.sub(r"(?<=\d)_", "  ", text)
-    text = re.sub(r"(?<=[a-z]{2})(?=(?:[MGK]W|kW)h?$)|_", " ", text)
+    text = _spaced(text)
     found = []
     for match in _ELECTRIC.finditer(text):
         unit = _electric(match)
@@ -103,6 +129,36 @@ def _mentioned(text: str, bracketed: bool) -> Unit | None:
             unit = Unit(f"{unit.text}, or that may be a rating", "unclear")
         found.append(unit)
     return one_unit(found)
+
+
+def _spaced(name: str) -> str:
+    """With a space between the words of snake_case and camelCase."""
+    return _LAST_WATT.sub(r"\1 W", _HUMP.sub(" ", name)).replace("_", " ")
+
+
+def currency_in(label: str) -> str | None:
+    """Money other than whole euros that a header cell names: `Price DKK`, `SpotPriceNOK` or `Rate (p)`."""
+    text = _spaced(unicodedata.normalize("NFKC", label))
+    match = _CURRENCY.search(text) or _CENTS.search(text)
+    return match[0] if match else None
+
+
+def is_currency(text: str) -> bool:
+    """Whether all of the text is the name of some money."""
+    return text.lower() in ("eur", "euro", "euros", "€") or currency_in(text) == text
+
+
+def priced(unit: Unit | None, currency: str) -> Unit | None:
+    """The unit of a price that a file gives as `unit` in one place, and in `currency` in another."""
+    is_euro = currency.lower() in _EUROS
+    if unit is None:
+        return None if _EUROS.get(currency.lower()) == 1 else Unit(currency, "other")
+    if unit.kind == "energy" or unit.text.lower().startswith("currency"):
+        text = f"{currency}/{unit.text.rpartition('/')[2]}"
+        return parse_unit(text) or Unit(text, "other")
+    if unit.kind == "price" and not is_euro:
+        return Unit(f"{unit.text} or {currency}", "unclear")
+    return unit
 
 
 def one_unit(units: Iterable[Unit | None]) -> Unit | None:
