@@ -15,12 +15,13 @@ _EUROS = {"eur": 1.0, "euro": 1.0, "euros": 1.0, "€": 1.0, "ct": 0.01, "c": 0.
 _EUROS |= {"€ct": 0.01, "c€": 0.01, "eurct": 0.01, "eurocent": 0.01, "snt": 0.01}
 _FOREIGN = r"[$£¥]|[öø]re|usd|gbp|chf|[nsd][oek]k|pln|czk|huf|ron|bgn|uah|aud|cad|jpy|cny|inr|currency"
 _CURRENCIES = (
-    rf"(?!currency|dek)(?:{_FOREIGN})|[₹₩₺₽₴₪¢]|gbx|isk|nzd|brl|zar|mxn|krw|rub|rsd|hrk|mkd|sgd|hkd|twd|clp|ils|aed"
-    r"|thb|myr|idr|vnd|rmb|(?-i:TRY|TL|COP|ARS|PHP|Ft|Rs)|[dns]?kr|kron(?:er|or|a|e)|z[łl]|z[łl]oty|kč|lei|лв"
-    r"|грн|rp|rappen|franken|francs?|pence|pounds?|dollars?|yen|yuan|rupees?"
+    rf"(?!currency|dek)(?:{_FOREIGN})|[₹₩₺₽₴₪¢]|gbx|isk|nzd|brl|zar|mxn|krw|rub|rsd|hrk|mkd|sgd|hkd|twd|clp"
+    r"|aed|thb|myr|idr|vnd|rmb|(?-i:TRY|TL|COP|ARS|PHP|ILS|Ft|Rs)|[dns]?kr|kron(?:er|or|a|e)|z[łl](?:oty)?"
+    r"|kč|lei|лв|грн|rp|rappen|francs?|pence|pounds?|dollars?|yen|yuan|rupees?"
 )
 # Most of these are also short for other things, so they are money only before `/kWh`.
-_PER_ENERGY = rf"(?:{_CURRENCIES}|p|s?fr|[a-z]{1, 2}\$|ore|gr|r|(?:us|au|nz)[ -]?(?:c|cents?))(?=\.? ?(?:/|per|pro) ?[kmg]wh)"
+_SHORT = r"p|s?fr|[a-z]{1,2}\$|ore|gr|r|(?:us|au|nz)[ -]?(?:c|cents?)"
+_PER_ENERGY = rf"(?:{_CURRENCIES}|{_SHORT})(?=\.? ?(?:/|per|pro) ?[kmg]wh)"
 _MONEY = "|".join([_PER_ENERGY, *sorted(_EUROS, key=len, reverse=True), _FOREIGN])
 _CURRENCY = re.compile(
     rf"(?<![^\W\d])(?:{_PER_ENERGY}|{_CURRENCIES})(?![^\W\d])|(?:dkk|gbp|usd|chf|pln|czk)(?![^\W\d])|[$£]"
