@@ -167,6 +167,9 @@ no_report_option = click.option("--no-report", is_flag=True, help="Do not write 
 allow_code_option = click.option(
     "--allow-code", is_flag=True, help="Run the code and FMUs that the file names."
 )
+skip_changed_option = click.option(
+    "--skip-changed", is_flag=True, help="Leave out files that were changed since the run, and use the rest."
+)
 figures_option = click.option(
     "--figures", metavar="DIR", type=Path, help="Also save every chart in this folder."
 )

@@ -155,9 +155,10 @@ def study(scenario: str, out: Path, **options: Any) -> None:
 @click.argument("folder", metavar="DIR", type=Path)
 @arguments.figures_option
 @arguments.format_option
-def report(folder: Path, figures: Path | None, format: tuple[str, ...]) -> None:
+@arguments.skip_changed_option
+def report(folder: Path, figures: Path | None, format: tuple[str, ...], skip_changed: bool) -> None:
     """Build report.html again, from a stored run or study."""
-    _publish(testbed.report(folder), folder, figures, format)
+    _publish(testbed.report(folder, skip_changed=skip_changed), folder, figures, format)
 
 
 @main.command()
@@ -172,9 +173,12 @@ def report(folder: Path, figures: Path | None, format: tuple[str, ...]) -> None:
 )
 @arguments.figures_option
 @arguments.format_option
-def compare(folders: tuple[Path, ...], out: Path, figures: Path | None, format: tuple[str, ...]) -> None:
+@arguments.skip_changed_option
+def compare(
+    folders: tuple[Path, ...], out: Path, figures: Path | None, format: tuple[str, ...], skip_changed: bool
+) -> None:
     """Set stored runs, or studies, side by side."""
-    made = testbed.compare(*folders)
+    made = testbed.compare(*folders, skip_changed=skip_changed)
     click.echo(f"{made}\n")
     _publish(made, out, figures, format)
 
@@ -209,12 +213,16 @@ def paper(out: Path, format: tuple[str, ...]) -> None:
 @click.option(
     "--time-limit", metavar="S", type=float, default=10.0, show_default=True, help="Seconds for each step."
 )
-def certify(folder: Path, steps: tuple[str, ...], more: tuple[str, ...], time_limit: float) -> None:
+@arguments.skip_changed_option
+def certify(
+    folder: Path, steps: tuple[str, ...], more: tuple[str, ...], time_limit: float, skip_changed: bool
+) -> None:
     """Prove with SCIP how near a stored plan is to the optimum."""
     if more and not steps:
         raise click.UsageError(f"Got unexpected extra argument ({more[0]})")
     chosen = arguments.steps(",".join((*steps, *more))) if steps else None
-    click.echo(testbed.certify(folder, steps=chosen, time_limit_s=time_limit, progress=True))
+    results = testbed.open_results(folder, skip_changed=skip_changed)
+    click.echo(testbed.certify(results, steps=chosen, time_limit_s=time_limit, progress=True))
 
 
 @main.command()

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from scenarios.errors import InputError
 from testbed.cautions import stoppage
 from testbed.reports.comparison import compare_runs
+from testbed.reports.partial_page import as_far_as_intact
 from testbed.reports.report import Report
 from testbed.reports.run_page import run_report
 from testbed.results import Results, open_results
@@ -18,11 +20,14 @@ if TYPE_CHECKING:  # studies need scipy's statistics, which are slow to import
     from testbed.studies.findings import Study
 
 
-def report(source: "str | Path | Results | Study") -> Report:
-    """The report of a run, a plan or a study, or of the folder that holds one."""
-    opened = _opened(source)
+def report(source: "str | Path | Results | Study", *, skip_changed: bool = False) -> Report:
+    """The report of a run, a plan or a study, or of the folder that holds one.
+
+    `skip_changed` is as in `open_results`. The report then shows what it can without those files.
+    """
+    opened = _opened(source, skip_changed)
     if isinstance(opened, Results):
-        made = run_report(opened)
+        made = as_far_as_intact(partial(run_report, opened), {"": opened})
     else:
         from testbed.reports.study_page import study_report
 
@@ -30,11 +35,16 @@ def report(source: "str | Path | Results | Study") -> Report:
     return replace(made, _home=Path(source).resolve()) if isinstance(source, str | Path) else made
 
 
-def compare(*sources: "str | Path | Results | Study", labels: Sequence[str] | None = None) -> Report:
-    """Two or more runs and plans, or studies, side by side. `labels` gives them other names."""
+def compare(
+    *sources: "str | Path | Results | Study", labels: Sequence[str] | None = None, skip_changed: bool = False
+) -> Report:
+    """Two or more runs and plans, or studies, side by side. `labels` gives them other names.
+
+    `skip_changed` is as in `report`.
+    """
     if len(sources) < 2:
         raise InputError("give two or more runs or studies to compare, each as an argument of its own.")
-    opened = [_opened(source) for source in sources]
+    opened = [_opened(source, skip_changed) for source in sources]
     if labels is None:
         labels = _labels(sources, opened)
     elif isinstance(labels, str) or len(set(map(str, labels))) != len(sources) or len(labels) != len(sources):
@@ -53,19 +63,19 @@ def compare(*sources: "str | Path | Results | Study", labels: Sequence[str] | No
             "Compare runs with runs, or studies with studies."
         )
     if runs:
-        return compare_runs(runs)
+        return as_far_as_intact(partial(compare_runs, runs), runs)
     from testbed.reports.study_comparison import compare_studies
 
     return compare_studies(studies)
 
 
-def _opened(source: object) -> "Results | Study":
+def _opened(source: object, skip_changed: bool) -> "Results | Study":
     if isinstance(source, Results):
         return source
     if isinstance(source, str | Path) and not Path(source).is_dir():
         raise InputError(f"{source} is not a folder. Give the folder of a run or a study.")
     if isinstance(source, str | Path) and not (Path(source) / DESIGN).exists():
-        return open_results(source)
+        return open_results(source, skip_changed=skip_changed)
     from testbed.studies.findings import Study, open_study
 
     if not isinstance(source, str | Path | Study):

@@ -137,6 +137,20 @@ def replace_file(path: Path, content: bytes) -> None:
     part.replace(path)
 
 
+def next_earlier(folder: Path) -> Path:
+    """The first free place among a folder's earlier results."""
+    (folder / EARLIER).mkdir(exist_ok=True)
+    numbered = (folder / EARLIER / str(number) for number in count(1))
+    return next(path for path in numbered if not path.exists())
+
+
+def keep_report(folder: Path) -> None:
+    """Copy a run's page to its earlier results, before one that shows less replaces it."""
+    page = folder / REPORT
+    if page.is_file() and not _is_foreign(page, "run"):
+        replace_file(next_earlier(folder) / REPORT, page.read_bytes())
+
+
 def _is_foreign(path: Path, kind: str) -> bool:
     """Whether something is at this path that is not our own page or figure of this kind."""
     return path.exists() and not (path.is_file() and mark(kind).encode() in path.read_bytes())
@@ -148,9 +162,7 @@ def _keep(folder: Path, earlier: list[str], staging: Path) -> Path:
     copy.mkdir()
     for file in reversed(earlier):
         shutil.copy2(folder / file, copy / file)
-    (folder / EARLIER).mkdir(exist_ok=True)
-    numbered = (folder / EARLIER / str(number) for number in count(1))
-    return copy.rename(next(path for path in numbered if not path.exists()))
+    return copy.rename(next_earlier(folder))
 
 
 def _earlier_files(folder: Path) -> list[str]:

@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
-from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +21,7 @@ from testbed.storage.folder import (
     REPORT,
     SUMMARY,
     checksum,
+    next_earlier,
     reading,
     replace_file,
     require_replaceable,
@@ -142,9 +142,8 @@ class Store:
             return done
         if (self.folder / EARLIER).is_file():
             raise InputError(f"{self.folder} holds {EARLIER}, which is not from a study. Move that away.")
-        numbered = (self.folder / EARLIER / str(number) for number in count(1))
-        kept = next(path for path in numbered if not path.exists())
-        kept.mkdir(parents=True)
+        kept = next_earlier(self.folder)
+        kept.mkdir()
         for name in JOURNAL, DESIGN, RUNS, STATISTICS, DIFFERENCES, SUMMARY, REPORT:
             if (self.folder / name).is_file():
                 replace_file(kept / name, (self.folder / name).read_bytes())
