@@ -97,7 +97,9 @@ class DataFile:
     def _only_numeric_column(self) -> int:
         numeric = [at for at in self.value_columns if any(map(is_number, self.table.some(at)))]
         candidates = numeric or self.value_columns
-        if len(candidates) != 1:
+        if not candidates:
+            raise InputError(f"{self.place} has only times, and no column of values.")
+        if len(candidates) > 1:
             names = [self.table.names[at] for at in candidates]
             raise InputError(f"{self.place}: say which `column` to read. {suggestion('', names)}")
         return candidates[0]

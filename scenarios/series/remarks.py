@@ -8,6 +8,7 @@ from scenarios.series.cells import text_of
 from scenarios.series.numbers import Cell
 
 _BREAK = re.compile(r"(?<!\d):|:(?!\d\d)|[=;|]")  # a colon within a time of day is none
+_RULE = re.compile(r"[-=_*# ]*")  # a line that only sets others apart
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Remark:
 
 def remarks_in(rows: list[list[Cell]], in_footer: bool) -> list[Remark]:
     remarks = []
+    rows = [row for row in rows if not _RULE.fullmatch("".join(map(text_of, row)))]
     padded = [[], *rows, []]
     for k, row in enumerate(rows):
         parts = []  # each after the index of its cell

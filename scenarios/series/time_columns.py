@@ -28,6 +28,7 @@ from scenarios.spec.time_zones import DAY_S, HOUR_S, MARK, zones_meant
 
 _PVGIS = re.compile(r"\d{8}:\d{4}")  # no other source writes this, and that one is always in UTC
 _SPLIT_DATE = re.compile(r"(?:19|20)\d\d-[01]?\d-[0-3]?\d|[0-3]?\d-[0-3]?\d-(?:19|20)\d\d")
+_WHOLE = re.compile(r"\d+(?:[.,]0+)?")
 _EXCEL_EPOCH = datetime(1899, 12, 30)
 _MOST_PERIODS = 300  # in a day of 25 hours; a larger number is HHMM
 
@@ -244,7 +245,7 @@ class _Reader:
         return [at for at in found if at != counter and self.holds_counts(at)]
 
     def holds_counts(self, at: int) -> bool:
-        return all(text.isdecimal() for text in self.texts(at))
+        return all(_WHOLE.fullmatch(text) for text in set(self.texts(at)))
 
     def column_named(self, pattern: str) -> int | None:
         """The first column with such a name, before anything in brackets."""
@@ -297,7 +298,11 @@ class _Reader:
         else:
             raise not_a_time(self.where(0), self.texts(at)[0])
         stamps = read_stamps([moment.isoformat() for moment in moments], None, self.where)
-        return Times(stamps=stamps, columns={at}, read_from=[at], side=self.side(at))
+        times = Times(stamps=stamps, columns={at}, read_from=[at], side=self.side(at))
+        are_dates = values.max() < 100_000 and not (values % 1).any()
+        if are_dates and len(set(values)) < len(values) and counting_column(self.table) != at:
+            return self.with_count(times)
+        return times
 
 
 def _carried_down(texts: list[str]) -> list[str]:

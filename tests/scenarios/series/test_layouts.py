@@ -54,6 +54,7 @@ def test_a_column_of_offsets_tells_the_repeated_hour_apart(tmp_path):
         ("Delivery Date;Delivery Hour;Delivery Interval", lambda k: (k // 4 + 1, k % 4 + 1)),
         ("Date;Quarter;Hour", lambda k: (k % 4 + 1, k // 4)),
         ("Datum;Stunde;Minute", lambda k: (k // 4, k % 4 * 15)),
+        ("Date;Hour;Interval", lambda k: (k // 4 + 1.0, k % 4 + 1.0)),
         ("Fecha;Hora;Cuarto", lambda k: (k // 4 + 1, k % 4 + 1)),
     ],
 )
@@ -66,6 +67,11 @@ def test_an_hour_and_its_quarter(tmp_path, header, cells):
 def test_the_quarters_of_a_long_day(tmp_path, hours):
     rows = [joined("2024-10-27", hours[k // 4], k % 4 + 1, k) for k in range(100)]
     assert counts_from(read(tmp_path, ["Date;Hour;Interval;x", *rows]), "2024-10-26 22:00", 15, 100)
+
+
+def test_a_spreadsheets_day_number_and_the_hour(tmp_path):
+    rows = [joined(45456, k + 1, k) for k in range(24)]
+    assert counts_from(read(tmp_path, ["Date;Hour;x", *rows]), "2024-06-12 22:00", 60, 24)
 
 
 def test_a_tariff_period_does_not_divide_the_hour(tmp_path):

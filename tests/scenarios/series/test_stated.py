@@ -206,6 +206,7 @@ def hours(folder, head, cells="", **keys):
         ("Lat;Time Zone;Height;Local Time Zone|40.1;0;1600;-7|t;x", "", 0),
         ("Local Time Zone;Time Zone|America/Denver;-7|t;x", "", -7),
         ("Time Zone;-7|t;x", "", -7),
+        ("Site;Time Zone|---;---|Mill;-7|t;x", "", -7),
         ("# time zone -7|t;x", "", -7),
         ("Zeitzone: +01:00|t;x", "", 1),
         ("UTC offset (minutes): 180|t;x", "", 3),
