@@ -50,6 +50,7 @@ class Candidate:
     excess: float  # summed over the network's limits, in points
     reserve_gap_kw: float  # by which the minimum reserves are missed
     violation: float  # both together, in points
+    burns_power: bool = False  # whether losses relieve a limit here so much that the problem is not convex
 
     @property
     def feasible(self) -> bool:
@@ -77,7 +78,9 @@ class Opf:
         self._reserve_weight = 1e-2 / self._span_kw
         if problem.firm_reserve:
             self._reserve_weight = 10 * model.bound.max() / self._span_kw
-        self._elastic_weight = 1e-3 / objective.dp_term(self._span_kw)
+        # Losses must weigh less than that too, however little the microgrids can move.
+        all_power_kw = np.abs(problem.outside_kva).sum() + np.abs(problem.p_kw).sum()
+        self._elastic_weight = 1e-3 / max(objective.dp_term(self._span_kw), all_power_kw**2)
 
     def solve(self, guess: Floats) -> Candidate | None:
         """The optimum, or else the least violation. None if no start tried has a power flow."""
@@ -93,7 +96,7 @@ class Opf:
         return best
 
     def explore(self, best: Candidate) -> Candidate:
-        """Look for a better local optimum than one that needs dp.
+        """Look for a better local optimum than one that needs dp, or burns power to do without.
 
         Reactive power sent to and fro behind a congested line turns active power into losses, and so spares
         some dp. Each choice of who gives and who takes is an optimum of its own. This restarts with the
@@ -168,7 +171,9 @@ class Opf:
             expansion = subproblem.expansion
             promised = abs(expansion.gradient @ move) + abs(move @ expansion.hessian @ move) / 2
             if not elastic and current.violation < _FEASIBLE and promised <= PROGRESS * current.objective:
-                return current
+                return replace(
+                    current, burns_power=_is_concave(expansion.hessian[self._count :, self._count :])
+                )
 
             trial = self._line_search(current, move, visited, elastic)
             if trial is None:
@@ -249,3 +254,9 @@ class Opf:
             self._objective.dp_term(max(needed_kw, 0)),
             LEAST_OBJECTIVE * self._problem.base_kw**2,
         )
+
+
+def _is_concave(hessian: Floats) -> bool:
+    """In some direction."""
+    curvatures = np.linalg.eigvalsh(hessian)
+    return bool(curvatures[0] < -PROGRESS * abs(curvatures[-1]))

@@ -37,8 +37,7 @@ def plan_step(
 ) -> StepPlan:
     """Minimise Phase 2's objective, starting from `tap` and `q_kvar`. Paper: (41).
 
-    With `explore`, a plan that needs dp is also compared with other local optima, at its own tap and
-    at the others.
+    With `explore`, other local optima are tried too, wherever a tap's first one cuts or burns power.
     """
     taps = _TapSearch(
         model,
@@ -49,7 +48,7 @@ def plan_step(
     tap = taps.best_tap(start=tap)
     if tap not in taps.solved:
         return StepPlan(tap=tap, p_kw=problem.p_kw, q_kvar=q_kvar, feasible=False, excess=np.inf)
-    if explore and taps.needs_dp(tap):
+    if explore and any(map(taps.may_be_local, taps.solved)):
         tap = taps.best_explored_tap(start=tap)
     _, found = taps.solved[tap]
 
@@ -103,10 +102,11 @@ class _TapSearch:
         """Where power is cut, a tap's first local optimum says little of its best, so each is explored."""
         return self._walk(start, cache(self._explored_rank))
 
-    def needs_dp(self, tap: int) -> bool:
+    def may_be_local(self, tap: int) -> bool:
         _, found = self.solved[tap]
         dp_kw = found.x[: len(self._problem.p_kw)] - self._problem.p_kw
-        return found.feasible and bool(np.abs(dp_kw).max() >= DEAD_BAND * self._problem.base_kw)
+        needs_dp = bool(np.abs(dp_kw).max() >= DEAD_BAND * self._problem.base_kw)
+        return found.feasible and (needs_dp or found.burns_power)
 
     def _walk(self, best: int, rank: Callable[[int], tuple[int, float]]) -> int:
         best_rank = rank(best)
@@ -125,7 +125,7 @@ class _TapSearch:
 
     def _explored_rank(self, tap: int) -> tuple[int, float]:
         rank = self._rank(tap)
-        if tap not in self.solved or not self.needs_dp(tap):
+        if tap not in self.solved or not self.may_be_local(tap):
             return rank
         opf, found = self.solved[tap]
         found = opf.explore(found)

@@ -11,7 +11,7 @@ import pandapower as pp
 from scenarios.errors import InputError, suggestion
 
 _EXAMPLE = 'create_cigre_network_mv(with_der="all")'
-_WORDS = {"true": True, "false": False, "null": None}  # as YAML spells them
+_WORDS = {"true": True, "false": False, "yes": True, "no": False, "null": None}
 
 
 def built_in(call: str) -> str:
@@ -21,17 +21,7 @@ def built_in(call: str) -> str:
     if name not in builders:
         raise InputError(f"pandapower.networks has no such network. {suggestion(name, sorted(builders))}")
     builder = builders[name]
-    arguments = _named(builder, args, kwargs)
-    text = _built(builder, arguments)
-    # pandapower takes many a misspelt value for the default.
-    defaults = inspect.signature(builder).parameters
-    changed = [key for key, value in arguments.items() if value != defaults[key].default]
-    for key in changed:
-        if isinstance(arguments[key], str) and _gives(
-            text, builder, arguments | {key: defaults[key].default}
-        ):
-            raise InputError(f"{key}={arguments[key]!r} changes nothing in {name}. Is it misspelt?")
-    return text
+    return _built(builder, _named(builder, args, kwargs))
 
 
 def _builders() -> dict[str, Callable[..., Any]]:
@@ -92,10 +82,3 @@ def _built(builder: Callable[..., Any], arguments: dict[str, object]) -> str:
     if not isinstance(net, pp.pandapowerNet):
         raise InputError(f"pandapower.networks.{builder.__name__} does not give one network.")
     return str(pp.to_json(net))
-
-
-def _gives(text: str, builder: Callable[..., Any], arguments: dict[str, object]) -> bool:
-    try:
-        return _built(builder, arguments) == text
-    except InputError:
-        return False

@@ -35,6 +35,7 @@ class Follower(Spec):
 
 class LoadSpec(Follower):
     power_factor: Annotated[float, Field(gt=0, le=1)]
+    rated_kw: NonNegative | None = None  # the most that its series may have, and what `unit: pu` is of
 
 
 class PlantSpec(Follower):

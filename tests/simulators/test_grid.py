@@ -1,6 +1,9 @@
 import numpy as np
+import pandapower as pp
 import pytest
+from pandapower.pypower.idx_bus import VA, VM
 
+import testbed
 from simulators.models.power_flow import Grid
 from tests import cases, reference
 
@@ -35,3 +38,47 @@ def test_recycled_flows_follow_the_tap_and_survive_a_divergence(tmp_path):
         assert flow.exchange_kva.real == pytest.approx(-1e3 * net.res_ext_grid.p_mw.sum(), abs=1e-3)
         assert flow.v_pu == pytest.approx(net.res_bus.vm_pu.dropna().to_numpy(), abs=1e-7)
         assert flow.current_a[0] == pytest.approx(1e3 * net.res_line.i_ka.iloc[0], abs=1e-3)
+
+
+def nose_kw(r_ohm):
+    """The most that a load at unity power factor can draw at 10 kV through r + jr."""
+    return 1e3 * 10**2 / (2 * r_ohm * (1 + np.sqrt(2)))
+
+
+def high_voltage_pu(load_kw, r_ohm):
+    """The larger root of V^4 - (1 - 2 r P) V^2 + 2 (r P)^2 = 0."""
+    drop = r_ohm * load_kw / 1e5
+    half = (1 - 2 * drop) / 2
+    return np.sqrt(half + np.sqrt(half**2 - 2 * drop**2))
+
+
+def test_no_flow_is_the_low_voltage_solution_whatever_came_before(tmp_path):
+    scenario = testbed.load(cases.tiny(tmp_path, cases.two_buses(r_ohm=10)))
+    loads_kw = nose_kw(10) * np.array([0.999, 0.3, 0.99, -3, 0.9, 1.5, 0.95, 0.01, 0.98, 0.5])
+    found = []
+    for order in slice(None), slice(None, None, -1):
+        grid = Grid(scenario.network, ["site"])
+        found.append([grid.solve(np.array([-kw + 0j]), 0).v_pu[1] for kw in loads_kw[order]][order])
+    booked = Grid(scenario.network, ["site"]).book(-loads_kw[None] + 0j, np.zeros(10, int))
+    with np.errstate(invalid="ignore"):
+        expected = high_voltage_pu(loads_kw, 10)
+    assert np.array_equal(*found, equal_nan=True)
+    assert found[0] == pytest.approx(expected, abs=1e-6, nan_ok=True)
+    assert [flow().v_pu[1] for flow in booked] == pytest.approx(expected, abs=1e-6, nan_ok=True)
+
+
+def test_a_flow_that_lands_on_the_low_voltage_solution_is_solved_again(tmp_path, monkeypatch):
+    scenario = testbed.load(cases.tiny(tmp_path, cases.two_buses(r_ohm=10)))
+    runpp, landed = pp.runpp, []
+
+    def misled_once(net, **options):
+        if "recycle" in options and not landed:
+            net._ppc["bus"][1, [VM, VA]] = 0.2, -30
+        runpp(net, **options)
+        if "recycle" in options:
+            landed.append(net.res_bus.vm_pu[1])
+
+    monkeypatch.setattr(pp, "runpp", misled_once)
+    flow = Grid(scenario.network, ["site"]).solve(np.array([-1000 + 0j]), 0)
+    assert landed[0] < 0.2
+    assert flow.v_pu[1] == pytest.approx(high_voltage_pu(1000, 10))

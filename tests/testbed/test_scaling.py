@@ -59,12 +59,9 @@ def at_size(folder, seed, s, verb, policy):
     return verb(scenario, overrides=scaled_keys(keys, s) | {"control.policy": policy})
 
 
-def misses(results, scaled, s):
-    """The largest difference in a unit's power, over the largest power; and in a cost, over that cost."""
-    powers, scaled_powers = (each.units[["p_kw", "q_kvar"]].to_numpy() for each in (results, scaled))
-    stages = [stage for stage in ("phase1", "planned", "actual") if stage in results.summary]
-    costs, scaled_costs = (np.array([each.summary[k]["cost_eur"] for k in stages]) for each in (results, scaled))
-    return np.abs(scaled_powers / s - powers).max() / np.abs(powers).max(), np.abs(scaled_costs / s / costs - 1).max()
+def power_miss(results, scaled, s, name):
+    """The largest difference in any unit's power, over the largest active power."""
+    return (scaled.units[name] / s - results.units[name]).abs().max() / results.units.p_kw.abs().max()
 
 
 @pytest.mark.parametrize(
@@ -76,7 +73,13 @@ def test_planned_powers_and_costs_scale_with_the_case(tmp_path, seed, policy):
     assert results.summary["planned"]["max_loading_percent"] > 90  # so the network bears on the plan
     for s in 100, 0.01:
         scaled = at_size(tmp_path, seed, s, testbed.plan, policy)
-        assert max(misses(results, scaled, s)) < 1e-3
+        assert power_miss(results, scaled, s, "p_kw") < 1e-3
+        if policy != "mpc":  # nodal pricing values q only by its losses, which near their least hardly tell
+            assert power_miss(results, scaled, s, "q_kvar") < 1e-3
+        for stage in "phase1", "planned":
+            assert scaled.summary[stage]["cost_eur"] == pytest.approx(
+                s * results.summary[stage]["cost_eur"], rel=1e-3
+            )
         assert list(scaled.grid.tap) == list(results.grid.tap)
 
 

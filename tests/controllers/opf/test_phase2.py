@@ -1,4 +1,5 @@
 import numpy as np
+import pandapower.networks
 import pytest
 
 import testbed
@@ -70,6 +71,40 @@ def test_a_poor_local_optimum_is_left():
     assert poor.objective > 1.02 * best
     assert opf.explore(poor).objective < 1.001 * best
     assert search(model, problem, Phase2Settings(time_limit_s=2), 0, poor).bound < 1.001 * best
+
+
+@pytest.mark.parametrize(
+    ("seed", "output_kw"), [(3, (255, 310)), (13, (220, 320))], ids=["at another tap", "with no cut"]
+)
+def test_a_better_local_optimum_is_found(tmp_path, seed, output_kw):
+    # Six microgrids export through a meshed feeder, at its current limit and in a narrow band.
+    random = np.random.default_rng(seed)
+    net = pandapower.networks.case33bw()
+    net.line["in_service"] = True
+    keys = {
+        "source": "net.json", "voltage_limits_pu": [0.975, 1.025], "max_current_a": 50, "load_profile": 0.15,
+        "oltc": {"step_percent": 1, "max_percent": 3}, "ignore": ["ext_grid.min_p_mw"],
+    }  # fmt: skip
+    sites = []
+    for bus in 17, 32, 24, 21, 13, 29:
+        plant = cases.solar(window(0, 1, random.uniform(*output_kw))) | {
+            "q_max_kvar": random.uniform(100, 650)
+        }
+        sites.append({"name": f"at {bus}", "bus": bus, "renewables": [plant]})
+    scenario = testbed.load(tiny(tmp_path, net, network=keys, microgrids=sites))
+    assert_as_good_as_ipopt(scenario, testbed.plan(scenario), [0])
+
+
+def test_microgrids_at_one_bus_share_reactive_power_by_their_ranges(tmp_path):
+    sites = [
+        microgrid(name, renewables=[cases.solar(0) | {"q_max_kvar": kvar}])
+        for name, kvar in [("A", 30), ("B", 90)]
+    ]
+    loads = [{"name": "L", "bus": "site", "forecast_kw": 80, "power_factor": 0.8}]
+    results = testbed.plan(tiny(tmp_path, two_buses(r_ohm=10), microgrids=sites, loads=loads))
+    one, other = (column(results.injections, "q_kvar", stage="phase3", name=name) for name in "AB")
+    assert one + other == pytest.approx(60, abs=1.5)
+    assert other == pytest.approx(3 * one)
 
 
 def test_a_cut_is_shared_equally_within_output_limits(tmp_path):

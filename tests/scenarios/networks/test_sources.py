@@ -158,6 +158,29 @@ def test_no_module_that_a_file_names_is_imported(tmp_path, monkeypatch, place):
     assert "planted" not in sys.modules
 
 
+@pytest.mark.parametrize("arguments", ['with_der="all"', "with_der=all", "'all'"])
+def test_a_pandapower_function_takes_its_arguments(tmp_path, arguments):
+    net = network(tmp_path, f"pandapower:create_cigre_network_mv({arguments})").net
+    assert (len(net.sgen), len(net.storage)) == (13, 2)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        ("create_cigre_network_mv(with_der=al)", "'with_der' is unknown"),
+        ("create_cigre_network_mv(der=all)", "unexpected keyword argument 'der'. It takes with_der"),
+        ("case33bw(skip_checks=True)", "It takes no arguments"),
+        ("create_dickert_lv_network(case=fine)", "refuses these arguments"),
+        ("sorted_from_json('net.json')", "does not give a network by itself"),
+        ("case33bw(print(1))", "plain arguments"),
+        ("case33bw().bus", "plain arguments"),
+    ],
+)
+def test_a_call_that_gives_no_named_network_is_refused(tmp_path, call, message):
+    with pytest.raises(testbed.InputError, match=message):
+        network(tmp_path, f"pandapower:{call}")
+
+
 def test_a_table_cannot_point_to_another_file(tmp_path):
     data = json.loads(pp.to_json(two_buses()))
     (tmp_path / "other.json").write_text(data["_object"]["bus"]["_object"])
@@ -170,10 +193,10 @@ def test_a_table_cannot_point_to_another_file(tmp_path):
 def test_a_controller_is_named_if_in_service_and_never_built(tmp_path):
     net = two_buses()
     pp.control.ConstControl(net, "load", "p_mw", [pp.create_load(net, 1, 0.01)])
-    with pytest.raises(testbed.InputError, match="controller 0: this kind of element"):
-        testbed.load(tiny(tmp_path, net))
-    net.controller["in_service"] = False
-    assert "ConstControl" not in testbed.load(tiny(tmp_path, net)).network.json
+    with pytest.warns(UserWarning, match=r"controller 0: controllers are not run.*ignore: \[controller\]"):
+        scenario = testbed.load(tiny(tmp_path, net))
+    assert "ConstControl" not in scenario.network.json
+    assert not testbed.load(scenario, overrides={"network.ignore": "controller"}).warnings
 
 
 def test_objects_from_python_are_stored_with_the_results(tmp_path):
@@ -259,6 +282,18 @@ def test_simbench_profiles_drive_the_networks_members(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "simbench", None)
     with pytest.raises(testbed.InputError, match=r"need the extra.*\[simbench\]"):
         testbed.load(tiny(tmp_path), overrides={"network.source": "simbench:1-Y"})
+
+
+def test_a_simbench_grid_has_its_tap_applied(tmp_path, monkeypatch):
+    net = cases.substation(tap_pos=-2, tap_changer_type=None)
+    package = types.SimpleNamespace(
+        collect_all_simbench_codes=lambda: ["1-T"], get_simbench_net=lambda _: net
+    )
+    monkeypatch.setitem(sys.modules, "simbench", package)
+    read = network(tmp_path, "simbench:1-T")
+    circuit = build_circuit(read)
+    assert circuit.unloaded_pu(0)[circuit.node_of_bus["mv"]] == pytest.approx(1 / 0.96, abs=1e-3)
+    assert not read.warnings
 
 
 def test_a_real_simbench_grid_has_the_power_that_simbench_gives_it(tmp_path):
