@@ -64,7 +64,7 @@ def two_buses(limit_kw=1000.0, r_ohm=1e-3):
 
 
 def substation(limit_a=400.0, load_mw=3.0, **tap):
-    """`hv` at 110 kV feeds `mv`, `mid` and `end` at 20 kV through T, whose tap has 6 steps of 2 % each way."""
+    """`hv` at 110 kV feeds `mv`, `mid` and `end` at 20 kV through T, whose tap has 12 steps of 2 %."""
     net = copy.deepcopy(_empty_network())
     hv = pp.create_bus(net, 110, name="hv")
     mv, mid, end = pp.create_buses(net, 3, 20, name=["mv", "mid", "end"])

@@ -20,7 +20,7 @@ from scenarios.clock import STEP_H
 
 # Too small to outweigh a real cost. Among equally cheap schedules, they choose the one that is nearest to the
 # day-ahead plan and curtails least.
-_PLAN_TIE_BREAK = 1e-2  # over the base power
+_PLAN_TIE_BREAK = 1e-3  # over the units' whole range
 _CURTAILMENT_TIE_BREAK = 1e-2
 
 
@@ -169,7 +169,7 @@ class TrackingProblem:
         """A tiny cost on (p - its day-ahead p)^2 of each unit, which makes the solution unique."""
         for row, block in enumerate(self.model.blocks):
             self._program.add_cost(
-                block.p_kw - self._planned_kw[row], square=_PLAN_TIE_BREAK / self._inputs.microgrid.base_kw
+                block.p_kw - self._planned_kw[row], square=_PLAN_TIE_BREAK / self._inputs.microgrid.span_kw
             )
 
     def round_costs(self, request: Track | Bid) -> list[Cost]:

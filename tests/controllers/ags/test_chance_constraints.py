@@ -147,7 +147,7 @@ def test_the_tight_steps_of_the_second_case_run_the_risk_asked_for():
     cut_kw = column(results.injections, "p_kw", stage="phase1", name="MG1") - planned_kva[:, 0].real
     tight, grid, broken = (
         np.flatnonzero(cut_kw > 1)[::2],
-        Grid(scenario.network, [m.bus for m in members], 0),
+        Grid(scenario.network, [m.bus for m in members]),
         [],
     )
     for streams in (RandomStreams(seed, scenario.clock) for seed in range(100)):

@@ -223,7 +223,7 @@ def test_what_admm_leaves_of_a_minimum_is_no_reason_to_start(short_kw, owed_kw):
     minimum_kw, price = np.array([[0.0], [100], [0]]), np.ones((3, 1))
     offers_kw = np.array([0 * minimum_kw, minimum_kw * (1 - short_kw / 100)])
     asked, _ = next(
-        decide_on_offers(Coupling(minimum_kw, price, price, minimum_kw, price, 1), offers_kw, [0])
+        decide_on_offers(Coupling(minimum_kw, price, price, minimum_kw, price, 1), offers_kw, [0], 1e3, None)
     )
     assert asked.levels_kw[:, 1, 0] == pytest.approx(owed_kw)
 

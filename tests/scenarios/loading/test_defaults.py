@@ -29,7 +29,7 @@ def first(tmp_path):
 
 
 def test_it_plans_with_the_obvious_values(first):
-    # The engine runs at 200 kW for 0.05, and all but the 30 kW of load is sold at 0.10 with 8 h of 60 kW of PV.
+    # The engine's 200 kW cost 0.05. All but the 30 kW of load is sold at 0.10, as are 8 h of 60 kW of PV.
     results = testbed.plan(first)
     assert results.summary["phase1"]["cost_eur"] == pytest.approx(240 - 0.1 * (170 * 24 + 480), abs=0.01)
     assert column(results.units, "q_kvar", stage="phase3", unit="engine") == pytest.approx(0, abs=0.5)

@@ -267,7 +267,7 @@ def test_the_meters_match_the_models_limits_on_every_kind_of_branch(tmp_path):
     scenario = awkward(tmp_path)
     buses = ["b14", "b30", "b41", "b40"]
     member_kva = np.array([900 - 300j, -250 - 80j, -2000 + 500j, 700 + 0j])
-    flow = Grid(scenario.network, buses, 0.0125).solve(member_kva, 1)
+    flow = Grid(scenario.network, buses).solve(member_kva, 1)
     model = NetworkModel(scenario.circuit, scenario.limits, buses)
     point = model.operate(member_kva, 1)
     metered = model.metered(dict(zip(scenario.network.buses, flow.v_pu, strict=True)), flow.currents)
