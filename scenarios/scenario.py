@@ -77,6 +77,8 @@ class Scenario(Portfolio):
     market: Market
     imbalance: ImbalancePrices
     activation: Activation
+    # Whether revision 0 of the method read its network otherwise: a tap less, or every plant as PV or wind.
+    is_reread: bool = False
     control_warnings: tuple[str, ...] = ()  # those of the warnings that depend on the policy
 
     @property

@@ -101,6 +101,15 @@ def test_resuming_the_stored_study_repeats_only_the_runs_whose_method_was_correc
     assert len(workers.handed) == 2
 
 
+def test_resuming_repeats_every_run_on_a_network_that_is_now_read_otherwise(folder, monkeypatch):
+    workers = Workers()
+    monkeypatch.setattr(api, "LocalPool", lambda count: workers)
+    monkeypatch.setattr("scenarios.networks.network.complete_stored_taps", lambda net: ([], True))
+    with pytest.warns(UserWarning, match="the method of open_loop, replan has been corrected .* 4 runs"):
+        testbed.study(folder / "tiny.yaml", runs=2, policies=["open_loop", "replan"], out=folder / STUDY)
+    assert len(workers.handed) == 4
+
+
 def test_the_stored_plan_can_be_certified():
     certificate = testbed.certify(RELEASED / RUN, steps=[0], time_limit_s=1)
     assert len(certificate.steps) == 1

@@ -16,13 +16,13 @@ from controllers.solvers.affine import Affine
 from controllers.solvers.program import Program
 from scenarios.arrays import Bools, Floats, Ints
 from scenarios.clock import STEP_H
-from scenarios.model.base_power import USUAL_BASE_KW
 from scenarios.model.devices.unit import UnitState
 from scenarios.model.microgrid import Microgrid
 from scenarios.model.trajectory import MicrogridState, achievable_status
 
 _CURTAILMENT_TIE_BREAK = 1e-4  # too small to outweigh a real price: worthless power is not curtailed
 _INTEGER_TOLERANCE = 1e-6
+_SOLVER_UNIT = 0.1  # of the base power. Clarabel is most accurate, and fastest, with variables near 1
 SLIGHTLY_ON = 1e-3  # rounds a relaxed unit commitment up
 
 
@@ -98,7 +98,7 @@ class MicrogridModel:
         terminal: TerminalCondition,
         decisions: BinaryDecisions,
     ) -> None:
-        self.program = Program(unit=inputs.microgrid.base_kw / USUAL_BASE_KW)
+        self.program = Program(unit=_SOLVER_UNIT * inputs.microgrid.base_kw)
         self.decisions = decisions
         self._inputs = inputs
         self._price_scale = price_scale

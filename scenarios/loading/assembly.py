@@ -86,6 +86,7 @@ class Assembler:
             market=market,
             imbalance=self.imbalance(market),
             activation=self.activation(),
+            is_reread=network.has_completed_taps or any(member.is_reread for member in members),
         )
         for warning in unused_limits(network, spec.network):
             diagnostics.warn(("network", "source"), warning)

@@ -23,7 +23,7 @@ _KIND_WORDS: dict[PlantKind, re.Pattern[str]] = {
         re.IGNORECASE,
     ),
 }
-_WIND_TYPE = re.compile(r"w[pt]", re.IGNORECASE)
+_WIND_TYPE = re.compile(r"wind|^w[pt]", re.IGNORECASE)
 _SAYS_NOTHING = "", "wye", "delta"  # pandapower's own values of `type`, which are ways to connect
 
 
@@ -43,6 +43,7 @@ class OwnMember:
     fixed_kva: Complexes | None
     has_own_profile: bool
     is_scaled_to_zero: bool  # though it has a power
+    is_reread: bool  # as in a Scenario
 
     @property
     def name(self) -> str:
@@ -109,6 +110,8 @@ def _member(
         kva_per_level=kva,
         fixed_kva=fixed_kva,
         has_own_profile=profile is not None,
+        is_reread=table == "sgen"
+        and kind != ("wind" if _WIND_TYPE.search(_text(getattr(row, "type", None))) else "solar"),
         is_scaled_to_zero=scaling == 0 and nominal_kva != 0,
     )
 
@@ -138,7 +141,7 @@ def _profile_keys(table: str, kind: MemberKind) -> tuple[str, ...]:
 def _stated_kind(row: Any) -> PlantKind | None:
     """By its type. If that is no more than `RES` or the like, by its profile's name, or else by its own."""
     plant_type, profile, name = (_text(getattr(row, column, None)) for column in ("type", "profile", "name"))
-    if _WIND_TYPE.match(plant_type):
+    if _WIND_TYPE.search(plant_type):
         return "wind"
     for text in plant_type, profile, name:
         for kind, words in _KIND_WORDS.items():

@@ -38,6 +38,7 @@ class Network:
     notes: tuple[str, ...]  # what was made of the source
     warnings: tuple[str, ...]
     cut_off: frozenset[str] = frozenset()  # those of its buses that an event has left without supply
+    has_completed_taps: bool = False  # whether a stored tap acts here that pandapower alone would drop
     taps: Taps = field(default_factory=Taps)
 
     @property
@@ -117,7 +118,7 @@ def load_network(
         problems = checks.unmodelled(net, names), checks.unusable_values(net), _stranded(net, dead, names)
         checks.refuse(itertools.chain(*problems))
         doubts += checks.warnings(net)
-        doubts += complete_stored_taps(net)
+        tap_doubts, has_completed_taps = complete_stored_taps(net)
         notes += adapting.join_short_branches(net)
     by_phase = sum(net[table].in_service.sum() for table in ("asymmetric_load", "asymmetric_sgen"))
     if by_phase:
@@ -131,7 +132,8 @@ def load_network(
         dead_buses=tuple(names[index] for index in sorted(dead)),
         profiles=profiles,
         notes=tuple(notes),
-        warnings=tuple(doubts),
+        warnings=(*doubts, *tap_doubts),
+        has_completed_taps=has_completed_taps,
     )
 
 

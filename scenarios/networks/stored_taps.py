@@ -21,15 +21,18 @@ def neutral_position(row: pd.Series, prefix: str) -> float:
     return 0.0
 
 
-def complete_stored_taps(net: pp.pandapowerNet) -> list[str]:
-    """Fill in what a position off neutral needs to take effect. Returns a warning for each assumption."""
+def complete_stored_taps(net: pp.pandapowerNet) -> tuple[list[str], bool]:
+    """Fill in what a position off neutral needs to take effect. Returns warnings, and whether any was."""
     found: list[str] = []
+    has_filled = False
     for table in TRANSFORMER_TABLES:
         for prefix in "tap", "tap2":
             if prefix == "tap" or "tap2_pos" in net[table]:
                 _add_columns(net[table], prefix)
+                given = net[table].count().sum()
                 found += _complete(net, table, prefix)
-    return found
+                has_filled |= bool(net[table].count().sum() > given)
+    return found, has_filled
 
 
 def _add_columns(rows: pd.DataFrame, prefix: str) -> None:

@@ -86,6 +86,7 @@ def lay_out(
                     values=as_read,
                     date=time.start.isoformat(),
                     fingerprint=fingerprint,
+                    is_reread=scenario.is_reread,
                 )
             )
             spans.append((time.start, time.days))

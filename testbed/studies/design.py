@@ -23,6 +23,7 @@ class Case:
     values: dict[str, Any]
     date: str
     fingerprint: str  # of its resolved files
+    is_reread: bool = False  # as in its Scenario
 
     @property
     def label(self) -> str:

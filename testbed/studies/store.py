@@ -71,7 +71,7 @@ class Store:
                     f"{self.folder} was run with {OWN} {version}, not {versions()[OWN]}. {_ELSEWHERE}"
                 )
             design = self._extended(earlier, design, files)
-            done = self._without_superseded(done)
+            done = self._without_superseded(design, done)
             # Written anew, the journal loses any line that a kill cut short.
             self.write(JOURNAL, "".join(_line(*entry) for entry in done.items()))
         for name in SUMMARY, STATISTICS, DIFFERENCES, REPORT:
@@ -135,9 +135,14 @@ class Store:
     def write(self, name: str, text: str) -> None:
         replace_file(self.folder / name, text.encode())
 
-    def _without_superseded(self, done: dict[Run, Outcome]) -> dict[Run, Outcome]:
+    def _without_superseded(self, design: Design, done: dict[Run, Outcome]) -> dict[Run, Outcome]:
         """Runs of a policy that has been corrected since are done again. The study as it was is kept."""
-        old = {run for run, each in done.items() if is_superseded(POLICIES[run.policy], each.method_revision)}
+        reread = {case.number for case in design.cases if case.is_reread}
+        old = {
+            run
+            for run, each in done.items()
+            if is_superseded(POLICIES[run.policy], each.method_revision, run.case in reread)
+        }
         if not old:
             return done
         if (self.folder / EARLIER).is_file():

@@ -53,10 +53,10 @@ class NodalPhase2:
         x = self._x
         x[:, :count] = wanted_kw.T
         network = LinearNetwork(model, x, self._outside_kva)
-        excess = network.point.excess + self.margin
-        moves = excess.max(axis=0) > CHECK_POINTS / 4
+        at_start = network.point.excess + self.margin
+        moves = at_start.max(axis=0) > CHECK_POINTS / 4
         # Less than that may stay. q alone could remove it only by burning power in the lines.
-        tolerated = np.maximum(excess, 0) * ~moves
+        tolerated = np.maximum(at_start, 0) * ~moves
         problem = replace(
             negotiated,
             low_price=step.price,  # so that only a limit is a reason to move

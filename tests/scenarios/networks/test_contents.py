@@ -52,6 +52,7 @@ def test_a_stored_tap_that_pandapower_would_drop_is_applied(tmp_path, missing, s
     assert planned_pu(scenario) == pytest.approx(plain_pu(substation(tap_pos=-3)), abs=1e-8)
     at_neutral = settled(scenario, rf"trafo 0 \('T'\): {missing} is missing")
     assert planned_pu(at_neutral) == pytest.approx(plain_pu(substation()), abs=1e-8)
+    assert scenario.is_reread and not at_neutral.is_reread
 
 
 def put(table, **columns):
