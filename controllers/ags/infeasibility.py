@@ -8,7 +8,7 @@ from controllers.ags.horizon import Horizon
 from controllers.ags.passes import Outcome
 from controllers.errors import InfeasibleError
 from controllers.events import Event, kw_text
-from controllers.network.model import NetworkModel
+from controllers.network.model import CHECK_POINTS, NetworkModel
 from controllers.protocol.messages import Refusal
 from scenarios.arrays import Complexes
 from scenarios.clock import Clock
@@ -44,24 +44,24 @@ def infeasible(events: Sequence[Event], clock: Clock, advice: str = "") -> Infea
 
 
 def own_breach(model: NetworkModel, horizon: Horizon, outcome: Outcome) -> str:
-    """Advice, if the worst breach is there without the microgrids too. It is a line of its own."""
+    """A line of advice, if no tap keeps the limits in the worst step even without the microgrids."""
     worst, plan = outcome.broken[0], outcome.plan
-    t = [worst.step - plan.start]
-    idle_kva = 0 * plan.microgrid_kva[:, t]
+    if worst.kind not in NETWORK_KINDS:
+        return ""
+    t = worst.step - plan.start
+    taps = np.array(model.taps)
 
-    def amount(outside_kva: Complexes) -> float:
-        """By how much that limit is then broken."""
-        found = model.breaches(worst.step, model.excess(np.vstack([idle_kva, outside_kva]), plan.tap[t]))
-        if any(event.kind == "no_power_flow" for event in found):
-            return np.inf
-        return sum(each.amount for each in found if (each.kind, each.element) == (worst.kind, worst.element))
+    def least_excess(outside_kva: Complexes) -> float:
+        member_kva = np.concatenate([0 * plan.microgrid_kva[:, t], outside_kva])
+        excess = model.excess(np.repeat(member_kva[:, None], len(taps), axis=1), taps)
+        return float(np.nan_to_num(excess, nan=np.inf).max(axis=0).min())
 
     outside_kva = horizon.outside_kva[:, t]
-    alone = amount(outside_kva)
-    if not alone or worst.kind not in NETWORK_KINDS:
+    alone = least_excess(outside_kva)
+    if alone <= CHECK_POINTS:
         return ""
-    advice = "\nThe network breaks this limit by itself, with no power from any microgrid."
-    without_plants = amount(outside_kva - plant_output_kw(outside_kva.real, horizon.outside_is_plant))
+    advice = "\nIn that step the network breaks a limit by itself, with no power from any microgrid."
+    without_plants = least_excess(outside_kva - plant_output_kw(outside_kva.real, horizon.outside_is_plant))
     if without_plants < alone and not horizon.curtails_plants:
         return f"{advice} To let its plants be curtailed, set `network.curtail_plants: true`."
     return f"{advice} Check its limits, its tap changer (network.oltc) and its loads (network.load_profile)."

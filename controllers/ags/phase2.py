@@ -106,11 +106,6 @@ class Phase2:
         p_kw = reports.p_kw.copy()
         failed = np.zeros_like(steps)
         for t, step in planned.items():
-            if self._horizon.curtails_plants:
-                plan, self.outside_cut_kw[:, t] = curtail_plants(
-                    self.model, self._settings, self._horizon, t, step.plan
-                )
-                step = replace(step, plan=plan)
             p_kw[:, t] = step.plan.p_kw
             failed[t] = not step.plan.feasible
             self._keep(t, step)
@@ -147,6 +142,7 @@ class Phase2:
         self.unproven[t] = step.plan.unproven
         self.margin[:, t] = step.margin
         self.share[t] = step.share
+        self.outside_cut_kw[:, t] = step.outside_cut_kw
 
     def _share_within_nodes(self, reports: Report, steps: list[int]) -> None:
         """The network cannot tell microgrids at one node apart, so they share q by their ranges."""
@@ -268,8 +264,7 @@ class Phase2:
             if tightened.plan.feasible:
                 return tightened
             share = 0.0
-        plan = self._plan_without_margins(model, bounds, start, inputs.explore)
-        return PlannedStep(plan=plan, margin=0 * model.bound, share=share)
+        return replace(self._plan_without_margins(model, t, bounds, start, inputs.explore), share=share)
 
     def _plan_with_margins(
         self, model: NetworkModel, inputs: _PassInputs, t: int, bounds: FlexibilityBounds, start: StepPlan
@@ -288,15 +283,22 @@ class Phase2:
         return step.plan(start, inputs.margin_kw[:, t])
 
     def _plan_without_margins(
-        self, model: NetworkModel, bounds: FlexibilityBounds, start: StepPlan, explore: bool
-    ) -> StepPlan:
-        """Within the reported reserves or, if a limit breaks there, within wider bounds that help."""
+        self, model: NetworkModel, t: int, bounds: FlexibilityBounds, start: StepPlan, explore: bool
+    ) -> PlannedStep:
+        """Within the reported reserves or, if a limit breaks there, within wider bounds that help.
+
+        What is then left falls to the plants outside the microgrids, where they may be cut.
+        """
         plan = plan_step(model, bounds.within_reserves(), self._settings, start.tap, start.q_kvar, explore)
+        is_stretched = False
         if plan.excess > CHECK_POINTS:
             wider = bounds.stretched(rising=plan.p_kw > bounds.report.p_kw + self._horizon.tolerance_kw)
             if wider is not None:
                 other = plan_step(model, wider, self._settings, plan.tap, start.q_kvar, False)
                 if other.excess < plan.excess - CHECK_POINTS / 2:
-                    # If some excess is left, the next pass sees whether more can be had from there.
-                    return replace(other, excess=0.0)
-        return plan
+                    plan, is_stretched = other, True
+        step = PlannedStep(plan=plan, margin=0 * model.bound, share=1.0)
+        step = curtail_plants(model, self._settings, self._horizon, t, bounds.report, step)
+        if is_stretched:  # if some excess is left, the next pass sees whether more can be had from there
+            return replace(step, plan=replace(step.plan, excess=0.0))
+        return step

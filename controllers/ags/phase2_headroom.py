@@ -77,7 +77,7 @@ def with_last_reactive_power(
 
 
 def _moved_kw(step: PlannedStep, reported_kw: Floats) -> float:
-    return float(np.abs(step.plan.p_kw - reported_kw).sum())
+    return float(np.abs(step.plan.p_kw - reported_kw).sum() + np.sum(step.outside_cut_kw))
 
 
 def _could_gain(step: PlannedStep, reported_kw: Floats, dead_band_kw: float) -> bool:

@@ -23,6 +23,7 @@ class PlannedStep:
     plan: StepPlan
     margin: Floats  # that it keeps
     share: float  # of the full margin, at the limit that keeps least of it
+    outside_cut_kw: Floats | float = 0.0  # of each member outside the microgrids
 
 
 class NetworkMargins:

@@ -49,12 +49,13 @@ class StepCosts:
         return _MARGIN_COST * self.base_kw * (1 - np.array([step.share for step in steps]))
 
     def _energy_eur(self, steps: Sequence[PlannedStep]) -> Floats:
-        """step length * price * (losses + sum of |dp|), with powers in kW."""
+        """step length * price * (losses + sum of |dp| + the cuts of plants), with powers in kW."""
         microgrid_kva = np.array([step.plan.p_kw + 1j * step.plan.q_kvar for step in steps]).T
-        member_kva = np.vstack([microgrid_kva, self.outside_kva])
+        cut_kw = np.array([np.zeros(len(self.outside_kva)) + step.outside_cut_kw for step in steps]).T
+        member_kva = np.vstack([microgrid_kva, self.outside_kva - cut_kw])
         taps = np.array([step.plan.tap for step in steps])
         loss_kw = member_kva.real.sum(axis=0) - self.model.exchange_kw(member_kva, taps)
-        moved_kw = np.abs(microgrid_kva.real - self.reported_kw).sum(axis=0)
+        moved_kw = np.abs(microgrid_kva.real - self.reported_kw).sum(axis=0) + cut_kw.sum(axis=0)
         return STEP_H * self.price * (loss_kw + moved_kw)
 
 

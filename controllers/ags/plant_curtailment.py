@@ -5,45 +5,56 @@ from dataclasses import replace
 import numpy as np
 
 from controllers.ags.horizon import Horizon
+from controllers.ags.phase2_margins import PlannedStep
 from controllers.network.model import CHECK_POINTS, NetworkModel
 from controllers.opf.sqp import StepProblem
 from controllers.opf.tap_search import DEAD_BAND, StepPlan, plan_step
-from scenarios.arrays import Floats
+from controllers.protocol.messages import Report
 from scenarios.model.outside_members import plant_output_kw
 from scenarios.spec.control import Phase2Settings
 
 
 def curtail_plants(
-    model: NetworkModel, settings: Phase2Settings, horizon: Horizon, t: int, plan: StepPlan
-) -> tuple[StepPlan, Floats]:
-    """The plan of a step that the microgrids cannot mend, and the cut of each member outside them in kW.
+    model: NetworkModel, settings: Phase2Settings, horizon: Horizon, t: int, report: Report, step: PlannedStep
+) -> PlannedStep:
+    """The step with its plants cut, if the microgrids cannot mend it. `report` is that of this step.
 
-    The microgrids and the tap stay where they came nearest to the limits. The plants then take their place
-    in Phase 2's problem (41), so the cuts have the least sum of squares.
+    The microgrids' active power stays where it came nearest to the limits. The plants join Phase 2's problem
+    (41), so the cuts have the least sum of squares. The tap and reactive power are chosen again with them.
     """
+    plan = step.plan
     outside_kva = horizon.outside_kva[:, t]
-    output_kw = plant_output_kw(outside_kva.real, horizon.outside_is_plant)
-    cut_kw = np.zeros(len(outside_kva))
-    if plan.excess <= CHECK_POINTS or not output_kw.any():
-        return plan, cut_kw
+    is_cut = plant_output_kw(outside_kva.real, horizon.outside_is_plant) > 0
+    if not horizon.curtails_plants or plan.excess <= CHECK_POINTS or not is_cut.any():
+        return step
 
-    member_kva = np.concatenate([plan.p_kw + 1j * plan.q_kvar, outside_kva])
-    plants = len(plan.p_kw) + np.flatnonzero(output_kw)
-    others = np.setdiff1d(np.arange(len(member_kva)), plants)
-    p_kw, q_kvar = member_kva[plants].real, member_kva[plants].imag
+    count = len(plan.p_kw)
+    plant_kw, plant_kvar = outside_kva[is_cut].real, outside_kva[is_cut].imag
+    low_kvar = np.minimum(report.q_low_kvar, plan.q_kvar)  # a last resort may count on more than was reported
+    high_kvar = np.maximum(report.q_high_kvar, plan.q_kvar)
     problem = StepProblem(
-        p_kw=p_kw,
-        low=np.concatenate([0 * p_kw, q_kvar]),
-        high=np.concatenate([p_kw, q_kvar]),
+        p_kw=np.concatenate([plan.p_kw, plant_kw]),
+        low=np.concatenate([plan.p_kw, 0 * plant_kw, low_kvar, plant_kvar]),
+        high=np.concatenate([plan.p_kw, plant_kw, high_kvar, plant_kvar]),
         total_dp_kw=(-np.inf, np.inf),
-        outside_kva=member_kva[others],
+        outside_kva=outside_kva[~is_cut],
         base_kw=horizon.base_kw,
     )
-    plants_first = model.at_tap(plan.tap).with_members(np.concatenate([plants, others]))
+    order = np.concatenate([np.arange(count), count + np.argsort(~is_cut, kind="stable")])
     local = settings.model_copy(update={"solver": "sqp"})
-    found = plan_step(plants_first, problem, local, plan.tap, q_kvar, explore=False)
+    q_kvar = np.concatenate([plan.q_kvar, plant_kvar])
+    found = plan_step(model.with_members(order), problem, local, plan.tap, q_kvar, explore=False)
     if not found.excess < plan.excess - CHECK_POINTS / 2:
-        return plan, cut_kw
-    asked_kw = p_kw - found.p_kw
-    cut_kw[output_kw > 0] = asked_kw * (asked_kw > DEAD_BAND * asked_kw.max())
-    return replace(plan, feasible=found.feasible, excess=found.excess), cut_kw
+        return step
+
+    asked_kw = plant_kw - found.p_kw[count:]
+    cut_kw = np.zeros(len(outside_kva))
+    cut_kw[is_cut] = asked_kw * (asked_kw > DEAD_BAND * asked_kw.max())
+    mended = StepPlan(
+        tap=found.tap,
+        p_kw=plan.p_kw,
+        q_kvar=found.q_kvar[:count],
+        feasible=found.feasible,
+        excess=found.excess,
+    )
+    return replace(step, plan=mended, outside_cut_kw=cut_kw)

@@ -11,7 +11,7 @@ from scenarios.model.profile import power_kva
 from scenarios.networks.checks import naming
 from scenarios.networks.members import OwnMember
 from scenarios.networks.network import Network
-from scenarios.networks.unused import EXCHANGE_LIMITS, accept
+from scenarios.networks.unused import EXCHANGE_LIMITS, accept, ignore_key
 from scenarios.scenario import Scenario
 from scenarios.spec.network import PROFILE_KEYS
 
@@ -37,6 +37,13 @@ def member_doubts(scenario: Scenario, members: Sequence[OwnMember]) -> Iterator[
         "day's shape in network.solar_profile, or set network.sgen_kind to wind or other"
     )
     found += _naming(network, [each for each in shining if each.kind_is_assumed], problem)
+    problem = (
+        "its type is not a known kind of plant, so it gets no weather and no forecast error. If it is "
+        "solar or wind, say so in network.sgen_kind. To accept that, set `network.sgen_kind: other`"
+    )
+    found += _naming(
+        network, [each for each in members if each.kind_is_assumed and each.kind == "other"], problem
+    )
 
     if scenario.spec.network.storage_profile is None:
         fixed = [each for each in members if each.table == "storage" and not each.has_own_profile]
@@ -52,9 +59,12 @@ def _profile_doubts(network: Network, scaled: Sequence[OwnMember], factor: Float
     if not any(member.kva_per_level or member.is_scaled_to_zero for member in scaled):
         yield "this has no effect: the network has no such member of its own with any power."
     zeroed = [member for member in scaled if member.is_scaled_to_zero]
-    columns = ", ".join(dict.fromkeys(f"{member.table}.scaling" for member in zeroed))
-    advice = f"For a scaling of 1, set `network.ignore: [{columns}]`"
-    yield from _naming(network, zeroed, f"its scaling is 0, so this has no effect on it. {advice}")
+    for table in dict.fromkeys(member.table for member in zeroed):
+        which = network.net[table].index.isin([member.index for member in zeroed if member.table == table])
+        advice = f"For a scaling of 1, set {ignore_key(network.net, table, 'scaling', which)}"
+        yield from naming(
+            network.net, table, which, f"its scaling is 0, so this has no effect on it. {advice}"
+        )
     kinds = {member.kind for member in scaled if member.kva_per_level and not member.has_own_profile}
     if np.ptp(factor) and len(kinds - {"load"}) > 1:
         yield (

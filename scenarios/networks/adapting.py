@@ -69,11 +69,15 @@ def join_short_branches(net: pp.pandapowerNet) -> Iterator[str]:
 
     Its buses then have one voltage, as if a switch joined them, and the branch keeps its name and rating.
     """
-    base_ohm = net.bus.vn_kv**2 / net.sn_mva
     line, trafo, impedance, switch = net.line, net.trafo, net.impedance, net.switch
+    line_ohm = line.length_km.abs() * np.hypot(line.r_ohm_per_km, line.x_ohm_per_km)
+    least_ohm_mva = _LEAST_IMPEDANCE_PU * line.from_bus.map(net.bus.vn_kv) ** 2 * line.parallel
+    if (line_ohm * net.sn_mva < least_ohm_mva).any():  # on a small base, ordinary lines would count as short
+        net.sn_mva = max(net.sn_mva, 1.0)
+    base_ohm = net.bus.vn_kv**2 / net.sn_mva
 
-    least_ohm = _LEAST_IMPEDANCE_PU * line.from_bus.map(base_ohm) * line.parallel
-    short_lines = line.length_km.abs() * np.hypot(line.r_ohm_per_km, line.x_ohm_per_km) < least_ohm
+    least_ohm = least_ohm_mva / net.sn_mva
+    short_lines = line_ohm < least_ohm
     line.loc[short_lines & (line.length_km == 0), ["c_nf_per_km", "g_us_per_km", "r_ohm_per_km"]] = 0.0
     line["length_km"] = line.length_km.mask(short_lines & (line.length_km == 0), 1.0)
     line["x_ohm_per_km"] = line.x_ohm_per_km.mask(short_lines, least_ohm / line.length_km)

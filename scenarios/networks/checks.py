@@ -38,7 +38,7 @@ _COLUMNS = {
     "bus": "name vn_kv in_service",
     "ext_grid": "bus vm_pu in_service",
     "gen": "name bus p_mw vm_pu scaling slack type in_service",
-    "shunt": "bus in_service",
+    "shunt": "bus p_mw q_mvar step in_service",
     "switch": "bus element et closed",
     "line": "name from_bus to_bus length_km r_ohm_per_km x_ohm_per_km max_i_ka df parallel in_service",
     "trafo": "name hv_bus lv_bus sn_mva vn_hv_kv vn_lv_kv vk_percent vkr_percent df parallel in_service",
@@ -186,6 +186,7 @@ def unusable_values(net: pp.pandapowerNet) -> Iterator[str]:
     needed = _POWER_COLUMNS | {
         "bus": "vn_kv",
         "ext_grid": "vm_pu",
+        "shunt": "p_mw q_mvar step",
         "line": "length_km r_ohm_per_km x_ohm_per_km",
         "trafo": "vn_hv_kv vn_lv_kv vk_percent vkr_percent",
     }
@@ -193,6 +194,9 @@ def unusable_values(net: pp.pandapowerNet) -> Iterator[str]:
     is_impossible = (motor.cos_phi <= 0) | (motor.cos_phi > 1) | (motor.efficiency_percent <= 0)
     problem = "cos_phi must be above 0 and at most 1, and efficiency_percent above 0"
     yield from naming(net, "motor", motor.in_service & is_impossible, problem)
+    is_impossible = net.trafo.vkr_percent.abs() > net.trafo.vk_percent.abs()
+    problem = "vkr_percent is a part of vk_percent, so it cannot be larger"
+    yield from naming(net, "trafo", net.trafo.in_service & is_impossible, problem)
     for table, names in needed.items():
         known = np.isfinite(net[table][names.split()].astype(float)).all(axis=1)
         yield from naming(

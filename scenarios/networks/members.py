@@ -19,9 +19,16 @@ _KIND_WORDS: dict[PlantKind, re.Pattern[str]] = {
     "wind": re.compile(r"wind|^w(p|t|ka|ea)(?![a-z])|[eé]olic|[eé]olien", re.IGNORECASE),
     "solar": re.compile(r"(?<![a-z])pv|solar|solaire|[fp]h?otovolta|^lv_res$", re.IGNORECASE),
     "other": re.compile(
-        r"bio|hydro|water|wasser|river|(?<![a-z])(chp|bhkw|kwk|gas|oil)(?![a-z])|diesel|fuel|coal|batter",
+        r"bio|hydro|water|wasser|river|(?<![a-z])(chp|bhkw|kwk|gas|oil)(?![a-z])|diesel|fuel|coal|batter"
+        r"|nuclear|geotherm|waste|engine|^(generator|a?sync)$",
         re.IGNORECASE,
     ),
+}
+# A name may be that of a place, such as Swindon or Riverside, so only whole words count in it.
+_NAME_WORDS: dict[PlantKind, set[str]] = {
+    "solar": {"pv", "solar", "solarpark", "photovoltaic", "photovoltaik"},
+    "wind": {"wind", "windpark", "windfarm", "windkraft", "wka", "wea", "wp", "wt"},
+    "other": {"biomass", "biomasse", "biogas", "hydro", "wasserkraft", "chp", "bhkw", "kwk", "diesel"},
 }
 _WIND_TYPE = re.compile(r"wind|^w[pt]", re.IGNORECASE)
 _SAYS_NOTHING = "", "wye", "delta"  # pandapower's own values of `type`, which are ways to connect
@@ -80,7 +87,8 @@ def _member(
     stated = None
     if table in PLANT_TABLES and kva.real >= 0:  # a plant that draws power is a load
         stated = _stated_kind(row) or sgen_kind
-        kind = stated or "solar"
+        has_type = _text(getattr(row, "type", None)).lower() not in _SAYS_NOTHING
+        kind = stated or ("other" if has_type else "solar")
     keys = _profile_keys(table, kind)
     factor = np.prod([factors[key] for key in keys], axis=0)
 
@@ -143,11 +151,12 @@ def _stated_kind(row: Any) -> PlantKind | None:
     plant_type, profile, name = (_text(getattr(row, column, None)) for column in ("type", "profile", "name"))
     if _WIND_TYPE.search(plant_type):
         return "wind"
-    for text in plant_type, profile, name:
-        for kind, words in _KIND_WORDS.items():
-            if words.search(text):
+    for text in plant_type, profile:
+        for kind, pattern in _KIND_WORDS.items():
+            if pattern.search(text):
                 return kind
-    return None if plant_type.lower() in _SAYS_NOTHING else "other"
+    words = set(re.findall(r"[^\W\d_]+", name.lower()))
+    return next((kind for kind, its_words in _NAME_WORDS.items() if words & its_words), None)
 
 
 def _text(cell: object) -> str:

@@ -127,7 +127,8 @@ def from_excel(data: bytes, path: Path) -> pp.pandapowerNet:
         table.columns = [name.strip() if isinstance(name, str) else name for name in table.columns]
         for name in table.columns.intersection(_JSON_COLUMNS):
             blank = None if name == "geo" else "null"
-            table[name] = [vetted(cell) if isinstance(cell, str) else blank for cell in table[name]]
+            cells = table[name].mask(table[name] == "NaN")  # as pandapower writes an empty one
+            table[name] = [vetted(cell) if isinstance(cell, str) else blank for cell in cells]
     types = sheets.get("dtypes", pd.DataFrame()).reindex(columns=["element", "column", "dtype"])
     for name, column, kind in types.itertuples(index=False):
         if name in _CHECKED_SHEETS and column in sheets.get(name, ()):

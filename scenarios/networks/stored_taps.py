@@ -6,10 +6,11 @@ import pandapower as pp
 import pandas as pd
 
 from scenarios.networks.checks import TRANSFORMER_TABLES, naming
+from scenarios.networks.unused import ignore_key
 
 RATIO_TYPES = "Ratio", "Symmetrical"  # of `tap_changer_type`
 _APPLIED_TYPES = *RATIO_TYPES, "Ideal"
-_SIDES = {"trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
+SIDES = {"trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
 _COLUMNS = "pos", "neutral", "min", "max", "step_percent", "step_degree", "side", "changer_type"
 
 
@@ -44,6 +45,11 @@ def _add_columns(rows: pd.DataFrame, prefix: str) -> None:
             rows[column] = values.astype(object).where(values.fillna("").astype(bool), None)
         else:
             rows[column] = pd.to_numeric(values).astype(float)
+    if f"{prefix}_phase_shifter" in rows:  # as pandapower 2 said it
+        kind = rows[f"{prefix}_changer_type"]
+        rows[f"{prefix}_changer_type"] = kind.mask(
+            kind.isna() & rows[f"{prefix}_phase_shifter"].eq(True), "Ideal"
+        )
     if "tap_dependency_table" not in rows:
         rows["tap_dependency_table"] = False
 
@@ -59,12 +65,14 @@ def _complete(net: pp.pandapowerNet, table: str, prefix: str) -> Iterator[str]:
     has_table = rows.tap_dependency_table.eq(True) & (prefix == "tap")
     is_moved = rows.in_service & position.notna() & (position != taken_neutral) & ~has_table
     has_step = (percent.fillna(0) != 0) | ((degree.fillna(0) != 0) & (kind == "Ideal"))
-    is_unknown = (kind.notna() & ~kind.isin(_APPLIED_TYPES)) | (side.notna() & ~side.isin(_SIDES[table]))
-    key = f"`network.ignore: [{table}.{prefix}_pos]`"
+    is_unknown = (kind.notna() & ~kind.isin(_APPLIED_TYPES)) | (side.notna() & ~side.isin(SIDES[table]))
+
+    def key(which: pd.Series) -> str:
+        return ignore_key(net, table, f"{prefix}_pos", which)
 
     is_lost = is_moved & (~has_step | is_unknown)
     problem = f"{prefix}_pos has no effect, for want of a step, a side or a type that pandapower knows"
-    yield from naming(net, table, is_lost, f"{problem}. Mend those, or accept that with {key}")
+    yield from naming(net, table, is_lost, f"{problem}. Mend those, or accept that with {key(is_lost)}")
 
     is_applied = is_moved & ~is_lost
     assumptions = {
@@ -77,9 +85,9 @@ def _complete(net: pp.pandapowerNet, table: str, prefix: str) -> Iterator[str]:
         rows[f"{prefix}_{name}"] = given.mask(is_missing, value)
         problem = (
             f"{prefix}_{name} is missing, so pandapower alone would drop {prefix}_pos. It is applied here, "
-            f"with {words} as {prefix}_{name}. To keep the tap at neutral instead, set {key}"
+            f"with {words} as {prefix}_{name}. To keep the tap at neutral instead, set {key(is_missing)}"
         )
         yield from naming(net, table, is_missing, problem)
     is_beyond = is_applied & ((position < lowest) | (position > highest))
     problem = f"{prefix}_pos is outside {prefix}_min to {prefix}_max, and is applied all the same"
-    yield from naming(net, table, is_beyond, f"{problem}. To keep the tap at neutral, set {key}")
+    yield from naming(net, table, is_beyond, f"{problem}. To keep the tap at neutral, set {key(is_beyond)}")

@@ -7,13 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pandapower as pp
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from scenarios.arrays import Ints
 from scenarios.errors import InputError, suggestion
 from scenarios.model.taps import Taps
 from scenarios.networks.checks import TRANSFORMER_TABLES
 from scenarios.networks.network import Network
-from scenarios.networks.stored_taps import RATIO_TYPES, neutral_position
+from scenarios.networks.stored_taps import RATIO_TYPES, SIDES, neutral_position
 from scenarios.networks.topology import links
 from scenarios.spec.network import Oltc
 
@@ -26,12 +28,16 @@ def with_tap_changer(network: Network, oltc: Oltc) -> Network:
         return replace(network, taps=Taps.about(0, oltc.step_percent, oltc.max_percent))
     net = copy.deepcopy(network.net)
     places = dict(_find(network, given) for given in oltc.transformer)
-    own = [_prepare(net[table], index, label, oltc) for label, (table, index) in places.items()]
+    own = [_prepare(net, table, index, label, oltc) for label, (table, index) in places.items()]
     first = own[0]
-    sides = {net[table].tap_side[index] for table, index in places.values()}
-    if len(sides) > 1 or any(each.neutral != first.neutral for each in own):
+    ways = {
+        (net[table].tap_side[index], net[table].tap_step_percent[index] > 0)
+        for table, index in places.values()
+    }
+    if len(ways) > 1 or any(each.neutral != first.neutral for each in own):
         raise InputError(
-            "these differ in tap_neutral or tap_side, so one position cannot move them together."
+            "these differ in tap_neutral or tap_side, or in the sign of their step, so one position cannot "
+            "move them together."
         )
     lowest, highest = max(each.lowest for each in own), min(each.highest for each in own)
     if highest - lowest >= _MOST_POSITIONS:
@@ -57,6 +63,8 @@ def tap_changer_warnings(stored: Network, network: Network) -> Iterator[str]:
     taps = network.taps
     if not taps.transformers and taps.can_move:
         yield from _slack_feeds_only_transformers(network)
+    if taps.transformers and taps.can_move:
+        yield from _bypassed_transformers(network)
     for table in TRANSFORMER_TABLES:
         labels = network.labels(table)
         for index in labels.index[labels.isin(taps.transformers)]:
@@ -69,6 +77,21 @@ def tap_changer_warnings(stored: Network, network: Network) -> Iterator[str]:
                     f"max_percent takes {labels[index]} beyond its own positions, {row.tap_min:g} to "
                     f"{row.tap_max:g}. Leave it out to keep to those."
                 )
+
+
+def _bypassed_transformers(network: Network) -> Iterator[str]:
+    closed = links(network).query("closed == 1")
+    is_planned = closed.branch.isin(network.taps.transformers)
+    buses = pd.Index(pd.unique(closed[["from_bus", "to_bus"]].to_numpy().ravel()))
+    start, end = buses.get_indexer(closed.from_bus), buses.get_indexer(closed.to_bus)
+    others = (~is_planned).to_numpy()
+    graph = sparse.coo_array((np.ones(others.sum()), (start[others], end[others])), shape=(len(buses),) * 2)
+    _, part = connected_components(graph, directed=False)
+    if bypassed := list(dict.fromkeys(closed.branch[is_planned & (part[start] == part[end])])):
+        yield (
+            f"another path runs beside {', '.join(bypassed)}, so a move of the tap drives a circulating "
+            "current. If the transformers on that path move with it, list them too."
+        )
 
 
 def _slack_feeds_only_transformers(network: Network) -> Iterator[str]:
@@ -115,11 +138,16 @@ def _find(network: Network, given: str) -> tuple[str, tuple[str, int]]:
     return found[0], places[found[0]]
 
 
-def _prepare(rows: pd.DataFrame, index: int, label: str, oltc: Oltc) -> Taps:
+def _prepare(net: pp.pandapowerNet, table: str, index: int, label: str, oltc: Oltc) -> Taps:
     """Give a transformer all the data that pandapower needs to apply its tap, and return its positions."""
+    rows = net[table]
     row = rows.loc[index]
     if not row.in_service:
         raise InputError(f"{label} is out of service.")
+    if pd.notna(row.tap_side) and row.tap_side not in SIDES[table]:
+        raise InputError(
+            f"the tap_side of {label} is {row.tap_side!r}, but must be {' or '.join(SIDES[table])}."
+        )
     has_table = pd.notna(row.tap_dependency_table) and row.tap_dependency_table
     if has_table or (pd.notna(row.tap_changer_type) and row.tap_changer_type not in RATIO_TYPES):
         raise InputError(
@@ -138,7 +166,7 @@ def _prepare(rows: pd.DataFrame, index: int, label: str, oltc: Oltc) -> Taps:
         raise InputError(f"the tap of {label} would move its voltage by over 50 %. Give max_percent.")
     filled = {
         "tap_changer_type": row.tap_changer_type if pd.notna(row.tap_changer_type) else "Ratio",
-        "tap_side": row.tap_side if row.tap_side in ("hv", "mv", "lv") else "hv",
+        "tap_side": row.tap_side if pd.notna(row.tap_side) else "hv",
         "tap_neutral": neutral_position(row, "tap"),
         "tap_step_percent": step_percent,
     }

@@ -17,6 +17,7 @@ from scenarios.networks.checks import (
 
 EXCHANGE_LIMITS = "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"  # of the slack
 _REFERENCE_CELSIUS = 20.0  # at which pandapower takes a line's resistance
+_OLD_VOLTAGE_DEPENDENCE = "const_z_percent", "const_i_percent"  # which pandapower 3 no longer reads
 _NEEDED = "bus", "ext_grid", *RATED_TABLES
 # The columns that can be ignored, each with the value that has no effect.
 _NO_EFFECT: dict[str, object] = {
@@ -27,7 +28,7 @@ _NO_EFFECT: dict[str, object] = {
     "tap2_pos": np.nan,
     "tap_dependent_impedance": False,
     "temperature_degree_celsius": _REFERENCE_CELSIUS,
-    **dict.fromkeys(VOLTAGE_DEPENDENCE, 0.0),
+    **dict.fromkeys((*VOLTAGE_DEPENDENCE, *_OLD_VOLTAGE_DEPENDENCE), 0.0),
     **dict.fromkeys(EXCHANGE_LIMITS, np.nan),
 }
 _OPTIONS = "user_pf_options"
@@ -42,7 +43,7 @@ _SOLVER_OPTIONS: dict[str, object] = {
 
 
 def ignore(net: pp.pandapowerNet, names: Sequence[str]) -> str:
-    """Take these tables out of service, give these columns no effect, and say so."""
+    """Take these tables out of service, give these columns or cells no effect, and say so."""
     tables = [table for table, rows in element_tables(net) if table not in _NEEDED]
     columns = [
         f"{table}.{column}"
@@ -52,20 +53,39 @@ def ignore(net: pp.pandapowerNet, names: Sequence[str]) -> str:
     ]
     for name in names:
         table, _, column = name.partition(".")
+        index, _, cell_column = column.partition(".")
         if name == _OPTIONS:
             net[_OPTIONS] = {}
         elif name in tables:
             net[table]["in_service"] = False
-        elif name in columns and column.endswith("_pos"):
-            net[table][column] = net[table].get(column.replace("_pos", "_neutral"), np.nan)
         elif name in columns:
-            net[table][column] = _NO_EFFECT[column]
+            net[table][column] = _without_effect(net[table], column)
+        elif f"{table}.{cell_column}" in columns and (is_row := net[table].index.astype(str) == index).any():
+            rows = net[table]
+            rows[cell_column] = rows[cell_column].mask(is_row, _without_effect(rows, cell_column))
         else:
             choices = [*(table for table in tables if len(net[table])), *columns, _OPTIONS]
             raise InputError(
                 f"network.ignore: {name!r} is nothing to ignore here. {suggestion(name, choices)}"
             )
     return f"ignored: {', '.join(names)}"
+
+
+def ignore_key(net: pp.pandapowerNet, table: str, column: str, which: pd.Series | np.ndarray) -> str:
+    """The key that gives the column no effect in these rows, and changes no other row."""
+    rows = net[table]
+    has_effect = rows.in_service & rows[column].notna() & (rows[column] != _without_effect(rows, column))
+    names = [f"{table}.{column}"]
+    if (has_effect & ~which).any():
+        names = [f"{table}.{index}.{column}" for index in rows.index[which]]
+    return f"`network.ignore: [{', '.join(names)}]`"
+
+
+def _without_effect(rows: pd.DataFrame, column: str) -> pd.Series:
+    neutral = column.replace("_pos", "_neutral")
+    if column.endswith("_pos") and neutral in rows:
+        return rows[neutral]
+    return pd.Series(_NO_EFFECT[column], rows.index)
 
 
 def drop_unused(net: pp.pandapowerNet) -> list[str]:
@@ -110,6 +130,9 @@ def _columns(net: pp.pandapowerNet) -> Iterator[str]:
         yield from unused(
             table, "tap_dependent_impedance", flagged(table, "tap_dependent_impedance"), problem
         )
+    for column in net.load.columns.intersection(_OLD_VOLTAGE_DEPENDENCE):
+        is_dependent = net.load.in_service & (pd.to_numeric(net.load[column], errors="coerce").fillna(0) != 0)
+        yield from unused("load", column, is_dependent, f"it has constant power, whatever its {column}")
     if "in_ka" in net.switch:
         is_rated = net.switch.closed & (pd.to_numeric(net.switch.in_ka, errors="coerce") > 0)
         yield from unused("switch", "in_ka", is_rated, "a switch's rating in_ka is not checked")

@@ -190,3 +190,20 @@ def test_a_tap_on_a_slack_that_feeds_only_transformers_gets_a_warning(tmp_path):
 def test_a_tap_that_cannot_be_planned_is_refused(tmp_path, net, transformer, message):
     with pytest.raises(testbed.InputError, match=message):
         on(tmp_path, net(), transformer)
+
+
+def test_a_side_that_pandapower_does_not_know_is_refused(tmp_path):
+    with pytest.raises(testbed.InputError, match="tap_side of trafo T is 'LV', but must be hv or lv"):
+        on(tmp_path, substation(tap_side="LV"))
+
+
+def test_transformers_in_parallel_are_meant_to_move_together(tmp_path):
+    net = substation()
+    net.trafo.loc[1] = net.trafo.loc[0]
+    net.trafo.loc[1, "name"] = "U"
+    [warning] = on(tmp_path, net).warnings
+    assert "another path runs beside trafo T" in warning
+    assert not on(tmp_path, net, ["T", "U"]).warnings
+    net.trafo.loc[1, "tap_step_percent"] = -2.0
+    with pytest.raises(testbed.InputError, match="sign of their step"):
+        on(tmp_path, net, ["T", "U"])

@@ -8,7 +8,13 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from controllers.ags.realtime.least_change import ACTIVE_COST_CEILING, Change, LeastChange, excess_cost
+from controllers.ags.realtime.least_change import (
+    ACTIVE_COST_CEILING,
+    Change,
+    LeastChange,
+    excess_cost,
+    range_kw,
+)
 from controllers.ags.realtime.loop import MAX_ITERATIONS, Action, ControlLoop, ControlTurns, Expected
 from controllers.ags.realtime.plant_cuts import cut_plants
 from controllers.ags.realtime.sensitivities import linearise, measured_excess
@@ -90,7 +96,7 @@ class Feedback:
         for _ in range(MAX_ITERATIONS):
             before = loop.in_force
             action = self._least_change(loop, expected, held, start_tap)
-            if _is_same(action, before, expected.base_kw):
+            if _is_same(action, before, loop):
                 has_settled = True
                 break
             yield from loop.apply(_part_way(before, action, gain))
@@ -183,10 +189,11 @@ def _spare_reserve_kw(loop: ControlLoop, expected: Expected) -> Floats:
     return reserve_kw - expected.min_reserve_kw
 
 
-def _is_same(action: Action, other: Action, base_kw: float) -> bool:
-    """Whether the change is too small to be worth a message."""
-    moves_kw = _numbers(action) - _numbers(other)
-    return action.tap == other.tap and np.abs(moves_kw).max(initial=0) < ROUNDING * base_kw
+def _is_same(action: Action, other: Action, loop: ControlLoop) -> bool:
+    """Whether the change is too small, beside each microgrid's own range, to be worth a message."""
+    moves_kw = np.abs(_numbers(action) - _numbers(other))
+    least_kw = [[ROUNDING * range_kw(reply)] for reply in loop.flexibility.values()]
+    return action.tap == other.tap and bool(np.all(moves_kw <= least_kw))
 
 
 def _part_way(start: Action, end: Action, share: float) -> Action:

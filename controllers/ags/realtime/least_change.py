@@ -43,6 +43,12 @@ def excess_cost(excess: Floats, held: Bools) -> float:
     return float(_excess_weights(held) @ np.maximum(excess, 0))
 
 
+def range_kw(reply: Flexibility) -> float:
+    """All the active and reactive power by which a microgrid can move."""
+    ranges = [*reply.rise_tiers_kw, *reply.fall_tiers_kw, reply.q_high_kvar - reply.q_low_kvar]
+    return float(np.maximum(ranges, 0).sum())
+
+
 def _excess_weights(held: Bools) -> Floats:
     return _EXCESS_COST * np.where(held, _NEW_EXCESS_FACTOR, 1.0)
 
@@ -76,7 +82,8 @@ class LeastChange:
         tiers_kw = np.maximum(tiers_kw, 0).reshape(count, 2, TIERS)
         low_kvar = np.array([each.q_low_kvar for each in replies])
         high_kvar = np.maximum([each.q_high_kvar for each in replies], low_kvar)
-        self.scale_kw = max(tiers_kw.sum() + (high_kvar - low_kvar).sum(), _LEAST_RANGE * base_kw)
+        ranges_kw = np.array([range_kw(each) for each in replies])
+        self.scale_kw = max(ranges_kw.sum(), _LEAST_RANGE * base_kw)
 
         self._low = np.concatenate([np.zeros(tiers_kw.size), low_kvar]) / self.scale_kw
         self._high = np.concatenate([tiers_kw.ravel(), high_kvar]) / self.scale_kw
@@ -84,6 +91,9 @@ class LeastChange:
         end_cost = np.repeat([_SPREAD_COST, _REACTIVE_COST], [tiers_kw.size, count])
         self._square_cost = end_cost / np.maximum(np.maximum(self._high, -self._low), 1e-3)
         self._is_active = self._linear_cost > 0
+        # What is rounding to a large microgrid may be all that a small one needs to move.
+        size = np.maximum(ranges_kw / max(ranges_kw.max(initial=0), _LEAST_RANGE * base_kw), _LEAST_RANGE)
+        self._rounding = _ROUNDING * np.concatenate([size.repeat(2 * TIERS), size])
 
         # The matrices that give each microgrid's change, and the reserve that is used, from the variables.
         by_tier = np.kron(np.eye(count), np.repeat([1, -1], TIERS))
@@ -153,7 +163,7 @@ class LeastChange:
         solution = clarabel.DefaultSolver(square, cost, a, b, cones, settings()).solve()
         # Whatever its status, the next measurement judges the answer.
         x = np.nan_to_num(np.array(solution.x)[: len(self._low)])
-        return np.clip(np.where(np.abs(x) < _ROUNDING, 0, x), self._low, self._high)
+        return np.clip(np.where(np.abs(x) < self._rounding, 0, x), self._low, self._high)
 
     def _ranges(self, size: int) -> _Rows:
         """low <= x <= high, as the MGCCs have said; and no shortfall or excess is below 0."""

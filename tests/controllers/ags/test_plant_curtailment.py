@@ -1,6 +1,7 @@
 """`network.curtail_plants`: a line of 300 kW, a generator that wants 100 kW, and two plants outside."""
 
 import numpy as np
+import pandapower as pp
 import pytest
 
 import testbed
@@ -24,7 +25,7 @@ def noon(results, name, stage="actual"):
 
 
 def test_without_the_key_the_message_names_it(tmp_path):
-    with pytest.raises(testbed.InfeasibleError, match=r"breaks this limit by itself.*curtail_plants: true"):
+    with pytest.raises(testbed.InfeasibleError, match=r"breaks a limit by itself.*curtail_plants: true"):
         testbed.plan(scenario(tmp_path, 200))
     with pytest.raises(testbed.InfeasibleError) as error:  # only the generator's 20 kW overload the line
         testbed.plan(scenario(tmp_path, 145))
@@ -80,3 +81,34 @@ def test_feedback_control_cuts_plants_last(tmp_path):
     assert noon(results, "east") + noon(results, "west") == pytest.approx(280, abs=0.3)
     bills = results.bills[results.bills.stage == "actual"]
     assert np.sum(bills.cost_eur) == pytest.approx(outcome["cost_eur"])
+
+
+def sunny_feeder(folder, **network):
+    """In two steps, 12 MW raise the voltage of one feeder, while a town lowers that of another."""
+    net = cases.substation(load_mw=0.0)
+    pp.create_sgen(net, 3, 12, type="PV")
+    town = pp.create_bus(net, 20, name="town")
+    pp.create_line_from_parameters(net, 1, town, 12, 0.5, 0.4, 10, 0.4, name="to town")
+    pp.create_load(net, town, 2, 0.5)
+    network |= {"source": "net.json", "voltage_limits_pu": [0.95, 1.05], "curtail_plants": True}
+    network["solar_profile"] = window(48, 50, 1.0)
+    return tiny(folder, net, network=network, microgrids=[microgrid(generators=[GENERATOR]) | {"bus": "mid"}])
+
+
+@pytest.mark.parametrize("moves", [{}, {"move_cost": 1}])
+def test_the_tap_is_chosen_with_the_cuts(tmp_path, moves):
+    # Without the cuts, the tap that comes nearest to the limits leaves the town too low.
+    fixed = testbed.plan(sunny_feeder(tmp_path)).summary["planned"]
+    path = sunny_feeder(tmp_path, oltc={"transformer": "T"} | moves)
+    planned = testbed.plan(path).summary["planned"]
+    assert planned["violation_steps"] == 0
+    assert 0 < planned["curtailed_kwh"] <= fixed["curtailed_kwh"] * 1.001
+    with pytest.raises(testbed.InfeasibleError, match="curtail_plants: true"):
+        testbed.plan(path, overrides={"network.curtail_plants": False})
+
+
+def test_feedback_control_cuts_a_plant_whose_supply_has_just_returned(tmp_path):
+    outage = {"kind": "switch", "branch": "far", "closed": False, "at": "11:00", "duration_min": 60}
+    changes = {"control.realtime": "feedback", "control.replan_every_min": 360, "events": [outage]}
+    results = testbed.run(sunny_feeder(tmp_path), overrides=changes)
+    assert column(results.grid, "v_max_pu", stage="actual")[48] == pytest.approx(1.05, abs=2e-4)

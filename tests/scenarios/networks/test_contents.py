@@ -203,3 +203,67 @@ def test_pv_that_shines_at_midnight_or_is_scaled_to_zero_is_named(tmp_path):
     assert "gives one shape to plants of the kinds other and solar" in warning
     [warning] = loaded(tmp_path, net, load_profile=0.5).warnings
     assert "load_profile = 0.5: this has no effect" in warning
+
+
+def test_only_whole_words_of_a_name_give_the_kind(tmp_path):
+    net = two_buses(1e4)
+    for name in "Windsor School PV", "Swindon 2", "Riverside", "Bridgewater 3", "Windpark_Nord", "CHP1":
+        pp.create_sgen(net, 1, 0.01, name=name)
+    scenario = loaded(tmp_path, net, solar_profile=0, wind_profile=0.5)
+    kw = column(testbed.plan(scenario).injections, "p_kw", stage="phase3")[1:7]
+    assert list(kw) == [0, 0, 0, 0, 5, 10]
+
+
+def test_a_plant_of_an_unknown_type_is_named(tmp_path):
+    net = two_buses()
+    pp.create_sgen(net, 1, 0.01, type="RES")
+    settled(loaded(tmp_path, net), "sgen 0: its type is not a known kind of plant")
+    solar = loaded(tmp_path, net, sgen_kind="solar", solar_profile=cases.window(40, 60, 1.0))
+    assert not solar.warnings
+    assert column(testbed.plan(solar).injections, "p_kw", stage="phase3", name="network sgen 0").sum() == 200
+
+
+def test_the_key_in_a_warning_changes_no_other_row(tmp_path):
+    net = substation(tap_pos=-3)
+    low = pp.create_bus(net, 0.4, name="low")
+    pp.create_transformer_from_parameters(net, 2, low, 0.4, 20, 0.4, 1, 4, 0, 0, tap_pos=2, tap_neutral=0)
+    scenario = settled(loaded(tmp_path, net), r"trafo 1: tap_pos has no effect.*\[trafo.1.tap_pos\]")
+    assert planned_pu(scenario) == pytest.approx(plain_pu(net), abs=1e-8)
+
+    net = two_buses(1e4)
+    pp.create_sgens(net, [1, 1], 0.4, scaling=[0.25, 0], type="Wind")
+    scenario = settled(loaded(tmp_path, net, wind_profile=0.5), r"sgen 1: its scaling is 0")
+    assert list(column(testbed.plan(scenario).injections, "p_kw", stage="phase3")[1:3]) == [50, 200]
+
+
+def test_columns_of_older_versions_of_pandapower_are_not_passed_over(tmp_path):
+    net = substation()
+    net.load["const_z_percent"] = 100.0
+    settled(loaded(tmp_path, net), "load 0: it has constant power, whatever its const_z_percent")
+    net = substation(tap_pos=3, tap_changer_type=None)
+    net.trafo["tap_phase_shifter"] = True
+    assert planned_pu(loaded(tmp_path, net)) == pytest.approx(plain_pu(substation()), abs=1e-8)
+
+
+def test_a_small_base_power_makes_no_line_short(tmp_path):
+    net = substation()
+    net.line["length_km"] = 0.05
+    expected_pu = plain_pu(net)
+    net.sn_mva = 0.001
+    assert planned_pu(loaded(tmp_path, net)) == pytest.approx(expected_pu, abs=1e-8)
+
+
+def test_impossible_values_are_refused_with_their_element(tmp_path):
+    net = substation()
+    net.trafo["vkr_percent"] = 12.0
+    pp.create_shunt(net, 1, np.nan)
+    with pytest.raises(
+        testbed.InputError, match=r"(?s)trafo 0 \('T'\): vkr_percent.*shunt 0: needs a number"
+    ):
+        loaded(tmp_path, net)
+
+
+def test_a_workbook_with_empty_coordinates_is_read(tmp_path):
+    net = substation()
+    pp.to_excel(net, str(tmp_path / "net.xlsx"))
+    assert planned_pu(loaded(tmp_path, net, source="net.xlsx")) == pytest.approx(plain_pu(net), abs=1e-8)

@@ -286,3 +286,14 @@ def test_an_idle_generator_goes_last_while_a_replan_can_win_back_a_batterys_ener
     assert (battery_kw[30], diesel_kw[30]) == pytest.approx((10, 0), abs=0.2)
     recharging_kw = battery_kw[79]  # as the last re-plan has it
     assert (battery_kw[80], diesel_kw[80]) == pytest.approx((recharging_kw, 10 - recharging_kw), abs=0.2)
+
+
+def test_a_household_is_corrected_beside_a_microgrid_of_megawatts(tmp_path):
+    # The house may export 2 kW. Its PV gives 5 W too much, which is a millionth of the other's range.
+    house = microgrid(renewables=[solar(1.5, at_steps(1.5, s48=2.005)) | {"rated_kw": 4}])
+    net = two_buses(2)
+    works = {"name": "works", "bus": net.bus.name[0]}
+    works["generators"] = [{"name": "turbine", "p_max_kw": 5000, "cost": {"a": 1e-5, "b": 0.05}}]
+    results, _ = run(tiny(tmp_path, net, microgrids=[house, works], control=FEEDBACK))
+    outcome = results.summary["actual"]
+    assert (outcome["violation_steps_before_control"], outcome["violation_steps"]) == (1, 0)
