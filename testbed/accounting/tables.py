@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from controllers.events import Event
+from scenarios.arrays import Floats
 from scenarios.model.microgrid import Microgrid
 from scenarios.model.outside_members import outside_offer_kw
 from scenarios.model.profile import Profile
@@ -87,6 +88,7 @@ class _Builder(Tabulator):
                 p_kw=stage.member_kva.real,
                 q_kvar=stage.member_kva.imag,
                 called_kw=stage.called_kw,
+                cut_kw=self._by_member(stage.outside_cut_kw),
             ),
             "buses": self.long({"bus": list(network.buses)}, v_pu=stage.v_pu),
             "branches": self.long(
@@ -98,6 +100,10 @@ class _Builder(Tabulator):
         if stage.units:
             tables["units"] = self.units(stage.units)
         return tables
+
+    def _by_member(self, outside_kw: Floats) -> Floats:
+        """With a row of zeros for each microgrid."""
+        return np.pad(outside_kw, ((len(self.scenario.microgrids), 0), (0, 0)))
 
     def negotiation(self, first: StepRecord) -> dict[str, pd.DataFrame]:
         market = self.scenario.market
@@ -167,7 +173,11 @@ class _Builder(Tabulator):
                 reserve_down_kw=plan.reserve_kw[1],
             ),
             "replan_injections": self.long(
-                self.members, plan.start, p_kw=plan.member_kva.real, q_kvar=plan.member_kva.imag
+                self.members,
+                plan.start,
+                p_kw=plan.member_kva.real,
+                q_kvar=plan.member_kva.imag,
+                cut_kw=self._by_member(plan.outside_cut_kw),
             ),
             "replan_units": self.units(self.day.planned_units(record, stage), plan.start),
         }

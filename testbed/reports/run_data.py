@@ -133,7 +133,9 @@ class RunData(RunTables):
     def total_kw(self, stage: str, kind: str) -> Floats:
         """All `load` or all `renewable` power, as a positive amount and before any curtailment."""
         available_kw = self.rows("units", stage, "available_kw")
-        member_kw = self.rows("injections", stage, "p_kw")
+        member_kw = self.rows("injections", stage, "p_kw") - self.rows("injections", stage, "called_kw")
+        if "cut_kw" in self.results.injections:  # older results have no cuts
+            member_kw += self.rows("injections", stage, "cut_kw")
         return self.sum_of(kind, available_kw, member_kw)
 
     def sum_of(self, kind: str, available_kw: Floats, member_kw: Floats) -> Floats:

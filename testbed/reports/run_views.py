@@ -135,7 +135,10 @@ def _replanned_quantities(run: RunData) -> list[Floats]:
     results = run.results
     member_kw = _by_row(results.replan_injections.p_kw, len(results.replans))
     available_kw = _by_row(results.replan_units.available_kw, len(results.replans))
-    totals = [run.sum_of(kind, available_kw, member_kw) for kind in plots.TOTALS]
+    uncut_kw = member_kw
+    if "cut_kw" in results.replan_injections:  # older results have no cuts
+        uncut_kw = member_kw + _by_row(results.replan_injections.cut_kw, len(results.replans))
+    totals = [run.sum_of(kind, available_kw, uncut_kw) for kind in plots.TOTALS]
     return [*totals, member_kw.sum(axis=0), *results.replans[_GRID_COLUMNS].to_numpy(float).T]
 
 

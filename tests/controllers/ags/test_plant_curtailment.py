@@ -5,6 +5,7 @@ import pandapower as pp
 import pytest
 
 import testbed
+from testbed.reports.run_data import RunData
 from tests import cases
 from tests.cases import GENERATOR, column, microgrid, tiny, two_buses, window
 
@@ -112,3 +113,14 @@ def test_feedback_control_cuts_a_plant_whose_supply_has_just_returned(tmp_path):
     changes = {"control.realtime": "feedback", "control.replan_every_min": 360, "events": [outage]}
     results = testbed.run(sunny_feeder(tmp_path), overrides=changes)
     assert column(results.grid, "v_max_pu", stage="actual")[48] == pytest.approx(1.05, abs=2e-4)
+
+
+def test_the_report_shows_the_weather_and_not_the_cuts(tmp_path):
+    activation = {"kind": "activation", "kw": -150, "at": "03:00", "duration_min": 30}
+    results = testbed.run(scenario(tmp_path, 200), overrides=CURTAIL | {"events": [activation]})
+    assert column(results.injections, "called_kw", stage="actual", name="east").min() < -1
+    assert results.replan_injections.cut_kw.max() == pytest.approx(60, abs=0.1)
+    assert column(results.injections, "cut_kw", stage="actual", name="east")[48:52] == pytest.approx(
+        60, abs=0.1
+    )
+    assert RunData(results).total_kw("actual", "renewable") == pytest.approx(window(48, 52, 400.0, 100.0))
