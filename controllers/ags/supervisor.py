@@ -191,9 +191,8 @@ class Ags:
         plan = self._state.plan
         outside_kva = self._outside_kva(inputs)
         is_plant = self._aggregation.outside_is_plant
-        assert (
-            self._last_inputs is not None
-        )  # its forecast also has the plants whose supply has just returned
+        assert self._last_inputs is not None
+        # That forecast also has the plants whose supply has just returned.
         plant_peak_kw = plant_output_kw(self._last_inputs.forecast.real, is_plant).max(axis=1)
         expected = Expected(
             member_kva=np.concatenate([plan.microgrid_kva[:, step], outside_kva - self.orders.activated_kw]),

@@ -201,9 +201,8 @@ class MicrogridModel:
     def dispatch(self, x: Floats, cut_kw: Floats | None = None) -> Dispatch:
         """`cut_kw` is curtailed on top, from all plants in proportion."""
         microgrid = self._inputs.microgrid
-        least_kw = (
-            priorities.ROUNDING * microgrid.base_kw
-        )  # a cap set by rounding would hold back real output
+        # A cap set by rounding would hold back real output.
+        least_kw = priorities.ROUNDING * microgrid.base_kw
         on = self.on(x)
         p_kw = np.vstack([*(block.p_kw.at(x) for block in self.blocks), self._inputs.forecast_kw])
         p_kw[microgrid.dispatchable_rows] *= on

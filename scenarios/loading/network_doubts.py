@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Bools, Floats
 from scenarios.files.document import Key
 from scenarios.model.profile import power_kva
 from scenarios.networks.checks import naming
@@ -59,8 +59,7 @@ def _profile_doubts(network: Network, scaled: Sequence[OwnMember], factor: Float
     if not any(member.kva_per_level or member.is_scaled_to_zero for member in scaled):
         yield "this has no effect: the network has no such member of its own with any power."
     zeroed = [member for member in scaled if member.is_scaled_to_zero]
-    for table in dict.fromkeys(member.table for member in zeroed):
-        which = network.net[table].index.isin([member.index for member in zeroed if member.table == table])
+    for table, which in _rows_by_table(network, zeroed).items():
         advice = f"For a scaling of 1, set {ignore_key(network.net, table, 'scaling', which)}"
         yield from naming(
             network.net, table, which, f"its scaling is 0, so this has no effect on it. {advice}"
@@ -74,11 +73,15 @@ def _profile_doubts(network: Network, scaled: Sequence[OwnMember], factor: Float
 
 
 def _naming(network: Network, members: Iterable[OwnMember], problem: str) -> Iterator[str]:
-    by_table: dict[str, list[int]] = {}
+    for table, which in _rows_by_table(network, members).items():
+        yield from naming(network.net, table, which, problem)
+
+
+def _rows_by_table(network: Network, members: Iterable[OwnMember]) -> dict[str, Bools]:
+    indices: dict[str, list[int]] = {}
     for member in members:
-        by_table.setdefault(member.table, []).append(member.index)
-    for table, indices in by_table.items():
-        yield from naming(network.net, table, network.net[table].index.isin(indices), problem)
+        indices.setdefault(member.table, []).append(member.index)
+    return {table: network.net[table].index.isin(own) for table, own in indices.items()}
 
 
 def exchange_doubts(scenario: Scenario) -> Iterator[tuple[Key, str]]:

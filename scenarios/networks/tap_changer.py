@@ -82,12 +82,9 @@ def tap_changer_warnings(stored: Network, network: Network) -> Iterator[str]:
 def _bypassed_transformers(network: Network) -> Iterator[str]:
     closed = links(network).query("closed == 1")
     is_planned = closed.branch.isin(network.taps.transformers)
-    buses = pd.Index(pd.unique(closed[["from_bus", "to_bus"]].to_numpy().ravel()))
-    start, end = buses.get_indexer(closed.from_bus), buses.get_indexer(closed.to_bus)
-    others = (~is_planned).to_numpy()
-    graph = sparse.coo_array((np.ones(others.sum()), (start[others], end[others])), shape=(len(buses),) * 2)
-    _, part = connected_components(graph, directed=False)
-    if bypassed := list(dict.fromkeys(closed.branch[is_planned & (part[start] == part[end])])):
+    part = _parts(network, closed[~is_planned])
+    is_bypassed = is_planned & (closed.from_bus.map(part) == closed.to_bus.map(part))
+    if bypassed := list(dict.fromkeys(closed.branch[is_bypassed])):
         yield (
             f"another path runs beside {', '.join(bypassed)}, so a move of the tap drives a circulating "
             "current. If the transformers on that path move with it, list them too."
@@ -97,13 +94,10 @@ def _bypassed_transformers(network: Network) -> Iterator[str]:
 def _slack_feeds_only_transformers(network: Network) -> Iterator[str]:
     closed = links(network).query("closed == 1")
     is_transformer = closed.branch.str.startswith("trafo")
-    at_slack = {network.bus_name(network.slack_bus)}
-    while True:  # through busbar switches, and the impedance of the grid upstream
-        touching = closed.from_bus.isin(at_slack) | closed.to_bus.isin(at_slack)
-        reached = closed[touching & closed.branch.str.startswith(("switch", "impedance"))]
-        if at_slack >= {*reached.from_bus, *reached.to_bus}:
-            break
-        at_slack |= {*reached.from_bus, *reached.to_bus}
+    # The slack reaches through busbar switches, and the impedance of the grid upstream.
+    part = _parts(network, closed[closed.branch.str.startswith(("switch", "impedance"))])
+    at_slack = part.index[part == part[network.bus_name(network.slack_bus)]]
+    touching = closed.from_bus.isin(at_slack) | closed.to_bus.isin(at_slack)
     if closed.branch[touching].str.startswith("line").any():
         return
     names = list(dict.fromkeys(label.partition(" ")[2] for label in closed.branch[touching & is_transformer]))
@@ -111,6 +105,14 @@ def _slack_feeds_only_transformers(network: Network) -> Iterator[str]:
         "this scales the slack's own voltage, which the band then caps, but the slack feeds only "
         f"transformers. To plan their tap, add `transformer: {names}`."
     )
+
+
+def _parts(network: Network, joining: pd.DataFrame) -> pd.Series:
+    """A number for each bus, which is the same for those that these links join."""
+    buses = pd.Index(list(network.buses))
+    ends = buses.get_indexer(joining.from_bus), buses.get_indexer(joining.to_bus)
+    graph = sparse.coo_array((np.ones(len(joining)), ends), shape=(len(buses), len(buses)))
+    return pd.Series(connected_components(graph, directed=False)[1], buses)
 
 
 def _find(network: Network, given: str) -> tuple[str, tuple[str, int]]:

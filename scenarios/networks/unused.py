@@ -10,6 +10,7 @@ from scenarios.errors import InputError, suggestion
 from scenarios.networks.checks import (
     MEMBER_TABLES,
     RATED_TABLES,
+    TRANSFORMER_TABLES,
     VOLTAGE_DEPENDENCE,
     element_tables,
     naming,
@@ -125,7 +126,7 @@ def _columns(net: pp.pandapowerNet) -> Iterator[str]:
     for table in MEMBER_TABLES:
         problem = "it is controllable, but only the units of microgrids are dispatched"
         yield from unused(table, "controllable", flagged(table, "controllable"), problem)
-    for table in "trafo", "trafo3w":
+    for table in TRANSFORMER_TABLES:
         problem = "its impedance does not follow its tap here, since pandapower 3 has a table for that"
         yield from unused(
             table, "tap_dependent_impedance", flagged(table, "tap_dependent_impedance"), problem

@@ -41,9 +41,8 @@ def find_table(sheet: Sheet) -> Table:
     width = max(map(len, body.rows))
     lines = _header_candidates(above, width, forms)
     main = max(range(len(lines)), key=lambda k: _header_rank(lines, k, width, forms), default=0)
-    if (
-        not timed and lines and 2 * len(lines[main]) < width
-    ):  # a title; decimal commas at most double the cells
+    # So short a line is a title: decimal commas at most double the cells.
+    if not timed and lines and 2 * len(lines[main]) < width:
         lines = []
     labels, over = _header(lines, main, width)
     header_width = max((at + 1 for at, own in enumerate(labels) if own), default=0)

@@ -134,9 +134,13 @@ class RunData(RunTables):
         """All `load` or all `renewable` power, as a positive amount and before any curtailment."""
         available_kw = self.rows("units", stage, "available_kw")
         member_kw = self.rows("injections", stage, "p_kw") - self.rows("injections", stage, "called_kw")
-        if "cut_kw" in self.results.injections:  # older results have no cuts
-            member_kw += self.rows("injections", stage, "cut_kw")
-        return self.sum_of(kind, available_kw, member_kw)
+        return self.sum_of(kind, available_kw, member_kw + self.cut_kw(stage))
+
+    def cut_kw(self, stage: str) -> Floats:
+        """What was cut from the plants outside the microgrids, by member and step. Older runs cut none."""
+        if "cut_kw" not in self.results.injections:
+            return np.zeros((len(self.members), len(self.results.prices)))
+        return self.rows("injections", stage, "cut_kw")
 
     def sum_of(self, kind: str, available_kw: Floats, member_kw: Floats) -> Floats:
         """As `total_kw`, from arrays with the axes (unit, step) and (member, step)."""

@@ -211,8 +211,7 @@ def _redispatch(run: RunData) -> str:
 
 
 def _plant_curtailment(run: RunData) -> list[str]:
-    cut_kw = run.rows("injections", "phase1", "p_kw") - run.rows("injections", "phase3", "p_kw")
-    cut_kwh = STEP_H * cut_kw[len(run.microgrids) :].sum()
+    cut_kwh = STEP_H * run.cut_kw("phase3").sum()
     if not cut_kwh > 0:
         return []
     return [

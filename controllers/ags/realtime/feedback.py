@@ -15,7 +15,7 @@ from controllers.ags.realtime.least_change import (
     excess_cost,
     range_kw,
 )
-from controllers.ags.realtime.loop import MAX_ITERATIONS, Action, ControlLoop, ControlTurns, Expected
+from controllers.ags.realtime.loop import MAX_ITERATIONS, STALLED, Action, ControlLoop, ControlTurns, Expected
 from controllers.ags.realtime.plant_cuts import cut_plants
 from controllers.ags.realtime.sensitivities import linearise, measured_excess
 from controllers.ags.records import Aggregation
@@ -29,7 +29,6 @@ from scenarios.model.limits import LOADING_TOLERANCE_PERCENT
 
 _CLEARED = LOADING_TOLERANCE_PERCENT / 2  # points beyond a limit
 _OVERDONE = LOADING_TOLERANCE_PERCENT  # points within the limits that were broken: p is then given back
-_STALLED = LOADING_TOLERANCE_PERCENT / 10  # points by which an iteration must move some limit
 _LEAST_TAP_GAIN = 1e-4  # for each position: the cost, as `LeastChange` counts it, that a move must save
 _HOLD_STEPS = 4  # for which a corrected tap stays, although the planned one would do again
 
@@ -115,13 +114,13 @@ class Feedback:
             uses_power = any(reply.p_kw for reply in loop.flexibility.values())
             is_overdone = uses_power and (excess[~held] < -_OVERDONE).all()
             is_cleared = cost == 0 and not is_overdone
-            if is_cleared or np.abs(shift).max() < _STALLED * gain:
+            if is_cleared or np.abs(shift).max() < STALLED * gain:
                 has_settled = True
                 break
             if shift @ last_shift < -0.5 * (last_shift @ last_shift):  # it swings back by more than half
                 gain /= 2
             last_shift = shift if action.tap == before.tap else 0 * shift
-        if excess_cost(measured_excess(model, loop.measurement) - _CLEARED - _STALLED, held) > best_cost:
+        if excess_cost(measured_excess(model, loop.measurement) - _CLEARED - STALLED, held) > best_cost:
             yield from loop.apply(best)
         return has_settled
 

@@ -12,9 +12,10 @@ from controllers.events import Event
 from controllers.protocol.messages import Correct, Envelope, Failure, Flexibility, Request
 from controllers.steady_state import Measurement, Settled, Trial, unresolved_events
 from scenarios.arrays import Complexes, Floats, Ints
-from scenarios.model.limits import Limits
+from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, Limits
 
 MAX_ITERATIONS = 30
+STALLED = LOADING_TOLERANCE_PERCENT / 10  # points by which an iteration must move some limit
 
 Outcome = TypeVar("Outcome")
 # Each turn is one on the links, as in `Turns`, or a trial, which is answered with a measurement.
