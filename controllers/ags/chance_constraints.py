@@ -12,9 +12,10 @@ from typing import get_args
 
 import numpy as np
 
+from controllers.network.model import NetworkModel, OperatingPoint
 from controllers.protocol.messages import Spread
 from controllers.signals import Uncertainty, spread_of
-from scenarios.arrays import Bools, Floats
+from scenarios.arrays import Bools, Floats, Ints
 from scenarios.spec.forecast_errors import Kind
 
 MARGIN_DRIFT = 0.01  # of a margin: one that has moved by more, on the way to the plan, is taken again
@@ -37,15 +38,21 @@ class ChanceConstraints:
         rows = np.vstack([array.reshape(-1, array.shape[-1]) for array in by_member.values()])
         self.uncertain = np.count_nonzero(rows, axis=0) > 0  # the steps with any error at all
 
-    def network(self, step: int, per_kw: Floats, per_kvar: Floats) -> Floats:
+    def network(self, model: NetworkModel, point: OperatingPoint, steps: Ints) -> Floats:
         """The margin, in points, that gives P(excess > 0) <= risk for each of the limits (39) and (40).
 
             error of the excess = per_kw . error of p + per_kvar . error of q
 
-        The sensitivities have a row for each limit and a column for each member.
+        The sensitivities are those at the `point`, which has a column for each of these steps. So has the
+        margin.
         """
-        mean = per_kw @ self._errors.p_shift_kw[:, step] + per_kvar @ self._errors.q_shift_kvar[:, step]
-        return self._margin(mean, self._std(step, per_kw, per_kvar))
+        margin = np.zeros_like(point.excess)
+        for at in model.batches(len(steps), variables=2 * self.members):
+            per_kw, per_kvar = model.gradients(point.at(at))
+            mean = np.einsum("tlm,mt->lt", per_kw, self._errors.p_shift_kw[:, steps[at]])
+            mean += np.einsum("tlm,mt->lt", per_kvar, self._errors.q_shift_kvar[:, steps[at]])
+            margin[:, at] = self._margin(mean, self._std(steps[at], per_kw, per_kvar))
+        return margin
 
     def reserve_kw(self, minimum_kw: Floats) -> Floats:
         """The margins that give P(reserve < minimum) <= risk, up and down, where (17b) sets a minimum.
@@ -64,8 +71,7 @@ class ChanceConstraints:
         per_kw = np.ones((2, self._count + len(self._is_plant)))
         per_kw[0, self._count :] = 0
         per_kw[1, self._count :] = self._is_plant
-        per_kvar = np.zeros_like(per_kw)
-        std_kw = np.array([self._std(t, per_kw, per_kvar) for t in range(len(self.uncertain))]).T
+        std_kw = self._std(np.arange(len(self.uncertain)), per_kw, 0 * per_kw)
         return self._margin(mean_kw, std_kw) * (minimum_kw > 0)
 
     def reserve_loss_kw(self, is_covered: Bools) -> Floats:
@@ -98,13 +104,15 @@ class ChanceConstraints:
         """max(mean + z std, 0): a constraint is tightened, and never loosened."""
         return np.maximum(mean + self._z * std, 0)
 
-    def _std(self, step: int, per_kw: Floats, per_kvar: Floats) -> Floats:
-        """The standard deviation of per_kw . error of p + per_kvar . error of q, for each of their rows.
+    def _std(self, steps: Ints, per_kw: Floats, per_kvar: Floats) -> Floats:
+        """The standard deviation of per_kw . error of p + per_kvar . error of q, by row and step.
 
-        Errors that are a site's own add in squares. Those that sites share first add up over the sites.
+        The weights are by row and member, after the axis of steps if they have one. Errors that are a site's
+        own add in squares. Those that sites share first add up over the sites.
         """
         errors = self._errors
-        pp, pq, qq = errors.own_kva2[..., step].T
+        pp, pq, qq = errors.own_kva2[..., steps].transpose(1, 2, 0)[..., None]
         own_variance = per_kw**2 @ pp + 2 * (per_kw * per_kvar) @ pq + per_kvar**2 @ qq
-        shared = per_kw @ errors.shared_kw[..., step] + per_kvar @ errors.shared_kvar[..., step]
-        return np.sqrt(np.maximum(own_variance, 0) + (shared**2).sum(axis=1))
+        shared = per_kw @ errors.shared_kw[..., steps].transpose(2, 0, 1)
+        shared += per_kvar @ errors.shared_kvar[..., steps].transpose(2, 0, 1)
+        return np.sqrt(np.maximum(own_variance[..., 0], 0) + (shared**2).sum(axis=2)).T

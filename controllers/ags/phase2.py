@@ -1,10 +1,10 @@
 """Phase 2 over a horizon: an AC optimal power flow (OPF) for each step, kept from one pass to the next.
 
-The solvers of one step are in `controllers.opf`. Paper: (41).
+`phase2_step` has the search in a congested step, and `controllers.opf` the solvers. Paper: (41).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -15,15 +15,15 @@ from controllers.ags.horizon import Horizon
 from controllers.ags.nodal.network_step import NetworkStep
 from controllers.ags.nodal.phase2 import NodalPhase2
 from controllers.ags.phase2_bounds import FlexibilityBounds
-from controllers.ags.phase2_headroom import plan_near_taps, with_last_reactive_power
-from controllers.ags.phase2_margins import NetworkMargins, PlannedStep, TightenedStep
-from controllers.ags.plant_curtailment import curtail_plants
-from controllers.network.model import CHECK_POINTS, NetworkModel
+from controllers.ags.phase2_headroom import with_last_reactive_power
+from controllers.ags.phase2_margins import NetworkMargins, PlannedStep
+from controllers.ags.phase2_step import CongestedStep
+from controllers.network.model import NetworkModel
 from controllers.opf.tap_schedule import TapBudget
-from controllers.opf.tap_search import DEAD_BAND, StepPlan, plan_step
 from controllers.opf.unconstrained import plan_unconstrained
 from controllers.protocol.messages import Report
 from controllers.signals import GridPlan
+from controllers.solvers.lockstep import Search, together
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.spec.control import Phase2Settings
 
@@ -54,7 +54,7 @@ class Phase2:
         self.model = model
         self._settings = settings
         self._horizon = horizon
-        self._margins = NetworkMargins(chance_constraints, horizon.outside_kva)
+        self._margins = NetworkMargins(model, chance_constraints, horizon.outside_kva)
         self._budget = budget
         self._taps_are_scheduled = False
         self._keeps_taps = horizon.start > 0
@@ -160,31 +160,25 @@ class Phase2:
         if self._nodal is None or not steps.any():
             return {}
         plans = self._nodal.plan(inputs.reports, self.fell_short, inputs.spare_kw)
-        planned = {}
-        for t in np.flatnonzero(steps).tolist():
-            if plans[t].feasible and self._margins.hold(self.model, t, plans[t]):
-                planned[t] = PlannedStep(plan=plans[t], margin=self._nodal.margin[:, t], share=1.0)
-        return planned
+        feasible = [t for t in np.flatnonzero(steps).tolist() if plans[t].feasible]
+        holds = together({t: self._margins.hold(t, plans[t]) for t in feasible})
+        margin = self._nodal.margin
+        return {t: PlannedStep(plan=plans[t], margin=margin[:, t], share=1.0) for t in feasible if holds[t]}
 
     def _plan_without_tap_schedule(self, inputs: _PassInputs, steps: Bools) -> dict[int, PlannedStep]:
         """Each step chooses its own tap. Where moves count it cannot, and keeps the one that it has."""
         if self._budget is None:
             return self._plan_at_own_taps(inputs, steps)
-        return self._plan_at_taps(inputs, self.tap, steps)
+        return self._plan_at_taps(inputs, steps, self.tap)
 
     def _plan_at_own_taps(self, inputs: _PassInputs, steps: Bools) -> dict[int, PlannedStep]:
         if not self._keeps_taps:
-            return self._plan_steps(self.model, inputs, steps)
-        plan_at = partial(self._plan_at_taps, inputs)
-        return plan_near_taps(
-            plan_at, self.model, self.tap, steps, inputs.reports.p_kw, DEAD_BAND * self._horizon.base_kw
-        )
+            return self._plan_steps(inputs, steps, None, lambda step: step.plan(self.model))
+        taps = np.clip(self.tap, min(self.model.taps), max(self.model.taps))
+        return self._plan_steps(inputs, steps, taps, lambda step: step.plan_near(int(taps[step.t])))
 
-    def _plan_at_taps(self, inputs: _PassInputs, taps: Ints, steps: Bools) -> dict[int, PlannedStep]:
-        planned: dict[int, PlannedStep] = {}
-        for tap in np.unique(taps[steps]).tolist():
-            planned |= self._plan_steps(self.model.at_tap(tap), inputs, steps & (taps == tap))
-        return planned
+    def _plan_at_taps(self, inputs: _PassInputs, steps: Bools, taps: Ints) -> dict[int, PlannedStep]:
+        return self._plan_steps(inputs, steps, taps, lambda step: step.plan_at(int(taps[step.t])))
 
     def _plan_with_tap_schedule(self, inputs: _PassInputs, budget: TapBudget) -> dict[int, PlannedStep]:
         """Plan all steps at every tap in question, and take the taps whose moves are worth what they cost."""
@@ -196,7 +190,7 @@ class Phase2:
         without_exploring = replace(inputs, explore=False)
         by_tap: dict[int, list[PlannedStep]] = {}
         for tap in taps.tolist():
-            planned = free | self._plan_steps(self.model.at_tap(tap), without_exploring, preferred != tap)
+            planned = free | self._plan_at_taps(without_exploring, preferred != tap, np.full(count, tap))
             by_tap[tap] = [planned[t] for t in range(count)]
 
         costs = phase2_taps.StepCosts(
@@ -210,95 +204,68 @@ class Phase2:
         schedule = phase2_taps.choose_taps(cost_eur, taps, preferred, budget, self._horizon.base_kw)
         return {t: by_tap[tap][t] for t, tap in enumerate(schedule.tolist())}
 
-    def _plan_steps(self, model: NetworkModel, inputs: _PassInputs, steps: Bools) -> dict[int, PlannedStep]:
+    def _plan_steps(
+        self,
+        inputs: _PassInputs,
+        steps: Bools,
+        taps: Ints | None,
+        search: Callable[[CongestedStep], Search[PlannedStep]],
+    ) -> dict[int, PlannedStep]:
+        """As if there were no limits, at these taps or at the best; and where one binds, by the `search`."""
         planned: dict[int, PlannedStep] = {}
         if steps.any() and self._settings.solver == "sqp":
-            planned = self._plan_uncongested(model, inputs.reports, steps)
-        for t in np.flatnonzero(steps).tolist():
-            if t not in planned:
-                planned[t] = self._plan_one(model, inputs, t)
-        return planned
+            planned = self._plan_uncongested(inputs.reports, steps, taps)
+        congested = [t for t in np.flatnonzero(steps).tolist() if t not in planned]
+        return planned | together({t: search(self._congested_step(inputs, t)) for t in congested})
 
-    def _plan_uncongested(self, model: NetworkModel, reports: Report, steps: Bools) -> dict[int, PlannedStep]:
-        """Solve the steps together as if there were no limits. Returns those that keep them all the same."""
+    def _plan_uncongested(self, reports: Report, steps: Bools, taps: Ints | None) -> dict[int, PlannedStep]:
+        """Those of the steps that keep their limits and margins without being held to them."""
         low_kvar, high_kvar = reports.q_low_kvar[:, steps], reports.q_high_kvar[:, steps]
         microgrid_kva = reports.p_kw[:, steps] + 1j * np.clip(self.q_kvar[:, steps], low_kvar, high_kvar)
-        member_kva = np.vstack([microgrid_kva, self._horizon.outside_kva[:, steps]])
-        plans = plan_unconstrained(
-            model, self._settings, member_kva, low_kvar, high_kvar, self._horizon.base_kw
+        found = plan_unconstrained(
+            self.model,
+            self._settings,
+            np.vstack([microgrid_kva, self._horizon.outside_kva[:, steps]]),
+            low_kvar,
+            high_kvar,
+            self._horizon.base_kw,
+            given_taps=None if taps is None else taps[steps],
         )
+        plans = {
+            t: plan for t, plan in zip(np.flatnonzero(steps).tolist(), found, strict=True) if plan.feasible
+        }
+        margins = self._margins
+        checks = together({t: margins.at_plan(t, plan) for t, plan in plans.items() if margins.apply_in(t)})
 
         planned = {}
-        for t, plan in zip(np.flatnonzero(steps).tolist(), plans, strict=True):
-            if not plan.feasible:
-                continue
-            margin = 0 * model.bound
-            if self._margins.apply_in(t):
-                margin, excess = self._margins.at_plan(model, t, plan)
+        for t, plan in plans.items():
+            margin = 0 * self.model.bound
+            if t in checks:
+                margin, excess = checks[t]
                 if not np.all(excess + margin <= 0):
                     continue
             planned[t] = PlannedStep(plan=plan, margin=margin, share=1.0)
         return planned
 
-    def _plan_one(self, model: NetworkModel, inputs: _PassInputs, t: int) -> PlannedStep:
-        """One step, with its margins if it has any and they can be kept, and otherwise without."""
-        bounds = FlexibilityBounds.at(
-            t,
-            inputs.reports,
-            self.fell_short,
-            inputs.spare_kw[:, t],
-            self._horizon.outside_kva,
-            self._horizon.base_kw,
-        )
-        report = bounds.report
-        start = StepPlan(
-            tap=int(self.tap[t]),
-            p_kw=report.p_kw,
-            q_kvar=np.clip(self.q_kvar[:, t], report.q_low_kvar, report.q_high_kvar),
-            feasible=False,
-            excess=np.inf,
-        )
-        share = 1.0
-        if self._margins.apply_in(t):
-            tightened = self._plan_with_margins(model, inputs, t, bounds, start)
-            if tightened.plan.feasible:
-                return tightened
-            share = 0.0
-        return replace(self._plan_without_margins(model, t, bounds, start, inputs.explore), share=share)
-
-    def _plan_with_margins(
-        self, model: NetworkModel, inputs: _PassInputs, t: int, bounds: FlexibilityBounds, start: StepPlan
-    ) -> PlannedStep:
-        if self._horizon.start == 0 and not self.margin[:, t].any():
-            # A margin depends on the angle of its current, which Phase 1's reactive power is no guide to.
-            start = plan_step(model, bounds.within_reserves(), self._settings, start.tap, start.q_kvar, False)
-        step = TightenedStep(
-            model=model,
-            settings=self._settings,
-            margins=self._margins,
+    def _congested_step(self, inputs: _PassInputs, t: int) -> CongestedStep:
+        horizon = self._horizon
+        return CongestedStep(
             t=t,
-            bounds=bounds,
+            model=self.model,
+            settings=self._settings,
+            horizon=horizon,
+            margins=self._margins,
+            bounds=FlexibilityBounds.at(
+                t,
+                inputs.reports,
+                self.fell_short,
+                inputs.spare_kw[:, t],
+                horizon.outside_kva,
+                horizon.base_kw,
+            ),
+            reserve_margin_kw=inputs.margin_kw[:, t],
+            last_tap=int(self.tap[t]),
+            last_kvar=self.q_kvar[:, t],
+            had_margins=bool(self.margin[:, t].any()),
             explore=inputs.explore,
         )
-        return step.plan(start, inputs.margin_kw[:, t])
-
-    def _plan_without_margins(
-        self, model: NetworkModel, t: int, bounds: FlexibilityBounds, start: StepPlan, explore: bool
-    ) -> PlannedStep:
-        """Within the reported reserves or, if a limit breaks there, within wider bounds that help.
-
-        What is then left falls to the plants outside the microgrids, where they may be cut.
-        """
-        plan = plan_step(model, bounds.within_reserves(), self._settings, start.tap, start.q_kvar, explore)
-        is_stretched = False
-        if plan.excess > CHECK_POINTS:
-            wider = bounds.stretched(rising=plan.p_kw > bounds.report.p_kw + self._horizon.tolerance_kw)
-            if wider is not None:
-                other = plan_step(model, wider, self._settings, plan.tap, start.q_kvar, False)
-                if other.excess < plan.excess - CHECK_POINTS / 2:
-                    plan, is_stretched = other, True
-        step = PlannedStep(plan=plan, margin=0 * model.bound, share=1.0)
-        step = curtail_plants(model, self._settings, self._horizon, t, bounds.report, step)
-        if is_stretched:  # if some excess is left, the next pass sees whether more can be had from there
-            return replace(step, plan=replace(step.plan, excess=0.0))
-        return step

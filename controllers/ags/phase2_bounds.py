@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from controllers.opf.sqp import StepProblem
+from controllers.opf.problem import StepProblem
 from controllers.priorities import ROUNDING
 from controllers.protocol.messages import Q_CHORD, Report
 from scenarios.arrays import Bools, Complexes, Floats, Ints

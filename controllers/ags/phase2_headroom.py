@@ -5,50 +5,43 @@ allow. On a forecast that looks better, it would so give up the room that the pl
 forecast error would break the limit.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeAlias
 
 import numpy as np
 
 from controllers.ags.phase2_margins import PlannedStep
 from controllers.network.model import CHECK_POINTS, NetworkModel
-from scenarios.arrays import Bools, Complexes, Floats, Ints
+from controllers.solvers.lockstep import Search
+from scenarios.arrays import Complexes, Floats
 
-PlanAtTaps: TypeAlias = Callable[[Ints, Bools], dict[int, PlannedStep]]  # these steps, each at its tap
 _SHARE_GAIN = 0.01  # of the margins: less is not worth a move
 
 
-def plan_near_taps(
-    plan_at: PlanAtTaps,
-    model: NetworkModel,
-    taps: Ints,
-    steps: Bools,
+def plan_near_tap(
+    plan_at: Callable[[int], Search[PlannedStep]],
+    taps: Sequence[int],
+    tap: int,
     reported_kw: Floats,
     dead_band_kw: float,
-) -> dict[int, PlannedStep]:
-    """Each step keeps its tap, unless a move mends a limit, keeps more of a margin, or spares active power.
+) -> Search[PlannedStep]:
+    """A step keeps its tap, unless a move mends a limit, keeps more of a margin, or spares active power.
 
-    It then moves a position at a time, for as long as that goes on helping.
+    It then moves a position at a time among the `taps`, for as long as that goes on helping.
     """
-    taps = np.clip(taps, min(model.taps), max(model.taps))
-    planned = plan_at(taps, steps)
+    best = yield from plan_at(tap)
     for direction in 1, -1:
-        walking = [t for t, step in planned.items() if step.plan.tap == taps[t]]
-        walking = [t for t in walking if _could_gain(planned[t], reported_kw[:, t], dead_band_kw)]
-        trial_taps = taps.copy()
-        while walking:
-            trial_taps += direction
-            is_tried = np.isin(np.arange(len(taps)), walking) & np.isin(trial_taps, model.taps)
-            walking = []
-            for t, trial in plan_at(trial_taps, is_tried).items():
-                gains = _is_better(trial, planned[t], reported_kw[:, t], dead_band_kw)
-                if gains:
-                    planned[t] = trial
-                has_no_power_flow = np.isinf(planned[t].plan.excess)
-                if has_no_power_flow or (gains and _could_gain(trial, reported_kw[:, t], dead_band_kw)):
-                    walking.append(t)
-    return planned
+        goes_on = best.plan.tap == tap and _could_gain(best, reported_kw, dead_band_kw)
+        trial_tap = tap + direction
+        while goes_on and trial_tap in taps:
+            trial = yield from plan_at(trial_tap)
+            gains = _is_better(trial, best, reported_kw, dead_band_kw)
+            if gains:
+                best = trial
+            has_no_power_flow = bool(np.isinf(best.plan.excess))
+            goes_on = has_no_power_flow or (gains and _could_gain(trial, reported_kw, dead_band_kw))
+            trial_tap += direction
+    return best
 
 
 def with_last_reactive_power(

@@ -7,16 +7,17 @@ import numpy as np
 from controllers.ags.horizon import Horizon
 from controllers.ags.phase2_margins import PlannedStep
 from controllers.network.model import CHECK_POINTS, NetworkModel
-from controllers.opf.sqp import StepProblem
+from controllers.opf.problem import StepProblem
 from controllers.opf.tap_search import DEAD_BAND, StepPlan, plan_step
 from controllers.protocol.messages import Report
+from controllers.solvers.lockstep import Search
 from scenarios.model.outside_members import plant_output_kw
 from scenarios.spec.control import Phase2Settings
 
 
 def curtail_plants(
     model: NetworkModel, settings: Phase2Settings, horizon: Horizon, t: int, report: Report, step: PlannedStep
-) -> PlannedStep:
+) -> Search[PlannedStep]:
     """The step with its plants cut, if the microgrids cannot mend it. `report` is that of this step.
 
     The microgrids' active power stays where it came nearest to the limits. The plants join Phase 2's problem
@@ -43,7 +44,7 @@ def curtail_plants(
     order = np.concatenate([np.arange(count), count + np.argsort(~is_cut, kind="stable")])
     local = settings.model_copy(update={"solver": "sqp"})
     q_kvar = np.concatenate([plan.q_kvar, plant_kvar])
-    found = plan_step(model.with_members(order), problem, local, plan.tap, q_kvar, explore=False)
+    found = yield from plan_step(model.with_members(order), problem, local, plan.tap, q_kvar, explore=False)
     if not found.excess < plan.excess - CHECK_POINTS / 2:
         return step
 

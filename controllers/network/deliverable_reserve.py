@@ -6,13 +6,12 @@ that is broken already may stay so, but not get worse. This is beyond the paper.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
-import clarabel
 import numpy as np
-from scipy import sparse
 
+from controllers.network.linear_limits import DenseSlopes, LinearLimits, most_broken, solve_within_limits
 from controllers.network.model import CHECK_POINTS, NetworkModel, OperatingPoint
+from controllers.solvers.cone_programs import ConePrograms
 from controllers.solvers.program import settings
 from scenarios.arrays import Bools, Complexes, Floats, Ints
 
@@ -20,10 +19,9 @@ _MAX_ITERATIONS = 8
 _HALVINGS = 12
 _AIM = CHECK_POINTS / 20  # points beyond a limit that the convex programs allow
 _ACCEPTED = CHECK_POINTS / 2  # and that the power flow allows
-_SLACK_COST = 100.0  # for each point, where the whole reserve is worth 1
+_EXCESS_COST = 100.0  # for each point, where the whole reserve is worth 1
 _SETTLED = 1e-3  # of the reserve: a move that changes its sum by less ends the search
-_ADDED = 4  # limits at a time, the most broken first
-_ENTRIES = 2_000_000  # of a sensitivity: steps are taken in batches that stay below this
+_ATTEMPTS = (settings(iterative_refinement_enable=False, tol_gap_abs=1e-6, tol_gap_rel=1e-6, tol_feas=1e-6),)
 
 
 @dataclass(frozen=True)
@@ -41,10 +39,8 @@ def deliver(model: NetworkModel, member_kva: Complexes, taps: Ints, reach_kva: C
     congested = np.flatnonzero(solved & ~holds_in_full)
 
     share = np.ones(reach_kva.shape)
-    mover_count = max(int(reach_kva.any(axis=1).sum()), 1)
-    batch_size = max(_ENTRIES // (len(allowed) * mover_count), 1)
-    for first in range(0, len(congested), batch_size):
-        at = congested[first : first + batch_size]
+    for batch in model.batches(len(congested), variables=int(reach_kva.any(axis=1).sum())):
+        at = congested[batch]
         share[:, at] = _search(model, member_kva[:, at], taps[at], reach_kva[:, at], allowed[:, at])
 
     moves_kva = share * reach_kva * solved
@@ -65,21 +61,26 @@ def _search(
     movers = np.flatnonzero(reach_kva.any(axis=1))
     worth = np.abs(reach_kva.real) / np.maximum(np.abs(reach_kva.real).sum(axis=0), 1e-9)
     share = np.zeros(reach_kva.shape)
-    watched = np.zeros(allowed.shape, dtype=bool)
+    watched = np.zeros(allowed.T.shape, dtype=bool)
     at = np.arange(len(taps))  # the steps that are still iterating
     point = model.operate_all(member_kva, taps)
     for _ in range(_MAX_ITERATIONS):
         movers_at = np.ix_(movers, at)
-        slopes = model.slopes(point, movers, reach_kva[movers_at])
-        program = _ConeProgram(
+        slopes = DenseSlopes(model.slopes(point, movers, reach_kva[movers_at]).swapaxes(0, 1))
+        limits = LinearLimits(
             model=model,
-            idle=np.abs(point.phasor) - np.einsum("ltm,mt->lt", slopes, share[movers_at]),
+            idle=np.abs(point.phasor).T - slopes.times(share[movers_at].T),
             slopes=slopes,
-            bound=model.bound[:, None] + model.sign[:, None] * (allowed[:, at] + _AIM),
-            worth=worth[movers_at],
+            bound=model.bound + model.sign * (allowed[:, at].T + _AIM),
+            penalty=_EXCESS_COST,
         )
+        in_full = limits.excess(np.ones((len(at), len(movers))))
+        watched[at] |= most_broken(in_full, tolerance=0) & ~watched[at].any(axis=1, keepdims=True)
+        # Whatever the solver's status, a power flow judges the answer.
+        solution = solve_within_limits(_most_reserve(worth[movers_at].T), limits, watched[at], tolerance=0)
+        watched[at] = solution.watched
         before = share[:, at].copy()
-        share[movers_at], watched[:, at] = _best_shares(program, watched[:, at])
+        share[movers_at] = np.clip(solution.x.T, 0, 1)
 
         point = model.operate_all(member_kva[:, at] + share[:, at] * reach_kva[:, at], taps[at])
         moved = np.abs((worth[:, at] * (share[:, at] - before)).sum(axis=0)) > _SETTLED
@@ -106,122 +107,15 @@ def _safe_part(
     return part
 
 
-def _best_shares(program: "_ConeProgram", watched: Bools) -> tuple[Floats, Bools]:
-    """The shares, and the limits watched by then. Limits join the program only as they break."""
-    share = np.ones_like(program.worth)
-    at = np.flatnonzero(watched.any(axis=0))
-    while True:
-        if len(at):
-            share[:, at] = program.during(at).solve(watched[:, at])
-        excess = np.where(watched, 0, program.excess(share))
-        least_added = np.sort(excess, axis=0)[-min(_ADDED, len(excess))]
-        added = (excess > 0) & (excess >= least_added)
-        at = np.flatnonzero(added.any(axis=0))
-        if not len(at):
-            return share, watched
-        watched = watched | added
-
-
-class _Rows(NamedTuple):
-    """Clarabel keeps b - a x in a cone."""
-
-    a: sparse.csr_array
-    b: Floats
-
-
-@dataclass(frozen=True)
-class _ConeProgram:
-    """The most reserve, with each limit's phasor = idle + slopes . shares, in points.
-
-    The variables are, step after step, each member's share and then one slack. The slack makes that step's
-    limits soft at a high cost, so that one step cannot fail them all.
-    """
-
-    model: NetworkModel
-    idle: Complexes | Floats  # by limit and step
-    slopes: Complexes  # by limit, step and member
-    bound: Floats  # by limit and step
-    worth: Floats  # by member and step: its part of that step's whole reserve
-
-    @property
-    def _width(self) -> int:
-        """The number of variables in a step."""
-        return len(self.worth) + 1
-
-    @property
-    def _size(self) -> int:
-        return self._width * self.worth.shape[1]
-
-    def during(self, steps: Ints) -> "_ConeProgram":
-        return _ConeProgram(
-            model=self.model,
-            idle=self.idle[:, steps],
-            slopes=self.slopes[:, steps],
-            bound=self.bound[:, steps],
-            worth=self.worth[:, steps],
-        )
-
-    def excess(self, share: Floats) -> Floats:
-        """Each limit's excess in each step, as the program sees it."""
-        phasor = self.idle + np.einsum("ltm,mt->lt", self.slopes, share)
-        size = np.where(self.model.is_current[:, None], np.abs(phasor), phasor.real)
-        return np.asarray(self.model.sign[:, None] * (size - self.bound))
-
-    def solve(self, watched: Bools) -> Floats:
-        """The shares by member and step, under the `watched` limits."""
-        currents = self._current_limits(watched)
-        constraints = [self._share_limits(), self._voltage_limits(watched), currents]
-        a = sparse.vstack([rows.a for rows in constraints], format="csc")
-        a.eliminate_zeros()
-        b = np.concatenate([rows.b for rows in constraints])
-        cones = [clarabel.NonnegativeConeT(len(b) - len(currents.b))]
-        cones += [clarabel.SecondOrderConeT(3)] * (len(currents.b) // 3)
-
-        no_curvature = sparse.csc_array((self._size, self._size))
-        options = settings(
-            iterative_refinement_enable=False, tol_gap_abs=1e-6, tol_gap_rel=1e-6, tol_feas=1e-6
-        )
-        x = clarabel.DefaultSolver(no_curvature, self._objective(), a, b, cones, options).solve().x
-        shares = np.reshape(x, (-1, self._width))[:, :-1].T
-        # Whatever its status, a power flow judges the answer.
-        return np.clip(np.nan_to_num(shares), 0, 1)
-
-    def _objective(self) -> Floats:
-        """Minimise the sum over steps of -worth . shares + _SLACK_COST slack."""
-        return np.column_stack([-self.worth.T, np.full(self.worth.shape[1], _SLACK_COST)]).ravel()
-
-    def _share_limits(self) -> _Rows:
-        """0 <= share <= 1, and 0 <= slack."""
-        identity = sparse.eye_array(self._size, format="csr")
-        is_share = np.arange(self._size) % self._width < len(self.worth)
-        a = sparse.vstack([-identity, identity[is_share]], format="csr")
-        return _Rows(a, np.concatenate([np.zeros(self._size), np.ones(self.worth.size)]))
-
-    def _voltage_limits(self, watched: Bools) -> _Rows:
-        """sign (Re(idle + slopes . shares) - bound) <= slack: the limits (39), to first order."""
-        limit, step = np.nonzero(watched & ~self.model.is_current[:, None])
-        sign = self.model.sign[limit]
-        weights = np.zeros((len(limit), 1, self._width))
-        weights[:, 0, :-1] = sign[:, None] * self.slopes[limit, step].real
-        weights[:, 0, -1] = -1
-        return _Rows(self._in_steps(step, weights), sign * (self.bound - self.idle.real)[limit, step])
-
-    def _current_limits(self, watched: Bools) -> _Rows:
-        """abs(idle + slopes . shares) <= bound + slack: the limits (40), each a cone of three rows."""
-        limit, step = np.nonzero(watched & self.model.is_current[:, None])
-        weights = np.zeros((len(limit), 3, self._width))
-        weights[:, 0, -1] = -1
-        weights[:, 1, :-1] = -self.slopes[limit, step].real
-        weights[:, 2, :-1] = -self.slopes[limit, step].imag
-        idle = self.idle[limit, step]
-        b = np.column_stack([self.bound[limit, step], idle.real, idle.imag])
-        return _Rows(self._in_steps(step, weights), b.ravel())
-
-    def _in_steps(self, step: Ints, weights: Floats) -> sparse.csr_array:
-        """Rows that put `weights`, by limit, row of its cone and variable, in the columns of its step."""
-        width = self._width
-        own_columns = width * step[:, None] + np.arange(width)
-        columns = np.broadcast_to(own_columns[:, None], weights.shape)
-        row_count = weights.size // width
-        starts = width * np.arange(row_count + 1)
-        return sparse.csr_array((weights.ravel(), columns.ravel(), starts), (row_count, self._size))
+def _most_reserve(worth: Floats) -> ConePrograms:
+    """Maximise worth . shares, with 0 <= share <= 1. `worth` is each member's part of its step's reserve."""
+    return ConePrograms(
+        hessian=np.zeros((0, 0)),
+        gradient=-worth,
+        low=np.zeros_like(worth),
+        high=np.ones_like(worth),
+        rows=[],
+        scale=np.ones_like(worth),
+        cost_scale=np.ones(len(worth)),
+        attempts=_ATTEMPTS,
+    )

@@ -21,6 +21,7 @@ from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_
 _POINTS_PER_PU = LOADING_TOLERANCE_PERCENT / VOLTAGE_TOLERANCE_PU
 # A plan passes its check at well under the excess that counts as a violation.
 CHECK_POINTS = LOADING_TOLERANCE_PERCENT / 5
+_ENTRIES = 400_000  # of a sensitivity: steps are taken in as many batches as it takes to stay below this
 
 
 @dataclass(frozen=True)
@@ -33,10 +34,21 @@ class OperatingPoint:
     excess: Floats  # of each limit, in points; negative where there is room
     loss_kw: Floats  # of each branch
 
-    def at(self, steps: int | Ints | Bools | None) -> "OperatingPoint":
-        """Some of its columns. None gives a single step the axis of steps."""
+    @classmethod
+    def of_steps(cls, points: Sequence["OperatingPoint"]) -> "OperatingPoint":
+        """Single steps, side by side."""
+        return cls(
+            tap=np.array([point.tap for point in points]),
+            voltage=np.array([point.voltage for point in points]).T,
+            phasor=np.array([point.phasor for point in points]).T,
+            excess=np.array([point.excess for point in points]).T,
+            loss_kw=np.array([point.loss_kw for point in points]).T,
+        )
+
+    def at(self, steps: int | slice | Ints | Bools) -> "OperatingPoint":
+        """Some of its columns, or a single step."""
         return OperatingPoint(
-            tap=np.array(self.tap[steps], dtype=float),
+            tap=np.array(self.tap[steps], float),
             voltage=self.voltage[:, steps],
             phasor=self.phasor[:, steps],
             excess=self.excess[:, steps],
@@ -46,11 +58,11 @@ class OperatingPoint:
 
 @dataclass(frozen=True)
 class Expansion:
-    """Derivatives at an operating point, in each microgrid's p and then each one's q."""
+    """Derivatives in each microgrid's p and then each one's q, with the steps first."""
 
     gradient: Floats
     hessian: Floats  # the Lagrangian's, less the curvature of the current limits, which cones keep exactly
-    d_phasor: Complexes  # by limit and variable, with each phasor turned to be real
+    slopes: Complexes  # by step, limit and variable, with each phasor turned to be real
 
 
 class NetworkModel:
@@ -124,20 +136,27 @@ class NetworkModel:
         high_pu[self._bus_nodes] = upper_pu
         return rating, low_pu, high_pu
 
-    def operate_all(self, member_kva: Complexes, taps: Ints | Floats) -> OperatingPoint:
-        """The power flow of many steps, with losses (35), currents (36), and excesses over (39) and (40)."""
+    def operate_all(
+        self, member_kva: Complexes, taps: Ints | Floats, bound: Floats | None = None
+    ) -> OperatingPoint:
+        """The power flow of many steps, with losses (35), currents (36), and excesses over (39) and (40).
+
+        With a `bound` by limit and step, each step has limits of its own.
+        """
+        if bound is None:
+            bound = self.bound[:, None]
         voltage = self.flow.solve(member_kva, taps)
         phasor = self.phasor_matrix.times(voltage, taps)
         into_ends_kw = (voltage[self._end_node] * np.conj(self._end_current.times(voltage, taps))).real
-        excess = self.sign[:, None] * (np.abs(phasor) - self.bound[:, None])
+        excess = self.sign[:, None] * (np.abs(phasor) - bound)
         return OperatingPoint(
             tap=taps, voltage=voltage, phasor=phasor, excess=excess, loss_kw=_by_branch(into_ends_kw)
         )
 
-    def operate(self, member_kva: Complexes, tap: int) -> OperatingPoint | None:
-        """The power flow of one step, or None if it has no solution."""
-        point = self.operate_all(member_kva[:, None], np.array([tap])).at(0)
-        return None if np.isnan(point.voltage[0]) else point
+    def batches(self, steps: int, variables: int) -> list[slice]:
+        """So many steps, in batches whose derivatives in so many variables take little memory."""
+        size = max(_ENTRIES // max(variables * max(len(self.bound), variables), 1), 1)
+        return [slice(first, first + size) for first in range(0, steps, size)]
 
     def metered(self, v_pu: Mapping[str, float], currents: Mapping[str, Complexes]) -> Complexes:
         """Each limit's phasor in points, against the voltage at its node, from measurements.
@@ -177,15 +196,15 @@ class NetworkModel:
 
         Each phasor is turned to be real, so a move's real part changes its size.
         """
-        sensitivity = Sensitivity(self.flow, point.voltage, point.tap, members, moves_kva)
-        moved = self.phasor_matrix.times(sensitivity.voltage, point.tap)
+        d_voltage = Sensitivity(self.flow, point.voltage, point.tap).to_moves(members, moves_kva)
+        moved = self.phasor_matrix.times(d_voltage, point.tap)
         return np.exp(-1j * np.angle(point.phasor))[..., None] * moved
 
     def gradients(self, point: OperatingPoint) -> tuple[Floats, Floats]:
-        """How each limit's excess moves with each member's kW, and with its kvar."""
+        """How each limit's excess moves with each member's kW, and its kvar, by step, limit and member."""
         members, moves_kva = _p_then_q(len(self.flow.node_of_member))
-        along = self.slopes(point.at(None), members, moves_kva)[:, 0].real
-        per_kw, per_kvar = np.hsplit(self.sign[:, None] * along, 2)
+        along = self.slopes(point, members, moves_kva).real.swapaxes(0, 1)
+        per_kw, per_kvar = np.dsplit(self.sign[:, None] * along, 2)
         return per_kw, per_kvar
 
     def exchange_kw(self, member_kva: Complexes, taps: Ints) -> Floats:
@@ -218,51 +237,61 @@ class NetworkModel:
             return "loading", self._elements[limit]
         return "overvoltage" if self.sign[limit] > 0 else "undervoltage", f"bus {self._elements[limit]}"
 
-    def expand(self, point: OperatingPoint, count: int, multipliers: Floats, loss_weight: float) -> Expansion:
+    def expand(
+        self, point: OperatingPoint, count: int, multipliers: Floats, loss_weight: Floats
+    ) -> Expansion:
         """Derivatives of the weighted squared losses, and of the limits, for the first `count` members."""
         members, moves_kva = _p_then_q(count)
-        column = point.at(None)
-        sensitivity = Sensitivity(self.flow, column.voltage, column.tap, members, moves_kva)
+        sensitivity = Sensitivity(self.flow, point.voltage, point.tap)
+        d_voltage = sensitivity.to_moves(members, moves_kva)
         # Turned so that each phasor is real, a move's real part changes its size and the rest its angle.
         turn = np.exp(-1j * np.angle(point.phasor))
-        d_phasor = turn[:, None] * self.phasor_matrix.times(sensitivity.voltage, column.tap)[:, 0]
-        signed_multipliers = multipliers * self.sign
-        weights = self.phasor_back.times((signed_multipliers * turn)[:, None], column.tap)
-        [gradient], [hessian] = self._derivatives(column, sensitivity, loss_weight, weights)
+        slopes = (turn[..., None] * self.phasor_matrix.times(d_voltage, point.tap)).swapaxes(0, 1)
+        signed_multipliers = multipliers * self.sign[:, None]
+        weights = self.phasor_back.times(signed_multipliers * turn, point.tap)
+        gradient, hessian = self._derivatives(point, sensitivity, d_voltage, loss_weight, weights)
 
         # The size of a voltage is curved across its phasor.
-        binding = np.flatnonzero(signed_multipliers * ~self.is_current)
-        across = d_phasor[binding].imag
-        curvature = signed_multipliers[binding] / np.maximum(np.abs(point.phasor[binding]), 1)
-        hessian += across.T * curvature @ across
-        return Expansion(gradient=gradient, hessian=hessian, d_phasor=d_phasor)
+        binding = np.flatnonzero(multipliers.any(axis=1) & ~self.is_current)
+        if len(binding):
+            across = slopes[:, binding].imag
+            curvature = signed_multipliers[binding] / np.maximum(np.abs(point.phasor[binding]), 1)
+            hessian += across.mT * curvature.T[:, None] @ across
+        return Expansion(gradient=gradient, hessian=hessian, slopes=slopes)
 
     def expand_losses(self, point: OperatingPoint, count: int) -> tuple[Floats, Floats]:
         """For each of many steps, the gradient and Hessian of the squared losses in the microgrids' q."""
-        sensitivity = Sensitivity(self.flow, point.voltage, point.tap, np.arange(count), np.full(count, 1j))
-        return self._derivatives(point, sensitivity, 1.0, 0 * point.voltage)
+        sensitivity = Sensitivity(self.flow, point.voltage, point.tap)
+        d_voltage = sensitivity.to_moves(np.arange(count), np.full(count, 1j))
+        return self._derivatives(point, sensitivity, d_voltage, np.ones(len(point.tap)), 0 * point.voltage)
 
     def _derivatives(
-        self, point: OperatingPoint, sensitivity: Sensitivity, loss_weight: float, weights: Complexes
+        self,
+        point: OperatingPoint,
+        sensitivity: Sensitivity,
+        d_voltage: Complexes,
+        loss_weight: Floats,
+        weights: Complexes,
     ) -> tuple[Floats, Floats]:
         """By step, the weighted squared losses' gradient, and the Hessian of those plus Re(weights . V)."""
         end_voltage = point.voltage[self._end_node]
         end_current = self._end_current.times(point.voltage, point.tap)
-        d_voltage = sensitivity.voltage
         d_current = self._end_current.times(d_voltage, point.tap)
         through_voltage = np.conj(end_current)[..., None] * d_voltage[self._end_node]
         through_current = np.conj(end_voltage)[..., None] * d_current
         d_loss = _by_branch((through_voltage + through_current).real).swapaxes(0, 1)  # step, branch, variable
-        gradient = 2 * loss_weight * (point.loss_kw.T[:, None] @ d_loss)[:, 0]
+        gradient = 2 * loss_weight[:, None] * (point.loss_kw.T[:, None] @ d_loss)[:, 0]
 
         # The Hessian is half + half'. Its parts are the curvature of V, that of the losses in V, and the
         # product of the losses' first derivatives.
         per_end_kw = 2 * loss_weight * np.concatenate([point.loss_kw, point.loss_kw])
         weights = weights + self._at_node @ (per_end_kw * np.conj(end_current))
         weights = weights + self._end_current_back.times(per_end_kw * np.conj(end_voltage), point.tap)
-        curvature = sensitivity.curvature(weights)
+        curvature = sensitivity.curvature(weights, d_voltage)
         curvature += times(self._at_node, per_end_kw[..., None] * d_current)
-        half = _real_form(d_voltage).mT @ _real_form(curvature) + loss_weight * d_loss.mT @ d_loss
+        half = (
+            _real_form(d_voltage).mT @ _real_form(curvature) + loss_weight[:, None, None] * d_loss.mT @ d_loss
+        )
         return gradient, half + half.mT
 
 

@@ -118,38 +118,48 @@ class _Impedance:
 
 
 class Sensitivity:
-    """How solved voltages move. `voltage` has the axes node, step and variable.
+    """How solved voltages move. Arrays have the axes node, step and variable.
 
     Differentiating conj(V) Y V = conj(s) gives Y dV + (I / conj(V)) conj(dV) = conj(ds / V). That is linear
     over the reals, and all steps together make one block-diagonal system.
     """
 
-    def __init__(
-        self, flow: PowerFlow, voltage: Complexes, taps: Ints | Floats, members: Ints, per_unit_kva: Complexes
-    ) -> None:
-        """Variable k adds `per_unit_kva[k]` to the power of `members[k]`. That may vary by step."""
+    def __init__(self, flow: PowerFlow, voltage: Complexes, taps: Ints | Floats) -> None:
         self._flow = flow
         self._conjugate = np.conj(voltage)
         self._taps = taps
         current = flow.admittance.times(voltage, taps)
         self._factors = flow.jacobian.factors((current / self._conjugate)[flow.free], taps)
-        forcing = np.zeros((*voltage.shape, len(members)), dtype=complex)
-        nodes = flow.node_of_member[members]
-        forcing[nodes, :, np.arange(len(members))] = (
-            np.conj(per_unit_kva).reshape(len(members), -1) / self._conjugate[nodes]
-        )
-        self.voltage = self._solve(forcing, "N")
 
-    def curvature(self, weights: Complexes) -> Complexes:
+    def to_moves(self, members: Ints, per_unit_kva: Complexes) -> Complexes:
+        """dV, where variable k adds `per_unit_kva[k]` to the power of `members[k]`. That may vary by step."""
+        forcing = np.zeros((*self._conjugate.shape, len(members)), dtype=complex)
+        nodes = self._flow.node_of_member[members]
+        moves_kva = per_unit_kva[:, None] if per_unit_kva.ndim == 1 else per_unit_kva
+        forcing[nodes, :, np.arange(len(members))] = np.conj(moves_kva) / self._conjugate[nodes]
+        return self._solve(forcing, "N")
+
+    def to_change(self, member_kva: Complexes) -> Complexes:
+        """dV by node and step, for one change of the first members' power together."""
+        node_kva = np.zeros_like(self._conjugate)
+        np.add.at(node_kva, self._flow.node_of_member[: len(member_kva)], member_kva)
+        forcing = np.asarray(np.conj(node_kva) / self._conjugate, dtype=complex)
+        return self._solve(forcing[..., None], "N")[..., 0]
+
+    def per_kva(self, weights: Complexes) -> Complexes:
+        """How Re(weights . V) moves with every member's kW, as the real part, and with its kvar.
+
+        It takes one solve for each column of weights, however many members there are.
+        """
+        return self._adjoint(weights)[self._flow.node_of_member]
+
+    def curvature(self, weights: Complexes, d_voltage: Complexes) -> Complexes:
         """G such that the second derivative of Re(weights . V) is H + H', with H = Re(conj(dV)' G)."""
-        return np.asarray(-self._adjoint(weights) * self._flow.admittance.times(self.voltage, self._taps))
-
-    def per_kw(self, weights: Complexes) -> Floats:
-        """How Re(weights . V) moves with a kW of every member, by member and step. It takes one solve."""
-        return self._adjoint(weights)[self._flow.node_of_member, :, 0].real
+        d_current = self._flow.admittance.times(d_voltage, self._taps)
+        return np.asarray(-self._adjoint(weights[..., None]) * d_current)
 
     def _adjoint(self, weights: Complexes) -> Complexes:
-        solved = self._solve(np.conj(weights)[..., None], "T")
+        solved = self._solve(np.conj(weights), "T")
         return np.asarray(np.conj(solved) / self._conjugate[..., None])
 
     def _solve(self, given: Complexes, trans: str) -> Complexes:

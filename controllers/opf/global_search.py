@@ -9,9 +9,11 @@ from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
 
 from controllers.errors import SolverError
 from controllers.network.model import NetworkModel
+from controllers.opf import sqp
 from controllers.opf.minlp import Minlp
 from controllers.opf.phase2_objective import Phase2Objective
-from controllers.opf.sqp import Candidate, Opf, StepProblem
+from controllers.opf.problem import Candidate, Opf, StepProblem
+from controllers.solvers.lockstep import alone
 from scenarios.spec.control import Phase2Settings
 
 GAP = 1e-3  # SCIP stops when its bound is this near to its best plan
@@ -69,7 +71,7 @@ def search(
         bound = np.inf
 
     # A bound is believed only if neither the start nor a local search from there gets below it.
-    local = Opf(model, problem, tap=tap, objective=objective).solve(start.x)
+    local = alone(sqp.solve(Opf(model=model, problem=problem, tap=tap, objective=objective), start.x))
     if start.feasible:
         least = start.objective
         if local is not None and local.feasible:
@@ -82,7 +84,7 @@ def search(
         result.solution_loader.load_vars()
         scip_tap, x = minlp.answer()
         # Only a power flow shows what SCIP's plan is worth without its tolerances.
-        found = Opf(model, problem, tap=scip_tap, objective=objective).evaluate(x)
+        found = alone(Opf(model=model, problem=problem, tap=scip_tap, objective=objective).evaluate(x))
         if found is not None and found.feasible:
             to_beat = (1 - GAP) * objective.total(start.objective, tap)
             if not start.feasible or objective.total(found.objective, scip_tap) < to_beat:

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from controllers.network.branch_flow import Branches, TapRatios
 from controllers.network.model import NetworkModel
 from controllers.opf.phase2_objective import Phase2Objective
-from controllers.opf.sqp import LEAST_OBJECTIVE, Candidate, StepProblem
+from controllers.opf.problem import LEAST_OBJECTIVE, Candidate, StepProblem
 from scenarios.arrays import Floats
 
 _LOWEST_PU, _HIGHEST_PU = 0.3, 2.0  # of a node that is no bus, and so has no limits

@@ -1,4 +1,4 @@
-"""The AGS's step for energy under nodal pricing: a convex program for all steps at once. Beyond the paper.
+"""The AGS's step for energy under nodal pricing: a convex program for each step. Beyond the paper.
 
 In each step it chooses each microgrid's output z, of which the network takes p = z - cut, each one's q, and
 the tap. It minimises the cost of trade, ADMM's term, and the costs of cuts, losses and broken limits, all in
@@ -7,26 +7,24 @@ Arrays have the steps first.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
-import clarabel
 import numpy as np
 from scipy import sparse
 
 from controllers.errors import SolverError
 from controllers.network.linear import LinearNetwork
+from controllers.network.linear_limits import LinearLimits, solve_within_limits
+from controllers.solvers.cone_programs import ConePrograms, Rows, stacked_entries
 from controllers.solvers.program import settings
-from scenarios.arrays import Bools, Complexes, Floats, Ints
+from scenarios.arrays import Bools, Complexes, Floats
 
-_ADDED = 3  # limits of a step at a time, the most broken first
 _BROKEN = 1e-3  # points
 _KEPT = 3.0  # points: a limit with more room than this is no longer watched
 _FIXED = 1e-5  # of a variable's scale: a narrower range is a single value
 _DAMPING = 1e-6  # on a scaled move of q or the tap: among equally good moves, this picks the shortest
 _LEAST_SPREAD = 1e-6  # of the price scale: a shortage that cost nothing would have no bound
-_SOLVED = clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved
-# Near-parallel cones stall the solver at a gap of 1e-6 to 1e-4, which is a fraction of a cent in a day.
-_ACCURACY = {"tol_gap_abs": 1e-5, "tol_feas": 1e-7, "reduced_tol_gap_abs": 1e-2}
+# Near-parallel cones can stall the solver at a gap that is a fraction of a cent.
+_ACCURACY = {"tol_gap_abs": 1e-7, "tol_feas": 1e-7, "reduced_tol_gap_abs": 1e-3}
 _ATTEMPTS = (
     settings(**_ACCURACY, iterative_refinement_enable=False, equilibrate_enable=False),
     settings(**_ACCURACY),
@@ -76,220 +74,137 @@ class NodalSolution:
         return self.x[:, -1]
 
 
-def solve_nodal(problem: NodalProblem, watched: Bools) -> NodalSolution:
-    """Starts with the `watched` limits. Others join the program only as they break."""
-    while True:
-        solution = _ConeProgram(problem, watched).solve()
-        excess = np.where(watched, 0, solution.excess + problem.margin)
-        least_added = np.sort(excess, axis=1)[:, [-min(_ADDED, excess.shape[1])]]
-        added = (excess > _BROKEN) & (excess >= least_added)
-        if not added.any():
-            return solution
-        watched = watched | added
+def solve_nodal(problem: NodalProblem, watched: Bools, steps: Bools | None = None) -> NodalSolution:
+    """Starts with the `watched` limits. With `steps`, only those are solved, and the others mean nothing."""
+    if steps is None:
+        steps = np.ones(len(watched), dtype=bool)
+    return _NodalPrograms(problem).solve(watched, steps)
 
 
-class _Rows(NamedTuple):
-    """Clarabel keeps b - a x in a cone. A row has weights on one step's variables, and on one slack."""
+class _NodalPrograms:
+    """A step's variables are the moves of p, q and the tap, the curvature's flows, and the cuts."""
 
-    step: Ints
-    weights: Floats
-    b: Floats
-    slack: Ints  # the number of the slack that relaxes the row, or -1
-
-
-class _ConeProgram:
-    """A step's variables are the moves of p, q and the tap, the cuts, and the shortage, each over its scale.
-
-    A slack for each watched limit comes after all steps. Variables whose range is one value are left out.
-    """
-
-    def __init__(self, problem: NodalProblem, watched: Bools) -> None:
+    def __init__(self, problem: NodalProblem) -> None:
         self._problem = problem
-        self._watched = watched
         self._steps, count = problem.u_kw.shape
-        tiers = problem.cut_kw.shape[1]
+        self._curvature = problem.network.loss_curvature
         self._p = slice(0, count)
         self._q_and_tap = slice(count, 2 * count + 1)
         self._moves = slice(0, 2 * count + 1)
-        self._cuts = slice(2 * count + 1, -1)
-        self._width = (2 + tiers) * count + 2
+        self._width = self._curvature.variables + problem.cut_kw[0].size
+        self._cuts = slice(self._curvature.variables, self._width)
         self._scale = np.full(self._width, problem.typical_kw)
         self._scale[2 * count] = 1  # the tap
         self._cost_scale = problem.price_scale * problem.typical_kw
-        # z moves with p and with each cut.
-        self._z = np.zeros((count, self._width))
-        self._z[:, self._p] = np.eye(count)
-        self._z[:, self._cuts] = np.tile(np.eye(count), tiers)
+        # The variables whose sum is each microgrid's z, by variable and microgrid: its p, and its cuts.
+        variables = np.arange(self._width)
+        self._z = np.concatenate([variables[self._p], variables[self._cuts]]).reshape(-1, count)
 
-        self._low, self._high = self._ranges()
-        self._free = self._high - self._low > _FIXED * self._scale
-        self._fixed = np.where(self._free, 0, np.clip(0, self._low, self._high))
-        is_current = problem.network.model.is_current
-        self._voltages = np.nonzero(watched & ~is_current)
-        self._currents = np.nonzero(watched & is_current)
-
-    def solve(self) -> NodalSolution:
-        hessian, gradient = self._objective()
-        limits = np.concatenate([self._voltages, self._currents], axis=1)
-        excess_price = self._problem.excess_price[limits[1]]
-        parts = [self._trade(), self._bounds(), self._slack_signs(len(excess_price))]
-        parts += [self._voltage_limits(), self._current_limits()]
-        cones = len(self._currents[0])
-        moves, slacks, duals = self._run_clarabel(hessian, gradient, excess_price, parts, cones)
-
+    def solve(self, watched: Bools, steps: Bools) -> NodalSolution:
         problem, network = self._problem, self._problem.network
-        x = network.at + moves[:, self._moves]
-        first_cone = len(duals) - 3 * cones
-        shadow_prices = np.zeros(self._watched.shape, dtype=complex)
-        voltage_duals = duals[first_cone - len(self._voltages[0]) : first_cone]
-        shadow_prices[self._voltages] = network.model.sign[self._voltages[1]] * voltage_duals
-        _, along, across = duals[first_cone:].reshape(-1, 3).T
-        shadow_prices[self._currents] = -along + 1j * across
-        cost = np.einsum("tv,tv->t", moves, gradient + (hessian @ moves[..., None])[..., 0] / 2)
-        excess = network.excess(x)
+        model = network.model
+        low, high = self._ranges()
+        programs = ConePrograms(
+            hessian=self._hessian(),
+            gradient=self._gradient(),
+            low=low,
+            high=high,
+            rows=[self._trade(), *self._curvature.equations(self._steps, problem.typical_kw)],
+            scale=np.tile(self._scale, (self._steps, 1)),
+            cost_scale=np.full(self._steps, self._cost_scale),
+            attempts=_ATTEMPTS,
+        )
+        limits = LinearLimits(
+            model=model,
+            idle=network.size,
+            slopes=network,
+            bound=model.bound - model.sign * problem.margin,
+            penalty=problem.excess_price,
+        )
+        found = solve_within_limits(
+            programs, limits, watched, tolerance=_BROKEN, steps=steps, only_for_limits=self._cuts
+        )
+        if not found.is_solved[steps].all():
+            raise SolverError("Clarabel found no answer in the AGS's step of nodal pricing")
         return NodalSolution(
-            x=x,
-            cut_kw=moves[:, self._cuts].reshape(problem.cut_kw.shape).sum(axis=1),
-            price=problem.low_price + duals[: self._steps] / problem.typical_kw,
-            shadow_prices=shadow_prices,
-            cost=cost + np.bincount(limits[0], excess_price * slacks, self._steps),
-            excess=excess,
-            congestion=-np.einsum("tl,tlm->tm", shadow_prices, network.slopes[..., self._p]).real,
-            watched=self._watched & (excess + problem.margin > -_KEPT),
+            x=network.at + found.x[:, self._moves],
+            cut_kw=found.x[:, self._cuts].reshape(problem.cut_kw.shape).sum(axis=1),
+            price=problem.low_price + found.duals[0] / problem.typical_kw,
+            shadow_prices=found.shadow_prices,
+            cost=found.cost,
+            excess=found.excess - problem.margin,
+            congestion=-network.cost_per_kw(found.shadow_prices)[self._p].T,
+            watched=found.watched & (found.excess > -_KEPT),
         )
 
     def _ranges(self) -> tuple[Floats, Floats]:
-        """p, q and the tap in their ranges, 0 <= cut <= its tier, and 0 <= shortage. Paper: (27), (28).
-
-        A cut is for a limit, so a step in which none is watched has none.
-        """
+        """p, q and the tap in their ranges, and 0 <= cut <= its tier. Paper: (27), (28)."""
         problem = self._problem
-        low = np.zeros((self._steps, self._width))
-        high = np.full_like(low, np.inf)
+        high = np.full((self._steps, self._width), np.inf)
+        low = -high
         lowest, highest = zip(problem.p_range_kw, problem.q_range_kvar, problem.tap_range, strict=True)
         low[:, self._moves] = np.column_stack(lowest) - problem.network.at
         high[:, self._moves] = np.column_stack(highest) - problem.network.at
-        high[:, self._cuts] = problem.cut_kw.reshape(self._steps, -1) * self._watched.any(
-            axis=1, keepdims=True
-        )
-        return low, high
+        low[:, self._cuts] = 0
+        high[:, self._cuts] = problem.cut_kw.reshape(self._steps, -1)
+        is_free = high - low > _FIXED * self._scale
+        fixed = np.clip(0, low, high)
+        return np.where(is_free, low, fixed), np.where(is_free, high, fixed)
 
     def _net_supply(self) -> Floats:
         """How the microgrids' sum less the losses moves with p. `loss_price` covers q and the tap."""
-        weights = np.zeros((self._steps, self._width))
-        weights[:, self._p] = 1 - self._problem.network.loss_gradient[:, self._p]
-        return weights
+        return 1 - self._problem.network.loss_gradient[:, self._p]
 
-    def _objective(self) -> tuple[Floats, Floats]:
-        """The Hessian and the gradient of each step's cost, in EUR/h:
+    def _gradient(self) -> Floats:
+        """Each step's cost, in EUR/h, is the penalty on a shortage (`_trade`) and
 
-            -low supply + (high - low) shortage                                    Paper: (17a)
+            -low supply                                                            Paper: (17a)
             + sum of rho / 2 (z - u)^2  +  cut_price . cuts
             + loss_price (the losses' move with q and the tap)
             + (loss_price + congestion) (the losses' curvature)
 
         Losses earn money where a price is negative. `loss_price` is positive even then, so that no plan
-        circulates reactive power to burn energy. Losses also load the limits, whose phasors are linear here:
-        without `congestion` in the curvature, q would swing from round to round.
+        circulates reactive power to burn energy.
         """
         problem, network = self._problem, self._problem.network
-        gradient = -problem.low_price[:, None] * self._net_supply()
-        gradient[:, -1] = np.maximum(
-            problem.high_price - problem.low_price, _LEAST_SPREAD * problem.price_scale
-        )
-
-        hessian = problem.rho[:, None, None] * (self._z.T @ self._z)
-        gradient += (problem.rho[:, None] * (network.at[:, self._p] - problem.u_kw)) @ self._z
+        gradient = np.zeros((self._steps, self._width))
+        gradient[:, self._p] = -problem.low_price[:, None] * self._net_supply()
+        gradient[:, self._z] += (problem.rho[:, None] * (network.at[:, self._p] - problem.u_kw))[:, None]
         gradient[:, self._cuts] += problem.cut_price.reshape(self._steps, -1)
-
         gradient[:, self._q_and_tap] += (
             problem.loss_price[:, None] * network.loss_gradient[:, self._q_and_tap]
         )
-        curvature_price = problem.loss_price + problem.congestion
-        hessian[:, self._moves, self._moves] += curvature_price[:, None, None] * network.loss_curvature
+        return gradient
+
+    def _hessian(self) -> sparse.csr_array:
+        """Of that cost.
+
+        Losses also load the limits, whose phasors are linear here: without `congestion` in the curvature, q
+        would swing from round to round.
+        """
+        problem, curvature = self._problem, self._curvature
+        one, other = np.broadcast_arrays(self._z[:, None], self._z[None])
         damped = np.arange(self._width)[self._q_and_tap]
-        hessian[:, damped, damped] += _DAMPING * self._cost_scale / self._scale[damped] ** 2
-        return hessian, gradient
+        values = [
+            np.repeat(problem.rho[:, None], one.size, axis=1),
+            (problem.loss_price + problem.congestion)[:, None] * curvature.values,
+            np.tile(_DAMPING * self._cost_scale / self._scale[damped] ** 2, (self._steps, 1)),
+        ]
+        rows = np.concatenate([one.ravel(), curvature.rows, damped])
+        columns = np.concatenate([other.ravel(), curvature.columns, damped])
+        return stacked_entries(rows, columns, np.hstack(values), (self._width, self._width))
 
-    def _trade(self) -> _Rows:
-        """shortage >= needed - (sum of p - losses), in kW. Its dual lifts the price. Paper: (17d)."""
+    def _trade(self) -> Rows:
+        """sum of p - losses >= needed, in kW. A shortage costs high - low. Paper: (17a) and (17d).
+
+        Its dual lifts the price.
+        """
         problem, network = self._problem, self._problem.network
-        weights = -self._net_supply()
-        weights[:, -1] = -1
         surplus_kw = network.at[:, self._p].sum(axis=1) - network.loss_kw - problem.needed_kw
-        return _hard(np.arange(self._steps), weights / problem.typical_kw, surplus_kw / problem.typical_kw)
-
-    def _bounds(self) -> _Rows:
-        """low <= variable <= high, each over its scale."""
-        ends = np.array([-self._low, self._high])
-        side, step, variable = np.nonzero(self._free & np.isfinite(ends))
-        weights = np.zeros((len(step), self._width))
-        weights[np.arange(len(step)), variable] = (2 * side - 1) / self._scale[variable]
-        return _hard(step, weights, ends[side, step, variable] / self._scale[variable])
-
-    def _slack_signs(self, count: int) -> _Rows:
-        """slack >= 0."""
-        return _Rows(np.zeros(count, int), np.zeros((count, self._width)), np.zeros(count), np.arange(count))
-
-    def _voltage_limits(self) -> _Rows:
-        """sign (size + Re(slopes . dx) - bound) + margin <= slack, in points. Paper: (39), to first order."""
-        network = self._problem.network
-        step, limit = at = self._voltages
-        sign = network.model.sign[limit]
-        weights = np.zeros((len(step), self._width))
-        weights[:, self._moves] = sign[:, None] * network.slopes[at].real
-        room = sign * (network.model.bound[limit] - network.size[at]) - self._problem.margin[at]
-        return _Rows(step, weights, room, np.arange(len(step)))
-
-    def _current_limits(self) -> _Rows:
-        """abs(size + slopes . dx) + margin <= bound + slack, in points: a cone of three rows. Paper: (40)."""
-        network = self._problem.network
-        step, limit = at = self._currents
-        weights = np.zeros((len(step), 3, self._width))
-        weights[:, 1, self._moves] = -network.slopes[at].real
-        weights[:, 2, self._moves] = -network.slopes[at].imag
-        b = np.zeros((len(step), 3))
-        b[:, 0] = network.model.bound[limit] - self._problem.margin[at]
-        b[:, 1] = network.size[at]
-        slack = np.full((len(step), 3), -1)
-        slack[:, 0] = len(self._voltages[0]) + np.arange(len(step))
-        return _Rows(step.repeat(3), weights.reshape(-1, self._width), b.ravel(), slack.ravel())
-
-    def _run_clarabel(
-        self, hessian: Floats, gradient: Floats, excess_price: Floats, parts: list[_Rows], cones: int
-    ) -> tuple[Floats, Floats, Floats]:
-        """The variables by step, the slacks, and each row's dual in EUR/h. The last rows are the cones."""
-        free, scale = self._free, self._scale
-        column = np.cumsum(free).reshape(free.shape) - 1
-        first_slack = int(free.sum())
-        size = first_slack + len(excess_price)
-
-        gradient = gradient + (hessian @ self._fixed[..., None])[..., 0]
-        q = np.concatenate([(gradient * scale)[free], excess_price]) / self._cost_scale
-        upper = np.triu(hessian * np.outer(scale, scale) / self._cost_scale)
-        step, one, other = entries = np.nonzero(upper * (free[:, :, None] & free[:, None]))
-        p = sparse.csc_array((upper[entries], (column[step, one], column[step, other])), (size, size))
-
-        rows = _Rows(*(np.concatenate(part) for part in zip(*parts, strict=True)))
-        b = rows.b - np.einsum("rv,rv->r", rows.weights, self._fixed[rows.step])
-        row, variable = np.nonzero(rows.weights * free[rows.step])
-        soft = np.flatnonzero(rows.slack >= 0)
-        values = np.concatenate([rows.weights[row, variable] * scale[variable], -np.ones(len(soft))])
-        columns = np.concatenate([column[rows.step[row], variable], first_slack + rows.slack[soft]])
-        a = sparse.csc_array((values, (np.concatenate([row, soft]), columns)), (len(b), size))
-
-        kinds = [clarabel.NonnegativeConeT(len(b) - 3 * cones), *[clarabel.SecondOrderConeT(3)] * cones]
-        for options in _ATTEMPTS:
-            result = clarabel.DefaultSolver(p, q, a, b, kinds, options).solve()
-            if result.status in _SOLVED:
-                break
-        else:
-            raise SolverError(f"Clarabel stopped with {result.status} in the AGS's step of nodal pricing")
-        solution = np.array(result.x)
-        moves = self._fixed.copy()
-        moves[free] = solution[:first_slack] * np.broadcast_to(scale, free.shape)[free]
-        return moves, solution[first_slack:], np.array(result.z) * self._cost_scale
-
-
-def _hard(step: Ints, weights: Floats, b: Floats) -> _Rows:
-    return _Rows(step, weights, b, np.full(len(step), -1))
+        spread = np.maximum(problem.high_price - problem.low_price, _LEAST_SPREAD * problem.price_scale)
+        return Rows(
+            program=np.arange(self._steps),
+            a=-self._net_supply() / problem.typical_kw,
+            b=surplus_kw / problem.typical_kw,
+            penalty=spread * problem.typical_kw,
+        )

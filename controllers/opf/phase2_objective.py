@@ -28,9 +28,9 @@ class Phase2Objective:
             dp_weight=settings.curtailment_weight, tap_weight=settings.tap_weight, neutral_tap=neutral_tap
         )
 
-    def without_tap(self, loss_kw: Floats, dp_kw: Floats) -> float:
-        """The first two terms, which are what is minimised at a fixed tap."""
-        return float(loss_kw @ loss_kw + self.dp_weight * dp_kw @ dp_kw)
+    def without_tap(self, loss_kw: Floats, dp_kw: Floats) -> Floats:
+        """The first two terms, which are what is minimised at a fixed tap. Each step is a column."""
+        return self.loss_term_by_step(loss_kw) + self.dp_weight * (dp_kw**2).sum(axis=0)
 
     def loss_term_by_step(self, loss_kw: Floats) -> Floats:
         """The first term for many steps. `loss_kw` has a row for each branch and a column for each step."""
@@ -55,17 +55,13 @@ class Phase2Objective:
         """The whole objective, from the value of the first two terms."""
         return without_tap + self.tap_term(tap)
 
-    def dp_derivatives(self, dp_kw: Floats, factor: float) -> tuple[Floats, Floats]:
-        """The gradient and Hessian of `factor` times the dp term, in each microgrid's p and then each q."""
-        curvature = 2 * (factor * self.dp_weight)
-        gradient = np.concatenate([curvature * dp_kw, np.zeros(len(dp_kw))])
-        hessian = np.diag(np.repeat([curvature, 0], len(dp_kw)))
-        return gradient, hessian
+    def dp_derivatives(self, dp_kw: Floats, factor: Floats) -> tuple[Floats, Floats]:
+        """By step, the gradient and Hessian of `factor` times the dp term, in each p and then each q."""
+        count = dp_kw.shape[1]
+        curvature = 2 * self.dp_weight * factor[:, None]
+        gradient = np.hstack([curvature * dp_kw, 0 * dp_kw])
+        return gradient, curvature[..., None] * np.diag(np.repeat([1.0, 0.0], count))
 
-    def dp_term(self, dp_kw: float) -> float:
-        """What one microgrid's dp adds."""
-        return self.dp_weight * dp_kw**2
-
-    def largest_dp_kw(self, value: float) -> float:
+    def largest_dp_kw(self, value: Floats | float) -> Floats:
         """The most dp that one microgrid can have where the objective is at most `value`."""
-        return float(np.sqrt(value / self.dp_weight))
+        return np.asarray(np.sqrt(value / self.dp_weight))

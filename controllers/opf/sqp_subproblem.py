@@ -1,222 +1,182 @@
-"""One convex step of Phase 2's sequential quadratic programming (SQP), solved by Clarabel.
+"""One convex step of Phase 2's sequential quadratic programming (SQP), for many OPFs at once.
 
-Clarabel minimises q . x + x' P x / 2 subject to b - A x lying in a list of cones. Here x is the move d of
-the microgrids' p and q, each over its scale, less those whose range is a single value.
+    minimise gradient . dx + dx' hessian dx / 2       over the move dx in the microgrids' p and q
+
+The move stays in its box, the sum of its p keeps the minimum reserves, and the network, with every phasor
+linear in dx, stays within its limits. In elastic mode the last two are soft constraints.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import clarabel
 import numpy as np
-from scipy.sparse import csc_array
 
-from controllers.network.model import Expansion, NetworkModel, OperatingPoint
+from controllers.network.linear_limits import DenseSlopes, LinearLimits, solve_within_limits
+from controllers.network.model import OperatingPoint
+from controllers.opf.problem import LEAST_OBJECTIVE, LEAST_RANGE, Candidate, Opf
 from controllers.solvers.box_qp import convex
+from controllers.solvers.cone_programs import ConePrograms, Rows
+from controllers.solvers.lockstep import Search, batched
 from controllers.solvers.program import settings
-from scenarios.arrays import Bools, Floats, Ints
+from scenarios.arrays import Bools, Floats
 
 _NEAR_POINTS = 2.0  # limits with more room than this are left out until a move would break them
 _FIXED = 1e-9  # kW or kvar: a narrower range is a single value
-_FAR = 1e4  # in units of `scale`: a bound further off than this only spoils the solver's accuracy
+_FAR = 1e4  # times the scale of p: a minimum reserve further off than this only spoils the solver's accuracy
 _MANY_VARIABLES = 100  # from which on a dense matrix is factorised faster in blocks
-_SETTINGS = settings()
-_SETTINGS_FOR_MANY = settings(direct_solve_method="faer")
+_ATTEMPTS = (settings(),)
+_ATTEMPTS_FOR_MANY = (settings(direct_solve_method="faer"),)
 _DWARFED = 0.01  # of a Hessian's diagonal entry, for the rest of its row
+_ELASTIC_COST_SCALE = 1e-2  # points
 
 
-@dataclass(frozen=True)
-class Subproblem:
-    """Minimise gradient . d + d' hessian d / 2 over the move d in the microgrids' p and q.
-
-    The move stays in its box, the sum of its p in `total_kw`, and the network, with every phasor linear
-    in d, within its limits. With a `reserve_weight` the last two are soft constraints (elastic mode).
-    """
-
-    model: NetworkModel
-    point: OperatingPoint
-    expansion: Expansion
-    low: Floats
-    high: Floats
-    total_kw: tuple[float, float]
-    trade_off: tuple[Floats, Floats]  # matrix @ d <= bounds, like the box never soft
-    scale: Floats  # a typical size of each variable
-    cost_scale: float
-    reserve_weight: float | None
-
-    def solve(self) -> tuple[Floats, Floats] | None:
-        """The move and each limit's multiplier, or None if there is no such move."""
-        watched = self.point.excess > -_NEAR_POINTS
-        while True:
-            solution = _ConeProgram(self, watched).solve()
-            if solution is None:
-                return None
-            move, _ = solution
-            broken = self._limits_broken_by(move)
-            if not (broken & ~watched).any():
-                return solution
-            watched = watched | broken
-
-    def _limits_broken_by(self, move: Floats) -> Bools:
-        model = self.model
-        phasor = np.abs(self.point.phasor) + self.expansion.d_phasor @ move
-        size = np.where(model.is_current, np.abs(phasor), phasor.real)
-        return np.asarray(model.sign * (size - model.bound) > 0)
+@dataclass(frozen=True, kw_only=True)
+class Move:
+    dx: Floats
+    multipliers: Floats  # of each limit
+    promised: float  # the size of the objective's change, as the subproblem sees it
+    q_hessian: Floats  # the Lagrangian's, in the microgrids' q
 
 
-class _Rows(NamedTuple):
-    a: Floats
-    b: Floats
+class _Request(NamedTuple):
+    opf: Opf
+    current: Candidate
+    multipliers: Floats
+    elastic: bool
 
 
-class _Data(NamedTuple):
-    """The program in Clarabel's terms."""
-
-    p: Floats
-    q: Floats
-    a: Floats
-    b: Floats
-    cones: list[Any]
+def best_move(opf: Opf, current: Candidate, multipliers: Floats, elastic: bool) -> Search[Move | None]:
+    """From `current`, with the last move's multipliers. None if no move keeps the constraints."""
+    request = _Request(opf=opf, current=current, multipliers=multipliers, elastic=elastic)
+    return batched(_best_moves, request, opf.batch_key)
 
 
-class _ConeProgram:
-    """The subproblem with only the `watched` limits of the network."""
+def _best_moves(requests: list[_Request]) -> list[Move | None]:
+    first = requests[0]
+    moves = []
+    for batch in first.opf.model.batches(len(requests), variables=len(first.current.x)):
+        moves += _Subproblems(requests[batch]).solve()
+    return moves
 
-    def __init__(self, problem: Subproblem, watched: Bools) -> None:
-        self._problem = problem
-        self._free = problem.high - problem.low > _FIXED
-        self._scale = problem.scale[self._free]
-        self._size = len(self._scale)
-        self._is_p = (np.arange(len(self._free)) < len(self._free) // 2)[self._free]
-        self._p_scale = (self._is_p * self._scale).max(initial=0) or 1.0  # of the sum of p
-        self._d_phasor = problem.expansion.d_phasor[:, self._free] * self._scale
-        self._voltages = np.flatnonzero(watched & ~problem.model.is_current)
-        self._currents = np.flatnonzero(watched & problem.model.is_current)
 
-    def solve(self) -> tuple[Floats, Floats] | None:
-        problem = self._problem
-        constraints = [
-            self._power_limits(),
-            self._minimum_reserves(),
-            self._capability_trade_off(),
-            self._voltage_limits(),
-            self._current_limits(),
-        ]
-        a = np.vstack([rows.a for rows in constraints])
-        b = np.concatenate([rows.b for rows in constraints])
-        linear = len(b) - 3 * len(self._currents)  # the rows before the second-order cones
-        cones = [clarabel.NonnegativeConeT(linear), *[clarabel.SecondOrderConeT(3)] * len(self._currents)]
-        voltage_rows = np.arange(linear - len(self._voltages), linear)
-        current_rows = linear + 3 * np.arange(len(self._currents))
-        limit_rows = np.concatenate([voltage_rows, current_rows])
+class _Subproblems:
+    """Arrays have a row for each request."""
 
-        p, q = self._objective()
-        data = _Data(p=p, q=q, a=a, b=b, cones=cones)
-        if problem.reserve_weight is not None:
-            reserve_rows = len(constraints[0].b) + np.arange(2)
-            data = self._with_slacks(data, reserve_rows, limit_rows, problem.reserve_weight)
+    def __init__(self, requests: list[_Request]) -> None:
+        self._opfs = opfs = [request.opf for request in requests]
+        self._model, self._objective = opfs[0].model, opfs[0].objective
+        self._count = count = len(opfs[0].problem.p_kw)
+        self._is_elastic = np.array([request.elastic for request in requests])
+        self._x = np.array([request.current.x for request in requests])
+        self._dp_kw = self._x[:, :count] - [opf.problem.p_kw for opf in opfs]
+        self._base_kw = np.array([opf.problem.base_kw for opf in opfs])
+        self._point = OperatingPoint.of_steps([request.current.point for request in requests])
 
-        options = _SETTINGS_FOR_MANY if self._size > _MANY_VARIABLES else _SETTINGS
-        solver = clarabel.DefaultSolver(
-            _compressed(data.p), data.q, _compressed(data.a), data.b, data.cones, options
+        factor = np.array([each.opf.elastic_weight if each.elastic else 1.0 for each in requests])
+        multipliers = np.array([request.multipliers for request in requests]).T
+        expansion = self._model.expand(self._point, count, multipliers, factor)
+        dp_gradient, dp_hessian = self._objective.dp_derivatives(self._dp_kw, factor)
+        self._gradient = expansion.gradient + dp_gradient
+        self._hessian = expansion.hessian + dp_hessian
+        self._slopes = expansion.slopes
+
+        # Paper: (27) and (28).
+        low = np.array([opf.problem.low for opf in opfs]) - self._x
+        high = np.array([opf.problem.high for opf in opfs]) - self._x
+        self._is_free = high - low > _FIXED
+        self._low, self._high = low * self._is_free, high * self._is_free
+
+        expected = self._expected_objective(np.array([request.current.objective for request in requests]))
+        self._cost_scale = np.where(self._is_elastic, _ELASTIC_COST_SCALE, expected)
+        largest_dp_kw = np.where(self._is_elastic, np.inf, self._objective.largest_dp_kw(expected))
+        self._scale = np.maximum(high - low, LEAST_RANGE * self._base_kw[:, None])
+        self._scale[:, :count] = np.minimum(self._scale[:, :count], largest_dp_kw[:, None])
+
+    def solve(self) -> list[Move | None]:
+        size = 2 * self._count
+        programs = ConePrograms(
+            hessian=self._convex_hessian().reshape(-1, size),
+            gradient=self._gradient,
+            low=self._low,
+            high=self._high,
+            rows=[self._minimum_reserves(), *self._capability_trade_offs()],
+            scale=self._scale,
+            cost_scale=self._cost_scale,
+            attempts=_ATTEMPTS_FOR_MANY if size > _MANY_VARIABLES else _ATTEMPTS,
         )
-        result = solver.solve()
-        if result.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
-            return None
-        move = np.zeros(len(self._free))
-        move[self._free] = np.array(result.x[: self._size]) * self._scale
-        multipliers = np.zeros(len(problem.model.bound))
-        limits = np.concatenate([self._voltages, self._currents])
-        multipliers[limits] = np.array(result.z)[limit_rows] * problem.cost_scale
-        return np.clip(move, problem.low, problem.high), multipliers
-
-    def _objective(self) -> tuple[Floats, Floats]:
-        """(gradient . d + d' hessian d / 2) / cost_scale, as P and q. Paper: (41a), to second order."""
-        problem = self._problem
-        gradient = problem.expansion.gradient[self._free] * self._scale / problem.cost_scale
-        return np.triu(self._convex_hessian()), gradient
-
-    def _power_limits(self) -> _Rows:
-        """low <= d <= high, in kW and kvar. Paper: (27) and (28)."""
-        problem = self._problem
-        identity = np.eye(self._size)
-        room_up = problem.high[self._free] / self._scale
-        room_down = -problem.low[self._free] / self._scale
-        return _Rows(np.vstack([identity, -identity]), np.minimum(np.concatenate([room_up, room_down]), _FAR))
-
-    def _minimum_reserves(self) -> _Rows:
-        """least <= sum of the moves of p <= most, in kW. Paper: (29) and (30)."""
-        least_kw, most_kw = self._problem.total_kw
-        total = self._is_p * self._scale / self._p_scale
-        room = np.array([most_kw, -least_kw]) / self._p_scale
-        return _Rows(np.array([total, -total]), np.minimum(room, _FAR))
-
-    def _capability_trade_off(self) -> _Rows:
-        """matrix @ d <= bounds, in kvar: the range of q depends on p. Beyond the paper."""
-        matrix, bounds = self._problem.trade_off
-        return _Rows(matrix[:, self._free] * self._scale, bounds)
-
-    def _voltage_limits(self) -> _Rows:
-        """excess + sign Re(dV/dx . d) <= 0, in points. Paper: (39), to first order.
-
-        The sign is 1 for an upper limit and -1 for a lower one.
-        """
-        problem = self._problem
-        slopes = problem.model.sign[self._voltages, None] * self._d_phasor[self._voltages].real
-        return _Rows(slopes, -problem.point.excess[self._voltages])
-
-    def _current_limits(self) -> _Rows:
-        """abs(I + dI/dx . d) <= bound, in points. Paper: (40), with the phasor to first order.
-
-        Each is a second-order cone with three rows: the bound, the part along I, and the part across it.
-        """
-        problem, count = self._problem, len(self._currents)
-        a = np.zeros((count, 3, self._size))
-        a[:, 1] = -self._d_phasor[self._currents].real
-        a[:, 2] = -self._d_phasor[self._currents].imag
-        b = np.zeros((count, 3))
-        b[:, 0] = problem.model.bound[self._currents]
-        b[:, 1] = np.abs(problem.point.phasor[self._currents])
-        return _Rows(a.reshape(3 * count, self._size), b.ravel())
-
-    def _with_slacks(self, data: _Data, reserve_rows: Ints, limit_rows: Ints, reserve_weight: float) -> _Data:
-        """Elastic mode: each of these rows gets a slack >= 0. Beyond the paper.
-
-        A limit's slack costs 1 a point, and that of a minimum reserve costs `reserve_weight` a kW.
-        """
-        soft_rows = np.concatenate([reserve_rows, limit_rows])
-        count = len(soft_rows)
-        relaxes = -np.eye(len(data.a))[:, soft_rows]
-        prices = np.ones(count)
-        prices[: len(reserve_rows)] = reserve_weight * self._p_scale
-        return _Data(
-            p=np.pad(data.p, (0, count)),
-            q=np.concatenate([data.q, prices / self._problem.cost_scale]),
-            a=np.block([[data.a, relaxes], [np.zeros((count, self._size)), -np.eye(count)]]),
-            b=np.pad(data.b, (0, count)),
-            cones=[*data.cones, clarabel.NonnegativeConeT(count)],
+        limits = LinearLimits(
+            model=self._model,
+            idle=np.abs(self._point.phasor).T,
+            slopes=DenseSlopes(self._slopes),
+            bound=np.array([opf.model.bound for opf in self._opfs]),
+            penalty=np.where(self._is_elastic, 1.0, np.inf)[:, None],
         )
+        solution = solve_within_limits(programs, limits, self._point.excess.T > -_NEAR_POINTS, tolerance=0)
+
+        dx = np.clip(solution.x, self._low, self._high)
+        first_order = np.abs((self._gradient * dx).sum(axis=1))
+        second_order = np.abs(dx[:, None] @ self._hessian @ dx[..., None]).ravel() / 2
+        promised = (first_order + second_order).tolist()
+        multipliers = np.abs(solution.shadow_prices)
+        q_hessian = self._hessian[:, self._count :, self._count :]
+        moves: list[Move | None] = [None] * len(dx)
+        for k in np.flatnonzero(solution.is_solved).tolist():
+            moves[k] = Move(
+                dx=dx[k], multipliers=multipliers[k], promised=promised[k], q_hessian=q_hessian[k]
+            )
+        return moves
+
+    def _expected_objective(self, objective: Floats) -> Floats:
+        """The objective jumps by many orders once dp is needed, so this allows for the dp that may be."""
+        points_per_kw = np.linalg.norm(self._slopes[..., : self._count].real, axis=2)
+        needed_kw = (self._point.excess.T / (points_per_kw + 1e-12)).max(axis=1)
+        needed_kw = np.clip(needed_kw, 0, [opf.span_kw for opf in self._opfs])
+        least = np.maximum(objective, LEAST_OBJECTIVE * self._base_kw**2)
+        return np.maximum(least, self._objective.dp_weight * needed_kw**2)
+
+    def _minimum_reserves(self) -> Rows:
+        """least <= sum of dp <= most, in kW, with each row over the scale of p. Paper: (29) and (30)."""
+        count = self._count
+        scale_kw = (self._scale * self._is_free)[:, :count].max(axis=1, keepdims=True)
+        scale_kw[scale_kw == 0] = 1
+        total_dp_kw = np.array([opf.problem.total_dp_kw for opf in self._opfs])
+        sign = np.array([-1, 1])
+        room_kw = sign * (total_dp_kw - self._dp_kw.sum(axis=1, keepdims=True))
+        weight = np.full(len(scale_kw), np.inf)
+        for k in np.flatnonzero(self._is_elastic).tolist():
+            weight[k] = self._opfs[k].reserve_weight
+        return Rows(
+            program=np.arange(len(scale_kw)).repeat(2),
+            a=(sign / scale_kw).reshape(-1, 1).repeat(count, axis=1),
+            b=np.minimum(room_kw / scale_kw, _FAR).ravel(),
+            penalty=(weight * scale_kw[:, 0]).repeat(2),
+        )
+
+    def _capability_trade_offs(self) -> list[Rows]:
+        """matrix @ x <= bounds, in kvar: the range of q depends on p. Never soft. Beyond the paper."""
+        rows = []
+        for k, opf in enumerate(self._opfs):
+            if opf.problem.trade_off is not None:
+                matrix, bounds = opf.problem.trade_off
+                rows.append(Rows(program=np.full(len(bounds), k), a=matrix, b=bounds - matrix @ self._x[k]))
+        return rows
 
     def _convex_hessian(self) -> Floats:
         """With many microgrids, a p whose own weight dwarfs all else in its row keeps only that weight.
 
         That changes the way to the optimum a little, and not where it is. It leaves an eighth of the work.
         """
-        hessian = self._problem.expansion.hessian[self._free][:, self._free]
-        diagonal = hessian.diagonal()
-        decoupled = np.zeros(self._size, dtype=bool)
-        if self._size > _MANY_VARIABLES:
-            off_diagonal = np.abs(hessian).sum(axis=1) - diagonal
-            decoupled = self._is_p & (off_diagonal < _DWARFED * diagonal)
-        scale = self._scale / np.sqrt(self._problem.cost_scale)
-        coupled = np.ix_(~decoupled, ~decoupled)
-        scaled = np.diag(diagonal * scale**2)
-        scaled[coupled] = convex((hessian * np.outer(scale, scale))[coupled])
-        return scaled
+        hessian = self._hessian * _pairs(self._is_free)
+        size = 2 * self._count
+        if size > _MANY_VARIABLES:
+            diagonal = hessian.diagonal(axis1=1, axis2=2)
+            is_coupled = np.abs(hessian).sum(axis=2) - diagonal >= _DWARFED * diagonal
+            is_coupled[:, self._count :] = True
+            hessian = hessian * (_pairs(is_coupled) | np.eye(size, dtype=bool))
+        scale = self._scale / np.sqrt(self._cost_scale)[:, None]
+        scales = scale[:, :, None] * scale[:, None]
+        return convex(hessian * scales) / scales
 
 
-def _compressed(matrix: Floats) -> csc_array:
-    """The sparse form. This is several times as fast as scipy's own conversion, at this size."""
-    columns, rows = np.nonzero(matrix.T)
-    starts = np.searchsorted(columns, np.arange(matrix.shape[1] + 1))
-    return csc_array((matrix[rows, columns], np.ascontiguousarray(rows), starts), shape=matrix.shape)
+def _pairs(mask: Bools) -> Bools:
+    return mask[:, :, None] & mask[:, None]

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from controllers.errors import SolverError
 from controllers.network.model import NetworkModel
+from controllers.opf import sqp
 from controllers.opf.phase2_objective import Phase2Objective
-from controllers.opf.sqp import Candidate, Opf, StepProblem
+from controllers.opf.problem import Candidate, Opf, StepProblem
+from controllers.solvers.lockstep import Search
 from scenarios.arrays import Floats
 from scenarios.spec.control import Phase2Settings
 
 DEAD_BAND = 1e-4  # of the base power. A smaller dp is no request: the quadratic penalty never gives exactly 0
 _FEASIBLE, _INFEASIBLE, _NO_POWER_FLOW = range(3)  # the outcomes at a tap, the best first
+_Rank = tuple[int, float]  # the outcome at a tap, and a cost that orders taps with the same. Lower is better
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ def plan_step(
     tap: int,
     q_kvar: Floats,
     explore: bool,
-) -> StepPlan:
+) -> Search[StepPlan]:
     """Minimise Phase 2's objective, starting from `tap` and `q_kvar`. Paper: (41).
 
     With `explore`, other local optima are tried too, wherever a tap's first one cuts or burns power.
@@ -45,11 +47,11 @@ def plan_step(
         Phase2Objective.of(settings, model.neutral_tap),
         guess=np.concatenate([problem.p_kw, q_kvar]),
     )
-    tap = taps.best_tap(start=tap)
+    tap = yield from taps.best_tap(start=tap)
     if tap not in taps.solved:
         return StepPlan(tap=tap, p_kw=problem.p_kw, q_kvar=q_kvar, feasible=False, excess=np.inf)
     if explore and any(map(taps.may_be_local, taps.solved)):
-        tap = taps.best_explored_tap(start=tap)
+        tap = yield from taps.best_explored_tap(start=tap)
     _, found = taps.solved[tap]
 
     unproven = False
@@ -60,7 +62,7 @@ def plan_step(
             tap, found = search(model, problem, settings, tap, found).best
         except SolverError:
             unproven = True
-    p_kw, q_kvar = np.split(found.x, 2)
+    p_kw, q_kvar = found.x.reshape(2, -1)
     return StepPlan(
         tap=tap,
         p_kw=p_kw,
@@ -81,26 +83,29 @@ class _TapSearch:
         self._problem = problem
         self._objective = objective
         self._guess = guess
-        self._ranks: dict[int, tuple[int, float]] = {}
+        self._ranks: dict[int, _Rank] = {}
+        self._explored: set[int] = set()
         self.solved: dict[int, tuple[Opf, Candidate]] = {}  # by tap, where there is a power flow
 
-    def best_tap(self, start: int) -> int:
+    def best_tap(self, start: int) -> Search[int]:
         """The best objective falls and then rises as the tap goes up, so the search walks downhill.
 
         It skips any tap whose own term already exceeds the best total.
         """
         taps = self._model.taps
         best = min(taps, key=lambda tap: abs(tap - start))
-        outcome, _ = self._rank(best)
+        outcome, _ = yield from self._rank(best)
         if outcome == _NO_POWER_FLOW:
-            best = min(taps, key=self._rank)
+            for tap in taps:
+                yield from self._rank(tap)
+            best = min(taps, key=self._ranks.__getitem__)
             if best not in self.solved:
                 return best
-        return self._walk(best, self._rank)
+        return (yield from self._walk(best, self._rank))
 
-    def best_explored_tap(self, start: int) -> int:
+    def best_explored_tap(self, start: int) -> Search[int]:
         """Where power is cut, a tap's first local optimum says little of its best, so each is explored."""
-        return self._walk(start, cache(self._explored_rank))
+        return self._walk(start, self._explored_rank)
 
     def may_be_local(self, tap: int) -> bool:
         _, found = self.solved[tap]
@@ -108,8 +113,8 @@ class _TapSearch:
         needs_dp = bool(np.abs(dp_kw).max() >= DEAD_BAND * self._problem.base_kw)
         return found.feasible and (needs_dp or found.burns_power)
 
-    def _walk(self, best: int, rank: Callable[[int], tuple[int, float]]) -> int:
-        best_rank = rank(best)
+    def _walk(self, best: int, rank: Callable[[int], Search[_Rank]]) -> Search[int]:
+        best_rank = yield from rank(best)
         toward_neutral = -1 if best > self._model.neutral_tap else 1
         for direction in toward_neutral, -toward_neutral:
             while best + direction in self._model.taps:
@@ -118,29 +123,30 @@ class _TapSearch:
                     break
                 _, candidate = self.solved[best]
                 self._guess = candidate.x
-                if rank(neighbour) >= best_rank:
+                neighbours_rank = yield from rank(neighbour)
+                if neighbours_rank >= best_rank:
                     break
-                best, best_rank = neighbour, rank(neighbour)
+                best, best_rank = neighbour, neighbours_rank
         return best
 
-    def _explored_rank(self, tap: int) -> tuple[int, float]:
-        rank = self._rank(tap)
-        if tap not in self.solved or not self.may_be_local(tap):
-            return rank
-        opf, found = self.solved[tap]
-        found = opf.explore(found)
-        self.solved[tap] = opf, found
-        return _FEASIBLE, self._objective.total(found.objective, tap)
-
-    def _rank(self, tap: int) -> tuple[int, float]:
-        """The outcome at a tap, and a cost that orders taps with the same outcome. Lower is better."""
-        if tap not in self._ranks:
-            self._ranks[tap] = self._solve_at(tap)
+    def _explored_rank(self, tap: int) -> Search[_Rank]:
+        yield from self._rank(tap)
+        if tap in self.solved and tap not in self._explored and self.may_be_local(tap):
+            self._explored.add(tap)
+            opf, found = self.solved[tap]
+            found = yield from sqp.explore(opf, found)
+            self.solved[tap] = opf, found
+            self._ranks[tap] = _FEASIBLE, self._objective.total(found.objective, tap)
         return self._ranks[tap]
 
-    def _solve_at(self, tap: int) -> tuple[int, float]:
-        opf = Opf(self._model, self._problem, tap=tap, objective=self._objective)
-        found = opf.solve(self._guess)
+    def _rank(self, tap: int) -> Search[_Rank]:
+        if tap not in self._ranks:
+            self._ranks[tap] = yield from self._solve_at(tap)
+        return self._ranks[tap]
+
+    def _solve_at(self, tap: int) -> Search[_Rank]:
+        opf = Opf(model=self._model, problem=self._problem, tap=tap, objective=self._objective)
+        found = yield from sqp.solve(opf, self._guess)
         if found is None:
             return _NO_POWER_FLOW, abs(tap - self._model.neutral_tap)
         self.solved[tap] = opf, found

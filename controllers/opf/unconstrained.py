@@ -18,7 +18,6 @@ _MAX_ITERATIONS = 40
 _LEAST_COST = 1e-9  # kW^2
 _LEAST_SPAN_KVAR = 1e-9
 _NO_DP = 1e-6  # of the base power
-_ENTRIES = 400_000  # of a sensitivity: steps are taken in as many batches as it takes to stay below this
 
 
 def plan_unconstrained(
@@ -28,15 +27,20 @@ def plan_unconstrained(
     low_kvar: Floats,
     high_kvar: Floats,
     base_kw: float,
+    given_taps: Ints | None = None,
 ) -> list[StepPlan]:
-    """A plan for each column of `member_kva`, which has the microgrids first. Only `feasible` ones count."""
+    """A plan for each column of `member_kva`, which has the microgrids first. Only `feasible` ones count.
+
+    Each step chooses its tap, unless they are given.
+    """
     count, steps = low_kvar.shape
     objective = Phase2Objective.of(settings, model.neutral_tap)
     neutral = min(model.taps, key=lambda tap: abs(tap - model.neutral_tap))
     member_kva = member_kva.copy()
-    taps = np.full(steps, neutral)
+    taps = np.full(steps, neutral) if given_taps is None else given_taps
     total = _minimise_at_taps(model, objective, member_kva, taps, low_kvar, high_kvar)
-    for direction in 1, -1:
+    directions = (1, -1) if given_taps is None else ()
+    for direction in directions:
         # As in `plan_step`, the search walks downhill, and skips a tap whose own term exceeds the best total.
         at = np.flatnonzero(np.isfinite(total) & (taps == neutral))  # the steps that are still walking
         while True:
@@ -78,11 +82,8 @@ def _minimise_at_taps(
     high_kvar: Floats,
 ) -> Floats:
     """Moves the microgrids' q in `member_kva`. Returns each step's objective: infinite where that fails."""
-    count = len(low_kvar)
-    batch_size = max(_ENTRIES // (count * max(model.flow.nodes, count)), 1)
     loss_terms = []
-    for first in range(0, len(taps), batch_size):
-        at = slice(first, first + batch_size)
+    for at in model.batches(len(taps), variables=len(low_kvar)):
         loss_terms.append(
             _newton(model, objective, member_kva[:, at], taps[at], low_kvar[:, at], high_kvar[:, at])
         )

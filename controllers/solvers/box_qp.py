@@ -14,13 +14,15 @@ _TO_BOUNDARY = 0.995  # the most of the way to a bound that one iteration goes
 
 def convex(hessian: Floats) -> Floats:
     """A positive definite matrix near this one. The problem must be scaled to about 1."""
+    least = _LEAST_CURVATURE * np.eye(hessian.shape[-1])
     with suppress(np.linalg.LinAlgError):
-        least = _LEAST_CURVATURE * np.eye(hessian.shape[-1])
         np.linalg.cholesky(hessian + least / 2)
         return hessian + least
     curvatures, axes = np.linalg.eigh(hessian)
     raised = (axes * np.maximum(curvatures, _LEAST_CURVATURE)[..., None, :]) @ axes.mT
-    return raised * (np.abs(raised) > 1e-4 * _LEAST_CURVATURE)  # rounding must not fill in what was sparse
+    raised *= np.abs(raised) > 1e-4 * _LEAST_CURVATURE  # rounding must not fill in what was sparse
+    # Each matrix gets what it would get alone.
+    return np.where(curvatures[..., :1, None] > -_LEAST_CURVATURE / 2, hessian + least, raised)
 
 
 def solve_boxes(hessian: Floats, gradient: Floats, low: Floats) -> Floats:

@@ -15,8 +15,9 @@ from controllers.errors import SolverError
 from controllers.network.model import NetworkModel
 from controllers.opf.global_search import Search, search
 from controllers.opf.phase2_objective import Phase2Objective
-from controllers.opf.sqp import Opf, StepProblem
+from controllers.opf.problem import Opf, StepProblem
 from controllers.priorities import ROUNDING
+from controllers.solvers.lockstep import alone
 from scenarios.arrays import Floats
 from scenarios.errors import InputError
 from scenarios.spec.control import Phase2Settings
@@ -166,7 +167,7 @@ def _certify_step(
     objective = Phase2Objective.of(settings, model.neutral_tap)
     widened = replace(problem, low=np.minimum(problem.low, planned), high=np.maximum(problem.high, planned))
     beyond = np.maximum(problem.low - widened.low, widened.high - problem.high)
-    start = Opf(model, widened, tap=tap, objective=objective).evaluate(planned)
+    start = alone(Opf(model=model, problem=widened, tap=tap, objective=objective).evaluate(planned))
 
     row: dict[str, Any] = dict.fromkeys(["objective", "lower_bound", "gap_percent", "best_found"], np.nan)
     if start is None or not start.feasible or np.any(beyond > rounding):

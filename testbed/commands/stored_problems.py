@@ -10,7 +10,7 @@ from controllers.ags.phase2_bounds import FlexibilityBounds
 from controllers.mgcc.flexibility import report_on
 from controllers.mgcc.model import PlanningInputs
 from controllers.mgcc.schedule import Schedule
-from controllers.opf.sqp import StepProblem
+from controllers.opf.problem import StepProblem
 from controllers.protocol.messages import Report
 from scenarios.arrays import Floats, during
 from scenarios.loading.loader import load_snapshot

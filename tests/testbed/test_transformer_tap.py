@@ -78,7 +78,9 @@ def test_slopes_between_positions_equal_finite_differences(scenario):
     linear = LinearNetwork(model, x, outside_kva)
     for move in np.diag([1, 1, 0.02]):
         higher, lower = (LinearNetwork(model, x + way * move, outside_kva) for way in (1, -1))
-        assert linear.slopes.real @ move == pytest.approx((higher.size - lower.size) / 2, rel=2e-2, abs=2e-4)
+        assert linear.times(np.tile(move, (2, 1))).real == pytest.approx(
+            (higher.size - lower.size) / 2, rel=2e-2, abs=2e-4
+        )
         assert linear.loss_gradient @ move == pytest.approx((higher.loss_kw - lower.loss_kw) / 2, rel=1e-2)
 
 

@@ -130,7 +130,9 @@ class NetworkValue:
         problem, network = self._problem, self._problem.network
         model = network.model
         phasor = network.phasor(self._x)
-        slope = network.slopes[..., k]
+        one_kw = np.zeros_like(self._x)
+        one_kw[:, k] = 1
+        slope = network.times(one_kw)
         bound = model.bound + model.sign * (CHECK_POINTS - problem.margin)
         along = np.where(model.is_current, np.abs(slope), np.abs(slope.real))
         is_felt = along > _FELT * self._step.points_per_kw(problem.typical_kw)

@@ -109,7 +109,7 @@ class NetworkStep:
     def least_rho(self) -> Floats:
         """At a negative price the cost of losses is concave. ADMM settles only if rho outweighs that."""
         assert self._lowest_price is not None
-        curvature = np.linalg.eigvalsh(self.network.loss_curvature[:, : self._count, : self._count])[:, -1]
+        curvature = self.network.loss_curvature.most_in_p()
         return _CONCAVITY_FACTOR * np.maximum(-self._lowest_price, 0) * curvature
 
     def linearise(self, reports: Report) -> None:
@@ -164,8 +164,8 @@ class NetworkStep:
             return False
         point = self.network.point
         margin = np.zeros_like(self._margin)
-        for t in np.flatnonzero(chance_constraints.uncertain).tolist():
-            margin[t] = chance_constraints.network(t, *self._model.gradients(point.at(t)))
+        steps = np.flatnonzero(chance_constraints.uncertain)
+        margin[steps] = chance_constraints.network(self._model, point.at(steps), steps).T
         binds = point.excess.T + np.maximum(margin, self._margin) > -CHECK_POINTS
         drift = np.abs(margin - self._margin) - MARGIN_DRIFT * margin
         self._margin = margin
@@ -187,7 +187,7 @@ class NetworkStep:
         is_broken = (solution.excess + self.problem.margin).max(axis=1) > CHECK_POINTS
         congestion = np.where(is_broken, limited, congestion)
         return NodalPrices(
-            loss=-solution.price * network.loss_per_kw(),
+            loss=-solution.price * network.loss_per_kw,
             congestion=congestion,
             is_capped=is_broken & (np.abs(congestion).max(axis=0) > _FELT_CAP * cap),
         )
@@ -198,7 +198,7 @@ class NetworkStep:
         The limits are soft, and such a kW beyond one costs a capped price. So no price can diverge.
         """
         model = self._model
-        per_kw = np.abs(self.network.slopes[:, ~model.is_current, : self._count]).max()
+        per_kw = self.network.most_voltage_per_kw()
         points_per_kw = np.full(len(model.bound), max(per_kw, 1 / typical_kw))
         rating = model.circuit.end_rating
         points_per_kw[model.is_current] = 100 / rating[np.isfinite(rating)]

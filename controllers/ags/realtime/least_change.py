@@ -6,16 +6,16 @@ are scaled by the microgrids' whole range, and a cost of 1 is that of moving it 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
-import clarabel
 import numpy as np
 from scipy import sparse
 
-from controllers.ags.realtime.sensitivities import LinearLimits
+from controllers.ags.realtime.sensitivities import MeasuredLimits
+from controllers.network.linear_limits import DenseSlopes, LinearLimits, solve_within_limits
 from controllers.protocol.messages import TIERS, Correct, Flexibility
+from controllers.solvers.cone_programs import ConePrograms, Rows
 from controllers.solvers.program import settings
-from scenarios.arrays import Bools, Complexes, Floats, Ints
+from scenarios.arrays import Bools, Complexes, Floats
 
 # The cost of active power in each tier of `Flexibility`, when it rises and when it falls, and whether it
 # takes from the reserve in that direction.
@@ -27,7 +27,7 @@ _MIN_RESERVE_COST = 10.0  # above that of any tier
 ACTIVE_COST_CEILING = 20.0  # above that of any change of active power
 _EXCESS_COST = 1e3  # for each point
 _NEW_EXCESS_FACTOR = 30.0  # on that, for a limit that held before control
-_ADDED = 8  # limits at a time, the most broken first
+_ATTEMPTS = (settings(),)
 _LEAST_RANGE = 1e-3  # of the base power
 _ROUNDING = 1e-6  # of the whole range, or in points
 
@@ -53,22 +53,12 @@ def _excess_weights(held: Bools) -> Floats:
     return _EXCESS_COST * np.where(held, _NEW_EXCESS_FACTOR, 1.0)
 
 
-class _Rows(NamedTuple):
-    """Clarabel keeps b - a x in a cone."""
-
-    a: Floats | sparse.csr_array
-    b: Floats
-
-
 class LeastChange:
-    """The variables are each microgrid's rise by tier, its fall by tier, and its change of q.
-
-    After them come the shortfalls of up and down reserve, and the excess of each limit that is watched.
-    """
+    """The variables are each microgrid's rise by tier, its fall by tier, and its change of q."""
 
     def __init__(
         self,
-        limits: LinearLimits,
+        limits: MeasuredLimits,
         replies: Sequence[Flexibility],
         spare_reserve_kw: Floats,
         held: Bools,
@@ -104,21 +94,25 @@ class LeastChange:
 
         in_force_kva = np.array([complex(each.p_kw, each.q_kvar) for each in replies], dtype=complex)
         self._uncorrected = limits.size - self._shift(in_force_kva)
-        self._watched = limits.sign * (limits.size - limits.bound) > 0
+        self._slopes = DenseSlopes(self._shift(self._to_kva)[None])
+        self._watched: Bools = limits.model.sign * (limits.size[None] - limits.model.bound) > 0
 
     def solve(self, tap_move: int) -> Change:
-        """With the tap so many positions from where it was measured. Limits join only as they break."""
-        limits = self._limits
-        idle = self._uncorrected + tap_move * limits.per_tap
-        while True:
-            x = self._solve_watched(idle)
-            kva = self._to_kva @ x
-            phasor = idle + self._shift(kva)
-            excess = limits.sign * (np.where(limits.is_current, np.abs(phasor), phasor.real) - limits.bound)
-            broken = np.flatnonzero((excess > _ROUNDING) & ~self._watched)
-            if not len(broken):
-                break
-            self._watched[broken[np.argsort(-excess[broken])[:_ADDED]]] = True
+        """With the tap so many positions from where it was measured."""
+        model = self._limits.model
+        limits = LinearLimits(
+            model=model,
+            idle=(self._uncorrected + tap_move * self._limits.per_tap)[None],
+            slopes=self._slopes,
+            bound=model.bound[None],
+            penalty=_excess_weights(self._held),
+        )
+        # Whatever the solver's status, the next measurement judges the answer.
+        solution = solve_within_limits(self._program(), limits, self._watched, tolerance=_ROUNDING)
+        self._watched = solution.watched
+        [x] = np.clip(np.where(np.abs(solution.x) < self._rounding, 0, solution.x), self._low, self._high)
+        [excess] = limits.excess(x[None])
+        kva = self._to_kva @ x
         shortfall = np.maximum(self._to_reserve @ x - self._spare_reserve, 0).sum()
         cost = self._linear_cost @ x + _MIN_RESERVE_COST * shortfall + excess_cost(excess - 1e-3, self._held)
         demand_kw = self.scale_kw * x[self._is_active].reshape(-1, 2, TIERS)[:, 0, -1]
@@ -132,57 +126,24 @@ class LeastChange:
         """How these changes move each limit's phasor."""
         return self._limits.per_kw @ kva.real + self._limits.per_kvar @ kva.imag
 
-    def _solve_watched(self, idle: Complexes) -> Floats:
-        """Minimise linear . x + square . x^2 / 2 + the costs of the shortfalls and the excesses."""
-        limits = self._limits
-        watched = np.flatnonzero(self._watched)
-        slopes = limits.per_kw[watched] @ self._to_kva.real + limits.per_kvar[watched] @ self._to_kva.imag
-        size = len(self._low) + 2 + len(watched)
-        excess = np.eye(len(watched), size, size - len(watched))  # picks each limit's own variable
-        phasor = np.hstack([slopes, np.zeros((len(watched), size - len(self._low)))])
-        sign, bound, is_current = limits.sign[watched], limits.bound[watched], limits.is_current[watched]
-        idle = idle[watched]
+    def _program(self) -> ConePrograms:
+        """Minimise linear . x + square . x^2 / 2, in the ranges that the MGCCs have given.
 
-        at = ~is_current
-        linear = [
-            self._ranges(size),
-            self._minimum_reserves(size),
-            _voltage_limits(idle[at], phasor[at], sign[at], bound[at], excess[at]),
-        ]
-        at = is_current
-        currents = _current_limits(idle[at], phasor[at], bound[at], excess[at])
-        a = sparse.vstack([sparse.csr_array(rows.a) for rows in (*linear, currents)], format="csc")
-        b = np.concatenate([rows.b for rows in (*linear, currents)])
-        cones = [clarabel.NonnegativeConeT(len(b) - len(currents.b))]
-        cones += [clarabel.SecondOrderConeT(3)] * int(is_current.sum())
-
-        square = sparse.diags_array(np.pad(self._square_cost, (0, size - len(self._low))), format="csc")
-        cost = np.concatenate(
-            [self._linear_cost, [_MIN_RESERVE_COST] * 2, _excess_weights(self._held[watched])]
+        The reserve that is used <= the spare reserve, up and down, is a soft constraint.
+        """
+        minimum_reserves = Rows(
+            program=np.zeros(2, dtype=int),
+            a=self._to_reserve,
+            b=self._spare_reserve,
+            penalty=_MIN_RESERVE_COST,
         )
-        solution = clarabel.DefaultSolver(square, cost, a, b, cones, settings()).solve()
-        # Whatever its status, the next measurement judges the answer.
-        x = np.nan_to_num(np.array(solution.x)[: len(self._low)])
-        return np.clip(np.where(np.abs(x) < self._rounding, 0, x), self._low, self._high)
-
-    def _ranges(self, size: int) -> _Rows:
-        """low <= x <= high, as the MGCCs have said; and no shortfall or excess is below 0."""
-        identity = sparse.eye_array(size, format="csr")
-        a = sparse.vstack([-identity, identity[: len(self._high)]], format="csr")
-        return _Rows(a, np.concatenate([-self._low, np.zeros(size - len(self._low)), self._high]))
-
-    def _minimum_reserves(self, size: int) -> _Rows:
-        """The reserve that is used <= the spare reserve + its shortfall, up and down."""
-        a = np.hstack([self._to_reserve, -np.eye(2, size - len(self._low))])
-        return _Rows(a, self._spare_reserve)
-
-
-def _voltage_limits(idle: Complexes, phasor: Complexes, sign: Ints, bound: Floats, excess: Floats) -> _Rows:
-    """sign (Re(idle + phasor . x) - bound) <= excess, in points."""
-    return _Rows(sign[:, None] * phasor.real - excess, sign * (bound - idle.real))
-
-
-def _current_limits(idle: Complexes, phasor: Complexes, bound: Floats, excess: Floats) -> _Rows:
-    """|idle + phasor . x| <= bound + excess, in points. Each is a cone of three rows."""
-    a = -np.stack([excess, phasor.real, phasor.imag], axis=1).reshape(-1, excess.shape[1])
-    return _Rows(a, np.column_stack([bound, idle.real, idle.imag]).ravel())
+        return ConePrograms(
+            hessian=sparse.diags_array(self._square_cost, format="csr"),
+            gradient=self._linear_cost[None],
+            low=self._low[None],
+            high=self._high[None],
+            rows=[minimum_reserves],
+            scale=np.ones((1, len(self._low))),
+            cost_scale=np.ones(1),
+            attempts=_ATTEMPTS,
+        )

@@ -6,23 +6,21 @@ import numpy as np
 
 from controllers.network.model import NetworkModel
 from controllers.steady_state import Measurement
-from scenarios.arrays import Bools, Complexes, Floats, Ints
+from scenarios.arrays import Complexes, Floats, Ints
 
 
 @dataclass(frozen=True, kw_only=True)
-class LinearLimits:
+class MeasuredLimits:
     """Each limit is sign (|size + slopes . moves| - bound) <= 0, in the points of `NetworkModel`.
 
     Each phasor is turned to be real, so a slope's real part changes its size.
     """
 
+    model: NetworkModel
     size: Floats
     per_kw: Complexes  # by limit and microgrid
     per_kvar: Complexes
     per_tap: Complexes
-    sign: Ints
-    bound: Floats
-    is_current: Bools
 
 
 def measured_excess(model: NetworkModel, measurement: Measurement) -> Floats:
@@ -33,7 +31,7 @@ def measured_excess(model: NetworkModel, measurement: Measurement) -> Floats:
 
 def linearise(
     model: NetworkModel, measurement: Measurement, member_kva: Complexes, microgrids: Ints
-) -> LinearLimits:
+) -> MeasuredLimits:
     """`member_kva` is what the AGS expects. It sets only the point at which the slopes are taken.
 
     A current's measured phase says how much of it is active and how much reactive, whatever was expected.
@@ -62,12 +60,10 @@ def linearise(
         # A transformer's tap also drives a current round any loop that it lies in.
         in_model = points.phasor * np.exp(-1j * np.angle(terminal))
         per_tap += (in_model[:, 1] - (1 + relative) * in_model[:, 0]) * np.exp(-1j * np.angle(phasor))
-    return LinearLimits(
+    return MeasuredLimits(
+        model=model,
         size=np.abs(phasor),
         per_kw=per_kw,
         per_kvar=per_kvar,
         per_tap=per_tap,
-        sign=model.sign,
-        bound=model.bound,
-        is_current=model.is_current,
     )

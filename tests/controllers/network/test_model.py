@@ -15,7 +15,10 @@ def model_and_injections(scenario):
 def test_power_flow_equals_pandapower(tmp_path, build):
     scenario = build(tmp_path)
     model, buses, member_kva = model_and_injections(scenario)
-    point, net = model.operate(member_kva, 2), reference.power_flow(scenario, buses, member_kva, 2)
+    point, net = (
+        model.operate_all(member_kva[:, None], np.array([2])).at(0),
+        reference.power_flow(scenario, buses, member_kva, 2),
+    )
     v_pu = np.abs(point.voltage)[list(scenario.circuit.node_of_bus.values())]
     assert v_pu == pytest.approx(
         net.res_bus.vm_pu[list(scenario.network.buses.values())].to_numpy(), abs=1e-8
@@ -37,9 +40,11 @@ def test_many_steps_at_once_equal_each_alone(tmp_path):
     assert list(np.isnan(points.excess[0])) == [False, False, True, False]
     solved = np.array([0, 1, 3])
     for t, gradient, hessian in zip(solved, *model.expand_losses(points.at(solved), 4), strict=True):
-        alone = model.expand(model.operate(steps[:, t], taps[t]), 4, 0 * model.bound, 1.0)
-        assert gradient == pytest.approx(alone.gradient[4:], rel=1e-6)
-        assert hessian == pytest.approx(alone.hessian[4:, 4:], rel=1e-6)
+        alone = model.expand(
+            model.operate_all(steps[:, [t]], taps[[t]]), 4, 0 * model.bound[:, None], np.ones(1)
+        )
+        assert gradient == pytest.approx(alone.gradient[0, 4:], rel=1e-6)
+        assert hessian == pytest.approx(alone.hessian[0, 4:, 4:], rel=1e-6)
 
 
 def test_derivatives_equal_finite_differences(tmp_path):
@@ -47,18 +52,20 @@ def test_derivatives_equal_finite_differences(tmp_path):
     multipliers = np.where(model.is_current, 0, np.random.default_rng(2).uniform(0, 1, len(model.bound)))
 
     def at(move):
-        return model.operate(member_kva + np.pad(move[:4] + 1j * move[4:], (0, len(member_kva) - 4)), 1)
+        moved_kva = member_kva + np.pad(move[:4] + 1j * move[4:], (0, len(member_kva) - 4))
+        return model.operate_all(moved_kva[:, None], np.array([1]))
 
     def lagrangian(move):
-        return at(move).loss_kw @ at(move).loss_kw + multipliers @ at(move).excess
+        point = at(move).at(0)
+        return point.loss_kw @ point.loss_kw + multipliers @ point.excess
 
-    expansion, steps = model.expand(at(np.zeros(8)), 4, multipliers, 1.0), 2 * np.eye(8)
+    expansion, steps = model.expand(at(np.zeros(8)), 4, multipliers[:, None], np.ones(1)), 2 * np.eye(8)
     gradient = [(lagrangian(a) - lagrangian(-a)) / 4 for a in steps]
-    assert expansion.gradient + (multipliers * model.sign) @ expansion.d_phasor.real == pytest.approx(
+    assert expansion.gradient[0] + (multipliers * model.sign) @ expansion.slopes[0].real == pytest.approx(
         gradient, rel=1e-4
     )
     hessian = [
         [(lagrangian(a + b) - lagrangian(a - b) - lagrangian(b - a) + lagrangian(-a - b)) / 16 for a in steps]
         for b in steps
     ]
-    assert expansion.hessian == pytest.approx(np.array(hessian), abs=1e-3 * np.abs(hessian).max())
+    assert expansion.hessian[0] == pytest.approx(np.array(hessian), abs=1e-3 * np.abs(hessian).max())

@@ -3,7 +3,7 @@ import pytest
 
 import testbed
 from benchmarks.generate import generate
-from controllers.opf import sqp_subproblem, unconstrained
+from controllers.opf import sqp_subproblem
 from tests.cases import bundled_plan, column
 from tests.reference import assert_plan_holds, central_cost_eur
 
@@ -25,7 +25,7 @@ def test_a_generated_scenario_is_congested_and_planned_within_every_limit(tmp_pa
 def test_the_short_cuts_for_large_networks_lead_to_the_same_plan(monkeypatch):
     usual = bundled_plan("ieee37")
     monkeypatch.setattr(sqp_subproblem, "_MANY_VARIABLES", 0)
-    monkeypatch.setattr(unconstrained, "_ENTRIES", 2000)
+    monkeypatch.setattr("controllers.network.model._ENTRIES", 8000)
     large = testbed.plan("ieee37")
     cuts = [
         column(r.injections, "p_kw", stage="phase2") - column(r.injections, "p_kw", stage="phase1")

@@ -4,9 +4,11 @@ import pytest
 
 import testbed
 from controllers.network.model import NetworkModel
+from controllers.opf import sqp
 from controllers.opf.global_search import search
 from controllers.opf.phase2_objective import Phase2Objective
-from controllers.opf.sqp import Opf, StepProblem
+from controllers.opf.problem import Opf, StepProblem
+from controllers.solvers.lockstep import alone
 from scenarios.spec.control import Phase2Settings
 from tests import cases
 from tests.cases import GENERATOR, column, load, microgrid, tiny, two_buses, window
@@ -65,11 +67,11 @@ def test_a_poor_local_optimum_is_left():
     problem = StepProblem(
         p_kw=p_kw, low=low, high=high, total_dp_kw=(-500, 500), outside_kva=start_kva[8:], base_kw=1e3
     )
-    opf = Opf(model, problem, tap=0, objective=Phase2Objective.of(Phase2Settings()))
-    poor = opf.solve(np.r_[p_kw, low[8], high[9:]])
+    opf = Opf(model=model, problem=problem, tap=0, objective=Phase2Objective.of(Phase2Settings()))
+    poor = alone(sqp.solve(opf, np.r_[p_kw, low[8], high[9:]]))
     best = min(ipopt.compare(50))
     assert poor.objective > 1.02 * best
-    assert opf.explore(poor).objective < 1.001 * best
+    assert alone(sqp.explore(opf, poor)).objective < 1.001 * best
     assert search(model, problem, Phase2Settings(time_limit_s=2), 0, poor).bound < 1.001 * best
 
 

@@ -8,10 +8,12 @@ from click.testing import CliRunner
 
 import testbed
 from controllers.network.model import NetworkModel
+from controllers.opf import sqp
 from controllers.opf.global_search import search
 from controllers.opf.minlp import Minlp
 from controllers.opf.phase2_objective import Phase2Objective
-from controllers.opf.sqp import Opf, StepProblem
+from controllers.opf.problem import Opf, StepProblem
+from controllers.solvers.lockstep import alone
 from scenarios.spec.control import Phase2Settings
 from testbed.cli import main
 from tests import cases, reference
@@ -34,7 +36,7 @@ def test_a_power_flow_meets_every_equation_of_the_exact_model(tmp_path, build):
     problem = StepProblem(
         p_kw=x[:4], low=x - 9, high=x + 9, total_dp_kw=(-9, 9), outside_kva=kva[4:], base_kw=1e3
     )
-    start = Opf(model, problem, tap=-1, objective=objective).evaluate(x)
+    start = alone(Opf(model=model, problem=problem, tap=-1, objective=objective).evaluate(x))
     assert start.feasible
     minlp = Minlp(model, problem, objective=objective, tap=-1, start=start)
     assert min(min(each.lslack(), each.uslack()) for each in minlp.model.constraints.values()) > -1e-6
@@ -88,7 +90,8 @@ def test_a_lightly_loaded_feeder_gets_no_false_bound(tmp_path):
         np.array([15.0]), np.array([0, -30.0]), np.array([200, 15.0]), (-99, 99), np.zeros(0), base_kw=1e3
     )
     settings = Phase2Settings(time_limit_s=60)
-    start = Opf(model, problem, tap=0, objective=Phase2Objective.of(settings)).evaluate(np.array([15, -9.75]))
+    opf = Opf(model=model, problem=problem, tap=0, objective=Phase2Objective.of(settings))
+    start = alone(opf.evaluate(np.array([15, -9.75])))
     found = search(model, problem, settings, 0, start)
     assert found.bound <= found.objective == pytest.approx(0.0027**2, rel=0.01)
 
@@ -141,8 +144,8 @@ def test_each_day_is_certified_from_the_charge_that_it_had(tmp_path):
 @pytest.mark.slow
 def test_scip_can_plan_and_mends_a_poor_start(tmp_path, monkeypatch):
     """Three generators want 100 kW each on a 240 kW line. The local search is made to cut unequally."""
-    monkeypatch.setattr(Opf, "solve", lambda self, guess: self.evaluate(np.array([60.0, 80, 99, 0, 0, 0])))
-    monkeypatch.setattr(Opf, "explore", lambda self, best: best)
+    monkeypatch.setattr(sqp, "solve", lambda opf, guess: opf.evaluate(np.array([60.0, 80, 99, 0, 0, 0])))
+    monkeypatch.setattr(sqp, "explore", lambda opf, best: opf.evaluate(best.x))
     sites = [microgrid(name, generators=[GENERATOR]) for name in "ABC"]
     control = {"phase2": {"solver": "scip", "time_limit_s": 60}}
     results = testbed.plan(tiny(tmp_path, two_buses(240), microgrids=sites, control=control))

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import testbed
-from controllers.ags import phase2
+from controllers.ags import phase2_step
 from scenarios.loading.loader import load_scenario
 from scenarios.loading.snapshot import snapshot
 from simulators.models.random_draws import realise
@@ -88,8 +88,8 @@ def test_they_are_saved_and_drawn(results, tmp_path):
 
 
 def test_the_search_for_the_tap_starts_where_the_day_before_ended(tmp_path, monkeypatch):
-    starts, plan_step = [], phase2.plan_step
-    monkeypatch.setattr(phase2, "plan_step", lambda *a: starts.append(a[3]) or plan_step(*a))
+    starts, plan_step = [], phase2_step.plan_step
+    monkeypatch.setattr(phase2_step, "plan_step", lambda *a: starts.append(a[3]) or plan_step(*a))
     network = {
         "source": "net.json",
         "voltage_limits_pu": [0.97, 1.05],

@@ -269,7 +269,7 @@ def test_the_meters_match_the_models_limits_on_every_kind_of_branch(tmp_path):
     member_kva = np.array([900 - 300j, -250 - 80j, -2000 + 500j, 700 + 0j])
     flow = Grid(scenario.network, buses).solve(member_kva, 1)
     model = NetworkModel(scenario.circuit, scenario.limits, buses)
-    point = model.operate(member_kva, 1)
+    point = model.operate_all(member_kva[:, None], np.array([1])).at(0)
     metered = model.metered(dict(zip(scenario.network.buses, flow.v_pu, strict=True)), flow.currents)
     expected = point.phasor * np.exp(-1j * np.angle(point.voltage[model.limit_node]))
     assert metered == pytest.approx(expected, abs=1e-3)
