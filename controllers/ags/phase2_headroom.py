@@ -12,6 +12,7 @@ import numpy as np
 
 from controllers.ags.phase2_margins import PlannedStep
 from controllers.network.model import CHECK_POINTS, NetworkModel
+from controllers.opf.tap_search import StepPlan
 from controllers.solvers.lockstep import Search
 from scenarios.arrays import Complexes, Floats
 
@@ -20,6 +21,7 @@ _SHARE_GAIN = 0.01  # of the margins: less is not worth a move
 
 def plan_near_tap(
     plan_at: Callable[[int], Search[PlannedStep]],
+    may_spare_power: Callable[[StepPlan, int], Search[bool]],
     taps: Sequence[int],
     tap: int,
     reported_kw: Floats,
@@ -34,6 +36,9 @@ def plan_near_tap(
         goes_on = best.plan.tap == tap and _could_gain(best, reported_kw, dead_band_kw)
         trial_tap = tap + direction
         while goes_on and trial_tap in taps:
+            is_about_power = best.plan.feasible and best.share >= 1
+            if is_about_power and not (yield from may_spare_power(best.plan, trial_tap)):
+                break
             trial = yield from plan_at(trial_tap)
             gains = _is_better(trial, best, reported_kw, dead_band_kw)
             if gains:

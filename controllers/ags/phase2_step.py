@@ -36,7 +36,19 @@ class CongestedStep:
 
     def plan_near(self, tap: int) -> Search[PlannedStep]:
         dead_band_kw = DEAD_BAND * self.horizon.base_kw
-        return plan_near_tap(self.plan_at, self.model.taps, tap, self.bounds.report.p_kw, dead_band_kw)
+        return plan_near_tap(
+            self.plan_at, self._may_spare_power, self.model.taps, tap, self.bounds.report.p_kw, dead_band_kw
+        )
+
+    def _may_spare_power(self, plan: StepPlan, tap: int) -> Search[bool]:
+        """Whether this tap relieves the limits that bind in a plan, each weighed by its multiplier.
+
+        That takes one power flow, where the search at that tap takes several cone programs.
+        """
+        if plan.multipliers is None:
+            return True
+        margin, excess = yield from self.margins.at_plan(self.t, replace(plan, tap=tap))
+        return bool(np.isinf(excess[0]) or plan.multipliers @ (excess + margin) < 0)
 
     def plan(self, model: NetworkModel) -> Search[PlannedStep]:
         """At the best of the model's taps: with margins if there are any and they hold, or else without."""

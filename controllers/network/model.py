@@ -38,7 +38,7 @@ class OperatingPoint:
     def of_steps(cls, points: Sequence["OperatingPoint"]) -> "OperatingPoint":
         """Single steps, side by side."""
         return cls(
-            tap=np.array([point.tap for point in points]),
+            tap=np.array([point.tap for point in points], float),
             voltage=np.array([point.voltage for point in points]).T,
             phasor=np.array([point.phasor for point in points]).T,
             excess=np.array([point.excess for point in points]).T,
@@ -48,7 +48,7 @@ class OperatingPoint:
     def at(self, steps: int | slice | Ints | Bools) -> "OperatingPoint":
         """Some of its columns, or a single step."""
         return OperatingPoint(
-            tap=np.array(self.tap[steps], float),
+            tap=np.asarray(self.tap[steps], float),
             voltage=self.voltage[:, steps],
             phasor=self.phasor[:, steps],
             excess=self.excess[:, steps],

@@ -45,6 +45,7 @@ class Candidate:
     reserve_gap_kw: float  # by which the minimum reserves are missed
     violation: float  # both together, in points
     burns_power: bool = False  # whether losses relieve a limit here so much that the problem is not convex
+    multipliers: Floats | None = None  # of each limit, if this is an optimum
 
     @property
     def feasible(self) -> bool:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from controllers.opf.problem import LEAST_RANGE, Candidate, Opf
-from controllers.opf.sqp_subproblem import best_move
+from controllers.opf.sqp_subproblem import Move, best_move
 from controllers.solvers.lockstep import Search
 from scenarios.arrays import Floats
 
@@ -18,8 +18,9 @@ _MAX_ITERATIONS = 40
 _LINE_SEARCH_TRIES = 8
 _RESTARTED = 6  # microgrids, at most
 _AFFECTED = 0.05  # of the most affected microgrid: one that is affected less gets no restart
-_FEASIBLE = 1e-5  # points
+_FEASIBLE = 1e-4  # points
 PROGRESS = 1e-4  # of the objective: a move that promises less ends the search
+_LAST_MOVE = 1e-3  # likewise, but it is made first. Newton's method then leaves about the square of that
 
 
 def solve(opf: Opf, guess: Floats) -> Search[Candidate | None]:
@@ -90,11 +91,13 @@ def _descend(opf: Opf, current: Candidate, elastic: bool) -> Search[Candidate]:
             break
         multipliers = move.multipliers
         if not elastic and current.violation < _FEASIBLE and move.promised <= PROGRESS * current.objective:
-            return replace(current, burns_power=_is_concave(move.q_hessian))
+            return _optimum(current, move)
 
         trial = yield from _line_search(opf, current, move.dx, visited, elastic)
         if trial is None:
             break
+        if not elastic and trial.violation < _FEASIBLE and move.promised <= _LAST_MOVE * trial.objective:
+            return _optimum(trial, move)
         last, current = current, trial
         visited.append(trial)
         if elastic and opf.elastic_cost(trial) > (1 - PROGRESS) * opf.elastic_cost(last):
@@ -126,7 +129,7 @@ def _line_search(
     return None
 
 
-def _is_concave(hessian: Floats) -> bool:
-    """In some direction."""
-    curvatures = np.linalg.eigvalsh(hessian)
-    return bool(curvatures[0] < -PROGRESS * abs(curvatures[-1]))
+def _optimum(candidate: Candidate, last_move: Move) -> Candidate:
+    curvatures = np.linalg.eigvalsh(last_move.q_hessian)
+    is_concave = bool(curvatures[0] < -PROGRESS * abs(curvatures[-1]))  # in some direction
+    return replace(candidate, burns_power=is_concave, multipliers=last_move.multipliers)

@@ -24,7 +24,7 @@ _NEAR_POINTS = 2.0  # limits with more room than this are left out until a move 
 _FIXED = 1e-9  # kW or kvar: a narrower range is a single value
 _FAR = 1e4  # times the scale of p: a minimum reserve further off than this only spoils the solver's accuracy
 _MANY_VARIABLES = 100  # from which on a dense matrix is factorised faster in blocks
-_ATTEMPTS = (settings(),)
+_ATTEMPTS = (settings(iterative_refinement_enable=False), settings())  # the first is a third faster
 _ATTEMPTS_FOR_MANY = (settings(direct_solve_method="faer"),)
 _DWARFED = 0.01  # of a Hessian's diagonal entry, for the rest of its row
 _ELASTIC_COST_SCALE = 1e-2  # points

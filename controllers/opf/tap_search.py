@@ -27,6 +27,7 @@ class StepPlan:
     feasible: bool  # within the network's limits and the minimum reserves
     excess: float  # of the worst network limit, in points
     unproven: bool = False  # SCIP's numerics failed, so this is the local plan
+    multipliers: Floats | None = None  # of each limit, where the local search has found an optimum
 
 
 def plan_step(
@@ -70,6 +71,7 @@ def plan_step(
         feasible=found.feasible,
         excess=float(found.point.excess.max()),
         unproven=unproven,
+        multipliers=found.multipliers,
     )
 
 
