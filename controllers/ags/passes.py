@@ -186,7 +186,7 @@ class Passes:
         if self._coupling is not None and phase3.agreement is not None and self.count == 1 and dp_kw.any():
             dp_kw = dp_kw * (size_kw >= _NEGLIGIBLE * size_kw.max(axis=0))
             phase3.request(p_kw, dp_kw, phase2.pressure)
-            opening = Opening(prices=phase3.agreement.prices)
+            opening = Opening(prices=phase3.agreement.prices, warm_start=phase3.agreement.warm_start)
             reports = yield from self._negotiate(self._coupling, p_kw + dp_kw, opening)
         else:
             phase3.request(p_kw, dp_kw, phase2.pressure)

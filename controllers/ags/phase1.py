@@ -11,12 +11,12 @@ from time import perf_counter
 import numpy as np
 
 from controllers import priorities
-from controllers.ags.admm.base import Admm
+from controllers.ags.admm.base import Admm, WarmStart
 from controllers.ags.admm.intraday import IntradayAdmm
 from controllers.ags.admm.paper import PaperAdmm
 from controllers.ags.admm.sharing import SharingAdmm
 from controllers.ags.coupling import Coupling, stacked_couplings
-from controllers.ags.nodal.admm import NodalAdmm, WarmStart
+from controllers.ags.nodal.admm import NodalAdmm
 from controllers.ags.nodal.commitment import NetworkValue
 from controllers.ags.nodal.network_step import NetworkStep, NodalPrices
 from controllers.ags.phase1_commitment import decide_on_curves, decide_on_offers, stacked
@@ -57,7 +57,7 @@ class Agreement:
     coupling: Coupling | None = None  # that a negotiation a day ahead was about
     open_eur: float = 0.0  # of a central solve: by how much it may miss the optimum, if SCIP ran out of time
     nodal: NodalPrices | None = None  # with these, `prices` has the energy price at the grid connection
-    warm_start: WarmStart | None = None  # of a nodal negotiation
+    warm_start: WarmStart | None = None
 
     def capped_reserve_prices(self, market: Market) -> Floats:
         """The up and down reserve prices to plan and to settle with.
@@ -217,7 +217,7 @@ def negotiate(
         elif settings.method == "paper":
             admm = PaperAdmm(coupling, agreement.prices, count, step_size=settings.paper_step_size / STEP_H)
         else:
-            admm = SharingAdmm(coupling, agreement.prices, count)
+            admm = SharingAdmm(coupling, agreement.prices, count, agreement.warm_start)
         admm.base_kw = agreement.base_kw
         agreement, offers = yield from _run_admm(admm, [None] * count, settings.max_rounds, agreement.rounds)
 
@@ -244,7 +244,9 @@ def renegotiate(
     price = np.clip(opening.prices, coupling.low, coupling.top)
     admm: Admm
     if opening.network is None:
-        admm = IntradayAdmm(coupling, price, count=len(orders), control_steps=control_steps)
+        admm = IntradayAdmm(
+            coupling, price, count=len(orders), control_steps=control_steps, warm=opening.warm_start
+        )
     else:
         admm = NodalAdmm(coupling, price, opening.network, opening.warm_start)
     admm.base_kw = base_kw
@@ -285,8 +287,13 @@ def _run_admm(
         )
         finished = admm.converged or admm.minimum_is_unreachable(prices)
     agreement = Agreement(
-        prices=rounds[-1].prices, seconds=0.0, rounds=tuple(rounds), converged=finished, base_kw=admm.base_kw
+        prices=rounds[-1].prices,
+        seconds=0.0,
+        rounds=tuple(rounds),
+        converged=finished,
+        base_kw=admm.base_kw,
+        warm_start=admm.warm_start,
     )
     if isinstance(admm, NodalAdmm):
-        agreement = replace(agreement, prices=admm.price, nodal=admm.finish(), warm_start=admm.warm_start)
+        agreement = replace(agreement, prices=admm.price, nodal=admm.finish())
     return agreement, offers

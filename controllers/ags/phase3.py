@@ -9,7 +9,7 @@ import numpy as np
 
 from controllers import priorities
 from controllers.ags import phase1
-from controllers.ags.admm.repair import RepairAdmm
+from controllers.ags.admm.repair import Repair, RepairAdmm
 from controllers.ags.coupling import Coupling
 from controllers.ags.horizon import Horizon, held_reserve_kw
 from controllers.protocol.messages import Dialogue, Order, Report, Track
@@ -29,9 +29,10 @@ class Tariff:
 class Phase3:
     """Phase 3 over a horizon: what the microgrids have been asked for, from one pass to the next."""
 
-    def __init__(self, horizon: Horizon, count: int, tariff: Tariff, margin_kw: Floats) -> None:
+    def __init__(self, horizon: Horizon, tariff: Tariff, margin_kw: Floats, last_repair: Repair) -> None:
         """`margin_kw` is the reserve to hold on top of the minimums, under chance constraints."""
-        steps = margin_kw.shape[1]
+        count, _, steps = last_repair.added_kw.shape
+        self.last_repair = last_repair
         self._horizon = horizon
         self._tariff = tariff
         self._needed_kw = horizon.needed_reserve_kw
@@ -88,7 +89,7 @@ class Phase3:
         tariff = self._tariff
         orders = self._orders(target_kw)
         kink_price = priorities.TARGET * tariff.price_scale
-        admm = RepairAdmm(self._minimum_reserves(), len(orders), kink_price, self._horizon.base_kw)
+        admm = RepairAdmm(self._minimum_reserves(), self.last_repair, kink_price, self._horizon.base_kw)
         while not admm.converged and admm.round < MAX_ROUNDS:
             offers = yield [
                 Track(
@@ -102,6 +103,7 @@ class Phase3:
             ]
             admm.update(np.array([[offer.up_kw, offer.down_kw] for offer in offers]))
         self.rounds += admm.round
+        self.last_repair = admm.repair
 
     def renegotiate(self, coupling: Coupling, near_kw: Floats, opening: phase1.Opening) -> Dialogue[None]:
         """Phase 1 again, within what the network has asked for. Later tracking keeps its reserve prices."""

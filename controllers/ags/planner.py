@@ -6,6 +6,7 @@ from time import perf_counter
 import numpy as np
 
 from controllers.ags import phase1
+from controllers.ags.admm.repair import Repair
 from controllers.ags.coupling import Coupling
 from controllers.ags.infeasibility import infeasible, own_breach
 from controllers.ags.phase3 import Tariff
@@ -82,7 +83,7 @@ class Planner:
         if planning.chance_constraints is not None:
             unsettled = unsettled | planning.chance_constraints.uncertain
 
-        passes = planning.passes(last, during(state.tariff, at))
+        passes = planning.passes(last, during(state.tariff, at), during(state.last_repair, at))
         if policy.renegotiates:
             opening = phase1.Opening(
                 prices=state.prices[:, at],
@@ -122,6 +123,7 @@ class Planner:
             state,
             plan=spliced(state.plan, step, outcome.plan),
             reports=spliced(state.reports, step, reports),
+            last_repair=spliced(state.last_repair, step, passes.phase3.last_repair),
             exposed=exposed,
             stale=stale,
         )
@@ -150,7 +152,9 @@ class Planner:
 
         price_scale = max(market.price_scale, np.abs(agreement.prices).max())
         tariff = Tariff(reserve_price=agreement.prices[1:], price_scale=price_scale)
-        passes = planning.passes(replace(unchecked, tap=taps), tariff)
+        passes = planning.passes(
+            replace(unchecked, tap=taps), tariff, Repair.none(planning.count, clock.steps)
+        )
         if network is None:
             passes.phase3.accept(reports)
         else:
@@ -195,6 +199,7 @@ class Planner:
             reports=reports,
             prices=agreement.prices,
             warm_start=agreement.warm_start,
+            last_repair=Repair.none(*reports.p_kw.shape),
             exposed=np.zeros(len(plan.tap), dtype=bool),
             stale=np.zeros(len(plan.tap), dtype=bool),
         )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from controllers.ags.admm.repair import Repair
 from controllers.ags.chance_constraints import ChanceConstraints
 from controllers.ags.horizon import Horizon
 from controllers.ags.nodal.network_step import NetworkStep
@@ -92,7 +93,7 @@ class Planning:
             return None
         return NetworkStep(self._model, self.horizon, last, self._budget, self.chance_constraints)
 
-    def passes(self, last: GridPlan, tariff: Tariff) -> Passes:
+    def passes(self, last: GridPlan, tariff: Tariff, last_repair: Repair) -> Passes:
         phase2 = Phase2(
             model=self._model,
             settings=self._control.phase2,
@@ -101,7 +102,9 @@ class Planning:
             chance_constraints=self.chance_constraints,
             budget=self._budget,
         )
-        phase3 = Phase3(self.horizon, count=self.count, tariff=tariff, margin_kw=self.reserve_margin_kw)
+        phase3 = Phase3(
+            self.horizon, tariff=tariff, margin_kw=self.reserve_margin_kw, last_repair=last_repair
+        )
         return Passes(self.horizon, phase2, phase3, deliverable=self._control.min_reserve == "deliverable")
 
     def adopt(self, stage: Stage) -> Dialogue[Report]:

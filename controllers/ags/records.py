@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from controllers.ags.nodal.admm import WarmStart
+from controllers.ags.admm.base import WarmStart
+from controllers.ags.admm.repair import Repair
 from controllers.ags.phase1 import Agreement
 from controllers.ags.phase3 import Tariff
 from controllers.events import Event
@@ -65,7 +66,8 @@ class PlanState:
     plan: GridPlan  # in force
     reports: Report  # that this plan rests on
     prices: Floats  # of the last negotiation
-    warm_start: WarmStart | None  # likewise, under nodal pricing
+    warm_start: WarmStart | None  # likewise, unless a central solve took its place
+    last_repair: Repair  # of the minimum reserves, in Phase 3
     exposed: Bools  # the steps in which this plan lacks some of its margins
     stale: Bools  # the steps in which it was made for another network or market
 

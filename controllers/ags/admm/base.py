@@ -1,6 +1,7 @@
 """What all variants of ADMM share. Offers and targets have the axes microgrid, product and step."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +11,15 @@ from controllers.protocol.messages import Dialogue, Terms
 from scenarios.arrays import Floats
 
 _RESIDUAL = 3e-5  # of the base power: no step's offers may miss what the AGS counts on by more
+
+
+@dataclass(frozen=True, kw_only=True)
+class WarmStart:
+    """The terms that a negotiation ended with, for the next one of its kind to begin with."""
+
+    prices: Floats  # of each microgrid
+    target_kw: Floats
+    rho: Floats
 
 
 class Admm(ABC):
@@ -44,6 +54,10 @@ class Admm(ABC):
     @property
     def prices_by_microgrid(self) -> Floats:
         return np.broadcast_to(self.price, self.target_kw.shape)
+
+    @property
+    def warm_start(self) -> WarmStart:
+        return WarmStart(prices=self.prices_by_microgrid, target_kw=self.target_kw, rho=self.rho)
 
     def minimum_is_unreachable(self, prices: Floats) -> bool:
         """Whether the offers have settled at these prices with a minimum reserve short at the highest one."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from controllers.ags.admm.base import WarmStart
 from controllers.ags.admm.sharing import SharingAdmm, Suboptimality
 from controllers.ags.coupling import Coupling
 from scenarios.arrays import Floats
@@ -17,8 +18,15 @@ class IntradayAdmm(SharingAdmm):
     the kW.
     """
 
-    def __init__(self, coupling: Coupling, opening_price: Floats, count: int, control_steps: int) -> None:
-        super().__init__(coupling, opening_price, count)
+    def __init__(
+        self,
+        coupling: Coupling,
+        opening_price: Floats,
+        count: int,
+        control_steps: int,
+        warm: WarmStart | None,
+    ) -> None:
+        super().__init__(coupling, opening_price, count, warm)
         self._control_steps = control_steps
 
     def _has_converged(self, miss_kw: Floats, suboptimality: Suboptimality) -> bool:

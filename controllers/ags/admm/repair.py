@@ -1,6 +1,6 @@
 """Sharing ADMM for Phase 3(b). Its products are up and down reserve."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,8 +20,20 @@ _FIRST_RHO, _MOST_RHO = 1e-6, 1e3  # times the rho that lifts the premium to the
 _STALLED_ROUNDS, _STALLED_SHARE = 3, 0.7
 
 
+@dataclass(frozen=True, kw_only=True)
+class Repair:
+    """How the minimum reserves were last restored. The next repair begins with the same."""
+
+    premium: Floats
+    added_kw: Floats  # to each microgrid's first offer
+
+    @classmethod
+    def none(cls, count: int, steps: int) -> "Repair":
+        return cls(premium=np.zeros((2, steps)), added_kw=np.zeros((count, 2, steps)))
+
+
 class RepairAdmm(Admm):
-    """Restores the minimum reserves with a premium on reserve that starts at zero.
+    """Restores the minimum reserves with a premium on reserve. The first round has none, as most need none.
 
     In Phase 3 the MGCCs' costs are close to linear, with a kink where they leave their ordered output, at
     `kink_price`. The step size rho therefore only rises, and only where offers fall short: at once to what
@@ -29,12 +41,13 @@ class RepairAdmm(Admm):
     soon as the minimums hold with little to spare, without waiting for the premium to settle.
     """
 
-    def __init__(self, coupling: Coupling, count: int, kink_price: float, base_kw: float) -> None:
+    def __init__(self, coupling: Coupling, last: Repair, kink_price: float, base_kw: float) -> None:
         self._overshoot_kw = overshoot_kw = _OVERSHOOT * base_kw
         raised = replace(
             coupling, needed_kw=coupling.needed_kw + overshoot_kw, firm_kw=coupling.firm_kw + overshoot_kw
         )
-        super().__init__(raised, coupling.low, count)
+        super().__init__(raised, coupling.low, len(last.added_kw))
+        self.repair = last
         self.base_kw = base_kw
         self._kink_price = kink_price
         self._recent_shortages_kw: list[Floats] = []
@@ -49,6 +62,9 @@ class RepairAdmm(Admm):
             self._kink_rho = len(offers_kw) * self._kink_price / worst_kw
             self.rho = np.full_like(self.price, _FIRST_RHO * self._kink_rho)
             self.converged = not is_short.any()
+            self._first_offers_kw = offers_kw
+            if not self.converged:
+                offers_kw = self._repeat_last(offers_kw)
         else:
             miss_kw = (offers_kw - self.target_kw) * (self.rho >= self._kink_rho)
             self.residual_kw = float(np.abs(miss_kw.sum(axis=0)).max())
@@ -56,10 +72,18 @@ class RepairAdmm(Admm):
             self.converged = (
                 not is_short.any() and self.residual_kw < _SPARE * self.base_kw and bool(settled.all())
             )
+            self.repair = Repair(premium=self.price, added_kw=offers_kw - self._first_offers_kw)
 
         self._raise_rho(shortage_kw, is_short)
         u_kw = offers_kw - self.price / self.rho
         self.price, self.target_kw = update_price_and_targets(self.coupling, u_kw, self.rho)
+
+    def _repeat_last(self, offers_kw: Floats) -> Floats:
+        """The warm start: take up the last repair's premium. Returns the offers as it changed them."""
+        last = self.repair
+        self.price = np.minimum(last.premium, self.coupling.top)
+        self.rho = np.where(last.premium > 0, self._kink_rho, self.rho)
+        return offers_kw + last.added_kw
 
     def _raise_rho(self, shortage_kw: Floats, is_short: Bools) -> None:
         recent_kw = [*self._recent_shortages_kw, shortage_kw][-_STALLED_ROUNDS:]

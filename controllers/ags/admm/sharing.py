@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from controllers.ags.admm.base import Admm
+from controllers.ags.admm.base import Admm, WarmStart
 from controllers.ags.admm.price_update import update_price_and_targets
 from controllers.ags.coupling import Coupling
 from controllers.solvers.anderson import Anderson
@@ -52,9 +52,15 @@ class SharingAdmm(Admm):
     it also goes up wherever the offers still miss.
     """
 
-    def __init__(self, coupling: Coupling, opening_price: Floats, count: int) -> None:
+    def __init__(
+        self, coupling: Coupling, opening_price: Floats, count: int, warm: WarmStart | None = None
+    ) -> None:
         super().__init__(coupling, opening_price, count)
         self._anderson = Anderson()
+        self._warm = warm
+        if warm is not None:
+            self.target_kw = warm.target_kw
+            self.rho = warm.rho
 
     def update(self, offers_kw: Floats) -> None:
         self.round += 1
@@ -87,10 +93,15 @@ class SharingAdmm(Admm):
         self.price, self.target_kw = update_price_and_targets(self.coupling, u_kw, self.rho)
 
     def _first_update(self, offers_kw: Floats) -> None:
-        """Choose rho from the size of the first offers."""
+        """Choose rho from the size of the first offers.
+
+        A warm start keeps what rho had adapted to, but not the extremes that settled the last rounds.
+        """
         self._typical_kw = self._size_kw(offers_kw)
         self._first_rho = 2 * self.coupling.price_scale / self._typical_kw
         self.rho = np.full_like(self.price, self._first_rho)
+        if self._warm is not None:
+            self.rho = np.clip(self._warm.rho, self._first_rho / _FACTOR**2, self._first_rho * _FACTOR)
         self._note_adaptation(offers_kw)
         self._update_terms(offers_kw - self.prices_by_microgrid / self.rho)
         self.residual_kw = float(np.abs((self.target_kw - offers_kw).sum(axis=0)).max())

@@ -1,10 +1,11 @@
 """Sharing ADMM with the network in the AGS's step for energy. Reserve clears as under uniform pricing."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from controllers import priorities
+from controllers.ags.admm.base import WarmStart
 from controllers.ags.admm.price_update import update_price
 from controllers.ags.admm.sharing import SharingAdmm, Suboptimality
 from controllers.ags.coupling import Coupling
@@ -24,15 +25,6 @@ _TAKE_MARGINS_UNTIL = 100
 _OUTSIDE_SHARE = 0.05  # of the power that the microgrids would balance: the least that counts as their size
 
 
-@dataclass(frozen=True, kw_only=True)
-class WarmStart:
-    """The terms that a negotiation ended with, for the next one to begin with."""
-
-    energy_price: Floats  # of each microgrid
-    target_kw: Floats
-    rho: Floats
-
-
 class NodalAdmm(SharingAdmm):
     """`price` has the energy price at the grid connection. Each microgrid is sent its own.
 
@@ -43,24 +35,18 @@ class NodalAdmm(SharingAdmm):
         self, coupling: Coupling, opening_price: Floats, step: NetworkStep, warm: WarmStart | None
     ) -> None:
         coupling = _with_capped_reserve_prices(coupling)
-        super().__init__(coupling, np.clip(opening_price, coupling.low, coupling.top), len(step.q_kvar))
+        super().__init__(coupling, np.clip(opening_price, coupling.low, coupling.top), len(step.q_kvar), warm)
         self._step = step
         self._tolerance = _INTRADAY if step.is_replan else _A_DAY_AHEAD
         self._energy_price = np.tile(self.price[0], (len(self.target_kw), 1))
         if warm is not None:
-            self._energy_price = warm.energy_price
-            self.target_kw = warm.target_kw
-            self.rho = warm.rho
+            self._energy_price = warm.prices[:, 0]
 
     @property
     def prices_by_microgrid(self) -> Floats:
         prices = super().prices_by_microgrid.copy()
         prices[:, 0] = self._energy_price
         return prices
-
-    @property
-    def warm_start(self) -> WarmStart:
-        return WarmStart(energy_price=self._energy_price, target_kw=self.target_kw, rho=self.rho)
 
     def consult(self) -> Dialogue[None]:
         """The ranges of p and q go with an offer, and only a report has them."""
