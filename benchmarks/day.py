@@ -5,6 +5,7 @@ python -m benchmarks.day [SCENARIO...]
 
 from contextlib import suppress
 from statistics import median
+from time import perf_counter
 
 import numpy as np
 import pandapower as pp
@@ -16,7 +17,7 @@ from scenarios.networks.network import quiet_pandapower
 from testbed.commands.stored_problems import StoredProblems
 
 _ERRORS = {"forecast_error.load.std": 0.1, "forecast_error.renewable.std": 0.15}
-_REPEATS = 3  # the day and the power flows take turns, since a shared machine's speed drifts
+_REPEATS = 5  # the day and the power flows take turns, since a shared machine's speed drifts
 _CENTRAL_LIMIT_S = 15.0
 
 
@@ -45,6 +46,13 @@ def power_flows(stored: StoredProblems) -> float:
         net.sgen["p_mw"], net.sgen["q_mvar"] = mva[:, step].real, mva[:, step].imag
         seconds += timed(lambda: pp.runpp(net, numba=False))
     return seconds
+
+
+def timed_run(scenario: testbed.Scenario, policy: str | None = None) -> tuple[testbed.Results, float]:
+    """The results, and the seconds until all of their tables are ready."""
+    began = perf_counter()
+    results = testbed.run(scenario, policy=policy)
+    return results, perf_counter() - began
 
 
 def optimal_power_flows(stored: StoredProblems) -> tuple[float, int]:
@@ -96,8 +104,8 @@ def measure(name: str) -> list[tuple[str, float, float]]:
     flows = []
     with quiet_pandapower():
         for _ in range(_REPEATS):
-            results = testbed.run(scenario)
-            days.append(results.summary["seconds"])
+            results, seconds = timed_run(scenario)
+            days.append(results.summary["seconds"] | {"total": seconds})
             stored = StoredProblems(results)
             flows.append(power_flows(stored))
         optimal_s, converged = optimal_power_flows(stored)
@@ -112,7 +120,7 @@ def measure(name: str) -> list[tuple[str, float, float]]:
 
 def main() -> None:
     head("Scenario", "Measure", "Here", "Peer", "Ratio")
-    for name in arguments_or("ieee13", "ieee37", "belgium"):
+    for name in arguments_or("ieee13", "ieee37"):
         for what, own_s, peer_s in apart(measure, name):
             row([f"`{name}`", f"{what}, s", own_s, peer_s, own_s / peer_s])
         own = apart(day_mb, name)

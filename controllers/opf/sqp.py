@@ -130,6 +130,4 @@ def _line_search(
 
 
 def _optimum(candidate: Candidate, last_move: Move) -> Candidate:
-    curvatures = np.linalg.eigvalsh(last_move.q_hessian)
-    is_concave = bool(curvatures[0] < -PROGRESS * abs(curvatures[-1]))  # in some direction
-    return replace(candidate, burns_power=is_concave, multipliers=last_move.multipliers)
+    return replace(candidate, burns_power=last_move.is_concave, multipliers=last_move.multipliers)

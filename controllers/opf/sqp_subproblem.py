@@ -27,6 +27,7 @@ _MANY_VARIABLES = 100  # from which on a dense matrix is factorised faster in bl
 _ATTEMPTS = (settings(iterative_refinement_enable=False), settings())  # the first is a third faster
 _ATTEMPTS_FOR_MANY = (settings(direct_solve_method="faer"),)
 _DWARFED = 0.01  # of a Hessian's diagonal entry, for the rest of its row
+_FLAT = 1e-4  # of the largest curvature
 _ELASTIC_COST_SCALE = 1e-2  # points
 
 
@@ -35,7 +36,7 @@ class Move:
     dx: Floats
     multipliers: Floats  # of each limit
     promised: float  # the size of the objective's change, as the subproblem sees it
-    q_hessian: Floats  # the Lagrangian's, in the microgrids' q
+    is_concave: bool  # whether the Lagrangian is, in some direction of the microgrids' q
 
 
 class _Request(NamedTuple):
@@ -118,11 +119,12 @@ class _Subproblems:
         second_order = np.abs(dx[:, None] @ self._hessian @ dx[..., None]).ravel() / 2
         promised = (first_order + second_order).tolist()
         multipliers = np.abs(solution.shadow_prices)
-        q_hessian = self._hessian[:, self._count :, self._count :]
+        curvatures = np.linalg.eigvalsh(self._hessian[:, self._count :, self._count :])
+        is_concave = (curvatures[:, 0] < -_FLAT * np.abs(curvatures[:, -1])).tolist()
         moves: list[Move | None] = [None] * len(dx)
         for k in np.flatnonzero(solution.is_solved).tolist():
             moves[k] = Move(
-                dx=dx[k], multipliers=multipliers[k], promised=promised[k], q_hessian=q_hessian[k]
+                dx=dx[k], multipliers=multipliers[k], promised=promised[k], is_concave=is_concave[k]
             )
         return moves
 
