@@ -21,6 +21,7 @@ from controllers.solvers.program import settings
 from scenarios.arrays import Bools, Floats
 
 _NEAR_POINTS = 2.0  # limits with more room than this are left out until a move would break them
+_ROUNDING_POINTS = 1e-9
 _FIXED = 1e-9  # kW or kvar: a narrower range is a single value
 _FAR = 1e4  # times the scale of p: a minimum reserve further off than this only spoils the solver's accuracy
 _MANY_VARIABLES = 100  # from which on a dense matrix is factorised faster in blocks
@@ -81,16 +82,12 @@ class _Subproblems:
         self._hessian = expansion.hessian + dp_hessian
         self._slopes = expansion.slopes
 
-        # Paper: (27) and (28).
-        low = np.array([opf.problem.low for opf in opfs]) - self._x
-        high = np.array([opf.problem.high for opf in opfs]) - self._x
-        self._is_free = high - low > _FIXED
-        self._low, self._high = low * self._is_free, high * self._is_free
-
+        self._low, self._high = self._power_limits()
+        self._is_free = self._high > self._low
         expected = self._expected_objective(np.array([request.current.objective for request in requests]))
         self._cost_scale = np.where(self._is_elastic, _ELASTIC_COST_SCALE, expected)
         largest_dp_kw = np.where(self._is_elastic, np.inf, self._objective.largest_dp_kw(expected))
-        self._scale = np.maximum(high - low, LEAST_RANGE * self._base_kw[:, None])
+        self._scale = np.maximum(self._high - self._low, LEAST_RANGE * self._base_kw[:, None])
         self._scale[:, :count] = np.minimum(self._scale[:, :count], largest_dp_kw[:, None])
 
     def solve(self) -> list[Move | None]:
@@ -112,7 +109,7 @@ class _Subproblems:
             bound=np.array([opf.model.bound for opf in self._opfs]),
             penalty=np.where(self._is_elastic, 1.0, np.inf)[:, None],
         )
-        solution = solve_within_limits(programs, limits, self._point.excess.T > -_NEAR_POINTS, tolerance=0)
+        solution = solve_within_limits(programs, limits, self._near_limits(), tolerance=_ROUNDING_POINTS)
 
         dx = np.clip(solution.x, self._low, self._high)
         first_order = np.abs((self._gradient * dx).sum(axis=1))
@@ -135,6 +132,21 @@ class _Subproblems:
         needed_kw = np.clip(needed_kw, 0, [opf.span_kw for opf in self._opfs])
         least = np.maximum(objective, LEAST_OBJECTIVE * self._base_kw**2)
         return np.maximum(least, self._objective.dp_weight * needed_kw**2)
+
+    def _near_limits(self) -> Bools:
+        """One that nothing moves is left out, such as the slack's at the highest tap.
+
+        It has no room, which stalls the solver, and its multiplier could be anything.
+        """
+        moves = (self._slopes * self._is_free[:, None]).any(axis=2)
+        return np.asarray((self._point.excess.T > -_NEAR_POINTS) & moves)
+
+    def _power_limits(self) -> tuple[Floats, Floats]:
+        """low <= dx <= high, in kW and kvar. Paper: (27) and (28)."""
+        low = np.array([opf.problem.low for opf in self._opfs]) - self._x
+        high = np.array([opf.problem.high for opf in self._opfs]) - self._x
+        is_free = high - low > _FIXED
+        return low * is_free, high * is_free
 
     def _minimum_reserves(self) -> Rows:
         """least <= sum of dp <= most, in kW, with each row over the scale of p. Paper: (29) and (30)."""

@@ -70,7 +70,7 @@ class ConePrograms:
     def solve(self, which: Bools) -> Solution:
         """Only these programs. The others count as not solved."""
         assembly = _Assembly(self, which)
-        is_solved = np.zeros(len(which), dtype=bool)
+        is_solved = which.copy()
         cost = np.zeros(len(which))
         primal: list[float] = []
         dual: list[float] = []
@@ -177,9 +177,12 @@ class _Assembly:
         self._constraints()
 
     def programs(self) -> Iterator[tuple[int, tuple[_Csc, list[float], _Csc, list[float], list[object]]]]:
+        """Each one's number and data, unless it is empty: Clarabel cannot take that."""
         second_order = clarabel.SecondOrderConeT(3)
         rows, columns = self._row_starts.tolist(), self._column_starts.tolist()
         for k in np.flatnonzero(self._which).tolist():
+            if rows[k] == rows[k + 1] and columns[k] == columns[k + 1]:
+                continue
             equations, inequalities, in_cones = self._rows_by_cone[k]
             cones: list[object] = [clarabel.ZeroConeT(equations), clarabel.NonnegativeConeT(inequalities)]
             cones += [second_order] * (in_cones // 3)

@@ -30,6 +30,7 @@ _SAFE_DROP = 0.4
 _RAMP = 0.6, 0.9, 1.0  # shares of the power
 _TOLERANCE_MVA = 1e-8
 _FEW = 8  # steps, which are solved sooner one by one than a network is copied
+_MOST_REPEATS = 1.6  # power flows for each step: more take longer than it takes to copy the network again
 
 
 @dataclass(frozen=True)
@@ -90,9 +91,15 @@ class Grid:
         self._booked.clear()
 
     def _batch_size(self, steps: int) -> int:
-        """The least size that needs no more batches than the largest size allowed."""
+        """The least size that needs no more batches than the largest size allowed.
+
+        Copies that exist already serve too, if that adds few power flows.
+        """
         if steps <= _FEW:
             return 1
+        for copies in self._islands:
+            if copies > _FEW and copies * math.ceil(steps / copies) <= _MOST_REPEATS * steps:
+                return copies
         most_copies = max(_MOST_BUSES // len(self._network.net.bus), 1)
         batches = math.ceil(steps / most_copies)
         return math.ceil(steps / batches)

@@ -170,7 +170,9 @@ def belgium(folder):
 
 
 @pytest.mark.parametrize("case", [belgium, cases.slow(cases.meshed), cases.slow(cases.awkward)])
-def test_the_plan_and_its_prices_are_those_of_the_market_and_the_network_as_one_problem(tmp_path, case):
+def test_the_plan_and_its_prices_are_those_of_the_market_and_the_network_as_one_problem(
+    tmp_path, monkeypatch, case
+):
     scenario = testbed.load(case(tmp_path), overrides={"control.pricing": "nodal"})
     results = testbed.plan(scenario)
     reference.assert_plan_holds(scenario, results)
@@ -181,6 +183,11 @@ def test_the_plan_and_its_prices_are_those_of_the_market_and_the_network_as_one_
     assert results.summary["planned"]["cost_eur"] == pytest.approx(cost_eur, rel=1e-3)
     for each in scenario.microgrids:
         assert np.abs(prices(results, of=each.name) - marginal_prices[each.name]).mean() < 1e-3
+
+    monkeypatch.setattr("controllers.network.linear._DENSE_UP_TO", 0)  # as with many microgrids
+    by_flows = testbed.plan(scenario).summary
+    assert by_flows["phase1"]["rounds"] <= 50
+    assert by_flows["planned"]["cost_eur"] == pytest.approx(cost_eur, rel=1e-3)
 
 
 @pytest.mark.slow
