@@ -19,6 +19,7 @@ from controllers.ags.phase2_headroom import with_last_reactive_power
 from controllers.ags.phase2_margins import NetworkMargins, PlannedStep
 from controllers.ags.phase2_step import CongestedStep
 from controllers.network.model import NetworkModel
+from controllers.opf.node_groups import NodeGroups
 from controllers.opf.tap_schedule import TapBudget
 from controllers.opf.unconstrained import plan_unconstrained
 from controllers.protocol.messages import Report
@@ -146,14 +147,15 @@ class Phase2:
 
     def _share_within_nodes(self, reports: Report, steps: list[int]) -> None:
         """The network cannot tell microgrids at one node apart, so they share q by their ranges."""
-        nodes = self.model.flow.node_of_member[: len(self.q_kvar)]
-        for node in np.flatnonzero(np.bincount(nodes) > 1):
-            at = np.ix_(nodes == node, steps)
-            q_kvar, low_kvar = self.q_kvar[at], reports.q_low_kvar[at]
-            range_kvar = reports.q_high_kvar[at] - low_kvar
-            share = (q_kvar - low_kvar).sum(axis=0) / np.maximum(range_kvar.sum(axis=0), 1e-12)
-            is_within = (share >= 0) & (share <= 1)  # a last resort may count on more than was reported
-            self.q_kvar[at] = np.where(is_within, low_kvar + share * range_kvar, q_kvar)
+        groups = NodeGroups.of(self.model, len(self.q_kvar))
+        q_kvar, low_kvar = self.q_kvar[:, steps].T, reports.q_low_kvar[:, steps].T
+        range_kvar = reports.q_high_kvar[:, steps].T - low_kvar
+        above_low_kvar = groups.total(q_kvar - low_kvar)
+        # A last resort may count on more than was reported.
+        is_within = (above_low_kvar >= 0) & (above_low_kvar <= groups.total(range_kvar))
+        is_shared = is_within & (np.bincount(groups.group) > 1)
+        shared_kvar = low_kvar + groups.shared(above_low_kvar, range_kvar)
+        self.q_kvar[:, steps] = np.where(is_shared[:, groups.group], shared_kvar, q_kvar).T
 
     def _plan_as_negotiated(self, inputs: _PassInputs, steps: Bools) -> dict[int, PlannedStep]:
         """Those of the steps that a nodal negotiation has left within their limits and margins, or nearly."""

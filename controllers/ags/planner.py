@@ -170,7 +170,9 @@ class Planner:
         phase3_s = perf_counter() - phase1_ended - passes.phase2.seconds
         record.seconds = {"phase1": agreement.seconds, "phase2": passes.phase2.seconds, "phase3": phase3_s}
         state = self._committed_to(horizon.base_kw, outcome.plan, reports, agreement, tariff)
-        return replace(state, cut_kw=passes.phase3.cut_kw, exposed=exposed)
+        return replace(
+            state, cut_kw=passes.phase3.cut_kw, last_repair=passes.phase3.last_repair, exposed=exposed
+        )
 
     def _plan_uncoordinated(self, planning: Planning) -> Dialogue[PlanState]:
         """Each microgrid keeps the schedule that it made alone, with no internal prices and no check."""

@@ -202,7 +202,7 @@ class NetworkModel:
 
     def gradients(self, point: OperatingPoint) -> tuple[Floats, Floats]:
         """How each limit's excess moves with each member's kW, and its kvar, by step, limit and member."""
-        members, moves_kva = _p_then_q(len(self.flow.node_of_member))
+        members, moves_kva = _p_then_q(np.arange(len(self.flow.node_of_member)))
         along = self.slopes(point, members, moves_kva).real.swapaxes(0, 1)
         per_kw, per_kvar = np.dsplit(self.sign[:, None] * along, 2)
         return per_kw, per_kvar
@@ -238,12 +238,11 @@ class NetworkModel:
         return "overvoltage" if self.sign[limit] > 0 else "undervoltage", f"bus {self._elements[limit]}"
 
     def expand(
-        self, point: OperatingPoint, count: int, multipliers: Floats, loss_weight: Floats
+        self, point: OperatingPoint, members: Ints, multipliers: Floats, loss_weight: Floats
     ) -> Expansion:
-        """Derivatives of the weighted squared losses, and of the limits, for the first `count` members."""
-        members, moves_kva = _p_then_q(count)
+        """Derivatives of the weighted squared losses, and of the limits, for these members."""
         sensitivity = Sensitivity(self.flow, point.voltage, point.tap)
-        d_voltage = sensitivity.to_moves(members, moves_kva)
+        d_voltage = sensitivity.to_moves(*_p_then_q(members))
         # Turned so that each phasor is real, a move's real part changes its size and the rest its angle.
         turn = np.exp(-1j * np.angle(point.phasor))
         slopes = (turn[..., None] * self.phasor_matrix.times(d_voltage, point.tap)).swapaxes(0, 1)
@@ -312,9 +311,9 @@ def _by_branch(ends: Floats) -> Floats:
     return ends[: len(ends) // 2] + ends[len(ends) // 2 :]
 
 
-def _p_then_q(count: int) -> tuple[Ints, Complexes]:
+def _p_then_q(members: Ints) -> tuple[Ints, Complexes]:
     """The member and the move of each variable: 1 kW of each member, then 1 kvar of each."""
-    return np.arange(2 * count) % count, np.repeat([1, 1j], count)
+    return np.tile(members, 2), np.repeat([1, 1j], len(members))
 
 
 def _real_form(by_node: Complexes) -> Floats:

@@ -56,11 +56,9 @@ class Phase2Objective:
         return without_tap + self.tap_term(tap)
 
     def dp_derivatives(self, dp_kw: Floats, factor: Floats) -> tuple[Floats, Floats]:
-        """By step, the gradient and Hessian of `factor` times the dp term, in each p and then each q."""
-        count = dp_kw.shape[1]
-        curvature = 2 * self.dp_weight * factor[:, None]
-        gradient = np.hstack([curvature * dp_kw, 0 * dp_kw])
-        return gradient, curvature[..., None] * np.diag(np.repeat([1.0, 0.0], count))
+        """The first and second derivatives of `factor` times the dp term in each p, by step and microgrid."""
+        curvature = np.broadcast_to(2 * self.dp_weight * factor[:, None], dp_kw.shape)
+        return curvature * dp_kw, curvature
 
     def largest_dp_kw(self, value: Floats | float) -> Floats:
         """The most dp that one microgrid can have where the objective is at most `value`."""

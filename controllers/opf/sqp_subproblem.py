@@ -13,6 +13,7 @@ import numpy as np
 
 from controllers.network.linear_limits import DenseSlopes, LinearLimits, solve_within_limits
 from controllers.network.model import OperatingPoint
+from controllers.opf.node_groups import NodeGroups
 from controllers.opf.problem import LEAST_OBJECTIVE, LEAST_RANGE, Candidate, Opf
 from controllers.solvers.box_qp import convex
 from controllers.solvers.cone_programs import ConePrograms, Rows
@@ -50,7 +51,7 @@ class _Request(NamedTuple):
 def best_move(opf: Opf, current: Candidate, multipliers: Floats, elastic: bool) -> Search[Move | None]:
     """From `current`, with the last move's multipliers. None if no move keeps the constraints."""
     request = _Request(opf=opf, current=current, multipliers=multipliers, elastic=elastic)
-    return batched(_best_moves, request, opf.batch_key)
+    return batched(_best_moves, request, (opf.batch_key, opf.problem.trade_off is None))
 
 
 def _best_moves(requests: list[_Request]) -> list[Move | None]:
@@ -62,7 +63,7 @@ def _best_moves(requests: list[_Request]) -> list[Move | None]:
 
 
 class _Subproblems:
-    """Arrays have a row for each request."""
+    """Arrays have a row for each request. The variables are each microgrid's p, then each group's q."""
 
     def __init__(self, requests: list[_Request]) -> None:
         self._opfs = opfs = [request.opf for request in requests]
@@ -74,15 +75,14 @@ class _Subproblems:
         self._base_kw = np.array([opf.problem.base_kw for opf in opfs])
         self._point = OperatingPoint.of_steps([request.current.point for request in requests])
 
-        factor = np.array([each.opf.elastic_weight if each.elastic else 1.0 for each in requests])
-        multipliers = np.array([request.multipliers for request in requests]).T
-        expansion = self._model.expand(self._point, count, multipliers, factor)
-        dp_gradient, dp_hessian = self._objective.dp_derivatives(self._dp_kw, factor)
-        self._gradient = expansion.gradient + dp_gradient
-        self._hessian = expansion.hessian + dp_hessian
-        self._slopes = expansion.slopes
+        # A trade-off ties a microgrid's own q to its p.
+        self._groups = NodeGroups.of(self._model, count)
+        if opfs[0].problem.trade_off is not None:
+            self._groups = NodeGroups.singly(count)
+        self._expand(requests)
 
-        self._low, self._high = self._power_limits()
+        self._members_low, self._members_high = self._power_limits()
+        self._low, self._high = self._by_variable(self._members_low), self._by_variable(self._members_high)
         self._is_free = self._high > self._low
         expected = self._expected_objective(np.array([request.current.objective for request in requests]))
         self._cost_scale = np.where(self._is_elastic, _ELASTIC_COST_SCALE, expected)
@@ -91,7 +91,7 @@ class _Subproblems:
         self._scale[:, :count] = np.minimum(self._scale[:, :count], largest_dp_kw[:, None])
 
     def solve(self) -> list[Move | None]:
-        size = 2 * self._count
+        size = self._low.shape[1]
         programs = ConePrograms(
             hessian=self._convex_hessian().reshape(-1, size),
             gradient=self._gradient,
@@ -118,12 +118,39 @@ class _Subproblems:
         multipliers = np.abs(solution.shadow_prices)
         curvatures = np.linalg.eigvalsh(self._hessian[:, self._count :, self._count :])
         is_concave = (curvatures[:, 0] < -_FLAT * np.abs(curvatures[:, -1])).tolist()
+        dx = self._by_microgrid(dx)
         moves: list[Move | None] = [None] * len(dx)
         for k in np.flatnonzero(solution.is_solved).tolist():
             moves[k] = Move(
                 dx=dx[k], multipliers=multipliers[k], promised=promised[k], is_concave=is_concave[k]
             )
         return moves
+
+    def _expand(self, requests: list[_Request]) -> None:
+        """Take the derivatives. The network's are the same for all microgrids of a group."""
+        groups = self._groups
+        factor = np.array([each.opf.elastic_weight if each.elastic else 1.0 for each in requests])
+        multipliers = np.array([request.multipliers for request in requests]).T
+        expansion = self._model.expand(self._point, groups.first, multipliers, factor)
+        columns = np.concatenate([groups.group, len(groups.first) + np.arange(len(groups.first))])
+        self._slopes = expansion.slopes[..., columns]
+        self._gradient = expansion.gradient[:, columns]
+        self._hessian = expansion.hessian[:, columns[:, None], columns]
+        p = np.arange(self._count)
+        dp_slope, dp_curvature = self._objective.dp_derivatives(self._dp_kw, factor)
+        self._gradient[:, p] += dp_slope
+        self._hessian[:, p, p] += dp_curvature
+
+    def _by_variable(self, dx: Floats) -> Floats:
+        return np.hstack([dx[:, : self._count], self._groups.total(dx[:, self._count :])])
+
+    def _by_microgrid(self, moves: Floats) -> Floats:
+        """A group's move of q is shared by the room that its microgrids have in that direction."""
+        count, groups = self._count, self._groups
+        dq_kvar = moves[:, count:]
+        rises = dq_kvar[:, groups.group] > 0
+        room_kvar = np.where(rises, self._members_high[:, count:], -self._members_low[:, count:])
+        return np.hstack([moves[:, :count], groups.shared(dq_kvar, room_kvar)])
 
     def _expected_objective(self, objective: Floats) -> Floats:
         """The objective jumps by many orders once dp is needed, so this allows for the dp that may be."""
@@ -178,19 +205,19 @@ class _Subproblems:
     def _convex_hessian(self) -> Floats:
         """With many microgrids, a p whose own weight dwarfs all else in its row keeps only that weight.
 
-        That changes the way to the optimum a little, and not where it is. It leaves an eighth of the work.
+        That changes the way to the optimum a little, and not where it is. Only the q's stay dense.
         """
-        hessian = self._hessian * _pairs(self._is_free)
-        size = 2 * self._count
-        if size > _MANY_VARIABLES:
-            diagonal = hessian.diagonal(axis1=1, axis2=2)
-            is_coupled = np.abs(hessian).sum(axis=2) - diagonal >= _DWARFED * diagonal
-            is_coupled[:, self._count :] = True
-            hessian = hessian * (_pairs(is_coupled) | np.eye(size, dtype=bool))
         scale = self._scale / np.sqrt(self._cost_scale)[:, None]
         scales = scale[:, :, None] * scale[:, None]
-        return convex(hessian * scales) / scales
-
-
-def _pairs(mask: Bools) -> Bools:
-    return mask[:, :, None] & mask[:, None]
+        hessian = self._hessian * (self._is_free[:, :, None] & self._is_free[:, None])
+        if hessian.shape[1] <= _MANY_VARIABLES:
+            return convex(hessian * scales) / scales
+        for matrix, its_scales in zip(hessian, scales, strict=True):
+            diagonal = matrix.diagonal().copy()
+            is_coupled = np.abs(matrix).sum(axis=1) - diagonal > _DWARFED * diagonal
+            is_coupled[self._count :] = True
+            coupled = np.ix_(is_coupled, is_coupled)
+            block = convex(matrix[coupled] * its_scales[coupled]) / its_scales[coupled]
+            matrix[:] = np.diag(diagonal)
+            matrix[coupled] = block
+        return hessian

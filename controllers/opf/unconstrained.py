@@ -7,6 +7,7 @@ steps that answer keeps the limits, and so is the answer to the whole problem.
 import numpy as np
 
 from controllers.network.model import NetworkModel
+from controllers.opf.node_groups import NodeGroups
 from controllers.opf.phase2_objective import Phase2Objective
 from controllers.opf.sqp import PROGRESS
 from controllers.opf.tap_search import StepPlan
@@ -82,11 +83,20 @@ def _minimise_at_taps(
     high_kvar: Floats,
 ) -> Floats:
     """Moves the microgrids' q in `member_kva`. Returns each step's objective: infinite where that fails."""
-    loss_terms = []
-    for at in model.batches(len(taps), variables=len(low_kvar)):
-        loss_terms.append(
-            _newton(model, objective, member_kva[:, at], taps[at], low_kvar[:, at], high_kvar[:, at])
-        )
+    count = len(low_kvar)
+    groups = NodeGroups.of(model, count)
+    by_group = model.with_members(np.concatenate([groups.first, np.arange(count, len(member_kva))]))
+    p_kw, q_kvar, least_kvar, most_kvar = (
+        groups.total(each.T).T
+        for each in (member_kva[:count].real, member_kva[:count].imag, low_kvar, high_kvar)
+    )
+    group_kva = np.vstack([p_kw + 1j * q_kvar, member_kva[count:]])
+    loss_terms = [
+        _newton(by_group, objective, group_kva[:, at], taps[at], least_kvar[:, at], most_kvar[:, at])
+        for at in model.batches(len(taps), variables=len(groups.first))
+    ]
+    above_least_kvar = group_kva[: len(groups.first)].imag - least_kvar
+    member_kva[:count].imag = low_kvar + groups.shared(above_least_kvar.T, (high_kvar - low_kvar).T).T
     return objective.total(np.concatenate(loss_terms), taps)
 
 

@@ -25,7 +25,8 @@ class WarmStart:
 class Admm(ABC):
     """One negotiation: from the microgrids' offers to the next round's terms.
 
-    rho is zero in the first round, which so asks for each microgrid's best answer to the opening price.
+    Without a warm start, rho is zero in the first round, which so asks for each microgrid's best answer to
+    the opening price.
     """
 
     def __init__(self, coupling: Coupling, opening_price: Floats, count: int) -> None:

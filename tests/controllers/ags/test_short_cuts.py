@@ -8,7 +8,7 @@ from controllers.ags import phase1, phase2, phase2_step
 from controllers.ags.admm import repair, sharing
 from controllers.opf import sqp
 from controllers.solvers.lockstep import alone
-from tests.cases import column
+from tests.cases import column, microgrid, solar, tiny, two_buses
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 SELDOM = {"control.replan_every_min": 240}
@@ -19,6 +19,17 @@ def counted(monkeypatch, owner, name):
     calls, function = [], getattr(owner, name)
     monkeypatch.setattr(owner, name, lambda *arguments: calls.append(1) or function(*arguments))
     return calls
+
+
+def test_microgrids_at_one_bus_share_a_cut_equally_and_reactive_power_by_their_ranges(tmp_path):
+    """The line carries 80 of the 150 - 40 kW, if they give all of the load's 30 kvar."""
+    plants = [solar(50) | {"q_max_kvar": kvar} for kvar in (0, 20, 40)]
+    microgrids = [microgrid(name, renewables=[plant]) for name, plant in zip("ABC", plants, strict=True)]
+    loads = [{"name": "L", "bus": "site", "forecast_kw": 40, "power_factor": 0.8}]
+    results = testbed.plan(tiny(tmp_path, two_buses(limit_kw=80), microgrids=microgrids, loads=loads))
+    assert column(results.units, "p_kw", stage="phase3", unit="pv") == pytest.approx(40, abs=0.1)
+    q_kvar = column(results.units, "q_kvar", stage="phase3", unit="pv").reshape(-1, 3)
+    assert q_kvar == pytest.approx(np.tile([0, 10, 20], (96, 1)), abs=0.5)
 
 
 def test_steps_that_are_planned_together_get_the_plans_that_they_get_alone(monkeypatch):

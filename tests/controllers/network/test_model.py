@@ -41,7 +41,7 @@ def test_many_steps_at_once_equal_each_alone(tmp_path):
     solved = np.array([0, 1, 3])
     for t, gradient, hessian in zip(solved, *model.expand_losses(points.at(solved), 4), strict=True):
         alone = model.expand(
-            model.operate_all(steps[:, [t]], taps[[t]]), 4, 0 * model.bound[:, None], np.ones(1)
+            model.operate_all(steps[:, [t]], taps[[t]]), np.arange(4), 0 * model.bound[:, None], np.ones(1)
         )
         assert gradient == pytest.approx(alone.gradient[0, 4:], rel=1e-6)
         assert hessian == pytest.approx(alone.hessian[0, 4:, 4:], rel=1e-6)
@@ -59,7 +59,10 @@ def test_derivatives_equal_finite_differences(tmp_path):
         point = at(move).at(0)
         return point.loss_kw @ point.loss_kw + multipliers @ point.excess
 
-    expansion, steps = model.expand(at(np.zeros(8)), 4, multipliers[:, None], np.ones(1)), 2 * np.eye(8)
+    expansion, steps = (
+        model.expand(at(np.zeros(8)), np.arange(4), multipliers[:, None], np.ones(1)),
+        2 * np.eye(8),
+    )
     gradient = [(lagrangian(a) - lagrangian(-a)) / 4 for a in steps]
     assert expansion.gradient[0] + (multipliers * model.sign) @ expansion.slopes[0].real == pytest.approx(
         gradient, rel=1e-4

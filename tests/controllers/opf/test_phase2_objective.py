@@ -13,7 +13,7 @@ def test_the_objective_adds_squared_losses_dp_and_tap():
     assert OBJECTIVE.largest_dp_kw(np.array(90.0)) == pytest.approx(3)
 
 
-def test_the_dp_term_has_derivatives_in_p_alone():
-    gradient, hessian = OBJECTIVE.dp_derivatives(np.array([[1.0, -2.0]]), factor=np.array([0.5]))
-    assert gradient[0].tolist() == [10, -20, 0, 0]
-    assert hessian[0].tolist() == np.diag([10, 10, 0, 0]).tolist()
+def test_the_dp_term_has_the_derivatives_of_a_square():
+    slope, curvature = OBJECTIVE.dp_derivatives(np.array([[1.0, -2.0]]), factor=np.array([0.5]))
+    assert slope.tolist() == [[10, -20]]
+    assert curvature.tolist() == [[10, 10]]
