@@ -5,7 +5,7 @@ import pytest
 
 import testbed
 from controllers.ags import phase1, phase2, phase2_step
-from controllers.ags.admm import repair, sharing
+from controllers.ags.admm import intraday, repair, sharing
 from controllers.opf import sqp
 from controllers.solvers.lockstep import alone
 from tests.cases import column, microgrid, solar, tiny, two_buses
@@ -61,17 +61,21 @@ def test_no_tap_that_would_spare_power_is_left_untried(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_warm_negotiation_takes_fewer_rounds_to_the_same_bill(monkeypatch):
-    rounds = counted(monkeypatch, sharing.SharingAdmm, "update")
-    warm = testbed.run("belgium", policy="reschedule", overrides=SELDOM).summary["actual"]
-    few = len(rounds)
-    intraday = phase1.IntradayAdmm
-    monkeypatch.setattr(
-        phase1, "IntradayAdmm", lambda *given, warm, **more: intraday(*given, warm=None, **more)
-    )
-    cold = testbed.run("belgium", policy="reschedule", overrides=SELDOM).summary["actual"]
-    assert few < len(rounds) - few
-    assert warm["cost_eur"] == pytest.approx(cold["cost_eur"], rel=1e-3)
+def test_a_warm_negotiation_takes_fewer_rounds_and_gives_the_bill_of_one_run_to_the_end(monkeypatch):
+    def day():
+        rounds.clear()
+        results = testbed.run("belgium", policy="reschedule", overrides=SELDOM)
+        return results.summary["actual"]["cost_eur"], len(rounds)
+
+    rounds, admm = counted(monkeypatch, sharing.SharingAdmm, "update"), phase1.IntradayAdmm
+    warm_eur, warm_rounds = day()
+    monkeypatch.setattr(phase1, "IntradayAdmm", lambda *given, warm, **more: admm(*given, warm=None, **more))
+    _, cold_rounds = day()
+    assert warm_rounds < cold_rounds
+    monkeypatch.setattr(intraday, "_TOLERANCE", sharing._TOLERANCE)
+    monkeypatch.setattr(intraday, "_RESIDUAL_SHARE", 2e-4)
+    settled_eur, _ = day()
+    assert warm_eur == pytest.approx(settled_eur, rel=1e-3)
 
 
 def repaired(last, needed_kw):
