@@ -57,7 +57,6 @@ class SharingAdmm(Admm):
     ) -> None:
         super().__init__(coupling, opening_price, count)
         self._anderson = Anderson()
-        self._warm = warm
         if warm is not None:
             self.target_kw = warm.target_kw
             self.rho = warm.rho
@@ -93,19 +92,17 @@ class SharingAdmm(Admm):
         self.price, self.target_kw = update_price_and_targets(self.coupling, u_kw, self.rho)
 
     def _first_update(self, offers_kw: Floats) -> None:
-        """Choose rho from the size of the first offers.
-
-        A warm start keeps what rho had adapted to, but not the extremes that settled the last rounds.
-        """
+        """Choose rho from the size of the first offers."""
         self._typical_kw = self._size_kw(offers_kw)
         self._first_rho = 2 * self.coupling.price_scale / self._typical_kw
-        self.rho = np.full_like(self.price, self._first_rho)
-        if self._warm is not None:
-            self.rho = np.clip(self._warm.rho, self._first_rho / _FACTOR**2, self._first_rho * _FACTOR)
+        self.rho = self._opening_rho()
         self._note_adaptation(offers_kw)
         self._update_terms(offers_kw - self.prices_by_microgrid / self.rho)
         self.residual_kw = float(np.abs((self.target_kw - offers_kw).sum(axis=0)).max())
         self.price_residual = 0.0  # each offer is a best answer to the opening price itself
+
+    def _opening_rho(self) -> Floats:
+        return np.full_like(self.price, self._first_rho)
 
     def _size_kw(self, offers_kw: Floats) -> float:
         """How far a typical microgrid can move."""
