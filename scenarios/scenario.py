@@ -9,6 +9,7 @@ import numpy as np
 from scenarios.arrays import Bools, Floats, during
 from scenarios.clock import Clock
 from scenarios.files.document import Document, Key
+from scenarios.model.actual_prices import ActualPrices
 from scenarios.model.circuit import Circuit
 from scenarios.model.limits import Limits
 from scenarios.model.market import Activation, ImbalancePrices, Market
@@ -75,7 +76,8 @@ class Scenario(Portfolio):
     circuit: Circuit
     limits: Limits
     market: Market
-    imbalance: ImbalancePrices
+    imbalance: ImbalancePrices  # as forecast
+    actual_prices: ActualPrices | None  # for the bill. A day, from which the world is built, has none
     activation: Activation
     # Whether revision 0 of the method read its network otherwise: a tap less, or every plant as PV or wind.
     is_reread: bool = False
@@ -96,5 +98,6 @@ class Scenario(Portfolio):
             super().day(steps, microgrids),
             market=during(self.market, steps),
             imbalance=during(self.imbalance, steps),
+            actual_prices=None,
             activation=during(self.activation, steps),
         )

@@ -13,6 +13,7 @@ from scenarios.scenario import Scenario
 from testbed.accounting.day import Day
 from testbed.accounting.long_tables import join_days
 from testbed.accounting.optimality_gap import day_gap
+from testbed.accounting.settlement import settle
 from testbed.accounting.summary import Figures, cause_of, day_figures, summarise
 from testbed.accounting.tables import day_tables
 from testbed.progress import show_progress
@@ -107,6 +108,7 @@ class _Ledger:
 
 
 def _entry(day: Day) -> _DayEntry:
-    figures = day_figures(day) if day.is_whole else {}
+    settled = settle(day)
+    figures = day_figures(day, settled) if day.is_whole else {}
     steps = len(day.records) if day.simulated else 0
-    return _DayEntry(figures=figures, tables=day_tables(day, figures), simulated_steps=steps)
+    return _DayEntry(figures=figures, tables=day_tables(day, settled, figures), simulated_steps=steps)

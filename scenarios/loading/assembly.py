@@ -9,6 +9,7 @@ from scenarios.arrays import Floats
 from scenarios.files.document import Key
 from scenarios.loading.inputs import Inputs
 from scenarios.loading.network_doubts import exchange_doubts, member_doubts
+from scenarios.model.actual_prices import KEYS, ActualPrices
 from scenarios.model.base_power import base_power_kw
 from scenarios.model.circuit import Circuit
 from scenarios.model.devices.kinds import UNIT_KINDS
@@ -85,6 +86,7 @@ class Assembler:
             limits=limits,
             market=market,
             imbalance=self.imbalance(market),
+            actual_prices=self.actual_prices(),
             activation=self.activation(),
             is_reread=network.has_completed_taps or any(member.is_reread for member in members),
         )
@@ -139,6 +141,12 @@ class Assembler:
             "reserve_shortfall_price": 2 * market.reserve_price,
         }
         return ImbalancePrices(**{name: self.series.get(("market", name), v) for name, v in defaults.items()})
+
+    def actual_prices(self) -> ActualPrices | None:
+        if not any(("market", key) in self.series for key in KEYS.values()):
+            return None
+        unknown = np.full(self.clock.steps, np.nan)
+        return ActualPrices(**{name: self.series.get(("market", key), unknown) for name, key in KEYS.items()})
 
     def microgrid(self, spec: MicrogridSpec, key: Key) -> Microgrid:
         for k, plant in enumerate(spec.renewables):

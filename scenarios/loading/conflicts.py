@@ -7,6 +7,7 @@ import numpy as np
 from scenarios.arrays import Bools
 from scenarios.files.document import Key
 from scenarios.loading.diagnostics import Diagnostics
+from scenarios.loading.price_doubts import foresight_doubts
 from scenarios.model.events import EventSchedule, Occurrence, duration_steps, possible_starts
 from scenarios.model.market import ImbalancePrices
 from scenarios.plugins.fmu_description import read_fmu
@@ -34,7 +35,7 @@ def check_control(scenario: Scenario, diagnostics: Diagnostics) -> None:
 def control_warnings(scenario: Scenario) -> tuple[str, ...]:
     """Of the keys that have no effect under the policy in force, or not the one that is meant."""
     diagnostics = Diagnostics(scenario.document)
-    for key, warning in _control_doubts(scenario):
+    for key, warning in (*_control_doubts(scenario), *foresight_doubts(scenario)):
         diagnostics.warn(key, warning)
     return diagnostics.warnings
 

@@ -36,7 +36,8 @@ Value = TypeVar("Value")
 # The series that may be negative.
 _SIGNED = {
     "buy_price", "sell_price", "shortage_price", "surplus_price", "value", "storage_profile",
-    "activation_kw", "activation_up_price", "activation_down_price",
+    "activation_kw", "activation_up_price", "activation_down_price", "actual_shortage_price",
+    "actual_surplus_price",
 }  # fmt: skip
 _SERIES: TypeAdapter[Any] = TypeAdapter(Series, config={"strict": True, "allow_inf_nan": False})
 _RATING: TypeAdapter[float] = TypeAdapter(NonNegative)

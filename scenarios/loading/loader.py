@@ -14,6 +14,7 @@ from scenarios.loading.diagnostics import Diagnostics
 from scenarios.loading.event_checks import check_events
 from scenarios.loading.inputs import Inputs
 from scenarios.loading.plausibility import doubts
+from scenarios.loading.price_doubts import actual_price_doubts
 from scenarios.loading.snapshot import SCENARIO_FILE
 from scenarios.loading.validation import validate
 from scenarios.scenario import Portfolio, Scenario
@@ -108,7 +109,7 @@ def _resolved(document: Document, loaded: Scenario | None = None, to_run: bool =
         diagnostics.raise_errors()
         assert spec is not None
         scenario = Assembler(spec, inputs).scenario(spec)
-        for key, warning in doubts(scenario):
+        for key, warning in (*doubts(scenario), *actual_price_doubts(scenario)):
             diagnostics.warn(key, warning)
         check_events(scenario, diagnostics)
         scenario = replace(scenario, warnings=diagnostics.warnings)

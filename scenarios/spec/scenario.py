@@ -34,6 +34,8 @@ class MarketSpec(Spec):
     min_reserve_down_kw: Annotated[Series, ASSUMED] = 0.0
     shortage_price: Series | None = None
     surplus_price: Series | None = None
+    actual_shortage_price: Series | None = None
+    actual_surplus_price: Series | None = None
     reserve_shortfall_price: Series | None = None
     activation_kw: Series | None = None
     activation_up_price: Series | None = None

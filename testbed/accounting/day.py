@@ -150,6 +150,11 @@ class Day:
         """As events left it."""
         return self.event_schedule.market(self.scenario.market).min_reserve_kw
 
+    @property
+    def expected_imbalance(self) -> ImbalancePrices:
+        """The prices that the controllers were told: the forecast, and any event as it began."""
+        return self.event_schedule.imbalance(self.scenario.imbalance) if self.simulated else self.imbalance
+
     def planned_units(self, record: StepRecord, stage: str) -> tuple[UnitSeries, ...]:
         """A microgrid that did not answer is idle in a day-ahead plan, and unknown in a re-plan."""
         steps = len(record.ags.plans[stage].tap)

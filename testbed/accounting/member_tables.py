@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from testbed.accounting.accounts import members, whole_account
+from scenarios.arrays import Floats
 from testbed.accounting.day import Day
 from testbed.accounting.long_tables import Tabulator
 from testbed.accounting.realtime import RealtimeActions
-from testbed.accounting.settlement import settle, tariffs
+from testbed.accounting.settlement import Settled
 
 
 def nodal_prices(day: Day, tabulator: Tabulator) -> pd.DataFrame:
@@ -24,27 +24,29 @@ def nodal_prices(day: Day, tabulator: Tabulator) -> pd.DataFrame:
     )
 
 
-def settlement(day: Day, tabulator: Tabulator) -> pd.DataFrame:
+def settlement(day: Day, settled: Settled, tabulator: Tabulator) -> pd.DataFrame:
     """What each member is paid for in each step, and at which price. A day that is not whole has no rows."""
-    stage = day.stages["actual"] if day.simulated and day.is_whole else day.commitment
-    parties = list(members(day, stage))
-    accounts = [member.account for member in parties]
-    prices = tariffs(day, whole_account(day, stage), accounts)
-    table = tabulator.long(
-        {"name": [member.name for member in parties]},
-        committed_kw=np.array([account.committed_kw for account in accounts]),
-        energy_price=np.array([tariff.energy for tariff in prices]),
-        redispatch_kw=np.array([account.redispatch_kw for account in accounts]),
-        redispatch_price=np.array([tariff.redispatch for tariff in prices]),
-        imbalance_kw=np.array([account.deviation_kw for account in accounts]),
-        imbalance_price=np.array([tariff.imbalance for tariff in prices]),
-        committed_up_kw=day.committed_reserve_kw[:, 0],
-        committed_down_kw=day.committed_reserve_kw[:, 1],
+    last = settled.get("actual", settled.get("phase3"))
+    members, prices = (last.members, last.tariffs) if last else ([], [])
+    accounts = [member.account for member in members]
+
+    def by_member(rows: Sequence[Floats]) -> Floats:
+        return np.reshape(rows, (len(members), day.scenario.clock.steps))
+
+    return tabulator.long(
+        {"name": [member.name for member in members]},
+        committed_kw=by_member([account.committed_kw for account in accounts]),
+        energy_price=by_member([tariff.energy for tariff in prices]),
+        redispatch_kw=by_member([account.redispatch_kw for account in accounts]),
+        redispatch_price=by_member([tariff.redispatch for tariff in prices]),
+        imbalance_kw=by_member([account.deviation_kw for account in accounts]),
+        imbalance_price=by_member([tariff.imbalance for tariff in prices]),
+        committed_up_kw=day.committed_reserve_kw[: len(members), 0],
+        committed_down_kw=day.committed_reserve_kw[: len(members), 1],
     )
-    return table if day.is_whole else table.iloc[:0]
 
 
-def bills_and_days(day: Day, date: str, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
+def bills_and_days(settled: Settled, date: str, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
     bills = []
     days = []
     for stage, key in ("phase3", "planned"), ("actual", "actual"):
@@ -53,7 +55,7 @@ def bills_and_days(day: Day, date: str, figures: dict[str, Any]) -> dict[str, pd
         label = {"date": date, "stage": stage}
         columns = [name for name, value in figures["planned"].items() if np.isscalar(value)]
         days.append(label | {name: figures[key][name] for name in columns})
-        for member in settle(day, day.stages[stage]):
+        for member in settled[stage].bills:
             amounts = member.bill | {"cost": member.cost_eur, "alone": member.alone_eur}
             amounts |= member.included | {"alone_grid_fee": member.alone_grid_fee_eur}
             row = {f"{name}_eur": eur for name, eur in amounts.items()}

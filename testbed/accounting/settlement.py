@@ -67,6 +67,20 @@ class MemberBill:
         return {"grid_fees": grid_fees, "network": network, "cost": cost}
 
 
+@dataclass(frozen=True, kw_only=True)
+class Settlement:
+    """One stage of a day. The bills are the members' and then the aggregator's."""
+
+    whole: Account
+    members: list[Member]
+    tariffs: list[Tariff]  # of each member
+    bills: list[MemberBill]  # they add up to the whole in every item
+    traders: list[Account]  # those that meet the market's imbalance prices
+
+
+Settled = dict[str, Settlement]  # by stage
+
+
 def planning_cost_eur(
     sites: Iterable[UnitSeries], export_kw: Floats, reserve_kw: Floats, market: Market
 ) -> float:
@@ -81,11 +95,28 @@ def own_costs_eur(units: UnitSeries, first_states: Sequence[UnitState], market: 
     return units.running_costs_eur | {"missing_charge": missing_eur}
 
 
-def settle(day: Day, stage: Stage) -> list[MemberBill]:
-    """The members' bills and then the aggregator's, which add up to the whole in every item.
+def settle(day: Day) -> Settled:
+    """The commitment itself, which gives the planned costs, and the simulated day.
 
-    Settling the commitment itself gives the planned costs.
+    A day that is not whole is not settled.
     """
+    if not day.is_whole:
+        return {}
+    return {name: _settle(day, stage) for name, stage in day.stages.items() if name in ("phase3", "actual")}
+
+
+def price_effect_eur(day: Day, settlement: Settlement) -> float:
+    """What the imbalance prices as they turned out add to the bill at those that the controllers expected."""
+
+    def cost_eur(account: Account, prices: ImbalancePrices) -> float:
+        imbalance_eur = _cost(account.deviation_kw, _met_price(account.deviation_kw, prices))
+        return imbalance_eur + _cost(account.called_kw, day.scenario.activation.paid(prices))
+
+    expected = day.expected_imbalance
+    return sum(cost_eur(each, day.imbalance) - cost_eur(each, expected) for each in settlement.traders)
+
+
+def _settle(day: Day, stage: Stage) -> Settlement:
     whole = whole_account(day, stage)
     parties = list(members(day, stage))
     accounts = [member.account for member in parties]
@@ -93,22 +124,26 @@ def settle(day: Day, stage: Stage) -> list[MemberBill]:
     if pooled:
         accounts = _sharing_missing_reserve(whole, accounts)
     bills = []
-    for row, tariff in enumerate(tariffs(day, whole, accounts)):
+    tariffs = _tariffs(day, whole, accounts)
+    for row, tariff in enumerate(tariffs):
         account = accounts[row]
         included = _included_in_pool(day, account, row) if pooled else _included_at_market(day, account)
         bills.append(_member_bill(day, parties[row], _bill(day, account, tariff), included))
     if pooled:
+        traders = [whole]
         rest = _remainder(_at_market(day, whole), [each.bill for each in bills])
         rest |= dict.fromkeys(_OWN_ITEMS, 0.0)
         included = _remainder(_included_at_market(day, whole), [each.included for each in bills])
     else:
         losses = losses_account(whole, accounts)
+        traders = [*accounts, losses]
         rest = _at_market(day, losses)
         included = _included_at_market(day, losses)
-    return [*bills, MemberBill(name="aggregator", role="aggregator", bill=rest, included=included)]
+    bills.append(MemberBill(name="aggregator", role="aggregator", bill=rest, included=included))
+    return Settlement(whole=whole, members=parties, tariffs=tariffs, bills=bills, traders=traders)
 
 
-def tariffs(day: Day, whole: Account, accounts: Sequence[Account]) -> list[Tariff]:
+def _tariffs(day: Day, whole: Account, accounts: Sequence[Account]) -> list[Tariff]:
     """Each member's prices."""
     if not day.scenario.spec.control.switches.coordinated:
         return [_market_tariff(day, account) for account in accounts]
@@ -132,11 +167,14 @@ def pooled_imbalance_price(
     So no payment jumps where the aggregation's deviation changes its sign. The internal price is held
     between the two imbalance prices. A step without a power flow counts as short.
     """
-    met_price = np.where(whole_kw > 0, market.surplus_price, market.shortage_price)
     between = np.median([market.surplus_price, internal_price, market.shortage_price], axis=0)
     band_kw = _NEARLY_BALANCED * np.abs(members_kw).sum(axis=0)
     weight = np.fmin(_share(np.abs(whole_kw), band_kw), 1)
-    return between + weight * (met_price - between)
+    return between + weight * (_met_price(whole_kw, market) - between)
+
+
+def _met_price(deviation_kw: Floats, prices: ImbalancePrices) -> Floats:
+    return np.where(deviation_kw > 0, prices.surplus_price, prices.shortage_price)
 
 
 def _share(part: Floats, total: Floats) -> Floats:
@@ -183,12 +221,12 @@ def _included_at_market(day: Day, account: Account) -> Bill:
 
 
 def _market_tariff(day: Day, account: Account) -> Tariff:
-    market, imbalance = day.scenario.market, day.imbalance
+    market = day.scenario.market
     energy_price = np.where(account.committed_kw > 0, market.sell_price, market.buy_price)
     return Tariff(
         energy=energy_price,
         redispatch=energy_price,
-        imbalance=np.where(account.deviation_kw > 0, imbalance.surplus_price, imbalance.shortage_price),
+        imbalance=_met_price(account.deviation_kw, day.imbalance),
         reserve=market.reserve_price,
     )
 

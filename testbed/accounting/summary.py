@@ -13,12 +13,13 @@ from controllers.priorities import TOLERANCE
 from scenarios.clock import STEP_H
 from scenarios.errors import InputError
 from scenarios.files.document import dotted_key
+from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 from scenarios.plugins.references import extensions, label
 from scenarios.scenario import Portfolio, Scenario
 from testbed.accounting import settlement
-from testbed.accounting.accounts import whole_account
 from testbed.accounting.day import Day, Stage
 from testbed.accounting.realtime import RealtimeActions
+from testbed.accounting.settlement import Settled, Settlement
 from testbed.results import FORMAT
 from testbed.switches import stored_switches
 from testbed.versions import METHOD_REVISION, versions
@@ -104,7 +105,7 @@ def cause_of(error: BaseException) -> str:
     return printable(error if known else f"{type(error).__name__}: {error}").removesuffix(".")
 
 
-def day_figures(day: Day) -> Figures:
+def day_figures(day: Day, settled: Settled) -> Figures:
     records = [record.ags for record in day.records]
     first = records[0]
     assert first.exposed is not None
@@ -139,13 +140,17 @@ def day_figures(day: Day) -> Figures:
         },
         "base_kw": day.base_kw,
         "messages": combined([asdict(record.traffic) for record in day.records]),
-        "planned": _outcome(day, day.commitment, first.exposed.sum()),
+        "planned": _outcome(day, day.commitment, settled["phase3"], first.exposed.sum()),
     }
     if day.simulated:
         actual = day.stages["actual"]
         exposed = sum(each.exposed is not None and each.exposed[step] for step, each in enumerate(records))
         kinds = [{event.kind for event in each.events} for each in records[1:]]
-        figures["actual"] = _outcome(day, actual, exposed) | {
+        outcome = _outcome(day, actual, settled["actual"], exposed)
+        price_effect_eur = settlement.price_effect_eur(day, settled["actual"])
+        figures["actual"] = outcome | {
+            "cost_at_expected_prices_eur": outcome["cost_eur"] - price_effect_eur,
+            **_severity(day, actual),
             "replans": sum("replan" in each.plans for each in records),
             "failed_replans": sum("solver_failure" in each for each in kinds),
             "unconverged_replans": sum("not_converged" in each for each in kinds),
@@ -189,9 +194,8 @@ def _unsupplied_kwh(day: Day, stage: Stage) -> float:
     return unserved_kwh + STEP_H * float(sum(cut_off_kw))
 
 
-def _outcome(day: Day, stage: Stage, reduced_margin_steps: int) -> Figures:
-    members = settlement.settle(day, stage)
-    whole = whole_account(day, stage)
+def _outcome(day: Day, stage: Stage, settled: Settlement, reduced_margin_steps: int) -> Figures:
+    members, whole = settled.bills, settled.whole
     bill = {item: sum(member.bill[item] for member in members) for item in settlement.ITEMS}
     amounts = combined([units.amounts for units in stage.units])
     amounts["curtailed_kwh"] += STEP_H * (stage.outside_cut_kw - stage.called_kw[len(stage.units) :]).sum()
@@ -229,6 +233,20 @@ def _realtime(actual: Stage) -> Figures:
     violated = actual.violated if actions is None else actions.violated
     totals = (actions or RealtimeActions.empty(len(actual.member_kva))).totals()
     return {"violation_steps_before_control": violated.sum(), **totals}
+
+
+def _severity(day: Day, stage: Stage) -> Figures:
+    """How far the worst branch, and the worst bus with supply, is beyond its limit, summed over time."""
+    limits = day.scenario.limits
+    overload_percent = limits.overload_percent(stage.loading_percent).max(axis=0)
+    undervoltage_pu = limits.undervoltage_pu(stage.v_pu) * (stage.v_pu != 0)
+    excess_pu = np.maximum(limits.overvoltage_pu(stage.v_pu), undervoltage_pu).max(axis=0)
+    overload_percent[overload_percent <= LOADING_TOLERANCE_PERCENT] = 0
+    excess_pu[excess_pu <= VOLTAGE_TOLERANCE_PU] = 0
+    return {
+        "overload_percent_h": STEP_H * overload_percent.sum(),
+        "voltage_excess_percent_h": STEP_H * 100 * excess_pu.sum(),
+    }
 
 
 def _network(stage: Stage) -> Figures:

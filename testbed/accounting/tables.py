@@ -16,13 +16,14 @@ from testbed.accounting import member_tables
 from testbed.accounting.day import Day, Stage
 from testbed.accounting.events import actual_events, plant_events, scenario_events
 from testbed.accounting.long_tables import Tabulator, labelled, rounded
+from testbed.accounting.settlement import Settled
 
 _PRODUCTS = ("energy_price", "reserve_up_price", "reserve_down_price")
 _QUANTITIES = ("export_kw", "reserve_up_kw", "reserve_down_kw")
 
 
-def day_tables(day: Day, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
-    """A day that is not whole has no `figures`, and no rows in the tables that rest on them."""
+def day_tables(day: Day, settled: Settled, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    """A day that is not whole has nothing `settled`, no `figures`, and no rows that rest on those."""
     builder = _Builder(day)
     records = day.records
     by_stage = [(name, builder.stage(stage)) for name, stage in day.stages.items()]
@@ -33,10 +34,10 @@ def day_tables(day: Day, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
         for table in by_stage[0][1]
     }
     tables |= builder.negotiation(records[0]) | builder.replans(records)
-    tables |= member_tables.bills_and_days(day, builder.date, figures)
+    tables |= member_tables.bills_and_days(settled, builder.date, figures)
     tables |= member_tables.realtime(day, builder, builder.members)
     tables["nodal_prices"] = member_tables.nodal_prices(day, builder)
-    tables["settlement"] = member_tables.settlement(day, builder)
+    tables["settlement"] = member_tables.settlement(day, settled, builder)
     return rounded(tables | {"events": builder.events(_events(day))})
 
 
@@ -137,6 +138,8 @@ class _Builder(Tabulator):
                 surplus_price=self.day.imbalance.surplus_price,
                 **{f"internal_{name}": row for name, row in zip(_PRODUCTS, internal, strict=True)},
                 latest_energy_price=self.day.latest_energy_prices.at_connection,
+                expected_shortage_price=self.day.expected_imbalance.shortage_price,
+                expected_surplus_price=self.day.expected_imbalance.surplus_price,
             ),
             "rounds": pd.DataFrame(
                 {

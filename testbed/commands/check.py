@@ -7,6 +7,7 @@ import numpy as np
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
 from scenarios.files.document import Key, dotted_key
+from scenarios.model.actual_prices import KEYS as ACTUAL_PRICE_KEYS
 from scenarios.model.devices.kinds import UNIT_KINDS
 from scenarios.model.limits import Limits
 from scenarios.model.profile import Profile, power_kva
@@ -222,8 +223,16 @@ def _imbalance(scenario: Scenario) -> str:
     prices = scenario.imbalance
     text = f"shortage {_range(prices.shortage_price)}, surplus {_range(prices.surplus_price)} EUR/kWh"
     process = scenario.spec.forecast_error.imbalance_price
-    if process is not None:
+    actual = {
+        name.removesuffix("_price"): scenario.series["market", key]
+        for name, key in ACTUAL_PRICE_KEYS.items()
+        if ("market", key) in scenario.series
+    }
+    if process is not None and len(actual) < len(ACTUAL_PRICE_KEYS):
         text += f"; reality drawn with {_process(process)}"
+    if actual:
+        billed = ", ".join(f"{way} {_range(price)}" for way, price in actual.items())
+        text += f"; actual, for the bill alone: {billed} EUR/kWh"
     return text
 
 

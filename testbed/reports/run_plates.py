@@ -169,6 +169,7 @@ def _reality(run: RunData) -> Plate | None:
     panels = plots.present(
         plots.export(run, stages),
         Plot("Imbalance: export less the commitment", "kW", run.timeline, lines=[deviation], include=(0,)),
+        plots.imbalance_prices(run),
         plots.loading(run, stages),
         plots.voltage(run, stages),
         plots.tap(run, stages),

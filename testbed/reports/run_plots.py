@@ -142,3 +142,23 @@ def peers(names: Sequence[str], rows: Floats) -> list[Line]:
 
 def present(*plots: Plot | None) -> list[Plot]:
     return [plot for plot in plots if plot is not None]
+
+
+def imbalance_prices(run: RunData) -> Plot | None:
+    """Where they did not turn out as the controllers expected. Older results do not say."""
+    if "expected_shortage_price" not in run.results.prices:
+        return None
+    expected = [run.price("expected_shortage_price"), run.price("expected_surplus_price")]
+    shortage, surplus = run.price("shortage_price"), run.price("surplus_price")
+    if np.array_equal(expected, [shortage, surplus]):
+        return None
+    lines = [
+        Line("Shortage, expected", expected[0], styles.BUY),
+        Line("Surplus, expected", expected[1], styles.SELL),
+    ]
+    if np.array_equal(shortage, surplus):
+        lines.append(Line("Both, as billed", shortage, styles.INTERNAL))
+    else:
+        lines.append(Line("Shortage, as billed", shortage, styles.INTERNAL))
+        lines.append(Line("Surplus, as billed", surplus, styles.dotted(styles.INTERNAL)))
+    return Plot("Imbalance prices", "EUR/kWh", run.timeline, lines=lines, include=(0,))

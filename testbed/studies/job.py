@@ -43,6 +43,7 @@ def _run(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
     # Imported here, so that a Dask scheduler can pass jobs on without loading the solvers.
     from scenarios.loading.loader import load_snapshot
     from testbed.accounting.day import Day
+    from testbed.accounting.settlement import settle
     from testbed.accounting.summary import day_figures, summarise
     from testbed.cautions import cautions
     from testbed.world.days import run_days
@@ -52,7 +53,7 @@ def _run(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
     days = []
 
     def keep(day: Day) -> None:
-        days.append(day_figures(day) if day.is_whole else {})
+        days.append(day_figures(day, settle(day)) if day.is_whole else {})
 
     run_warnings = run_days(scenario, True, lambda *_: None, keep)
     summary = summarise(scenario, days)
@@ -60,6 +61,7 @@ def _run(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
     figures = {name: value for name, value in actual.items() if not isinstance(value, dict)}
     figures |= {f"{item}_eur": eur for item, eur in actual["bill_eur"].items()}
     figures |= {"planned_cost_eur": summary["planned"]["cost_eur"], "steps": summary["steps"]}
+    figures["messages"] = summary["messages"]["sent"]
     return Outcome(
         status="ok",
         reason="",

@@ -24,7 +24,10 @@ _ZERO_IN_OLDER_RUNS = (
     "realtime_steps", "realtime_kwh", "realtime_kvarh", "realtime_tap_moves", "realtime_unresolved_steps",
     "realtime_hunting_steps", "realtime_no_answer_steps", "congestion_rent_eur", "capped_replans",
 )  # fmt: skip
-_LATER_FIGURES = ("violation_steps_before_control", *_ZERO_IN_OLDER_RUNS, "grid_fee_eur")
+_LATER_FIGURES = (
+    "violation_steps_before_control", *_ZERO_IN_OLDER_RUNS, "grid_fee_eur", "overload_percent_h",
+    "voltage_excess_percent_h", "cost_at_expected_prices_eur", "messages",
+)  # fmt: skip
 _PENDING = Outcome("pending", "not run yet")
 
 

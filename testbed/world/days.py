@@ -55,7 +55,9 @@ def run_days(
     """
     spec = scenario.spec
     days = scenario.clock.days
-    imbalance = imbalance_prices(scenario)
+    imbalance = imbalance_prices(scenario)  # these go to the bill, and never into a world
+    if scenario.actual_prices is not None:
+        imbalance = scenario.actual_prices.instead_of(imbalance)
     first_states = {microgrid.name: microgrid.initial_states for microgrid in scenario.microgrids}
     starts = [DayStart.first(microgrid) for microgrid in scenario.microgrids]
     midnight = _Midnight(microgrids=starts, tap=scenario.network.taps.initial)
