@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from testbed.reports.report import Report
     from testbed.reproduction.api import paper
     from testbed.results import Results, open_results
+    from testbed.scoring.api import benchmark
     from testbed.studies.api import study
     from testbed.studies.findings import Study, open_study
 
@@ -39,6 +40,7 @@ __all__ = [
     "Scenario",
     "SimulatorError",
     "Study",
+    "benchmark",
     "calibrate",
     "certify",
     "check",
@@ -65,6 +67,7 @@ _HOMES = {
     "Scenario": "scenarios.scenario",
     "SimulatorError": "controllers.errors",
     "Study": "testbed.studies.findings",
+    "benchmark": "testbed.scoring.api",
     "calibrate": "testbed.commands.calibrate",
     "certify": "testbed.commands.certify",
     "check": "testbed.api",

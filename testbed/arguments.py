@@ -167,6 +167,10 @@ no_report_option = click.option("--no-report", is_flag=True, help="Do not write 
 allow_code_option = click.option(
     "--allow-code", is_flag=True, help="Run the code and FMUs that the file names."
 )
+workers_option = click.option(
+    "--workers", metavar="N", type=int, help="How many local processes.  [default: one a core]"
+)
+scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 skip_changed_option = click.option(
     "--skip-changed", is_flag=True, help="Leave out files that were changed since the run, and use the rest."
 )

@@ -3,6 +3,8 @@
 import re
 import shlex
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from controllers.errors import InfeasibleError, SolverError
 from scenarios.spec.policies import POLICIES
 from testbed import arguments
 from testbed.failures import Program
+from testbed.wording import counted
 
 
 @click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"]})
@@ -127,28 +130,54 @@ def check(scenario: str, overrides: dict[str, object]) -> None:
 )  # fmt: skip
 @arguments.set_option
 @arguments.allow_code_option
-@click.option("--workers", metavar="N", type=int, help="How many local processes.  [default: one a core]")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@arguments.workers_option
+@arguments.scheduler_option
 @click.option("--out", metavar="DIR", type=Path, required=True, help="The study's folder.")
 def study(scenario: str, out: Path, **options: Any) -> None:
     """Run a Monte Carlo study over seeds, policies, values and days.
 
     The same command again resumes a study that was stopped, or adds to one.
     """
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # the printed results carry the same warnings
-            result = testbed.study(scenario, out=out, progress=True, **options)
-    except KeyboardInterrupt:
-        click.echo(f"\nFinished runs are kept in {out}. Repeat the command to go on.", err=True)
-        raise
+    with _resumable(out):
+        result = testbed.study(scenario, out=out, progress=True, **options)
     click.echo(f"{result}\n\nResults are in {out}; start with {out / 'report.html'}")
     counts = result.summary["runs"]
     if not counts["ok"]:
-        message = f"no run succeeded. See {out / 'runs.csv'}"
-        if counts["failed"]:
-            raise SolverError(message)
-        raise InfeasibleError(message)
+        raise _lost_runs(f"no run succeeded. See {out / 'runs.csv'}", counts["failed"])
+
+
+@main.command()
+@click.option(
+    "--policies",
+    metavar="P,Q",
+    required=True,
+    callback=arguments.names,
+    help=f"Any of {', '.join(POLICIES)}.",
+)
+@click.option("--out", metavar="DIR", type=Path, required=True, help="The benchmark's folder.")
+@click.option(
+    "--suite", metavar="quick|full", default="quick", show_default=True, help="Which days and seeds."
+)
+@click.option(
+    "--set", "overrides", metavar="KEY=VALUE", multiple=True, callback=arguments.overrides,
+    help="A key of control or plugins, or microgrids.*.mgcc. Each policy is then scored as it is and, as "
+    "POLICY+set, with these. May be repeated.",
+)  # fmt: skip
+@arguments.allow_code_option
+@arguments.workers_option
+@arguments.scheduler_option
+def benchmark(out: Path, **options: Any) -> None:
+    """Score policies, or your own controller, on a fixed suite of cases.
+
+    The same command again resumes a benchmark that was stopped, or adds policies to one.
+    """
+    with _resumable(out):
+        made = testbed.benchmark(out=out, progress=True, **options)
+    click.echo(f"{made}\n\nThe scores are in {out / 'scores.csv'}; start with {out / 'report.html'}")
+    counts = testbed.open_study(out).summary["runs"]
+    if lost := counts["failed"] + counts["infeasible"]:
+        message = f"{counted(lost, 'run')} gave no result, so scores are missing. See {out / 'runs.csv'}"
+        raise _lost_runs(message, counts["failed"])
 
 
 @main.command()
@@ -157,7 +186,7 @@ def study(scenario: str, out: Path, **options: Any) -> None:
 @arguments.format_option
 @arguments.skip_changed_option
 def report(folder: Path, figures: Path | None, format: tuple[str, ...], skip_changed: bool) -> None:
-    """Build report.html again, from a stored run or study."""
+    """Build report.html again, from a stored run, study or benchmark."""
     _publish(testbed.report(folder, skip_changed=skip_changed), folder, figures, format)
 
 
@@ -291,6 +320,21 @@ def new(name: str, folder: Path) -> None:
         click.echo(f"Wrote {path}. Edit it, then: {first_run(name).format(quoted)}")
     else:
         click.echo(f"Copied to {folder}. With the extra `lessons` installed: jupyter lab {quoted}")
+
+
+@contextmanager
+def _resumable(out: Path) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # the printed results carry the same warnings
+            yield
+    except KeyboardInterrupt:
+        click.echo(f"\nFinished runs are kept in {out}. Repeat the command to go on.", err=True)
+        raise
+
+
+def _lost_runs(message: str, failed: int) -> Exception:
+    return SolverError(message) if failed else InfeasibleError(message)
 
 
 def _publish(made: "testbed.Report", out: Path, figures: Path | None, formats: tuple[str, ...]) -> None:

@@ -21,7 +21,7 @@ if TYPE_CHECKING:  # studies need scipy's statistics, which are slow to import
 
 
 def report(source: "str | Path | Results | Study", *, skip_changed: bool = False) -> Report:
-    """The report of a run, a plan or a study, or of the folder that holds one.
+    """The report of a run, a plan, a study or a benchmark, or of the folder that holds one.
 
     `skip_changed` is as in `open_results`. The report then shows what it can without those files.
     """
@@ -29,9 +29,9 @@ def report(source: "str | Path | Results | Study", *, skip_changed: bool = False
     if isinstance(opened, Results):
         made = as_far_as_intact(partial(run_report, opened), {"": opened})
     else:
-        from testbed.reports.study_page import study_report
+        from testbed.studies.findings import report_of
 
-        made = study_report(opened)
+        made = report_of(opened)
     return replace(made, _home=Path(source).resolve()) if isinstance(source, str | Path) else made
 
 

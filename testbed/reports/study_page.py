@@ -13,6 +13,8 @@ from testbed.reports.page import Block, Card, Cards, Glossary, Page, Section, Ta
 from testbed.reports.report import Report
 from testbed.reports.study_plates import interval_words, plates
 from testbed.reports.words import GLOSSARY, footnote, number, software
+from testbed.studies.design import is_own, policy_of
+from testbed.studies.job import OWN_SCENARIO_FILE
 from testbed.studies.store import CASES
 from testbed.studies.summary_text import cells, heading, shown, switch_words, with_differences
 from testbed.summary_text import RESERVE_UNIT
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
 
 _WORST = 5
 _MOST_TABLES = 30
-_TERMS = {
+TERMS = {
     "Monte Carlo study": "Many runs of a scenario with random forecast errors, and their statistics.",
     "Run": "One simulated day, or several in a row, under one policy.",
     "Seed": "The number that picks a run's forecast errors. Every policy meets the same reality for a seed.",
@@ -51,14 +53,14 @@ def study_report(study: "Study") -> Report:
 def _page(study: "Study", plates: dict[str, Plate]) -> Page:
     summary = study.summary
     cards = Cards([_card(study, policy) for policy in summary["policies"]])
-    opening = [cards, Warnings(summary["warnings"]), *_means(study), Glossary(_TERMS)]
+    opening = [cards, Warnings(summary["warnings"]), *_means(study), Glossary(TERMS)]
     sections = [
         Section("Verdict", "The verdict", opening),
         Section("Policies", "The policies", [plates["distributions"], plates.get("differences")]),
     ]
     if "curves" in plates:
         sections.append(Section("Curves", "What was varied", [plates["curves"]]))
-    sections.append(Section("Worst runs", "The worst runs", [*_worst(study), _without_result(study)]))
+    sections.append(Section("Worst runs", "The worst runs", [*_worst(study), without_result(study)]))
     return Page(
         title=heading(summary),
         subtitle=summary["description"],
@@ -71,16 +73,19 @@ def _page(study: "Study", plates: dict[str, Plate]) -> Page:
 def _card(study: "Study", policy: str) -> Card:
     runs = study.runs[study.runs.policy == policy]
     done = runs[runs.status == "ok"]
+    description = POLICIES[policy_of(policy)].description
     if done.empty:
-        return Card(
-            question=policy, answer="No run has a result", detail=POLICIES[policy].description, tone="bad"
-        )
+        return Card(question=policy, answer="No run has a result", detail=description, tone="bad")
     broken = int((done.violation_steps > 0).sum())
     short = int((done.below_min_reserve_steps > 0).sum())
     lost = len(runs) - len(done)
     answer = f"Broke a network limit in {broken} of {counted(len(done), 'run')}"
-    sentences = POLICIES[policy].description, switch_words(study.summary, policy), _mean_cost(study, policy)
+    if broken:
+        answer += f", for {done.violation_steps.mean():.1f} of {done.steps.mean():.0f} steps on average"
+    sentences = description, switch_words(study.summary, policy), _mean_cost(study, policy)
     detail = " ".join(filter(None, sentences))
+    if broken:
+        detail += f" The worst run had {counted(int(done.violation_steps.max()), 'step')} beyond a limit."
     before_control = done.get("violation_steps_before_control", done.violation_steps)
     if (before_control != done.violation_steps).any():
         detail += (
@@ -88,7 +93,8 @@ def _card(study: "Study", policy: str) -> Card:
             f"{done.violation_steps.mean():.1f} a run."
         )
     if short:
-        answer += f", and missed the minimum reserve in {short}"
+        answer += f", and missed the minimum reserve in {counted(short, 'run')}"
+        detail += f" A minimum reserve was missed in {done.below_min_reserve_steps.mean():.1f} steps a run."
     else:
         detail += " The minimum reserve always held."
     if lost:
@@ -154,18 +160,18 @@ def _worst(study: "Study") -> list[Block]:
         rows = []
         for _, run in ranked.head(_WORST).iterrows():
             values = [number(run[key], decimals) for key, (_, decimals) in columns.items()]
-            rows.append([_name(study, run), *values, _command(run)])
+            rows.append([_name(study, run), *values, _command(study, run)])
         if rows:
             blocks.append(Table(title=title, head=head, rows=rows, kinds=kinds, stacked=True))
     return blocks
 
 
-def _without_result(study: "Study") -> Table | None:
+def without_result(study: "Study") -> Table | None:
     lost = study.runs[study.runs.status.isin(["infeasible", "failed"])]
     if lost.empty:
         return None
     rows = [
-        [_name(study, run), f"{run.status}: {run.reason}", _command(run)]
+        [_name(study, run), f"{run.status}: {run.reason}", _command(study, run)]
         for _, run in lost.head(_WORST).iterrows()
     ]
     note = f"runs.csv has all {len(lost)}." if len(lost) > _WORST else ""
@@ -187,9 +193,10 @@ def _name(study: "Study", run: pd.Series) -> str:
     return ", ".join(parts)
 
 
-def _command(run: pd.Series) -> str:
-    scenario = f"{CASES}/{run.case}/{SCENARIO_FILE}"
+def _command(study: "Study", run: pd.Series) -> str:
+    has_settings = "suite" in study.summary and is_own(run.policy)
+    scenario = f"{CASES}/{run.case}/{OWN_SCENARIO_FILE if has_settings else SCENARIO_FILE}"
     out = f"repeats/{run.case}-{run.policy}-{run.seed}"
     return shlex.join(
-        ["testbed", "run", scenario, "--policy", run.policy, "--seed", str(run.seed), "--out", out]
+        ["testbed", "run", scenario, "--policy", policy_of(run.policy), "--seed", str(run.seed), "--out", out]
     )

@@ -12,11 +12,11 @@ from scenarios.errors import InputError
 from scenarios.scenario import Scenario
 from testbed.progress import show_progress
 from testbed.reports.report import write_page
-from testbed.reports.study_page import study_report
 from testbed.storage import table_files
-from testbed.studies.cases import lay_out, require_count
+from testbed.studies.cases import Files, lay_out, require_count
 from testbed.studies.cluster import ClusterPool
-from testbed.studies.findings import Study, evaluate, publish
+from testbed.studies.design import Design
+from testbed.studies.findings import Study, evaluate, publish, report_of
 from testbed.studies.local import LocalPool
 from testbed.studies.pool import work_through
 from testbed.studies.rows import Rows
@@ -42,10 +42,7 @@ def study(
     The runs go to local `workers`, by default one a core, or to the Dask cluster at `scheduler`. With
     `out`, each is stored as it ends, and the same call again takes up where this one stopped.
     """
-    if workers is not None and scheduler is not None:
-        raise InputError("give either a number of local workers or a scheduler, not both.")
-    if workers is not None:
-        require_count(workers, "workers")
+    require_one_pool(workers, scheduler)
     with show_progress(progress, "cases", lines=0) as update:
         design, files = lay_out(
             scenario,
@@ -57,6 +54,29 @@ def study(
             allow_code=allow_code,
             progress=update,
         )
+    result = carry_out(design, files, workers=workers, scheduler=scheduler, out=out, progress=progress)
+    for caution in result.summary["warnings"]:
+        warnings.warn(caution, RuntimeWarning, stacklevel=2)
+    return result
+
+
+def require_one_pool(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and scheduler is not None:
+        raise InputError("give either a number of local workers or a scheduler, not both.")
+    if workers is not None:
+        require_count(workers, "workers")
+
+
+def carry_out(
+    design: Design,
+    files: Mapping[str, Files],
+    *,
+    workers: int | None,
+    scheduler: str | None,
+    out: str | Path | None,
+    progress: bool,
+) -> Study:
+    """Do the design's runs that `out` does not hold yet. `files` are each case's, by its fingerprint."""
     with ExitStack() as stack:
         pool = _pool(workers, scheduler)
         stack.enter_context(closing(pool))
@@ -83,9 +103,7 @@ def study(
         result = evaluate(design, outcomes)
         publish(result, store)
         if out is not None:
-            write_page(study_report(result), store.folder)
-    for caution in result.summary["warnings"]:
-        warnings.warn(caution, RuntimeWarning, stacklevel=2)
+            write_page(report_of(result), store.folder)
     return result
 
 

@@ -44,7 +44,7 @@ def lay_out(
 ) -> tuple[Design, dict[str, Files]]:
     """The design, and the resolved files of each case by its fingerprint."""
     require_count(runs, "runs")
-    chosen = None if policies is None else _policies(policies)
+    chosen = None if policies is None else checked_policies(policies)
     axes = {key: _listed(values, f"the values of {key}") for key, values in vary.items()}
     days = [{}] if dates is None else [{"time.start": day} for day in _listed(dates, "the dates")]
     count = len(days) * prod(map(len, axes.values()))
@@ -65,19 +65,15 @@ def lay_out(
             progress("Reading the cases", len(cases), count)
             scenario = load_scenario(source, {**overrides, **varied, **day})
             _require_repeatable(scenario, allow_code)
-            for message in scenario.warnings:
+            checked = [scenario, *(load_scenario(scenario, policy=policy) for policy in chosen or ())]
+            for message in (message for each in checked for message in each.warnings):
                 place = ": ".join(message.split(": ")[:2])
                 first_warnings.setdefault(place, message)
-            if chosen is not None:
-                for policy in chosen:
-                    load_scenario(scenario, policy=policy)  # only to check it
             if not cases:
                 first = scenario.spec
-            neutral = load_scenario(scenario, policy=DEFAULT_POLICY.name, seed=0)  # each run sets its own
-            resolved = snapshot(neutral) | _objects(scenario)
             # Cases mostly share their network and history, which are then held once.
-            resolved = {name: texts.setdefault(text, text) for name, text in resolved.items()}
-            fingerprint = hashlib.sha256(json.dumps(resolved, sort_keys=True).encode()).hexdigest()
+            resolved = {name: texts.setdefault(text, text) for name, text in resolved_files(scenario).items()}
+            fingerprint = fingerprint_of(resolved)
             files[fingerprint] = resolved
             time = scenario.spec.time
             cases.append(
@@ -106,6 +102,15 @@ def lay_out(
         description=first.description,
     )
     return design, files
+
+
+def resolved_files(scenario: Scenario) -> Files:
+    neutral = load_scenario(scenario, policy=DEFAULT_POLICY.name, seed=0)  # each run sets its own
+    return snapshot(neutral) | _objects(scenario)
+
+
+def fingerprint_of(files: Files) -> str:
+    return hashlib.sha256(json.dumps(files, sort_keys=True).encode()).hexdigest()
 
 
 def _require_repeatable(scenario: Scenario, allow_code: bool) -> None:
@@ -145,7 +150,7 @@ def _listed(values: Any, what: str) -> list[Any]:
     return listed
 
 
-def _policies(policies: Sequence[str]) -> list[str]:
+def checked_policies(policies: Sequence[str]) -> list[str]:
     listed = _listed(policies, "the policies")
     for k, policy in enumerate(listed):
         if policy not in POLICIES:

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,14 +10,17 @@ import pandas as pd
 
 from scenarios.clock import STEPS_PER_DAY
 from scenarios.spec.policies import POLICIES
+from testbed.reports.benchmark_page import benchmark_report
+from testbed.reports.report import Report
 from testbed.reports.study_page import study_report
+from testbed.scoring.scores import scores
 from testbed.storage import table_files
 from testbed.storage.folder import SUMMARY
 from testbed.studies import statistics
-from testbed.studies.design import FORMAT, Design, Run
+from testbed.studies.design import FORMAT, Design, Run, policy_of
 from testbed.studies.job import Outcome
 from testbed.studies.rows import Rows
-from testbed.studies.store import DIFFERENCES, RUNS, STATISTICS, Store
+from testbed.studies.store import DIFFERENCES, RUNS, SCORES, STATISTICS, Store
 from testbed.studies.summary_text import as_text, cautions
 from testbed.switches import Switches, paper_switches
 from testbed.versions import METHOD_REVISION, is_superseded
@@ -47,9 +49,13 @@ class Study:
         return as_text(self.summary, self.statistics, self.differences)
 
 
+def report_of(study: Study) -> Report:
+    return benchmark_report(study) if "suite" in study.summary else study_report(study)
+
+
 def evaluate(design: Design, outcomes: Mapping[Run, Outcome]) -> Study:
-    combinations = product(design.cases, design.policies, design.seeds)
-    order = [Run(case.number, policy, seed) for case, policy, seed in combinations]
+    places = {case.number: k for k, case in enumerate(design.cases)}
+    order = sorted(design.runs(), key=lambda run: (places[run.case], design.policies.index(run.policy)))
     runs = Rows(design).table(order, outcomes)
     software = {json.dumps(outcome.versions) for outcome in outcomes.values() if outcome.versions}
     summary = {
@@ -70,6 +76,8 @@ def evaluate(design: Design, outcomes: Mapping[Run, Outcome]) -> Study:
         "warnings": cautions(design, runs, len(software)),
         "versions": [json.loads(text) for text in sorted(software)],
     }
+    if design.suite is not None:
+        summary["suite"] = design.suite
     return Study(
         summary=summary,
         runs=runs,
@@ -83,7 +91,7 @@ def _switches(policy: str, outcomes: Mapping[Run, Outcome]) -> list[Switches]:
     found = []
     for run in sorted(outcomes):
         if run.policy == policy and outcomes[run].status == "ok":
-            switches = outcomes[run].control or paper_switches(policy)
+            switches = outcomes[run].control or paper_switches(policy_of(policy))
             if switches not in found:
                 found.append(switches)
     return found
@@ -93,7 +101,7 @@ def _method_revision(outcomes: Mapping[Run, Outcome]) -> int:
     """The oldest revision that bears on any result."""
     revisions = [METHOD_REVISION]
     for run, outcome in outcomes.items():
-        if outcome.status == "ok" and is_superseded(POLICIES[run.policy], outcome.method_revision):
+        if outcome.status == "ok" and is_superseded(POLICIES[policy_of(run.policy)], outcome.method_revision):
             revisions.append(outcome.method_revision)
     return min(revisions)
 
@@ -101,6 +109,8 @@ def _method_revision(outcomes: Mapping[Run, Outcome]) -> int:
 def publish(study: Study, store: Store) -> None:
     """summary.json comes last, and so marks the study as complete."""
     tables = {RUNS: study.runs, STATISTICS: study.statistics, DIFFERENCES: study.differences}
+    if "suite" in study.summary:
+        tables[SCORES] = scores(study)
     for name, table in tables.items():
         store.write(name, table_files.to_csv(table))
     store.write(SUMMARY, json.dumps(study.summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n")

@@ -7,9 +7,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from testbed.studies.design import is_own, policy_of
 from testbed.versions import METHOD_REVISION, versions
 
 OBJECTS = "objects"  # among a job's files: the plug-ins that came from Python, pickled. It is never stored
+OWN_SCENARIO_FILE = "own-scenario.yaml"  # in a benchmark: the case with the user's settings
 # cvxpy and the limit on BLAS threads are global, so a worker with several threads must do one run at a time.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -39,17 +41,22 @@ def execute(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
         return Outcome("failed", f"{type(error).__name__}: {one_line(error)}", versions=versions())
 
 
-def _run(files: Mapping[str, str], policy: str, seed: int) -> Outcome:
+def _run(files: Mapping[str, str], entry: str, seed: int) -> Outcome:
     # Imported here, so that a Dask scheduler can pass jobs on without loading the solvers.
     from scenarios.loading.loader import load_snapshot
+    from scenarios.loading.snapshot import SCENARIO_FILE
     from testbed.accounting.day import Day
     from testbed.accounting.settlement import settle
     from testbed.accounting.summary import day_figures, summarise
     from testbed.cautions import cautions
     from testbed.world.days import run_days
 
+    if OWN_SCENARIO_FILE in files and is_own(entry):
+        files = {**files, SCENARIO_FILE: files[OWN_SCENARIO_FILE]}
+    elif OWN_SCENARIO_FILE in files:  # nothing of the user's runs with a built-in entry
+        files = {name: text for name, text in files.items() if name != OBJECTS}
     objects = pickle.loads(base64.b64decode(files[OBJECTS])) if OBJECTS in files else {}
-    scenario = load_snapshot(files, policy, seed, objects)
+    scenario = load_snapshot(files, policy_of(entry), seed, objects)
     days = []
 
     def keep(day: Day) -> None:

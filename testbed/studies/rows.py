@@ -28,6 +28,7 @@ _LATER_FIGURES = (
     "violation_steps_before_control", *_ZERO_IN_OLDER_RUNS, "grid_fee_eur", "overload_percent_h",
     "voltage_excess_percent_h", "cost_at_expected_prices_eur", "messages",
 )  # fmt: skip
+COMPUTE_TIME = "compute_s"  # only a benchmark has it: a study's table is the same however it is run
 _PENDING = Outcome("pending", "not run yet")
 
 
@@ -42,9 +43,10 @@ class Rows:
 
     def table(self, runs: Iterable[Run], outcomes: Mapping[Run, Outcome]) -> pd.DataFrame:
         head = ["policy", "seed", *self._design.keys, "date", "status"]
-        columns = [*head, *FIGURES, "regret_eur", "case", "reason", "warnings", *_LATER_FIGURES]
+        later = _LATER_FIGURES if self._design.suite is None else (*_LATER_FIGURES, COMPUTE_TIME)
+        columns = [*head, *FIGURES, "regret_eur", "case", "reason", "warnings", *later]
         table = pd.DataFrame([self._row(run, outcomes) for run in runs], columns=columns)
-        return table.astype(dict.fromkeys([*FIGURES, "regret_eur", *_LATER_FIGURES], float))
+        return table.astype(dict.fromkeys([*FIGURES, "regret_eur", *later], float))
 
     def _row(self, run: Run, outcomes: Mapping[Run, Outcome]) -> dict[str, Any]:
         case = self._cases[run.case]
@@ -57,6 +59,7 @@ class Rows:
             "date": case.date,
             "status": outcome.status,
             "regret_eur": _regret_eur(outcome, yardstick),
+            COMPUTE_TIME: outcome.seconds if outcome.status == "ok" else None,
             "reason": outcome.reason,
             "warnings": " ".join(outcome.warnings),
         }

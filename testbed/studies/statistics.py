@@ -3,6 +3,8 @@
 An interval needs independent samples. With one date these are the seeds. With several they are the
 dates, each the mean of its seeds, because runs of one date share its weather and prices. Where the seed
 has no bearing on a figure, all seeds are one sample.
+
+An interval is cut off at the values that its figure can take. That leaves its confidence as it is.
 """
 
 from collections.abc import Iterator
@@ -23,7 +25,9 @@ FIGURES = (
     "below_min_reserve_kwh", "below_min_reserve_steps", "curtailed_kwh", "max_loading_percent",
 )  # fmt: skip
 PROBABILITY = "violation_probability"
-_SIGNED = ("cost_eur", "regret_eur")
+_SUITE_FIGURES = (
+    "overload_percent_h", "voltage_excess_percent_h", "tap_moves", "messages", "cost_at_expected_prices_eur",
+)  # fmt: skip
 _ESTIMATE = ["figure", "runs", "missing", "samples", "mean", "ci_low", "ci_high"]
 _QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 _WILSON_DECIMALS = 15  # so that rounding error leaves an end of 0 or 1 exact
@@ -37,33 +41,58 @@ def by_policy(design: Design, runs: pd.DataFrame) -> pd.DataFrame:
     for labels, tables in _groups(design, runs):
         for policy, table in tables.items():
             found = [_probability(table.violation_steps, _is_random("violation_steps", table))]
-            for figure in FIGURES:
+            for figure in _figures(design):
                 if figure != "regret_eur" or YARDSTICK.name in tables:
                     found.append(_distribution(table, figure))
             rows += [labels | {"policy": policy} | row for row in found]
-    return pd.DataFrame(rows, columns=[*design.keys, "policy", *_ESTIMATE, "std", *_QUANTILES])
+    columns = [*design.keys, "policy", *_ESTIMATE, "std", *_QUANTILES]
+    return _as_shown(design, pd.DataFrame(rows, columns=columns))
+
+
+def _figures(design: Design) -> tuple[str, ...]:
+    return FIGURES if design.suite is None else (*FIGURES, *_SUITE_FIGURES)
+
+
+def _as_shown(design: Design, table: pd.DataFrame) -> pd.DataFrame:
+    """A benchmark gives no estimate that lacks a run, or failing on the hard days would improve a score."""
+    if design.suite is not None:
+        table.loc[table.missing > 0, "mean":] = np.nan
+    return table
+
+
+def _possible(figure: str, table: pd.DataFrame) -> tuple[float, float]:
+    """The least and the most that a run can have."""
+    if figure.endswith("_eur"):
+        return -np.inf, np.inf
+    if figure.endswith("_steps"):
+        return 0, table.steps.max()
+    return 0, 1 if figure.endswith("_share") else np.inf
+
+
+def _within(row: Row, least: float, most: float) -> Row:
+    return row | {end: np.clip(row[end], least, most) for end in ("ci_low", "ci_high")}
 
 
 def _distribution(table: pd.DataFrame, figure: str) -> Row:
     """A figure's mean with its interval, its standard deviation and its quantiles."""
-    row = _estimate(table[figure], _is_random(figure, table))
-    if figure not in _SIGNED:
-        row["ci_low"] = np.maximum(row["ci_low"], 0)
+    row = _within(_estimate(table[figure], _is_random(figure, table)), *_possible(figure, table))
     row["std"] = table[figure].std()
     return row | {name: table[figure].quantile(q) for name, q in _QUANTILES.items()}
 
 
 def differences(design: Design, runs: pd.DataFrame) -> pd.DataFrame:
     """Paired differences: each policy less each one before it, on the same dates and seeds."""
-    figures = [figure for figure in FIGURES if figure != "regret_eur"]
+    figures = [figure for figure in _figures(design) if figure != "regret_eur"]
     rows = []
     for labels, tables in _groups(design, runs):
         for baseline, policy in combinations(tables, 2):
             for figure in figures:
                 difference = tables[policy][figure] - tables[baseline][figure]
                 random = _is_random(figure, tables[policy], tables[baseline])
-                rows.append(labels | {"policy": policy, "baseline": baseline} | _estimate(difference, random))
-    return pd.DataFrame(rows, columns=[*design.keys, "policy", "baseline", *_ESTIMATE])
+                least, most = _possible(figure, tables[policy])
+                row = _within(_estimate(difference, random), least - most, most - least)
+                rows.append(labels | {"policy": policy, "baseline": baseline} | row)
+    return _as_shown(design, pd.DataFrame(rows, columns=[*design.keys, "policy", "baseline", *_ESTIMATE]))
 
 
 def _groups(design: Design, runs: pd.DataFrame) -> Iterator[tuple[Row, dict[str, pd.DataFrame]]]:

@@ -26,7 +26,7 @@ from testbed.storage.folder import (
     replace_file,
     require_replaceable,
 )
-from testbed.studies.design import FORMAT, Case, Design, Run
+from testbed.studies.design import FORMAT, SUITE_FORMAT, Case, Design, Run, policy_of
 from testbed.studies.job import OBJECTS, Outcome
 from testbed.versions import OWN, is_superseded, versions
 from testbed.wording import counted
@@ -36,6 +36,7 @@ CASES = "cases"
 RUNS = "runs.csv"
 STATISTICS = "summary.csv"
 DIFFERENCES = "differences.csv"
+SCORES = "scores.csv"  # of a benchmark
 _ELSEWHERE = "Nothing was changed; choose another folder for this study."
 
 
@@ -47,7 +48,7 @@ class Store:
     def claimed(self) -> Iterator[None]:
         """Hold the folder against other studies. The system lets go of it if this process is killed."""
         require_replaceable(self.folder, [REPORT], "study")
-        names = JOURNAL, CASES, RUNS, STATISTICS, DIFFERENCES, SUMMARY
+        names = JOURNAL, CASES, RUNS, STATISTICS, DIFFERENCES, SCORES, SUMMARY
         existing = [name for name in names if (self.folder / name).exists()]
         if existing and not (self.folder / DESIGN).exists():
             raise InputError(f"{self.folder} holds {', '.join(existing)}, not from a study. {_ELSEWHERE}")
@@ -70,12 +71,15 @@ class Store:
                 raise InputError(
                     f"{self.folder} was run with {OWN} {version}, not {versions()[OWN]}. {_ELSEWHERE}"
                 )
+            self._require_same_suite(earlier, design)
             design = self._extended(earlier, design, files)
             done = self._without_superseded(design, done)
             # Written anew, the journal loses any line that a kill cut short.
             self.write(JOURNAL, "".join(_line(*entry) for entry in done.items()))
         for name in SUMMARY, STATISTICS, DIFFERENCES, REPORT:
             (self.folder / name).unlink(missing_ok=True)
+        if design.suite is not None:
+            (self.folder / SCORES).unlink(missing_ok=True)
         record = _sealed({"format": FORMAT, "version": versions()[OWN], **asdict(design)})
         self.write(DESIGN, json.dumps(record, indent=2) + "\n")
         for case in design.cases:
@@ -99,6 +103,9 @@ class Store:
             version = data.pop("version")
             data["cases"] = [Case(**case) for case in data["cases"]]
             design = Design(**data)
+            if design.suite is not None and design.suite["format"] != SUITE_FORMAT:
+                found = design.suite["format"]
+                raise ValueError(f"it has benchmark format {found!r}, and this version reads {SUITE_FORMAT}")
         return design, version, self._read_journal()
 
     def _read_journal(self) -> dict[Run, Outcome]:
@@ -141,7 +148,7 @@ class Store:
         old = {
             run
             for run, each in done.items()
-            if is_superseded(POLICIES[run.policy], each.method_revision, run.case in reread)
+            if is_superseded(POLICIES[policy_of(run.policy)], each.method_revision, run.case in reread)
         }
         if not old:
             return done
@@ -149,7 +156,7 @@ class Store:
             raise InputError(f"{self.folder} holds {EARLIER}, which is not from a study. Move that away.")
         kept = next_earlier(self.folder)
         kept.mkdir()
-        for name in JOURNAL, DESIGN, RUNS, STATISTICS, DIFFERENCES, SUMMARY, REPORT:
+        for name in JOURNAL, DESIGN, RUNS, STATISTICS, DIFFERENCES, SCORES, SUMMARY, REPORT:
             if (self.folder / name).is_file():
                 replace_file(kept / name, (self.folder / name).read_bytes())
         if (self.folder / CASES).is_dir():
@@ -159,9 +166,21 @@ class Store:
             f"the method of {policies} has been corrected since this study began, so "
             f"{counted(len(old), 'run')} will be done again. The study as it was is kept in {kept}.",
             UserWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
         return {run: outcome for run, outcome in done.items() if run not in old}
+
+    def _require_same_suite(self, earlier: Design, design: Design) -> None:
+        def words(suite: dict[str, Any] | None) -> str:
+            if suite is None:
+                return "a Monte Carlo study"
+            settings = "; ".join(sorted(suite["settings"])) or "no settings"
+            return f"the benchmark {suite['name']}, version {suite['version']}, with {settings}"
+
+        if words(earlier.suite) != words(design.suite):
+            raise InputError(
+                f"{self.folder} holds {words(earlier.suite)}, and this is {words(design.suite)}. {_ELSEWHERE}"
+            )
 
     def _extended(self, earlier: Design, design: Design, files: Mapping[str, Mapping[str, str]]) -> Design:
         """A study may gain seeds, policies, values and dates. It may lose none, and no case may change."""

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from scenarios.spec.policies import YARDSTICK
-from testbed.studies.design import Design
+from testbed.studies.design import Design, policy_of
 from testbed.studies.rows import FIGURES
 from testbed.studies.statistics import PROBABILITY
 from testbed.summary_text import aligned
@@ -30,11 +30,14 @@ _MEANING = {
 
 def cautions(design: Design, runs: pd.DataFrame, software_sets: int) -> list[str]:
     found = []
+    consequence = "Means leave them out, and they may be the worst."
+    if design.suite is not None:
+        consequence = "An entry has no score in a case in which it lacks a run."
     for status, meaning in _MEANING.items():
         rows = runs[runs.status == status]
         if rows.empty:
             continue
-        text = f"{len(rows)} of {len(runs)} runs {meaning}. Means leave them out, and they may be the worst."
+        text = f"{len(rows)} of {len(runs)} runs {meaning}. {consequence}"
         if status != "pending":
             text += f" The first: {rows.reason.iloc[0]}"
         found.append(text)
@@ -83,7 +86,7 @@ def heading(summary: dict[str, Any]) -> str:
 def switch_words(summary: dict[str, Any], policy: str) -> str:
     """A sentence on the switches that the policy ran with. It is empty if they are just the paper's."""
     sets = summary.get("control", {}).get(policy, [])
-    words = [notable(policy, switches) for switches in sets]
+    words = [notable(policy_of(policy), switches) for switches in sets]
     keys = [key for key in TITLES if any(key in each for each in words)]
     if not keys:
         return ""
@@ -150,13 +153,21 @@ def cells(rows: pd.DataFrame, plus_minus: str = "+/-") -> list[list[str]]:
 def _cell(row: Any, digits: int, plus_minus: str) -> str:
     if row is None:
         return ""
-    if pd.isna(row.mean):
+    text = estimate_text(row.figure, (row.mean, row.ci_low, row.ci_high), digits, plus_minus)
+    if row.figure == "regret_eur" and row.missing and pd.notna(row.mean):
+        return f"({row.runs - row.missing} runs) {text}"
+    return text
+
+
+def estimate_text(figure: str, estimate: tuple[float, float, float], digits: int, plus_minus: str) -> str:
+    """A mean and the ends of its interval. Only money has no bounds, and so always a symmetric interval."""
+    if pd.isna(estimate[0]):
         return "unknown"
-    mean = f"{row.mean:z.{digits}f}"
-    if row.figure == "regret_eur" and row.missing:
-        mean = f"({row.runs - row.missing} runs) {mean}"
-    if pd.isna(row.ci_high):
+    mean, low, high = (f"{value:z.{digits}f}" for value in estimate)
+    if pd.isna(estimate[2]):
         return mean
-    if row.figure == PROBABILITY:
-        return f"{mean} ({row.ci_low:.{digits}f}-{row.ci_high:.{digits}f})"
-    return f"{mean} {plus_minus} {row.ci_high - row.mean:.{digits}f}"
+    if figure.endswith("_eur"):
+        return f"{mean} {plus_minus} {estimate[2] - estimate[0]:.{digits}f}"
+    if low == high:  # the samples agree, which is no proof that the next one will
+        return mean
+    return f"{mean} ({low} to {high})"

@@ -50,6 +50,8 @@ def test_its_page_names_the_worst_runs_and_their_commands_repeat_them(tmp_path):
     stored_study(tmp_path)
     page = Words("report.html")
     assert "network limit in 12 of 12 runs" in page.text and "network limit in 0 of 11 runs" in page.text
+    assert "in 12 of 12 runs, for 3.5 of 96 steps on average" in page.text  # cases 1 to 4, plus seeds 0 to 2
+    assert "The worst run had 6 steps beyond a limit" in page.text
     assert "in 0 of 12 runs, and missed the minimum reserve in 1" in page.text
     assert page.row("perfect, seed 0")[2] == "1.0"
     assert "Warning: 1 of 36 runs had no feasible day-ahead plan" in page.text and "b" not in page.tags

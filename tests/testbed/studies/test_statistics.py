@@ -52,6 +52,20 @@ def test_means_quantiles_differences_and_regret():
     assert "5.67 +/- 2.27" in str(result)
 
 
+def test_an_interval_stays_within_what_its_figure_can_be():
+    """Student's interval of 41 and 59 is 50 +/- 114.4, and a day has 96 steps."""
+    steps = {"replan": [41, 41, 41, 59, 59, 59], "perfect": [0] * 6}
+    result = study(dates=2, steps=steps)
+    assert interval(row(result.statistics, "violation_steps")) == (0, 96)
+    assert interval(row(result.statistics, "violation_share")) == (0, 1)
+    assert interval(row(result.differences, "violation_steps", "perfect")) == pytest.approx(
+        (-96, -50 + 9 * stats.t.ppf(0.975, 1))
+    )
+    assert interval(row(result.differences, "violation_share", "perfect"))[0] == -1
+    assert "50.0 (0.0 to 96.0)" in str(result) and "114" not in str(result)
+    assert row(result.statistics, "cost_eur").ci_low < 0  # money has no bounds
+
+
 def test_a_failed_run_stays_in_the_statistics():
     result = study(lost=[("replan", 0)])
     cost, risk = (row(result.statistics, figure) for figure in ("cost_eur", "violation_probability"))
