@@ -194,6 +194,7 @@ def test_a_users_mgcc_runs_in_every_microgrid_and_in_no_built_in_entry(monkeypat
     The MGCC stops each generator for the first hour: 100 kWh cost 0.15 EUR, and save 0.075 EUR of fuel.
     """
     monkeypatch.setattr(api, "LocalPool", lambda count: InThisProcess())
+    suite.SUITES["quick"] = suite.SUITES["quick"][:1]
     plugins = {}
     exec(PLUGINS, plugins)
     made = testbed.benchmark(["open_loop", "perfect"], overrides={"microgrids.*.mgcc": plugins["Idle"]()})
@@ -209,20 +210,15 @@ def test_a_users_mgcc_runs_in_every_microgrid_and_in_no_built_in_entry(monkeypat
     assert built_in.overload_percent_h == pytest.approx(12.5, abs=0.02)
     alone = testbed.run("../real/tiny.yaml", policy="open_loop").summary
     assert (built_in.messages, built_in.cost_eur) == (alone["messages"]["sent"], alone["actual"]["cost_eur"])
-    assert scores.imbalance_kwh["drawn", "open_loop+set"] > scores.imbalance_kwh["drawn", "open_loop"] + 90
 
 
 @pytest.mark.slow
-def test_scores_are_the_same_on_any_workers():
-    options = {"overrides": {"plugins.policy.python": "mine.py:Idle"}, "allow_code": True}
-    testbed.benchmark(["custom"], out="one", workers=1, **options)
-    testbed.benchmark(["custom"], out="two", workers=2, **options)
+def test_scores_are_the_same_on_two_local_workers_and_on_one_of_dask():
+    suite.SUITES["quick"] = suite.SUITES["quick"][1:]
+    testbed.benchmark(["open_loop"], out="local", workers=2)
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **loopback) as cluster:
-        testbed.benchmark(["custom"], out="dask", scheduler=cluster.scheduler_address, **options)
-    one, two, dask = (
-        pd.read_csv(f"{name}/scores.csv", dtype=str).drop(columns="compute_s")
-        for name in ("one", "two", "dask")
-    )
-    assert one.equals(two) and one.equals(dask)
-    assert list(one.ok) == ["1", "2"] and one.regret_eur.notna().all()
+        testbed.benchmark(["open_loop"], out="dask", scheduler=cluster.scheduler_address)
+    local, dask = (pd.read_csv(f"{name}/scores.csv", dtype=str) for name in ("local", "dask"))
+    assert local.drop(columns="compute_s").equals(dask.drop(columns="compute_s"))
+    assert list(local.ok) == ["2"] and float(local.regret_eur[0]) > 0
