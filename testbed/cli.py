@@ -1,5 +1,6 @@
 """The commands of the command line. Each imports what it needs when it runs, so that --help is fast."""
 
+import json
 import re
 import shlex
 import warnings
@@ -174,7 +175,7 @@ def benchmark(out: Path, **options: Any) -> None:
     with _resumable(out):
         made = testbed.benchmark(out=out, progress=True, **options)
     click.echo(f"{made}\n\nThe scores are in {out / 'scores.csv'}; start with {out / 'report.html'}")
-    counts = testbed.open_study(out).summary["runs"]
+    counts = json.loads((out / "summary.json").read_bytes())["runs"]
     if lost := counts["failed"] + counts["infeasible"]:
         message = f"{counted(lost, 'run')} gave no result, so scores are missing. See {out / 'runs.csv'}"
         raise _lost_runs(message, counts["failed"])

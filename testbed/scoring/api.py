@@ -2,15 +2,16 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from testbed.progress import show_progress
-from testbed.reports.api import report
 from testbed.reports.report import Report
 from testbed.scoring.layout import lay_out
 from testbed.scoring.scores import cautions
 from testbed.scoring.settings import Settings
 from testbed.studies.api import carry_out, require_one_pool
+from testbed.studies.findings import report_of
 
 
 def benchmark(
@@ -36,4 +37,4 @@ def benchmark(
     result = carry_out(design, files, workers=workers, scheduler=scheduler, out=out, progress=progress)
     for caution in cautions(result):
         warnings.warn(caution, RuntimeWarning, stacklevel=2)
-    return report(result if out is None else out)
+    return replace(report_of(result), _home=None if out is None else Path(out).resolve())

@@ -112,7 +112,7 @@ def _groups(design: Design, runs: pd.DataFrame) -> Iterator[tuple[Row, dict[str,
 def _is_random(figure: str, *tables: pd.DataFrame) -> bool:
     """Whether the seeds gave different days. If only the prices differed, that counts for money alone."""
     signs = ["imbalance_kwh", "max_loading_percent", "v_min_pu", figure]
-    return any((table[signs].nunique() > 1).any() for table in tables)
+    return any(table[sign].nunique() > 1 for table in tables for sign in signs)
 
 
 def _samples(values: pd.Series, random: bool) -> pd.Series:

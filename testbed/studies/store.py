@@ -48,7 +48,7 @@ class Store:
     def claimed(self) -> Iterator[None]:
         """Hold the folder against other studies. The system lets go of it if this process is killed."""
         require_replaceable(self.folder, [REPORT], "study")
-        names = JOURNAL, CASES, RUNS, STATISTICS, DIFFERENCES, SCORES, SUMMARY
+        names = JOURNAL, CASES, RUNS, STATISTICS, DIFFERENCES, SUMMARY
         existing = [name for name in names if (self.folder / name).exists()]
         if existing and not (self.folder / DESIGN).exists():
             raise InputError(f"{self.folder} holds {', '.join(existing)}, not from a study. {_ELSEWHERE}")
@@ -76,6 +76,8 @@ class Store:
             done = self._without_superseded(design, done)
             # Written anew, the journal loses any line that a kill cut short.
             self.write(JOURNAL, "".join(_line(*entry) for entry in done.items()))
+        elif design.suite is not None and (self.folder / SCORES).exists():
+            raise InputError(f"{self.folder} holds {SCORES}, not from a benchmark. {_ELSEWHERE}")
         for name in SUMMARY, STATISTICS, DIFFERENCES, REPORT:
             (self.folder / name).unlink(missing_ok=True)
         if design.suite is not None:

@@ -6,7 +6,9 @@ import pytest
 
 import testbed
 from testbed.accounting import settlement
+from testbed.studies import api
 from tests.cases import GENERATOR, LASTING, TWO_DAYS, column, load, microgrid, solar, tiny, window
+from tests.studied import Workers
 
 KEYS = "actual_shortage_price", "actual_surplus_price"
 SET_POINTS = "units", "injections", "grid", "replans", "replan_units", "realtime_injections", "round_prices"
@@ -103,7 +105,7 @@ def test_events_act_on_them_and_drawn_errors_do_not(tmp_path):
     assert results.summary["actual"]["bill_eur"]["imbalance"] == pytest.approx(6 + 2 - 2, abs=0.01)
 
 
-def test_a_file_of_prices_that_a_policy_plans_with_is_warned_of(tmp_path):
+def test_a_file_of_prices_that_a_policy_plans_with_is_warned_of(tmp_path, monkeypatch):
     times = pd.date_range("2024-06-12", periods=24, freq="h", tz="Europe/Rome")
     pd.DataFrame({"time": times, "price": 0.3}).to_csv(tmp_path / "real.csv", index=False)
     series = {"file": "real.csv", "column": "price"}
@@ -117,6 +119,9 @@ def test_a_file_of_prices_that_a_policy_plans_with_is_warned_of(tmp_path):
     file = tiny(tmp_path, market={"shortage_price": series})
     with pytest.warns(UserWarning, match="custom plans with this series.*market.actual_shortage_price"):
         testbed.load(file, overrides={"control.policy": "custom", "plugins.policy": object()})
+    monkeypatch.setattr(api, "LocalPool", lambda count: Workers())
+    with pytest.warns(UserWarning, match="mpc plans with this series"):
+        testbed.study(file, runs=1, policies=["mpc"])
 
 
 def test_each_stage_of_a_day_is_settled_once(tmp_path, monkeypatch):

@@ -44,16 +44,20 @@ def call(*arguments):
     return CliRunner().invoke(main, ["benchmark", *arguments], catch_exceptions=False)
 
 
-@pytest.fixture(autouse=True)
-def small_suite(tmp_path, monkeypatch):
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
     """`real` has two microgrids and a given reality. `drawn` has one of another name, and random errors."""
-    for name in "real", "drawn", "work":
-        (tmp_path / name).mkdir()
+    real, drawn = (tmp_path_factory.mktemp(name) for name in ("real", "drawn"))
     sites = [microgrid(name, generators=[GENERATOR]) for name in "AB"]
     outside = [{"name": "L", "bus": "site", **load(50, window(8, 12, 20, 50))}]
-    real = tiny(tmp_path / "real", two_buses(160), microgrids=sites, loads=outside, forecast_error=LASTING)
+    real = tiny(real, two_buses(160), microgrids=sites, loads=outside, forecast_error=LASTING)
     site = microgrid("C", generators=[GENERATOR], load=load(20))
-    drawn = tiny(tmp_path / "drawn", microgrids=[site], forecast_error={"load": {"std": 0.1}})
+    drawn = tiny(drawn, microgrids=[site], forecast_error={"load": {"std": 0.1}})
+    return {"real": real, "drawn": drawn}
+
+
+@pytest.fixture(autouse=True)
+def small_suite(files, tmp_path, monkeypatch):
     days = [date(2024, 6, 12), date(2024, 6, 14), date(2024, 6, 16)]
     cases = (
         suite.SuiteCase(name="real", description="", scenario="real", dates=days),
@@ -61,8 +65,8 @@ def small_suite(tmp_path, monkeypatch):
     )
     short = suite.SuiteCase(name="real", description="", scenario="real"), cases[1]
     monkeypatch.setattr(suite, "SUITES", {"quick": short, "full": cases})
-    monkeypatch.setattr(layout, "bundled", lambda: {"real": real, "drawn": drawn})
-    monkeypatch.chdir(tmp_path / "work")
+    monkeypatch.setattr(layout, "bundled", lambda: files)
+    monkeypatch.chdir(tmp_path)
     Path("mine.py").write_text(PLUGINS)
 
 
@@ -120,12 +124,16 @@ def test_a_run_without_a_result_is_not_averaged_away(workers, lost, status, code
     assert "No result in 1 of 5 runs" in page.text and "<b>no</b>" in page.text and "b" not in page.tags
 
 
-def test_it_resumes_and_gains_policies_but_mixes_nothing(workers, monkeypatch):
+def test_it_resumes_and_gains_policies_but_mixes_nothing(files, workers, monkeypatch):
+    suite.SUITES.update(dict.fromkeys(suite.SUITES, suite.SUITES["quick"][:1]))
+    Path("scores.csv").write_text("mine")
+    with pytest.raises(testbed.InputError, match=r"holds scores\.csv, not from a benchmark"):
+        testbed.benchmark(["replan"], out=".")
     testbed.benchmark(["replan"], out="out")
     workers.handed.clear()
     scores = testbed.benchmark(["replan", "mpc", "perfect"], out="out").table
     assert {run.policy for run in workers.handed} == {"mpc"}
-    assert list(scores.policy) == ["replan", "mpc", "perfect"] * 2
+    assert list(scores.policy) == ["replan", "mpc", "perfect"]
     before = Path("out/scores.csv").read_bytes()
     for options in {"suite": "full"}, {"overrides": {"control.realtime": "local"}}:
         with pytest.raises(
@@ -133,7 +141,7 @@ def test_it_resumes_and_gains_policies_but_mixes_nothing(workers, monkeypatch):
         ):
             testbed.benchmark(["replan", "mpc"], out="out", **options)
     with pytest.raises(testbed.InputError, match="and this is a Monte Carlo study"):
-        testbed.study("../real/tiny.yaml", runs=1, out="out")
+        testbed.study(files["real"], runs=1, out="out")
     monkeypatch.setattr(layout, "VERSION", 99)
     with pytest.raises(testbed.InputError, match="this is the benchmark quick, version 99"):
         testbed.benchmark(["replan", "mpc"], out="out")
@@ -164,6 +172,7 @@ def test_a_setting_that_cannot_be_scored_is_refused(policies, setting, message):
 
 
 def test_settings_are_stored_apart_from_the_cases_and_stay_text(workers):
+    suite.SUITES["quick"] = suite.SUITES["quick"][:1]
     label = "=<b>1</b>"
     code = {"python": "mine.py:Idle", "params": {"label": label}}
     overrides = {"control.pricing": "uniform", "plugins.policy": code}
@@ -188,7 +197,7 @@ class InThisProcess(Workers):
         return [self.busy.pop()]
 
 
-def test_a_users_mgcc_runs_in_every_microgrid_and_in_no_built_in_entry(monkeypatch):
+def test_a_users_mgcc_runs_in_every_microgrid_and_in_no_built_in_entry(files, monkeypatch):
     """In `real`, 30 kW less load overloads the line for an hour: 180 kW flow, and it carries 160.
 
     The MGCC stops each generator for the first hour: 100 kWh cost 0.15 EUR, and save 0.075 EUR of fuel.
@@ -208,7 +217,7 @@ def test_a_users_mgcc_runs_in_every_microgrid_and_in_no_built_in_entry(monkeypat
     )
     assert (built_in.violation_steps, built_in.voltage_excess_percent_h) == (4, 0)
     assert built_in.overload_percent_h == pytest.approx(12.5, abs=0.02)
-    alone = testbed.run("../real/tiny.yaml", policy="open_loop").summary
+    alone = testbed.run(files["real"], policy="open_loop").summary
     assert (built_in.messages, built_in.cost_eur) == (alone["messages"]["sent"], alone["actual"]["cost_eur"])
 
 
