@@ -4,14 +4,14 @@
 format: 1
 name: medium-voltage
 description: >-
-  CIGRE's 20 kV network, whose transformer tap must follow PV and load. Assumed microgrids under Belgian
+  CIGRE's 20 kV network, whose transformer tap follows PV and load. Assumed microgrids under Belgian
   forecasts (Elia, CC BY 4.0) and prices (Bundesnetzagentur | SMARD.de, CC BY 4.0).
 seed: 0
 time: {start: 2024-09-20, timezone: Europe/Brussels}
 
 network:
   source: pandapower:create_cigre_network_mv
-  voltage_limits_pu: [0.96, 1.04]
+  voltage_limits_pu: [0.98, 1.04]
   oltc: {transformer: [0, 1], step_percent: 1.25, max_percent: 5}
   load_profile: {file: belgium-four-weeks.csv, column: load_forecast, scale: 0.7}
 

@@ -51,7 +51,7 @@ def _suite(dates: Sequence[date], seeds: Sequence[int]) -> tuple[SuiteCase, ...]
         ),
         SuiteCase(
             name="medium-voltage",
-            description="CIGRE's 20 kV network, whose transformer tap must follow PV and load.",
+            description="CIGRE's 20 kV network, whose transformer tap follows PV and load.",
             scenario="medium-voltage",
             seeds=seeds,
         ),
