@@ -13,7 +13,7 @@ from testbed.reports.page import Block, Card, Cards, Glossary, Page, Section, Ta
 from testbed.reports.report import Report
 from testbed.reports.study_page import TERMS, without_result
 from testbed.reports.words import footnote, number, software
-from testbed.scoring.pairs import baseline_of, paired
+from testbed.scoring.pairs import baseline_of
 from testbed.scoring.scores import INDICATORS, WITH_INTERVAL, cautions, scores, with_yardstick
 from testbed.studies.design import SUITE_CASE, is_own, policy_of
 from testbed.studies.summary_text import estimate_text
@@ -37,7 +37,7 @@ _TERMS = TERMS | {
     "Voltage excess": "How far the worst bus is outside its band, in percent of nominal, times hours.",
     "Compute time": "The wall time of planning and simulating a day. It depends on the machine.",
 }
-_EQUAL = 1e-6  # a smaller difference is rounding
+_CENT_EUR = 0.01  # costs that differ by less count as equal
 
 
 def benchmark_report(study: "Study") -> Report:
@@ -114,23 +114,18 @@ def _card(study: "Study", entry: str) -> Card:
 
 
 def _against_baseline(study: "Study", entry: str) -> list[str]:
-    """In how many cases the paired interval lies wholly on one side of zero."""
+    """Run by run, since the cases' costs are on different scales."""
     baseline = baseline_of(study, entry)
     if baseline is None:
         return []
-    table = paired(study)
-    table = table[(table.policy == entry) & (table.baseline == baseline)]
-
-    def sides(figure: str) -> tuple[int, int]:
-        rows = table[table.figure == figure]
-        return int((rows.ci_high < -_EQUAL).sum()), int((rows.ci_low > _EQUAL).sum())
-
-    cheaper, dearer = sides("cost_eur")
-    fewer, more = sides("violation_steps")
-    cases = counted(len(study.summary["suite"]["cases"]), "case")
+    runs = study.runs.set_index(["policy", "case", "seed"])[["cost_eur", "violation_steps"]]
+    differences = (runs.loc[entry] - runs.loc[baseline]).dropna()
+    cheaper, fewer = (differences < -_CENT_EUR).sum()
+    dearer, more = (differences > _CENT_EUR).sum()
+    pairs = counted(len(differences), "run")
     return [
-        f"Against {baseline}, it is clearly cheaper in {cheaper} of {cases} and dearer in {dearer}.",
-        f"It has clearly fewer violations in {fewer}, and more in {more}.",
+        f"Against {baseline}, it is cheaper in {cheaper} of {pairs} and dearer in {dearer}.",
+        f"It has fewer violations in {fewer}, and more in {more}.",
     ]
 
 

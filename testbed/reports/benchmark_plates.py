@@ -1,5 +1,6 @@
 """The figures of a benchmark. Each that shows a cost has the violations beside it."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -38,7 +39,7 @@ def _tradeoff(study: "Study") -> Plate | None:
             Line(
                 row.policy,
                 np.array([row.cost_eur]),
-                styles.layered(entries.index(row.policy), len(entries)),
+                _point(entries.index(row.policy), len(entries)),
                 shape="points",
                 x=np.array([row.violation_steps]),
             )
@@ -50,6 +51,12 @@ def _tradeoff(study: "Study") -> Plate | None:
         "price, so a cheap entry on the right has not won. An entry that lacks a run has no point."
     )
     return Plate.of("tradeoff", "Cost against violations", caption, *charts) if charts else None
+
+
+def _point(number: int, count: int) -> styles.Style:
+    """Earlier ones are larger, so that they show behind any that coincide with them."""
+    style = styles.layered(number, count)
+    return replace(style, width=style.width + 2)
 
 
 def _differences(study: "Study") -> Plate | None:

@@ -103,6 +103,7 @@ def test_scores_are_means_with_paired_intervals(workers):
     assert (stored["format"], stored["name"], stored["version"]) == (1, "full", suite.VERSION)
     page = Words("out/report.html")
     assert "Broke a network limit in 140 of 480 steps" in page.text
+    assert "Against replan, it is cheaper in 0 of 5 runs and dearer in 0." in page.text
     assert page.row("replan")[3] == "20.0 (0.0 to 44.8)"
     point = made.figure("tradeoff").axes[0].lines[0]
     assert (*point.get_xdata(), *point.get_ydata()) == pytest.approx((20, 20 + 14 / 3))
@@ -217,6 +218,7 @@ def test_a_users_mgcc_runs_in_every_microgrid_and_in_no_built_in_entry(files, mo
     )
     assert (built_in.violation_steps, built_in.voltage_excess_percent_h) == (4, 0)
     assert built_in.overload_percent_h == pytest.approx(12.5, abs=0.02)
+    assert "cheaper in 0 of 1 run and dearer in 1. It has fewer" in Words(made.save("page")).text
     alone = testbed.run(files["real"], policy="open_loop").summary
     assert (built_in.messages, built_in.cost_eur) == (alone["messages"]["sent"], alone["actual"]["cost_eur"])
 
