@@ -165,7 +165,7 @@ class _Assembly:
         self._programs = programs
         self._which = which
         self._is_free = (programs.high > programs.low) & which[:, None]
-        self._fixed = np.where(self._is_free, 0.0, programs.low)
+        self._fixed = np.where(programs.high > programs.low, 0.0, programs.low)
 
         parts = programs.rows
         self._ends = np.cumsum([0, *(len(part.b) for part in parts)])

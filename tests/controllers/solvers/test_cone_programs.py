@@ -82,12 +82,14 @@ def test_each_program_has_its_own_optimum_cost_and_duals(form):
         assert solution.duals[1][list(duals)] == pytest.approx(list(duals.values()), abs=1e-3)
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_program_without_an_answer_harms_no_other_and_nor_does_leaving_some_out():
     programs, which = drawn(), np.array([True, True, False, True, False])
     impossible = Rows(program=np.array([0]), a=np.ones((1, SIZE)), b=np.array([-100.0]))
     solution = replace(programs, rows=[*programs.rows, impossible]).solve(which)
     assert solution.is_solved.tolist() == [False, True, False, True, False]
     assert np.array_equal(solution.x[[1, 3]], programs.solve(ALL).x[[1, 3]])
+    assert np.isfinite(solution.cost[1:]).all()
 
 
 def test_a_program_whose_variables_are_all_fixed_costs_what_they_do():
