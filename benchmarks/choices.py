@@ -9,7 +9,7 @@ import testbed
 from benchmarks.measuring import head, row
 
 _GENERATORS = "MG1.generators.0", "MG1.generators.1", "MG2.generators.0", "MG3.generators.0"
-_ON_OFF = {"start_cost": 0.2, "min_up_min": 120, "min_down_min": 60}
+ON_OFF = {"start_cost": 0.2, "min_up_min": 120, "min_down_min": 60}
 _UNPAID = {"market.reserve_up_price": 0, "market.reserve_down_price": 0}
 
 
@@ -33,7 +33,7 @@ CASES = {
 def main() -> None:
     head("Other changes", "Plan, EUR", "Central, EUR", "Bound, EUR", "Gap, %", "Rounds", "Phase 1, s")
     for name, changes in CASES.items():
-        overrides = each("on_off", _ON_OFF) | changes | {"control.phase1.time_limit_s": 60}
+        overrides = each("on_off", ON_OFF) | changes | {"control.phase1.time_limit_s": 60}
         summary = testbed.plan("ieee13", overrides=overrides).summary
         first = summary["phase1"]
         if first["heuristic"]:

@@ -3,7 +3,7 @@
 from controllers.errors import SolverError
 from controllers.mgcc.binary_decisions import solve_with_directions
 from controllers.mgcc.day_ahead import DayAheadProblem, best_response
-from controllers.mgcc.model import PlanningInputs
+from controllers.mgcc.model import INTEGER_TOLERANCE, SLIGHTLY_ON, PlanningInputs
 from controllers.mgcc.schedule import Dispatch
 from controllers.protocol.messages import Offer, Proposal, Terms, Tiers
 from controllers.solvers.program import NO_SCHEDULE
@@ -19,12 +19,14 @@ class Bidder:
 
     def bid(self, terms: Terms) -> tuple[Dispatch, Offer]:
         if not self._has_decided:
-            return self._solve_relaxed(terms)
+            return self._solve_relaxed(terms, tolerance=INTEGER_TOLERANCE)
         self._problem, x = solve_with_directions(self._problem, lambda problem: problem.round_costs(terms))
         return _outcome(self._problem, x)
 
     def probe(self, price: Floats) -> Offer:
-        _, offer = self._solve_relaxed(Terms(price=price, anchor_kw=0 * price, stiffness=0 * price))
+        """No schedule rests on the answer, so the solver's rounding must not pass for an open decision."""
+        terms = Terms(price=price, anchor_kw=0 * price, stiffness=0 * price)
+        _, offer = self._solve_relaxed(terms, tolerance=SLIGHTLY_ON)
         return offer
 
     def decide(self, tiers: Tiers) -> tuple[Dispatch, Offer]:
@@ -34,14 +36,17 @@ class Bidder:
         self._has_decided = True
         return _outcome(decided, x)
 
-    def _solve_relaxed(self, terms: Terms) -> tuple[Dispatch, Offer]:
-        return _outcome(self._problem, self._problem.program.solve(self._problem.round_costs(terms)))
+    def _solve_relaxed(self, terms: Terms, tolerance: float) -> tuple[Dispatch, Offer]:
+        x = self._problem.program.solve(self._problem.round_costs(terms))
+        return _outcome(self._problem, x, tolerance)
 
 
-def _outcome(problem: DayAheadProblem, x: Floats | None) -> tuple[Dispatch, Offer]:
+def _outcome(
+    problem: DayAheadProblem, x: Floats | None, tolerance: float = INTEGER_TOLERANCE
+) -> tuple[Dispatch, Offer]:
     if x is None:
         raise SolverError(NO_SCHEDULE)
     model = problem.model
     p_kw, up_kw, down_kw = (product.at(x) for product in model.offer_kw)
-    kind = Offer if model.is_realisable(x) else Proposal
+    kind = Offer if model.is_realisable(x, tolerance) else Proposal
     return model.dispatch(x), kind(p_kw=p_kw, up_kw=up_kw, down_kw=down_kw)

@@ -21,7 +21,7 @@ from scenarios.model.microgrid import Microgrid
 from scenarios.model.trajectory import MicrogridState, achievable_status
 
 _CURTAILMENT_TIE_BREAK = 1e-4  # too small to outweigh a real price: worthless power is not curtailed
-_INTEGER_TOLERANCE = 1e-6
+INTEGER_TOLERANCE = 1e-6
 _SOLVER_UNIT = 0.1  # of the base power. Clarabel is most accurate, and fastest, with variables near 1
 SLIGHTLY_ON = 1e-3  # rounds a relaxed unit commitment up
 
@@ -181,11 +181,11 @@ class MicrogridModel:
     def charges_and_discharges(self, x: Floats) -> Bools:
         return self._by_unit([block.charges_and_discharges(x) for block in self.blocks], bool)
 
-    def is_realisable(self, x: Floats) -> bool:
+    def is_realisable(self, x: Floats, tolerance: float = INTEGER_TOLERANCE) -> bool:
         """Whether every generator is either on or off, and no battery charges and discharges at once."""
         for status in self.status_variables:
             on = status.at(x)
-            if np.abs(on - on.round()).max() >= _INTEGER_TOLERANCE:
+            if np.abs(on - on.round()).max() >= tolerance:
                 return False
         return not self.charges_and_discharges(x).any()
 
