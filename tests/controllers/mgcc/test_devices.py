@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import testbed
-from benchmarks.choices import ON_OFF, each
+from benchmarks import choices
 from controllers.ags.coupling import Coupling
 from controllers.ags.phase1_commitment import decide_on_offers
 from tests import reference
@@ -293,7 +293,7 @@ def test_on_a_real_day_of_negative_prices_the_charge_follows_from_the_net_power(
 @pytest.mark.slow
 def test_the_first_case_with_generators_that_may_stop_is_near_the_central_optimum():
     """With the paper's own costs, its reserve alone pays each generator to run. Here reserve is unpaid."""
-    overrides = each("on_off", ON_OFF)
+    overrides = choices.each("on_off", choices.ON_OFF)
     scenario = testbed.load(
         "ieee13", overrides=overrides | {"market.reserve_up_price": 0, "market.reserve_down_price": 0}
     )
@@ -307,7 +307,9 @@ def test_the_first_case_with_generators_that_may_stop_is_near_the_central_optimu
 @pytest.mark.slow
 def test_a_solvers_rounding_in_a_probe_does_not_start_a_generator():
     """At one of the probed prices, MG3's status is within 1e-5 of 0 or 1. The central solve leaves it off."""
-    overrides = each("on_off", ON_OFF) | each("cost.c", 0.5) | {"control.phase1.gap": False}
+    overrides = (
+        choices.each("on_off", choices.ON_OFF) | choices.each("cost.c", 0.5) | {"control.phase1.gap": False}
+    )
     assert testbed.plan("ieee13", overrides=overrides).summary["phase1"]["cost_eur"] == pytest.approx(
         5.712, abs=0.01
     )
