@@ -79,9 +79,12 @@ class RepairAdmm(Admm):
         self.price, self.target_kw = update_price_and_targets(self.coupling, u_kw, self.rho)
 
     def _repeat_last(self, offers_kw: Floats) -> Floats:
-        """The warm start: take up the last repair's premium. Returns the offers as it changed them."""
+        """The warm start: take up the last repair's premium. Returns the offers as it changed them.
+
+        A premium beyond the kink would take too many rounds to come down if it is no longer needed.
+        """
         last = self.repair
-        self.price = np.minimum(last.premium, self.coupling.top)
+        self.price = np.minimum(last.premium, self._kink_price)
         self.rho = np.where(last.premium > 0, self._kink_rho, self.rho)
         return offers_kw + last.added_kw
 

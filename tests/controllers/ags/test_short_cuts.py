@@ -6,6 +6,7 @@ import pytest
 import testbed
 from controllers.ags import phase1, phase2, phase2_step
 from controllers.ags.admm import intraday, repair, sharing
+from controllers.ags.phase3 import MAX_ROUNDS
 from controllers.opf import sqp
 from controllers.solvers.lockstep import alone
 from tests.cases import column, microgrid, solar, tiny, two_buses
@@ -78,16 +79,18 @@ def test_a_warm_negotiation_takes_fewer_rounds_and_gives_the_bill_of_one_run_to_
     assert warm_eur == pytest.approx(settled_eur, rel=1e-3)
 
 
-def repaired(last, needed_kw):
-    """Two microgrids hold 10 kW each, and 1 and 3 kW more for each unit of the premium."""
+def repaired(last, needed_kw, kink_price=6):
+    """Two microgrids hold 10 kW each, and 1 and 3 kW more for each unit of the premium, up to 30 kW."""
     needed_kw, per_price = np.full((2, 1), needed_kw), np.array([1.0, 3.0])[:, None, None]
     cap = np.full((2, 1), 1e3)
     coupling = phase1.Coupling(
         needed_kw=needed_kw, low=0 * cap, high=cap, firm_kw=needed_kw, top=cap, price_scale=1
     )
-    admm = repair.RepairAdmm(coupling, last, kink_price=1, base_kw=100)
+    admm = repair.RepairAdmm(coupling, last, kink_price=kink_price, base_kw=100)
     while not admm.converged:
+        assert admm.round < MAX_ROUNDS
         offers_kw = (10 + per_price * (admm.price + admm.rho * admm.target_kw)) / (1 + per_price * admm.rho)
+        offers_kw = np.minimum(offers_kw, 30)
         admm.update(offers_kw)
     return admm, offers_kw[:, 0, 0]
 
@@ -100,3 +103,9 @@ def test_the_same_shortage_of_reserve_is_repaired_at_once_and_a_past_one_is_not_
     assert warm.round == 2 < cold.round
     assert repaired(cold.repair, 24.0)[1].sum() == pytest.approx(24, abs=0.1)
     assert repaired(cold.repair, 15.0)[1] == pytest.approx([10, 10])
+
+
+def test_the_premium_of_a_minimum_that_could_not_be_met_is_not_paid_once_it_can():
+    hopeless = repair.Repair(premium=np.full((2, 1), 1e3), added_kw=np.full((2, 2, 1), 20.0))
+    _, offers_kw = repaired(hopeless, 56.0, kink_price=1)
+    assert offers_kw == pytest.approx([26, 30], abs=0.1)
