@@ -16,7 +16,7 @@ from controllers.network.model import OperatingPoint
 from controllers.opf.node_groups import NodeGroups
 from controllers.opf.problem import LEAST_OBJECTIVE, LEAST_RANGE, Candidate, Opf
 from controllers.solvers.box_qp import convex
-from controllers.solvers.cone_programs import ConePrograms, Rows
+from controllers.solvers.cone_programs import FAR, ConePrograms, Rows
 from controllers.solvers.lockstep import Search, batched
 from controllers.solvers.program import settings
 from scenarios.arrays import Bools, Floats
@@ -24,7 +24,6 @@ from scenarios.arrays import Bools, Floats
 _NEAR_POINTS = 2.0  # limits with more room than this are left out until a move would break them
 _ROUNDING_POINTS = 1e-9
 _FIXED = 1e-9  # kW or kvar: a narrower range is a single value
-_FAR = 1e4  # times the scale of p: a minimum reserve further off than this only spoils the solver's accuracy
 _MANY_VARIABLES = 100  # from which on a dense matrix is factorised faster in blocks
 _ATTEMPTS = (settings(iterative_refinement_enable=False), settings())  # the first is a third faster
 _ATTEMPTS_FOR_MANY = (settings(direct_solve_method="faer"),)
@@ -189,7 +188,7 @@ class _Subproblems:
         return Rows(
             program=np.arange(len(scale_kw)).repeat(2),
             a=(sign / scale_kw).reshape(-1, 1).repeat(count, axis=1),
-            b=np.minimum(room_kw / scale_kw, _FAR).ravel(),
+            b=np.minimum(room_kw / scale_kw, FAR).ravel(),
             penalty=(weight * scale_kw[:, 0]).repeat(2),
         )
 

@@ -20,7 +20,7 @@ Matrix: TypeAlias = Floats | sparse.csr_array  # it may leave out its last colum
 _STATUS = clarabel.SolverStatus
 _SOLVED = _STATUS.Solved, _STATUS.AlmostSolved
 _INFEASIBLE = _STATUS.PrimalInfeasible, _STATUS.AlmostPrimalInfeasible
-_FAR = 1e4  # times a variable's scale: a bound further off than this only spoils the solver's accuracy
+FAR = 1e4  # times a variable's scale: a bound further off than this only spoils the solver's accuracy
 
 
 class Cone(IntEnum):
@@ -281,7 +281,7 @@ class _Assembly:
         ends = np.array([-programs.low, programs.high]) / programs.scale
         side, program, variable = at = np.nonzero(self._is_free & np.isfinite(ends))
         entries = _Entries(np.arange(len(side)), self._column[program, variable], 2.0 * side - 1)
-        return program, entries, np.minimum(ends[at], _FAR)
+        return program, entries, np.minimum(ends[at], FAR)
 
 
 def _joined(arrays: Sequence[np.ndarray], kind: type) -> np.ndarray:

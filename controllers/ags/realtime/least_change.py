@@ -6,6 +6,7 @@ are scaled by the microgrids' whole range, and a cost of 1 is that of moving it 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -108,7 +109,7 @@ class LeastChange:
             penalty=_excess_weights(self._held),
         )
         # Whatever the solver's status, the next measurement judges the answer.
-        solution = solve_within_limits(self._program(), limits, self._watched, tolerance=_ROUNDING)
+        solution = solve_within_limits(self._program, limits, self._watched, tolerance=_ROUNDING)
         self._watched = solution.watched
         [x] = np.clip(np.where(np.abs(solution.x) < self._rounding, 0, solution.x), self._low, self._high)
         [excess] = limits.excess(x[None])
@@ -126,6 +127,7 @@ class LeastChange:
         """How these changes move each limit's phasor."""
         return self._limits.per_kw @ kva.real + self._limits.per_kvar @ kva.imag
 
+    @cached_property
     def _program(self) -> ConePrograms:
         """Minimise linear . x + square . x^2 / 2, in the ranges that the MGCCs have given.
 
