@@ -55,6 +55,8 @@ class Results:
     settlement: pd.DataFrame = field(default_factory=pd.DataFrame)
     realtime: pd.DataFrame = field(default_factory=pd.DataFrame)
     realtime_injections: pd.DataFrame = field(default_factory=pd.DataFrame)
+    components: pd.DataFrame = field(default_factory=pd.DataFrame)
+    connections: pd.DataFrame = field(default_factory=pd.DataFrame)
     _left_out: Mapping[str, str] = field(default_factory=dict)  # what is wrong with each such file, by name
 
     def figure(self, name: str = "overview", /, **choice: object) -> "Figure":

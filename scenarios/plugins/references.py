@@ -10,12 +10,13 @@ from typing import Any
 
 from scenarios.errors import InputError
 from scenarios.files.document import Document, Key
+from scenarios.spec.components import ComponentSpec
 from scenarios.spec.members import LoadSpec, PlantSpec
 from scenarios.spec.microgrid import Battery, Generator
 from scenarios.spec.plugins import Code, FmuSpec, SimulatorSpec
 from scenarios.spec.scenario import PortfolioSpec
 
-Extension = Code | SimulatorSpec | FmuSpec
+Extension = Code | SimulatorSpec | FmuSpec | ComponentSpec
 Part = Generator | Battery | LoadSpec | PlantSpec
 
 
@@ -33,19 +34,24 @@ def parts(spec: PortfolioSpec) -> Iterator[tuple[Key, tuple[str, str], Part]]:
 
 
 def extensions(spec: PortfolioSpec) -> dict[Key, Extension]:
-    """Every plug-in, third-party simulator and FMU that a scenario names, by its key."""
+    """Every plug-in and component that a scenario names, by its key."""
     found: dict[Key, Extension | None] = {("plugins", name): code for name, code in spec.plugins}
     found |= {("microgrids", k, "mgcc"): microgrid.mgcc for k, microgrid in enumerate(spec.microgrids)}
     for key, _, part in parts(spec):
         found |= {(*key, name): getattr(part, name, None) for name in ("simulator", "fmu")}
+    found |= {("components", name): component for name, component in (spec.components or {}).items()}
     return {key: extension for key, extension in found.items() if extension is not None}
+
+
+def _file_key(extension: Extension) -> str | None:
+    """The key that names its model's file, if it is an FMU or a Modelica source."""
+    return next((key for key in ("file", "fmu", "modelica") if getattr(extension, key, None)), None)
 
 
 def named(extension: Extension) -> str:
     """The file, class, command or address by which the scenario names it."""
-    if isinstance(extension, FmuSpec):
-        return extension.file
-    return extension.python or getattr(extension, "cmd", None) or str(getattr(extension, "connect", None))
+    keys = _file_key(extension) or "python", "cmd", "connect"
+    return next(getattr(extension, key) for key in keys if getattr(extension, key, None))
 
 
 def label(extension: Extension) -> str:
@@ -55,7 +61,7 @@ def label(extension: Extension) -> str:
 
 def is_object(extension: Extension) -> bool:
     """Whether it was passed as an object from Python, and not named in the file."""
-    return not isinstance(extension, FmuSpec) and (extension.python or "").startswith("<")
+    return (getattr(extension, "python", None) or "").startswith("<")
 
 
 def runs_code(extension: Extension) -> bool:
@@ -79,10 +85,15 @@ def folder_of(extension: Extension, folder: Path) -> Path:
 
 
 def file_of(extension: Extension, folder: Path) -> Path | None:
-    if isinstance(extension, FmuSpec):
-        return folder / extension.file
-    module = (extension.python or "").rpartition(":")[0]
+    if _file_key(extension):
+        return folder / named(extension)
+    module = (getattr(extension, "python", None) or "").rpartition(":")[0]
     return folder / module if module.endswith(".py") and not is_object(extension) else None
+
+
+def content_of(path: Path) -> Path:
+    """The file or folder that holds all of a model. A Modelica package.mo stands for its folder."""
+    return path.parent if path.name == "package.mo" else path
 
 
 def checksum(path: Path) -> str:
@@ -101,7 +112,7 @@ def require_present(extension: Extension, document: Document) -> None:
     if path is None:
         return
     try:
-        found = checksum(path)
+        found = checksum(content_of(path))
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}.") from None
     if extension.sha256 not in (None, found):
@@ -112,15 +123,17 @@ def require_present(extension: Extension, document: Document) -> None:
 
 def pinned(extension: Extension, folder: Path) -> dict[str, str]:
     """The keys that find it from any folder, and notice if it changes."""
-    keys = {"folder": str(folder_of(extension, folder))} if isinstance(extension, SimulatorSpec) else {}
+    file_key = _file_key(extension)
+    is_simulator = not file_key and not isinstance(extension, Code)
+    keys = {"folder": str(folder_of(extension, folder))} if is_simulator else {}
     path = file_of(extension, folder)
     if path is None:
         return keys
-    if isinstance(extension, FmuSpec):
-        keys["file"] = str(path)
+    if file_key:
+        keys[file_key] = str(path)
     else:
         keys["python"] = f"{path}:{named(extension).rpartition(':')[2]}"
-    return keys | {"sha256": checksum(path)}
+    return keys | {"sha256": checksum(content_of(path))}
 
 
 def find(reference: str, folder: Path, objects: Mapping[str, object]) -> Any:

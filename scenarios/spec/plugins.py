@@ -9,6 +9,8 @@ from scenarios.clock import STEP_S
 from scenarios.spec.fields import Address, KeyFaultError, Name, Spec
 from scenarios.spec.series import Series
 
+FMU_STEP_S = 60.0
+LEAST_STEP_S = 0.01
 Checksum = Annotated[str, Field(pattern=r"^[0-9a-f]{64}$")]
 
 
@@ -24,7 +26,20 @@ def _sub_step(seconds: float) -> float:
     return seconds
 
 
+def require_one_way_to_start(spec: Spec, ways: tuple[str, ...]) -> str:
+    """Returns the one that is given."""
+    given = [key for key in ways if getattr(spec, key) is not None]
+    if len(given) != 1:
+        key = given[1] if given else ways[0]
+        raise KeyFaultError(key, f"give exactly one of {', '.join(ways[:-1])} and {ways[-1]}")
+    [way] = given
+    if way == "cmd" and "%(addr)s" not in getattr(spec, way):
+        raise KeyFaultError("cmd", "must hold %(addr)s, for the address that the simulator connects to")
+    return way
+
+
 Reference = Annotated[Name, AfterValidator(_reference)]
+SubStep = Annotated[float, Field(ge=LEAST_STEP_S, le=STEP_S), AfterValidator(_sub_step)]
 
 
 class Code(Spec):
@@ -42,7 +57,7 @@ class Plugins(Spec):
 
 
 class SimulatorSpec(Spec):
-    """A mosaik simulator, and the attribute of it that is a member's actual power."""
+    """The short form of a mosaik simulator whose attribute is a member's actual power."""
 
     python: Reference | None = None
     cmd: Name | None = None
@@ -54,18 +69,13 @@ class SimulatorSpec(Spec):
     unit: Literal["W", "kW", "MW"]
     scale: float = 1.0
     clip: bool = False
-    time_resolution: Annotated[float, Field(ge=0.01, le=STEP_S), AfterValidator(_sub_step)] = 1.0
+    time_resolution: SubStep = 1.0
     folder: Name | None = None
     sha256: Checksum | None = None
 
     @model_validator(mode="after")
     def _one_way_to_start(self) -> Self:
-        given = [key for key in ("python", "cmd", "connect") if getattr(self, key) is not None]
-        if len(given) != 1:
-            key = given[1] if given else "python"
-            raise KeyFaultError(key, "give exactly one of python, cmd and connect")
-        if self.cmd is not None and "%(addr)s" not in self.cmd:
-            raise KeyFaultError("cmd", "must hold %(addr)s, for the address that the simulator connects to")
+        require_one_way_to_start(self, ("python", "cmd", "connect"))
         return self
 
 
@@ -101,9 +111,12 @@ class FmuSeries(Spec):
 
 
 class FmuSpec(Spec):
+    """The short form of an FMU that stands for one unit, load or plant."""
+
     file: Name
     compile: bool = False
-    step_s: Annotated[float, Field(ge=0.01, le=STEP_S), AfterValidator(_sub_step)] = 60.0
+    step_s: SubStep = FMU_STEP_S
+    substep_s: SubStep | None = None
     parameters: dict[str, JsonValue] = {}
     series: list[FmuSeries] = []
     inputs: FmuInputs = FmuInputs()

@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
 from scenarios.clock import STEP_MIN
+from scenarios.spec.components import ComponentSpec, ConnectionSpec
 from scenarios.spec.control import Control
 from scenarios.spec.events import EventSpec
 from scenarios.spec.fields import ASSUMED, Name, Spec, iso_date, known_zone, only
@@ -56,6 +57,8 @@ class PortfolioSpec(Spec):
     forecast_error: ForecastErrorSpec = ForecastErrorSpec()
     events: Annotated[list[EventSpec], Field(max_length=1000)] = []
     plugins: Plugins = Plugins()
+    components: Annotated[dict[Name, ComponentSpec], Field(max_length=1000)] | None = None
+    connections: Annotated[list[ConnectionSpec], Field(max_length=10_000)] | None = None
 
 
 class ScenarioSpec(PortfolioSpec):

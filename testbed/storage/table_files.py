@@ -8,6 +8,8 @@ from pandas.api.types import is_float_dtype, is_numeric_dtype
 _TIMES = {"time", "issued"}
 _TEXTS = {"stage", "name", "bus", "branch", "microgrid", "unit", "kind", "element", "detail"}
 _TEXTS |= {"date", "role", "from_bus", "to_bus"}
+_TEXTS |= {"component", "variable", "source", "source_kind", "source_variable", "source_unit"}
+_TEXTS |= {"target", "target_kind", "target_variable", "target_unit"}
 _COUNTS = {"tap", "round", "steps", "slack", "closed", "tap_moves"}
 _COUNTS |= {"iterations", "tap_change", "violated_before"}
 # A spreadsheet runs a cell that starts like a formula. An apostrophe in front keeps it text; one is also
