@@ -1,13 +1,14 @@
 """A whole scenario, resolved: everything that one run needs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from scenarios.arrays import Bools, Floats, during
 from scenarios.clock import Clock
+from scenarios.components.wiring import Wiring
 from scenarios.files.document import Document, Key
 from scenarios.model.actual_prices import ActualPrices
 from scenarios.model.circuit import Circuit
@@ -36,6 +37,7 @@ class Portfolio:
     series: dict[Key, Floats]  # every series as read, by its key in the file
     issues: dict[Key, tuple[Issue, ...]]  # every recorded forecast, likewise
     notes: dict[Key, str]  # how each of them was read from its file
+    wiring: Wiring = field(default_factory=Wiring)
     warnings: tuple[str, ...] = ()  # about the input
 
     @property

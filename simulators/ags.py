@@ -5,7 +5,7 @@ from dataclasses import fields
 
 from controllers.ags.policy_plugin import OwnPolicy
 from controllers.ags.realtime.loop import ControlTurns, RealtimeController
-from controllers.ags.records import Aggregation, AgsInputs
+from controllers.ags.records import Aggregation, AgsInputs, AgsRecord
 from controllers.ags.supervisor import Ags
 from controllers.protocol.messages import Request
 from controllers.steady_state import Trial
@@ -33,10 +33,13 @@ class AgsSimulator(Simulator):
         realtime: RealtimeController | None,
         links: Links,
         on_request: Callable[[int, Request], None],
+        on_planned: Callable[[int, AgsRecord], None],
     ) -> None:
+        """`on_planned` is called once in each step, before anything of that step is measured."""
         self._ags = Ags(aggregation, policy, realtime)
         self._links = links
         self._on_request = on_request
+        self._on_planned = on_planned
         self._turns: ControlTurns[None] | None = None  # of the step under way
         self._is_correcting = False  # whether that step has had a trial
 
@@ -46,6 +49,8 @@ class AgsSimulator(Simulator):
             arrived = self._next_turn(step, inputs)
         except StopIteration:
             self._turns = None
+            if not self._is_correcting:
+                self._on_planned(step, self._ags.record)
             self.outputs[own].update(
                 tap=self._ags.tap,
                 ags_record=self._ags.record,
@@ -91,4 +96,5 @@ class AgsSimulator(Simulator):
         if not self._is_correcting:
             self._is_correcting = True
             self._links.drop_under_way()
+            self._on_planned(step, self._ags.record)
         return sent

@@ -17,7 +17,7 @@ from scenarios.model.reserve import reach_kva
 from scenarios.model.set_points import SetPoints, run_set_points
 from scenarios.model.trajectory import MicrogridState, Trajectory
 from simulators.base import Inputs, Simulator, single
-from simulators.models.fmu import Drive, Response
+from simulators.components.real_units import Response
 
 Levels = Callable[[int], Floats]  # the actual level of each of a site's profiles, in a step
 
@@ -48,6 +48,10 @@ class Reading:
     states: tuple[UnitState, ...] = ()
 
 
+# It is called before the units take a step, and can ask what each site's simple models would make of it.
+OnSetPoints = Callable[[int, Callable[[int], Reading]], None]
+
+
 class Site(Protocol):
     state: MicrogridState
 
@@ -70,25 +74,25 @@ class Plant:
         profiles: Sequence[Profile],
         levels: Levels,
         event_schedule: EventSchedule,
-        drives: Mapping[int, Drive],
+        responses: Callable[[], Mapping[int, Response]],
         state: MicrogridState,
     ) -> None:
-        """`drives` has the FMUs that stand for units, by row."""
+        """`responses` gives, by row, what the components that stand for units made of the last set-points."""
         self._microgrid = microgrid
         self._profiles = profiles
         self._levels = levels
         self._event_schedule = event_schedule
-        self._drives = drives
+        self._responses = responses
         self.state = replace(state, tripped=self._tripped(-1))
 
     def simulate_step(
         self, step: int, set_points: SetPoints, supplied: Bools, droop: Droop | None
     ) -> Reading:
-        reading, self.state = self._run(step, set_points, supplied, droop, self._drives)
+        reading, self.state = self._run(step, set_points, supplied, droop, self._responses())
         return reading
 
     def try_step(self, step: int, set_points: SetPoints, supplied: Bools, droop: Droop | None) -> Reading:
-        """An FMU cannot repeat a step, so the unit's simple model stands in for it."""
+        """A component cannot repeat a step, so the unit's simple model stands in for it."""
         reading, _ = self._run(step, set_points, supplied, droop, {})
         return reading
 
@@ -98,7 +102,7 @@ class Plant:
         set_points: SetPoints,
         supplied: Bools,
         droop: Droop | None,
-        drives: Mapping[int, Drive],
+        responses: Mapping[int, Response],
     ) -> tuple[Reading, MicrogridState]:
         """The step, and the state that it leaves."""
         levels = self._levels(step)
@@ -115,13 +119,18 @@ class Plant:
         unit_kva = operation.power_kva * running
         on = operation.trajectory.on
 
-        responses = {row: drive.follow(complex(unit_kva[row])) for row, drive in drives.items()}
         for row, response in responses.items():
-            unit_kva[row] = response.power_kva * running[row]
+            unit_kva[row] = _real_kva(microgrid, row, response, unit_kva[row]) * running[row]
+            if row >= len(microgrid.units):  # what a real plant gives was available
+                plant = row - len(microgrid.units)
+                available_kw[plant] = max(available_kw[plant], unit_kva[row].real)
         if set_points.activation_kva is None:
             baseline_kva = unit_kva
         if responses:
-            capped = microgrid.capped({row: response.most_kw for row, response in responses.items()})
+            most_kw = {
+                row: max(each.p_max_kw, 0) for row, each in responses.items() if each.p_max_kw is not None
+            }
+            capped = microgrid.capped(most_kw)
             baseline = replace(baseline, microgrid=capped, p_kw=baseline_kva.real[:, None])
 
         output_kva = unit_kva.sum(keepdims=True)
@@ -150,18 +159,27 @@ class Plant:
         return reading, state
 
     def _next_state(self, p_kw: Floats, on: Bools, responses: Mapping[int, Response]) -> MicrogridState:
-        """It follows from the powers, except for a state of charge that an FMU reports."""
+        """It follows from the powers, except for a state of charge that a component reports."""
         trajectory = Trajectory(microgrid=self._microgrid, start=self.state, p_kw=p_kw[:, None], on=on)
         after = trajectory.state_after(1)
         states = list(after.units)
         for row, response in responses.items():
-            states[row] = self._microgrid.units[row].with_soc(states[row], response.soc_percent)
+            if response.soc_percent is not None:
+                states[row] = self._microgrid.units[row].with_soc(states[row], response.soc_percent)
         return replace(after, units=tuple(states))
 
     def _tripped(self, step: int) -> tuple[int, ...]:
         trips = self._event_schedule.at(step, "trip")
         names = {event.unit for event in trips if event.microgrid == self._microgrid.name}
         return tuple(row for row, unit in enumerate(self._microgrid.units) if unit.name in names)
+
+
+def _real_kva(microgrid: Microgrid, row: int, response: Response, set_kva: complex) -> complex:
+    p_kw = set_kva.real if response.p_kw is None else response.p_kw
+    if response.q_kvar is not None:
+        return complex(p_kw, response.q_kvar)
+    kvar_per_kw = microgrid.units[row].kvar_per_kw if row < len(microgrid.units) else 0.0
+    return complex(p_kw, set_kva.imag + kvar_per_kw * (p_kw - set_kva.real))
 
 
 class Outside:
@@ -210,16 +228,24 @@ class PlantSimulator(Simulator):
     reads = ("set_points", "droop")
     writes = ("measured", "state", "at_bus", "reading")
 
-    def prepare(self, sites: Sequence[Site], supplied: Callable[[int], Bools]) -> None:
+    def prepare(
+        self, sites: Sequence[Site], supplied: Callable[[int], Bools], on_set_points: OnSetPoints
+    ) -> None:
         """`supplied` has an entry for each member."""
         self._sites = sites
         self._supplied = supplied
+        self._on_set_points = on_set_points
 
     def advance(self, step: int, inputs: Inputs) -> None:
-        supplied_by_site = by_site(self._supplied(step), len(self._sites))
-        for entity, site, supplied in zip(self.entities, self._sites, supplied_by_site, strict=True):
-            set_points, droop = (single(inputs, entity, name) for name in self.reads)
-            reading = site.simulate_step(step, set_points, supplied, droop)
+        given = [
+            (step, single(inputs, entity, "set_points"), supplied, single(inputs, entity, "droop"))
+            for entity, supplied in zip(
+                self.entities, by_site(self._supplied(step), len(self._sites)), strict=True
+            )
+        ]
+        self._on_set_points(step, lambda number: self._sites[number].try_step(*given[number]))
+        for entity, site, arguments in zip(self.entities, self._sites, given, strict=True):
+            reading = site.simulate_step(*arguments)
             self.outputs[entity].update(
                 measured=reading.levels, state=site.state, at_bus=reading.at_bus, reading=reading
             )

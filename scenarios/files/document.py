@@ -19,9 +19,9 @@ Key = tuple[str | int, ...]
 _TEXT_KEYS = {"name", "description", "bus", "column", "file", "source", "timezone", "sheet", "slack"}
 _TEXT_KEYS |= {"forecast_column", "measured_column", "capacity_column", "time_column", "encoding"}
 _TEXT_KEYS |= {"microgrid", "branch", "at", "address", "connect", "python", "cmd", "model", "attribute"}
-_TEXT_KEYS |= {"variable", "folder", "sha256", "unit", "transformer"}
+_TEXT_KEYS |= {"variable", "folder", "sha256", "unit", "transformer", "fmu", "modelica", "to"}
 # So are the items directly under these.
-_TEXT_PARENTS = {"where", "members", "window", "between", "transformer"}
+_TEXT_PARENTS = {"where", "members", "window", "between", "transformer", "to", "record"}
 _FREE_KEYS = {"params", "model_params", "parameters"}  # what is under these is someone else's to name
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -155,6 +155,8 @@ class Document:
         if not _has_plain_tag(node):
             raise self.error(key, f"the YAML tag {node.tag} is not allowed.")
         if isinstance(node, yaml.SequenceNode):
+            if _is_list_of_names(node, key):
+                return [item.value for item in node.value]
             return [self._convert(item, (*key, k), origin) for k, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             converted = {}
@@ -199,10 +201,19 @@ def _has_plain_tag(node: yaml.Node) -> bool:
     return node.tag.endswith((":value", ":merge"))
 
 
+def _is_list_of_names(node: yaml.SequenceNode, key: Key) -> bool:
+    """Whether it names the source of a connection, as [grid, 1.10, v_pu] does, and is no series."""
+    is_plain = all(isinstance(item, yaml.ScalarNode) for item in node.value)
+    is_source = key[:1] == ("connections",) and key[2:] == ("from",)
+    return is_source and is_plain and any(isinstance(_scalar(item.value), str) for item in node.value[-1:])
+
+
 def _takes_text(key: Key) -> bool:
     """Whether an unquoted value at this key is kept as typed."""
     if not key or _FREE_KEYS & set(key):
         return False
+    if key[0] == "components" and (len(key) == 3 or key[2:3] == ("entities",)):  # below a name of the user's
+        return key[-1] in _TEXT_KEYS
     return key[-1] in _TEXT_KEYS or (len(key) > 1 and key[-2] in _TEXT_PARENTS)
 
 
@@ -216,7 +227,7 @@ def _hint(text: str, error: yaml.MarkedYAMLError) -> str:
         return " Use spaces, not tabs."
     if "\\" in line and '"' in line:
         return " Put a Windows path in single quotes."
-    if re.search(r"column: [^'\",}]*\[|unit: %", line):
+    if re.search(r"(column|from|to): [^'\",}\[]+\[|column: \[|unit: %", line):
         return " Put a value that has brackets, commas or % in quotes."
     return ""
 

@@ -206,12 +206,8 @@ class Assembler:
             max_level=max_level,
             kva_per_level=kva_per_level,
         )
-        issues = self.inputs.issues.get((*key, "intraday_kw"))
-        profile = replace(profile, issues=issues)
+        profile = replace(profile, issues=self.inputs.issues.get((*key, "intraday_kw")))
         self.profiles.append(profile)
-        if issues and not (spec.actual_kw is not None or spec.simulator or spec.fmu) and profile.is_uncertain:
-            problem = "needs actual_kw, because a reality drawn from forecast_error is not what was forecast."
-            self.inputs.diagnostics.add((*key, "intraday_kw"), problem)
         if spec.actual_kw is not None:
             self.actual_levels[profile.key] = self.series[*key, "actual_kw"]
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from scenarios.arrays import Bools
 from scenarios.files.document import Key
+from scenarios.loading.connection_checks import check_variables, check_wiring_under_policy
 from scenarios.loading.diagnostics import Diagnostics
 from scenarios.loading.price_doubts import foresight_doubts
 from scenarios.model.events import EventSchedule, Occurrence, duration_steps, possible_starts
 from scenarios.model.market import ImbalancePrices
 from scenarios.plugins.fmu_description import read_fmu
-from scenarios.plugins.references import extensions, is_object, parts, require_present
+from scenarios.plugins.references import extensions, is_object, require_present
 from scenarios.scenario import Portfolio, Scenario
 from scenarios.spec.plugins import Code
 
@@ -30,6 +31,7 @@ def check_control(scenario: Scenario, diagnostics: Diagnostics) -> None:
         diagnostics.add(("control", "realtime"), problem)
     _check_tap_relay(scenario, diagnostics)
     _check_mgcc_hosts(scenario, diagnostics)
+    check_wiring_under_policy(scenario, diagnostics)
 
 
 def control_warnings(scenario: Scenario) -> tuple[str, ...]:
@@ -137,10 +139,13 @@ def check_extensions(portfolio: Portfolio, diagnostics: Diagnostics) -> None:
     for key, extension in extensions(portfolio.spec).items():
         with diagnostics.at(key):
             require_present(extension, portfolio.document)
-    for key, _, part in parts(portfolio.spec):
-        if part.fmu is not None and (*key, "fmu") not in diagnostics.keys_with_errors():
-            with diagnostics.at((*key, "fmu")):
-                read_fmu(part.fmu, portfolio.document.folder, part)
+    missing = diagnostics.keys_with_errors()
+    fmus = {}
+    for name, component in portfolio.wiring.components.items():
+        if component.spec.fmu is not None and component.key not in missing:
+            with diagnostics.at(component.key):
+                fmus[name] = read_fmu(component.spec, portfolio.document.folder / component.spec.fmu)
+    check_variables(portfolio.wiring, fmus, diagnostics)
 
 
 def check_owner(portfolio: Portfolio, diagnostics: Diagnostics) -> None:

@@ -37,7 +37,7 @@ Value = TypeVar("Value")
 _SIGNED = {
     "buy_price", "sell_price", "shortage_price", "surplus_price", "value", "storage_profile",
     "activation_kw", "activation_up_price", "activation_down_price", "actual_shortage_price",
-    "actual_surplus_price",
+    "actual_surplus_price", "from",
 }  # fmt: skip
 _SERIES: TypeAdapter[Any] = TypeAdapter(Series, config={"strict": True, "allow_inf_nan": False})
 _RATING: TypeAdapter[float] = TypeAdapter(NonNegative)
@@ -68,7 +68,7 @@ class Inputs:
             self._files = DataFiles(self.document.folder, ZoneInfo(time.timezone), self.document.attached)
             self._read_market(self.clock)
             self._read_members(self.clock)
-            self._read_fmu_series(self.clock)
+            self._read_component_series(self.clock)
             self._read_pools(self.clock, time.timezone)
 
     def _valid(self, key: Key, adapter: TypeAdapter[Value]) -> Value | None:
@@ -149,10 +149,12 @@ class Inputs:
                     for warning in warnings:
                         self.diagnostics.warn(key, warning)
 
-    def _read_fmu_series(self, clock: Clock) -> None:
+    def _read_component_series(self, clock: Clock) -> None:
         for part in (*self._generators_and_batteries(), *self._loads_and_plants()):
             for key in self._item_keys(*part, "fmu", "series"):
                 self._read((*key, "value"), "a factor", clock)
+        for key in self._item_keys("connections"):
+            self._read((*key, "from"), "a factor", clock)
 
     def _read(self, key: Key, target: Target, clock: Clock, most: float = math.inf) -> None:
         """Read the series at a key, if there is one, and keep it if it is within its bounds."""

@@ -10,6 +10,8 @@ from scenarios import library
 from scenarios.files.document import Document
 from scenarios.loading.assembly import Assembler
 from scenarios.loading.conflicts import check_control, check_extensions, check_owner, control_warnings
+from scenarios.loading.connection_checks import check_wiring
+from scenarios.loading.connections import read_wiring
 from scenarios.loading.diagnostics import Diagnostics
 from scenarios.loading.event_checks import check_events
 from scenarios.loading.inputs import Inputs
@@ -68,6 +70,8 @@ def load_portfolio(source: str | Path | Scenario, overrides: Mapping[str, object
     diagnostics.raise_errors()
     assert spec is not None
     portfolio = Assembler(spec, inputs).portfolio()
+    portfolio = replace(portfolio, wiring=read_wiring(portfolio, diagnostics))
+    check_wiring(portfolio, diagnostics)
     check_owner(portfolio, diagnostics)
     check_events(portfolio, diagnostics)
     check_extensions(portfolio, diagnostics)
@@ -112,11 +116,13 @@ def _resolved(document: Document, loaded: Scenario | None = None, to_run: bool =
         for key, warning in (*doubts(scenario), *actual_price_doubts(scenario)):
             diagnostics.warn(key, warning)
         check_events(scenario, diagnostics)
-        scenario = replace(scenario, warnings=diagnostics.warnings)
+        scenario = replace(scenario, wiring=read_wiring(scenario, diagnostics))
+        check_wiring(scenario, diagnostics)
     check_control(scenario, diagnostics)
     if to_run:
         check_extensions(scenario, diagnostics)
     diagnostics.raise_errors()
     others = [warning for warning in scenario.warnings if warning not in scenario.control_warnings]
+    others += [warning for warning in diagnostics.warnings if warning not in others]
     of_control = control_warnings(scenario)
     return replace(scenario, warnings=(*others, *of_control), control_warnings=of_control)

@@ -49,7 +49,7 @@ def _doubt(scenario: Scenario, key: Key, peak: float) -> str | None:
     elif name in PROFILE_KEYS:
         if not 0.005 < peak < 30:
             return f"it peaks at {peak:.4g}, which is implausible for a factor on nominal power. {_CHECK}"
-    elif key[0] != "market" and "fmu" not in key:
+    elif key[0] not in ("market", "connections") and "fmu" not in key:
         return _power_doubt(scenario, key, peak)
     return None
 

@@ -17,6 +17,7 @@ from scenarios.spec.scenario import FORMAT, MarketSpec, PortfolioSpec, ScenarioS
 
 MEMBERS = "microgrids", "loads", "renewables"
 _UNITS = *(kind.key for kind in UNIT_KINDS), "renewables"
+_FORMS = "<file>", "<list>", "<number>", "<series>", "<end>", "<name>", "<names>", "[key]"  # not keys
 Model = TypeVar("Model", bound=PortfolioSpec)
 
 
@@ -60,7 +61,7 @@ def wording(error: ValidationError, model: type[Spec]) -> list[str]:
 
 
 def _key(details: ErrorDetails) -> Key:
-    key = tuple(part for part in details["loc"] if part not in ("<file>", "<list>", "<number>"))
+    key = tuple(part for part in details["loc"] if part not in _FORMS)
     cause = details.get("ctx", {}).get("error")
     return (*key, cause.key) if isinstance(cause, KeyFaultError) else key
 
@@ -102,10 +103,18 @@ def _problem(model: type[Spec], key: Key, details: ErrorDetails) -> str:
 
 
 def _known_keys(model: type[Spec], key: Key) -> list[str]:
+    is_own_name = False  # whether the next part is the user's name for an entry, as under `components`
     for part in key:
-        if isinstance(part, str):
-            model = next(_models(model.model_fields[part].annotation))
-    return list(model.model_fields)
+        if isinstance(part, str) and not is_own_name:
+            model = next(_models(_fields(model)[part].annotation))
+            is_own_name = part in ("components", "entities")
+        else:
+            is_own_name = False
+    return list(_fields(model))
+
+
+def _fields(model: type[Spec]) -> dict[str, Any]:
+    return {field.alias or name: field for name, field in model.model_fields.items()}
 
 
 def _models(annotation: Any) -> Iterator[type[Spec]]:

@@ -114,6 +114,16 @@ class Microgrid:
             return self
         return replace(self, units=tuple(changed.get(row, unit) for row, unit in enumerate(self.units)))
 
+    def rating(self, row: int) -> tuple[float, float, float]:
+        """The least and the most active power of a unit or a renewable, and the most reactive power."""
+        if row >= len(self.units):
+            plant = self.renewables[row - len(self.units)]
+            return 0.0, plant.rated_kw, plant.q_max_kvar
+        unit = self.units[row]
+        low_kw, high_kw = unit.rating_kw
+        capability_kvar = np.max(unit.q_capability_kvar(np.zeros(1), np.ones(1, dtype=bool)))
+        return low_kw, high_kw, float(capability_kvar + abs(unit.kvar_per_kw) * max(-low_kw, high_kw))
+
     def renewable_kw(self, available_kw: Floats) -> Floats:
         """The renewables' rows of a forecast, or of the powers that were available."""
         return available_kw[: len(self.renewables)]

@@ -1,72 +1,114 @@
-"""An FMU's description, checked against the scenario's mapping. Nothing of the FMU is run here."""
+"""An FMU's description, checked against what the scenario asks of it. Nothing of the FMU is run here."""
 
+import math
 import zipfile
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from scenarios.errors import InputError, suggestion
-from scenarios.spec.microgrid import Battery, Generator
-from scenarios.spec.plugins import FmuSpec, Port
+from scenarios.spec.components import ComponentSpec
+from scenarios.spec.plugins import LEAST_STEP_S
 
-_POWER = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
-_REACTIVE = {"var": 1e-3, "V.A": 1e-3, "kvar": 1.0, "Mvar": 1e3}
-_UNITS = {"p_kw": _POWER, "p_max_kw": _POWER, "q_kvar": _REACTIVE, "soc_percent": {"1": 100.0, "%": 1.0}}
-_REALS = "Real", "Float64", "Float32"
+REALS = "Real", "Float64", "Float32"
+_NO_NUMBERS = "String", "Binary", "Clock"
 _MOST_MB = 2000
-
-
-@dataclass(frozen=True)
-class Mapped:
-    """The quantity in the scenario's unit is the variable times `factor`."""
-
-    variable: Any
-    factor: float
+# Exporters state a step of 0.002 s where the model has none. A day of such steps would take many minutes.
+_STEP_S_INSTEAD = 1.0
 
 
 @dataclass(frozen=True)
 class Fmu:
-    spec: FmuSpec
+    spec: ComponentSpec
     path: Path
     description: Any
     library: str  # its binary for this platform, within the FMU
-    parameters: list[tuple[Any, Any]]  # variables and their values
-    series: list[Any]  # variables
-    inputs: dict[str, Mapped]
-    outputs: dict[str, Mapped]
+
+    @cached_property
+    def variables(self) -> dict[str, Any]:
+        return {variable.name: variable for variable in self.description.modelVariables}
 
     @property
-    def sources(self) -> list[str]:
-        sets = (files for build in self.description.buildConfigurations for files in build.sourceFileSets)
-        return [name for files in sets for name in files.sourceFiles]
+    def source_sets(self) -> list[Any]:
+        """Of the first of its build configurations that is for co-simulation."""
+        name = self.description.coSimulation.modelIdentifier
+        builds = [build for build in self.description.buildConfigurations if build.modelIdentifier == name]
+        return builds[0].sourceFileSets if builds else []
+
+    @property
+    def substeps(self) -> int:
+        """How many steps it takes in each `step_s`."""
+        stated_s = self._stated_step_s
+        if stated_s < LEAST_STEP_S:
+            # A Modelica source is compiled with error control, so its step only says how often it is read.
+            stated_s = _STEP_S_INSTEAD if self.spec.modelica is None else math.inf
+        return max(math.ceil(self.spec.step_s / (self.spec.substep_s or stated_s) - 1e-9), 1)
+
+    @property
+    def step_doubt(self) -> str | None:
+        if self._stated_step_s >= LEAST_STEP_S or self.spec.substep_s or self.spec.modelica:
+            return None
+        return (
+            f"its DefaultExperiment asks for steps of {self._stated_step_s:g} s, and it is given "
+            f"{self.spec.step_s / self.substeps:g} s. Many FMUs do not control their error: check that the "
+            "result stays the same at a shorter `substep_s`. Giving that key ends this warning."
+        )
+
+    @property
+    def _stated_step_s(self) -> float:
+        stated = getattr(self.description.defaultExperiment, "stepSize", None)
+        return float(stated or 0) or math.inf
+
+    def unit_of(self, name: str) -> str:
+        variable = self.variables[name]
+        return variable.unit or getattr(variable.declaredType, "unit", None) or ""
+
+    def require_number(self, name: str) -> Any:
+        variable = self._find(name)
+        if variable.type in _NO_NUMBERS:
+            raise InputError(f"{name} is of the type {variable.type}, not a number.")
+        return variable
+
+    def require_input(self, name: str) -> None:
+        causality = self.require_number(name).causality
+        if causality != "input":
+            raise InputError(f"{name} has the causality {causality}, so it is not an input.")
+
+    def require_output(self, name: str) -> None:
+        causality = self.require_number(name).causality
+        if causality in ("input", "parameter"):
+            raise InputError(f"{name} has the causality {causality}, so it is not an output.")
+
+    def require_settable(self, name: str, value: object) -> None:
+        variable = self._find(name)
+        low, high = float(variable.min or "-inf"), float(variable.max or "inf")
+        kinds = {"Boolean": (bool,), "String": (str,)} | dict.fromkeys(REALS, (int, float))
+        if variable.start is None or variable.variability == "constant":
+            raise InputError("the FMU does not let this be set.")
+        if type(value) not in kinds.get(variable.type, (int,)):
+            raise InputError(f"{value!r} does not fit its type, {variable.type}.")
+        if isinstance(value, int | float) and not low <= value <= high:
+            raise InputError(f"{value!r} is outside the FMU's range, from {low:g} to {high:g}.")
+
+    def _find(self, name: str) -> Any:
+        variable = self.variables.get(name)
+        if variable is None:
+            raise InputError(f"the FMU has no variable {name!r}. {suggestion(name, self.variables)}")
+        if variable.dimensions:
+            raise InputError(f"{name} is an array. Only single values can be used.")
+        return variable
 
 
-def read_fmu(spec: FmuSpec, folder: Path, part: object) -> Fmu:
-    """`part` is the unit, load or plant that the FMU models. One error lists all problems, a line each."""
-    path = folder / spec.file
-    description, library = _describe(path)
-    variables = _Variables(description)
-    inputs = {name: variables.mapped("inputs", name, port) for name, port in spec.inputs if port is not None}
-    outputs = {
-        name: variables.mapped("outputs", name, port) for name, port in spec.outputs if port is not None
-    }
-    parameters = [variables.parameter(name, value) for name, value in spec.parameters.items()]
-    series = [
-        variables.real(f"series[{k}]", item.variable, is_input=True) for k, item in enumerate(spec.series)
-    ]
-    fmu = Fmu(
-        spec=spec,
-        path=path,
-        description=description,
-        library=library,
-        parameters=parameters,
-        series=series,
-        inputs=inputs,
-        outputs=outputs,
-    )
-    fed = [port.variable for _, port in spec.inputs if port] + [item.variable for item in spec.series]
-    twice = [f"the input {name} is given twice." for name in sorted(set(fed)) if fed.count(name) > 1]
-    problems = [*_platform_problems(fmu), *_port_problems(spec, part), *variables.problems, *twice]
+def read_fmu(spec: ComponentSpec, path: Path) -> Fmu:
+    """One error lists all problems, a line each."""
+    fmu = Fmu(spec, path, *_describe(path))
+    problems = _platform_problems(fmu)
+    for name, value in spec.parameters.items():
+        try:
+            fmu.require_settable(name, value)
+        except InputError as error:
+            problems.append(f"parameters.{name}: {error}")
     if problems:
         raise InputError("\n".join(problems))
     return fmu
@@ -99,7 +141,7 @@ def _describe(path: Path) -> tuple[Any, str]:
 
 def _platform_problems(fmu: Fmu) -> list[str]:
     if fmu.spec.compile:
-        return [] if fmu.sources else [f"{fmu.path} lists no C sources, so it cannot be compiled."]
+        return [] if fmu.source_sets else [f"{fmu.path} lists no C sources, so it cannot be compiled."]
     if fmu.path.is_dir():
         names = [each.relative_to(fmu.path).as_posix() for each in fmu.path.rglob("*")]
     else:
@@ -110,93 +152,8 @@ def _platform_problems(fmu: Fmu) -> list[str]:
     binaries = (name.split("/") for name in names if name.endswith((".so", ".dll", ".dylib")))
     built = ", ".join(sorted({parts[1] for parts in binaries if parts[0] == "binaries" and len(parts) > 2}))
     advice = "Export it for this one"
-    if fmu.sources:
+    if fmu.source_sets:
         advice += ", or set `compile: true` to build its sources"
     return [
         f"{fmu.path} is built for {built or 'no platform'}, and this platform needs {fmu.library}. {advice}."
     ]
-
-
-def _port_problems(spec: FmuSpec, part: object) -> list[str]:
-    """The ports that a unit of this kind must map and does not, and those that it has no use for."""
-    ports = {f"inputs.{name}" for name, port in spec.inputs if port}
-    ports |= {f"outputs.{name}" for name, port in spec.outputs if port}
-    kind = "a load or plant"
-    needed = set()
-    allowed = {"inputs.p_kw", "outputs.p_kw"}
-    if isinstance(part, Generator | Battery):
-        kind = "a generator"
-        needed.add("inputs.p_kw")
-        allowed.add("outputs.p_max_kw")
-        if any("q_kvar" in port for port in ports):
-            needed |= {"inputs.q_kvar", "outputs.q_kvar"}
-    if isinstance(part, Battery):
-        kind = "a battery"
-        needed.add("outputs.soc_percent")
-    allowed |= needed
-    problems = [f"{port} is required for {kind}." for port in sorted(needed - ports)]
-    return problems + [f"{port} has no meaning for {kind}." for port in sorted(ports - allowed)]
-
-
-class _Variables:
-    """Looks variables up, and notes what is wrong with each use."""
-
-    def __init__(self, description: Any) -> None:
-        self._by_name = {variable.name: variable for variable in description.modelVariables}
-        self.problems: list[str] = []
-
-    def real(self, key: str, name: str, is_input: bool) -> Any:
-        """The variable of this name, which must be a real number and an input or an output."""
-        variable = self._find(key, name)
-        if variable is None:
-            return None
-        if variable.type not in _REALS:
-            self.problems.append(f"{key}: {name} is of the type {variable.type}, not a real number.")
-        elif is_input != (variable.causality == "input") or variable.causality == "parameter":
-            wanted = "an input" if is_input else "an output"
-            self.problems.append(
-                f"{key}: {name} has the causality {variable.causality}, so it is not {wanted}."
-            )
-        return variable
-
-    def mapped(self, side: str, quantity: str, port: Port) -> Mapped:
-        key = f"{side}.{quantity}"
-        variable = self.real(key, port.variable, is_input=side == "inputs")
-        if variable is None:
-            return Mapped(None, 1.0)
-        declared = variable.unit or getattr(variable.declaredType, "unit", None)
-        unit = port.unit or declared
-        units = _UNITS[quantity]
-        choice = ", ".join(units)
-        if unit is None:
-            self.problems.append(f"{key}: the FMU gives {port.variable} no unit. Give its `unit`: {choice}.")
-        elif unit not in units:
-            self.problems.append(f"{key}: {port.variable} is in {unit}, but must be in one of {choice}.")
-        elif declared in units and units[declared] != units[unit]:
-            self.problems.append(f"{key}: the FMU has {port.variable} in {declared}, not in {unit}.")
-        return Mapped(variable, port.scale * units.get(unit or "", 1.0))
-
-    def parameter(self, name: str, value: object) -> tuple[Any, Any]:
-        key = f"parameters.{name}"
-        variable = self._find(key, name)
-        if variable is None:
-            return None, value
-        low, high = float(variable.min or "-inf"), float(variable.max or "inf")
-        kinds = {"Boolean": (bool,), "String": (str,)} | dict.fromkeys(_REALS, (int, float))
-        if variable.start is None or variable.variability == "constant":
-            self.problems.append(f"{key}: the FMU does not let this be set.")
-        elif type(value) not in kinds.get(variable.type, (int,)):
-            self.problems.append(f"{key}: {value!r} does not fit its type, {variable.type}.")
-        elif isinstance(value, int | float) and not low <= value <= high:
-            self.problems.append(f"{key}: {value!r} is outside the FMU's range, from {low:g} to {high:g}.")
-        return variable, value
-
-    def _find(self, key: str, name: str) -> Any:
-        variable = self._by_name.get(name)
-        if variable is None:
-            self.problems.append(
-                f"{key}: the FMU has no variable {name!r}. {suggestion(name, self._by_name)}"
-            )
-        elif variable.dimensions:
-            self.problems.append(f"{key}: {name} is an array. Only single values can be mapped.")
-        return variable

@@ -1,26 +1,15 @@
-"""Each load's and plant's actual level: as drawn or given, from a model where it has one, after any event."""
+"""Each load's and plant's actual level: as drawn, as given or from components, after any event."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from controllers.errors import SimulatorError
 from scenarios.arrays import Floats
 from scenarios.clock import Clock
 from scenarios.model.events import EventSchedule, touches
 from scenarios.model.profile import Profile
 
-_ROUNDING_KW = 1e-6
-
-
-@dataclass(frozen=True)
-class Source:
-    """A model of a member's power. It is told each step in turn, and what the power would be without it."""
-
-    name: str
-    power_kw: Callable[[int, float], float]
-    clip: bool = False
+Source = Callable[[int], float]  # a member's power in kW in a step, from its components
 
 
 class Actuals:
@@ -34,9 +23,8 @@ class Actuals:
         event_schedule: EventSchedule,
         sources: Mapping[int, Source],
     ) -> None:
-        self._clock = clock
-        self._drawn = levels
-        self.sources = sources  # by row
+        self._profiles = profiles
+        self._sources = sources  # by row
         self._factor = np.ones_like(levels)
         self._added = np.zeros_like(levels)
         for event, steps in event_schedule.covered(clock.steps, "cloud", "load_step"):
@@ -50,27 +38,13 @@ class Actuals:
         self._most = np.array([profile.max_level for profile in profiles])
         self.levels = np.clip(levels * self._factor + self._added, 0, self._most[:, None])
         self.levels[list(sources)] = np.nan
-        self._reached = 0
+        self._reached = dict.fromkeys(sources, 0)
 
-    def reach(self, end: int) -> None:
-        """Run the sources through the steps before this one."""
-        if not self.sources:
-            return
-        for step in range(self._reached, end):
-            for row, source in self.sources.items():
-                given_kw = source.power_kw(step, float(self._drawn[row, step]))
-                kw = self._checked(source, given_kw, row, step)
-                level = kw * self._factor[row, step] + self._added[row, step]
+    def reach(self, rows: Sequence[int], end: int) -> None:
+        """Fill these rows in, for the steps before this one."""
+        for row in sorted(self._sources.keys() & rows):
+            for step in range(self._reached[row], end):
+                level = self._sources[row](step) / self._profiles[row].kw_per_level
+                level = level * self._factor[row, step] + self._added[row, step]
                 self.levels[row, step] = np.clip(level, 0, self._most[row])
-            self._reached = step + 1
-
-    def _checked(self, source: Source, kw: float, row: int, step: int) -> float:
-        most = float(self._most[row])
-        if not source.clip and not -_ROUNDING_KW <= kw <= most + _ROUNDING_KW:
-            problem = (
-                "Consumption and output both count as positive: a `scale` of -1 turns the sign"
-                if kw < 0
-                else f"That is above rated_kw = {most:g}: check its `unit`"
-            )
-            raise SimulatorError(f"{source.name} gave {kw:.6g} kW in {self._clock.label(step)}. {problem}")
-        return min(max(kw, 0.0), most)
+                self._reached[row] = step + 1

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from time import monotonic, sleep
 from typing import Any
 
-from mosaik_api_v3.connection import FAILURE, REQUEST
+from mosaik_api_v3.connection import FAILURE, REQUEST, SUCCESS
 
 from controllers.errors import SimulatorError, printable
 from controllers.protocol.codec import MalformedError
@@ -22,11 +22,16 @@ _GRACE_S = 2.0  # for a process to end by itself
 _POLL_S = 0.1  # between tries to connect
 
 
+def stalled(name: str, method: str, limit_s: float) -> str:
+    return f"{name} stalled: no answer to `{method}` within {limit_s:g} s (control.timeout_s)"
+
+
 class Peer:
     """`post` and `result` are the two halves of a `call`, so that several peers can work at once."""
 
-    def __init__(self, name: str, timeout_s: float) -> None:
+    def __init__(self, name: str, timeout_s: float, grace_s: float = _GRACE_S) -> None:
         self.name = name
+        self._grace_s = grace_s
         self._timeout_s = timeout_s
         self._process: subprocess.Popen[bytes] | None = None
         self._listener: socket.socket | None = None
@@ -97,12 +102,19 @@ class Peer:
         with self.named_errors():
             self._connection.send(REQUEST, self._number, [method, args, kwargs], self._timeout_s)
 
-    def result(self) -> Any:
+    def result(self, answer: Callable[[Any], Any] | None = None) -> Any:
+        """`answer` gives the result of each call that the peer makes to mosaik meanwhile."""
         assert self._connection is not None
         with self.named_errors():
+            deadline = monotonic() + self._timeout_s
             kind, number, content = self._connection.receive(self._timeout_s)
-            if kind == REQUEST:
-                raise SimulatorError(f"{self.name} made a call of its own to mosaik, which is not supported")
+            while kind == REQUEST:
+                if answer is None:
+                    raise SimulatorError(
+                        f"{self.name} made a call of its own to mosaik, which is not supported"
+                    )
+                self._connection.send(SUCCESS, number, answer(content), self._timeout_s)
+                kind, number, content = self._connection.receive(deadline - monotonic())
             if number != self._number:
                 raise MalformedError(f"it answers call {number}, not {self._number}")
         if kind == FAILURE:
@@ -116,10 +128,7 @@ class Peer:
         try:
             yield
         except TimeoutError:
-            waited = f"{self._timeout_s:g} s (control.timeout_s)"
-            raise SimulatorError(
-                f"{self.name} stalled: no answer to `{self._method}` within {waited}"
-            ) from None
+            raise SimulatorError(stalled(self.name, self._method, self._timeout_s)) from None
         except EOFError:
             raise SimulatorError(self._ended()) from None
         except MalformedError as error:
@@ -150,7 +159,7 @@ class Peer:
             return
         try:
             with suppress(subprocess.TimeoutExpired):
-                process.wait(_GRACE_S if self._method == "stop" else 0)
+                process.wait(self._grace_s if self._method == "stop" else 0)
         finally:
             with suppress(OSError):
                 if os.name == "posix":

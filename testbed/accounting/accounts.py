@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scenarios.arrays import Floats
-from scenarios.model.devices.kinds import UNIT_KINDS
 from scenarios.model.outside_members import outside_reserve_kw
-from scenarios.spec.microgrid import MicrogridSpec
 from testbed.accounting.day import Day, Stage
 from testbed.accounting.redispatch import replanned_kw
 from testbed.accounting.unit_series import UnitSeries
@@ -128,18 +126,15 @@ def _redispatch_kw(day: Day, stage: Stage) -> Floats:
 
 
 def _microgrid_alone(day: Day, stage: Stage, row: int) -> Account | None:
-    """It follows its own day-ahead schedule. What an FMU would make of that is not known."""
+    """It follows its own day-ahead schedule. What a component as its unit would make of that is not known."""
     units = stage.units[row]
     is_plan = stage is day.commitment
-    if units.microgrid.is_served or (not is_plan and _has_fmu(day.scenario.spec.microgrids[row])):
+    has_component = any(owner == units.microgrid.name for owner, _ in day.scenario.wiring.real_units)
+    if units.microgrid.is_served or (not is_plan and has_component):
         return None
     plan = day.alone[row]
     followed = plan if is_plan else plan.followed(units)
     return Account.of(Position(*plan.position_kw), Position(*followed.position_kw), units=(followed,))
-
-
-def _has_fmu(microgrid: MicrogridSpec) -> bool:
-    return any(getattr(unit, "fmu", None) for kind in UNIT_KINDS for unit in getattr(microgrid, kind.key))
 
 
 def _left_alone(stage: Stage, row: int, is_plant: bool) -> Position:

@@ -20,6 +20,7 @@ from simulators.models.power_flow import Flow
 from simulators.plant import AtBus
 from simulators.recorder import StepRecord
 from testbed.accounting import deliverable
+from testbed.accounting.component_tables import ComponentDay
 from testbed.accounting.internal_prices import EnergyPrices, latest_prices
 from testbed.accounting.realtime import RealtimeActions
 from testbed.accounting.unit_series import UnitSeries
@@ -68,6 +69,7 @@ class Day:
     records: Sequence[StepRecord]
     simulated: bool
     first_states: dict[str, tuple[UnitState, ...]]  # of each microgrid's units when the run began
+    components: ComponentDay | None = None
     seconds: float = 0.0  # of planning and simulating it
 
     @property

@@ -50,7 +50,7 @@ class RealtimeActions:
             violated=limits.violated(v_pu, loading_percent),
             iterations=iterations,
             tap_change=np.array([record.tap for record in records]) - [each.tap for each in found],
-            change_kva=change_kva * (iterations > 0),  # an FMU may differ from its trial with no control
+            change_kva=change_kva * (iterations > 0),  # a component may differ from its trial with no control
             events=tuple(each.events for each in found),
         )
 

@@ -38,6 +38,8 @@ def day_tables(day: Day, settled: Settled, figures: dict[str, Any]) -> dict[str,
     tables |= member_tables.realtime(day, builder, builder.members)
     tables["nodal_prices"] = member_tables.nodal_prices(day, builder)
     tables["settlement"] = member_tables.settlement(day, settled, builder)
+    if day.components is not None:
+        tables |= day.components.tables(builder)
     return rounded(tables | {"events": builder.events(_events(day))})
 
 

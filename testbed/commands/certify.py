@@ -62,7 +62,7 @@ def certify(
     """Start SCIP from the plan of each of the `steps`, counted from 0, and solve Phase 1 centrally."""
     results = source if isinstance(source, Results) else open_results(source)
     summary = results.summary
-    _require_certifiable(summary)
+    _require_certifiable(results)
     _require_time_limit(time_limit_s)
     chosen = _chosen(steps, summary["steps"])
     stored = StoredProblems(results)
@@ -83,18 +83,20 @@ def _require_time_limit(seconds: Any) -> None:
         raise InputError(f"the time limit must be above 0 and at most {_MOST_TIME_S} s, not {seconds!r}.")
 
 
-def _require_certifiable(summary: dict[str, Any]) -> None:
+def _require_certifiable(results: Results) -> None:
+    summary = results.summary
     if not POLICIES[summary["policy"]].coordinated:
         raise InputError(f"under the policy {summary['policy']} there is no Phase 1 or 2 to certify.")
     if not summary["complete"]:
         raise InputError(f"these results are incomplete. {stoppage(summary)}")
     keys = summary["plugins"]
-    has_fmu_battery = any(".batteries[" in key for key in keys)
+    driven = set(results.connections.get("target_variable", ()))
+    has_measured_soc = "soc_percent" in driven or any(".batteries[" in key for key in keys)
     reasons = {
         "a served microgrid's units are with its owner": summary["served"],
         "events, or an earlier day, bore on a day-ahead plan": summary["phase3"]["disturbed"],
         "an MGCC is a plug-in": any(key.endswith(".mgcc") for key in keys),
-        "an FMU set the state of charge that a day began with": summary["days"] > 1 and has_fmu_battery,
+        "a component set the state of charge that a day began with": summary["days"] > 1 and has_measured_soc,
     }
     for reason, holds in reasons.items():
         if holds:

@@ -12,7 +12,7 @@ from scenarios.model.devices.kinds import UNIT_KINDS
 from scenarios.model.limits import Limits
 from scenarios.model.profile import Profile, power_kva
 from scenarios.model.taps import Taps
-from scenarios.plugins.references import extensions, named, parts, runs_code
+from scenarios.plugins.references import extensions, named, runs_code
 from scenarios.scenario import Portfolio, Scenario
 from scenarios.spec.control import Control
 from scenarios.spec.defaults import defaults_used
@@ -255,7 +255,7 @@ def _profiles(portfolio: Portfolio, kind: MemberKind) -> str:
 
 def _reality(portfolio: Portfolio, profiles: list[Profile]) -> str:
     """Where the actual values of these profiles, which are of one kind, come from."""
-    modelled = {key for _, key, part in parts(portfolio.spec) if part.fmu or getattr(part, "simulator", None)}
+    modelled = portfolio.wiring.driven_profiles
     given = sum(profile.key in portfolio.actual_levels or profile.key in modelled for profile in profiles)
     if given == len(profiles):
         return "given"

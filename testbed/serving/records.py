@@ -19,7 +19,7 @@ from testbed.accounting.unit_series import UnitSeries
 from testbed.serving.site import OwnDay
 from testbed.storage import folder, table_files
 
-FILES = ("units.csv", "replan_units.csv", "events.csv", *snapshot.FILES)
+FILES = ("units.csv", "replan_units.csv", "events.csv", "components.csv", "connections.csv", *snapshot.FILES)
 _FIGURES = {"phase1": "phase1", "phase3": "planned", "actual": "actual"}
 
 
@@ -61,7 +61,10 @@ def _tables(day: OwnDay) -> dict[str, pd.DataFrame]:
     if not replans:  # the day-ahead plan lends the empty table its columns
         replans.append(labelled(tabulator.units([stages["phase3"]]), 0, issued=tabulator.time[0]).iloc[:0])
     events = tabulator.events(_events(day, stages.get("actual")))
-    return rounded({"units": pd.concat(by_stage), "replan_units": pd.concat(replans), "events": events})
+    tables = {"units": pd.concat(by_stage), "replan_units": pd.concat(replans), "events": events}
+    if (components := day.components.recorded(len(day.readings))) is not None:
+        tables |= components.tables(tabulator)
+    return rounded(tables)
 
 
 def _events(day: OwnDay, actual: UnitSeries | None) -> Iterator[tuple[int, str, Event]]:

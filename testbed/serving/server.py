@@ -44,6 +44,7 @@ def serve_run(
                 site = OwnersSite(portfolio, stack, listener.close)
                 try:
                     _serve_connection(connection, site)
+                    doubts = site.doubts
                 except BaseException as error:
                     caused_by_peer = isinstance(error, SimulatorError) and error.__cause__ is None
                     if caused_by_peer and not site.days:
@@ -55,9 +56,9 @@ def serve_run(
                         error.add_note(kept(summary, out))
                     raise
             assert site.settings is not None
-            for message in site.doubts:
+            for message in doubts:
                 warnings.warn(message, UserWarning, stacklevel=1)
-            portfolio = replace(portfolio, warnings=(*portfolio.warnings, *site.doubts))
+            portfolio = replace(portfolio, warnings=(*portfolio.warnings, *doubts))
             return records.save(out, portfolio, site.settings, site.days, None)
 
 

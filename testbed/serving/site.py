@@ -17,11 +17,13 @@ from scenarios.model.events import EventSchedule
 from scenarios.model.market import Market
 from scenarios.scenario import Portfolio
 from scenarios.spec.control import Control
+from simulators.components.port_values import StepData
 from simulators.mgcc_host import DayInputs, StepInputs, Turn
 from simulators.plant import Plant, Reading
 from simulators.remote.mgcc_client import Meter, RunSettings
 from simulators.remote.mgcc_server import MgccServer, vetted
 from testbed.accounting.unit_series import UnitSeries
+from testbed.world.day_exchange import DayExchange
 from testbed.world.mgcc_hosts import local_mgcc
 from testbed.world.midnight import DayStart, next_day
 from testbed.world.resources import Resources
@@ -40,6 +42,7 @@ class OwnDay:
     event_schedule: EventSchedule
     simulated: bool
     has_plugin: bool
+    components: DayExchange
     mgcc_records: list[MgccRecord] = field(default_factory=list)
     readings: list[Reading] = field(default_factory=list)
 
@@ -145,7 +148,11 @@ class OwnersSite(MgccServer):
                 self._is_tried = True
                 self._meters = Meters(available_kw=reading.available_kw, running=reading.running)
         else:
+            step = self._step_inputs.step
+            components = self.days[-1].components
+            components.on_set_points(step, lambda _: self._plant.try_step(*given))
             reading = self._plant.simulate_step(*given)
+            components.on_readings(step, [reading], StepData())
             self.days[-1].mgcc_records.append(decision.mgcc_record)
             self.days[-1].readings.append(reading)
             self._time = self._time + 1 if self.settings.lived else self._spans[len(self.days) - 1].stop
@@ -156,6 +163,7 @@ class OwnersSite(MgccServer):
         if not self.days or self.days[-1].is_whole:
             day_inputs = self._begin_day(settings, market)
         readings = self.days[-1].readings
+        self.days[-1].components.on_planned(len(readings), None)
         measured = readings[-1].levels if readings else np.zeros(0)
         forecast, uncertainty = self._forecasts.issue(len(readings), measured)
         return StepInputs(
@@ -189,6 +197,7 @@ class OwnersSite(MgccServer):
             event_schedule=self._resources.event_schedule.during(at),
             simulated=settings.lived,
             has_plugin=self._portfolio.spec.microgrids[0].mgcc is not None,
+            components=DayExchange(self._resources.exchange, at.start, [microgrid.name]),
         )
         self.days.append(day)
         return DayInputs(microgrid=microgrid, clock=today.clock, market=market)

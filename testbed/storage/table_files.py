@@ -11,7 +11,7 @@ _TEXTS |= {"date", "role", "from_bus", "to_bus"}
 _TEXTS |= {"component", "variable", "source", "source_kind", "source_variable", "source_unit"}
 _TEXTS |= {"target", "target_kind", "target_variable", "target_unit"}
 _COUNTS = {"tap", "round", "steps", "slack", "closed", "tap_moves"}
-_COUNTS |= {"iterations", "tap_change", "violated_before"}
+_COUNTS |= {"iterations", "tap_change", "violated_before", "delay_s"}
 # A spreadsheet runs a cell that starts like a formula. An apostrophe in front keeps it text; one is also
 # put before an apostrophe, so that reading back can always take it off again.
 _FORMULA = r"^(?=\s*[=+\-@]|')"

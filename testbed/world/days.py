@@ -24,6 +24,7 @@ from simulators.recorder import StepRecord
 from simulators.remote.mgcc_client import ServedMgcc
 from testbed.accounting.day import Day
 from testbed.progress import Progress
+from testbed.world.day_exchange import DayExchange
 from testbed.world.mgcc_hosts import left_out_warnings, start_hosts
 from testbed.world.midnight import DayStart, next_day
 from testbed.world.resources import Resources
@@ -49,7 +50,7 @@ class _Midnight:
 def run_days(
     scenario: Scenario, simulated: bool, progress: Progress, keep: Callable[[Day], None]
 ) -> list[str]:
-    """Plan each day and, if it is to be `simulated`, simulate it. Returns any doubts about its simulators.
+    """Plan each day and, if it is to be `simulated`, simulate it. Returns any doubts about its components.
 
     Each day is handed to `keep`. So are the finished steps of one in which the run stops.
     """
@@ -101,6 +102,7 @@ def run_days(
                         records=records[:],
                         simulated=simulated,
                         first_states=first_states,
+                        components=parts.components.recorded(len(records)),
                     )
                     _require_confirmed(day)
                     day.seconds = perf_counter() - began
@@ -164,6 +166,7 @@ def _world_parts(
         hosts=hosts,
         forecasts=forecasts,
         plants=plants,
+        components=DayExchange(resources.exchange, at.start, owners, len(buses)),
     )
 
 

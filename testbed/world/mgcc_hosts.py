@@ -1,9 +1,6 @@
 """Starting each microgrid's MGCC where the scenario wants it: here, in a subprocess, or at its owner's."""
 
-import os
-import sys
 from collections.abc import Sequence
-from pathlib import Path
 
 from controllers.mgcc.plugin import OwnMgcc
 from controllers.protocol.messages import Correct
@@ -12,8 +9,8 @@ from scenarios.spec.microgrid import MicrogridSpec
 from scenarios.spec.policies import Realtime
 from simulators.mgcc_host import LocalMgcc, MgccHost
 from simulators.remote.mgcc_client import RunSettings, ServedMgcc, SubprocessMgcc
-from simulators.remote.peer import START_S, Peer
-from testbed.world.processes import ONE_THREAD
+from simulators.remote.peer import START_S
+from testbed.world.processes import launch_module
 from testbed.world.resources import Resources
 
 
@@ -23,7 +20,8 @@ def start_hosts(scenario: Scenario, simulated: bool, resources: Resources) -> li
     for microgrid in spec.microgrids:  # all subprocesses are started before any is waited for
         if spec.control.mgcc == "subprocess" and microgrid.address is None:
             peer = resources.peer(f"the MGCC of {microgrid.name}")
-            children[microgrid.name] = _launch(peer, microgrid.name)
+            launch_module(peer, "testbed.world.mgcc_process", microgrid.name)  # for whoever lists processes
+            children[microgrid.name] = peer
     hosts: list[MgccHost] = []
     for microgrid in spec.microgrids:
         if microgrid.address is not None:
@@ -61,17 +59,6 @@ def left_out_warnings(scenario: Scenario, hosts: Sequence[MgccHost], realtime: R
 def local_mgcc(microgrid: MicrogridSpec, resources: Resources) -> LocalMgcc:
     plugin = resources.plugin(microgrid.mgcc, OwnMgcc.METHODS)
     return LocalMgcc(None if plugin is None else OwnMgcc(plugin, microgrid.name))
-
-
-def _launch(peer: Peer, name: str) -> Peer:
-    """The name is there for whoever lists the processes. -P keeps the current folder off Python's path."""
-    root = Path(__file__).parents[2]
-    env = dict(ONE_THREAD)
-    if (root / "setup.cfg").is_file():  # a source tree, which is perhaps not installed
-        env["PYTHONPATH"] = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(root)]))
-    program = [sys.executable, "-P", "-m", "testbed.world.mgcc_process"]
-    peer.launch(lambda address: [*program, address, str(os.getpid()), name], None, env)
-    return peer
 
 
 def _run_settings(scenario: Scenario, microgrid: MicrogridSpec, simulated: bool) -> RunSettings:

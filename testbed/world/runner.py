@@ -65,6 +65,7 @@ def simulate(
             report("Phases 2 and 3")
 
     def on_record(record: StepRecord) -> None:
+        parts.components.on_record(len(records), record)
         records.append(record)
         report(f"Simulating {clock.times[len(records) - 1]:%H:%M}")
 

@@ -26,6 +26,7 @@ from simulators.models.communication import Links
 from simulators.models.random_draws import RandomStreams
 from simulators.plant import Site
 from simulators.recorder import StepRecord
+from testbed.world.day_exchange import DayExchange
 
 SIMULATORS = {
     name: {"python": f"simulators.{name}:{name.title()}Simulator"}
@@ -61,6 +62,7 @@ class WorldParts:
     hosts: Sequence[MgccHost]
     forecasts: Sequence[Forecasts]
     plants: Sequence[Site]
+    components: DayExchange
 
 
 def wire(
@@ -107,6 +109,7 @@ def wire(
             realtime=_realtime_in_ags(parts, aggregation),
             links=_links(parts),
             on_request=on_request,
+            on_planned=parts.components.on_planned,
         )
         mgccs = start(
             "mgcc", sites - 1, microgrids=scenario.microgrids, hosts=parts.hosts, clock=scenario.clock
@@ -117,7 +120,13 @@ def wire(
             )
         if parts.realtime == "local":
             [local] = start("local", 1, controller=_local_controller(scenario))
-    plants = start("plant", sites, sites=parts.plants, supplied=feeder.supplied)
+    plants = start(
+        "plant",
+        sites,
+        sites=parts.plants,
+        supplied=feeder.supplied,
+        on_set_points=parts.components.on_set_points,
+    )
     [grid] = start("grid", 1, grids=grids, tap_changer=tap_changer, tap=parts.tap, watched=watched)
     [topology] = start("feeder", 1, feeder=feeder)
     [recorder] = start("recorder", 1, on_record=on_record)

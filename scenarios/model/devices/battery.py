@@ -88,6 +88,10 @@ class BatteryUnit(Unit):
         return self.spec.p_max_kw
 
     @property
+    def rating_kw(self) -> tuple[float, float]:
+        return -self.spec.p_max_kw, self.spec.p_max_kw
+
+    @property
     def span_kw(self) -> float:
         return 2 * self.spec.p_max_kw
 

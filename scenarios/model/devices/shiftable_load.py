@@ -87,6 +87,10 @@ class ShiftableUnit(Unit):
         return -self.spec.p_max_kw * self.is_open(operation.first_step, operation.steps), 0.0
 
     @property
+    def rating_kw(self) -> tuple[float, float]:
+        return -self.spec.p_max_kw, 0.0
+
+    @property
     def kvar_per_kw(self) -> float:
         return self.spec.kvar_per_kw
 

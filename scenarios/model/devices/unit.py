@@ -24,7 +24,7 @@ class Operation:
     last_kw: float  # in the step before the first; NaN as a run begins
     p_kw: Floats
     on: Bools
-    measured: StateSeries | None = None  # an FMU's state need not follow from its power
+    measured: StateSeries | None = None  # a component's state need not follow from its power
 
     @cached_property
     def states(self) -> StateSeries:
@@ -122,6 +122,11 @@ class Unit(ABC):
         return 0.0
 
     @property
+    def rating_kw(self) -> tuple[float, float]:
+        """The least and the most power that the real unit can have, as it starts and stops too."""
+        return 0.0, float(self.spec.p_max_kw)
+
+    @property
     def span_kw(self) -> float:
         """At least the distance between its least and its most power."""
         return float(self.spec.p_max_kw)
@@ -164,7 +169,7 @@ class Unit(ABC):
         return None
 
     def with_soc(self, state: UnitState, soc_percent: float) -> UnitState:
-        """The state, with the SoC that an FMU reports."""
+        """The state, with the SoC that a component reports."""
         return state
 
     # From day to day

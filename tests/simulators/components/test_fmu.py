@@ -1,4 +1,4 @@
-"""FMUs built here from the bundled C source. ThermalBattery.mo itself is not compiled, for want of a tool."""
+"""FMUs built here from the bundled C source."""
 
 import re
 import shutil
@@ -14,7 +14,6 @@ from scipy.integrate import solve_ivp
 
 import testbed
 from scenarios import library
-from simulators.models.fmu import Drive
 from tests.cases import BATTERY, GENERATOR, actual, column, load, microgrid, tiny, two_buses, window
 
 pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler as cc")
@@ -176,17 +175,14 @@ def test_an_fmu_that_cannot_start_is_refused_before_the_run(tmp_path, binary):
         testbed.run(with_battery(tmp_path, parameters={"soc_start": 0.9}), allow_code=True)
 
 
-def test_under_real_time_control_an_fmu_takes_each_step_once_and_is_judged_on_its_output(
-    tmp_path, binary, monkeypatch
-):
+def test_under_real_time_control_an_fmu_takes_each_step_once_and_is_judged_on_its_output(tmp_path, binary):
     """The simple model says that 15 kW from the battery clear the line, but the real one is rated for 10."""
     pack(tmp_path, binary)
-    asked_kw, follow = [], Drive.follow
-    monkeypatch.setattr(Drive, "follow", lambda drive, kva: asked_kw.append(kva.real) or follow(drive, kva))
     fmu = MAPPING | {"step_s": 60, "parameters": {"capacity": 40, "P_rated": 10000}}
     site = microgrid(batteries=[BATTERY | {"fmu": fmu}], load=load(90, window(10, 11, 115, 90)))
     control = {"policy": "open_loop", "realtime": "feedback"}
     results = testbed.run(tiny(tmp_path, two_buses(100), microgrids=[site], control=control), allow_code=True)
-    assert asked_kw == pytest.approx(window(10, 11, 15), abs=0.05)
+    drawn_percent = 100 * (10 * 1.06 / 4) / 40  # once, with its losses
+    assert actual(results, "battery", "soc_end_percent")[-1] == pytest.approx(50 - drawn_percent, abs=0.05)
     loading = column(results.grid, "max_loading_percent", stage="actual")
     assert loading == pytest.approx(window(10, 11, 105, 90), abs=0.05)

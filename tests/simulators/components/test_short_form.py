@@ -1,4 +1,4 @@
-"""Other people's mosaik simulators as the source of a member's power."""
+"""Other people's mosaik simulators as the source of a member's power, by its key `simulator`."""
 
 import socket
 import subprocess

@@ -1,0 +1,1 @@
+"""The mosaik world of the components, which lasts through all days of a run."""
