@@ -15,6 +15,8 @@ _LESSONS = Path(__file__).parent / "lessons"
 _COMPANIONS = {
     "remote": ["remote-owner.yaml"],
     "custom": ["custom.py"],
+    "weather": ["weather.csv", "households.txt"],
+    "modelica": ["VoltWattEngine.mo"],
     "fmu": ["ThermalBattery.mo", "thermal-battery/modelDescription.xml", "thermal-battery/sources/battery.c"],
 }
 

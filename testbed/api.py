@@ -25,11 +25,13 @@ def load(scenario: Source, *, overrides: Overrides = None) -> Scenario:
     return load_and_warn(scenario, overrides)
 
 
-def check(scenario: Source, *, overrides: Overrides = None) -> str:
-    """Validate a scenario, or an owner's file, and say what was read."""
-    if is_owners_file(scenario):
-        return describe(load_portfolio(scenario, overrides))
-    return describe(load_scenario(scenario, overrides))
+def check(scenario: Source, *, overrides: Overrides = None, allow_code: bool = False) -> str:
+    """Validate a scenario, or an owner's file, and say what was read.
+
+    With `allow_code`, it also compiles the Modelica sources, and asks each mosaik simulator for its models.
+    """
+    load = load_portfolio if is_owners_file(scenario) else load_scenario
+    return describe(load(scenario, overrides), allow_code is True)
 
 
 def plan(

@@ -105,9 +105,12 @@ def serve_mgcc(
 @main.command()
 @arguments.scenario_argument
 @arguments.set_option
-def check(scenario: str, overrides: dict[str, object]) -> None:
+@click.option(
+    "--allow-code", is_flag=True, help="Compile the Modelica sources, and ask each simulator for its models."
+)
+def check(scenario: str, overrides: dict[str, object], allow_code: bool) -> None:
     """Validate a scenario, or an owner's file, and say what was read."""
-    click.echo(testbed.check(scenario, overrides=overrides))
+    click.echo(testbed.check(scenario, overrides=overrides, allow_code=allow_code))
 
 
 @main.command()

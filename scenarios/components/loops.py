@@ -27,6 +27,8 @@ def _among_components(wiring: Wiring) -> Iterator[tuple[Link, str]]:
         sorter.prepare()
     except CycleError as error:
         loop = [between[pair] for pair in pairwise(error.args[1])]
+        first = loop.index(min(loop, key=wiring.links.index))
+        loop = loop[first:] + loop[:first]
         yield loop[0], f"these connections form a loop: {_shown(loop)}. {_ADVICE}"
 
 

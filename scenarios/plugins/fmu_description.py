@@ -41,18 +41,19 @@ class Fmu:
         """How many steps it takes in each `step_s`."""
         stated_s = self._stated_step_s
         if stated_s < LEAST_STEP_S:
-            # A Modelica source is compiled with error control, so its step only says how often it is read.
             stated_s = _STEP_S_INSTEAD if self.spec.modelica is None else math.inf
         return max(math.ceil(self.spec.step_s / (self.spec.substep_s or stated_s) - 1e-9), 1)
 
     @property
     def step_doubt(self) -> str | None:
-        if self._stated_step_s >= LEAST_STEP_S or self.spec.substep_s or self.spec.modelica:
+        """A Modelica source is compiled with error control, so its step only says how often it is read."""
+        stated_s, given_s = self._stated_step_s, self.spec.step_s / self.substeps
+        is_chosen = stated_s < LEAST_STEP_S and self.spec.substep_s is not None
+        if self.spec.modelica is not None or is_chosen or given_s <= stated_s * (1 + 1e-9):
             return None
         return (
-            f"its DefaultExperiment asks for steps of {self._stated_step_s:g} s, and it is given "
-            f"{self.spec.step_s / self.substeps:g} s. Many FMUs do not control their error: check that the "
-            "result stays the same at a shorter `substep_s`. Giving that key ends this warning."
+            f"its DefaultExperiment asks for steps of {stated_s:g} s, and it is given {given_s:g} s. Many FMUs do "
+            "not control their error: give a `substep_s` at which the result no longer changes."
         )
 
     @property

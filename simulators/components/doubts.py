@@ -66,4 +66,4 @@ def _whole_days(exchange: Exchange, is_zero: Bools, is_asked: Bools | None) -> s
     ]
     if not dates:
         return ""
-    return f"on {dates[0]}" + (f" and {len(dates) - 1} more days" if len(dates) > 1 else "")
+    return f"on {dates[0]}" + (f" and {len(dates) - 1} more" if len(dates) > 1 else "")

@@ -19,12 +19,25 @@ from scenarios.plugins.references import checksum, content_of
 
 _TIMEOUT_S = 1800
 _MOST_LINES = 20  # of the compiler's that are shown
+_CHATTER = re.compile(r"^Notification:|completed successfully|trivial equation|using MODELICAPATH")
 _NAME = re.compile(r"[A-Za-z_]\w*(\.[A-Za-z_]\w*)*", re.ASCII)
-# Without the flag, the FMU steps by explicit Euler. With `uses`, omc downloads the libraries that are named.
+# - Without the flag, the FMU steps by explicit Euler.
+# - omc downloads a library that it lacks, unless its own folder of libraries is off its path. Here that
+#   folder is on it under another name.
+# - The check counts the equations, since omc can end without a word where there are too few.
+# - Each jump of an input costs an error of about the tolerance. Only an annotation can set that.
 _SCRIPT = """echo(false);
 setCommandLineOptions("--fmiFlags=s:cvode");
+setModelicaPath(getModelicaPath() + "/.");
 if loadFile({source}, uses=false) then
-  buildModelFMU({model}, version="2.0", fmuType="cs", fileNamePrefix="model", platforms={{"static"}});
+  checked := checkModel({model});
+  print(checked + "\\n" + getErrorString());
+  if checked <> "" then
+    (start, stop, tolerance, count, interval) := getSimulationOptions({model}, defaultTolerance=1e-8);
+    stated := "Tolerance = " + String(tolerance) + ", Interval = " + String(interval);
+    loadString("model Testbed__ extends {model}; annotation(experiment(" + stated + ")); end Testbed__;");
+    buildModelFMU(Testbed__, version="2.0", fmuType="cs", fileNamePrefix="model", platforms={{"static"}});
+  end if;
 end if;
 print(getErrorString());
 """
@@ -115,7 +128,8 @@ def _call(command: list[str], compiler: Path, folder: Path | None) -> str:
 def _plain(output: str) -> list[str]:
     """`[/folder/Lag.mo:3:5-3:9:writable] Error: ...` becomes `Lag.mo, line 3: Error: ...`."""
     output = re.sub(r"\[(?:[^\]\n]*/)?([^/\]\n]+):(\d+):\d+-\d+:\d+:\w+\]", r"\1, line \2:", output)
-    lines = [printable(line) for line in output.splitlines() if line.strip()]
+    said = (printable(line) for line in output.splitlines() if line.strip())
+    lines = [line for line in dict.fromkeys(said) if not _CHATTER.search(line)]
     if re.search(r"(Class|Import|Base class) Modelica\b.* not found", output):
         lines.insert(0, "It uses the Modelica Standard Library. Install that in OpenModelica first.")
     return lines[:_MOST_LINES]

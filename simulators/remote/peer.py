@@ -40,6 +40,15 @@ class Peer:
         self._method = ""  # of the call that is not answered yet
         self._lock = threading.Lock()
 
+    def __enter__(self) -> "Peer":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            self.stop()
+        finally:
+            self.close()
+
     def launch(
         self, command: Callable[[str], Sequence[str]], cwd: str | None, env: Mapping[str, str]
     ) -> None:

@@ -19,13 +19,14 @@ from scenarios.spec.defaults import defaults_used
 from scenarios.spec.events import EventSpec
 from scenarios.spec.forecast_errors import MemberKind, Process
 from scenarios.spec.microgrid import MicrogridSpec
+from testbed.commands.check_components import describe_components
 
 _KINDS: dict[str, MemberKind] = {"Loads": "load", "Solar": "solar", "Wind": "wind", "Other plants": "other"}
 _MOST_BUSES = 20  # that are named
 _MOST_OWNERS = 5
 
 
-def describe(portfolio: Portfolio) -> str:
+def describe(portfolio: Portfolio, allow_code: bool = False) -> str:
     spec = portfolio.spec
     days = _count(portfolio.clock.days, "day", "days")
     lines = {"Time": f"{days} from {spec.time.start} in {spec.time.timezone}, {portfolio.clock.steps} steps"}
@@ -38,7 +39,8 @@ def describe(portfolio: Portfolio) -> str:
     lines["Microgrids"] = str(len(portfolio.microgrids))
     rows = [f"{label + ':':<16}{value}" for label, value in lines.items() if value]
     rows += [_microgrid(microgrid) for microgrid in spec.microgrids]
-    rows += _defaults(portfolio) + _events(portfolio) + _plugins(portfolio) + _files(portfolio)
+    rows += _defaults(portfolio) + _events(portfolio) + _plugins(portfolio)
+    rows += describe_components(portfolio, allow_code) + _files(portfolio)
     rows += [f"Warning: {doubt}" for doubt in portfolio.warnings]
     verdict = "valid" if isinstance(portfolio, Scenario) else "a valid owner's file"
     if portfolio.warnings:

@@ -13,11 +13,13 @@ from scenarios.components.wiring import Component, Link, SeriesEnd, Variable, Wi
 from scenarios.errors import InputError
 from scenarios.plugins.fmu_description import Fmu, read_fmu
 from scenarios.scenario import Portfolio
+from scenarios.spec.components import EntitySpec
 from simulators.components.calls import RemoteCalls
 from simulators.components.fmu_files import unpack
 from simulators.components.modelica import compiled
-from simulators.remote.peer import Peer
+from simulators.remote.peer import START_S, Peer
 from testbed.world.processes import launch_module
+from testbed.world.simulator_hosts import Hosted
 
 _LOG_LINES = 3  # the last so many go into an error message
 _LOG_BYTES = 2**20  # that are read
@@ -31,7 +33,7 @@ def fmu_of(component: Component, folder: Path) -> Fmu:
     return read_fmu(spec, folder / str(spec.fmu))
 
 
-def exchange_s(component: Component, wiring: Wiring) -> float:
+def _exchange_s(component: Component, wiring: Wiring) -> float:
     """The testbed's values hold for a step, so an FMU that meets no other component takes a step at once."""
     links = *wiring.links_into(component.name), *wiring.links_from(component.name)
     meets_others = any(
@@ -45,6 +47,7 @@ class FmuCalls(RemoteCalls):
 
     def __init__(self, label: str, fmu: Fmu, new_peer: Callable[[str], Peer], stack: ExitStack) -> None:
         temporary = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="testbed-fmu-")))
+        self.fmu = fmu
         self.folder = temporary / "fmu"
         self._log = temporary / "log.txt"
         self._log.touch()
@@ -74,18 +77,20 @@ class FmuCalls(RemoteCalls):
     def _lines(self) -> list[str]:
         with self._log.open("rb") as file:
             file.seek(max(self._log.stat().st_size - _LOG_BYTES, 0))
-            return [line for line in file.read().decode(errors="replace").splitlines() if line.strip()]
+            lines = [line.strip("| \t") for line in file.read().decode(errors="replace").splitlines()]
+        return [line for line in lines if line]
 
 
-def fmu_params(
+def host_fmu(
     component: Component,
-    fmu: Fmu,
-    folder: Path,
+    calls: FmuCalls,
     portfolio: Portfolio,
     wiring: Wiring,
     units: Mapping[Link, LinkUnits],
-) -> dict[str, Any]:
-    """For its simulator. An input starts at its first value if that is known before the run."""
+) -> Hosted:
+    """An input starts at its first value if that is known before the run."""
+    calls.peer.meet(START_S + 2 * len(wiring.components))
+    exchange_s = _exchange_s(component, wiring)
     start_values = dict(component.spec.parameters)
     inputs = []
     for link in wiring.links_into(component.name):
@@ -97,11 +102,12 @@ def fmu_params(
         if first is not None:
             start_values[link.target.name] = units[link].convert(first)
     read = [*(link.source for link in wiring.links_from(component.name)), *component.recorded]
-    return {
+    params = {
         "label": component.label,
-        "folder": str(folder),
-        "substeps": fmu.substeps * round(exchange_s(component, wiring) / component.spec.step_s),
+        "folder": str(calls.folder),
+        "substeps": calls.fmu.substeps * round(exchange_s / component.spec.step_s),
         "start_values": start_values,
         "inputs": inputs,
         "outputs": list(dict.fromkeys(each.name for each in read if isinstance(each, Variable))),
     }
+    return Hosted(calls=calls, params=params, entities={"": EntitySpec()}, resolution_s=exchange_s)

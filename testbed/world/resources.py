@@ -72,10 +72,8 @@ class Resources:
         return make(code.python, code.params, methods, document.folder, document.objects)
 
     def peer(self, name: str, **options: float) -> Peer:
-        peer = Peer(name, self._timeout_s, **options)
+        peer = self._stack.enter_context(Peer(name, self._timeout_s, **options))
         self.peers.append(peer)
-        self._stack.callback(peer.close)
-        self._stack.callback(peer.stop)
         return peer
 
     def levels(self, at: slice, owner: str) -> Levels:
