@@ -17,6 +17,7 @@ from scenarios.loading.plausibility import doubts
 from scenarios.loading.price_doubts import actual_price_doubts
 from scenarios.loading.snapshot import SCENARIO_FILE
 from scenarios.loading.validation import validate
+from scenarios.plugins.references import Place, extensions, located
 from scenarios.scenario import Portfolio, Scenario
 from scenarios.spec.policies import PLUGIN_POLICY
 from scenarios.spec.scenario import PortfolioSpec, ScenarioSpec
@@ -46,13 +47,20 @@ def load_snapshot(
     policy: str | None = None,
     seed: int | None = None,
     objects: Mapping[str, object] | None = None,
+    place: Place | None = None,
 ) -> Scenario:
-    """From the text of a resolved scenario's files. Without `objects`, its plug-ins are not looked for."""
+    """From the text of a resolved scenario's files. Without `objects`, its plug-ins are not looked for.
+
+    With `place`, the files that its plug-ins and components name are looked for there.
+    """
     with tempfile.TemporaryDirectory(prefix="testbed-") as folder:
         for name, text in files.items():
             Path(folder, name).write_bytes(text.encode())
         document = Document.read(Path(folder, SCENARIO_FILE))
         document.objects.update(objects or {})
+        if place is not None:
+            for key, extension in extensions(ScenarioSpec.model_validate(document.data)).items():
+                document.value(key).update(located(extension, place))
         _set_policy_and_seed(document, policy, seed)
         return _resolved(document, to_run=objects is not None)
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from importlib import import_module
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
@@ -18,6 +18,7 @@ from scenarios.spec.scenario import PortfolioSpec
 
 Extension = Code | SimulatorSpec | FmuSpec | ComponentSpec
 Part = Generator | Battery | LoadSpec | PlantSpec
+Place = Callable[[str], Path]  # from a path on the user's machine to that of its copy
 
 
 def parts(spec: PortfolioSpec) -> Iterator[tuple[Key, tuple[str, str], Part]]:
@@ -62,6 +63,10 @@ def label(extension: Extension) -> str:
 def is_object(extension: Extension) -> bool:
     """Whether it was passed as an object from Python, and not named in the file."""
     return (getattr(extension, "python", None) or "").startswith("<")
+
+
+def is_simulator(extension: Extension) -> bool:
+    return not _file_key(extension) and not isinstance(extension, Code)
 
 
 def runs_code(extension: Extension) -> bool:
@@ -123,17 +128,22 @@ def require_present(extension: Extension, document: Document) -> None:
 
 def pinned(extension: Extension, folder: Path) -> dict[str, str]:
     """The keys that find it from any folder, and notice if it changes."""
-    file_key = _file_key(extension)
-    is_simulator = not file_key and not isinstance(extension, Code)
-    keys = {"folder": str(folder_of(extension, folder))} if is_simulator else {}
+    keys = located(extension, lambda path: folder / path)
     path = file_of(extension, folder)
-    if path is None:
-        return keys
-    if file_key:
-        keys[file_key] = str(path)
-    else:
-        keys["python"] = f"{path}:{named(extension).rpartition(':')[2]}"
-    return keys | {"sha256": checksum(content_of(path))}
+    return keys if path is None else keys | {"sha256": checksum(content_of(path))}
+
+
+def located(extension: Extension, place: Place) -> dict[str, str]:
+    """The keys that name a file or a folder, with each path put through `place`."""
+    keys = {}
+    if is_simulator(extension):
+        keys["folder"] = str(place(getattr(extension, "folder", None) or ""))
+    if file_key := _file_key(extension):
+        keys[file_key] = str(place(named(extension)))
+    elif file_of(extension, Path()):
+        file, _, name = named(extension).rpartition(":")
+        keys["python"] = f"{place(file)}:{name}"
+    return keys
 
 
 def find(reference: str, folder: Path, objects: Mapping[str, object]) -> Any:

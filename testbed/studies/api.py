@@ -9,6 +9,7 @@ from pathlib import Path
 from loky import cpu_count
 
 from scenarios.errors import InputError
+from scenarios.loading.snapshot import SCENARIO_FILE
 from scenarios.scenario import Scenario
 from testbed.progress import show_progress
 from testbed.reports.report import write_page
@@ -17,7 +18,9 @@ from testbed.studies.cases import Files, lay_out, require_count
 from testbed.studies.cluster import ClusterPool
 from testbed.studies.design import Design
 from testbed.studies.findings import Study, evaluate, publish, report_of
+from testbed.studies.job import MANIFEST, OWN_SCENARIO_FILE
 from testbed.studies.local import LocalPool
+from testbed.studies.manifest import Inventory, Manifest
 from testbed.studies.pool import work_through
 from testbed.studies.rows import Rows
 from testbed.studies.store import RUNS, Store
@@ -77,18 +80,23 @@ def carry_out(
     progress: bool,
 ) -> Study:
     """Do the design's runs that `out` does not hold yet. `files` are each case's, by its fingerprint."""
+    inventory = Inventory(to_send=scheduler is not None)
+    manifests = {fingerprint: _manifests(own, inventory) for fingerprint, own in files.items()}
     with ExitStack() as stack:
-        pool = _pool(workers, scheduler)
+        pool = _pool(workers, scheduler, inventory.contents)
         stack.enter_context(closing(pool))
         folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
         store = Store(Path(folder))
         stack.enter_context(store.claimed())
-        design, stored = store.begin(design, files)
+        design, stored = store.begin(design, files, manifests)
         outcomes = {run: outcome for run, outcome in stored.items() if outcome.status != "failed"}
         rows = Rows(design)
         to_do = [run for run in design.runs() if run not in outcomes]
         store.write(RUNS, table_files.to_csv(rows.table(outcomes, outcomes)))
-        files_of = {case.number: files[case.fingerprint] for case in design.cases}
+        files_of = {
+            case.number: _with_manifests(files[case.fingerprint], manifests[case.fingerprint])
+            for case in design.cases
+        }
         total = len(outcomes) + len(to_do)
         update = stack.enter_context(show_progress(progress, "runs", lines=20))
 
@@ -107,7 +115,19 @@ def carry_out(
     return result
 
 
-def _pool(workers: int | None, scheduler: str | None) -> LocalPool | ClusterPool:
+def _manifests(files: Files, inventory: Inventory) -> dict[str, Manifest]:
+    """By the name of each of a case's scenario files that needs files of the user's."""
+    names = [name for name in (SCENARIO_FILE, OWN_SCENARIO_FILE) if name in files]
+    return {name: manifest for name in names if (manifest := inventory.manifest(files[name]))}
+
+
+def _with_manifests(files: Files, manifests: Mapping[str, Manifest]) -> Files:
+    return files | {MANIFEST + name: manifest.as_text() for name, manifest in manifests.items()}
+
+
+def _pool(
+    workers: int | None, scheduler: str | None, contents: Mapping[str, bytes]
+) -> LocalPool | ClusterPool:
     if scheduler is not None:
-        return ClusterPool(scheduler)
+        return ClusterPool(scheduler, contents)
     return LocalPool(cpu_count() if workers is None else workers)

@@ -2,15 +2,19 @@
 
 import logging
 import re
+import shutil
 import sys
+import tempfile
 import time
+import uuid
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from scenarios.errors import InputError
 from testbed.studies.design import Run
-from testbed.studies.job import Outcome, execute, one_line
+from testbed.studies.job import NotSentError, Outcome, execute, one_line
 from testbed.versions import OWN, versions
 
 CONNECT_S = 15
@@ -19,8 +23,16 @@ _ADDRESS = re.compile(r"((tcp|tls|ws|wss|ucx|inproc)://.+|[^/\s]+:\d+)")
 _RESUME = "Finished runs are kept; repeat the command to go on."
 
 
+class _Job(NamedTuple):
+    run: Run
+    files: Mapping[str, str]
+    supplied: frozenset[str]  # the workers that had been sent the user's files when it was submitted
+
+
 class ClusterPool:
-    def __init__(self, address: str) -> None:
+    """`contents` are the user's files, by checksum. A worker is sent them once, when it first lacks one."""
+
+    def __init__(self, address: str, contents: Mapping[str, bytes]) -> None:
         # Dask takes a blank address as an order to start a cluster of its own, open to the network.
         if not isinstance(address, str) or not _ADDRESS.fullmatch(address):
             raise InputError(f"{address!r} is not a scheduler's address, such as tcp://127.0.0.1:8786.")
@@ -34,7 +46,10 @@ class ClusterPool:
             self._client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address!r}: {one_line(error)}") from None
-        self._busy: dict[Any, Run] = {}
+        self._busy: dict[Any, _Job] = {}
+        self._contents = contents
+        self._folder = f"testbed-{uuid.uuid4().hex}"  # for them, within each worker's own
+        self._supplied: frozenset[str] = frozenset()
         self._checked: set[str] = set()
         self._workers = 0
         self._empty_since: float | None = None
@@ -45,16 +60,25 @@ class ClusterPool:
 
     def submit(self, run: Run, files: Mapping[str, str]) -> None:
         self._check_cluster()
-        future = self._client.submit(execute, files, run.policy, run.seed, pure=False)
-        self._busy[future] = run
+        future = self._client.submit(_execute, files, run.policy, run.seed, self._folder, pure=False)
+        self._busy[future] = _Job(run, files, self._supplied)
 
     def collect(self) -> list[tuple[Run, Outcome]]:
         # What went wrong with a run shows in its status.
         with self._client.as_current(), suppress(TimeoutError, self._dask.CancelledError):
             self._dask.wait(list(self._busy), timeout=1, return_when="FIRST_COMPLETED")
         self._check_cluster()
-        done = [future for future in self._busy if future.done()]
-        return [(self._busy.pop(future), self._outcome(future)) for future in done]
+        ended = []
+        for future in [future for future in self._busy if future.done()]:
+            job = self._busy.pop(future)
+            answer = self._outcome(future)
+            if isinstance(answer, Outcome):
+                ended.append((job.run, answer))
+            elif problem := self._supply(answer, job):
+                ended.append((job.run, Outcome("failed", f"its worker could not be sent files: {problem}")))
+            else:
+                self.submit(job.run, job.files)
+        return ended
 
     def close(self) -> None:
         """A client that has lost its scheduler logs a traceback on closing, so its log is held back."""
@@ -62,11 +86,28 @@ class ClusterPool:
         disabled = logger.disabled
         logger.disabled = True
         try:
+            if self._supplied and self._client.status == "running":
+                with suppress(OSError, RuntimeError):  # a worker also clears its folder when it ends
+                    self._client.run(_discard, self._folder, on_error="ignore", callback_timeout=CONNECT_S)
             self._client.close(timeout=CONNECT_S)
         finally:
             logger.disabled = disabled
 
-    def _outcome(self, future: Any) -> Outcome:
+    def _supply(self, worker: str, job: _Job) -> str | None:
+        """Send the files to a worker that lacked them for this job. Returns what went wrong, if anything."""
+        if worker in self._supplied - job.supplied:  # they have reached it since
+            return None
+        if worker in self._supplied:
+            self._supplied -= {worker}
+            return "they were removed from it"
+        try:
+            self._client.run(_keep, self._folder, dict(self._contents), workers=[worker])
+        except (OSError, RuntimeError, KeyError) as error:
+            return one_line(error)
+        self._supplied |= {worker}
+        return None
+
+    def _outcome(self, future: Any) -> Outcome | str:
         try:
             return future.result(timeout=PATIENCE_S)
         except self._dask.KilledWorker as error:
@@ -121,3 +162,29 @@ class ClusterPool:
         if theirs != ours:
             raise InputError(f"the Dask worker {worker} must have {OWN} {ours} installed, but has {theirs}.")
         self._checked.add(worker)
+
+
+def _execute(files: Mapping[str, str], policy: str, seed: int, folder: str) -> Outcome | str:
+    """On a worker: the run's outcome, or the worker's address if it needs the user's files first."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    try:
+        return execute(files, policy, seed, Path(worker.local_directory, folder))
+    except NotSentError:
+        return str(worker.address)
+
+
+def _keep(folder: str, contents: Mapping[str, bytes], dask_worker: Any) -> None:
+    """On a worker. The folder gets its name last, so that no run finds it half filled."""
+    filling = Path(tempfile.mkdtemp(dir=dask_worker.local_directory))
+    try:
+        for checksum, content in contents.items():
+            (filling / checksum).write_bytes(content)
+        filling.rename(filling.with_name(folder))
+    finally:
+        shutil.rmtree(filling, ignore_errors=True)
+
+
+def _discard(folder: str, dask_worker: Any) -> None:
+    shutil.rmtree(Path(dask_worker.local_directory, folder), ignore_errors=True)

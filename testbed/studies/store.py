@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 
 from scenarios.errors import InputError
 from scenarios.files.text import read_text
+from scenarios.loading.snapshot import SCENARIO_FILE
 from scenarios.spec.policies import POLICIES
 from testbed.storage.folder import (
     DESIGN,
@@ -26,8 +27,9 @@ from testbed.storage.folder import (
     replace_file,
     require_replaceable,
 )
-from testbed.studies.design import FORMAT, SUITE_FORMAT, Case, Design, Run, policy_of
+from testbed.studies.design import FORMAT, SUITE_FORMAT, Case, Design, Run, is_own, policy_of
 from testbed.studies.job import OBJECTS, Outcome
+from testbed.studies.manifest import Manifest
 from testbed.versions import OWN, is_superseded, versions
 from testbed.wording import counted
 
@@ -37,6 +39,7 @@ RUNS = "runs.csv"
 STATISTICS = "summary.csv"
 DIFFERENCES = "differences.csv"
 SCORES = "scores.csv"  # of a benchmark
+USED = "used-files.json"  # of a case: the checksums of the user's files, as its first run found them
 _ELSEWHERE = "Nothing was changed; choose another folder for this study."
 
 
@@ -61,7 +64,10 @@ class Store:
             yield
 
     def begin(
-        self, design: Design, files: Mapping[str, Mapping[str, str]]
+        self,
+        design: Design,
+        files: Mapping[str, Mapping[str, str]],
+        manifests: Mapping[str, Mapping[str, Manifest]],
     ) -> tuple[Design, dict[Run, Outcome]]:
         """Start a study or take one up again. Returns the design as stored, and the finished runs."""
         done: dict[Run, Outcome] = {}
@@ -73,6 +79,8 @@ class Store:
                 )
             self._require_same_suite(earlier, design)
             design = self._extended(earlier, design, files)
+            for case in design.cases:
+                self._require_same_files(case, manifests[case.fingerprint], done)
             done = self._without_superseded(design, done)
             # Written anew, the journal loses any line that a kill cut short.
             self.write(JOURNAL, "".join(_line(*entry) for entry in done.items()))
@@ -89,7 +97,35 @@ class Store:
                 path = f"{CASES}/{case.number}/{name}"
                 if name != OBJECTS and not (self.folder / path).exists():
                     self.write(path, text)
+            self._note_files(case, manifests[case.fingerprint], done)
         return design, done
+
+    def _note_files(self, case: Case, manifests: Mapping[str, Manifest], done: Mapping[Run, Outcome]) -> None:
+        """Until a case has a result, its files may still be put right."""
+        path = f"{CASES}/{case.number}/{USED}"
+        is_settled = (self.folder / path).exists() and _results(case, manifests, done)
+        if manifests and not is_settled:
+            used = {item.path: item.checksums for each in manifests.values() for item in each.items}
+            self.write(path, json.dumps(used, indent=2) + "\n")
+
+    def _require_same_files(
+        self, case: Case, manifests: Mapping[str, Manifest], done: Mapping[Run, Outcome]
+    ) -> None:
+        """The fingerprint covers no plug-in's neighbour and no simulator's data. An output may differ."""
+        path = self.folder / CASES / str(case.number) / USED
+        if not path.exists() or not (results := _results(case, manifests, done)):
+            return
+        with reading(path):
+            used = dict(json.loads(read_text(path)))
+        whole = [outcome for outcome in results if outcome.status == "ok"]
+        for item in (item for manifest in manifests.values() for item in manifest.items):
+            is_output = item.is_data and all(item.path in outcome.written for outcome in whole)
+            if not is_output and used.get(item.path, item.checksums) != item.checksums:
+                advice = " If a simulator only writes it, move it away." if item.is_data else ""
+                raise InputError(
+                    f"{item.path} has changed since the study in {self.folder} began, so their runs cannot "
+                    f"be mixed. {_ELSEWHERE}{advice}"
+                )
 
     def read(self) -> tuple[Design, str, dict[Run, Outcome]]:
         """The design, the version that it was run with, and the latest outcome of each finished run."""
@@ -222,8 +258,22 @@ class Store:
         return ""
 
 
+def _results(case: Case, manifests: Mapping[str, Manifest], done: Mapping[Run, Outcome]) -> list[Outcome]:
+    """The case's outcomes that rest on the user's files. In a benchmark, a built-in entry's do not."""
+    return [
+        outcome
+        for run, outcome in done.items()
+        if run.case == case.number
+        and outcome.status != "failed"
+        and (SCENARIO_FILE in manifests or is_own(run.policy))
+    ]
+
+
 def _line(run: Run, outcome: Outcome) -> str:
-    return json.dumps(_sealed(run._asdict() | asdict(outcome)), allow_nan=False) + "\n"
+    entry = run._asdict() | asdict(outcome)
+    if not outcome.written:
+        del entry["written"]
+    return json.dumps(_sealed(entry), allow_nan=False) + "\n"
 
 
 def _sealed(record: dict[str, Any]) -> dict[str, Any]:
