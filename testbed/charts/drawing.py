@@ -15,12 +15,14 @@ from matplotlib.transforms import ScaledTranslation
 
 from scenarios.arrays import Floats
 from testbed.charts.drawing_map import draw_map
+from testbed.charts.drawing_wiring import draw_wiring
 from testbed.charts.feeder import FeederMap
 from testbed.charts.lettering import keep_as_typed
 from testbed.charts.model import Line, Plate, Plot, Rows, View, least_span, spread
 from testbed.charts.picking import pick
 from testbed.charts.styles import GREY, Style
 from testbed.charts.timeline import Timeline
+from testbed.charts.wiring import Wiring
 
 _PANEL_IN = 6.0
 _PANEL_LETTERS = 58  # that fit across a panel
@@ -43,6 +45,8 @@ def draw(plate: Plate, choice: Mapping[str, object], heading: str, footnote: str
     first = view.charts[0]
     if isinstance(first, FeederMap):
         draw_map(figure, first)
+    elif isinstance(first, Wiring):
+        draw_wiring(figure, first)
     else:
         _draw_panels(figure, view)
     width_in, height_in = figure.get_size_inches()
@@ -60,7 +64,7 @@ def draw(plate: Plate, choice: Mapping[str, object], heading: str, footnote: str
 
 
 def _draw_panels(figure: Figure, view: View) -> None:
-    charts = [chart for chart in view.charts if not isinstance(chart, FeederMap)]
+    charts = [chart for chart in view.charts if isinstance(chart, Plot | Rows)]
     columns = min(len(charts), 2)
     heights = [max(map(_height_in, charts[k : k + columns])) for k in range(0, len(charts), columns)]
     figure.set_size_inches(max(columns * _PANEL_IN, 7.5), sum(heights))
@@ -129,8 +133,9 @@ def _plot(axes: Axes, plot: Plot) -> dict[str, Artist]:
         axes.set_yscale("log")
         axes.yaxis.set(major_formatter=FuncFormatter(lambda y, _: f"{y:g}"), minor_formatter=NullFormatter())
     else:
-        axes.set_ylim(_padded(axes.dataLim.intervaly, least_span(plot.unit)))
-        axes.yaxis.set_major_locator(MaxNLocator(6, integer=plot.unit == "position", steps=[1, 2, 5, 10]))
+        axes.set_ylim(_padded(axes.dataLim.intervaly, plot.least_span))
+        is_whole = plot.unit == "position" and not plot.any_size
+        axes.yaxis.set_major_locator(MaxNLocator(6, integer=is_whole, steps=[1, 2, 5, 10]))
         axes.ticklabel_format(axis="y", style="plain", useOffset=False)
     axes.set_ylabel(plot.unit)
     axes.grid(alpha=0.25)
@@ -141,14 +146,19 @@ def _line(axes: Axes, line: Line, window: tuple[int, int] | None, log: bool) -> 
     x = line.places
     y = np.where(line.y > 0, line.y, np.nan) if log else line.y
     stroke = _stroke(line.style)
-    if line.band is not None:
-        axes.fill_between(x, *line.band, color=line.style.color, alpha=0.13, linewidth=0)
+    band = line.band
     if window:
         first, end = window
         if line.shape != "steps":  # it also has a point at the end of the last step
             end += 1
         shown = (x >= first) & (x < end)
         x, y = x[shown], y[shown]
+        band = band and (band[0][shown], band[1][shown])
+    if band is not None:
+        edges = (x, *band)
+        if line.shape == "steps":
+            edges = (np.column_stack([x, x + 1]).ravel(), band[0].repeat(2), band[1].repeat(2))
+        axes.fill_between(*edges, color=line.style.color, alpha=0.13, linewidth=0)
     if line.shape == "steps":  # the last value is given twice, to hold it to the end of its step
         return axes.plot([*x, *x[-1:] + 1], [*y, *y[-1:]], drawstyle="steps-post", **stroke)[0]
     return axes.plot(

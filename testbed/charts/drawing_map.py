@@ -14,16 +14,16 @@ from testbed.charts.feeder import FeederMap
 from testbed.charts.sheet import FONT_PX, Sheet, draw_up
 from testbed.charts.styles import ALARM, BLACK, GREY, LOADING_COLORS, NO_PRICE, PRICE_COLORS, VOLTAGE_COLORS
 
-_PX_PER_IN = 96
-_PT_PER_PX = 0.75
-_ALIGNMENT = {"start": "left", "middle": "center", "end": "right"}
+PX_PER_IN = 96
+PT_PER_PX = 0.75
+ALIGNMENT = {"start": "left", "middle": "center", "end": "right"}
 
 
 def draw_map(figure: Figure, chart: FeederMap) -> None:
     feeder = chart.feeder
     state = chart.states[chart.stage]
     sheet = draw_up(feeder, width=720, max_height=620)
-    figure.set_size_inches(sheet.width / _PX_PER_IN + 0.3, sheet.height / _PX_PER_IN + 1.6)
+    figure.set_size_inches(sheet.width / PX_PER_IN + 0.3, sheet.height / PX_PER_IN + 1.6)
     grid = figure.add_gridspec(2, 2, height_ratios=[sheet.height, 10])
     axes = figure.add_subplot(grid[0, :], xlim=(0, sheet.width), ylim=(sheet.height, 0))
     axes.set_axis_off()
@@ -38,7 +38,7 @@ def draw_map(figure: Figure, chart: FeederMap) -> None:
     _buses(axes, chart, sheet, bus_values, bus_scale)
     for label in sheet.labels:
         axes.text(
-            label.x, label.y, label.text, fontsize=_PT_PER_PX * FONT_PX, ha=_ALIGNMENT[label.anchor],
+            label.x, label.y, label.text, fontsize=PT_PER_PX * FONT_PX, ha=ALIGNMENT[label.anchor],
             va="center", fontweight="bold" if label.bold else "normal", zorder=5, in_layout=False,
             color=BLACK if label.bold else "#555555", path_effects=[withStroke(linewidth=2, foreground="w")],
         )  # fmt: skip
@@ -88,7 +88,7 @@ def _links(axes: Axes, chart: FeederMap, sheet: Sheet, scale: ScalarMappable) ->
     widths = np.where(plain, 1, sheet.radius * relative_widths)
     dashes = ["solid" if closed else "dotted" for closed in feeder.closed]
     axes.add_collection(
-        LineCollection(sheet.paths, colors=colors, linewidths=_PT_PER_PX * widths, linestyles=dashes)
+        LineCollection(sheet.paths, colors=colors, linewidths=PT_PER_PX * widths, linestyles=dashes)
     )
 
 
@@ -98,7 +98,7 @@ def _buses(axes: Axes, chart: FeederMap, sheet: Sheet, values: Floats, scale: Sc
     colors = np.where(np.isnan(values)[:, None], to_rgba(NO_PRICE), scale.to_rgba(values))
     outside = state.outside[:, chart.step]
     square = np.isin(np.arange(len(values)), feeder.member_bus[: feeder.microgrid_count])
-    size = (2 * _PT_PER_PX * sheet.radius) ** 2
+    size = (2 * PT_PER_PX * sheet.radius) ** 2
     x, y = sheet.points.T
     axes.scatter(x[outside], y[outside], s=2.6 * size, color=ALARM, zorder=3)
     for marker, chosen in ("o", ~square), ("s", square):

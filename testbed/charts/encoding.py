@@ -1,8 +1,8 @@
 """Charts encoded as JSON for a page's script. reports/assets/data.js decodes them."""
 
 import json
-from collections.abc import Callable
-from dataclasses import asdict
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,12 @@ from testbed.charts.feeder import FeederMap, State
 from testbed.charts.model import Chart, Line, Marks, Plate, Plot, Rows, digits, highest_loading, least_span
 from testbed.charts.sheet import draw_up
 from testbed.charts.timeline import Timeline
+from testbed.charts.wiring import Wiring
+from testbed.charts.wiring_sheet import draw_up_wiring
 
 # Widths and greatest heights: for a phone, for a laptop, and to zoom in to while names are missing.
 _SHEETS = (330, 520), (720, 560), (1440, 1300), (2880, 2600)
+_WIRING_ROOMS_PX = 326, 700, 940, 1140  # a phone, a tablet, a small laptop and the whole page
 
 
 class Encoder:
@@ -83,6 +86,8 @@ class Encoder:
     def _chart(self, chart: Chart) -> int:
         if isinstance(chart, FeederMap):
             return self._add(self._map(chart))
+        if isinstance(chart, Wiring):
+            return self._add(_wiring(chart))
         head = {
             "title": chart.title,
             "unit": chart.unit,
@@ -93,11 +98,16 @@ class Encoder:
         return self._add(head | body)
 
     def _plot(self, plot: Plot) -> dict[str, Any]:
-        decimals = digits(plot.unit) if isinstance(plot.x, Timeline) and not plot.log else None
+        is_rounded = isinstance(plot.x, Timeline) and not plot.log and not plot.any_size
+        decimals = digits(plot.unit) if is_rounded else None
+        lines = [_merged(line, plot.blocks) for line in plot.lines] if plot.blocks else plot.lines
         return {
             "type": "plot",
+            "leastSpan": plot.least_span,
+            "anySize": plot.any_size,
+            "blocks": self._add(list(plot.blocks)) if plot.blocks else None,
             "x": self._plain(plot.x),
-            "lines": [self._line(line, decimals) for line in plot.lines],
+            "lines": [self._line(line, decimals) for line in lines],
             "levels": [self._plain(level) for level in plot.levels],
             "spans": [asdict(span) for span in plot.spans],
             "cursor": plot.cursor,
@@ -182,3 +192,22 @@ class Encoder:
             "export": self._array(state.export_kw, 1),
             "tap": self._array(state.tap, 0),
         }
+
+
+def _merged(line: Line, blocks: Sequence[int]) -> Line:
+    """With one value for each block: the mean of its known steps, in a band from the least to the most."""
+    known = np.isfinite(line.y)
+    counts = np.add.reduceat(known.astype(float), blocks)
+    means = np.add.reduceat(np.where(known, line.y, 0), blocks) / np.where(counts, counts, np.nan)
+    low, high = line.band or (line.y, line.y)
+    return replace(line, y=means, band=(np.fmin.reduceat(low, blocks), np.fmax.reduceat(high, blocks)))
+
+
+def _wiring(chart: Wiring) -> dict[str, Any]:
+    return {
+        "type": "wiring",
+        "sheets": [asdict(draw_up_wiring(chart, room)) | {"room": room} for room in _WIRING_ROOMS_PX],
+        "wire": asdict(styles.WIRE),
+        "delayedWire": asdict(styles.DELAYED_WIRE),
+        "textColors": styles.TEXT_COLORS,
+    }

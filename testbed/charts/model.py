@@ -10,6 +10,7 @@ from scenarios.arrays import Floats
 from testbed.charts.feeder import FeederMap
 from testbed.charts.styles import LIMIT, STAGES, Style
 from testbed.charts.timeline import Timeline, Window
+from testbed.charts.wiring import Wiring
 
 _DIGITS = {"pu": 4, "EUR/kWh": 5, "EUR": 2, "position": 0}
 _GOLDEN_FRACTION = 0.618034  # its multiples spread evenly between 0 and 1
@@ -89,6 +90,15 @@ class Plot:
     include: tuple[float, ...] = ()  # values that the y axis must reach
     log: bool = False
     spans: Sequence[Span] = ()
+    any_size: bool = False  # the unit is someone else's, and says nothing of how many decimals matter
+    blocks: Sequence[int] = ()  # the first steps of stretches that a page merges, to stay small
+
+    @property
+    def least_span(self) -> float:
+        if not self.any_size:
+            return least_span(self.unit)
+        sizes = [np.abs(line.y[np.isfinite(line.y)]).max(initial=0) for line in self.lines]
+        return 1e-4 * float(max(sizes)) or 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +123,7 @@ class Rows:
     zero: bool = True  # whether the axis must reach it
 
 
-Chart = Plot | Rows | FeederMap
+Chart = Plot | Rows | FeederMap | Wiring
 
 
 def highest_loading(chart: FeederMap) -> Plot:

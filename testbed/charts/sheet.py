@@ -102,7 +102,7 @@ def _wordings(feeder: Feeder) -> list[tuple[int, Words, Words]]:
     return bold + plain
 
 
-def _width_px(text: str, bold: bool) -> float:
+def width_px(text: str, bold: bool) -> float:
     """An estimate on the wide side, since the reader's font is not known."""
     return FONT_PX * sum(map(_width_em, text)) * (1.1 if bold else 1)
 
@@ -129,7 +129,7 @@ class _Room:
 
     def take(self, point: Floats, words: Words, max_cover: int) -> list[Label]:
         """Place a label on the first side of the point where nothing above `max_cover` is in the way."""
-        size = np.array([max(_width_px(*line) for line in words), LINE_PX * len(words)])
+        size = np.array([max(width_px(*line) for line in words), LINE_PX * len(words)])
         reaches = (1,) if max_cover == _FREE else _FURTHER
         for side, (left, top) in self._corners(point, size, reaches):
             area = self._cover[int(left) : int(left + size[0]) + 1, int(top) : int(top + size[1]) + 1]

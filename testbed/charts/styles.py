@@ -43,6 +43,12 @@ PRICE_COLORS = ("#00582C", "#5AAE61", "#FFFFFF", "#9970AB", "#4A1060")  # from c
 NO_PRICE = "#C8C8C8"
 ALARM = VERMILLION
 
+# The wiring diagram: its arrows, the heads of its boxes by their role, and its texts by their tone.
+WIRE = Style("#44506C", 1.4)
+DELAYED_WIRE = Style(VERMILLION, 1.6, "dashed")
+BOX_COLORS = {"component": "#CFE8F8", "series": "#FAECD0", "from_testbed": "#E8EAED", "to_testbed": "#E8EAED"}
+TEXT_COLORS = {"name": BLACK, "kind": "#565D66", "variable": BLACK, "delay": "#B94A00"}
+
 _COLORS = BLUE, VERMILLION, GREEN, ORANGE, PURPLE, SKY, BLACK, GREY
 _PALE_FIRST = SKY, VERMILLION, BLACK, GREEN, PURPLE, ORANGE, BLUE, GREY
 _DASHES: tuple[Dash, ...] = "solid", "dashed", "dotted"

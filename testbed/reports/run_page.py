@@ -13,6 +13,7 @@ from testbed.reports import run_events
 from testbed.reports import run_tables as tables
 from testbed.reports.page import Block, Glossary, Page, Section, Warnings
 from testbed.reports.report import Report
+from testbed.reports.run_components import component_sections
 from testbed.reports.run_control import realtime_words
 from testbed.reports.run_data import RunData
 from testbed.reports.run_plates import plates
@@ -87,6 +88,7 @@ def _page(run: RunData, plates: dict[str, Plate]) -> Page:
         reality += [*figures("events", "replans"), realtime_words(run)]
         reality += figures("realtime", "reality", "reserve", "calls", "units")
         sections.append(Section("Reality", "Reality", reality))
+    sections += component_sections(run, plates)
     bill = [*figures("bill"), tables.bill(run), tables.shares(run), tables.transfers(run)]
     sections.append(Section("Bill", "The bill", bill))
     sections.append(Section("Events", "Relaxed constraints and violations", _events(run)))

@@ -9,6 +9,7 @@ from testbed.charts import styles
 from testbed.charts.model import Line, Marks, Plate, Plot, Rows
 from testbed.charts.picking import Plates
 from testbed.reports import run_plots as plots
+from testbed.reports.run_components import component_plates
 from testbed.reports.run_control import nodal_prices, realtime
 from testbed.reports.run_data import RunData
 from testbed.reports.run_events import events
@@ -42,7 +43,7 @@ def plates(run: RunData) -> Plates:
         "units": units,
         "bill": _bill,
     }
-    return {name: partial(make, run) for name, make in makers.items()}
+    return {name: partial(make, run) for name, make in makers.items()} | component_plates(run)
 
 
 def _overview(run: RunData) -> Plate:

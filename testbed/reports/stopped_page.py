@@ -10,6 +10,7 @@ from testbed.reports import run_events, run_tables
 from testbed.reports import run_plots as plots
 from testbed.reports.page import Card, Cards, Page, Section
 from testbed.reports.report import Report
+from testbed.reports.run_components import component_plates, component_sections
 from testbed.reports.run_data import RunTables
 from testbed.reports.words import footnote, software
 from testbed.summary_text import heading
@@ -38,6 +39,7 @@ def stopped_report(results: "Results") -> Report:
         note = "The tables hold the finished steps. There are no totals, and only whole days have a bill."
         events = [run_events.listed(run), *run_tables.events(run)]
         sections = [Section("Verdict", "The verdict", [Cards([card]), note, plates["overview"]])]
+        sections += component_sections(run, plates)
         if any(events):
             sections.append(Section("Events", "What happened until then", events))
         return Page(
@@ -55,6 +57,6 @@ def stopped_report(results: "Results") -> Report:
         _text=repr(results),
         _heading=heading(summary),
         _footnote=note,
-        _plates={"overview": overview},
+        _plates={"overview": overview, **component_plates(run)},
         _page=page,
     )

@@ -55,7 +55,8 @@ function mount(name, plate) {
     call.textContent = `${DATA.variable}.figure("${name}"${named.join("")})`;
   };
   const first = POOL[plate.views[0].charts[0]];
-  const widget = first.type === "map" ? new FeederMap(first, onChoice) : new Views(plate, onChoice);
+  const Own = { map: FeederMap, wiring: WiringDiagram }[first.type];
+  const widget = Own ? new Own(first, onChoice) : new Views(plate, onChoice);
   document.getElementById(name).append(...widget.nodes, html("p", { class: "call" }, "In Python: ", call));
   return widget;
 }

@@ -11,10 +11,13 @@ function timeTicks(timeline, [first, end], width) {
   return steps.filter(([, time]) => time.endsWith(":00") && Number(time.slice(0, 2)) % hours === 0);
 }
 
-// A line's points within the window, as [x, y, low, high].
-function pointsOf(line, window) {
+// A line's points within the window, as [x, y, low, high, end]. A step, or a block of steps, holds until `end`.
+function pointsOf(line, window, blocks, steps) {
   const [xs, band] = [line.x === null ? null : array(line.x), (line.band ?? []).map(array)];
-  const points = array(line.y).map((y, k) => [xs ? xs[k] : line.start + k, y, ...band.map((side) => side[k])]);
+  const points = array(line.y).map((y, k) => {
+    const x = (blocks ?? xs)?.[k] ?? line.start + k;
+    return [x, y, band[0]?.[k], band[1]?.[k], blocks ? (blocks[k + 1] ?? steps) : x + 1];
+  });
   return window ? points.filter(([x]) => x >= window[0] && x < window[1] + (line.shape !== "steps")) : points;
 }
 
@@ -22,7 +25,7 @@ function pointsOf(line, window) {
 function unbroken(points, from, to) {
   const stretches = [[]];
   for (const point of points) {
-    if (point.length > to && point.slice(from, to + 1).every(Number.isFinite)) stretches.at(-1).push(point);
+    if (point.slice(from, to + 1).every(Number.isFinite)) stretches.at(-1).push(point);
     else stretches.push([]);
   }
   return stretches.filter((stretch) => stretch.length);
@@ -31,12 +34,13 @@ function unbroken(points, from, to) {
 function curve(line, points, x, y) {
   const style = POOL[line.style];
   const bands = unbroken(points, 2, 3).map((stretch) => {
-    const corners = [...stretch.map((p) => [x(p[0]), y(p[2])]), ...stretch.reverse().map((p) => [x(p[0]), y(p[3])])];
-    const edge = stretch.length === 1 ? { stroke: style.color, "stroke-width": 8 } : {};
+    const side = (k) => stretch.flatMap((p) => (line.shape === "steps" ? [p[0], p[4]] : [p[0]]).map((at) => [x(at), y(p[k])]));
+    const corners = [...side(2), ...side(3).reverse()];
+    const edge = corners.length === 2 ? { stroke: style.color, "stroke-width": 8 } : {};
     return svg("path", { d: `M${corners.join("L")}Z`, fill: style.color, opacity: 0.13, ...edge });
   });
   const stretches = unbroken(points, 1, 1);
-  const corners = (p) => (line.shape === "steps" ? `${x(p[0])},${y(p[1])}H${x(p[0] + 1)}` : `${x(p[0])},${y(p[1])}`);
+  const corners = (p) => (line.shape === "steps" ? `${x(p[0])},${y(p[1])}H${x(p[4])}` : `${x(p[0])},${y(p[1])}`);
   const d = stretches.map((stretch) => "M" + stretch.map(corners).join("L")).join("");
   const marked = stretches.filter((stretch) => line.shape === "points" || (line.shape === "line" && stretch.length === 1));
   const dots = marked.flat().map((p) => svg("circle", { cx: x(p[0]), cy: y(p[1]), r: 1.5 + style.width, fill: style.color }));
@@ -51,11 +55,11 @@ function drawPlot(chart, width, date, height = 230) {
   const lines = chart.lines.map((index) => POOL[index]);
   const levels = chart.levels.map((index) => POOL[index]);
   const lift = chart.log ? Math.log10 : (value) => value;
-  const points = lines.map((line) => pointsOf(line, window));
-  const lifted = points.map((own) => own.map(([at, ...values]) => [at, ...values.map(lift)]));
-  const values = [...lifted.flat().flatMap((point) => point.slice(1)), ...[...chart.include, ...levels.map((level) => level.value)].map(lift)];
+  const points = lines.map((line) => pointsOf(line, window, POOL[chart.blocks], axis.clock?.length));
+  const lifted = points.map((own) => own.map((p) => [p[0], lift(p[1]), lift(p[2]), lift(p[3]), p[4]]));
+  const values = [...lifted.flat().flatMap((point) => point.slice(1, 4)), ...[...chart.include, ...levels.map((level) => level.value)].map(lift)];
   const yRange = extent(values, chart.log ? 2 : chart.leastSpan);
-  let yTicks = ticks(yRange, Math.floor(height / 30), chart.log || chart.digits === 0);
+  let yTicks = ticks(yRange, Math.floor(height / 30), chart.log || (chart.digits === 0 && !chart.anySize));
   if (chart.log) yTicks = yTicks.map(([power]) => [power, Math.abs(power) > 5 ? `1e${power}` : brief(10 ** power)]);
   const left = 10 + LETTER_PX * Math.max(4, ...yTicks.map(([, label]) => label.length));
   const [right, top, bottom] = [width - 6, 26, height - 22];
@@ -76,7 +80,7 @@ function drawPlot(chart, width, date, height = 230) {
     lines.flatMap((line, k) => curve(line, lifted[k], x, y)),
     levels.map((level) => segment(left, y(lift(level.value)), right, y(lift(level.value)), stroke(level.style))),
   );
-  fill(picture, { role: "img", "aria-label": `${chart.title}, in ${chart.unit}` }, []);
+  fill(picture, { role: "img", "aria-label": inUnit(chart.title, chart) }, []);
   const cursor = svg("line", { y1: top, y2: bottom, stroke: "#6b7178", "stroke-width": 1.5, visibility: "hidden" });
   const mark = (at) => fill(cursor, { x1: x(at), x2: x(at), visibility: "visible" }, []);
   picture.append(chart.cursor === null ? cursor : mark(chart.cursor));
@@ -92,20 +96,26 @@ function drawPlot(chart, width, date, height = 230) {
   return { node, mark };
 }
 
+function inUnit(text, chart) {
+  return chart.unit ? `${text}, in ${chart.unit}` : text;
+}
+
 function readout(chart, lines, points, at) {
   const axis = POOL[chart.x];
   const places = points.flat().map(([x]) => x).filter((x) => !axis.clock || x < axis.clock.length);
   if (!places.length) return [];
   const aim = lines.some((line) => line.shape === "steps") ? at - 0.5 : at;
-  const nearest = places.reduce((best, x) => (Math.abs(x - aim) < Math.abs(best - aim) ? x : best));
-  const text = (value) => (chart.log ? brief(value) : fixed(value, chart.digits));
+  const block = chart.blocks === null ? null : (points[0].findLast(([x]) => x <= at) ?? points[0][0]);
+  const nearest = block?.[0] ?? places.reduce((best, x) => (Math.abs(x - aim) < Math.abs(best - aim) ? x : best));
+  const text = (value) => (chart.log || chart.anySize ? brief(value) : fixed(value, chart.digits));
   const rows = lines.flatMap((line, k) => {
     const [, value, low, high] = points[k].find(([x]) => x === nearest) ?? [];
     const interval = Number.isFinite(low) ? ` (${text(low)} to ${text(high)})` : "";
     const words = `${line.label && line.label + ": "}${text(value)}${interval}`;
     return value === undefined ? [] : [html("div", {}, swatch(POOL[line.style]), words)];
   });
-  return [html("strong", {}, `${axis.clock ? timeLabel(axis, nearest) : brief(nearest)}, in ${chart.unit}`), ...rows];
+  const when = axis.clock ? timeLabel(axis, nearest) : brief(nearest);
+  return [html("strong", {}, inUnit(block ? `Mean of ${block[4] - nearest} steps from ${when}` : when, chart)), ...rows];
 }
 
 // The values under the pointer, on the side of the chart that it is not on.
