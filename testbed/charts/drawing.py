@@ -137,9 +137,16 @@ def _plot(axes: Axes, plot: Plot) -> dict[str, Artist]:
         is_whole = plot.unit == "position" and not plot.any_size
         axes.yaxis.set_major_locator(MaxNLocator(6, integer=is_whole, steps=[1, 2, 5, 10]))
         axes.ticklabel_format(axis="y", style="plain", useOffset=False)
+        if plot.any_size:  # the plain style rounds very small values to zero
+            axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: _significant(y, plot.least_span)))
     axes.set_ylabel(plot.unit)
     axes.grid(alpha=0.25)
     return entries
+
+
+def _significant(value: float, least_span: float) -> str:
+    """What is far below an axis's least span is a zero with a rounding error."""
+    return f"{value:.8g}" if abs(value) > 1e-3 * least_span else "0"
 
 
 def _line(axes: Axes, line: Line, window: tuple[int, int] | None, log: bool) -> Artist:

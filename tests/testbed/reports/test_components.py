@@ -79,6 +79,11 @@ def test_variables_of_one_component_and_unit_share_a_chart_at_their_own_scale():
     assert not any(text.get_parse_math() for text in texts(figure))
 
 
+def test_the_axis_of_a_tiny_variable_does_not_read_as_zeros():
+    figure = wired(awkward_days(), [], {("probe", "q", "C"): 1e-12 * RAMP}).figure("components")
+    assert {"0", "1e-10", "2e-10"} <= {label.get_text() for label in figure.axes[0].get_yticklabels()}
+
+
 def test_hundreds_of_connections_are_a_table_and_a_stopped_run_has_it_too(tmp_path):
     houses = {("houses", f"H{k}.P", "W"): RAMP[:3] + k for k in range(30)}
     results = wired(awkward_days(), crowd(NAMES[0], 200), houses)

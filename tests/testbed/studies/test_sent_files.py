@@ -201,6 +201,13 @@ def test_too_much_to_send_is_refused_before_anything_is_written(cluster, tmp_pat
     assert not (tmp_path / "s").exists()
 
 
+def test_a_whole_folder_is_not_sent_and_the_study_says_so(cluster, brief, tmp_path):
+    overrides = {"microgrids.A.load.simulator.params.home": "'%(folder)s'"}
+    options = {"scheduler": cluster.scheduler_address, "allow_code": True, "overrides": overrides}
+    with pytest.warns(UserWarning, match=re.escape(f"is given all of {tmp_path}, which is not sent")):
+        testbed.study(metered(tmp_path), runs=1, **options)
+
+
 @pytest.mark.parametrize(
     ("keys", "code", "data"),
     [
