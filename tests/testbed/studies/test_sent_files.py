@@ -137,17 +137,10 @@ def test_a_worker_that_sees_no_file_is_sent_a_plug_in_a_simulators_data_and_an_f
     scenario = tiny(home, microgrids=sites, control=OPEN_LOOP)
     monkeypatch.syspath_prepend(written(tmp_path / "stale", {"limits.py": "KW = 99"}))
     once_read(lambda: home.rename(tmp_path / "away"))
-    sent = []
-    client = sys.modules["distributed"].Client
-    monkeypatch.setattr(
-        client,
-        "run",
-        lambda self, f, *a, run=client.run, **k: sent.append(f.__name__) or run(self, f, *a, **k),
-    )
-    runs = testbed.study(scenario, runs=2, scheduler=cluster.scheduler_address, allow_code=True).runs
-    assert list(runs.reason) == list(runs.warnings) == ["", ""]
-    assert list(runs.imbalance_kwh) == pytest.approx([1200, 1200], abs=1)
-    assert sent.count("_keep") == 1 and "limits" not in sys.modules
+    runs = testbed.study(scenario, runs=1, scheduler=cluster.scheduler_address, allow_code=True).runs
+    assert list(runs.reason) == list(runs.warnings) == [""]
+    assert list(runs.imbalance_kwh) == pytest.approx([1200], abs=1)
+    assert "limits" not in sys.modules
     assert not list(Path(cluster.workers[0].local_directory).glob("testbed-*"))
 
 
@@ -159,13 +152,20 @@ def test_a_worker_that_sees_the_files_writes_in_place(cluster, tmp_path):
 
 
 def test_an_input_that_is_edited_is_taken_as_it_was_read_and_a_lost_output_is_named(
-    cluster, brief, once_read, tmp_path
+    cluster, brief, once_read, tmp_path, monkeypatch
 ):
     once_read(lambda: written(tmp_path, {"kw.txt": "50"}))
+    sent = []
+    client = sys.modules["distributed"].Client
+    monkeypatch.setattr(
+        client,
+        "run",
+        lambda self, f, *a, run=client.run, **k: sent.append(f.__name__) or run(self, f, *a, **k),
+    )
     lost = f"is not kept, since its worker had only a copy of your files: {tmp_path}/out/log.txt."
     with pytest.warns(RuntimeWarning, match=re.escape(lost)):
-        study = testbed.study(metered(tmp_path), runs=1, scheduler=cluster.scheduler_address, allow_code=True)
-    assert study.runs.cost_eur[0] == 30
+        study = testbed.study(metered(tmp_path), runs=3, scheduler=cluster.scheduler_address, allow_code=True)
+    assert list(study.runs.cost_eur) == [30, 30, 30] and sent.count("_keep") == 1
 
 
 def test_an_error_in_a_copy_names_the_users_own_file(cluster, once_read, tmp_path):
