@@ -39,21 +39,19 @@ class Fmu:
     @property
     def substeps(self) -> int:
         """How many steps it takes in each `step_s`."""
-        stated_s = self._stated_step_s
-        if stated_s < LEAST_STEP_S:
-            stated_s = _STEP_S_INSTEAD if self.spec.modelica is None else math.inf
+        stated_s = self._stated_step_s if self._stated_step_s >= LEAST_STEP_S else _STEP_S_INSTEAD
         return max(math.ceil(self.spec.step_s / (self.spec.substep_s or stated_s) - 1e-9), 1)
 
     @property
     def step_doubt(self) -> str | None:
-        """A Modelica source is compiled with error control, so its step only says how often it is read."""
+        """There is none of a Modelica source, which is compiled with error control."""
         stated_s, given_s = self._stated_step_s, self.spec.step_s / self.substeps
         is_chosen = stated_s < LEAST_STEP_S and self.spec.substep_s is not None
         if self.spec.modelica is not None or is_chosen or given_s <= stated_s * (1 + 1e-9):
             return None
         return (
-            f"its DefaultExperiment asks for steps of {stated_s:g} s, and it is given {given_s:g} s. Many FMUs do "
-            "not control their error: give a `substep_s` at which the result no longer changes."
+            f"its DefaultExperiment asks for steps of {stated_s:g} s, and it is given {given_s:g} s. "
+            "Many FMUs do not control their error: give a `substep_s` at which the result no longer changes."
         )
 
     @property

@@ -25,19 +25,12 @@ _NAME = re.compile(r"[A-Za-z_]\w*(\.[A-Za-z_]\w*)*", re.ASCII)
 # - omc downloads a library that it lacks, unless its own folder of libraries is off its path. Here that
 #   folder is on it under another name.
 # - The check counts the equations, since omc can end without a word where there are too few.
-# - Each jump of an input costs an error of about the tolerance. Only an annotation can set that.
 _SCRIPT = """echo(false);
 setCommandLineOptions("--fmiFlags=s:cvode");
 setModelicaPath(getModelicaPath() + "/.");
 if loadFile({source}, uses=false) then
-  checked := checkModel({model});
-  print(checked + "\\n" + getErrorString());
-  if checked <> "" then
-    (start, stop, tolerance, count, interval) := getSimulationOptions({model}, defaultTolerance=1e-8);
-    stated := "Tolerance = " + String(tolerance) + ", Interval = " + String(interval);
-    loadString("model Testbed__ extends {model}; annotation(experiment(" + stated + ")); end Testbed__;");
-    buildModelFMU(Testbed__, version="2.0", fmuType="cs", fileNamePrefix="model", platforms={{"static"}});
-  end if;
+  print(checkModel({model}) + "\\n" + getErrorString());
+  buildModelFMU({model}, version="2.0", fmuType="cs", fileNamePrefix="model", platforms={{"static"}});
 end if;
 print(getErrorString());
 """

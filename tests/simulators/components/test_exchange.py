@@ -68,8 +68,8 @@ def test_every_output_port_has_the_value_of_the_results(tmp_path):
     )
     ports = [
         "A.gen.set_p_kw", "A.battery.p_kw", "A.battery.soc_percent", "A.load.q_kvar", "A.load.available_kw",
-        "A.load.profile_kw", "A.p_kw", "A.energy_price", "L.1.p_kw", "grid.p_kw", "grid.tap", "grid.site.v_pu",
-        "grid.line feeder.loading_percent", "market.sell_price",
+        "A.load.profile_kw", "A.p_kw", "A.energy_price", "L.1.p_kw", "grid.p_kw", "grid.tap",
+        "grid.site.v_pu", "grid.line feeder.loading_percent", "market.sell_price",
     ]  # fmt: skip
     log = recorder(" ".join(f"x{k}" for k in range(len(ports))) + " late")
     links = [link(port, f"log.x{k}") for k, port in enumerate(ports)]

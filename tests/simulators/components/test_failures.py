@@ -16,7 +16,8 @@ import mosaik_api_v3
 
 class Failing(mosaik_api_v3.Simulator):
     def __init__(self):
-        super().__init__({"type": "time-based", "models": {"M": {"public": True, "params": [], "attrs": ["P"]}}})
+        model = {"public": True, "params": [], "attrs": ["P"]}
+        super().__init__({"type": "time-based", "models": {"M": model}})
     def create(self, num, model):
         return [{"eid": "m", "type": model}]
     def step(self, now, inputs, max_advance):

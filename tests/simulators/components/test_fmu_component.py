@@ -1,4 +1,4 @@
-"""An FMU as a component. The probe gives y = 2 u + on * count, and tells its step and what u was at its start."""
+"""An FMU as a component. The probe gives y = 2 u + on * count, its step, and what u was at its start."""
 
 import re
 import shutil
@@ -25,7 +25,8 @@ DESCRIPTION = """<fmiModelDescription fmiVersion="3.0" modelName="Probe" instant
 <Int32 name="count" valueReference="7" causality="input" variability="discrete" start="0"/>
 </ModelVariables><ModelStructure/></fmiModelDescription>"""
 BUILD = """<fmiBuildDescription fmiVersion="3.0"><BuildConfiguration modelIdentifier="Probe"><SourceFileSet>
-<SourceFile name="probe.c"/><PreprocessorDefinition name="HALF_GAIN" value="1"/><IncludeDirectory name="include"/>
+<SourceFile name="probe.c"/><PreprocessorDefinition name="HALF_GAIN" value="1"/>
+<IncludeDirectory name="include"/>
 </SourceFileSet></BuildConfiguration></fmiBuildDescription>"""
 TO_LOAD = link("probe.y", "A.load.available_kw")
 
@@ -79,8 +80,8 @@ def test_among_other_components_it_exchanges_values_in_each_of_its_steps(tmp_pat
 @pytest.mark.parametrize(
     ("parameters", "message"),
     [
-        ({"crash_at": 4600}, "was killed by signal 6 .* It logged: Warning: I will not fail.$"),
-        ({"fail_at": 4600}, "failed between 4500 and 5400 s: .* It logged: Warning: I will fail.$"),
+        ({"crash_at": 4600}, "was killed by signal 6 .* It logged: Warning: I will not fail.\n"),
+        ({"fail_at": 4600}, "failed between 4500 and 5400 s: .* It logged: Warning: I will fail.\n"),
     ],
 )
 def test_a_failure_has_the_fmus_own_log_and_keeps_the_finished_steps(tmp_path, parameters, message):

@@ -72,7 +72,7 @@ def test_an_export_with_openmodelicas_defaults_is_right_too(tmp_path):
     links = link("A.gen.set_p_kw", "engine.P_set"), link("engine.P", "A.gen.p_kw")
     results = run(farm(tmp_path), {"engine": engine}, *links)
     assert actual(results, "gen") == pytest.approx(lagging_kw([100] * 96, 25), abs=100 * 0.6 / 900)
-    with pytest.raises(testbed.SimulatorError, match="the component engine gave .* rated from 0 to 200 kW"):
+    with pytest.raises(testbed.SimulatorError, match=r"the component engine gave .* rated from 0 to 200 kW"):
         run(farm(tmp_path), {"engine": engine | {"substep_s": 60}}, *links)
 
 
@@ -81,7 +81,7 @@ def test_an_export_with_openmodelicas_defaults_is_right_too(tmp_path):
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler as cc")
 def test_the_thermal_battery_matches_its_c_twin():
     unit = "MG4.battery1"
-    source = {"modelica": "ThermalBattery.mo", "parameters": {"capacity": 50, "P_rated": 40000}}
+    source = {"modelica": "ThermalBattery.mo", "parameters": {"P_rated": 10000}}
     links = [
         link({"file": "paper-profiles.csv", "column": "sun", "scale": 20, "offset": 22}, "real.T_ambient"),
         link(f"{unit}.set_p_kw", "real.P_set"),
@@ -91,8 +91,11 @@ def test_the_thermal_battery_matches_its_c_twin():
     ]
     overrides = wired({"real": source}, *links) | {"microgrids.MG4.batteries.battery1.fmu": None}
     compiled = testbed.run("fmu", policy="open_loop", overrides=overrides, allow_code=True)
-    twin = testbed.run("fmu", policy="open_loop", allow_code=True)
-    assert recorded(twin, "P_max").min() < 30000
+    keys = "microgrids.MG4.batteries.battery1.fmu"
+    overrides = {f"{keys}.substep_s": 1, f"{keys}.parameters.P_rated": 10000}
+    twin = testbed.run("fmu", policy="open_loop", overrides=overrides, allow_code=True)
+    is_derated = recorded(twin, "P_max") < 9000
+    assert np.isclose(np.abs(recorded(twin, "P")), recorded(twin, "P_max"))[is_derated].any()
     for name in "p_kw", "soc_end_percent":
         expected = actual(twin, "battery1", name, microgrid="MG4")
         assert actual(compiled, "battery1", name, microgrid="MG4") == pytest.approx(expected, abs=0.01)
