@@ -14,7 +14,7 @@ class SolverError(RuntimeError):
 
 
 class SimulatorError(RuntimeError):
-    """A remote simulator, a plug-in or an FMU failed. The message has its name and the cause."""
+    """A remote controller, a plug-in or a component failed. The message has its name and the cause."""
 
 
 @contextmanager

@@ -44,7 +44,7 @@ def plan(
 ) -> Results:
     """Plan each day, and save the results if `out` is given. Raises InfeasibleError if no plan holds.
 
-    A scenario that names code or an FMU runs only with `allow_code`.
+    A scenario that names plug-ins or components runs only with `allow_code`.
     """
     loaded = load_and_warn(scenario, overrides)
     results = execute(loaded, simulated=False, out=out, allow_code=allow_code, progress=progress)

@@ -165,7 +165,7 @@ set_option = click.option(
 )
 no_report_option = click.option("--no-report", is_flag=True, help="Do not write report.html.")
 allow_code_option = click.option(
-    "--allow-code", is_flag=True, help="Run the code and FMUs that the file names."
+    "--allow-code", is_flag=True, help="Run the plug-ins and components that the file names."
 )
 workers_option = click.option(
     "--workers", metavar="N", type=int, help="How many local processes.  [default: one a core]"

@@ -11,6 +11,7 @@ from click.testing import CliRunner
 
 import testbed
 from scenarios.spec import (
+    components,
     control,
     events,
     forecast_errors,
@@ -124,6 +125,16 @@ def test_the_commands_for_ones_own_data_print_what_the_tutorial_shows(tmp_path, 
     assert cases.column(units, "p_kw", stage="phase3", unit="load")[56:60].mean() == pytest.approx(-52.5)
 
 
+def test_the_example_component_cuts_the_plant_at_high_voltage():
+    [code] = re.findall(r"```python\n(.*?)```", page("how-to/mosaik-simulators.md"), re.DOTALL)
+    names = {}
+    exec(code, names)
+    results = names["results"]
+    v_pu = cases.column(results.buses, "v_pu", stage="actual", bus="bus_1_13")
+    available_kw = cases.actual(results, "pv", "available_kw", microgrid="Barn")
+    assert v_pu.max() > 1.04 and available_kw == pytest.approx(results.components["mean"], abs=1e-6)
+
+
 def test_every_link_leads_somewhere():
     for source in PAGES:
         for file, anchor in re.findall(
@@ -185,6 +196,7 @@ def test_every_scenario_key_is_documented():
         item
         for module in (
             scenario,
+            components,
             control,
             forecast_errors,
             members,
@@ -198,9 +210,9 @@ def test_every_scenario_key_is_documented():
         for item in vars(module).values()
     )
     models = [item for item in items if isinstance(item, type) and issubclass(item, Spec)]
-    text = page("reference/scenario.md") + page("reference/data-files.md")
+    text = page("reference/scenario.md") + page("reference/data-files.md") + page("reference/components.md")
     quoted = set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", text))))
-    assert {key for model in models for key in model.model_fields} <= quoted
+    assert {field.alias or key for model in models for key, field in model.model_fields.items()} <= quoted
 
 
 def test_every_result_column_and_public_name_is_documented():

@@ -1,6 +1,6 @@
 """A user's own policy: what it is shown, and the checks on what it returns.
 
-docs/how-to/plugins-and-fmus.md is the interface. Everything handed over is a copy, so a plug-in cannot alter
+docs/how-to/plugins.md is the interface. Everything handed over is a copy, so a plug-in cannot alter
 the run by it.
 """
 

@@ -26,7 +26,5 @@ def make(
     if params and plugin is found:
         raise InputError(f"{reference} is not a class, so it takes no params.")
     if not any(callable(getattr(plugin, name, None)) for name in methods):
-        raise InputError(
-            f"{reference} has no method {' or '.join(methods)}. See docs/how-to/plugins-and-fmus.md."
-        )
+        raise InputError(f"{reference} has no method {' or '.join(methods)}. See docs/how-to/plugins.md.")
     return plugin

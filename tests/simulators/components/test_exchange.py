@@ -4,10 +4,12 @@ import mosaik
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 import testbed
 from tests.cases import BATTERY, GENERATOR, actual, column, load, microgrid, solar, tiny, two_buses, window
-from tests.components import Function, farm, link, recorded, recorder, run
+from tests.components import Function, farm, link, recorded, recorder, run, wired
+from tests.served import serving, split
 
 
 def site_voltage_pu(p_kw, ohm):
@@ -315,3 +317,22 @@ def test_the_tables_are_stored_and_the_resolved_scenario_runs_again(tmp_path):
     assert recorded(stored, "z").tolist() == window(0, 1, 0, 1)
     again = testbed.run(tmp_path / "run" / "resolved-scenario.yaml", allow_code=True)
     assert actual(again, "load").tolist() == window(0, 48, -6, -8)
+
+
+def test_an_owner_keeps_its_components_and_their_tables(tmp_path):
+    (tmp_path / "model.py").write_text(
+        "from tests.components import Function\nhalf = Function(lambda time, x: {'y': x / 2})\n"
+    )
+    scenario = farm(tmp_path)
+    owners_file, served_at = split(scenario, "A")
+    links = link("A.gen.set_p_kw", "half.x", unit="kW"), link("half.y", "A.gen.p_kw", unit="kW")
+    keys = wired({"half": {"python": "model.py:half"}}, *links)
+    owners_file.write_text(owners_file.read_text() + yaml.safe_dump(keys))
+    with serving(owners_file, tmp_path / "own") as (address, summary, _):
+        results = testbed.run(scenario, overrides=served_at(address))
+        assert summary.result(30)["complete"]
+    assert column(results.injections, "p_kw", stage="actual") == pytest.approx(50 - 10, abs=0.05)
+    assert results.components.empty
+    assert pd.read_csv(tmp_path / "own" / "components.csv")["mean"].tolist() == pytest.approx(
+        [50] * 96, abs=0.05
+    )

@@ -12,6 +12,7 @@ from testbed.cli import main
 from testbed.results import TABLES
 from tests.cases import BATTERY, GENERATOR, load, microgrid, tiny
 
+OF_COMPONENTS = "components", "connections"
 INPUTS = "resolved-scenario.yaml", "resolved-series.csv", "resolved-network.json"
 
 
@@ -83,7 +84,9 @@ def test_what_is_intact_opens_and_the_rest_says_why_not(intact, folder, tmp_path
     assert not (tmp_path / "copy").exists()
 
 
-@pytest.mark.parametrize("name", [*(f"{table}.csv" for table in TABLES), *INPUTS])
+@pytest.mark.parametrize(
+    "name", [*(f"{table}.csv" for table in TABLES if table not in OF_COMPONENTS), *INPUTS]
+)
 def test_the_commands_do_without_any_one_file(intact, folder, tmp_path, name):
     (folder / name).write_text("x\n1\n")
     cost = f"{testbed.open_results(intact).summary['actual']['cost_eur']:.2f}"
