@@ -68,6 +68,32 @@ def plan(
     _execute(loaded, simulated=False, out=out, allow_code=allow_code, report=not no_report)
 
 
+@main.command()
+@click.argument("scenario", default="ieee13")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=8350, show_default=True, help="0 takes a free one."
+)
+@click.option("--no-browser", is_flag=True, help="Only print the page's address.")
+@click.option(
+    "--out",
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    default="saved",
+    show_default=True,
+    help="Where the page saves scenarios.",
+)
+@arguments.set_option
+@arguments.allow_code_option
+def live(
+    scenario: str, port: int, no_browser: bool, out: Path, overrides: dict[str, object], allow_code: bool
+) -> None:
+    """Serve the classroom page on this machine, until Ctrl-C. SCENARIO is ieee13 by default."""
+    from testbed.classroom.server import serve
+
+    loaded = testbed.load(scenario, overrides=overrides)
+    serve(loaded, port=port, out=out, allow_code=allow_code, opens_browser=not no_browser, say=click.echo)
+
+
 @main.command("serve-mgcc")
 @click.argument("file")
 @click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")

@@ -16,7 +16,7 @@ from testbed.accounting.optimality_gap import day_gap
 from testbed.accounting.settlement import settle
 from testbed.accounting.summary import Figures, cause_of, day_figures, summarise
 from testbed.accounting.tables import day_tables
-from testbed.progress import show_progress
+from testbed.progress import Progress, show_progress
 from testbed.results import FILES, Results
 from testbed.storage.folder import require_usable
 from testbed.summary_text import kept
@@ -54,6 +54,19 @@ def execute(
     for message in run_warnings:
         warnings.warn(message, UserWarning, stacklevel=3)
     results = ledger.results(None, run_warnings)
+    assert results is not None
+    return results
+
+
+def run_whole(scenario: Scenario, progress: Progress) -> Results:
+    """A run that is of use only if it is complete. `progress` may raise to end it. It gives no warning."""
+    ledger = _Ledger(scenario)
+
+    def keep(day: Day) -> None:
+        if day.is_whole:
+            ledger.add(day)
+
+    results = ledger.results(None, run_days(scenario, True, progress, keep))
     assert results is not None
     return results
 

@@ -208,6 +208,9 @@ class Assembler:
         )
         profile = replace(profile, issues=self.inputs.issues.get((*key, "intraday_kw")))
         self.profiles.append(profile)
+        if profile.issues and self.spec.forecast_error.scale is not None:
+            problem = "these forecasts are of the real day, so forecast_error.scale cannot change it."
+            self.inputs.diagnostics.add((*key, "intraday_kw"), problem)
         if spec.actual_kw is not None:
             self.actual_levels[profile.key] = self.series[*key, "actual_kw"]
 
@@ -249,7 +252,12 @@ class Assembler:
             error_mean=error.bias * forecast,
             error_size=forecast,
         )
-        return pools[key].described(profile, self.clock) if key in pools else profile
+        if key in pools:
+            profile = pools[key].described(profile, self.clock)
+        scale = self.spec.forecast_error.scale
+        if scale is None:
+            return profile
+        return replace(profile, error_mean=scale * profile.error_mean, error_size=scale * profile.error_size)
 
 
 def _kvar_per_kw(load: LoadSpec) -> float:

@@ -195,7 +195,7 @@ class Inputs:
 
     def _read_pools(self, clock: Clock, timezone: str) -> None:
         for name in ForecastErrorSpec.model_fields:
-            if name == "imbalance_price":
+            if name in ("imbalance_price", "scale"):
                 continue
             key = ("forecast_error", name, "resample")
             spec = self._valid(key, _RESAMPLE)

@@ -141,6 +141,8 @@ def _adapt(net: pp.pandapowerNet, keys: NetworkSource, names: pd.Series) -> list
     """Make the changes that the scenario asks for, and return notes on them."""
     if keys.max_current_a is not None:
         net.line["max_i_ka"] = keys.max_current_a / 1e3
+    if keys.line_rating_factor is not None:
+        net.line["max_i_ka"] *= keys.line_rating_factor
     adapting.promote_slack_generators(net)
     notes = []
     if keys.ignore:

@@ -53,6 +53,7 @@ class ForecastErrorSpec(Spec):
     solar: ErrorModel | None = None
     wind: ErrorModel | None = None
     imbalance_price: Process | None = None
+    scale: Annotated[float, Field(ge=0, le=10)] | None = None  # on every error of a load or plant
 
     @model_validator(mode="after")
     def _all_in_use(self) -> Self:

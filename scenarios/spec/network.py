@@ -39,6 +39,7 @@ class NetworkSource(Spec):
 
     source: Name
     max_current_a: Positive | None = None
+    line_rating_factor: Annotated[float, Field(ge=0.01, le=100)] | None = None
     slack: Name | None = None
     generators: Literal["static"] | None = None
     ignore: Names | None = None

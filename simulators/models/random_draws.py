@@ -49,6 +49,9 @@ def realise(portfolio: Portfolio, seed: int | None = None) -> Reality:
             levels[row] = streams.resampled_level(profile, pool)
         else:
             levels[row] = streams.drawn_level(profile)
+        if (scale := portfolio.spec.forecast_error.scale) is not None:
+            scaled = profile.forecast + scale * (levels[row] - profile.forecast)
+            levels[row] = np.clip(scaled, 0, profile.max_level)
         if profile.error.skill:
             blur[row] = streams.site_process(profile, "blur")
     event_schedule = _event_schedule(portfolio.spec.events, portfolio.clock, streams)

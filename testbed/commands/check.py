@@ -142,6 +142,8 @@ def _network(scenario: Scenario) -> str:
     ]
     if keys.limits == "own":
         parts.append("its own limits where they are tighter")
+    if keys.line_rating_factor is not None:
+        parts.append(f"line ratings times {keys.line_rating_factor:g}")
     if keys.curtail_plants:
         parts.append("plants outside the microgrids may be curtailed")
     factor = keys.actual_impedance_factor
@@ -246,6 +248,8 @@ def _profiles(portfolio: Portfolio, kind: MemberKind) -> str:
     total_kw = power_kva(profiles, levels).real.sum(axis=0) * (-1 if kind == "load" else 1)
     text = f"{len(profiles)}, forecast {STEP_H * total_kw.sum():.0f} kWh, peak {total_kw.max():.0f} kW"
     text += f"; reality {_reality(portfolio, profiles)}"
+    if portfolio.spec.forecast_error.scale is not None:
+        text += f"; errors times {portfolio.spec.forecast_error.scale:g}"
     if profiles[0].error.skill:
         text += f"; intraday skill {profiles[0].error.skill:g}"
     recorded = [profile.issues for profile in profiles if profile.issues is not None]

@@ -1,7 +1,13 @@
 // The page's data, as testbed/charts/encoding.py wrote it.
 const DATA = JSON.parse(document.getElementById("data").textContent);
-const POOL = DATA.pool;
+let POOL = DATA.pool;
 const decoded = new Map();
+
+// For a page whose charts are replaced while it is open.
+function usePool(pool) {
+  POOL = pool;
+  decoded.clear();
+}
 
 function array(index) {
   if (!decoded.has(index)) {
