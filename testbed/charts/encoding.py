@@ -16,8 +16,9 @@ from testbed.charts.timeline import Timeline
 from testbed.charts.wiring import Wiring
 from testbed.charts.wiring_sheet import draw_up_wiring
 
-# Widths and greatest heights: for a phone, for a laptop, and to zoom in to while names are missing.
-_SHEETS = (330, 520), (720, 560), (1440, 1300), (2880, 2600)
+# Widths and greatest heights: for a phone, for two sizes of panel, for a laptop, and to zoom in to.
+_SHEETS = (330, 520), (430, 330), (560, 400), (720, 560), (1440, 1300), (2880, 2600)
+_ALWAYS_PX = 720  # a wider sheet is made only while names are missing
 _WIRING_ROOMS_PX = 326, 700, 940, 1140  # a phone, a tablet, a small laptop and the whole page
 
 
@@ -154,7 +155,7 @@ class Encoder:
             points = sheet.points.round(1).tolist()
             paths = [path.round(1).tolist() for path in sheet.paths]
             sheets.append(asdict(sheet) | {"points": points, "paths": paths})
-            if sheet.complete and len(sheets) > 1:
+            if sheet.complete and width >= _ALWAYS_PX:
                 break
         names = "buses", "branches", "members", "ends", "closed", "branch_of", "member_bus", "microgrid_count"
         return {name: np.asarray(getattr(feeder, name)).tolist() for name in names} | {

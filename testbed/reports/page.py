@@ -13,7 +13,7 @@ from markupsafe import Markup
 from testbed.charts.encoding import Encoder
 from testbed.charts.model import Plate
 
-_SCRIPTS = "data.js", "shapes.js", "plot.js", "rows.js", "map.js", "wiring.js", "page.js"
+_SCRIPTS = "data.js", "shapes.js", "plot.js", "rows.js", "map.js", "map_controls.js", "wiring.js", "page.js"
 OPEN_ROWS = 12  # a longer table is folded
 
 

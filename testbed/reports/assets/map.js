@@ -1,4 +1,4 @@
-// The feeder, coloured by loading and by voltage or price, with its stage switch and time slider.
+// The feeder alone, coloured by loading and by voltage or price. testbed/charts/sheet.py has laid it out for several sizes.
 const UNKNOWN = "#8c8c8c";
 
 function shade(stops, share) {
@@ -9,91 +9,52 @@ function shade(stops, share) {
   return `rgb(${[0, 1, 2].map((n) => Math.round(part(stops[k], n) * (k + 1 - at) + part(stops[k + 1], n) * (at - k)))})`;
 }
 
-function colorScale(title, stops, labels) {
-  const bar = html("div", { class: "bar" });
-  bar.style.background = `linear-gradient(to right, ${stops})`;
-  return html("div", { class: "scale" }, title, bar, html("div", { class: "ends" }, labels.map((label) => html("span", {}, label))));
+// What the picture's marks mean. The compact key also has the colours, for a page without colour scales.
+function feederKey(chart, compact = true) {
+  const bus = { fill: "#fff", stroke: INK };
+  const ramp = (stops) => canvas(30, 10, stops.map((fill, k) => svg("rect", { x: 6 * k, width: 6, height: 10, fill })));
+  const ifFull = (label) => (compact ? "" : label);
+  const key = legend([
+    [ifFull("Main grid"), canvas(14, 14, svg("circle", { cx: 7, cy: 7, r: 5, "stroke-width": 3.5, ...bus }))],
+    ["Microgrid", canvas(14, 14, svg("rect", { x: 1, y: 1, width: 12, height: 12, ...bus }))],
+    [ifFull("Other bus"), canvas(14, 14, svg("circle", { cx: 7, cy: 7, r: 6, ...bus }))],
+    [compact ? "Loading" : "", ramp(chart.colors.loading)],
+    [compact ? "Voltage" : "", ramp(chart.colors.voltage)],
+    ["Beyond its limit", swatch({ color: chart.colors.alarm, width: 9, dash: "solid" })],
+    [chart.closed.every(Boolean) ? "" : "Open", swatch({ color: INK, width: 1, dash: "dotted" })],
+    [chart.branch_of.includes(-1) ? ifFull("No rating") : "", swatch({ color: INK, width: 1, dash: "solid" })],
+  ]);
+  key.classList.toggle("compact", compact);
+  return key;
 }
 
-class FeederMap {
-  constructor(chart, onChoice) {
-    Object.assign(this, { chart, onChoice, timeline: POOL[chart.timeline], step: chart.step, zoom: 0, picked: null, color: "voltage" });
+class FeederPicture {
+  constructor(chart) {
+    Object.assign(this, { chart, node: html("div", { class: "feeder" }), step: chart.step, color: "voltage", sheet: null });
     this.stage = chart.stages.find((stage) => stage.name === chart.stage);
-    this.buttons = chart.stages.map((stage) => {
-      const button = html("button", { type: "button" }, stage.label);
-      button.onclick = () => this.show(stage.name, this.step);
-      return button;
-    });
-    this.player = player("Time", 140, (step) => this.show(this.stage.name, step));
-    [this.time, this.sheet, this.facts, this.strip] = [html("output"), html("div", { class: "sheet" }), html("div"), html("div")];
-    this.detail = html("p", { class: "picked" });
-    this.zooms = [["Zoom in", 1], ["Zoom out", -1]].map(([label, by]) => {
-      const button = html("button", { type: "button" }, label);
-      button.onclick = () => this.zoomBy(by);
-      return button;
-    });
-    this.colorButtons = !chart.priceRange ? [] : [["Voltage", "voltage"], ["Price", "price"]].map(([label, color]) => {
-      const button = html("button", { type: "button", value: color }, label);
-      button.onclick = () => this.show(this.stage.name, this.step, color);
-      return button;
-    });
-    const colorSwitch = chart.priceRange ? [html("div", { class: "switch", role: "group", "aria-label": "Colour of the buses" }, this.colorButtons)] : [];
-    this.busScale = html("div");
-    const bus = { fill: "#fff", stroke: INK };
-    const key = legend([
-      ["Main grid", canvas(14, 14, svg("circle", { cx: 7, cy: 7, r: 5, "stroke-width": 3.5, ...bus }))],
-      ["Microgrid", canvas(14, 14, svg("rect", { x: 1, y: 1, width: 12, height: 12, ...bus }))],
-      ["Other bus", canvas(14, 14, svg("circle", { cx: 7, cy: 7, r: 6, ...bus }))],
-      ["Beyond its limit", swatch({ color: chart.colors.alarm, width: 9, dash: "solid" })],
-      [chart.closed.every(Boolean) ? "" : "Open", swatch({ color: INK, width: 1, dash: "dotted" })],
-      [chart.branch_of.includes(-1) ? "No rating" : "", swatch({ color: INK, width: 1, dash: "solid" })],
-    ]);
-    this.zoomBar = html("div", { class: "switch" }, this.zooms);
-    const side = html(
-      "div", { class: "side" }, this.facts, this.strip,
-      colorScale("Loading of a line, %", chart.colors.loading, ["0", "50", "100"]),
-      this.busScale,
-      key, this.detail, this.zoomBar,
-    );
-    this.nodes = [
-      html("div", { class: "controls" }, html("div", { class: "switch", role: "group", "aria-label": "Stage" }, this.buttons), colorSwitch, this.player.nodes, this.time),
-      html("div", { class: "map" }, this.sheet, side),
-    ];
+    this.onPick = () => {}; // is told "bus" or "link", and which one the pointer is on
   }
 
-  draw(date) {
-    this.date = date;
-    const [first, end] = windowOf(this.timeline, date);
-    if (this.step < first || this.step >= end) this.step = Math.min(first + this.step - this.timeline.starts[dayOf(this.timeline, this.step)], end - 1);
-    this.player.set(first, end - 1, this.step);
-    this.drawSheet();
-    const plot = drawPlot(POOL[this.chart.strip], this.strip.clientWidth, date, 140);
-    this.strip.replaceChildren(plot.node);
-    this.mark = plot.mark;
-    this.show(this.stage.name, this.step);
+  // The largest sheet that fits the box, or else the one that must shrink least.
+  sheetFor(width, height) {
+    const worth = (sheet) => {
+      const factor = Math.min(width / sheet.width, height / sheet.height);
+      return factor >= 0.97 ? sheet.width * sheet.height : factor;
+    };
+    return this.chart.sheets.reduce((best, sheet) => (worth(sheet) > worth(best) ? sheet : best));
   }
 
-  zoomBy(levels) {
-    const { sheet } = this;
-    const middle = [(sheet.scrollLeft + sheet.clientWidth / 2) / sheet.scrollWidth, (sheet.scrollTop + sheet.clientHeight / 2) / sheet.scrollHeight];
-    this.zoom += levels;
-    this.draw(this.date);
-    sheet.scrollTo(middle[0] * sheet.scrollWidth - sheet.clientWidth / 2, middle[1] * sheet.scrollHeight - sheet.clientHeight / 2);
+  // Fits the whole feeder into a box of CSS pixels.
+  draw(width, height) {
+    const sheet = this.sheetFor(width, height);
+    this.drawSheet(sheet, Math.min(width / sheet.width, height / sheet.height));
   }
 
-  drawSheet() {
+  drawSheet(sheet, factor) {
     const { chart } = this;
-    const room = this.sheet.offsetWidth - 2;
-    const fitting = Number(room > 600);
-    const levels = chart.sheets.slice(fitting).findIndex((sheet) => sheet.complete);
-    const most = levels < 0 ? chart.sheets.length - 1 - fitting : levels;
-    this.zoom = Math.min(this.zoom, most);
-    [this.zooms[0].disabled, this.zooms[1].disabled] = [this.zoom === most, this.zoom === 0];
-    this.zoomBar.style.display = most ? "" : "none";
-    const sheet = chart.sheets[fitting + this.zoom];
-    const r = (this.radius = sheet.radius);
+    const r = (this.sheet = sheet).radius;
     const pickable = (node, kind, index) => {
-      node.onpointerenter = node.onpointerdown = () => this.describe((this.picked = [kind, index]));
+      node.onpointerenter = node.onpointerdown = () => this.onPick?.(kind, index);
       return node;
     };
     const path = (points, attributes) => svg("path", { d: `M${points.join("L")}`, fill: "none", ...attributes });
@@ -110,43 +71,14 @@ class FeederMap {
       this.rings, this.buses,
       sheet.labels.map((label) => svg("text", { x: label.x, y: label.y + 4, "text-anchor": label.anchor, class: label.bold ? "bold" : "" }, label.text)),
     );
-    const factor = this.zoom ? 1 : Math.min(room / sheet.width, 1.15);
     fill(picture, { width: Math.floor(factor * sheet.width), height: Math.floor(factor * sheet.height), role: "img", "aria-label": "Map of the feeder" }, []);
-    this.sheet.replaceChildren(picture);
+    this.node.replaceChildren(picture);
+    this.show(this.stage.name, this.step, this.color);
   }
 
+  // One of the stage's quantities in the step that is shown, by bus, branch, link or member.
   now(name) {
     return this.stage[name].map((index) => array(index)[this.step]);
-  }
-
-  show(stageName, step, color = this.color) {
-    const { chart } = this;
-    this.color = color;
-    this.colorButtons.forEach((button) => button.setAttribute("aria-pressed", button.value === color));
-    [this.stage, this.step] = [chart.stages.find((stage) => stage.name === stageName), step];
-    chart.stages.forEach((stage, k) => this.buttons[k].setAttribute("aria-pressed", stage === this.stage));
-    this.time.textContent = `${timeLabel(this.timeline, step)} local time`;
-    this.mark(step + 0.5);
-    const [loading, voltage, overloaded, outside] = ["loading", "voltage", "overloaded", "outside"].map((name) => this.now(name));
-    this.links.forEach((link, k) => {
-      const [percent, over] = [loading[chart.branch_of[k]], overloaded[chart.branch_of[k]]];
-      const rated = chart.branch_of[k] >= 0 && chart.closed[k];
-      const color = over ? chart.colors.alarm : rated ? shade(chart.colors.loading, percent / 100) : INK;
-      fill(link, { stroke: color, "stroke-width": over ? 1.3 * this.radius : rated ? this.radius * (0.3 + 0.005 * (percent || 0)) : 1 }, []);
-    });
-    const byPrice = color === "price";
-    const [low, high] = byPrice ? chart.priceRange : chart.band;
-    const values = byPrice ? this.busPrices().map((price) => price - array(this.stage.connectionPrice)[step]) : voltage;
-    const title = byPrice ? "Price above the main grid's bus, EUR/kWh" : "Voltage of a bus, pu";
-    this.busScale.replaceChildren(colorScale(title, chart.colors[color], [low, (low + high) / 2, high].map(brief)));
-    this.buses.forEach((bus, k) => {
-      bus.setAttribute("fill", values[k] === undefined ? chart.colors.noPrice : shade(chart.colors[color], (values[k] - low) / (high - low)));
-      this.rings[k].setAttribute("visibility", outside[k] ? "visible" : "hidden");
-    });
-    this.tell(loading, voltage, overloaded.filter(Boolean).length, outside.filter(Boolean).length);
-    this.describe(this.picked);
-    const date = this.timeline.dates.length > 1 ? { date: this.timeline.dates[dayOf(this.timeline, step)] } : {};
-    this.onChoice({ stage: stageName, ...date, time: this.timeline.clock[step], ...(byPrice ? { color } : {}) });
   }
 
   // By bus. One without a member has none.
@@ -158,40 +90,33 @@ class FeederMap {
     return prices;
   }
 
-  tell(loading, voltage, overloaded, outside) {
-    const [exported, highest] = [array(this.stage.export)[this.step], Math.max(...loading)];
-    const count = (number, noun, words) => number && `${number} ${noun}${number > 1 ? "es" : ""} ${words}`;
-    const broken = [count(overloaded, "branch", "overloaded"), count(outside, "bus", "outside the voltage band")].filter(Boolean);
-    const solved = Number.isFinite(exported);
-    const facts = !solved ? {} : {
-      "Most loaded": `${fixed(highest, 1)} %, ${this.chart.branches[loading.indexOf(highest)]}`,
-      Voltages: `${fixed(Math.min(...voltage), 3)} to ${fixed(Math.max(...voltage), 3)} pu`,
-      [exported < 0 ? "Import" : "Export"]: `${fixed(Math.abs(exported), 1)} kW`,
-      Tap: fixed(array(this.stage.tap)[this.step], 0),
-    };
-    if (this.stage.price) facts.Prices = `${[Math.min, Math.max].map((end) => fixed(end(...this.now("price")), 3)).join(" to ")} EUR/kWh`;
-    const state = !solved ? "The power flow has no solution" : broken.join(", ") || "All limits hold";
-    this.facts.replaceChildren(
-      html("p", { class: `state ${solved && !broken.length ? "good" : "bad"}` }, state),
-      html("dl", {}, Object.entries(facts).flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)])),
-    );
+  show(stageName, step, color = "voltage") {
+    Object.assign(this, { stage: this.chart.stages.find((stage) => stage.name === stageName), step, color });
+    if (!this.sheet) return;
+    this.showLinks();
+    this.showBuses();
   }
 
-  describe(picked) {
-    const { chart } = this;
-    const [kind, k] = picked ?? [];
-    let text = "Point at a bus or a line, or tap it, to read its values.";
-    if (kind === "bus") {
-      const members = this.now("power").flatMap((kw, m) =>
-        (chart.member_bus[m] === k ? [`${chart.members[m]} ${kw < 0 ? "draws" : "delivers"} ${fixed(Math.abs(kw), 1)} kW`] : []));
-      const price = this.busPrices()[k];
-      const priced = price === undefined ? "" : `, ${fixed(price, 4)} EUR/kWh`;
-      text = [`Bus ${chart.buses[k]}: ${fixed(this.now("voltage")[k], 4)} pu${priced}`, ...members].join("\n");
-    } else if (kind === "link") {
-      const [branch, [from, to]] = [chart.branch_of[k], chart.ends[k].map((bus) => chart.buses[bus])];
-      const what = branch < 0 ? "A link without a rating" : `${chart.branches[branch]}: ${fixed(this.now("loading")[branch], 1)} % loaded`;
-      text = `${what}\nFrom bus ${from} to ${to}${chart.closed[k] ? "" : ", open"}`;
-    }
-    this.detail.textContent = text;
+  showLinks() {
+    const { chart, sheet: { radius } } = this;
+    const [loading, overloaded] = [this.now("loading"), this.now("overloaded")];
+    this.links.forEach((link, k) => {
+      const [percent, over] = [loading[chart.branch_of[k]], overloaded[chart.branch_of[k]]];
+      const rated = chart.branch_of[k] >= 0 && chart.closed[k];
+      const color = over ? chart.colors.alarm : rated ? shade(chart.colors.loading, percent / 100) : INK;
+      fill(link, { stroke: color, "stroke-width": over ? 1.3 * radius : rated ? radius * (0.3 + 0.005 * (percent || 0)) : 1 }, []);
+    });
+  }
+
+  showBuses() {
+    const { chart, color } = this;
+    const byPrice = color === "price";
+    const [low, high] = byPrice ? chart.priceRange : chart.band;
+    const values = byPrice ? this.busPrices().map((price) => price - array(this.stage.connectionPrice)[this.step]) : this.now("voltage");
+    const outside = this.now("outside");
+    this.buses.forEach((bus, k) => {
+      bus.setAttribute("fill", values[k] === undefined ? chart.colors.noPrice : shade(chart.colors[color], (values[k] - low) / (high - low)));
+      this.rings[k].setAttribute("visibility", outside[k] ? "visible" : "hidden");
+    });
   }
 }
