@@ -13,6 +13,7 @@ from testbed.classroom.settings import Settings
 from testbed.classroom.states import States
 from testbed.reports.page import asset, chart_script
 
+_PACKAGE = "testbed.classroom"
 _WAIT_S = 0.15  # for a run, before its progress is the answer
 _MOST_BYTES = 16_000
 _SCRIPTS = "controls.js", "stage.js", "classroom.js"
@@ -40,7 +41,9 @@ def make_app(name: str, controls: Controls, states: States, runs: Runs, port: in
         if host not in hosts:
             flask.abort(403, f"Open this page as http://127.0.0.1:{port}/.")
         is_foreign = request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
-        if request.headers.get("Origin", f"http://{host}") != f"http://{host}" or (is_foreign and request.path != "/"):
+        if request.headers.get("Origin", f"http://{host}") != f"http://{host}" or (
+            is_foreign and request.path != "/"
+        ):
             flask.abort(403, "Only the classroom page itself may ask.")
 
     @app.after_request
@@ -54,16 +57,18 @@ def make_app(name: str, controls: Controls, states: States, runs: Runs, port: in
 
     @app.get("/")
     def page() -> str:
-        return flask.render_template("classroom.html", name=name, data={"pool": [], "offered": controls.offered()})
+        return flask.render_template(
+            "classroom.html", name=name, data={"pool": [], "offered": controls.offered()}
+        )
 
     @app.get("/classroom.js")
     def script() -> flask.Response:
-        own = (asset(each, __package__) for each in _SCRIPTS)
+        own = (asset(each, _PACKAGE) for each in _SCRIPTS)
         return flask.Response("\n".join([chart_script(), *own]), mimetype="text/javascript")
 
     @app.get("/classroom.css")
     def style() -> flask.Response:
-        return flask.Response(asset("classroom.css", __package__), mimetype="text/css")
+        return flask.Response(asset("classroom.css", _PACKAGE), mimetype="text/css")
 
     def overrides() -> Overrides:
         try:

@@ -70,7 +70,11 @@ class Controls:
             {
                 "name": name,
                 "description": policy.description,
-                "switches": {"pricing": policy.pricing, "realtime": policy.realtime, "margins": policy.uses_margins},
+                "switches": {
+                    "pricing": policy.pricing,
+                    "realtime": policy.realtime,
+                    "margins": policy.uses_margins,
+                },
                 "coordinated": policy.coordinated,
                 "replans": policy.replans,
             }
@@ -78,6 +82,7 @@ class Controls:
         ]
         return {
             "initial": self.initial.model_dump(),
+            "clock": [f"{time:%H:%M}" for time in self._scenario.clock.times],
             "policies": policies,
             "realtime": self._realtime,
             "replanMin": self._replan_min,
@@ -117,7 +122,11 @@ class Controls:
         return overrides
 
     def _event(self, step: int, kind: AddedKind, choice: int) -> dict[str, Any]:
-        return {"kind": kind, "at": f"{self._scenario.clock.times[step]:%H:%M}", **self._events[kind][choice].keys}
+        return {
+            "kind": kind,
+            "at": f"{self._scenario.clock.times[step]:%H:%M}",
+            **self._events[kind][choice].keys,
+        }
 
     def _require_offered(self, settings: Settings) -> None:
         checks = {
@@ -151,17 +160,28 @@ def _event_choices(scenario: Scenario) -> dict[AddedKind, list[EventChoice]]:
     has_solar = any(profile.kind == "solar" for profile in scenario.profiles)
     cloud = EventChoice(f"PV at {100 * _CLOUD_FACTOR:g} %", {"factor": _CLOUD_FACTOR, "duration_min": 60})
     trips = [
-        EventChoice(f"{microgrid.name} {unit.name}", {"microgrid": microgrid.name, "unit": unit.name, "duration_min": 120})
+        EventChoice(
+            f"{microgrid.name} {unit.name}",
+            {"microgrid": microgrid.name, "unit": unit.name, "duration_min": 120},
+        )
         for microgrid in microgrids
         for unit in microgrid.units
         if unit.can_trip
     ]
     rated_kw = sum(unit.rating_kw[1] for microgrid in microgrids for unit in microgrid.units)
-    sizes_kw = [float(f"{least.max() or _ACTIVATION_SHARE * rated_kw:.2g}") for least in scenario.market.min_reserve_kw]
+    sizes_kw = [
+        float(f"{least.max() or _ACTIVATION_SHARE * rated_kw:.2g}")
+        for least in scenario.market.min_reserve_kw
+    ]
     activations = [
         EventChoice(f"{way} {kw:g} kW", {"kw": sign * kw, "duration_min": 60})
         for way, sign, kw in zip(("Up", "Down"), (1, -1), sizes_kw, strict=True)
         if kw
     ]
     links = [EventChoice(each.name, {"microgrid": each.name, "duration_min": 120}) for each in microgrids]
-    return {"cloud": [cloud] if has_solar else [], "trip": trips, "activation": activations, "unreachable": links}
+    return {
+        "cloud": [cloud] if has_solar else [],
+        "trip": trips,
+        "activation": activations,
+        "unreachable": links,
+    }

@@ -111,7 +111,9 @@ class Runs:
             if heading is None:
                 traceback.print_exception(error)
             is_lasting = isinstance(error, InfeasibleError)
-            text = json.dumps({"state": "failed", "heading": heading or "The run failed", "cause": str(error)})
+            text = json.dumps(
+                {"state": "failed", "heading": heading or "The run failed", "cause": str(error)}
+            )
         with self._changed:
             if is_lasting:
                 self._answers[job.key] = text

@@ -27,7 +27,13 @@ class _Quiet(WSGIRequestHandler):
 
 
 def serve(
-    scenario: Scenario, *, port: int, out: Path, allow_code: bool, opens_browser: bool, say: Callable[[str], None]
+    scenario: Scenario,
+    *,
+    port: int,
+    out: Path,
+    allow_code: bool,
+    opens_browser: bool,
+    say: Callable[[str], None],
 ) -> None:
     """The runs are made in this thread, so Ctrl-C ends one, and all that it has started, as it does any run."""
     require_permission(scenario.spec, scenario.document, allow_code)

@@ -29,5 +29,7 @@ class Settings(Spec):
     replan_every_min: int
     error_percent: Annotated[int, Field(ge=ERROR_PERCENT[0], le=ERROR_PERCENT[1])]  # of the scenario's errors
     seed: Annotated[int, Field(ge=0)]
-    rating_percent: Annotated[int, Field(ge=RATING_PERCENT[0], le=RATING_PERCENT[1])]  # likewise, of its lines
+    rating_percent: Annotated[
+        int, Field(ge=RATING_PERCENT[0], le=RATING_PERCENT[1])
+    ]  # likewise, of its lines
     events: Annotated[list[AddedEvent], Field(max_length=MOST_EVENTS)]

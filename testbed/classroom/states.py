@@ -49,7 +49,9 @@ class States:
                 folder.mkdir()
             _write(snapshot(scenario), folder)
         except OSError as error:
-            raise InputError(f"cannot write to {self._out}: {error.strerror}. Choose a folder with --out.") from None
+            raise InputError(
+                f"cannot write to {self._out}: {error.strerror}. Choose a folder with --out."
+            ) from None
         path = (folder / SCENARIO_FILE).absolute()
         command = ["testbed", "run", path.as_posix(), "--out", (path.parent / "results").as_posix()]
         if any(map(runs_code, extensions(scenario.spec).values())):

@@ -13,7 +13,7 @@ from markupsafe import Markup
 from testbed.charts.encoding import Encoder
 from testbed.charts.model import Plate
 
-_SCRIPTS = "data.js", "shapes.js", "plot.js", "rows.js", "map.js", "map_controls.js", "wiring.js", "page.js"
+_SCRIPTS = "data.js", "shapes.js", "plot.js", "rows.js", "map.js", "map_controls.js", "wiring.js"
 OPEN_ROWS = 12  # a longer table is folded
 
 
@@ -79,21 +79,26 @@ def render(page: Page, mark: str) -> str:
     encoder = Encoder()
     blocks = (block for section in page.sections for block in section.blocks)
     plates = {block.name: encoder.plate(block) for block in blocks if isinstance(block, Plate)}
-    script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
+    script = chart_script() + "\n" + asset("page.js")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters["kind"] = lambda block: type(block).__name__
-    return environment.from_string(_asset("page.html")).render(
+    return environment.from_string(asset("page.html")).render(
         page=page,
         mark=mark,
-        style=Markup(_asset("page.css")),
+        style=Markup(asset("page.css")),
         script=Markup(script),
         script_hash=Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),
         data={"variable": page.variable, "plates": plates, "pool": encoder.pool},
     )
 
 
-def _asset(name: str) -> str:
-    return files("testbed.reports").joinpath("assets", name).read_text(encoding="utf-8")
+def chart_script() -> str:
+    """What draws the charts. A page adds the script that places them."""
+    return '"use strict";\n' + "\n".join(map(asset, _SCRIPTS))
+
+
+def asset(name: str, package: str = "testbed.reports") -> str:
+    return files(package).joinpath("assets", name).read_text(encoding="utf-8")

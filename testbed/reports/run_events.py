@@ -54,6 +54,14 @@ def listed(run: RunTables) -> Table | None:
     )
 
 
+def spans(run: RunTables) -> list[Span]:
+    """Each occurrence of the scenario's events, labelled with what happens to what."""
+    return [
+        Span(f"{KINDS[row.kind]}: {row.element}", int(row.step), int(row.step + row.steps))
+        for row in _occurrences(run).itertuples()
+    ]
+
+
 def _span(run: RunTables, step: int, steps: int) -> tuple[str, str]:
     end = step + steps
     return run.timeline.label(step), "24:00" if end in run.timeline.starts else run.timeline.label(end)

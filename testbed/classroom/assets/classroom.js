@@ -69,8 +69,8 @@ function reveal(settings, view) {
 
 function draw(view = stage.view) {
   byId("pin").setAttribute("aria-pressed", pinned !== null);
-  Object.assign(byId("pin"), { textContent: pinned ? "Unpin" : "Pin", title: pinned ? `Pinned: ${controls.differences(pinned.settings)}` : "" });
-  if (view) stage.draw(view, pinned);
+  byId("pin").textContent = pinned ? "Unpin" : "Pin";
+  if (view) stage.draw(view, pinned && { ...pinned, differences: controls.differences(pinned.settings) });
 }
 
 function tell(heading, ...paragraphs) {

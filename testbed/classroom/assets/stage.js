@@ -1,6 +1,6 @@
 // One run on the screen: its verdict, the feeder at the playhead, three charts and what is going on.
 const PINNED = { color: "#7a3e9d", width: 1.8, dash: "dashed" };
-const PANELS = [["export", "dispatch"], ["loading", "voltage"], ["prices", "nodal"]];
+const PANELS = [["export", "dispatch"], ["loading", "voltage"], ["nodal", "prices"]];
 
 // The playhead, which outlasts the runs.
 class Playhead {
@@ -32,11 +32,12 @@ class Stage {
     Object.assign(this, { view: null, chosen: {}, marks: [], step: 0 });
   }
 
-  // `pinned` is what `keep` gave for another run, or null.
+  // `pinned` is what `keep` gave for another run, with its `differences` in words, or null.
   draw(view, pinned) {
     Object.assign(this, { view, pinned });
     usePool([...view.pool]);
     byId("verdict").replaceChildren(...view.cards.map((card) => this.card(card)));
+    Object.assign(byId("pinned"), { hidden: !pinned, textContent: pinned ? `Pinned: ${pinned.differences}` : "" });
     const map = POOL[view.charts.map];
     byId("map-key").replaceChildren(feederKey(map));
     this.picture = new FeederPicture(map);
