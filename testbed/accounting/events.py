@@ -9,29 +9,9 @@ from controllers.mgcc.shortfalls import microgrid_events
 from controllers.priorities import TOLERANCE
 from scenarios.model.events import EventSchedule
 from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
-from scenarios.spec.events import EventSpec
 from testbed.accounting.day import Day, Stage
+from testbed.accounting.event_labels import detail_of, element_of
 from testbed.accounting.unit_series import UnitSeries
-
-_TARGETS = "microgrid", "unit", "branch"
-_EFFECTS = {
-    "factor": "times {:g}",
-    "kw": "by {:+g} kW",
-    "shortage_price": "shortage at {:g} EUR/kWh",
-    "surplus_price": "surplus at {:g} EUR/kWh",
-    "reserve_shortfall_price": "missing reserve at {:g} EUR/kWh",
-    "min_reserve_up_kw": "up reserve {:g} kW",
-    "min_reserve_down_kw": "down reserve {:g} kW",
-    "lost": "a share of {:g} lost",
-    "late": "a share of {:g} late",
-    "delay_s": "by {:g} s",
-}
-_WHOLE = {
-    "cloud": "all solar plants",
-    "load_step": "all loads",
-    "tap_stuck": "tap changer",
-    "messages": "all links",
-}
 
 
 def actual_events(day: Day, actual: Stage) -> list[Event]:
@@ -77,21 +57,4 @@ def scenario_events(event_schedule: EventSchedule, steps: int) -> Iterator[Event
         span = range(steps)[item.steps]
         if span:
             event = item.event
-            yield Event(event.kind, _element(event), span[0], steps=len(span), detail=_detail(event))
-
-
-def _element(event: EventSpec) -> str:
-    if event.members:
-        return ", ".join(event.members)
-    targets = [str(event.effect[key]) for key in _TARGETS if key in event.effect]
-    return " ".join(targets) or _WHOLE.get(event.kind, "market")
-
-
-def _detail(event: EventSpec) -> str:
-    phrases = []
-    for key, value in event.effect.items():
-        if key == "closed":
-            phrases.append("closed" if value else "open")
-        elif key not in (*_TARGETS, "members"):
-            phrases.append(_EFFECTS[key].format(value))
-    return ", ".join(phrases)
+            yield Event(event.kind, element_of(event), span[0], steps=len(span), detail=detail_of(event))

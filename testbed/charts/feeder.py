@@ -12,7 +12,7 @@ from testbed.charts.timeline import Timeline, Window
 
 _PRICE_OUTLIERS = 0.01  # the share of prices beyond the colour scale
 _LEAST_PRICE_SPAN = 1e-3  # EUR/kWh, so that a solver's rounding has no colour
-_PERCENT_PER_PU = 1e3  # to rank violations: 0.01 pu beyond the band weighs as 10 % of overload
+PERCENT_PER_PU = 1e3  # to rank violations: 0.01 pu beyond the band weighs as 10 % of overload
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class State:
     def worst_step(self, window: Window) -> int:
         """The step furthest beyond a limit, or else the most loaded. One without a power flow is worst."""
         overload = self.limits.overload_percent(self.loading_percent).max(axis=0)
-        voltage = np.where(self.outside.any(axis=0), _PERCENT_PER_PU * self._beyond_pu.max(axis=0), -np.inf)
+        voltage = np.where(self.outside.any(axis=0), PERCENT_PER_PU * self._beyond_pu.max(axis=0), -np.inf)
         severity = np.nan_to_num(np.maximum(overload, voltage), nan=np.inf)
         first, end = window
         return first + int(severity[first:end].argmax())

@@ -44,6 +44,15 @@ def number(value: float | None, digits: int, unit: str = "") -> str:
     return "unknown" if value is None or pd.isna(value) else f"{value:z.{digits}f} {unit}".rstrip()
 
 
+def kilowatts(amount: float, unit: str = "kW") -> str:
+    """Whole, but with two significant digits at least."""
+    return f"{amount:.0f} {unit}" if abs(amount) >= 10 else f"{float(f'{amount:.2g}'):zg} {unit}"
+
+
+def listing(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
 def price(eur: float | None) -> str:
     return "an unknown amount" if eur is None else number(eur, 2, "EUR")
 

@@ -1,0 +1,267 @@
+"""What pushed an element beyond its limit in one step.
+
+Each deviation from the plan is weighed by its effect on that element. So is each change of the network that
+the plan did not know of. Those that push towards the limit are named, largest first, if they explain it.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from scenarios.arrays import Bools
+from testbed.reports.diagnosis import plans
+from testbed.reports.diagnosis.deviations import Deviation, Deviations
+from testbed.reports.diagnosis.plans import Plan
+from testbed.reports.diagnosis.record import Disturbance, Record
+from testbed.reports.diagnosis.sensitivity import Network, Sensitivity
+from testbed.reports.diagnosis.topology import Topology
+from testbed.reports.diagnosis.violations import TOLERANCES, Violation, excesses
+from testbed.reports.run_data import RunData
+
+_MOST_NAMED = 3
+_ENOUGH = 0.75  # of all that pushes: once the named factors have this share, no more are named
+_MAIN = 0.5  # with less than this share, factors do not explain a violation
+_SOLE = 0.9  # where effects are unknown, a deviation is the cause only with this share of all of them
+
+
+@dataclass(frozen=True, kw_only=True)
+class Change:
+    """Of the network."""
+
+    kind: Literal["derate", "switch", "tap_stuck", "tap"]
+    event: Disturbance | None = None
+    size: float = 0.0  # the share of the rating that is left, or the tap's planned position
+
+
+Factor = Deviation | Change
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    violation: Violation
+    # `named`: the factors explain it. `spread`: they are only the largest of many. `plan`: the day-ahead
+    # plan broke the limit, and any factors added to it. `loop` and `open`: the tables do not settle it.
+    verdict: Literal["named", "spread", "plan", "loop", "open"]
+    factors: Sequence[Factor] = ()
+    count: int = 0  # of the members that push
+    is_day_ahead: bool = False  # the factors are against the day-ahead plan, though a re-plan was in force
+    known_rating: float = 1.0  # a derating that the plan knew of, and without which the limit had held
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for findings with the same kind of cause."""
+        if self.verdict == "plan":
+            return "plan"
+        if self.verdict != "named":
+            return "error"
+        first = self.factors[0]
+        if isinstance(first, Change):
+            return first.event or first.kind
+        return first.event if first.event_share >= _MAIN else first.reason
+
+
+class Diagnosis:
+    def __init__(self, run: RunData) -> None:
+        self.run = run
+        self.record = Record(run)
+        self.network = Network(run, self.record)
+        self.planned = excesses(run.map.states["phase3"])
+
+    @cached_property
+    def day_ahead(self) -> Plan:
+        return plans.day_ahead(self.run, self.record)
+
+    @cached_property
+    def in_force(self) -> Plan:
+        return plans.in_force(self.run, self.record) if len(self.run.results.replans) else self.day_ahead
+
+    @cached_property
+    def deviations(self) -> Deviations:
+        return Deviations(self.run, self.record, self.day_ahead)
+
+    def find(self, violation: Violation) -> Finding:
+        step = violation.step
+        if violation.kind == "no_supply":
+            return self._cut_off(violation)
+        planned = self.planned[violation.kind][violation.row, step]
+        plan_broke_it = planned > TOLERANCES[violation.kind]
+        if not self.run.simulated:
+            return Finding(violation=violation, verdict="plan")
+        plan = self.in_force
+        issued = int(plan.issued[step])
+        is_replan = issued in plan.replaced
+        if is_replan and not self.is_relaxed(violation, step):
+            return self._against(plan, violation, violation.excess)
+        if plan_broke_it:
+            more = self._against(self.day_ahead, violation, violation.excess - planned)
+            adds_much = more.verdict == "named" and violation.excess - planned > _MAIN * planned
+            factors = more.factors if adds_much else ()
+            return Finding(violation=violation, verdict="plan", factors=factors, is_day_ahead=is_replan)
+        return replace(self._against(self.day_ahead, violation, violation.excess), is_day_ahead=is_replan)
+
+    def is_relaxed(self, violation: Violation, step: int) -> bool:
+        """Whether the re-plan in force in a step could not keep this limit, in that step by estimate."""
+        plan = self.in_force
+        issued = int(plan.issued[step])
+        entries = self.record.entries(violation.kind, issued)
+        if issued not in plan.replaced or not entries:
+            return False
+        if violation.kind == "no_power_flow":
+            return True
+        feeder = self.run.map.feeder
+        is_branch = violation.kind == "loading"
+        name = feeder.branches[violation.row] if is_branch else f"bus {feeder.buses[violation.row]}"
+        if any(entry.element == name and entry.step == step for entry in entries):
+            return True
+        excess = excesses(self.run.map.states["actual"])[violation.kind][violation.row, step]
+        effects = self._effects(plan, replace(violation, step=step, excess=excess))
+        if effects is None:
+            return any(entry.element == name for entry in entries)
+        return bool(excess - sum(effect for effect, _ in effects) > TOLERANCES[violation.kind])
+
+    def sensitivity(self, plan: Plan, violation: Violation, step: int) -> Sensitivity | None:
+        if violation.kind == "loading":
+            actual_kva = self.deviations.actual.member_kva[:, step]
+            return self.network.of_loading(violation.row, step, actual_kva, plan.powers.member_kva[:, step])
+        if violation.kind in ("overvoltage", "undervoltage"):
+            return self.network.of_voltage(violation.row, step, 1 if violation.kind == "overvoltage" else -1)
+        return None
+
+    def _against(self, plan: Plan, violation: Violation, excess: float) -> Finding:
+        """`excess` is how much there is to explain."""
+        effects = self._effects(plan, violation)
+        if effects is None:
+            return self._by_elimination(plan, violation)
+        net = sum(effect for effect, _ in effects)
+        if plan is not self.in_force:  # what is left over is the re-plans' own doing
+            effects = [each for each in effects if getattr(each[1], "reason", "") not in ("other", "served")]
+        pushing = sorted((each for each in effects if each[0] > 0), key=lambda each: -each[0])
+        total = sum(effect for effect, _ in pushing)
+        if excess <= 0 or min(net, total) < _MAIN * excess:
+            return Finding(violation=violation, verdict="open")
+        reached = np.cumsum([effect for effect, _ in pushing])
+        count = min(1 + int((reached < _ENOUGH * total).sum()), _MOST_NAMED)
+        return Finding(
+            violation=violation,
+            verdict="named" if reached[count - 1] >= _MAIN * total else "spread",
+            factors=[factor for _, factor in pushing[:count]],
+            count=len({factor.member for _, factor in pushing if isinstance(factor, Deviation)}),
+            known_rating=self._known_rating(plan, violation),
+        )
+
+    def _effects(self, plan: Plan, violation: Violation) -> list[tuple[float, Factor]] | None:
+        """Each factor, with how far it moved the element towards its limit. None if that is not known."""
+        step = violation.step
+        sensitivity = self.sensitivity(plan, violation, step)
+        if sensitivity is None:
+            return None
+        effects: list[tuple[float, Factor]] = []
+        scale = 1.0
+        if derating := self._derating(plan, violation):
+            effect, change = derating
+            effects.append(derating)
+            scale -= effect / self._percent(violation)
+        for each in self.deviations.of(plan, step):
+            effects.append((scale * sensitivity.effect(each.member, each.kva), each))
+        if tap := self._tap(plan, step):
+            effects.append((scale * sensitivity.per_tap * (self.deviations.actual.tap[step] - tap.size), tap))
+        if change := self._switching(plan, violation):
+            # Its effect is what the others leave unexplained.
+            known = self.record.at(plan.issued[step] - 1, "switch")
+            rise = violation.excess
+            if plan.issued[step] not in plan.replaced or not known:
+                rise = max(rise, rise - self.planned[violation.kind][violation.row, step])
+            effects.append((rise - sum(effect for effect, _ in effects), change))
+        return effects
+
+    def _percent(self, violation: Violation) -> float:
+        return float(self.run.map.states["actual"].loading_percent[violation.row, violation.step])
+
+    def _derating(self, plan: Plan, violation: Violation) -> tuple[float, Change] | None:
+        """A loss of rating that the plan did not know of, with the points of loading that it adds."""
+        if violation.kind != "loading":
+            return None
+        branch, step = self.run.map.feeder.branches[violation.row], violation.step
+        seen = plan.issued[step] - 1
+        now, known = self.record.rating(branch, step), self.record.rating(branch, seen)
+        if now >= known:
+            return None
+        event = next(e for e in self.record.of("derate") if e.is_on(branch) and e.at(step) != e.at(seen))
+        return self._percent(violation) * (1 - now / known), Change(kind="derate", event=event, size=now)
+
+    def _known_rating(self, plan: Plan, violation: Violation) -> float:
+        if violation.kind != "loading" or self._derating(plan, violation):
+            return 1.0
+        rating = self.record.rating(self.run.map.feeder.branches[violation.row], violation.step)
+        return rating if self._percent(violation) * (1 - rating) >= violation.excess else 1.0
+
+    def _tap(self, plan: Plan, step: int) -> Change | None:
+        planned = plan.powers.tap[step]
+        if self.deviations.actual.tap[step] == planned:
+            return None
+        if stuck := self.record.at(step, "tap_stuck"):
+            return Change(kind="tap_stuck", event=stuck[0], size=planned)
+        return Change(kind="tap", size=planned)
+
+    def _links(self, topology: Topology, violation: Violation) -> list[int]:
+        """The buses whose feeding links make up this element's loading or voltage."""
+        if violation.kind == "loading":
+            return topology.far_ends(violation.row)
+        if violation.kind == "no_power_flow":
+            return [bus for bus in range(len(self.run.map.feeder.buses)) if topology.path(bus)]
+        return topology.path(violation.row)
+
+    def _switching(self, plan: Plan, violation: Violation) -> Change | None:
+        """A switch event that the plan did not know of, and that changes how this element is fed."""
+        step = violation.step
+        seen = plan.issued[step] - 1
+        now = self.network.at(step)
+        for event in self.record.of("switch"):
+            if event.at(step) != event.at(seen):
+                undone = [e for e in self.record.of("switch") if e.at(seen if e is event else step)]
+                other = self.network.topology(undone)
+                if other.shape(self._links(other, violation)) != now.shape(self._links(now, violation)):
+                    return Change(kind="switch", event=event)
+        return None
+
+    def _by_elimination(self, plan: Plan, violation: Violation) -> Finding:
+        """Without sensitivities, a factor is the cause only if it is about all that differs from the plan."""
+        step = violation.step
+        derating = self._derating(plan, violation)
+        if derating and derating[0] >= violation.excess:
+            return Finding(violation=violation, verdict="named", factors=[derating[1]])
+        topology = self.network.at(step)
+        bears: Bools = topology.bearing_on(self._links(topology, violation))
+        near = [each for each in self.deviations.of(plan, step) if bears[each.member]]
+        near.sort(key=lambda each: -abs(each.kva))
+        changes = [self._switching(plan, violation), self._tap(plan, step), derating and derating[1]]
+        factors: list[Factor] = [change for change in changes if change]
+        if near and abs(near[0].kva) >= _SOLE * sum(abs(each.kva) for each in near):
+            factors.append(near[0])
+        else:
+            factors += near
+        if len(factors) == 1:
+            return Finding(violation=violation, verdict="named", factors=factors)
+        return Finding(violation=violation, verdict="open" if violation.kind == "no_power_flow" else "loop")
+
+    def _cut_off(self, violation: Violation) -> Finding:
+        """The opened switches, any one of which would bring the supply back; or else all of them."""
+        switched = self.record.at(violation.step, "switch")
+        opened = [event for event in switched if not event.spec.closed]
+        needed = [
+            event
+            for event in opened
+            if self.network.topology([each for each in switched if each is not event]).supplies(violation.row)
+        ]
+        if not needed:
+            path = self.network.topology([])
+            links = {link for bus in path.path(violation.row) for link in path.feeding(bus)}
+            labels = self.run.results.links.branch
+            needed = [event for event in opened if any(event.is_on(labels[link]) for link in links)]
+        if not needed:
+            return Finding(violation=violation, verdict="open")
+        factors = [Change(kind="switch", event=event) for event in needed[:_MOST_NAMED]]
+        return Finding(violation=violation, verdict="named", factors=factors)

@@ -1,0 +1,168 @@
+"""A violation and its cause, in words."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+from testbed.charts.timeline import Timeline
+from testbed.reports.diagnosis.deviations import Deviation
+from testbed.reports.diagnosis.findings import Change, Factor, Finding
+from testbed.reports.diagnosis.violations import Violation
+from testbed.reports.run_data import RunData
+from testbed.reports.words import kilowatts, listing
+from testbed.wording import counted
+
+_WHOLLY = 0.95  # an event with this share of an error is all of it
+_PARTLY = 0.1  # and one with less than this goes unmentioned
+_EVENTS = {"cloud": "a cloud", "load_step": "a load step"}
+
+
+def what(run: RunData, worst: Violation, violations: Sequence[Violation]) -> str:
+    """Which element, by how much and when."""
+    timeline, feeder = run.timeline, run.map.feeder
+    steps = {step for each in violations for step in range(each.start, each.end)}
+    when = _span(timeline, min(steps), max(steps) + 1)
+    if len(steps) <= max(steps) - min(steps):
+        when = f"in {counted(len(steps), 'step')} {when}"
+    others = len({each.row for each in violations}) - 1
+    if worst.kind == "no_power_flow":
+        return f"The power flow had no solution {when}."
+    if worst.kind == "no_supply":
+        more = f" and {counted(others, 'other')}" if others else ""
+        return f"Bus {feeder.buses[worst.row]}{more} had no supply {when}."
+    value = _value(run, run.last_stage, worst)
+    peak = (
+        f", reaching {value} at {_clock(timeline, worst.step, min(steps))}"
+        if len(steps) > 1
+        else f", at {value}"
+    )
+    was = "was" if run.simulated else "is"
+    if worst.kind == "loading":
+        name = feeder.branches[worst.row]
+        more = f" (with {counted(others, 'other branch', 'other branches')})" if others else ""
+        return f"{name[0].upper()}{name[1:]}{more} {was} overloaded {when}{peak}."
+    more = f" (and {counted(others, 'other')})" if others else ""
+    way = "high" if worst.kind == "overvoltage" else "low"
+    return f"The voltage at bus {feeder.buses[worst.row]}{more} {was} too {way} {when}{peak}."
+
+
+def _span(timeline: Timeline, start: int, end: int) -> str:
+    last_day = timeline.day_of(end - 1)
+    until = "24:00" if end in timeline.starts else timeline.clock[end]
+    if last_day != timeline.day_of(start):
+        until = f"{timeline.day_names[last_day]} {until}"
+    return f"from {timeline.label(start)} to {until}"
+
+
+def _clock(timeline: Timeline, step: int, beside: int) -> str:
+    """With its date only if that is another than that of the step beside it."""
+    return timeline.clock[step] if timeline.day_of(step) == timeline.day_of(beside) else timeline.label(step)
+
+
+def _value(run: RunData, stage: str, violation: Violation) -> str:
+    state = run.map.states[stage]
+    if violation.kind == "loading":
+        return f"{state.loading_percent[violation.row, violation.step]:.1f} %"
+    return f"{state.v_pu[violation.row, violation.step]:.4f} pu"
+
+
+def cause(run: RunData, finding: Finding, is_long: bool) -> str:
+    """Of the worst step, whose time is given if the episode has others."""
+    violation = finding.violation
+    at = f"At {run.timeline.clock[violation.step]}, " if is_long else ""
+    clauses = _clauses(run, finding)
+    if finding.verdict == "plan":
+        text = "the day-ahead plan itself had no power flow"
+        if violation.kind != "no_power_flow":
+            text = f"the day-ahead plan itself had {_value(run, 'phase3', violation)} there"
+        if not run.simulated:
+            text, at = "the plan itself breaks the limit", ""
+        if not run.policy.coordinated:
+            text += f", since nobody checks the network under {run.policy.name}"
+        if clauses:
+            text += f"; on top of that, {clauses}"
+    elif finding.verdict == "loop":
+        text, at = "the network is meshed here, so the tables do not settle which deviation caused it", ""
+    elif finding.verdict == "open":
+        text, at = "the tables do not settle the cause: no one deviation or event accounts for it", ""
+    elif finding.verdict == "spread":
+        first = _clause(run, finding, finding.factors[:1])
+        text = f"small deviations of {finding.count} members added up, and none was the cause alone; most of all, {first}"
+    elif finding.known_rating < 1:
+        text = f"with the rating down to {100 * finding.known_rating:.3g} %, {clauses}"
+    else:
+        text = clauses
+    if not at and text.startswith(("the ", "a ", "small ", "with ", "reserve ", "real-time ")):
+        is_name = finding.verdict == "named" and text.startswith(getattr(finding.factors[0], "subject", "\0"))
+        text = text if is_name else text[0].upper() + text[1:]
+    return f"{at}{text}."
+
+
+def _clauses(run: RunData, finding: Finding) -> str:
+    groups = [list(group) for _, group in groupby(finding.factors, _likeness)]
+    return ", and ".join(_clause(run, finding, group) for group in groups)
+
+
+def _likeness(factor: Factor) -> object:
+    """Equal for neighbours that one clause can name together."""
+    if isinstance(factor, Change) or _PARTLY <= factor.event_share < _WHOLLY:
+        return factor
+    if factor.reason == "error":
+        return factor.kw > 0, factor.event_share >= _WHOLLY and (factor.event, factor.is_over)
+    return factor.reason if factor.reason == "activation" else factor
+
+
+def _clause(run: RunData, finding: Finding, group: Sequence[Factor]) -> str:
+    first = group[0]
+    if isinstance(first, Change):
+        return _change(run, finding.violation, first)
+    deviations = [each for each in group if isinstance(each, Deviation)]
+    if first.reason == "error":
+        return _errors(deviations, "the day-ahead forecast" if finding.is_day_ahead else "forecast")
+    if first.reason == "activation":
+        moves = listing([f"{each.subject} by {kilowatts(abs(each.kw))}" for each in deviations])
+        return f"reserve activation moved {moves} {'upward' if first.kw > 0 else 'downward'}"
+    amount, is_more = kilowatts(abs(first.kw)), first.kw > 0
+    if abs(first.kva.imag) > 2 * abs(first.kva.real):
+        amount, is_more = kilowatts(abs(first.kva.imag), "kvar"), first.kva.imag > 0
+    more = f"{amount} {'more' if is_more else 'less'}"
+    return {
+        "trip": f"{first.subject} tripped, and the {amount} that it was to {'take' if is_more else 'deliver'} "
+        "fell away",
+        "control": f"real-time control had {first.subject} deliver {more} than planned",
+        "component": f"{first.subject}, which is a component, delivered {more} than its set-point",
+        "link": f"{first.subject} had lost its link to the AGS, and delivered {more} than the AGS assumed",
+        "served": f"{first.subject}, whose units only its owner sees, delivered {more} than planned",
+        "other": f"{first.subject} delivered {more} than planned",
+    }[first.reason]
+
+
+def _errors(errors: Sequence[Deviation], forecast: str) -> str:
+    first = errors[0]
+    side = f"{'above' if first.kw > 0 else 'below'} {forecast}"
+    amounts = [f"{each.subject} {kilowatts(abs(each.kw))}" for each in errors]
+    plain = f"{listing([f'{first.subject} was {kilowatts(abs(first.kw))}', *amounts[1:]])} {side}"
+    if first.event is None or first.event_share < _PARTLY:
+        return plain
+    event = _EVENTS[first.event.spec.kind]
+    if first.is_over:
+        partly = "" if first.event_share >= _WHOLLY else "partly "
+        return f"{plain}, {partly}because the re-plan still expected {event} that had ended"
+    if first.event_share >= _WHOLLY:
+        return f"{event} put {listing(amounts)} {side}"
+    return f"{plain}, {kilowatts(abs(first.kw) * first.event_share)} of it from {event}"
+
+
+def _change(run: RunData, violation: Violation, change: Change) -> str:
+    step = violation.step
+    if change.kind == "derate":
+        if change.size >= 1:
+            return "a raised rating had ended"
+        return f"the branch was derated to {100 * change.size:.3g} % of its rating"
+    if change.kind == "switch":
+        assert change.event is not None
+        [label, *_] = filter(change.event.is_on, run.results.links.branch)
+        is_closed = change.event.spec.closed == change.event.at(step)
+        return f"a switch event had {'closed' if is_closed else 'opened'} {label}"
+    tap = f"{run.grid('actual', 'tap')[step]:z.0f}"
+    how = "stuck at" if change.kind == "tap_stuck" else "moved to"
+    return f"the tap was {how} position {tap}, where the plan had {change.size:z.0f}"
