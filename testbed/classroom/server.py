@@ -35,7 +35,7 @@ def serve(
     opens_browser: bool,
     say: Callable[[str], None],
 ) -> None:
-    """The runs are made in this thread, so Ctrl-C ends one, and all that it has started, as it does any run."""
+    """The runs are made in this thread, so Ctrl-C ends one and its processes as it ends any run."""
     require_permission(scenario.spec, scenario.document, allow_code)
     with suppress(KeyboardInterrupt), serving(scenario, port, out) as (address, runs):
         say(f"The classroom page is at {address}\nCtrl-C stops it.")

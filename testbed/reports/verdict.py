@@ -123,7 +123,7 @@ def _cost(run: RunData) -> Card:
     unpriced = f" No price is put on the {counted(broken, 'step')} beyond a limit." if broken else ""
     if not run.simulated:
         detail = "That is if every forecast comes true. The day itself was not simulated."
-        return Card("What should it cost?", f"The plan is {_money(cost)}", detail + unpriced)
+        return Card("What should it cost?", f"The plan is {money(cost)}", detail + unpriced)
     question = "What did it cost, against the plan?"
     if cost is None or planned is None:
         if run.outcome["imbalance_kwh"] is None:
@@ -134,9 +134,9 @@ def _cost(run: RunData) -> Card:
                 tone="bad",
             )
         if cost is not None:
-            return Card(question, f"The outcome is {_money(cost)}", f"The plan's cost is unknown.{unpriced}")
+            return Card(question, f"The outcome is {money(cost)}", f"The plan's cost is unknown.{unpriced}")
         market = sum(run.outcome["bill_eur"][item] for item in MARKET_ITEMS)
-        detail = f"A served microgrid keeps its own costs. The market's part of the bill is {_money(market)}."
+        detail = f"A served microgrid keeps its own costs. The market's part of the bill is {money(market)}."
         return Card(question, "Known in part", detail + unpriced)
     extra = round(cost, 2) - round(planned, 2)  # so that the three amounts on the card agree
     if extra > 0:
@@ -145,12 +145,10 @@ def _cost(run: RunData) -> Card:
         answer = f"{-extra:.2f} EUR better than planned"
     else:
         answer = "As planned"
-    return Card(
-        question, answer, f"The plan was {_money(planned)}, and the outcome {_money(cost)}.{unpriced}"
-    )
+    return Card(question, answer, f"The plan was {money(planned)}, and the outcome {money(cost)}.{unpriced}")
 
 
-def _money(eur: float | None) -> str:
+def money(eur: float | None) -> str:
     if eur is None:
         return "unknown"
     kind = "profit" if eur < 0 else "cost"

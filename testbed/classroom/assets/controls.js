@@ -27,7 +27,7 @@ class Controls {
     }
     if (!offered.errorPercent) byId("error_percent").title = "This scenario has no forecast error that can be scaled.";
     Object.assign(byId("seed"), offered.mostSeed === null ? { disabled: true, title: "Nothing in this scenario is drawn at random." } : { max: offered.mostSeed });
-    this.adders = Object.entries(offered.events).map(([kind, labels]) => this.adder(kind, labels));
+    this.adders = Object.keys(EVENT_NAMES).map((kind) => this.adder(kind, offered.events[kind]));
     byId("events").append(...this.adders);
     byId("remove").onchange = ({ target }) =>
       this.change({ events: target.value === "all" ? [] : this.settings.events.filter((_, k) => k !== Number(target.value)) });
@@ -67,7 +67,7 @@ class Controls {
     this.showSliders();
     for (const menu of this.adders) Object.assign(menu, { value: "", disabled: menu.length < 2 || settings.events.length >= this.offered.mostEvents });
     const added = settings.events.map((event, k) => option(k, this.eventLabel(event)));
-    byId("remove").replaceChildren(option("", `− Events: ${added.length}`), ...added, option("all", "All of them"));
+    byId("remove").replaceChildren(option("", "− Event"), ...added, option("all", "All of them"));
     byId("remove").disabled = !added.length;
   }
 
@@ -88,7 +88,9 @@ class Controls {
       rating_percent: (percent) => `line rating ${percent} %`,
       events: (events) => events.map((event) => this.eventLabel(event)).join(", ") || "no added event",
     };
-    const differing = Object.keys(words).filter((name) => JSON.stringify(pinned[name]) !== JSON.stringify(this.settings[name]));
+    const usual = pinned.policy === this.settings.policy ? {} : this.policy(pinned.policy).switches;
+    const other = { ...this.settings, ...usual }; // a policy's name says what its switches are
+    const differing = Object.keys(words).filter((name) => JSON.stringify(pinned[name]) !== JSON.stringify(other[name]));
     return differing.map((name) => words[name](pinned[name])).join(", ") || "the same settings";
   }
 }

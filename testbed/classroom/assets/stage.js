@@ -36,7 +36,7 @@ class Stage {
   draw(view, pinned) {
     Object.assign(this, { view, pinned });
     usePool([...view.pool]);
-    byId("verdict").replaceChildren(...view.cards.map((card) => this.card(card)));
+    byId("verdict").replaceChildren(...view.cards.map((card, place) => this.card(card, place)));
     Object.assign(byId("pinned"), { hidden: !pinned, textContent: pinned ? `Pinned: ${pinned.differences}` : "" });
     const map = POOL[view.charts.map];
     byId("map-key").replaceChildren(feederKey(map));
@@ -55,8 +55,8 @@ class Stage {
     return { cards: this.view.cards, curves: Object.fromEntries(curves) };
   }
 
-  card({ question, answer, detail, tone }) {
-    const before = this.pinned?.cards.find((card) => card.question === question);
+  card({ question, answer, detail, tone }, place) {
+    const before = this.pinned?.cards[place];
     return html(
       "div", { class: `card ${tone}`, title: detail }, html("h3", {}, question), html("p", { class: "answer" }, answer),
       before ? html("p", { class: "pinned" }, `Pinned: ${before.answer}`) : null,
@@ -97,10 +97,13 @@ class Stage {
     this.picture.show("actual", step);
     for (const mark of this.marks) mark(step + 0.5);
     const now = (item) => item.start <= step && step < item.end;
-    const episode = this.view.episodes.find(now);
-    const events = this.view.events.filter(now).map((event) => event.label);
-    const words = episode ? [episode.what, ` ${episode.cause} ${episode.response}`] : ["All limits hold.", events.length ? ` Now: ${events.join("; ")}.` : ""];
+    const [episode, ...others] = this.view.episodes.filter(now);
+    const more = others.length ? ` ${others.length} more ${others.length > 1 ? "limits are" : "limit is"} broken too.` : "";
+    const events = this.view.events.filter(now).map((event) => ` ${event.label}.`).join("");
+    const words = this.view.violated[step]
+      ? [episode?.what ?? "A limit is broken.", episode ? ` ${episode.cause} ${episode.response}${more}` : ""]
+      : ["All limits hold in this step.", ` ${this.view.facts[step]}${events}`];
     byId("story").replaceChildren(html("strong", {}, words[0]), words[1]);
-    Object.assign(byId("story"), { className: episode ? "bad" : "good", title: words.join("") });
+    Object.assign(byId("story"), { className: this.view.violated[step] ? "bad" : "good", title: words.join("") });
   }
 }
