@@ -13,9 +13,9 @@ from tests.cases import BATTERY, GENERATOR, load, microgrid, solar, tiny, two_bu
 
 
 def small_feeder(folder):
-    """A generator that must run at 60 kW or more, behind a line of 150 kW, with PV from 08:00 to 16:00."""
+    """A generator that must run at 90 kW or more, behind a line of 150 kW, with PV from 08:00 to 16:00."""
     site = microgrid(
-        generators=[GENERATOR | {"p_min_kw": 60}],
+        generators=[GENERATOR | {"p_min_kw": 90}],
         batteries=[BATTERY],
         renewables=[solar(window(32, 64, 60))],
         load=load(20),

@@ -96,7 +96,7 @@ def test_rapid_changes_show_only_the_last_ones_result(page, client):
 
 
 def test_an_infeasible_setting_shows_its_cause_and_the_page_goes_on(page):
-    """The generator's 60 kW and the PV's 60, less a load of 20, do not fit through 45 kW."""
+    """The generator's least 90 kW, less a load of 20, do not fit through 45 kW."""
     first = answers(page)
     page.fill("#rating_percent", "30")
     page.wait_for_selector("#status.bad")
