@@ -14,6 +14,7 @@ from hypothesis import settings
 import testbed
 from scenarios.model.profile import Profile
 from scenarios.spec.forecast_errors import ErrorModel
+from tests.remembered import remembered
 
 NO_ERROR = {"forecast_error": {}}
 TWO_DAYS = {"start": "2024-06-12", "timezone": "Europe/Rome", "days": 2}
@@ -32,7 +33,8 @@ BATTERY = {
 }  # fmt: skip
 
 
-_empty_network = functools.cache(pp.create_empty_network)  # slow to make, quick to copy
+_empty_network = remembered(pp.create_empty_network)
+_as_json = remembered(functools.partial(pp.to_json, indent=None))
 
 
 def slow(*values):
@@ -52,9 +54,10 @@ def seeded(examples):
     return settings(max_examples=count, derandomize=True, deadline=None, database=None)
 
 
+@remembered
 def two_buses(limit_kw=1000.0, r_ohm=1e-3):
     """`grid` and `site` at 10 kV, joined by a line that carries `limit_kw` with next to no loss."""
-    net = copy.deepcopy(_empty_network())
+    net = _empty_network()
     grid, site = pp.create_bus(net, 10, name="grid"), pp.create_bus(net, 10, name="site")
     pp.create_ext_grid(net, grid)
     pp.create_line_from_parameters(
@@ -63,9 +66,10 @@ def two_buses(limit_kw=1000.0, r_ohm=1e-3):
     return net
 
 
+@remembered
 def substation(limit_a=400.0, load_mw=3.0, **tap):
     """`hv` at 110 kV feeds `mv`, `mid` and `end` at 20 kV through T, whose tap has 12 steps of 2 %."""
-    net = copy.deepcopy(_empty_network())
+    net = _empty_network()
     hv = pp.create_bus(net, 110, name="hv")
     mv, mid, end = pp.create_buses(net, 3, 20, name=["mv", "mid", "end"])
     pp.create_ext_grid(net, hv)
@@ -80,7 +84,7 @@ def substation(limit_a=400.0, load_mw=3.0, **tap):
 
 def tiny(folder, net=None, market=None, **keys):
     """One generator whose marginal cost, 0.05 + 0.0005 p, meets the sell price of 0.1 at 100 kW."""
-    pp.to_json(net if net is not None else two_buses(), str(folder / "net.json"))
+    (folder / "net.json").write_text(_as_json(net if net is not None else two_buses()), encoding="utf-8")
     scenario = {
         "format": 1,
         "name": "tiny",
@@ -199,6 +203,7 @@ def meshed(folder):
     return on_network(folder / "meshed.json", [17, 32, 24, 21, 5, 9, 12, 29], [0.98, 1.04], max_current_a=155)
 
 
+@remembered
 def awkward_network():
     """Gaps in every index, and one of each element that the planner models."""
     net = pp.create_empty_network(sn_mva=7)
@@ -244,7 +249,7 @@ def awkward_network():
 
 
 def awkward(folder):
-    pp.to_json(awkward_network(), str(folder / "awkward.json"))
+    (folder / "awkward.json").write_text(_as_json(awkward_network()), encoding="utf-8")
     return on_network(
         folder / "awkward.json", ["b14", "b21", "b30", "b41", "b11", "b3", "b20", "b40"], [0.95, 1.05]
     )
