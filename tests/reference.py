@@ -31,14 +31,29 @@ def at_tap(scenario, tap):
     return net
 
 
+class PowerFlows:
+    """pandapower's solves with the members as loads. None is recycled, but those at one tap share a net."""
+
+    def __init__(self, scenario, buses):
+        self.scenario, self.buses, self.nets = scenario, buses, {}
+
+    def solve(self, member_kva, tap):
+        if tap not in self.nets:
+            net = at_tap(self.scenario, tap)
+            self.nets[tap] = (
+                net,
+                pp.create_loads(net, [self.scenario.network.buses[b] for b in self.buses], 0),
+            )
+        net, members = self.nets[tap]
+        net.load.loc[members, "p_mw"] = -member_kva.real / 1e3
+        net.load.loc[members, "q_mvar"] = -member_kva.imag / 1e3
+        pp.runpp(net, numba=False)
+        return net
+
+
 def power_flow(scenario, buses, member_kva, tap):
-    """A fresh pandapower solve, with the members as loads."""
-    net = at_tap(scenario, tap)
-    pp.create_loads(
-        net, [scenario.network.buses[b] for b in buses], -member_kva.real / 1e3, -member_kva.imag / 1e3
-    )
-    pp.runpp(net, numba=False)
-    return net
+    """A fresh pandapower solve, on a net of its own."""
+    return PowerFlows(scenario, buses).solve(member_kva, tap)
 
 
 def branch_results(net, name):
@@ -66,9 +81,11 @@ def assert_plan_holds(scenario, results):
             assert soc[-1] == pytest.approx(battery.soc_initial_percent, abs=0.01)
             assert battery.soc_min_percent - 0.01 <= soc.min() <= soc.max() <= battery.soc_max_percent + 0.01
     worst = {grid.max_loading_percent.argmax(), grid.v_min_pu.argmin(), grid.v_max_pu.argmax()}
+    flows = PowerFlows(scenario, stage_at(results, "phase3", 0)[0])
     for step in worst | set(range(0, len(grid), 12)):
         buses, member_kva, row = stage_at(results, "phase3", step)
-        net = power_flow(scenario, buses, member_kva, row.tap)
+        assert buses == flows.buses
+        net = flows.solve(member_kva, row.tap)
         loading = branch_results(net, "loading_percent").max()
         assert row.p_kw == pytest.approx(-1e3 * net.res_ext_grid.p_mw.sum(), abs=0.01)
         assert row.max_loading_percent == pytest.approx(loading, abs=0.01)
@@ -183,9 +200,10 @@ class Ipopt:
         self.buses = stage_at(results, "phase1", 0)[0]
         self.problem = functools.cache(functools.partial(_AtOneTap, scenario, self.buses))
         self.taps = scenario.network.taps
+        self.flows = PowerFlows(scenario, self.buses)
 
     def objective(self, step, member_kva, tap):
-        net = power_flow(self.scenario, self.buses, member_kva, tap)
+        net = self.flows.solve(member_kva, tap)
         dp_kw = (member_kva - stage_at(self.results, "phase1", step)[1]).real
         return np.sum((1e3 * branch_results(net, "pl_mw")) ** 2) + 1e6 * dp_kw @ dp_kw + self.tap_term(tap)
 

@@ -5,7 +5,7 @@ import numpy as np
 
 from tests.cases import column
 
-_IPOPT = {"print_level": 0, "sb": "yes", "max_iter": 500, "tol": 1e-7}
+_IPOPT = {"print_level": 0, "sb": "yes", "max_iter": 500, "tol": 1e-7, "mu_strategy": "adaptive"}
 
 
 class _Network:
@@ -46,7 +46,7 @@ class _Network:
 
 def _solve(opti, objective):
     opti.minimize(objective)
-    opti.solver("ipopt", {"print_time": False, "expand": True}, _IPOPT)
+    opti.solver("ipopt", {"print_time": False}, _IPOPT)
     return opti.solve()
 
 
