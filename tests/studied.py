@@ -4,7 +4,7 @@ from unittest import mock
 
 import testbed
 from testbed.studies import api
-from testbed.studies.job import Outcome
+from testbed.studies.job import Outcome, execute
 from tests.cases import load, microgrid, tiny
 
 KEY, POLICIES = "forecast_error.load.std", ["open_loop", "robust", "perfect"]
@@ -30,6 +30,16 @@ class Workers:
 
     def close(self):
         self.busy.clear()
+
+
+class InThisProcess(Workers):
+    """Real runs, without the seconds that a worker takes to start."""
+
+    def submit(self, run, files):
+        self.busy.append((run, execute(files, run.policy, run.seed)))
+
+    def collect(self):
+        return [self.busy.pop()]
 
 
 def made_up(run):

@@ -6,7 +6,7 @@ from scipy.stats import norm
 import testbed
 from simulators.models.power_flow import Grid
 from simulators.models.random_draws import RandomStreams
-from tests.cases import GENERATOR, column, load, microgrid, solar, solved, tiny, two_buses, window
+from tests.cases import GENERATOR, column, load, microgrid, solar, tiny, two_buses, window
 
 Z = norm.ppf(0.95)
 ROBUST = {"policy": "robust"}
@@ -145,16 +145,14 @@ def test_the_tight_steps_of_the_second_case_run_the_risk_asked_for():
     plan = results.injections.query("stage == 'phase3'")
     planned_kva = (plan.p_kw + 1j * plan.q_kvar).to_numpy().reshape(96, -1)
     cut_kw = column(results.injections, "p_kw", stage="phase1", name="MG1") - planned_kva[:, 0].real
-    tight, grid, broken = (
-        np.flatnonzero(cut_kw > 1)[::2],
-        Grid(scenario.network, [m.bus for m in members]),
-        [],
-    )
+    tight = np.flatnonzero(cut_kw > 1)[::2]
+    grid, flows = Grid(scenario.network, [m.bus for m in members]), []
     for streams in (RandomStreams(seed, scenario.clock) for seed in range(100)):
         actual_kva = planned_kva.copy()
         for profile in scenario.profiles:
             at = [member.name for member in members].index(profile.microgrid or profile.name)
             actual_kva[:, at] += profile.kva_per_level * (streams.drawn_level(profile) - profile.forecast)
-        broken.append([solved(grid, actual_kva[step], 0).loading_percent.max() > 100.1 for step in tight])
+        flows += grid.book(actual_kva[tight].T, np.zeros_like(tight))
+    broken = [flow().loading_percent.max() > 100.1 for flow in flows]
     assert len(tight) >= 4
     assert 0.01 < np.mean(broken) < 0.05 + 2 * np.sqrt(0.05 * 0.95 / 100)

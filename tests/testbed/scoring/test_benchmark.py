@@ -15,10 +15,10 @@ import testbed
 from testbed.cli import main
 from testbed.scoring import layout, suite
 from testbed.studies import api
-from testbed.studies.job import Outcome, execute
+from testbed.studies.job import Outcome
 from tests.cases import GENERATOR, LASTING, load, microgrid, tiny, two_buses, window
 from tests.shown import Words
-from tests.studied import Workers
+from tests.studied import InThisProcess, Workers
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 PLUGINS = """
@@ -188,14 +188,6 @@ def test_settings_are_stored_apart_from_the_cases_and_stay_text(workers):
     assert "pricing" not in case["control"]
     page = Words("out/report.html")
     assert label in page.text and "b" not in page.tags
-
-
-class InThisProcess(Workers):
-    def submit(self, run, files):
-        self.busy.append((run, execute(files, run.policy, run.seed)))
-
-    def collect(self):
-        return [self.busy.pop()]
 
 
 def test_a_users_mgcc_runs_in_every_microgrid_and_in_no_built_in_entry(files, monkeypatch):

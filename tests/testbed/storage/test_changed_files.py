@@ -10,7 +10,9 @@ from click.testing import CliRunner
 import testbed
 from testbed.cli import main
 from testbed.results import TABLES
+from testbed.studies import api
 from tests.cases import BATTERY, GENERATOR, load, microgrid, tiny
+from tests.studied import InThisProcess
 
 INPUTS = "resolved-scenario.yaml", "resolved-series.csv", "resolved-network.json"
 
@@ -30,6 +32,11 @@ def scenario(tmp_path_factory):
 def intact(scenario):
     testbed.run(scenario, out=scenario.parent / "intact")
     return scenario.parent / "intact"
+
+
+@pytest.fixture(scope="module")
+def cost(intact):
+    return f"{testbed.open_results(intact).summary['actual']['cost_eur']:.2f}"
 
 
 @pytest.fixture
@@ -84,9 +91,8 @@ def test_what_is_intact_opens_and_the_rest_says_why_not(intact, folder, tmp_path
 
 
 @pytest.mark.parametrize("name", [*(f"{table}.csv" for table in TABLES), *INPUTS])
-def test_the_commands_do_without_any_one_file(intact, folder, tmp_path, name):
+def test_the_commands_do_without_any_one_file(intact, cost, folder, tmp_path, name):
     (folder / name).write_text("x\n1\n")
-    cost = f"{testbed.open_results(intact).summary['actual']['cost_eur']:.2f}"
     report = command("report", folder, "--skip-changed")
     assert report.exit_code == 0 and f"{name} was changed after the run, and is left out" in report.stderr
     comparison = command("compare", folder, intact, "--skip-changed", "--out", tmp_path / "both")
@@ -111,7 +117,8 @@ def test_a_report_that_needs_no_changed_file_is_whole(intact, folder):
     assert report.figures == testbed.report(intact).figures
 
 
-def test_a_study_never_reads_its_tables(scenario, tmp_path):
+def test_a_study_never_reads_its_tables(scenario, tmp_path, monkeypatch):
+    monkeypatch.setattr(api, "LocalPool", lambda count: InThisProcess())
     keys = {"policies": ["open_loop"], "workers": 1, "out": tmp_path}
     first = testbed.study(scenario, runs=1, **keys)
     for path in tmp_path.rglob("*.csv"):
