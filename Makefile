@@ -5,7 +5,7 @@ BENCHMARKS ?= day seasons nodal rounds choices scale start certify report series
 
 DEMO_POLICIES := open_loop replan mpc
 
-.PHONY: demo test test-slow test-all lint bench
+.PHONY: demo test test-fast test-slow test-all lint bench
 
 # Two runs at a time, the slowest first.
 demo: $(VENV)/.installed
@@ -20,7 +20,11 @@ demo-%:
 
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses=2 --dist=worksteal
 
-test: lint
+# The linters use one core, so the tests start beside them.
+test: $(VENV)/.installed-dev
+	@$(MAKE) --no-print-directory --jobs=2 lint test-fast
+
+test-fast: $(VENV)/.installed-dev
 	$(PYTEST) -m 'not slow'
 
 test-slow: $(VENV)/.installed-dev
