@@ -7,6 +7,7 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 import pandapower as pp
+from matplotlib.patches import Patch
 
 import testbed
 from tests import cases
@@ -111,10 +112,14 @@ def texts(figure):
 
 
 def curves(axes):
-    """Each legend entry's values. A curve of steps has its last value twice."""
+    """Each legend entry's values. A curve of steps has its last value twice. An area's parts are summed."""
     legend = axes.get_legend()
     found = {}
     for handle, text in zip(legend.legend_handles, legend.get_texts(), strict=True):
+        if isinstance(handle, Patch):
+            parts = [x.get_data() for x in axes.patches if x.get_facecolor() == handle.get_facecolor()]
+            found[text.get_text()] = list(sum(part.values - part.baseline for part in parts))
+            continue
         same = (handle.get_color(), handle.get_linestyle(), handle.get_linewidth())
         line = next(x for x in axes.lines if (x.get_color(), x.get_linestyle(), x.get_linewidth()) == same)
         found[text.get_text()] = list(line.get_ydata())[: -1 if "steps" in line.get_drawstyle() else None]

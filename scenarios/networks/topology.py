@@ -33,27 +33,29 @@ def links(network: Network) -> pd.DataFrame:
     """
     names = {index: name for name, index in network.buses.items()}
     rows = [
-        (label, names[first], names[second], int(closed))
-        for label, first, second, closed in _links(network)
+        (label, names[first], names[second], int(closed), kind)
+        for label, first, second, closed, kind in _links(network)
         if first in names and second in names
     ]
-    return pd.DataFrame(rows, columns=["branch", "from_bus", "to_bus", "closed"]).astype({"closed": int})
+    columns = ["branch", "from_bus", "to_bus", "closed", "kind"]
+    return pd.DataFrame(rows, columns=columns).astype({"closed": int})
 
 
-def _links(network: Network) -> Iterator[tuple[str, int, int, bool]]:
-    """The label and the two buses of each link, and whether it is closed."""
+def _links(network: Network) -> Iterator[tuple[str, int, int, bool, str]]:
+    """The label and the two buses of each link, whether it is closed, and its kind."""
     net = network.net
     switches = net.switch
     opened = {(SWITCHED[row.et], row.element, row.bus) for row in switches[~switches.closed].itertuples()}
     for table, ends in _ENDS.items():
         labels = network.labels(table)
+        kinds = ["trafo3w_mv", "trafo3w_lv"] if table == "trafo3w" else [table]
         for index, first, *others in net[table].loc[net[table].in_service, ends].itertuples():
-            for other in others:
+            for other, kind in zip(others, kinds, strict=True):
                 is_open = (table, index, first) in opened or (table, index, other) in opened
-                yield labels[index], first, other, not is_open
+                yield labels[index], first, other, not is_open, kind
     labels = network.labels("switch")
     for row in switches[switches.et == "b"].itertuples():
-        yield labels[row.Index], row.bus, row.element, row.closed
+        yield labels[row.Index], row.bus, row.element, row.closed, "switch"
 
 
 def _point(geo: Any) -> tuple[float, float]:

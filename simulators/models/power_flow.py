@@ -41,6 +41,8 @@ class Flow:
     v_pu: Floats  # of each bus; 0 while an event cuts it off
     current_a: Floats  # of each branch in service; of a transformer, on its high-voltage side
     loading_percent: Floats
+    p_kw: Floats  # into each branch at its first end: a line's `from_bus`, a transformer's high-voltage side
+    winding_kw: Floats  # out of each three-winding transformer, with a row for its medium and its low side
     currents: dict[str, Complexes] = field(default_factory=dict)  # as in `Measurement`; only from `solve`
 
 
@@ -119,6 +121,8 @@ class Grid:
             v_pu=np.full(len(self._network.buses), np.nan),
             current_a=by_branch,
             loading_percent=by_branch,
+            p_kw=by_branch,
+            winding_kw=np.full((2, len(self._network.branches()["trafo3w"])), np.nan),
         )
         return [unsolved]
 
@@ -186,18 +190,34 @@ class _Islands:
         v_pu = np.nan_to_num(self._column("res_bus", "vm_pu")[:, self._live])
         currents_ka = []
         loadings = []
+        powers_mw = []
         for table, in_service in self._rated.items():
             currents_ka.append(self._column(f"res_{table}", _CURRENT_COLUMN[table])[:, in_service])
             loadings.append(self._column(f"res_{table}", "loading_percent")[:, in_service])
+            powers_mw.append(self._column(f"res_{table}", f"p_{_ENDS[table][0]}_mw")[:, in_service])
         # pandapower gives NaN for a branch that is switched off at both ends.
         current_a = 1e3 * np.nan_to_num(np.hstack(currents_ka))
         loading = np.nan_to_num(np.hstack(loadings))
+        p_kw = 1e3 * np.nan_to_num(np.hstack(powers_mw))
+        winding_kw = self._winding_kw()
         return [
             Flow(
-                exchange_kva=exchange_kva[k], v_pu=v_pu[k], current_a=current_a[k], loading_percent=loading[k]
+                exchange_kva=exchange_kva[k],
+                v_pu=v_pu[k],
+                current_a=current_a[k],
+                loading_percent=loading[k],
+                p_kw=p_kw[k],
+                winding_kw=winding_kw[k],
             )
             for k in range(self._copies)
         ]
+
+    def _winding_kw(self) -> Floats:
+        """As in `Flow`, for each copy."""
+        if "trafo3w" not in self._rated:
+            return np.zeros((self._copies, 2, 0))
+        into_mw = np.stack([self._column("res_trafo3w", name) for name in ("p_mv_mw", "p_lv_mw")], axis=1)
+        return -1e3 * np.nan_to_num(into_mw[..., self._rated["trafo3w"]])
 
     def currents(self) -> dict[str, Complexes]:
         """Of the first copy: the loading at each end of each branch, with the current's phase there."""

@@ -41,6 +41,8 @@ class Stage:
     v_pu: Floats
     current_a: Floats
     loading_percent: Floats
+    branch_kw: Floats  # into each branch at its first end
+    winding_kw: Floats  # with the axes (medium or low side, three-winding transformer, step)
     violated: Bools
     deliverable_kw: Floats  # up and down; NaN before the plan is final
     called_kw: Floats  # each member's part of its power that is activated reserve
@@ -256,6 +258,8 @@ class Day:
             v_pu=v_pu,
             current_a=current_a,
             loading_percent=loading,
+            branch_kw=np.array([flow.p_kw for flow in flows]).T,
+            winding_kw=np.stack([flow.winding_kw for flow in flows], axis=-1),
             violated=self.scenario.limits.violated(v_pu, loading),
             deliverable_kw=np.full_like(reserve_kw, np.nan),
             called_kw=np.zeros(member_kva.shape),

@@ -46,7 +46,8 @@ def settlement(day: Day, settled: Settled, tabulator: Tabulator) -> pd.DataFrame
     )
 
 
-def bills_and_days(settled: Settled, date: str, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
+def bills_and_days(day: Day, settled: Settled, date: str, figures: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    kinds = {profile.name: profile.kind for profile in day.scenario.profiles_of("") if profile.is_plant}
     bills = []
     days = []
     for stage, key in ("phase3", "planned"), ("actual", "actual"):
@@ -59,7 +60,8 @@ def bills_and_days(settled: Settled, date: str, figures: dict[str, Any]) -> dict
             amounts = member.bill | {"cost": member.cost_eur, "alone": member.alone_eur}
             amounts |= member.included | {"alone_grid_fee": member.alone_grid_fee_eur}
             row = {f"{name}_eur": eur for name, eur in amounts.items()}
-            bills.append({**label, "name": member.name, "role": member.role, **row})
+            kind = kinds[member.name] if member.role == "renewable" else ""
+            bills.append({**label, "name": member.name, "role": member.role, **row, "kind": kind})
     if not days:
         return {name: pd.DataFrame({"date": [], "stage": []}) for name in ("bills", "days")}
     return {"bills": pd.DataFrame(bills), "days": pd.DataFrame(days)}

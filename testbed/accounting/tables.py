@@ -34,7 +34,7 @@ def day_tables(day: Day, settled: Settled, figures: dict[str, Any]) -> dict[str,
         for table in by_stage[0][1]
     }
     tables |= builder.negotiation(records[0]) | builder.replans(records)
-    tables |= member_tables.bills_and_days(settled, builder.date, figures)
+    tables |= member_tables.bills_and_days(day, settled, builder.date, figures)
     tables |= member_tables.realtime(day, builder, builder.members)
     tables["nodal_prices"] = member_tables.nodal_prices(day, builder)
     tables["settlement"] = member_tables.settlement(day, settled, builder)
@@ -55,6 +55,16 @@ def _events(day: Day) -> Iterator[tuple[int, str, Event]]:
         yield from ((event.step, "actual", event) for event in actual_events(day, actual))
         if actual.realtime is not None:
             yield from ((step, "actual", event) for step, event in actual.realtime.issued_events())
+
+
+def _winding_columns(stage: Stage) -> dict[str, Floats]:
+    """Only a network with three-winding transformers has these. They are its last branches."""
+    count = stage.winding_kw.shape[1]
+    if not count:
+        return {}
+    others = len(stage.branch_kw) - count
+    medium_kw, low_kw = np.pad(stage.winding_kw, ((0, 0), (others, 0), (0, 0)), constant_values=np.nan)
+    return {"p_mv_kw": medium_kw, "p_lv_kw": low_kw}
 
 
 class _Builder(Tabulator):
@@ -98,6 +108,8 @@ class _Builder(Tabulator):
                 {"branch": network.branch_names},
                 current_a=stage.current_a,
                 loading_percent=stage.loading_percent,
+                p_kw=stage.branch_kw,
+                **_winding_columns(stage),
             ),
         }
         if stage.units:

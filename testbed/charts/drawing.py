@@ -2,7 +2,7 @@
 
 import io
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation
 
@@ -18,8 +19,9 @@ from testbed.charts.drawing_map import draw_map
 from testbed.charts.drawing_wiring import draw_wiring
 from testbed.charts.feeder import FeederMap
 from testbed.charts.lettering import keep_as_typed
-from testbed.charts.model import Line, Plate, Plot, Rows, View, least_span, spread
+from testbed.charts.model import Area, Line, Marks, Plate, Plot, Rows, View, least_span, spread
 from testbed.charts.picking import pick
+from testbed.charts.roles import Roles
 from testbed.charts.styles import GREY, Style
 from testbed.charts.timeline import Timeline
 from testbed.charts.wiring import Wiring
@@ -45,7 +47,7 @@ def draw(plate: Plate, choice: Mapping[str, object], heading: str, footnote: str
     first = view.charts[0]
     if isinstance(first, FeederMap):
         draw_map(figure, first)
-    elif isinstance(first, Wiring):
+    elif isinstance(first, Wiring | Roles):
         draw_wiring(figure, first)
     else:
         _draw_panels(figure, view)
@@ -79,7 +81,8 @@ def _draw_panels(figure: Figure, view: View) -> None:
 
 
 def _height_in(chart: Plot | Rows) -> float:
-    entries = chart.lines if isinstance(chart, Plot) else chart.marks
+    entries: Sequence[Line | Area | Marks]
+    entries = [*chart.lines, *chart.areas] if isinstance(chart, Plot) else chart.marks
     legend_in = 0.17 * sum(len(label) + 8 for label in {entry.label for entry in entries}) / _PANEL_LETTERS
     if isinstance(chart, Plot):
         return 3.2 + legend_in
@@ -103,7 +106,7 @@ def _padded(ends: Floats, span: float, zero: bool = False) -> tuple[float, float
 
 def _plot(axes: Axes, plot: Plot) -> dict[str, Artist]:
     """Draw a plot, and return its legend's entries by label."""
-    entries = {}
+    entries: dict[str, Artist] = {}
     if isinstance(plot.x, Timeline):
         window = plot.x.whole if plot.window is None else plot.window
         ticks = plot.x.ticks(window)
@@ -116,8 +119,12 @@ def _plot(axes: Axes, plot: Plot) -> dict[str, Artist]:
         window = None
         axes.set_xlabel(plot.x.title)
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=plot.x.integer, steps=[1, 2, 5, 10]))
+    if window:
+        entries |= _stack(axes, plot.areas, window)
     for line in plot.lines:
         entries[line.label] = _line(axes, line, window, plot.log)
+        if plot.areas:
+            entries[line.label].set_path_effects([withStroke(linewidth=line.style.width + 1, foreground="w")])
     for level in plot.levels:
         entries[level.label] = axes.axhline(level.value, **_stroke(level.style))
     for span in plot.spans:
@@ -141,6 +148,21 @@ def _plot(axes: Axes, plot: Plot) -> dict[str, Artist]:
             axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: _significant(y, plot.least_span)))
     axes.set_ylabel(plot.unit)
     axes.grid(alpha=0.25)
+    return entries
+
+
+def _stack(axes: Axes, areas: Sequence[Area], window: tuple[int, int]) -> dict[str, Artist]:
+    entries: dict[str, Artist] = {}
+    first, end = window
+    edges = np.arange(first, end + 1)
+    bases = np.zeros((2, end - first))
+    for area in areas:
+        tops = bases + np.nan_to_num([area.above[first:end], area.below[first:end]])
+        for base, top in zip(bases, tops, strict=True):
+            entries[area.label] = axes.stairs(top, edges, baseline=base, fill=True, color=area.color, lw=0)
+        bases = tops
+    if areas:
+        axes.axhline(0, color="white", linewidth=0.8)
     return entries
 
 

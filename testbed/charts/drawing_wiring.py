@@ -1,21 +1,22 @@
-"""The wiring diagram as a matplotlib figure."""
+"""A diagram of boxes and arrows as a matplotlib figure."""
 
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
 
+from testbed.charts.diagrams import draw_up_diagram
 from testbed.charts.drawing_map import ALIGNMENT, PT_PER_PX, PX_PER_IN
-from testbed.charts.sheet import FONT_PX
+from testbed.charts.labels import FONT_PX
+from testbed.charts.roles import Roles
 from testbed.charts.styles import DELAYED_WIRE, GREY, TEXT_COLORS, WIRE
 from testbed.charts.wiring import Wiring
-from testbed.charts.wiring_sheet import draw_up_wiring
 
 _ROOM_PX = 1140
 _LEAST_PX = 600  # for the title
 
 
-def draw_wiring(figure: Figure, chart: Wiring) -> None:
-    sheet = draw_up_wiring(chart, _ROOM_PX)
+def draw_wiring(figure: Figure, chart: Wiring | Roles) -> None:
+    sheet = draw_up_diagram(chart, _ROOM_PX)
     margin = max(_LEAST_PX - sheet.width, 0) / 2
     figure.set_size_inches((sheet.width + 2 * margin) / PX_PER_IN + 0.3, sheet.height / PX_PER_IN + 0.4)
     axes = figure.add_subplot(xlim=(-margin, sheet.width + margin), ylim=(sheet.height, 0))

@@ -9,15 +9,30 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from testbed.charts import styles
+from testbed.charts.diagrams import draw_up_diagram
 from testbed.charts.feeder import FeederMap, State
-from testbed.charts.model import Chart, Line, Marks, Plate, Plot, Rows, digits, highest_loading, least_span
-from testbed.charts.sheet import draw_up
+from testbed.charts.labels import Label
+from testbed.charts.model import (
+    Area,
+    Chart,
+    Line,
+    Marks,
+    Plate,
+    Plot,
+    Rows,
+    digits,
+    highest_loading,
+    least_span,
+)
+from testbed.charts.roles import Roles
+from testbed.charts.sheet import LEAST_FLOW, Sheet, draw_up
 from testbed.charts.timeline import Timeline
 from testbed.charts.wiring import Wiring
-from testbed.charts.wiring_sheet import draw_up_wiring
 
 # Widths and greatest heights: for a phone, for two sizes of panel, for a laptop, and to zoom in to.
-_SHEETS = (330, 520), (430, 330), (560, 400), (720, 560), (1440, 1300), (2880, 2600)
+_PANELS = (430, 330), (560, 400)
+_SHEETS = (330, 520), *_PANELS, (720, 560), (1440, 1300), (2880, 2600)
+_MOST_PANEL_BUSES = 200  # a larger feeder gains nothing from sheets of those sizes
 _ALWAYS_PX = 720  # a wider sheet is made only while names are missing
 _WIRING_ROOMS_PX = 326, 700, 940, 1140  # a phone, a tablet, a small laptop and the whole page
 
@@ -87,7 +102,7 @@ class Encoder:
     def _chart(self, chart: Chart) -> int:
         if isinstance(chart, FeederMap):
             return self._add(self._map(chart))
-        if isinstance(chart, Wiring):
+        if isinstance(chart, Wiring | Roles):
             return self._add(_wiring(chart))
         head = {
             "title": chart.title,
@@ -109,6 +124,7 @@ class Encoder:
             "blocks": self._add(list(plot.blocks)) if plot.blocks else None,
             "x": self._plain(plot.x),
             "lines": [self._line(line, decimals) for line in lines],
+            "areas": [self._area(area, decimals) for area in plot.areas],
             "levels": [self._plain(level) for level in plot.levels],
             "spans": [asdict(span) for span in plot.spans],
             "cursor": plot.cursor,
@@ -130,6 +146,10 @@ class Encoder:
             }
         )
 
+    def _area(self, area: Area, decimals: int | None) -> dict[str, Any]:
+        parts = self._arrays([area.above, area.below], decimals)
+        return {"label": area.label, "color": area.color, "parts": parts}
+
     def _rows(self, rows: Rows) -> dict[str, Any]:
         return {
             "type": "rows",
@@ -150,17 +170,21 @@ class Encoder:
     def _map(self, chart: FeederMap) -> dict[str, Any]:
         feeder = chart.feeder
         sheets = []
+        room_for = chart.digits
         for width, height in _SHEETS:
-            sheet = draw_up(feeder, width, height)
-            points = sheet.points.round(1).tolist()
-            paths = [path.round(1).tolist() for path in sheet.paths]
-            sheets.append(asdict(sheet) | {"points": points, "paths": paths})
+            if (width, height) in _PANELS and len(feeder.buses) > _MOST_PANEL_BUSES:
+                continue
+            sheet = draw_up(feeder, width, height, room_for)
+            sheets.append(_sheet(sheet))
             if sheet.complete and width >= _ALWAYS_PX:
                 break
         names = "buses", "branches", "members", "ends", "closed", "branch_of", "member_bus", "microgrid_count"
         return {name: np.asarray(getattr(feeder, name)).tolist() for name in names} | {
             "type": "map",
             "slack": feeder.slack,
+            "transformers": list(feeder.transformers),
+            "mostFlow": chart.most_flow_kw,
+            "leastFlow": LEAST_FLOW,
             "timeline": self._plain(chart.timeline),
             "band": list(chart.band),
             "strip": self._chart(highest_loading(chart)),
@@ -175,6 +199,7 @@ class Encoder:
                 "price": styles.PRICE_COLORS,
                 "noPrice": styles.NO_PRICE,
                 "alarm": styles.ALARM,
+                "flow": styles.FLOW,
             },
         }
 
@@ -185,14 +210,28 @@ class Encoder:
             "label": state.label,
             "voltage": self._arrays(state.v_pu, 4),
             "loading": self._arrays(state.loading_percent, 1),
-            "power": self._arrays(state.member_kw, 1),
+            "flow": self._arrays(state.link_kw, 2),
+            "power": self._arrays(state.member_kw, 2),
             "price": None if state.prices is None else self._arrays(state.prices.members, 5),
             "connectionPrice": None if state.prices is None else self._array(state.prices.at_connection, 5),
             "outside": self._arrays(state.outside.astype(float), 0),
             "overloaded": self._arrays(state.overloaded.astype(float), 0),
-            "export": self._array(state.export_kw, 1),
+            "export": self._array(state.export_kw, 3),
             "tap": self._array(state.tap, 0),
         }
+
+
+def _sheet(sheet: Sheet) -> dict[str, Any]:
+    """A label has only the fields that differ from an empty one's, since a large map has thousands."""
+    empty = vars(Label("", anchor=""))
+    return vars(sheet) | {
+        "points": sheet.points.round(1).tolist(),
+        "paths": [path.round(1).tolist() for path in sheet.paths],
+        "labels": [
+            {name: value for name, value in vars(label).items() if value != empty[name] and name != "digits"}
+            for label in sheet.labels
+        ],
+    }
 
 
 def _merged(line: Line, blocks: Sequence[int]) -> Line:
@@ -204,10 +243,11 @@ def _merged(line: Line, blocks: Sequence[int]) -> Line:
     return replace(line, y=means, band=(np.fmin.reduceat(low, blocks), np.fmax.reduceat(high, blocks)))
 
 
-def _wiring(chart: Wiring) -> dict[str, Any]:
+def _wiring(chart: Wiring | Roles) -> dict[str, Any]:
     return {
         "type": "wiring",
-        "sheets": [asdict(draw_up_wiring(chart, room)) | {"room": room} for room in _WIRING_ROOMS_PX],
+        "description": chart.description,
+        "sheets": [asdict(draw_up_diagram(chart, room)) | {"room": room} for room in _WIRING_ROOMS_PX],
         "wire": asdict(styles.WIRE),
         "delayedWire": asdict(styles.DELAYED_WIRE),
         "textColors": styles.TEXT_COLORS,

@@ -1,7 +1,9 @@
 """A map of the feeder, with its state in each stage and step."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +17,18 @@ _LEAST_PRICE_SPAN = 1e-3  # EUR/kWh, so that a solver's rounding has no colour
 _PERCENT_PER_PU = 1e3  # to rank violations: 0.01 pu beyond the band weighs as 10 % of overload
 
 
+class Digits(NamedTuple):
+    """How many digits a map leaves room for, in each kind of power that it writes out."""
+
+    member: int = 3
+    flow: int | None = 3  # None if the flows are not known
+    exchange: int = 3
+
+
 @dataclass(frozen=True, eq=False)
 class Feeder:
+    """Feeders with the same content are equal, so that they can share a layout."""
+
     buses: Sequence[str]
     slack: int
     given: Floats  # each bus's own x and y, or NaN
@@ -27,6 +39,17 @@ class Feeder:
     members: Sequence[str]  # the microgrids, then the others
     member_bus: Ints
     microgrid_count: int
+    transformers: Sequence[int] = ()  # their rows among the links
+
+    @cached_property
+    def _content(self) -> str:
+        return repr([np.asarray(getattr(self, field.name)).tolist() for field in fields(self)])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Feeder) and self._content == other._content
+
+    def __hash__(self) -> int:
+        return hash(self._content)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,6 +76,7 @@ class State:
     tap: Floats
     limits: Limits
     prices: Prices | None = None  # under nodal pricing
+    link_kw: Floats | None = None  # from a link's first bus to its second; NaN without a rating
 
     @property
     def overloaded(self) -> Bools:
@@ -93,6 +117,25 @@ class FeederMap:
         return ["voltage", "price"] if has_prices else ["voltage"]
 
     @property
+    def most_flow_kw(self) -> float | None:
+        """What the largest arrow stands for, in all stages and steps. Older results have no flows."""
+        flows = [state.link_kw for state in self.states.values() if state.link_kw is not None]
+        return _largest(flows) if flows else None
+
+    @property
+    def digits(self) -> Digits:
+        def count(kw: float) -> int:
+            return max(len(f"{kw:.0f}"), len("9.9"))
+
+        states = self.states.values()
+        most_flow_kw = self.most_flow_kw
+        return Digits(
+            member=count(_largest([state.member_kw for state in states])),
+            flow=None if most_flow_kw is None else count(most_flow_kw),
+            exchange=count(_largest([state.export_kw for state in states])),
+        )
+
+    @property
     def price_range(self) -> tuple[float, float]:
         """Of the colour scale: one for all stages and steps, which a few outliers do not stretch."""
         premiums = [state.prices.premium for state in self.states.values() if state.prices is not None]
@@ -121,3 +164,7 @@ class FeederMap:
             raise InputError(f"the map has no stage {stage!r}. {suggestion(stage, self.states)}")
         step = self.timeline.step(time, window) if time else self.states[stage].worst_step(window)
         return replace(self, stage=stage, step=step, color=color)
+
+
+def _largest(arrays: Sequence[Floats]) -> float:
+    return float(np.nan_to_num(np.abs(arrays)).max(initial=0))

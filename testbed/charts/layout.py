@@ -9,10 +9,12 @@ from scenarios.arrays import Floats, Ints
 from testbed.charts.feeder import Feeder
 
 _SKETCH_STRETCH = 3.0  # how far coordinates that are not degrees may be stretched to fill the sheet
-_MAX_TREE_SPACING = 10  # in gaps, between the neighbouring buses of a drawn tree
+_MAX_TREE_SPACING = 8  # in gaps, between the neighbouring buses of a drawn tree
+_LEAST_ROW_SPACING_PX = 60
 _BOWS = 0, 1, -1, 2, -2  # how far a link may curve to either side, in order of preference
 _GOLDEN_ANGLE = 2.399963
 _MAX_PUSHES = 60
+_TRANSFORMER_GAPS = 2.6  # between its buses: room for its symbol and an arrow
 
 
 def lay_out(feeder: Feeder, width: float, height: float, gap: float) -> Floats:
@@ -28,6 +30,8 @@ def lay_out(feeder: Feeder, width: float, height: float, gap: float) -> Floats:
             stretch = 1
     else:
         points = _drawn(order, parent)
+        if not points[:, 1].any():
+            points = _folded(points[:, 0], max(width, height), min(width, height))
         is_wide = np.ptp(points[:, 0]) > np.ptp(points[:, 1])
         if is_wide != (width > height):
             points = points[:, ::-1]
@@ -35,7 +39,11 @@ def lay_out(feeder: Feeder, width: float, height: float, gap: float) -> Floats:
     extent = points.max(axis=0)
     scale = np.array([width, height]) / np.maximum(extent, 1e-9 * extent.max() + 1e-30)
     max_scale = stretch * scale.min() if has_coordinates else _MAX_TREE_SPACING * gap
-    return _apart(points * np.minimum(scale, max_scale), gap, (width, height))
+    points *= np.minimum(scale, max_scale)
+    _make_room(points, feeder, parent, _TRANSFORMER_GAPS * gap)
+    points -= points.min(axis=0)
+    points *= np.minimum(np.array([width, height]) / np.maximum(points.max(axis=0), 1), 1)
+    return _apart(points, gap, (width, height))
 
 
 def route(feeder: Feeder, points: Floats, radius: float) -> list[Floats]:
@@ -117,8 +125,38 @@ def _drawn(order: Ints, parent: Ints) -> Floats:
     return points
 
 
+def _folded(places: Floats, length: float, breadth: float) -> Floats:
+    """A single row of buses that is too long for its box winds to and fro."""
+    count = len(places)
+    if count <= 1 + length / _LEAST_ROW_SPACING_PX:
+        return np.column_stack([places, np.zeros(count)])
+    rows = max(int(np.sqrt(count * breadth / length)), 2)
+    per_row = -(-count // rows)
+    row, column = np.divmod(places, per_row)
+    return np.column_stack([np.where(row % 2, per_row - 1 - column, column), row])
+
+
+def _make_room(points: Floats, feeder: Feeder, parent: Ints, length: float) -> None:
+    """Lengthen a short transformer by moving a side that ends the feeder, or else the side of the slack."""
+    degree = np.bincount(feeder.ends.ravel(), minlength=len(points))
+    turn = np.pi / 4 * np.array([4, 0, 6, 2, 5, 7, 3, 1])
+    compass = np.column_stack([np.cos(turn), np.sin(turn)])
+    for ends in feeder.ends[list(feeder.transformers)].tolist():
+        moved, fixed = sorted(ends, key=lambda bus: (degree[bus] > 1, parent[bus] in ends))
+        along = points[moved] - points[fixed]
+        now = float(np.hypot(*along))
+        if now >= length:
+            continue
+        directions = compass if now < 0.1 * length else np.vstack([along / now, compass])
+        others = points[feeder.ends[(feeder.ends != moved).all(axis=1)]]
+        on_links = np.linspace(others[:, 0], others[:, 1], 9).reshape(-1, 2)
+        places = points[fixed] + length * directions
+        clearance, _ = KDTree(np.vstack([points[[fixed]], on_links])).query(places)
+        points[moved] = places[np.minimum(clearance, 0.6 * length).argmax()]
+
+
 def _apart(points: Floats, gap: float, box: tuple[float, float]) -> Floats:
-    """Push crowded buses apart, as the two sides of a transformer always are."""
+    """Push crowded buses apart."""
     turn = _GOLDEN_ANGLE * np.arange(len(points))  # a direction for each parts even those that coincide
     nudge = 0.01 * np.column_stack([np.cos(turn), np.sin(turn)])
     for _ in range(_MAX_PUSHES):

@@ -8,6 +8,7 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from testbed.charts.feeder import FeederMap
+from testbed.charts.roles import Roles
 from testbed.charts.styles import LIMIT, STAGES, Style
 from testbed.charts.timeline import Timeline, Window
 from testbed.charts.wiring import Wiring
@@ -46,6 +47,16 @@ class Line:
         return np.arange(len(self.y), dtype=float) + self.start if self.x is None else self.x
 
 
+@dataclass(frozen=True, eq=False)
+class Area:
+    """A layer of a stack over time. Its two parts lie on those of the layers before it."""
+
+    label: str
+    above: Floats
+    below: Floats  # not above zero
+    color: str
+
+
 @dataclass(frozen=True)
 class Level:
     """A horizontal line, such as a limit."""
@@ -78,7 +89,7 @@ class Scale:
 
 @dataclass(frozen=True, eq=False)
 class Plot:
-    """Lines over time, or over a numeric axis."""
+    """Lines and stacked areas over time, or lines over a numeric axis."""
 
     title: str
     unit: str
@@ -92,6 +103,7 @@ class Plot:
     spans: Sequence[Span] = ()
     any_size: bool = False  # the unit is someone else's, and says nothing of how many decimals matter
     blocks: Sequence[int] = ()  # the first steps of stretches that a page merges, to stay small
+    areas: Sequence[Area] = ()  # stacked from zero, behind the lines
 
     @property
     def least_span(self) -> float:
@@ -123,7 +135,7 @@ class Rows:
     zero: bool = True  # whether the axis must reach it
 
 
-Chart = Plot | Rows | FeederMap | Wiring
+Chart = Plot | Rows | FeederMap | Wiring | Roles
 
 
 def highest_loading(chart: FeederMap) -> Plot:

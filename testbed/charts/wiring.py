@@ -28,6 +28,7 @@ class Wire:
 class Wiring:
     wires: Sequence[Wire]
     unconnected: Sequence[Box] = ()
+    description: str = "The connections, which the table below also lists"  # for a screen reader
 
     @property
     def boxes(self) -> list[Box]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from testbed.charts.sheet import LINE_PX, width_px
+from testbed.charts.labels import LINE_PX, width_px
 from testbed.charts.wiring import Box, Wire
 
 _PAD_PX = 7
@@ -19,7 +19,7 @@ class Text:
     text: str
     x: float
     y: float  # of its middle
-    anchor: Literal["start", "end"]
+    anchor: Literal["start", "middle", "end"]
     tone: Tone
 
 
@@ -84,10 +84,10 @@ class Block:
         return LINE_PX * max(len(self._lines[row]), 1) + _ROW_GAP_PX
 
     def _wrapped(self, text: str, tone: Tone) -> list[tuple[str, Tone]]:
-        return [(line, tone) for line in _wrap(text, self.width - 2 * _PAD_PX, tone == "name")]
+        return [(line, tone) for line in wrap(text, self.width - 2 * _PAD_PX, tone == "name")]
 
 
-def _wrap(text: str, room_px: float, bold: bool) -> list[str]:
+def wrap(text: str, room_px: float, bold: bool) -> list[str]:
     """A line ends between words or the parts of a name where it can. Too long a text loses its middle."""
     lines = [""]
     for word in re.findall(r"[^ ._/]*[ ._/]?", re.sub(r"\s", " ", text)):

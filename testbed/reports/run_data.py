@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from scenarios.arrays import Bools, Floats
+from scenarios.arrays import Bools, Floats, Ints
 from scenarios.loading.snapshot import SCENARIO_FILE
 from scenarios.model.base_power import USUAL_BASE_KW
 from scenarios.model.devices.kinds import UNIT_KINDS
@@ -130,8 +130,40 @@ class RunData(RunTables):
         kinds = [known.get(key, LOAD) for key in zip(units.microgrid, units.unit, strict=True)]
         return units[["microgrid", "unit"]].assign(kind=kinds)
 
+    @cached_property
+    def unit_kinds(self) -> np.ndarray:
+        """As `units.kind`, with each plant's own kind in place of `renewable`."""
+        plants = {
+            (microgrid["name"], plant["name"]): plant.get("kind", "solar")
+            for microgrid in self.scenario["microgrids"]
+            for plant in microgrid.get("renewables", ())
+        }
+        return np.array(
+            [plants.get((owner, unit), kind) for owner, unit, kind in self.units.to_numpy()], object
+        )
+
+    @cached_property
+    def member_kinds(self) -> np.ndarray:
+        """As `members.role`, likewise. Older results do not have the kinds of the network's own plants."""
+        plants = {plant["name"]: plant.get("kind", "solar") for plant in self.scenario.get("renewables", ())}
+        if "kind" in self.results.bills:
+            bills = self.results.bills[self.results.bills.role == "renewable"]
+            plants = dict(zip(bills.name, bills.kind, strict=True))
+        kinds = [
+            plants.get(name, role) if role == "renewable" else role
+            for name, role in zip(self.members.name, self.members.role, strict=True)
+        ]
+        is_storage = (self.members.role == LOAD) & self.members.name.str.fullmatch(r"network storage \d+")
+        return np.where(is_storage, "battery", np.array(kinds, object))
+
+    @cached_property
+    def unit_rows(self) -> dict[str, Ints]:
+        """Each microgrid's rows of `units`. One that its owner serves has none."""
+        rows = self.units.groupby("microgrid").indices
+        return {name: np.asarray(rows.get(name, ()), int) for name in self.microgrids}
+
     def total_kw(self, stage: str, kind: str) -> Floats:
-        """All `load` or all `renewable` power, as a positive amount and before any curtailment."""
+        """All `load` or `renewable` power, or that of one kind of plant: positive, before any curtailment."""
         available_kw = self.rows("units", stage, "available_kw")
         member_kw = self.rows("injections", stage, "p_kw") - self.rows("injections", stage, "called_kw")
         return self.sum_of(kind, available_kw, member_kw + self.cut_kw(stage))
@@ -144,8 +176,8 @@ class RunData(RunTables):
 
     def sum_of(self, kind: str, available_kw: Floats, member_kw: Floats) -> Floats:
         """As `total_kw`, from arrays with the axes (unit, step) and (member, step)."""
-        inside_kw = available_kw[self.units.kind == kind].sum(axis=0)
-        outside_kw = member_kw[self.members.role == kind].sum(axis=0)
+        inside_kw = available_kw[(self.units.kind == kind) | (self.unit_kinds == kind)].sum(axis=0)
+        outside_kw = member_kw[(self.members.role == kind) | (self.member_kinds == kind)].sum(axis=0)
         total = inside_kw + outside_kw
         return -total if kind == "load" else total
 
@@ -173,6 +205,18 @@ class RunData(RunTables):
             members, at_connection = "redispatch_price", "latest_energy_price"
         return Prices(members=self.by_name("settlement", members), at_connection=self.price(at_connection))
 
+    def _link_kw(self, stage: str, branch_of: Ints) -> Floats | None:
+        """From each link's `from_bus` to its `to_bus`. Older results do not have it."""
+        if "p_kw" not in self.results.branches:
+            return None
+        link_kw = self.rows("branches", stage, "p_kw")[branch_of]
+        link_kw[branch_of < 0] = np.nan
+        for kind, column in ("trafo3w_mv", "p_mv_kw"), ("trafo3w_lv", "p_lv_kw"):
+            windings = (self.results.links.kind == kind).to_numpy()
+            if windings.any():
+                link_kw[windings] = self.rows("branches", stage, column)[branch_of[windings]]
+        return link_kw
+
     @cached_property
     def map(self) -> FeederMap:
         nodes, links = self.results.nodes, self.results.links
@@ -189,6 +233,7 @@ class RunData(RunTables):
             members=list(self.members.name),
             member_bus=buses.get_indexer(self.members.bus),
             microgrid_count=len(self.microgrids),
+            transformers=np.flatnonzero(links.branch.str.startswith("trafo")).tolist(),
         )
         # Only under `network.limits: own` do the tables have each element's limits.
         own_percent = links.get("max_loading_percent", pd.Series(RATING.value, links.index))
@@ -211,6 +256,7 @@ class RunData(RunTables):
                 tap=self.grid(stage, "tap"),
                 limits=limits,
                 prices=self._prices(stage),
+                link_kw=self._link_kw(stage, feeder.branch_of),
             )
             for stage in self.stages
         }

@@ -12,7 +12,9 @@ from testbed.reports import run_plots as plots
 from testbed.reports.run_components import component_plates
 from testbed.reports.run_control import nodal_prices, realtime
 from testbed.reports.run_data import RunData
+from testbed.reports.run_dispatch import dispatch
 from testbed.reports.run_events import events
+from testbed.reports.run_roles import roles
 from testbed.reports.run_tables import bill_eur, bill_items
 from testbed.reports.run_units import schedule, units
 from testbed.reports.run_views import negotiation, replans
@@ -25,6 +27,7 @@ _MOST_ROWS = 16
 def plates(run: RunData) -> Plates:
     makers = {
         "overview": _overview,
+        "roles": roles,
         "inputs": _inputs,
         "negotiation": negotiation,
         "agreement": _agreement,
@@ -40,6 +43,7 @@ def plates(run: RunData) -> Plates:
         "reality": _reality,
         "reserve": _reserve,
         "calls": _activations,
+        "dispatch": dispatch,
         "units": units,
         "bill": _bill,
     }

@@ -1,12 +1,14 @@
 """The plots of a run that several figures share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from scenarios.arrays import Floats
 from testbed.charts import styles
 from testbed.charts.model import RATING, Level, Line, Plot, thickest_first
+from testbed.reports import unit_kinds
 from testbed.reports.run_data import RunData, RunTables
 from testbed.reports.words import STAGES
 
@@ -89,11 +91,35 @@ def activation(run: RunData) -> Plot:
 
 
 def forecast_error(run: RunData, kind: str) -> Plot:
+    """Of all `load` or all `renewable` power, in the colour of its kind."""
+    plants = _plant_kinds(run)
+    color = unit_kinds.COLORS[plants[0] if kind == "renewable" and len(plants) == 1 else kind]
+    forecast = replace(styles.PLAN, color=styles.paler(color, 0.6))
     lines = [
-        Line("Day-ahead forecast", run.total_kw("phase1", kind), styles.PLAN),
-        Line("Reality", run.total_kw("actual", kind), styles.REALITY),
+        Line("Day-ahead forecast", run.total_kw("phase1", kind), forecast),
+        Line("Reality", run.total_kw("actual", kind), replace(styles.REALITY, color=color)),
     ]
     return Plot(TOTALS[kind], "kW", run.timeline, lines=lines)
+
+
+def day_ahead_totals(run: RunData) -> list[Line]:
+    """All load, and the output of each kind of plant, as Phase 1 knew them."""
+    plants = _plant_kinds(run)
+    if "renewable" in plants:  # some plant's kind is not known
+        plants = ["renewable"]
+    return [
+        Line(
+            TOTALS.get(kind) or f"{unit_kinds.NAMES[kind]} output",
+            run.total_kw("phase1", kind),
+            styles.shaded(unit_kinds.COLORS[kind], 0),
+        )
+        for kind in ("load", *plants)
+    ]
+
+
+def _plant_kinds(run: RunData) -> list[str]:
+    kinds = unit_kinds.in_order([*run.unit_kinds, *run.member_kinds])
+    return [kind for kind in kinds if kind in unit_kinds.PLANTS]
 
 
 def mean_soc(run: RunData, stages: Sequence[str]) -> Plot | None:
@@ -129,15 +155,19 @@ def reserve_price(run: RunData, way: str) -> Plot:
     return Plot(f"Price of {way} reserve", "EUR/kWh", run.timeline, lines=lines, include=(0,))
 
 
-def peers(names: Sequence[str], rows: Floats) -> list[Line]:
-    """A line for each row. If there are many, the largest keep theirs and the rest are summed."""
-    if len(names) <= _MOST_LINES:
-        return [Line(name, row, styles.nth(k)) for k, (name, row) in enumerate(zip(names, rows, strict=True))]
+def peers(names: Sequence[str], rows: Floats, kinds: Sequence[str] = ()) -> list[Line]:
+    """A line for each row. If there are many, the largest keep theirs and the rest are summed.
+
+    Units, which have `kinds`, are drawn in the colours of those.
+    """
     order = np.argsort(-np.abs(rows).sum(axis=1), kind="stable")
-    own = np.sort(order[: _MOST_LINES - 1])
-    rest = order[_MOST_LINES - 1 :]
-    labels = [*(names[k] for k in own), f"The other {len(rest)} together"]
-    return peers(labels, np.vstack([rows[own], rows[rest].sum(axis=0)]))
+    own = np.sort(order if len(names) <= _MOST_LINES else order[: _MOST_LINES - 1])
+    rest = order[len(own) :]
+    of_units = unit_kinds.unit_styles(kinds)
+    lines = [Line(names[k], rows[k], of_units[k] if kinds else styles.nth(n)) for n, k in enumerate(own)]
+    if len(rest):
+        lines.append(Line(f"The other {len(rest)} together", rows[rest].sum(axis=0), styles.nth(len(own))))
+    return lines
 
 
 def present(*plots: Plot | None) -> list[Plot]:

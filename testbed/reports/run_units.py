@@ -10,6 +10,7 @@ from testbed.charts import styles
 from testbed.charts.model import Level, Line, Plate, Plot, View, thickest_first
 from testbed.reports import run_plots as plots
 from testbed.reports.run_data import RunData
+from testbed.reports.unit_kinds import unit_styles
 from testbed.reports.words import STAGES
 
 
@@ -85,30 +86,31 @@ def _panels(run: RunData, spec: dict[str, Any], before: _Stage, after: _Stage) -
     output = thickest_first(
         Line(STAGES[stage.name], stage.member_kw[row], styles.STAGES[stage.name]) for stage in (before, after)
     )
-    own = np.flatnonzero(run.units.microgrid == spec["name"])
+    own = run.unit_rows[spec["name"]]
     if not len(own):
         return [Plot("Its output. Its units are known to its owner alone", "kW", run.timeline, lines=output)]
 
     reach_kw = 2 * np.abs(after.p_kw[own]).sum(axis=0).max()  # a limit far beyond it stands for none
     limits = [Level("Output limit", kw) for kw in spec.get("output_limits_kw", ()) if abs(kw) <= reach_kw]
     names = list(run.units.unit.iloc[own])
-    active = plots.peers(names, after.p_kw[own])
-    style_of = {line.label: line.style for line in active}
-    if list(style_of) == names:  # no units were summed into one line
+    kinds = list(run.unit_kinds[own])
+    active = plots.peers(names, after.p_kw[own], kinds)
+    reactive = plots.peers(names, after.q_kvar[own], kinds)
+    if len(active) == len(names):  # no units were summed into one line
         active = _with_earlier(active, before.p_kw[own])
     dotted = "dotted: as in Phase 1" if before.name == "phase1" else "dotted: as planned"
     panels = [
         Plot("Its output", "kW", run.timeline, lines=output, levels=limits),
         Plot(f"Its units' active power ({dotted})", "kW", run.timeline, lines=active, include=(0,)),
-        Plot("Its units' reactive power", "kvar", run.timeline, lines=plots.peers(names, after.q_kvar[own])),
+        Plot("Its units' reactive power", "kvar", run.timeline, lines=reactive),
     ]
 
     batteries = own[run.batteries[own]]
     if len(batteries):
-        lines = []
-        for k in batteries:
-            unit = run.units.unit[k]
-            lines.append(Line(unit, after.soc_percent[k], style_of.get(unit, styles.nth(k)), shape="line"))
+        lines = [
+            Line(run.units.unit[k], after.soc_percent[k], style, shape="line")
+            for k, style in zip(batteries, unit_styles(list(run.unit_kinds[batteries])), strict=True)
+        ]
         lines = _with_earlier(lines, before.soc_percent[batteries])
         ends = {b[key] for b in spec["batteries"] for key in ("soc_min_percent", "soc_max_percent")}
         bounds = [Level("Limits", end) for end in sorted(ends)]

@@ -9,6 +9,24 @@ function shade(stops, share) {
   return `rgb(${[0, 1, 2].map((n) => Math.round(part(stops[k], n) * (k + 1 - at) + part(stops[k + 1], n) * (at - k)))})`;
 }
 
+// As testbed/charts/labels.py words it.
+function powerText(quantity, kw) {
+  if (!Number.isFinite(kw)) return "";
+  const size = `${Math.abs(kw).toFixed(Number(Math.abs(kw) < 9.95))} kW`;
+  if (size === "0.0 kW") return quantity === "flow" ? "" : "0 kW";
+  return { member: ["\u2212", "+"], exchange: ["Import ", "Export "], flow: ["", ""] }[quantity][Number(kw > 0)] + size;
+}
+
+// It points along x, and reaches 1 from its middle.
+function arrowhead(color, attributes) {
+  return svg("path", { d: "M1,0L-0.8,0.85L-0.4,0L-0.8,-0.85Z", fill: color, ...attributes });
+}
+
+function transformerSymbol([x, y, degrees, r]) {
+  const circles = (fill) => [-0.55, 0.55].map((side) => svg("circle", { cx: side * r, r: 0.9 * r, fill }));
+  return svg("g", { transform: `translate(${x},${y})rotate(${degrees})`, stroke: INK, "stroke-width": 1.5 }, circles("#fff"), circles("none"));
+}
+
 // What the picture's marks mean. The compact key also has the colours, for a page without colour scales.
 function feederKey(chart, compact = true) {
   const bus = { fill: "#fff", stroke: INK };
@@ -18,6 +36,9 @@ function feederKey(chart, compact = true) {
     [ifFull("Main grid"), canvas(14, 14, svg("circle", { cx: 7, cy: 7, r: 5, "stroke-width": 3.5, ...bus }))],
     ["Microgrid", canvas(14, 14, svg("rect", { x: 1, y: 1, width: 12, height: 12, ...bus }))],
     [ifFull("Other bus"), canvas(14, 14, svg("circle", { cx: 7, cy: 7, r: 6, ...bus }))],
+    [chart.transformers.length ? "Transformer" : "", canvas(22, 14, transformerSymbol([11, 7, 0, 6.5]))],
+    [chart.mostFlow === null ? "" : "Flow", canvas(14, 14, arrowhead(chart.colors.flow, { transform: "translate(7,7)scale(7)" }))],
+    ["+ delivers, \u2212 draws", null],
     [compact ? "Loading" : "", ramp(chart.colors.loading)],
     [compact ? "Voltage" : "", ramp(chart.colors.voltage)],
     ["Beyond its limit", swatch({ color: chart.colors.alarm, width: 9, dash: "solid" })],
@@ -65,11 +86,16 @@ class FeederPicture {
       const [tag, shape] = squares.has(k) ? ["rect", { x: x - r, y: y - r, width: 2 * r, height: 2 * r }] : ["circle", { cx: x, cy: y, r }];
       return pickable(svg(tag, { class: "bus", stroke: INK, "stroke-width": k === chart.slack ? 3.5 : 1, ...shape }), "bus", k);
     });
+    this.transformers = sheet.transformers.map((mark) => fill(transformerSymbol(mark), { class: "transformer" }, []));
+    this.arrows = chart.mostFlow === null ? [] : sheet.arrows.map(() => arrowhead(chart.colors.flow, { class: "arrow" }));
+    this.labels = sheet.labels.map(({ text = "", x = 0, y, anchor, bold, quantity = "" }) =>
+      svg("text", { x, y: y + 4, "text-anchor": anchor, class: bold ? "bold" : quantity }, text));
     const picture = canvas(
-      sheet.width, sheet.height, this.links,
+      sheet.width, sheet.height,
+      sheet.labels.filter((label) => label.leader).map((label) => segment(...label.leader, { stroke: UNKNOWN, "stroke-width": 0.8 })),
+      this.links, this.transformers, this.arrows,
       sheet.paths.map((points, k) => pickable(path(points, { stroke: "transparent", "stroke-width": 2 * r }), "link", k)),
-      this.rings, this.buses,
-      sheet.labels.map((label) => svg("text", { x: label.x, y: label.y + 4, "text-anchor": label.anchor, class: label.bold ? "bold" : "" }, label.text)),
+      this.rings, this.buses, this.labels,
     );
     fill(picture, { width: Math.floor(factor * sheet.width), height: Math.floor(factor * sheet.height), role: "img", "aria-label": "Map of the feeder" }, []);
     this.node.replaceChildren(picture);
@@ -95,6 +121,23 @@ class FeederPicture {
     if (!this.sheet) return;
     this.showLinks();
     this.showBuses();
+    this.showPowers();
+  }
+
+  // An arrow's size follows testbed/charts/sheet.py.
+  showPowers() {
+    const { chart, sheet } = this;
+    const flow = this.stage.flow ? this.now("flow") : [];
+    this.arrows.forEach((arrow, k) => {
+      const [[x, y, degrees, size], share] = [sheet.arrows[k], Math.abs(flow[k]) / chart.mostFlow];
+      const shown = share >= chart.leastFlow;
+      arrow.setAttribute("visibility", shown ? "visible" : "hidden");
+      if (shown) arrow.setAttribute("transform", `translate(${x},${y})rotate(${degrees + (flow[k] < 0 ? 180 : 0)})scale(${size * (0.4 + 0.6 * Math.sqrt(share))})`);
+    });
+    const powers = { member: this.now("power"), flow, exchange: [array(this.stage.export)[this.step]] };
+    sheet.labels.forEach(({ text = "", quantity, rows = [0] }, k) => {
+      if (quantity) this.labels[k].textContent = text + powerText(quantity, rows.reduce((sum, row) => sum + powers[quantity][row], 0));
+    });
   }
 
   showLinks() {
@@ -106,6 +149,7 @@ class FeederPicture {
       const color = over ? chart.colors.alarm : rated ? shade(chart.colors.loading, percent / 100) : INK;
       fill(link, { stroke: color, "stroke-width": over ? 1.3 * radius : rated ? radius * (0.3 + 0.005 * (percent || 0)) : 1 }, []);
     });
+    this.transformers.forEach((symbol, k) => symbol.setAttribute("stroke", overloaded[chart.branch_of[chart.transformers[k]]] ? chart.colors.alarm : INK));
   }
 
   showBuses() {

@@ -131,7 +131,9 @@ class FeederMap {
     } else if (kind === "link") {
       const [branch, [from, to]] = [chart.branch_of[k], chart.ends[k].map((bus) => chart.buses[bus])];
       const what = branch < 0 ? "A link without a rating" : `${chart.branches[branch]}: ${fixed(this.picture.now("loading")[branch], 1)} % loaded`;
-      text = `${what}\nFrom bus ${from} to ${to}${chart.closed[k] ? "" : ", open"}`;
+      const kw = this.stage.flow ? this.picture.now("flow")[k] : NaN;
+      const way = Math.abs(kw) > 0 ? `${fixed(Math.abs(kw), 1)} kW from bus ${kw < 0 ? `${to} to ${from}` : `${from} to ${to}`}` : `Between bus ${from} and ${to}`;
+      text = `${what}\n${way}${chart.closed[k] || Math.abs(kw) > 0 ? "" : ", open"}`;
     }
     this.detail.textContent = text;
   }

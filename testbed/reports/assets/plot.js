@@ -49,6 +49,27 @@ function curve(line, points, x, y) {
   return [...bands, svg("path", { d, "stroke-linejoin": "round", ...stroke(thinned) }), ...dots];
 }
 
+// Each area's parts above and below zero, as points [x, base, top] on those of the areas before it.
+function stacked(areas, window) {
+  const bases = [[], []];
+  return areas.flatMap((area) => area.parts.map((part, side) => ({
+    color: area.color,
+    points: array(part).slice(...window).map((value, k) => {
+      const base = bases[side][k] ?? 0;
+      return [window[0] + k, base, (bases[side][k] = base + (value || 0))];
+    }),
+  })));
+}
+
+function layer({ color, points }, x, y) {
+  const side = (k) => points.flatMap((point) => [[x(point[0]), y(point[k])], [x(point[0] + 1), y(point[k])]]);
+  return svg("path", { class: "area", d: `M${[...side(1), ...side(2).reverse()].join("L")}Z`, fill: color });
+}
+
+function patch(color) {
+  return swatch({ color, width: 10, dash: "solid" });
+}
+
 function drawPlot(chart, width, date, height = 230) {
   const axis = POOL[chart.x];
   const window = axis.clock ? (chart.window ?? windowOf(axis, date)) : null;
@@ -58,7 +79,8 @@ function drawPlot(chart, width, date, height = 230) {
   const points = lines.map((line) => pointsOf(line, window, POOL[chart.blocks], axis.clock?.length));
   const lifted = points.map((own) => own.map((p) => [p[0], lift(p[1]), lift(p[2]), lift(p[3]), p[4]]));
   const values = [...lifted.flat().flatMap((point) => point.slice(1, 4)), ...[...chart.include, ...levels.map((level) => level.value)].map(lift)];
-  const yRange = extent(values, chart.log ? 2 : chart.leastSpan);
+  const layers = stacked(chart.areas, window).filter(({ points }) => points.some(([, base, top]) => base !== top));
+  const yRange = extent([...values, ...layers.flatMap(({ points }) => points.map(([, , top]) => top))], chart.log ? 2 : chart.leastSpan);
   let yTicks = ticks(yRange, Math.floor(height / 30), chart.log || (chart.digits === 0 && !chart.anySize));
   if (chart.log) yTicks = yTicks.map(([power]) => [power, Math.abs(power) > 5 ? `1e${power}` : brief(10 ** power)]);
   const left = 10 + LETTER_PX * Math.max(4, ...yTicks.map(([, label]) => label.length));
@@ -77,7 +99,9 @@ function drawPlot(chart, width, date, height = 230) {
     ]),
     xTicks.flatMap(([at, label]) => [segment(x(at), top, x(at), bottom + 4, { stroke: GRID }), tickLabel(label, x(at), bottom + 17, width)]),
     segment(left, bottom, right, bottom, { stroke: "#aab0b7" }),
-    lines.flatMap((line, k) => curve(line, lifted[k], x, y)),
+    layers.map((each) => layer(each, x, y)),
+    layers.length ? segment(left, y(0), right, y(0), { stroke: "#fff" }) : null,
+    svg("g", { class: layers.length ? "over-areas" : "" }, lines.flatMap((line, k) => curve(line, lifted[k], x, y))),
     levels.map((level) => segment(left, y(lift(level.value)), right, y(lift(level.value)), stroke(level.style))),
   );
   fill(picture, { role: "img", "aria-label": inUnit(chart.title, chart) }, []);
@@ -88,8 +112,9 @@ function drawPlot(chart, width, date, height = 230) {
   const node = html(
     "div", { class: "chart" }, html("h4", {}, chart.title), picture,
     html("div", { class: "axis" }, axis.title + (oneOfMany ? `, ${axis.day_names[dayOf(axis, window[0])]}` : "")),
-    legend([...lines.map((line) => [line.label, swatch(POOL[line.style])]), ...levels.map((level) => [level.label, swatch(level.style)]),
-      ...chart.spans.map((span) => [span.label, swatch({ color: span.color, width: 10, dash: "solid" })])]),
+    legend([...chart.areas.map((area) => [area.label, patch(area.color)]),
+      ...lines.map((line) => [line.label, swatch(POOL[line.style])]), ...levels.map((level) => [level.label, swatch(level.style)]),
+      ...chart.spans.map((span) => [span.label, patch(span.color)])]),
   );
   const place = (pixel) => xRange[0] + ((pixel - left) / (right - left)) * (xRange[1] - xRange[0]);
   addReadout(node, picture, (pixel) => readout(chart, lines, points, place(pixel)));
@@ -114,8 +139,12 @@ function readout(chart, lines, points, at) {
     const words = `${line.label && line.label + ": "}${text(value)}${interval}`;
     return value === undefined ? [] : [html("div", {}, swatch(POOL[line.style]), words)];
   });
+  const areas = chart.areas.map((area) => {
+    const [above, below] = area.parts.map((part) => array(part)[nearest]);
+    return html("div", {}, patch(area.color), `${area.label}: ${above && below ? `${text(above)} and ${text(below)}` : text(above + below)}`);
+  });
   const when = axis.clock ? timeLabel(axis, nearest) : brief(nearest);
-  return [html("strong", {}, inUnit(block ? `Mean of ${block[4] - nearest} steps from ${when}` : when, chart)), ...rows];
+  return [html("strong", {}, inUnit(block ? `Mean of ${block[4] - nearest} steps from ${when}` : when, chart)), ...areas, ...rows];
 }
 
 // The values under the pointer, on the side of the chart that it is not on.

@@ -1,4 +1,4 @@
-// The wiring diagram. testbed/charts/wiring_sheet.py has laid it out for several widths.
+// A diagram of boxes and arrows. testbed/charts/diagrams.py has laid it out for several widths.
 class WiringDiagram {
   constructor(chart, onChoice) {
     Object.assign(this, { chart, nodes: [html("div", { class: "wiring scroll" })] });
@@ -23,6 +23,6 @@ class WiringDiagram {
       return node;
     });
     const picture = canvas(sheet.width, sheet.height, boxes, arrows, texts);
-    frame.replaceChildren(fill(picture, { role: "img", "aria-label": "The connections, which the table below also lists" }, []));
+    frame.replaceChildren(fill(picture, { role: "img", "aria-label": chart.description }, []));
   }
 }

@@ -1,14 +1,18 @@
 from dataclasses import replace
 
 import numpy as np
+import pandapower as pp
 import pytest
+from matplotlib.collections import PolyCollection
 from scipy.spatial.distance import cdist, pdist
 
+import testbed
 from scenarios.networks import topology
 from testbed.charts.feeder import Feeder
 from testbed.charts.sheet import draw_up
+from testbed.reports.run_data import RunData
 from tests import cases
-from tests.shown import BUS, awkward_days
+from tests.shown import BUS, awkward_days, texts
 
 
 def feeder(parents, given=None):
@@ -29,7 +33,7 @@ def feeder(parents, given=None):
 
 def test_every_kind_of_link_is_stored(tmp_path):
     network = cases.awkward(tmp_path).network
-    links = {(b, first, second): closed for b, first, second, closed in topology.links(network).to_numpy()}
+    links = {(b, first, second): closed for b, first, second, closed, _ in topology.links(network).to_numpy()}
     assert [key for key, closed in links.items() if not closed] == [
         ("line 10", "b10", "b20"),
         ("trafo 9", "b14", "b30"),
@@ -41,6 +45,74 @@ def test_every_kind_of_link_is_stored(tmp_path):
     nodes = topology.nodes(network)
     assert list(nodes.bus[nodes.slack == 1]) == ["b3"] and {"b50", "b51"}.isdisjoint(nodes.bus)
     assert nodes.x.isna().all()
+
+
+@pytest.mark.filterwarnings("ignore:.*sgen 6")
+def test_each_link_has_the_flow_that_pandapower_finds(tmp_path):
+    """Also through both sides of a three-winding transformer, and after the results were stored."""
+    pp.to_json(cases.awkward_network(), str(source := tmp_path / "awkward.json"))
+    site = cases.microgrid(bus="b30", renewables=[cases.solar(300)])
+    network = {"source": str(source), "voltage_limits_pu": [0.8, 1.2]}
+    file = cases.tiny(tmp_path, network=network, microgrids=[site], control={"policy": "selfish"})
+    testbed.plan(file).save(tmp_path / "plan", report=False)
+    results = testbed.open_results(tmp_path / "plan")
+    net = cases.awkward_network()
+    pp.create_sgen(net, 30, 0.3)
+    pp.runpp(net, numba=False)
+    expected_mw = {
+        "line": net.res_line.p_from_mw,
+        "trafo": net.res_trafo.p_hv_mw,
+        "trafo3w_mv": -net.res_trafo3w.p_mv_mw,
+        "trafo3w_lv": -net.res_trafo3w.p_lv_mw,
+    }
+    run = RunData(results)
+    shown_kw = run.map.states["phase3"].link_kw[:, 0]
+    for link, kw in zip(results.links.itertuples(), shown_kw, strict=True):
+        mw = expected_mw[link.kind][int(link.branch.split()[1])] if link.kind in expected_mw else np.nan
+        assert kw == pytest.approx(1e3 * mw, abs=1e-3, nan_ok=True), link
+    assert set(results.links.kind) == {*expected_mw, "impedance", "switch"}
+    assert shown_kw[results.links.kind.str.startswith("trafo3w")] == pytest.approx([-300, 2000], abs=1e-3)
+    entering_kw = cases.column(results.branches, "p_kw", branch="trafo3w 2")
+    assert entering_kw == pytest.approx(1e3 * net.res_trafo3w.p_hv_mw[2], abs=1e-3)
+    assert len(run.map.feeder.transformers) == 5
+    assert run.member_kinds.tolist() == ["microgrid", "load", "load", "solar"]
+
+
+def arrowheads(figure):
+    return [path.vertices for c in figure.axes[0].findobj(PolyCollection) for path in c.get_paths()]
+
+
+def test_the_figure_writes_out_the_powers_and_points_its_arrows_along_the_flow():
+    results = awkward_days()
+    figure = results.figure("map", stage="actual", time="02:00")
+    at = {"stage": "actual", "time": results.prices.time[8]}
+    export_kw = cases.column(results.grid, "p_kw", **at)[0]
+    words = {text.get_text() for text in texts(figure)}
+    assert export_kw > 10 and {f"Export {export_kw:.0f} kW", "\N{MINUS SIGN}20 kW"} <= words
+    grid, site, sunny, storing = draw_up(RunData(results).map.feeder, 720, 620).points
+    heads = arrowheads(figure)
+    assert len(heads) == 3  # the open tie has none
+    for (tip, _, notch, *_), toward in zip(heads, [grid - site, site - sunny, storing - site], strict=True):
+        assert (tip - notch) @ toward > 0.7 * np.hypot(*tip - notch) * np.hypot(*toward)
+    assert np.ptp(heads[1], axis=0).max() > np.ptp(heads[2], axis=0).max()
+
+
+def test_older_results_have_powers_but_no_arrows():
+    new = awkward_days()
+    old = replace(new, branches=new.branches.drop(columns="p_kw"), links=new.links.drop(columns="kind"))
+    figure = old.figure("map", stage="actual", time="02:00")
+    assert arrowheads(figure) == [] and "\N{MINUS SIGN}20 kW" in {text.get_text() for text in texts(figure)}
+
+
+@pytest.mark.parametrize("name", ["ieee13", "ieee37"])
+@pytest.mark.parametrize("size", [(430, 330), (560, 400)])
+def test_a_small_sheet_has_every_microgrid_s_power_and_room_for_a_transformer(name, size):
+    chart = RunData(cases.bundled_plan(name)).map
+    sheet = draw_up(chart.feeder, *size, chart.digits)
+    shown = {row for label in sheet.labels if label.quantity == "member" for row in label.rows}
+    assert shown >= set(range(chart.feeder.microgrid_count)) and sheet.height <= size[1] + 10
+    [symbol] = sheet.transformers
+    assert cdist([symbol[:2]], sheet.points).min() > sheet.radius + 1.3 * symbol.size
 
 
 def test_a_network_keeps_its_own_coordinates():
@@ -80,7 +152,7 @@ def test_buses_without_useful_coordinates_get_a_place_of_their_own(size, given):
     assert (sheet.points > sheet.radius).all() and (sheet.points < [sheet.width, sheet.height]).all()
     assert {"Main grid", "MG"} <= {label.text for label in draw_up(tree, 1440, 1300).labels}
     if given is None:
-        assert {"Main grid", "MG"} <= {label.text for label in sheet.labels}
+        assert {"Main grid", "MG"} <= {label.text.strip() for label in sheet.labels}
         assert crossings(sheet.points, tree.ends) == 0
 
 
