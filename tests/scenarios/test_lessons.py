@@ -1,5 +1,7 @@
 """Each notebook runs as a student gets it, and what its words say is so."""
 
+import re
+
 import nbformat
 import pytest
 from click.testing import CliRunner
@@ -41,6 +43,28 @@ assert abs(answer.together.cost_eur - answer.alone.cost_eur) < 0.25
 assert answer.together.violation_steps == 0 < answer.alone.violation_steps
 assert answer.together.below_min_reserve_kwh < 0.1 < answer.alone.below_min_reserve_kwh
 """,
+    "lesson-nodal-prices": """
+at_grid = 1000 * nodal.prices.set_index("time").at_time("12:30").internal_energy_price.item()
+share = answer.iloc[:4] / at_grid
+assert share.nodal.iloc[:2].between(0.82, 0.88).all() and share.nodal.iloc[2:].min() > 0.98
+assert share["no congestion"].iloc[:2].between(0.96, 0.98).all()
+assert plans["no congestion"].nodal_prices.congestion_price.abs().max() < 1e-6
+congestion = nodal.nodal_prices.pivot(index="time", columns="microgrid", values="congestion_price").abs()
+below_limit = nodal.grid.query("stage == 'phase3'").set_index("time").max_loading_percent < 99
+assert congestion[["MG3", "MG4"]].max().max() < 5e-5 and congestion[below_limit].max().max() < 1e-5
+mg1_kw, mg2_kw, broken, rent, cost = (answer.iloc[row] for row in range(4, 9))
+assert abs(mg1_kw["no congestion"] - mg1_kw.nodal - 120) < 15 and mg2_kw.nodal > 299
+assert mg1_kw.uniform < mg1_kw["no congestion"] - 20 and mg2_kw.uniform < 280
+assert not broken.any() and abs(rent["no congestion"]) < 0.01 < 1 < rent.nodal and cost.nodal < cost.uniform
+""",
+    "lesson-control": """
+broken, noon_kwh, night_kwh, cost = (table.iloc[row] for row in range(4))
+assert broken.tolist() == [8, 1, 0] and loading.MPC.idxmax().strftime("%H:%M") == "12:00"
+assert {"12:00", "12:15"} <= set(days["MPC"].replans.issued.dt.strftime("%H:%M"))
+assert night_kwh.MPC < night_kwh["day-ahead"] / 2 and abs(night_kwh["real-time"] - night_kwh["day-ahead"]) < 1
+assert abs(noon_kwh["day-ahead"]) < 1 < 100 < min(noon_kwh.MPC, noon_kwh["real-time"])
+assert cost.idxmin() == "day-ahead"
+""",
 }
 
 
@@ -49,12 +73,27 @@ def test_a_lesson_runs_and_its_answers_hold(name, tmp_path):
     notebook = nbformat.read(testbed.new(name, tmp_path), as_version=4)
     nbformat.validate(notebook)
     words = "\n".join(cell.source for cell in notebook.cells)
-    assert all(f"## {part}" in words for part in ("The question", "The knob", "Exercise", "Answer"))
+    assert all(f"## {part}" in words for part in ("The question", "The knob", "Exercise"))
     notebook.cells.append(nbformat.v4.new_code_cell(SAID[name]))
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     for cell in notebook.cells:
         if ".figure(" in cell.source:
             assert sum("image/png" in output.get("data", ()) for output in cell.outputs) == 1
+
+
+@pytest.mark.parametrize("name", SAID)
+def test_every_question_has_a_folded_answer(name, tmp_path):
+    notebook = nbformat.read(testbed.new(name, tmp_path), as_version=4)
+    assert not any(cell.get("outputs") for cell in notebook.cells)
+    # Markdown inside the tags is rendered only between blank lines.
+    folded = re.compile(r"<details><summary>Answer</summary>\n\n.+\n\n</details>", re.DOTALL)
+    parts = []
+    for cell in notebook.cells:
+        if folded.fullmatch(cell.source):
+            parts.append("folded")
+        else:
+            parts += re.findall(r"## (The question|Exercise|Answer)", cell.source)
+    assert parts == ["The question", "folded", "Exercise", "folded"]
 
 
 def test_all_are_listed_and_copied_and_none_is_overwritten(tmp_path):
@@ -65,4 +104,4 @@ def test_all_are_listed_and_copied_and_none_is_overwritten(tmp_path):
         testbed.new("lessons", tmp_path / "mine")
     assert [path.read_text() for path in (tmp_path / "mine").iterdir()] == ["my answers"]
     assert "jupyter lab" in CliRunner().invoke(main, ["new", "lessons", str(tmp_path / "all")]).stdout
-    assert len(list((tmp_path / "all").glob("*.ipynb"))) == 4
+    assert len(list((tmp_path / "all").glob("*.ipynb"))) == len(SAID)
