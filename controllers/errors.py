@@ -29,7 +29,11 @@ def blamed(who: str) -> Iterator[None]:
         place = ""
         if len(frames) > 2 and not frames[-1].filename.startswith("<"):
             place = f" ({frames[-1].filename}, line {frames[-1].lineno})"
-        raise SimulatorError(f"{who} raised {type(error).__name__}: {error}{place}") from error
+        # contextlib takes a RuntimeError that a StopIteration caused for that StopIteration itself.
+        cause = error
+        if isinstance(error, StopIteration):
+            cause = RuntimeError(repr(error)).with_traceback(error.__traceback__)
+        raise SimulatorError(f"{who} raised {type(error).__name__}: {error}{place}") from cause
 
 
 def printable(text: object) -> str:

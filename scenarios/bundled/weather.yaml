@@ -1,5 +1,6 @@
 # Four mosaik simulators from PyPI, unchanged: weather drives a PV model, a household model gives a load, and a
 # recorder stores them with the grid's voltage. The weather and the households are made up: see DATA.md.
+# Their files cover this one day.
 format: 1
 name: weather
 description: >-

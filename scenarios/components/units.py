@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
+_SPELLINGS = {"pu": "1", "p.u.": "1", "kw": "kW", "KW": "kW", "kwh": "kWh"}
 _WRITTEN = re.compile(r"1|(1/)?\(?[^\W\d][\w%°€/.*() -]{0,30}|[%°€][\w/.* ]{0,30}")
 
 
@@ -35,7 +36,10 @@ def conversion(source: str, target: str) -> Conversion | None:
     if source == target:
         return Conversion()
     one, other = _parsed(source), _parsed(target)
-    if one is None or other is None or one.dimensionality != other.dimensionality:
+    if one is None or other is None:
+        return None
+    # Root units keep the radian, which has no dimension: by dimensions alone, 1 rad/s would be 1 Hz.
+    if _registry().get_root_units(one)[1] != _registry().get_root_units(other)[1]:
         return None
     at_zero, at_one = (float(_registry().convert(value, one, other)) for value in (0.0, 1.0))
     return Conversion(factor=float(f"{at_one - at_zero:.12g}"), offset=at_zero)
@@ -43,11 +47,10 @@ def conversion(source: str, target: str) -> Conversion | None:
 
 @cache
 def _parsed(text: str) -> Any:
+    text = re.sub(r"\^(?=-?\d\b)", "", _SPELLINGS.get(text, text))
     if not _WRITTEN.fullmatch(text) or "**" in text:
         return None
-    if text in ("pu", "p.u."):
-        text = "1"
-    text = re.sub(r"V\.?A[rR]?$", "var", text)  # Modelica gives reactive power in V.A
+    text = re.sub(r"V\.?A$|V[Aa][Rr]$", "var", text)  # Modelica gives reactive power in V.A
     text = re.sub(r"(?<=[A-Za-z])(-?\d)\b", r"**\1", text).replace(".", "*").replace("€", "EUR")
     try:
         return _registry().parse_units(text)

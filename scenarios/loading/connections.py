@@ -55,7 +55,7 @@ class _Reader:
     def add_components(self) -> None:
         for name, spec in (self._spec.components or {}).items():
             key = "components", name
-            if name in self._heads:
+            if name in self._heads or name.startswith("testbed-"):
                 self._diagnostics.add(key, "the testbed has ports under this name. Choose another.")
             recorded = tuple(_variable(name, spec, _names(end)) for end in spec.record)
             self.components[name] = Component(
@@ -127,7 +127,7 @@ class _Reader:
         if not found:
             raise InputError(self._unknown(names, is_input))
         if len(found) > 1:
-            raise InputError("several ports are written so. Give it as a list of names, or rename one.")
+            raise InputError("several ports are written so. Rename the member or the unit.")
         [port] = found
         if not _serves(port, is_input):
             siblings = [

@@ -40,6 +40,8 @@ class Fmu:
     def substeps(self) -> int:
         """How many steps it takes in each `step_s`."""
         stated_s = self._stated_step_s if self._stated_step_s >= LEAST_STEP_S else _STEP_S_INSTEAD
+        if self.spec.modelica is not None:  # its FMU notices an event only as a step ends
+            stated_s = min(stated_s, _STEP_S_INSTEAD)
         return max(math.ceil(self.spec.step_s / (self.spec.substep_s or stated_s) - 1e-9), 1)
 
     @property

@@ -2,11 +2,19 @@
 
 from typing import Annotated, Self
 
-from pydantic import ConfigDict, Discriminator, Field, JsonValue, Tag, model_validator
+from pydantic import AfterValidator, ConfigDict, Discriminator, Field, JsonValue, Tag, model_validator
 
 from scenarios.clock import STEP_S
 from scenarios.spec.fields import Address, KeyFaultError, Name, Spec
-from scenarios.spec.plugins import FMU_STEP_S, Checksum, Reference, SubStep, require_one_way_to_start
+from scenarios.spec.plugins import (
+    FMU_STEP_S,
+    LEAST_STEP_S,
+    Checksum,
+    Reference,
+    SubStep,
+    dividing_a_step,
+    require_one_way_to_start,
+)
 from scenarios.spec.series import FileSeries, Series
 
 _WAYS = "python", "cmd", "connect", "fmu", "modelica"
@@ -19,6 +27,10 @@ _MEANT_FOR = {
     "model": (*_SIMULATOR, "modelica"),
     "compile": ("fmu",),
 }
+
+
+def _tick(seconds: float) -> float:
+    return seconds if seconds.is_integer() else dividing_a_step(seconds)
 
 
 def _end_form(value: object) -> str:
@@ -59,7 +71,7 @@ class ComponentSpec(Spec):
     model_params: dict[str, JsonValue] = {}
     count: Annotated[int, Field(ge=1, le=10_000)] = 1
     entities: dict[Name, EntitySpec] = {}
-    time_resolution: SubStep = 1.0
+    time_resolution: Annotated[float, Field(ge=LEAST_STEP_S, le=86400), AfterValidator(_tick)] = 1.0
     folder: Name | None = None
     compile: bool = False
     parameters: dict[str, JsonValue] = {}

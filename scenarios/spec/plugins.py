@@ -20,7 +20,7 @@ def _reference(text: str) -> str:
     return text
 
 
-def _sub_step(seconds: float) -> float:
+def dividing_a_step(seconds: float) -> float:
     if abs(STEP_S / seconds - round(STEP_S / seconds)) > 1e-9:
         raise ValueError(f"must divide a step of {STEP_S} s, as 1, 10 and 60 do")
     return seconds
@@ -39,7 +39,7 @@ def require_one_way_to_start(spec: Spec, ways: tuple[str, ...]) -> str:
 
 
 Reference = Annotated[Name, AfterValidator(_reference)]
-SubStep = Annotated[float, Field(ge=LEAST_STEP_S, le=STEP_S), AfterValidator(_sub_step)]
+SubStep = Annotated[float, Field(ge=LEAST_STEP_S, le=STEP_S), AfterValidator(dividing_a_step)]
 
 
 class Code(Spec):

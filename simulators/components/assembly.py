@@ -146,6 +146,7 @@ class Assembler:
         """Note what the testbed reads of these components. Returns the entity of each variable."""
         fmus = self._parts.fmus
         senders = {}
+        counted: dict[tuple[Variable, Port, int], Link] = {}
 
         def watch(key: Key, given: Variable) -> list[Variable]:
             found = self._find(key, given, is_input=False)
@@ -168,6 +169,10 @@ class Assembler:
                     continue
                 variables = self._assembled.variables[link] = watch(link.key, link.source)
                 for variable in variables:
+                    if counted.setdefault((variable, link.target, link.delay_s), link) is not link:
+                        raise self._parts.document.error(
+                            link.key, f"{variable} would count twice at {link.target}."
+                        )
                     known = stage.watched[variable]
                     initial = known.initial if link.initial is None else link.initial
                     unit = self._parts.units[link].source
@@ -192,14 +197,13 @@ class Assembler:
         options: dict[str, Any] = {"transform": transform, "time_shifted": self._parts.ticks.of(link.delay_s)}
         if link.delay_s or link.initial is not None:
             options["initial_data"] = None if link.initial is None else convert(link.initial)
-        for sender in self._find(link.key, source, is_input=False).values():
-            self._connect(link, sender, source.name, **options)
+        for variable, sender in self._find(link.key, source, is_input=False).items():
+            self._connect(link, sender, variable.name, **options)
 
     def _connect(self, link: Link, sender: Any, attribute: str, **options: Any) -> None:
-        target = link.target
-        assert isinstance(target, Variable)
-        proxy = self._parts.proxies[target.component]
-        for receiver in self._find(link.key, target, is_input=True).values():
+        assert isinstance(link.target, Variable)
+        proxy = self._parts.proxies[link.target.component]
+        for target, receiver in self._find(link.key, link.target, is_input=True).items():
             self._world.connect_one(sender, receiver, attribute, target.name, **options)
             key = receiver.eid, target.name, sender.full_id
             proxy.is_triggered |= receiver.triggered_by(target.name)

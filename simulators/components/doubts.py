@@ -10,11 +10,45 @@ from scenarios.components.wiring import Variable
 from simulators.components.boundary import END, MAX, MIN
 from simulators.components.exchange import Exchange
 
+_FAR = 200  # times the forecast, or a share of it
 _ASKED_KW = 1e-3  # a set-point that is more than a solver's rounding
 
 
 def doubts(exchange: Exchange) -> list[str]:
-    return [*_stopped_early(exchange), *_gave_zero(exchange)]
+    finders = _stopped_early, _missed_steps, _gave_zero, _far_from_forecast, _unknown_values
+    return [doubt for find in finders for doubt in find(exchange)]
+
+
+def _missed_steps(exchange: Exchange) -> Iterator[str]:
+    ticks = exchange.parts.ticks
+    for name, proxy in exchange.parts.proxies.items():
+        sources = [link.source for link in exchange.wiring.links_into(name)]
+        is_set = any(isinstance(source, Port) and source.name.startswith("set_") for source in sources)
+        if is_set and proxy.longest_step > ticks.per_step:
+            seconds = proxy.longest_step / ticks.of(1)
+            yield f"{proxy.label} takes steps of up to {seconds:g} s, so it misses set-points."
+        if proxy.omitted is not None:
+            attribute, time = proxy.omitted
+            yield f"{proxy.label} gave no {attribute} in {ticks.label(time)}. Its last value then holds."
+
+
+def _far_from_forecast(exchange: Exchange) -> Iterator[str]:
+    for profile in exchange.portfolio.profiles:
+        peak_kw = exchange.peak_kw.get(profile.key, 0.0)
+        forecast_kw = profile.forecast.max() * profile.kw_per_level
+        if peak_kw and forecast_kw and exchange.is_whole and not 1 / _FAR < peak_kw / forecast_kw < _FAR:
+            port = exchange.wiring.driven_profiles[profile.key]
+            yield (
+                f"{exchange.label_of(port)} gave {port} a peak of {peak_kw:.4g} kW, which is implausibly "
+                f"far from the forecast's {forecast_kw:.4g} kW. Check its `unit`."
+            )
+
+
+def _unknown_values(exchange: Exchange) -> Iterator[str]:
+    for link, step in exchange.unknown.items():
+        given = "kept its last value" if link.delay_s else "was given NaN"
+        when = exchange.portfolio.clock.label(step)
+        yield f"{link.target} {given} where the power flow had no solution, first in {when}."
 
 
 def _stopped_early(exchange: Exchange) -> Iterator[str]:

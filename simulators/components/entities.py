@@ -21,16 +21,20 @@ class Entities:
     label: str
     by_name: Mapping[str, Any]
 
-    def find(self, variable: Variable, is_input: bool) -> dict[Variable, Any]:
-        """Each entity that is meant, by its own variable."""
-        candidates = self._named(variable.entity)
-        having = {
-            name: entity
-            for name, entity in candidates.items()
-            if variable.name in _attributes(entity, is_input)
-        }
-        if not having:
-            raise InputError(self._lacks(variable.name, candidates, is_input))
+    def find(self, given: Variable, is_input: bool) -> dict[Variable, Any]:
+        """Each entity that is meant, by its own variable. An attribute's name may hold dots."""
+        parts = given.path.split(".")
+        readings = [
+            Variable(given.component, ".".join(parts[k:]), ".".join(parts[:k]) or None)
+            for k in range(len(parts))
+        ]
+        for variable in given, *readings:
+            candidates = self._named(variable.entity).items()
+            having = {name: each for name, each in candidates if variable.name in _attributes(each, is_input)}
+            if having:
+                break
+        else:
+            raise InputError(self._lacks(given, is_input))
         if len(having) > 1 and variable.entity is None:
             first = Variable(variable.component, variable.name, next(iter(having)))
             raise InputError(
@@ -47,14 +51,14 @@ class Entities:
         if pattern is None:
             return self.by_name
         expression = ".*".join(map(re.escape, pattern.split("*")))
-        found = {name: entity for name, entity in self.by_name.items() if re.fullmatch(expression, name)}
-        if not found:
-            raise InputError(
-                f"{self.label} has no entity {pattern!r}. Its entities are {_listed(self.by_name)}."
-            )
-        return found
+        return {name: entity for name, entity in self.by_name.items() if re.fullmatch(expression, name)}
 
-    def _lacks(self, attribute: str, entities: Mapping[str, Any], is_input: bool) -> str:
+    def _lacks(self, variable: Variable, is_input: bool) -> str:
+        entities, attribute = self._named(variable.entity), variable.name
+        if not entities:
+            return (
+                f"{self.label} has no entity {variable.entity!r}. Its entities are {_listed(self.by_name)}."
+            )
         sets = (_attributes(entity, is_input) for entity in entities.values())
         known = sorted({str(name) for each in sets if isinstance(each, frozenset) for name in each})
         models = " or ".join(dict.fromkeys(entity.type for entity in entities.values()))
@@ -75,7 +79,7 @@ async def create_entities(component: Component, factory: Any, wanted: Mapping[st
             raise SimulatorError(f"{component.label} sent a malformed reply: {printable(error)}") from None
         for entity in created:
             by_name[name or str(entity.eid)] = entity
-            for child in _descendants(entity):
+            for child in () if component.is_short_form else _descendants(entity):
                 by_name[f"{name}.{child.eid}" if name else str(child.eid)] = child
     return Entities(component.label, by_name)
 

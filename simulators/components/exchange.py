@@ -1,5 +1,6 @@
 """What the testbed tells its components in each stage of a step, and what it takes from them."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -37,13 +38,15 @@ class Exchange:
 
     def __init__(self, portfolio: Portfolio, world: ComponentWorld, drawn: Floats) -> None:
         """`drawn` has each profile's level, as it would be without a component."""
-        self._portfolio = portfolio
+        self.portfolio = portfolio
         self._world = world
         self.parts = world.parts
         self.wiring = wiring = world.parts.wiring
         self.variables = world.assembled.variables
         self._values = PortValues(portfolio, drawn)
         self._stages = {name: wiring.stage(name) for name in wiring.components}
+        self.unknown: dict[Link, int] = {}  # the first step in which a link's port had no value
+        self.peak_kw = dict.fromkeys(wiring.driven_profiles, 0.0)
         self._ahead = 0  # the steps that the stage AHEAD has taken
         # The delayed links from the testbed: by the stage in which each is read, and what it was last.
         self._delayed: dict[Stage, list[Link]] = {stage: [] for stage in Stage}
@@ -61,8 +64,15 @@ class Exchange:
             for (owner, name), ports in wiring.real_units.items()
         }
         self._is_told = {port.member for port in wiring.driven if wiring.is_told_set_point(port)}
+        ends = (link.target for link in world.assembled.at_start if isinstance(link.target, Port))
+        self._told_soc_at_start = {port.member for port in ends if port.name == "soc_percent"}
         self._responses: dict[str, dict[int, Response]] = {}
         self.set_kw: dict[tuple[str, str], list[float]] = {member: [] for member in self._real_units}
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the components have taken every step, which for a plan they need not."""
+        return self._ahead == self.portfolio.clock.steps
 
     def label_of(self, *ports: Port) -> str:
         """Names the components that drive these ports."""
@@ -89,8 +99,9 @@ class Exchange:
             problem = f"That is above rated_kw = {most_kw:g}: check its `unit`"
             if kw < 0:
                 problem = "Consumption and output both count as positive: a `scale` of -1 turns the sign"
-            when = self._portfolio.clock.label(step)
+            when = self.portfolio.clock.label(step)
             raise SimulatorError(f"{self.label_of(port)} gave {kw:.6g} kW in {when}. {problem}")
+        self.peak_kw[profile.key] = max(self.peak_kw[profile.key], kw)
         return min(max(kw, 0.0), most_kw)
 
     def send_set_points(self, step: int, data: Callable[[], StepData]) -> None:
@@ -99,7 +110,7 @@ class Exchange:
             return
         as_set = data()
         self._advance(Stage.SET, step, as_set)
-        when = self._portfolio.clock.label(step)
+        when = self.portfolio.clock.label(step)
         self._responses = {}
         for member, unit in self._real_units.items():
             response = Response(
@@ -119,7 +130,9 @@ class Exchange:
         for member, unit in self._real_units.items():
             soc_percent = self._values.soc_percent(member, data)
             if soc_percent is not None:
-                unit.require_possible_soc(soc_percent, self._portfolio.clock.label(step))
+                unit.require_possible_soc(soc_percent, self.portfolio.clock.label(step))
+                if step == 0 and member not in self._told_soc_at_start:
+                    unit.require_same_start(soc_percent)
         self._advance(Stage.END, step, data)
 
     def _foresee(self, end: int) -> None:
@@ -135,13 +148,18 @@ class Exchange:
                 values[link] = value if value is None else self._converted(link, value)
             self.recordings[stage].steps.append(self._world.advance(stage, values))
         for link in self._delayed[stage]:
-            self._before[link] = self._value(link, step, data)
+            value = self._value(link, step, data)
+            if not math.isnan(value):  # a component would make anything of NaN, so the last value holds
+                self._before[link] = value
 
     def _value(self, link: Link, step: int, data: StepData) -> Any:
         if isinstance(link.source, SeriesEnd):
-            return float(self._portfolio.series[link.source.key][step])
+            return float(self.portfolio.series[link.source.key][step])
         assert isinstance(link.source, Port)
-        return self._values.of(link.source, step, data)
+        value = self._values.of(link.source, step, data)
+        if math.isnan(value):
+            self.unknown.setdefault(link, step)
+        return value
 
     def _converted(self, link: Link, value: float) -> float:
         convert = self.parts.units[link].convert

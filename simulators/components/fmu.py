@@ -76,7 +76,9 @@ class FmuSimulator:
                     self._set(name, value)
             self._samples = []
             for k in range(count):
-                flags = self._slave.doStep(self._exchange_s * (time + k / count), self._exchange_s / count)
+                # Whole seconds must come out whole, and each step must end just where the next begins.
+                start_s, end_s = (self._exchange_s * (time * count + n) / count for n in (k, k + 1))
+                flags = self._slave.doStep(start_s, end_s - start_s)
                 if flags is not None and flags[1]:  # FMI 3's terminateSimulation; FMI 2 returns nothing
                     raise RuntimeError("it asked to end the simulation")
                 self._samples.append(self._read())

@@ -38,7 +38,10 @@ class Supervised(BaseProxy):
         self.is_triggered = False
         self.events: set[tuple[str, str, str]] = set()  # those that are delivered once
         self.lists: set[tuple[str, str, str]] = set()  # those that it takes as a list of one value
+        # What it has done, which may be a reason for doubt.
         self.last_step: int | None = None  # its time, if it stopped stepping long before the end
+        self.longest_step = 0
+        self.omitted: tuple[str, int] | None = None  # the first attribute that it failed to give, and when
 
     async def init(self, sid: str, **_: object) -> list[int]:
         meta = await self.calls.call("init", sid, time_resolution=self._resolution_s, **self._params)
@@ -116,7 +119,9 @@ class Supervised(BaseProxy):
         is_last = (next_time is None or next_time >= until) and not self.is_triggered
         if is_last and until - time > max(time - before, STEPS_PER_HOUR * self._ticks.per_step):
             self.last_step = time
-        return next_time
+        if not self.is_triggered:
+            self.longest_step = max(self.longest_step, min(next_time or until, until) - time)
+        return until if next_time is None and self._meta["type"] == "time-based" else next_time
 
     def _own(self, inputs: Inputs) -> Inputs:
         """A copy without the gate. Events are taken out of `inputs`, which mosaik would deliver again."""
@@ -146,6 +151,9 @@ class Supervised(BaseProxy):
             for entity, names in asked.items()
             if entity in reply
         }
+        if self._meta["type"] == "time-based" and self.omitted is None:
+            lacking = (name for entity in asked for name in asked[entity] if name not in data.get(entity, {}))
+            self.omitted = next(((name, self._time) for name in lacking), None)
         if reply.get("time") is None:
             return data
         time = reply["time"]

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from controllers.errors import SimulatorError
+from scenarios.clock import STEP_H
+from scenarios.model.devices.battery import BatteryUnit
 from scenarios.model.microgrid import Microgrid
 
 _MARGIN = 0.01  # of the rating
@@ -29,6 +31,7 @@ class RealUnit:
         self.row = microgrid.unit_names.index(name)
         self._name = f"{microgrid.name} {name}"
         self._label = label
+        self._microgrid = microgrid
         self._low_kw, self._high_kw, self._most_kvar = microgrid.rating(self.row)
         self._size_kw = max(-self._low_kw, self._high_kw)
         self._mirrored: int | None = 0  # steps; None once it has followed the sign of a set-point
@@ -57,6 +60,19 @@ class RealUnit:
             raise SimulatorError(
                 f"{self._label} leaves {self._name} at a state of charge of {soc_percent:.4g} % in {when}. "
                 "Check its unit, and the capacity"
+            )
+
+    def require_same_start(self, soc_percent: float) -> None:
+        """After the first step. Its rating bounds how far that can have moved the state of charge."""
+        unit = self._microgrid.units[self.row]
+        if not isinstance(unit, BatteryUnit):
+            return
+        initial_percent = unit.spec.soc_initial_percent
+        reach_percent = 100 * STEP_H * self._size_kw / unit.spec.capacity_kwh
+        if abs(soc_percent - initial_percent) > 2 * reach_percent + _SOC_MARGIN_PERCENT:
+            raise SimulatorError(
+                f"{self._label} has {self._name} at a state of charge of {soc_percent:.4g} % after one step "
+                f"from soc_initial_percent = {initial_percent:g}. Check its unit, and where it starts"
             )
 
     def _is_mirroring(self, p_kw: float, set_kw: float) -> bool:

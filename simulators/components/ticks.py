@@ -16,7 +16,8 @@ class Ticks:
 
     @classmethod
     def fitting(cls, clock: Clock, resolutions_s: Iterable[float]) -> "Ticks":
-        return cls(clock, math.lcm(STEP_S, *(round(STEP_S / seconds) for seconds in resolutions_s)))
+        fractions_s = (seconds for seconds in resolutions_s if seconds % 1)
+        return cls(clock, math.lcm(STEP_S, *(round(STEP_S / seconds) for seconds in fractions_s)))
 
     @property
     def until(self) -> int:

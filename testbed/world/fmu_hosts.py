@@ -1,5 +1,6 @@
 """Starting each FMU in a process of its own."""
 
+import re
 import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
@@ -22,6 +23,7 @@ from testbed.world.processes import launch_module
 from testbed.world.simulator_hosts import Hosted
 
 _LOG_LINES = 3  # the last so many go into an error message
+_CHATTER = re.compile(r"LOG_SOLVER *\| info")  # OpenModelica describes its integrator
 _LOG_BYTES = 2**20  # that are read
 
 
@@ -78,7 +80,7 @@ class FmuCalls(RemoteCalls):
         with self._log.open("rb") as file:
             file.seek(max(self._log.stat().st_size - _LOG_BYTES, 0))
             lines = [line.strip("| \t") for line in file.read().decode(errors="replace").splitlines()]
-        return [line for line in lines if line]
+        return [line for line in lines if line and not _CHATTER.match(line)]
 
 
 def host_fmu(

@@ -1,5 +1,7 @@
 """Connections that are refused, or warned of, before anything runs."""
 
+import math
+
 import pytest
 
 import testbed
@@ -34,13 +36,18 @@ def check(scenario, *connections, components=SIMULATORS, **overrides):
         ("kW/m2", "W.m-2", 1, 1000),
         ("EUR/MWh", "ct/kWh", 100, 10),
         ("mW", "W", 1000, 1),
+        ("MVar", "kvar", 1, 1000),
+        ("W/m^2", "kW/m2", 1000, 1),
+        ("rpm", "rad/s", 60, 2 * math.pi),
     ],
 )
 def test_units_are_converted(source, target, value, expected):
-    assert conversion(source, target)(value) == pytest.approx(expected, rel=1e-12)
+    assert conversion(source, target)(value) == pytest.approx(expected, rel=1e-11)
 
 
-@pytest.mark.parametrize(("source", "target"), [("W", "var"), ("kWh", "kW"), ("V", "pu"), ("9**9**9", "1")])
+@pytest.mark.parametrize(
+    ("source", "target"), [("W", "var"), ("kWh", "kW"), ("V", "pu"), ("rad/s", "Hz"), ("9**9**9", "1")]
+)
 def test_units_of_different_things_are_not(source, target):
     assert conversion(source, target) is None
 
@@ -65,6 +72,7 @@ def test_units_of_different_things_are_not(source, target):
         ([link("a.P", "A.pv.available_kw")], r"a\.P states no unit. Give its `unit`: W, kW, MW"),
         ([link("a.P", "A.pv.available_kw", unit="kWh")], "is in kWh, but must be in one of W, kW, MW"),
         ([link("a.P[MW]", "A.pv.available_kw", unit="W")], r"has P\[MW\] in MW, not in W"),
+        ([link("a.E[kWh]", "A.pv.available_kw", unit="kW")], r"has E\[kWh\] in kWh, not in kW"),
         ([link("a.P[MW]", "b.T[K]")], "is in MW, which cannot be converted to K"),
         ([link("a.P[MW]", "b.P[kW]", unit="W")], "its ends are in MW and kW, and neither in W"),
         ([link("a.P", "A.pv.availabel_kw")], r"connections\[0\].to .* Did you mean 'A.pv.available_kw'"),
@@ -143,6 +151,21 @@ def test_what_may_not_be_meant_is_warned_of(scenario):
     assert "a.x states no unit, and is given kW" in text
     assert "A.gen.set_p_kw does not reach this component, so the unit ignores its controller" in text
     assert "components.b: it has no connection and records nothing" in text
+
+
+@pytest.mark.parametrize(
+    ("connection", "shown"),
+    [
+        (link("b.p_kw", "a.P[MW]"), "a.P[MW]: kW to MW"),
+        (link("b.P", "a.p_mw", unit="W"), "a.p_mw: W to MW"),
+        (link("A.load.profile_kw", "a.p_mw"), "a.p_mw: kW to MW"),
+        (link("A.load.profile_kw", "a.p_mw", unit="W"), "a.p_mw: kW to W"),
+        (link("b.P[a]", "A.load.available_kw", unit="W"), "available_kw: W to kW"),
+        (link("b.P", "a.P[MW]"), "b.P states no unit, and is taken as MW"),
+    ],
+)
+def test_a_name_can_state_a_unit(scenario, connection, shown):
+    assert shown in check(scenario, connection, TO_PV)
 
 
 def test_check_lists_the_connections_and_the_ports_and_runs_nothing(scenario):

@@ -138,18 +138,27 @@ def test_a_real_unit_can_follow_another_members_power_within_the_step(tmp_path):
 
 def test_components_keep_their_own_steps_and_ticks_and_a_step_gets_their_mean(tmp_path):
     """One counts in minutes, and steps every 7. The other adds a series in degC, which it takes in K."""
-    minutes = Function(lambda time: {"x": float(time)}, step_s=7)
+    minutes = Function(lambda time: {"x": float(time), "a.b": 1}, "x a.b", step_s=7)
+    hours = Function(lambda time: {"x": time}, step_s=1)
     adder = Function(lambda time, x, **more: {"z": x / 100 + more["T[K]"] - 273.15}, "x T[K] z", step_s=120)
     warmth = pd.Series(
         np.arange(96.0), pd.date_range("2024-06-12", periods=96, freq="15min", tz="Europe/Rome")
     )
     results = run(
         farm(tmp_path),
-        {"minutes": {"python": minutes, "time_resolution": 60, "record": ["x"]}, "adder": adder},
+        {
+            "minutes": {"python": minutes, "time_resolution": 60, "record": ["x", "a.b"]},
+            "adder": adder,
+            "hours": {"python": hours, "time_resolution": 3600},
+        },
+        link("hours.x", "A.pv.available_kw", unit="kW"),
         link("minutes.x", "adder.x"),
         link(warmth, "adder.T[K]", unit="degC"),
         link("adder.z", "A.load.available_kw", unit="kW", scale=2),
     )
+    assert actual(results, "pv").tolist() == (np.arange(96) // 4).tolist() and set(
+        recorded(results, "a.b")
+    ) == {1}
     second = np.arange(86400)
     stepped = second // 120 * 120
     expected_kw = 2 * (stepped // 420 * 7 / 100 + stepped // 900)
@@ -161,7 +170,7 @@ def test_components_keep_their_own_steps_and_ticks_and_a_step_gets_their_mean(tm
         "max": held.max(1),
         "end": held[:, -1],
     }.items():
-        assert recorded(results, "x", name) == pytest.approx(values)
+        assert recorded(results, "x", name, component="minutes") == pytest.approx(values)
 
 
 @pytest.mark.parametrize(("keys", "ticks"), [({}, 900), ({"delay_s": 60}, 60)])

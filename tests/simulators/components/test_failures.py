@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 import testbed
-from tests.cases import BATTERY, actual, microgrid, tiny, window
+from tests.cases import BATTERY, actual, load, microgrid, tiny, two_buses, window
 from tests.components import Function, farm, link, recorder, run
 
 FAILING = """
@@ -136,3 +136,54 @@ def test_zero_all_day_gets_a_warning_unless_it_was_asked_for(tmp_path):
         "the component meter gave nothing but 0 all day, on 2024-06-12 and 1 more. Does it lack an input?",
     ]
     assert [str(each.message) for each in caught] == expected == results.summary["input_warnings"]
+
+
+def test_what_else_speaks_against_a_run_gets_a_warning(tmp_path):
+    """The load of 10 MW has no power flow. The panel then goes on with the last voltage that there was."""
+    components = {
+        "hourly": Function(lambda time, x: {"y": x}, step_s=3600),
+        "house": Function(lambda time: {"y": 1e4 if time == 900 else 10.0} if time < 85500 else {}),
+        "panel": (panel := Function(lambda time, x: {"y": 5.0})),
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        results = run(
+            farm(tmp_path, two_buses(r_ohm=10)),
+            components,
+            link("A.gen.set_p_kw", "hourly.x", unit="kW"),
+            link("hourly.y", "A.gen.p_kw", unit="kW"),
+            link("house.y", "A.load.available_kw", unit="kW"),
+            link("grid.site.v_pu", "panel.x", delayed=True, initial=1),
+            link("panel.y", "A.pv.available_kw", unit="kW"),
+        )
+    assert 1 < panel.inputs("x")[1] == panel.inputs("x")[2]
+    expected = [
+        "the component hourly takes steps of up to 3600 s, so it misses set-points",
+        "the component house gave no y in step 95",
+        "the component house gave A.load.available_kw a peak of 1e+04 kW",
+        "panel.x kept its last value where the power flow had no solution, first in step 1",
+    ]
+    for start, warning in zip(expected, results.summary["input_warnings"], strict=True):
+        assert warning.startswith(start)
+
+
+@pytest.mark.parametrize(
+    ("rule", "links", "message"),
+    [
+        (lambda time: next(iter(())), [TO_LOAD], "the component bad raised StopIteration"),
+        (
+            lambda time: {"P": 1},
+            [TO_LOAD, TO_LOAD | {"from": "bad.*.P"}],
+            "bad.P would count twice at A.load",
+        ),
+        (
+            lambda time: {"P": 0.5},
+            [link("bad.P", "A.battery.soc_percent", unit="%")],
+            "0.5 % after one step from",
+        ),
+    ],
+)
+def test_further_faults_are_named(tmp_path, rule, links, message):
+    scenario = tiny(tmp_path, microgrids=[microgrid(batteries=[BATTERY], load=load(5))])
+    with pytest.raises((testbed.SimulatorError, testbed.InputError), match=message):
+        run(scenario, {"bad": Function(rule, "P")}, *links)

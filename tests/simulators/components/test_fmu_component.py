@@ -60,7 +60,7 @@ def test_it_gets_its_own_step_its_start_values_and_boolean_and_integer_inputs(tm
         )
     expected_w = 6000 + np.arange(96) * window(0, 48, 1, 0)
     assert actual(results, "load") == pytest.approx(-expected_w / 1e3)
-    assert recorded(results, "step") == pytest.approx(20)
+    assert {*recorded(results, "step", "min"), *recorded(results, "step", "max")} == {20}
     assert set(recorded(results, "at.start", component="probe")) == {3000}
     assert set(recorded(results, "at.start", component="other")) == {7}
 

@@ -12,6 +12,7 @@ import pytest
 
 import testbed
 from tests.cases import actual, column, load, microgrid, tiny
+from tests.components import Function, farm
 
 CSV = {
     "params": {"sim_start": "%(start)s", "datafile": "%(folder)s/meter.csv"},
@@ -121,3 +122,12 @@ def test_an_object_needs_no_flag_and_its_failure_keeps_the_finished_steps(tmp_pa
 def test_a_simulator_that_cannot_start(tmp_path, keys, kind, message):
     with pytest.raises(kind, match=message):
         testbed.run(metered(tmp_path, **keys), allow_code=True)
+
+
+def test_a_simulator_with_a_child_that_takes_one_step_gives_its_own_entitys_value(tmp_path):
+    once = Function(lambda time: {"y": 4.0}, step_s=None)
+    once.create = lambda num, model: [{"eid": "m", "type": model, "children": [{"eid": "c", "type": model}]}]
+    source = {"python": once, "attribute": "y", "unit": "kW"}
+    with pytest.warns(UserWarning, match="took its last step in step 0"):
+        results = testbed.run(farm(tmp_path), overrides={"microgrids.A.load.simulator": source})
+    assert set(actual(results, "load")) == {-4}
