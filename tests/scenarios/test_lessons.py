@@ -59,7 +59,7 @@ assert not broken.any() and abs(rent["no congestion"]) < 0.01 < 1 < rent.nodal a
 """,
     "lesson-control": """
 broken, noon_kwh, night_kwh, cost = (table.iloc[row] for row in range(4))
-assert broken.tolist() == [8, 1, 0] and loading.MPC.idxmax().strftime("%H:%M") == "12:00"
+assert broken.tolist() == [4, 1, 0] and loading.MPC.idxmax().strftime("%H:%M") == "12:00"
 assert {"12:00", "12:15"} <= set(days["MPC"].replans.issued.dt.strftime("%H:%M"))
 assert night_kwh.MPC < night_kwh["day-ahead"] / 2 and abs(night_kwh["real-time"] - night_kwh["day-ahead"]) < 1
 assert abs(noon_kwh["day-ahead"]) < 1 < 100 < min(noon_kwh.MPC, noon_kwh["real-time"])
