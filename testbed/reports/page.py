@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import Literal
@@ -26,6 +26,7 @@ class Card:
     detail: str
     tone: Literal["good", "mixed", "bad", "plain"] = "plain"
     moment: tuple[str, int] | None = None  # the stage and step that the card links to on the map
+    table: "Table | None" = None  # a few figures, between the answer and the detail
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,28 @@ class Table:
     stacked: bool = False  # on a narrow screen each row becomes a block, instead of scrolling sideways
 
 
-Block = str | Cards | Warnings | Glossary | Table | Plate | None  # a string is a paragraph
+@dataclass(frozen=True, kw_only=True)
+class Note:
+    head: str
+    text: str
+    moment: tuple[str, int]  # as a card's
+
+
+@dataclass(frozen=True)
+class Notes:
+    notes: Sequence[Note]
+    folded_under: str = ""
+
+
+@dataclass(frozen=True)
+class Beside:
+    """The map, and beside it charts that mark the map's step. With the cards, they fill the first screen."""
+
+    map: Plate
+    charts: Plate
+
+
+Block = str | Cards | Warnings | Glossary | Table | Notes | Beside | Plate | None  # a string is a paragraph
 
 
 @dataclass(frozen=True)
@@ -64,6 +86,7 @@ class Section:
     name: str  # in the menu
     title: str
     blocks: Sequence[Block]
+    folded: bool = False
 
 
 @dataclass(frozen=True)
@@ -73,12 +96,12 @@ class Page:
     sections: Sequence[Section]
     variable: str  # what a script would call these results
     footer: str
+    alert: str = ""  # a link in the menu to warnings that are below the first screen
 
 
 def render(page: Page, mark: str) -> str:
     encoder = Encoder()
-    blocks = (block for section in page.sections for block in section.blocks)
-    plates = {block.name: encoder.plate(block) for block in blocks if isinstance(block, Plate)}
+    plates = {plate.name: encoder.plate(plate) for plate in _plates(page)}
     script = '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -93,6 +116,15 @@ def render(page: Page, mark: str) -> str:
         script_hash=Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),
         data={"variable": page.variable, "plates": plates, "pool": encoder.pool},
     )
+
+
+def _plates(page: Page) -> Iterator[Plate]:
+    for section in page.sections:
+        for block in section.blocks:
+            if isinstance(block, Beside):
+                yield from (block.map, block.charts)
+            elif isinstance(block, Plate):
+                yield block
 
 
 def _asset(name: str) -> str:

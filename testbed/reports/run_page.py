@@ -1,5 +1,6 @@
-"""A run's report: the verdict, and then the day in order."""
+"""A run's report: the verdict, the causes and the day, and then its detail in order, folded."""
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -8,15 +9,18 @@ import numpy as np
 from controllers.priorities import TOLERANCE
 from scenarios.clock import STEP_H, STEP_MIN
 from testbed.cautions import cautions
-from testbed.charts.model import Plate
+from testbed.charts.model import Plate, View
 from testbed.reports import run_events
 from testbed.reports import run_tables as tables
-from testbed.reports.page import Block, Glossary, Page, Section, Warnings
+from testbed.reports.page import Beside, Block, Glossary, Page, Section, Warnings
+from testbed.reports.pruning import Pruner
 from testbed.reports.report import Report
+from testbed.reports.run_causes import cause_sections
 from testbed.reports.run_components import component_sections
 from testbed.reports.run_control import realtime_words
 from testbed.reports.run_data import RunData
 from testbed.reports.run_plates import plates
+from testbed.reports.run_plots import traded_ways
 from testbed.reports.stopped_page import stopped_report
 from testbed.reports.verdict import verdict
 from testbed.reports.words import GLOSSARY, footnote, number, price, software
@@ -31,8 +35,7 @@ if TYPE_CHECKING:
 _LEAD = (
     "Microgrids on one local network pool their power, to trade energy and to be paid for holding some in "
     "reserve. Each has a microgrid central controller (MGCC), and an aggregator supervisor (AGS) coordinates "
-    f"them. They plan a day ahead, in steps of {STEP_MIN} minutes. This page follows that plan from its "
-    "inputs on."
+    f"them. They plan a day ahead, in steps of {STEP_MIN} minutes."
 )
 
 
@@ -58,40 +61,26 @@ def run_report(results: "Results") -> Report:
 def _page(run: RunData, plates: dict[str, Plate]) -> Page:
     summary = run.summary
 
-    def figures(*names: str) -> list[Block]:
-        return [plates.get(name) for name in names]
-
-    warnings = Warnings([*cautions(summary), *summary["input_warnings"]])
-    opening: list[Block] = [
-        verdict(run),
-        warnings,
+    warnings = [*cautions(summary), *summary["input_warnings"]]
+    pruner = Pruner(plates)
+    feeder = plates["map"]
+    at_worst = run.map.at(run.timeline.whole, run.last_stage)
+    first_screen = Beside(replace(feeder, views=[View([at_worst])]), pruner.whole("outcome"))
+    day = [
         _LEAD,
-        tables.figures(run),
-        tables.days(run),
-        Glossary(GLOSSARY),
+        plates.get("roles"),
+        plates.get("dispatch"),
+        run_events.listed(run) if run.simulated else None,
     ]
-    inputs = [_inputs(run), _plugins(run), *figures("inputs"), tables.members(run)]
-    phase1 = [*_phase1(run), *figures("negotiation", "agreement", "nodal_prices")]
-    phase2 = [*_phase2(run), *figures("map", "network", "corrections")]
-    phase3 = [_phase3(run), *figures("schedule")]
-    if not run.simulated:
-        phase3 += figures("reserve")
     sections = [
-        Section("Verdict", "The verdict", opening),
-        Section("Inputs", "The inputs", inputs),
-        Section("Phase 1", "Phase 1: energy and reserve", phase1),
-        Section("Phase 2", "Phase 2: the network", phase2),
-        Section("Phase 3", "Phase 3: the units", phase3),
+        Section("Verdict", "The verdict", [verdict(run), first_screen, Warnings(warnings)]),
+        *cause_sections(run),
+        Section("Day", "The day" if summary["days"] == 1 else "The days", day),
     ]
-    if run.simulated:
-        reality = [_reality(run), *figures("errors"), run_events.listed(run), _messages(run)]
-        reality += [*figures("events", "replans"), realtime_words(run)]
-        reality += figures("realtime", "reality", "reserve", "calls", "units")
-        sections.append(Section("Reality", "Reality", reality))
+    if traded_ways(run):
+        sections.append(Section("Reserve", "The reserve", pruner.pruned("reserve", "calls")))
     sections += component_sections(run, plates)
-    bill = [*figures("bill"), tables.bill(run), tables.shares(run), tables.transfers(run)]
-    sections.append(Section("Bill", "The bill", bill))
-    sections.append(Section("Events", "Relaxed constraints and violations", _events(run)))
+    sections += _details(run, pruner)
     command = "run" if run.simulated else "plan"
     footer = f"To repeat this, give resolved-scenario.yaml to testbed {command}. "
     footer += software([summary["versions"]])
@@ -101,7 +90,33 @@ def _page(run: RunData, plates: dict[str, Plate]) -> Page:
         sections=sections,
         variable="results",
         footer=footer,
+        alert=counted(len(warnings), "warning") if warnings else "",
     )
+
+
+def _details(run: RunData, pruner: Pruner) -> list[Section]:
+    figures = pruner.pruned
+    sections = [
+        Section("Figures", "The figures", [tables.figures(run), tables.days(run), Glossary(GLOSSARY)]),
+        Section(
+            "Inputs", "The inputs", [_inputs(run), _plugins(run), *figures("inputs"), tables.members(run)]
+        ),
+        Section(
+            "Phase 1",
+            "Phase 1: energy and reserve",
+            [*_phase1(run), *figures("negotiation", "agreement", "nodal_prices")],
+        ),
+        Section("Phase 2", "Phase 2: the network", [*_phase2(run), *figures("network", "corrections")]),
+        Section("Phase 3", "Phase 3: the units", [_phase3(run), *figures("schedule")]),
+    ]
+    if run.simulated:
+        reality = [_reality(run), *figures("errors"), _messages(run), *figures("events", "replans")]
+        reality += [realtime_words(run), *figures("realtime", "reality", "units")]
+        sections.append(Section("Reality", "Reality", reality))
+    bill = [*figures("bill"), tables.bill(run), tables.shares(run), tables.transfers(run)]
+    sections.append(Section("Bill", "The bill", bill))
+    sections.append(Section("Events", "Relaxed constraints and violations", _events(run)))
+    return [replace(section, folded=True) for section in sections]
 
 
 def _inputs(run: RunData) -> str:

@@ -13,11 +13,11 @@ from testbed.reports.run_components import component_plates
 from testbed.reports.run_control import nodal_prices, realtime
 from testbed.reports.run_data import RunData
 from testbed.reports.run_events import events
+from testbed.reports.run_reserve import activations, reserve
 from testbed.reports.run_tables import bill_eur, bill_items
 from testbed.reports.run_units import schedule, units
 from testbed.reports.run_views import negotiation, replans
 from testbed.summary_text import outcomes_of
-from testbed.switches import switches_of
 
 _MOST_ROWS = 16
 
@@ -26,6 +26,7 @@ def plates(run: RunData) -> Plates:
     makers = {
         "overview": _overview,
         "inputs": _inputs,
+        "outcome": _outcome,
         "negotiation": negotiation,
         "agreement": _agreement,
         "nodal_prices": nodal_prices,
@@ -38,8 +39,8 @@ def plates(run: RunData) -> Plates:
         "replans": replans,
         "realtime": realtime,
         "reality": _reality,
-        "reserve": _reserve,
-        "calls": _activations,
+        "reserve": reserve,
+        "calls": activations,
         "units": units,
         "bill": _bill,
     }
@@ -53,12 +54,18 @@ def _overview(run: RunData) -> Plate:
         plots.energy_price(run),
         plots.loading(run, stages),
         plots.voltage(run, stages),
-        plots.reserve(run, stages, "up"),
-        plots.reserve(run, stages, "down"),
+        *(plots.reserve(run, stages, way) for way in plots.traded_ways(run)),
         plots.tap(run, stages),
         plots.mean_soc(run, stages),
     )
     return Plate.of("overview", "Overview", "", *panels)
+
+
+def _outcome(run: RunData) -> Plate:
+    stages = run.stages[-2:]
+    title = "The plan against reality" if run.simulated else "Phase 1 against the final plan"
+    panels = plots.export(run, stages), plots.loading(run, stages), plots.voltage(run, stages)
+    return Plate.of("outcome", title, "", *panels)
 
 
 def _inputs(run: RunData) -> Plate:
@@ -79,31 +86,29 @@ def _inputs(run: RunData) -> Plate:
 
 def _agreement(run: RunData) -> Plate:
     export = plots.export(run, ["phase1"])
-    up = plots.reserve(run, ["phase1"], "up")
-    down = plots.reserve(run, ["phase1"], "down")
+    reserves = {way: plots.reserve(run, ["phase1"], way) for way in plots.traded_ways(run)}
     if run.summary["phase1"]["method"] == "alone":
-        caption = "Nothing ties the reserves to their minimums."
-        return Plate.of("agreement", "What the microgrids' own plans add up to", caption, export, up, down)
+        caption = "Nothing ties the reserves to their minimums." if reserves else ""
+        title = "What the microgrids' own plans add up to"
+        return Plate.of("agreement", title, caption, export, *reserves.values())
     if run.summary["phase1"]["converged"]:
         needed = "the tightened minimum" if run.summary.get("risk") else "the minimum"
         caption = (
             "The internal energy price is the buy price while the aggregation imports, the sell price while "
-            "it exports, and in between when it just covers itself. A reserve's internal price rises above "
-            f"the market's only where {needed} would otherwise be missed. The export here includes the "
-            "losses."
+            "it exports, and in between when it just covers itself. The export here includes the losses."
         )
+        if reserves:
+            caption += (
+                f" A reserve's internal price rises above the market's only where {needed} would otherwise "
+                "be missed."
+            )
         if run.policy.has_nodal_prices:
             caption += " The energy price here is the one at the grid connection."
     else:
         caption = "The negotiation had not converged, so these prices and amounts are not the optimum."
-    panels = [
-        export,
-        plots.energy_price(run),
-        up,
-        plots.reserve_price(run, "up"),
-        down,
-        plots.reserve_price(run, "down"),
-    ]
+    panels = [export, plots.energy_price(run)]
+    for way, plot in reserves.items():
+        panels += [plot, plots.reserve_price(run, way)]
     return Plate.of("agreement", "The outcome of Phase 1", caption, *panels)
 
 
@@ -179,41 +184,6 @@ def _reality(run: RunData) -> Plate | None:
     return Plate.of(
         "reality", "The plan against what happened", "The plan is that of the day before.", *panels
     )
-
-
-def _reserve(run: RunData) -> Plate:
-    stages = [stage for stage in run.stages if stage != "phase1"]
-    caption = (
-        "Deliverable reserve is the part that reaches the main grid with the tap where it is, after the "
-        "losses and without breaking a limit."
-    )
-    sells_all = switches_of(run.summary)["reserve_confidence"] is None
-    if run.simulated:
-        promised = "the plan's" if sells_all else "the committed line"
-        caption = (
-            f"Reserve below {promised} was promised and not there. Below the dashed line, the minimum is "
-            f"missed. {caption}"
-        )
-    panels = []
-    for way in "up", "down":
-        plot = plots.reserve(run, stages, way)
-        if not sells_all:
-            committed = Line("Committed", run.committed_kw(way), styles.PLAIN)
-            plot = replace(plot, lines=[*plot.lines, committed])
-        panels.append(plot)
-    panels += [plots.deliverable(run, stages, way) for way in ("up", "down")]
-    return Plate.of("reserve", "Reserve against its minimum", caption, *panels)
-
-
-def _activations(run: RunData) -> Plate | None:
-    if not run.simulated or not run.outcome["asked_kwh"]:
-        return None
-    activated_kw = run.rows("injections", "actual", "called_kw")
-    took_part = activated_kw.any(axis=1)
-    lines = plots.peers(list(run.members.name[took_part]), activated_kw[took_part])
-    members = Plot("Who delivered it", "kW", run.timeline, lines=lines, include=(0,))
-    caption = "Up is above zero. What is delivered is paid for, and does not count as imbalance."
-    return Plate.of("calls", "Reserve activation", caption, plots.activation(run), members)
 
 
 def _bill(run: RunData) -> Plate:

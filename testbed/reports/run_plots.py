@@ -11,7 +11,9 @@ from testbed.reports.run_data import RunData, RunTables
 from testbed.reports.words import STAGES
 
 TOTALS = {"load": "All load", "renewable": "All PV and wind output"}
+WAYS = "up", "down"
 _MOST_LINES = 8
+_CENT = 0.01
 
 
 def by_stage(run: RunTables, stages: Sequence[str], *columns: str) -> list[Line]:
@@ -69,15 +71,19 @@ def reserve(run: RunTables, stages: Sequence[str], way: str) -> Plot:
     return Plot(f"{way.capitalize()} reserve", "kW", run.timeline, lines=lines)
 
 
-def deliverable(run: RunData, stages: Sequence[str], way: str) -> Plot:
-    last = stages[-1]
-    nominal = Line(f"Nominal ({STAGES[last].lower()})", run.grid(last, f"reserve_{way}_kw"), styles.PHASE1)
-    lines = [
-        nominal,
-        *by_stage(run, stages, f"deliverable_{way}_kw"),
-        minimum(run, way, actual="actual" in stages),
+def traded_ways(run: RunData) -> list[str]:
+    """Those in which reserve has a price, a minimum or an activation. A penalty that was paid counts too."""
+    is_penalised = abs(run.outcome["bill_eur"]["reserve_penalty"] or 0) >= _CENT / 2
+    asked_kw = run.grid(run.last_stage, "asked_kw")
+    return [
+        way
+        for way, sign in zip(WAYS, (1, -1), strict=True)
+        if is_penalised
+        or run.price(f"reserve_{way}_price").any()
+        or minimum_kw(run, way, actual=False).any()
+        or minimum_kw(run, way, actual=True).any()
+        or (sign * asked_kw > 0).any()
     ]
-    return Plot(f"Deliverable {way} reserve", "kW", run.timeline, lines=lines, include=(0,))
 
 
 def activation(run: RunData) -> Plot:

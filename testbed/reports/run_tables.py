@@ -11,8 +11,9 @@ from scenarios.model.devices.kinds import UNIT_KINDS
 from testbed.charts.model import digits
 from testbed.reports.page import OPEN_ROWS, Table
 from testbed.reports.run_data import RunData, RunTables
+from testbed.reports.run_plots import traded_ways
 from testbed.reports.words import number
-from testbed.summary_text import RESERVE_NOTE, metrics, outcomes_of, savings
+from testbed.summary_text import RESERVE_NOTE, RESERVE_UNIT, metrics, outcomes_of, savings
 
 _BILL_ITEMS = {
     "fuel": ("Fuel", "Burnt by the generators, and their starts"),
@@ -98,10 +99,13 @@ def headline(outcomes: Mapping[str, dict[str, Any]]) -> pd.DataFrame:
 def figures(run: RunData) -> Table:
     outcomes = outcomes_of(run.summary)
     rows = []
+    has_reserve = bool(traded_ways(run))
     for metric in metrics(outcomes.values()):
+        if metric.unit == RESERVE_UNIT and not has_reserve:
+            continue
         values = [number(metric.of(outcome), metric.decimals) for outcome in outcomes.values()]
         rows.append([metric.label_with_unit, *values])
-    return Table("The figures", ["", *outcomes], rows, note=RESERVE_NOTE)
+    return Table("The figures", ["", *outcomes], rows, note=RESERVE_NOTE if has_reserve else "")
 
 
 def days(run: RunData) -> Table | None:
@@ -116,8 +120,9 @@ def days(run: RunData) -> Table | None:
     columns |= {
         "Steps beyond a limit": (last.violation_steps, 0),
         "Highest loading, %": (last.max_loading_percent, 1),
-        "Steps below minimum reserve": (last.below_min_reserve_steps, 0),
     }
+    if traded_ways(run):
+        columns["Steps below minimum reserve"] = last.below_min_reserve_steps, 0
     cells = [[number(value, places) for value in values] for values, places in columns.values()]
     rows = list(zip(last.date, *cells, strict=True))
     return Table("Day by day", ["Date", *columns], rows, folded=len(rows) > OPEN_ROWS, stacked=True)

@@ -14,7 +14,6 @@ from testbed.reports import run_plots as plots
 from testbed.reports.run_data import RunData
 
 ROUNDS = Scale("Round", integer=True)
-_GRID_COLUMNS = ["reserve_up_kw", "reserve_down_kw", "tap"]
 
 
 def negotiation(run: RunData) -> Plate | None:
@@ -59,6 +58,7 @@ def _rounds(run: RunData, date: str) -> Iterator[View]:
     market_up = Line("Market", run.price("reserve_up_price"), styles.SELL)
     final = Line("Final round", export_kw[-1], styles.PLAN, start=first)
     residual = [Line("Residual", rounds.residual_kw.to_numpy(), styles.PLAIN, shape="line", start=1)]
+    has_up_reserve = "up" in plots.traded_ways(run)
     reach = 0, export_kw.min(), export_kw.max()
     for k in range(len(rounds)):
         energy = Line("Internal", energy_price[k], styles.INTERNAL, start=first)
@@ -75,10 +75,12 @@ def _rounds(run: RunData, date: str) -> Iterator[View]:
                 window=window,
                 include=reach,
             ),
-            Plot(
-                "Price of up reserve", "EUR/kWh", timeline, lines=[market_up, up], window=window, include=(0,)
-            ),
         ]
+        if has_up_reserve:
+            lines = [market_up, up]
+            panels.append(
+                Plot("Price of up reserve", "EUR/kWh", timeline, lines, window=window, include=(0,))
+            )
         yield View(panels, f"round {k + 1} of {len(rounds)}", _choice(run, date, round=k + 1))
 
 
@@ -105,7 +107,9 @@ def _replans(run: RunData) -> Iterator[View]:
     timeline = run.timeline
     frames = [Plot(title, "kW", timeline, lines=[]) for title in plots.TOTALS.values()]
     frames.append(Plot("Output of all members, before losses", "kW", timeline, lines=[]))
-    frames += plots.present(plots.reserve(run, [], "up"), plots.reserve(run, [], "down"), plots.tap(run, []))
+    frames += plots.present(
+        *(plots.reserve(run, [], way) for way in plots.traded_ways(run)), plots.tap(run, [])
+    )
     planned = [Line("Day ahead", y, styles.PLAN) for y in _quantities(run, "phase3")]
     actual = [Line("Reality", y, styles.REALITY) for y in _quantities(run, "actual")]
     replanned = _replanned_quantities(run)
@@ -124,10 +128,14 @@ def _replans(run: RunData) -> Iterator[View]:
 
 
 def _quantities(run: RunData, stage: str) -> list[Floats]:
-    """Load, renewable output, the members' output, the two reserves and the tap, in each step."""
+    """Load, renewable output, the members' output, the traded reserves and the tap, in each step."""
     totals = [run.total_kw(stage, kind) for kind in plots.TOTALS]
     output_kw = run.rows("injections", stage, "p_kw").sum(axis=0)
-    return [*totals, output_kw, *(run.grid(stage, column) for column in _GRID_COLUMNS)]
+    return [*totals, output_kw, *(run.grid(stage, column) for column in _grid_columns(run))]
+
+
+def _grid_columns(run: RunData) -> list[str]:
+    return [*(f"reserve_{way}_kw" for way in plots.traded_ways(run)), "tap"]
 
 
 def _replanned_quantities(run: RunData) -> list[Floats]:
@@ -139,7 +147,7 @@ def _replanned_quantities(run: RunData) -> list[Floats]:
     if "cut_kw" in results.replan_injections:  # older results have no cuts
         uncut_kw = member_kw + _by_row(results.replan_injections.cut_kw, len(results.replans))
     totals = [run.sum_of(kind, available_kw, uncut_kw) for kind in plots.TOTALS]
-    return [*totals, member_kw.sum(axis=0), *results.replans[_GRID_COLUMNS].to_numpy(float).T]
+    return [*totals, member_kw.sum(axis=0), *results.replans[_grid_columns(run)].to_numpy(float).T]
 
 
 def _by_row(values: pd.Series, steps: int) -> Floats:

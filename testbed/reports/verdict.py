@@ -1,21 +1,18 @@
-"""The three questions that a run's page opens with, answered from summary.json."""
+"""The questions that a run's page opens with, answered from summary.json."""
 
 import numpy as np
 
-from scenarios.clock import STEP_H
 from testbed.cautions import MARKET_ITEMS
 from testbed.reports.page import Card, Cards
 from testbed.reports.run_data import RunData
-from testbed.reports.run_plots import minimum_kw
+from testbed.reports.run_reserve import reserve_card
 from testbed.reports.words import number
-from testbed.summary_text import RESERVE_UNIT
-from testbed.wording import LEAST_SHOWN, counted
-
-_LEAST_PROMISED = 0.5  # a smaller amount prints as 0
+from testbed.wording import counted
 
 
 def verdict(run: RunData) -> Cards:
-    return Cards([_limits(run), _reserve(run), _cost(run)])
+    """On the limits, on the reserve if any is traded, and on the cost."""
+    return Cards([card for card in (_limits(run), reserve_card(run), _cost(run)) if card is not None])
 
 
 def _limits(run: RunData) -> Card:
@@ -60,60 +57,6 @@ def _limits(run: RunData) -> Card:
         tone="good",
         moment=(run.last_stage, step),
     )
-
-
-def _reserve(run: RunData) -> Card:
-    question = "Was the reserve there?" if run.simulated else "Does the plan hold the minimum reserve?"
-    outcome = run.outcome
-    steps = run.summary["steps"]
-    has_shortfall = outcome["reserve_shortfall_kwh"] >= LEAST_SHOWN
-    promise = _promise(run, has_shortfall)
-    if short := outcome["below_min_reserve_steps"]:
-        missed = number(outcome["below_min_reserve_kwh"], 1, RESERVE_UNIT)
-        detail = f"The minimum is missed by {missed} in all. {promise}"
-        return Card(
-            question=question,
-            answer=f"No: below the minimum in {short} of {steps} steps",
-            detail=detail,
-            tone="bad",
-        )
-    has_minimum = any(minimum_kw(run, way, actual=run.simulated).any() for way in ("up", "down"))
-    held = f"The minimum holds in all {steps} steps." if has_minimum else "The market asks for no minimum."
-    undeliverable = outcome["below_min_deliverable_kwh"]
-    if undeliverable is not None and undeliverable >= LEAST_SHOWN:
-        held += f" But {number(undeliverable, 1, RESERVE_UNIT)} of it could not have reached the main grid."
-        if _misses_deliverable_minimum(run):
-            return Card(
-                question=question,
-                answer="No: the minimum was not always deliverable",
-                detail=f"{held} {promise}",
-                tone="bad",
-            )
-    if has_shortfall:
-        answer = "The minimum, but not all that was promised" if has_minimum else "Not all that was promised"
-        return Card(question=question, answer=answer, detail=f"{held} {promise}", tone="mixed")
-    return Card(question=question, answer="Yes", detail=f"{held} {promise}", tone="good")
-
-
-def _promise(run: RunData, has_shortfall: bool) -> str:
-    """A sentence on the committed reserve capacity, up and down together."""
-    promised = STEP_H * sum(run.committed_kw(way).sum() for way in ("up", "down"))
-    capacity = f"{number(promised, 0, RESERVE_UNIT)} of reserve capacity"
-    if not run.simulated:
-        return f"It offers {capacity}, up and down together."
-    if has_shortfall:
-        missing = number(run.outcome["reserve_shortfall_kwh"], 1, RESERVE_UNIT)
-        return f"Of the {capacity} promised, {missing} was missing."
-    if promised < _LEAST_PROMISED:
-        return "The plan promised none."
-    return f"All {capacity} that the plan promised was there."
-
-
-def _misses_deliverable_minimum(run: RunData) -> bool:
-    """There are such events only where the scenario asks for a minimum that is deliverable."""
-    events = run.results.events
-    own = events[events.stage == ("actual" if run.simulated else "day_ahead")]
-    return bool(own.kind.isin(["min_deliverable_up", "min_deliverable_down"]).any())
 
 
 def _cost(run: RunData) -> Card:

@@ -1,5 +1,4 @@
 // The picture of the feeder with its stage switch, time slider, scales and readout.
-const MAP_HEIGHT = 640;
 
 function colorScale(title, stops, labels) {
   const bar = html("div", { class: "bar" });
@@ -17,7 +16,9 @@ class FeederMap {
       return button;
     });
     this.player = player("Time", 140, (step) => this.show(this.stage.name, step));
-    [this.time, this.sheet, this.facts, this.strip] = [html("output"), html("div", { class: "sheet" }), html("div"), html("div")];
+    [this.time, this.sheet, this.facts] = [html("output"), html("div", { class: "sheet" }), html("div", { class: "facts" })];
+    this.height = () => 640; // the most for the picture
+    this.onStep = () => {};
     this.detail = html("p", { class: "picked" });
     this.zooms = [["Zoom in", 1], ["Zoom out", -1]].map(([label, by]) => {
       const button = html("button", { type: "button" }, label);
@@ -36,7 +37,7 @@ class FeederMap {
     this.sheet.append(this.picture.node);
     this.zoomBar = html("div", { class: "switch" }, this.zooms);
     const side = html(
-      "div", { class: "side" }, this.facts, this.strip,
+      "div", { class: "side" }, this.facts,
       colorScale("Loading of a line, %", chart.colors.loading, ["0", "50", "100"]),
       this.busScale,
       feederKey(chart, false), this.detail, this.zoomBar,
@@ -53,9 +54,6 @@ class FeederMap {
     if (this.step < first || this.step >= end) this.step = Math.min(first + this.step - this.timeline.starts[dayOf(this.timeline, this.step)], end - 1);
     this.player.set(first, end - 1, this.step);
     this.drawSheet();
-    const plot = drawPlot(POOL[this.chart.strip], this.strip.clientWidth, date, 140);
-    this.strip.replaceChildren(plot.node);
-    this.mark = plot.mark;
     this.show(this.stage.name, this.step);
   }
 
@@ -69,14 +67,15 @@ class FeederMap {
 
   drawSheet() {
     const room = this.sheet.offsetWidth - 2;
-    const fitting = this.picture.sheetFor(room, MAP_HEIGHT);
+    const height = this.height();
+    const fitting = this.picture.sheetFor(room, height);
     const larger = fitting.complete ? [] : this.chart.sheets.filter((sheet) => sheet.width > 1.2 * room);
     const most = larger.findIndex((sheet) => sheet.complete) + 1 || larger.length;
     this.zoom = Math.min(this.zoom, most);
     [this.zooms[0].disabled, this.zooms[1].disabled] = [this.zoom === most, this.zoom === 0];
     this.zoomBar.style.display = most ? "" : "none";
     if (this.zoom) this.picture.drawSheet(larger[this.zoom - 1], 1);
-    else this.picture.drawSheet(fitting, Math.min(room / fitting.width, 1.15));
+    else this.picture.drawSheet(fitting, Math.min(room / fitting.width, Math.max(height / fitting.height, 0.85), 1.4));
   }
 
   show(stageName, step, color = this.color) {
@@ -86,7 +85,7 @@ class FeederMap {
     [this.stage, this.step] = [chart.stages.find((stage) => stage.name === stageName), step];
     chart.stages.forEach((stage, k) => this.buttons[k].setAttribute("aria-pressed", stage === this.stage));
     this.time.textContent = `${timeLabel(this.timeline, step)} local time`;
-    this.mark(step + 0.5);
+    this.onStep(step);
     this.picture.show(stageName, step, color);
     const [loading, voltage, overloaded, outside] = ["loading", "voltage", "overloaded", "outside"].map((name) => this.picture.now(name));
     const byPrice = color === "price";

@@ -1,4 +1,4 @@
-// Puts each plate into its figure, and draws again when the width or the chosen day changes.
+// Puts each plate into its figure. It is drawn once its fold is open, and again when the width or the chosen day changes.
 const dates = POOL.find((item) => item.dates)?.dates ?? [];
 let chosenDate = "";
 
@@ -41,7 +41,9 @@ class Views {
     const view = this.views[(this.index = index)];
     const width = Math.floor(parseFloat(getComputedStyle(this.charts).gridTemplateColumns));
     const charts = view.charts.map((chart) => POOL[chart]);
-    this.charts.replaceChildren(...charts.map((chart) => (chart.type === "plot" ? drawPlot(chart, width, this.date).node : drawRows(chart, width))));
+    const height = this.height?.(charts.length);
+    this.drawn = charts.map((chart) => (chart.type === "plot" ? drawPlot(chart, width, this.date, height) : { node: drawRows(chart, width) }));
+    this.charts.replaceChildren(...this.drawn.map(({ node }) => node));
     this.label.textContent = view.label;
     const narrowed = this.date && charts.some((chart) => chart.type === "plot" && POOL[chart.x].dates?.includes(this.date));
     this.onChoice({ ...(narrowed ? { date: this.date } : {}), ...view.choice });
@@ -65,10 +67,55 @@ const widgets = Object.fromEntries(Object.entries(DATA.plates).map(([name, plate
 const days = dayMenu("Charts show", html("option", { value: "" }, "All days"));
 document.querySelector("nav div").append(...days.nodes);
 
+// The map and the charts beside it share the height that the first screen has left, and the charts mark the map's step.
+const beside = document.querySelector(".beside");
+if (beside) {
+  const [map, charts] = [...beside.children].map((figure) => widgets[figure.id]);
+  const isStacked = () => getComputedStyle(beside).display !== "grid";
+  const room = () => Math.min(Math.max(innerHeight - beside.getBoundingClientRect().top - scrollY, 420), 800);
+  map.height = () => (isStacked() ? 560 : room() - 100);
+  charts.height = (count) => (isStacked() ? 170 : Math.floor((room() - 52) / count));
+  map.onStep = (step) => charts.drawn?.forEach(({ mark }) => mark(step + 0.5));
+}
+
+const undrawn = new Set();
+
+function drawOpened() {
+  for (const name of undrawn) {
+    if (document.getElementById(name).closest("details:not([open])")) continue;
+    undrawn.delete(name);
+    widgets[name].draw(chosenDate);
+  }
+  if (beside) widgets.map.onStep(widgets.map.step);
+}
+
 function drawAll(date = chosenDate) {
   days.menu.value = chosenDate = date;
-  for (const widget of Object.values(widgets)) widget.draw(date);
+  for (const name of Object.keys(widgets)) undrawn.add(name);
+  drawOpened();
 }
+
+// Opens the folds around what an address such as #bill names, and a section's own.
+function reveal(hash) {
+  const target = document.getElementById(hash.slice(1));
+  if (!target) return;
+  const folds = [...document.querySelectorAll("details")].filter((fold) => fold.contains(target) || (fold.parentNode === target && fold.matches(".fold")));
+  for (const fold of folds) fold.open = true;
+  drawOpened();
+  target.scrollIntoView();
+}
+
+document.addEventListener("toggle", drawOpened, true);
+addEventListener("hashchange", () => reveal(location.hash));
+for (const link of document.querySelectorAll("nav a")) link.onclick = () => reveal(link.hash);
+
+let closedOnScreen = [];
+addEventListener("beforeprint", () => {
+  closedOnScreen = [...document.querySelectorAll("details:not([open])")];
+  for (const fold of closedOnScreen) fold.open = true;
+  drawOpened();
+});
+addEventListener("afterprint", () => closedOnScreen.forEach((fold) => (fold.open = false)));
 
 for (const link of document.querySelectorAll("a[data-stage]")) {
   link.onclick = () => {
@@ -81,6 +128,7 @@ for (const link of document.querySelectorAll("a[data-stage]")) {
 const main = document.querySelector("main");
 let drawnWidth = main.clientWidth;
 drawAll();
+reveal(location.hash);
 new ResizeObserver(() => {
   if (main.clientWidth !== drawnWidth) requestAnimationFrame(() => drawAll());
   drawnWidth = main.clientWidth;
