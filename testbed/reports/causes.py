@@ -75,6 +75,6 @@ def _episode(diagnosis: Diagnosis, findings: list[Finding]) -> Episode:
         worst_step=worst.step,
         severity=worst.severity,
         what=sentences.what(diagnosis.run, worst, stretches),
-        cause=sentences.cause(diagnosis.run, findings[0], is_long=end - start > 1),
+        cause=sentences.cause(diagnosis.run, findings[0]),
         response=response(diagnosis, findings),
     )

@@ -98,7 +98,7 @@ def _minimum(run: RunData, minimum_kw: Floats, deliverable_kw: Floats) -> str:
         return f"In {counted(short, 'step')} the minimum is missed, by {mean} on average."
     if is_visible(outcome["below_min_deliverable_kwh"]):
         most = kilowatts(np.nanmax(minimum_kw - deliverable_kw))
-        return f"The minimum is always available, but up to {most} of it is not deliverable."
+        return f"Up to {most} of the minimum is not deliverable."
     return f"The minimum holds in all {run.summary['steps']} steps."
 
 

@@ -46,10 +46,11 @@ class _Source:
 
 
 class Deviations:
-    def __init__(self, run: RunData, record: Record, day_ahead: Plan) -> None:
+    def __init__(self, run: RunData, record: Record, day_ahead: Plan, in_force: Plan) -> None:
         self._run = run
         self._record = record
         self._day_ahead = day_ahead
+        self._in_force = in_force
         self.actual = Powers.of(run, "actual")
         self._called_kw = run.rows("injections", "actual", "called_kw")
         self._names = list(run.map.feeder.members)
@@ -187,12 +188,13 @@ class Deviations:
         )
 
     def _trips(self, plan: Plan, step: int) -> Iterator[Deviation]:
-        tripped = {
-            (str(each.spec.microgrid), str(each.spec.unit)): each for each in self._record.at(step, "trip")
-        }
+        """A unit stays off after its trip, until a plan learns that it is back."""
+        events = [*self._record.at(self._in_force.issued[step] - 1, "trip"), *self._record.at(step, "trip")]
+        tripped = {(str(each.spec.microgrid), str(each.spec.unit)): each for each in events}
         for (name, unit), event in tripped.items():
-            kva = -complex(plan.powers.unit_kva[self._units.index((name, unit)), step])
-            if not np.isnan(kva):
+            row = self._units.index((name, unit))
+            kva = -complex(plan.powers.unit_kva[row, step])
+            if not np.isnan(kva) and self.actual.unit_kva[row, step] == 0:
                 yield Deviation(
                     member=self._names.index(name),
                     subject=f"{name}'s {unit}",
@@ -224,8 +226,8 @@ class Deviations:
             return replace(rest, reason="link")
         if name in self._run.summary["served"]:
             return replace(rest, reason="served")
-        if plan is self._day_ahead and len(self._run.results.replans):
-            return rest  # the set-points have changed since
+        if plan is self._day_ahead:
+            return rest  # the set-points in force were others
         for row in self._real_units(member):
             gap_kva = self.actual.unit_kva[row, step] - plan.powers.unit_kva[row, step]
             if abs(gap_kva - kva) < abs(kva) / 2:

@@ -11,7 +11,6 @@ from typing import Literal
 
 import numpy as np
 
-from scenarios.arrays import Bools
 from testbed.reports.diagnosis import plans
 from testbed.reports.diagnosis.deviations import Deviation, Deviations
 from testbed.reports.diagnosis.plans import Plan
@@ -47,7 +46,8 @@ class Finding:
     verdict: Literal["named", "spread", "plan", "loop", "open"]
     factors: Sequence[Factor] = ()
     count: int = 0  # of the members that push
-    is_day_ahead: bool = False  # the factors are against the day-ahead plan, though a re-plan was in force
+    replan: int | None = None  # the step of the re-plan that was in force
+    is_relaxed: bool = False  # that could not keep the limit, so the factors are against the day-ahead plan
     known_rating: float = 1.0  # a derating that the plan knew of, and without which the limit had held
 
     @property
@@ -63,6 +63,13 @@ class Finding:
         return first.event if first.event_share >= _MAIN else first.reason
 
 
+def _may_be_replanned(factor: Factor) -> bool:
+    """Whether a difference from the day-ahead plan may be a re-plan's own doing, and so no cause."""
+    return (
+        factor.kind == "tap" if isinstance(factor, Change) else factor.reason in ("other", "served", "link")
+    )
+
+
 class Diagnosis:
     def __init__(self, run: RunData) -> None:
         self.run = run
@@ -76,51 +83,47 @@ class Diagnosis:
 
     @cached_property
     def in_force(self) -> Plan:
-        return plans.in_force(self.run, self.record) if len(self.run.results.replans) else self.day_ahead
+        return plans.in_force(self.run, self.record)
 
     @cached_property
     def deviations(self) -> Deviations:
-        return Deviations(self.run, self.record, self.day_ahead)
+        return Deviations(self.run, self.record, self.day_ahead, self.in_force)
 
     def find(self, violation: Violation) -> Finding:
-        step = violation.step
         if violation.kind == "no_supply":
             return self._cut_off(violation)
-        planned = self.planned[violation.kind][violation.row, step]
-        plan_broke_it = planned > TOLERANCES[violation.kind]
         if not self.run.simulated:
             return Finding(violation=violation, verdict="plan")
-        plan = self.in_force
-        issued = int(plan.issued[step])
-        is_replan = issued in plan.replaced
-        if is_replan and not self.is_relaxed(violation, step):
-            return self._against(plan, violation, violation.excess)
-        if plan_broke_it:
-            more = self._against(self.day_ahead, violation, violation.excess - planned)
-            adds_much = more.verdict == "named" and violation.excess - planned > _MAIN * planned
-            factors = more.factors if adds_much else ()
-            return Finding(violation=violation, verdict="plan", factors=factors, is_day_ahead=is_replan)
-        return replace(self._against(self.day_ahead, violation, violation.excess), is_day_ahead=is_replan)
+        issued = int(self.in_force.issued[violation.step])
+        if issued not in self.in_force.replaced:
+            return self._since_day_ahead(self.in_force, violation)
+        if self._is_relaxed(violation, issued):
+            return replace(self._since_day_ahead(self.day_ahead, violation), replan=issued, is_relaxed=True)
+        return replace(self._against(self.in_force, violation, violation.excess), replan=issued)
 
-    def is_relaxed(self, violation: Violation, step: int) -> bool:
-        """Whether the re-plan in force in a step could not keep this limit, in that step by estimate."""
-        plan = self.in_force
-        issued = int(plan.issued[step])
+    def _since_day_ahead(self, plan: Plan, violation: Violation) -> Finding:
+        """`plan` has the day-ahead plan in this step."""
+        planned = self.planned[violation.kind][violation.row, violation.step]
+        if not planned > TOLERANCES[violation.kind]:
+            return self._against(plan, violation, violation.excess)
+        more = self._against(plan, violation, violation.excess - planned)
+        adds_much = more.verdict == "named" and violation.excess - planned > _MAIN * planned
+        return Finding(violation=violation, verdict="plan", factors=more.factors if adds_much else ())
+
+    def _is_relaxed(self, violation: Violation, issued: int) -> bool:
+        """Whether a re-plan gave this limit up. Its events have only the worst step, so others are estimated."""
         entries = self.record.entries(violation.kind, issued)
-        if issued not in plan.replaced or not entries:
-            return False
-        if violation.kind == "no_power_flow":
-            return True
+        if not entries or violation.kind == "no_power_flow":
+            return bool(entries)
         feeder = self.run.map.feeder
         is_branch = violation.kind == "loading"
         name = feeder.branches[violation.row] if is_branch else f"bus {feeder.buses[violation.row]}"
-        if any(entry.element == name and entry.step == step for entry in entries):
+        if any(entry.element == name and entry.step == violation.step for entry in entries):
             return True
-        excess = excesses(self.run.map.states["actual"])[violation.kind][violation.row, step]
-        effects = self._effects(plan, replace(violation, step=step, excess=excess))
+        effects = self._effects(self.in_force, violation)
         if effects is None:
             return any(entry.element == name for entry in entries)
-        return bool(excess - sum(effect for effect, _ in effects) > TOLERANCES[violation.kind])
+        return violation.excess - sum(effect for effect, _ in effects) > TOLERANCES[violation.kind]
 
     def sensitivity(self, plan: Plan, violation: Violation, step: int) -> Sensitivity | None:
         if violation.kind == "loading":
@@ -136,8 +139,8 @@ class Diagnosis:
         if effects is None:
             return self._by_elimination(plan, violation)
         net = sum(effect for effect, _ in effects)
-        if plan is not self.in_force:  # what is left over is the re-plans' own doing
-            effects = [each for each in effects if getattr(each[1], "reason", "") not in ("other", "served")]
+        if plan is not self.in_force:
+            effects = [(effect, factor) for effect, factor in effects if not _may_be_replanned(factor)]
         pushing = sorted((each for each in effects if each[0] > 0), key=lambda each: -each[0])
         total = sum(effect for effect, _ in pushing)
         if excess <= 0 or min(net, total) < _MAIN * excess:
@@ -161,7 +164,7 @@ class Diagnosis:
         effects: list[tuple[float, Factor]] = []
         scale = 1.0
         if derating := self._derating(plan, violation):
-            effect, change = derating
+            effect, _ = derating
             effects.append(derating)
             scale -= effect / self._percent(violation)
         for each in self.deviations.of(plan, step):
@@ -202,7 +205,10 @@ class Diagnosis:
         planned = plan.powers.tap[step]
         if self.deviations.actual.tap[step] == planned:
             return None
-        if stuck := self.record.at(step, "tap_stuck"):
+        stuck = self.record.at(step, "tap_stuck")
+        if not stuck and self.deviations.actual.tap[step] == self.in_force.powers.tap[step]:
+            stuck = self.record.at(self.in_force.issued[step] - 1, "tap_stuck")  # as the re-plan believed
+        if stuck:
             return Change(kind="tap_stuck", event=stuck[0], size=planned)
         return Change(kind="tap", size=planned)
 
@@ -234,7 +240,10 @@ class Diagnosis:
         if derating and derating[0] >= violation.excess:
             return Finding(violation=violation, verdict="named", factors=[derating[1]])
         topology = self.network.at(step)
-        bears: Bools = topology.bearing_on(self._links(topology, violation))
+        # Members nearer to the slack count too, since they move the voltage.
+        bears = topology.bearing_on(
+            [up for bus in self._links(topology, violation) for up in topology.path(bus)]
+        )
         near = [each for each in self.deviations.of(plan, step) if bears[each.member]]
         near.sort(key=lambda each: -abs(each.kva))
         changes = [self._switching(plan, violation), self._tap(plan, step), derating and derating[1]]

@@ -6,7 +6,6 @@ from testbed.reports.diagnosis.findings import Diagnosis, Finding
 from testbed.reports.diagnosis.record import Disturbance
 from testbed.reports.diagnosis.violations import TOLERANCES, Violation, excesses
 from testbed.reports.words import listing
-from testbed.wording import counted
 
 
 def response(diagnosis: Diagnosis, findings: Sequence[Finding]) -> str:
@@ -52,22 +51,23 @@ def _realtime(diagnosis: Diagnosis, worst: Violation, steps: list[int]) -> str:
 def _replans(diagnosis: Diagnosis, findings: Sequence[Finding], steps: list[int]) -> str:
     record, clock = diagnosis.record, diagnosis.run.timeline.clock
     plan = diagnosis.in_force
-    during = [step for step in steps if step in plan.replaced]
-    seen = [step for step in during if step - 1 in steps]  # a re-plan has measured the step before
+    since = [step for step in plan.replaced if steps[0] < step <= steps[-1]]
     failed = [step for step in steps if record.entries("solver_failure", step)]
-    relaxed = [each.violation for each in findings if each.is_day_ahead]
+    relaxed = [each.replan for each in findings if each.is_relaxed and each.replan is not None]
     ending = _ending(diagnosis, findings, steps[-1] + 1)
     if relaxed:
-        issued = int(plan.issued[relaxed[0].step])
+        issued = min(relaxed)
         silent = record.silent(issued)
         without = f", made without {listing(silent)}," if silent else ""
         before = f"the re-plan at {clock[issued]}{without} had to relax the limit"
     elif failed:
         before = f"the re-plan at {clock[failed[0]]} failed"
-    elif len(seen) == 1:
-        before = f"the re-plan at {clock[seen[0]]} did not clear it"
-    elif seen:
-        before = f"it outlasted {counted(len(seen), 're-plan')}"
+    elif len(since) > 1:
+        before = f"it went on despite {len(since)} re-plans"
+    elif since and since[0] in steps:
+        before = f"the re-plan at {clock[since[0]]} did not clear it"
+    elif since:
+        before = f"it came back after the re-plan at {clock[since[0]]}"
     else:
         return ending or "no re-plan came before the day's end"
     return f"{before}; {ending}" if ending else before
@@ -98,4 +98,4 @@ def _ending(diagnosis: Diagnosis, findings: Sequence[Finding], end: int) -> str 
         relief = -sensitivity.total(diagnosis.deviations.moved_kva(plan, end), tap)
         if excess + relief > TOLERANCES[violation.kind]:
             return f"the re-plan at {timeline.clock[end]} cleared it"
-    return f"it was over by the re-plan at {timeline.clock[end]}"
+    return f"it ended at {timeline.clock[end]}, which was also the time of a re-plan"

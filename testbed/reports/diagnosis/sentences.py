@@ -1,7 +1,7 @@
 """A violation and its cause, in words."""
 
-from collections.abc import Sequence
-from itertools import groupby
+import re
+from collections.abc import Hashable, Sequence
 
 from testbed.charts.timeline import Timeline
 from testbed.reports.diagnosis.deviations import Deviation
@@ -28,7 +28,7 @@ def what(run: RunData, worst: Violation, violations: Sequence[Violation]) -> str
         return f"The power flow had no solution {when}."
     if worst.kind == "no_supply":
         more = f" and {counted(others, 'other')}" if others else ""
-        return f"Bus {feeder.buses[worst.row]}{more} had no supply {when}."
+        return f"There was no supply at {_named('bus', feeder.buses[worst.row])}{more} {when}."
     value = _value(run, run.last_stage, worst)
     peak = (
         f", reaching {value} at {_clock(timeline, worst.step, min(steps))}"
@@ -37,12 +37,17 @@ def what(run: RunData, worst: Violation, violations: Sequence[Violation]) -> str
     )
     was = "was" if run.simulated else "is"
     if worst.kind == "loading":
-        name = feeder.branches[worst.row]
+        kind, _, name = feeder.branches[worst.row].partition(" ")
         more = f" (with {counted(others, 'other branch', 'other branches')})" if others else ""
-        return f"{name[0].upper()}{name[1:]}{more} {was} overloaded {when}{peak}."
+        return f"{_named(kind.capitalize(), name)}{more} {was} overloaded {when}{peak}."
     more = f" (and {counted(others, 'other')})" if others else ""
     way = "high" if worst.kind == "overvoltage" else "low"
-    return f"The voltage at bus {feeder.buses[worst.row]}{more} {was} too {way} {when}{peak}."
+    return f"The voltage at {_named('bus', feeder.buses[worst.row])}{more} {was} too {way} {when}{peak}."
+
+
+def _named(noun: str, name: str) -> str:
+    """`bus 11`, but not `bus Bus 11`."""
+    return name if re.match(rf"{noun}(?![a-z])", name, re.IGNORECASE) else f"{noun} {name}"
 
 
 def _span(timeline: Timeline, start: int, end: int) -> str:
@@ -65,69 +70,73 @@ def _value(run: RunData, stage: str, violation: Violation) -> str:
     return f"{state.v_pu[violation.row, violation.step]:.4f} pu"
 
 
-def cause(run: RunData, finding: Finding, is_long: bool) -> str:
-    """Of the worst step, whose time is given if the episode has others."""
-    violation = finding.violation
-    at = f"At {run.timeline.clock[violation.step]}, " if is_long else ""
-    clauses = _clauses(run, finding)
+def cause(run: RunData, finding: Finding) -> str:
+    """Of the worst step."""
+    at = f"At {run.timeline.clock[finding.violation.step]},"
     if finding.verdict == "plan":
-        text = "the day-ahead plan itself had no power flow"
-        if violation.kind != "no_power_flow":
-            text = f"the day-ahead plan itself had {_value(run, 'phase3', violation)} there"
-        if not run.simulated:
-            text, at = "the plan itself breaks the limit", ""
-        if not run.policy.coordinated:
-            text += f", since nobody checks the network under {run.policy.name}"
-        if clauses:
-            text += f"; on top of that, {clauses}"
-    elif finding.verdict == "loop":
-        text, at = "the network is meshed here, so the tables do not settle which deviation caused it", ""
-    elif finding.verdict == "open":
-        text, at = "the tables do not settle the cause: no one deviation or event accounts for it", ""
-    elif finding.verdict == "spread":
+        return _plan(run, finding, at)
+    if finding.verdict == "loop":
+        return "The network is meshed here, so the tables do not settle which deviation caused it."
+    if finding.verdict == "open":
+        return "The tables do not settle the cause: no one deviation or event accounts for it."
+    if finding.verdict == "spread":
         first = _clause(run, finding, finding.factors[:1])
-        text = f"small deviations of {finding.count} members added up, and none was the cause alone; most of all, {first}"
-    elif finding.known_rating < 1:
-        text = f"with the rating down to {100 * finding.known_rating:.3g} %, {clauses}"
+        members = counted(finding.count, "member")
+        return f"{at} small deviations of {members} added up, and none was the cause alone (most: {first})."
+    if finding.known_rating < 1:
+        at += f" with the branch derated to {100 * finding.known_rating:.3g} %,"
+    return f"{at} {_clauses(run, finding)}."
+
+
+def _plan(run: RunData, finding: Finding, at: str) -> str:
+    violation = finding.violation
+    if not run.simulated:
+        text = "The plan itself breaks the limit"
+    elif violation.kind == "no_power_flow":
+        text = f"{at} the day-ahead plan itself had no power flow"
     else:
-        text = clauses
-    if not at and text.startswith(("the ", "a ", "small ", "with ", "reserve ", "real-time ")):
-        is_name = finding.verdict == "named" and text.startswith(getattr(finding.factors[0], "subject", "\0"))
-        text = text if is_name else text[0].upper() + text[1:]
-    return f"{at}{text}."
+        text = f"{at} the day-ahead plan itself broke the limit, with {_value(run, 'phase3', violation)}"
+    if not run.policy.coordinated:
+        text += f": under {run.policy.name}, nobody checks the network"
+    return f"{text}; on top of that, {_clauses(run, finding)}." if finding.factors else f"{text}."
 
 
 def _clauses(run: RunData, finding: Finding) -> str:
-    groups = [list(group) for _, group in groupby(finding.factors, _likeness)]
-    return ", and ".join(_clause(run, finding, group) for group in groups)
+    """In the order of their effects. Within a clause, the most kW come first."""
+    groups: dict[Hashable, list[Factor]] = {}
+    for factor in finding.factors:
+        groups.setdefault(_likeness(factor), []).append(factor)
+    return ", and ".join(_clause(run, finding, group) for group in groups.values())
 
 
-def _likeness(factor: Factor) -> object:
-    """Equal for neighbours that one clause can name together."""
+def _likeness(factor: Factor) -> Hashable:
+    """Equal for factors that one clause can name together."""
     if isinstance(factor, Change) or _PARTLY <= factor.event_share < _WHOLLY:
         return factor
     if factor.reason == "error":
         return factor.kw > 0, factor.event_share >= _WHOLLY and (factor.event, factor.is_over)
-    return factor.reason if factor.reason == "activation" else factor
+    return (factor.reason, factor.kw > 0) if factor.reason == "activation" else factor
 
 
 def _clause(run: RunData, finding: Finding, group: Sequence[Factor]) -> str:
     first = group[0]
     if isinstance(first, Change):
         return _change(run, finding.violation, first)
-    deviations = [each for each in group if isinstance(each, Deviation)]
+    deviations = sorted((each for each in group if isinstance(each, Deviation)), key=lambda d: -abs(d.kw))
     if first.reason == "error":
-        return _errors(deviations, "the day-ahead forecast" if finding.is_day_ahead else "forecast")
+        forecast = "the day-ahead forecast" if finding.is_relaxed else "forecast"
+        if finding.replan is not None and not finding.is_relaxed:
+            forecast = f"the forecast of {run.timeline.clock[finding.replan]}"
+        return _errors(deviations, forecast)
     if first.reason == "activation":
         moves = listing([f"{each.subject} by {kilowatts(abs(each.kw))}" for each in deviations])
-        return f"reserve activation moved {moves} {'upward' if first.kw > 0 else 'downward'}"
+        return f"reserve activation {'raised' if first.kw > 0 else 'lowered'} the output of {moves}"
     amount, is_more = kilowatts(abs(first.kw)), first.kw > 0
     if abs(first.kva.imag) > 2 * abs(first.kva.real):
         amount, is_more = kilowatts(abs(first.kva.imag), "kvar"), first.kva.imag > 0
     more = f"{amount} {'more' if is_more else 'less'}"
     return {
-        "trip": f"{first.subject} tripped, and the {amount} that it was to {'take' if is_more else 'deliver'} "
-        "fell away",
+        "trip": f"{first.subject} had tripped, and did not {'take' if is_more else 'deliver'} its {amount}",
         "control": f"real-time control had {first.subject} deliver {more} than planned",
         "component": f"{first.subject}, which is a component, delivered {more} than its set-point",
         "link": f"{first.subject} had lost its link to the AGS, and delivered {more} than the AGS assumed",
@@ -146,7 +155,7 @@ def _errors(errors: Sequence[Deviation], forecast: str) -> str:
     event = _EVENTS[first.event.spec.kind]
     if first.is_over:
         partly = "" if first.event_share >= _WHOLLY else "partly "
-        return f"{plain}, {partly}because the re-plan still expected {event} that had ended"
+        return f"{plain}, {partly}because that still expected {event} which had ended"
     if first.event_share >= _WHOLLY:
         return f"{event} put {listing(amounts)} {side}"
     return f"{plain}, {kilowatts(abs(first.kw) * first.event_share)} of it from {event}"
@@ -157,12 +166,14 @@ def _change(run: RunData, violation: Violation, change: Change) -> str:
     if change.kind == "derate":
         if change.size >= 1:
             return "a raised rating had ended"
-        return f"the branch was derated to {100 * change.size:.3g} % of its rating"
+        return f"the branch had been derated to {100 * change.size:.3g} % of its rating"
     if change.kind == "switch":
         assert change.event is not None
         [label, *_] = filter(change.event.is_on, run.results.links.branch)
         is_closed = change.event.spec.closed == change.event.at(step)
-        return f"a switch event had {'closed' if is_closed else 'opened'} {label}"
+        return f"{label} had been {'closed' if is_closed else 'opened'}"
     tap = f"{run.grid('actual', 'tap')[step]:z.0f}"
-    how = "stuck at" if change.kind == "tap_stuck" else "moved to"
-    return f"the tap was {how} position {tap}, where the plan had {change.size:z.0f}"
+    how = "had been moved to"
+    if change.event is not None:
+        how = "was stuck at" if change.event.at(step) else "was still taken to be stuck at"
+    return f"the tap {how} position {tap}, where the plan had {change.size:z.0f}"

@@ -77,7 +77,7 @@ class Topology:
 
     def bearing_on(self, buses: list[int]) -> Bools:
         """The members whose power can pass the links that feed these buses."""
-        return self.behind[list(set(buses).union(*map(self.loop, buses)))].any(axis=0)
+        return np.asarray(self.behind[list(set(buses).union(*map(self.loop, buses)))].any(axis=0))
 
     def shape(self, buses: list[int]) -> list[object]:
         """Equal in two topologies if the links that feed these buses carry the same members' power alike."""
