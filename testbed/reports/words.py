@@ -20,6 +20,8 @@ GLOSSARY = {
     "Reserve": "Power held ready for the grid operator: up reserve is room to deliver more, "
     "and down reserve is room to deliver less. It is paid for, and there is a minimum to hold. "
     "Its totals are in kW·h of reserve capacity: kW held ready, times hours.",
+    "Committed, available, deliverable": "Reserve as the plan sold it, as the units had it, and as far as it "
+    "could have reached the main grid within the network's limits.",
     "Reserve activation": "The grid operator's request to deliver reserve. Its totals are energy, in kWh.",
     "State of charge (SoC)": "The energy in a battery, as a share of its capacity.",
     "Loading": "The current in a line or transformer, as a share of the most that it may carry. "

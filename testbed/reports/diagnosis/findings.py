@@ -46,6 +46,7 @@ class Finding:
     verdict: Literal["named", "spread", "plan", "loop", "open"]
     factors: Sequence[Factor] = ()
     count: int = 0  # of the members that push
+    is_partial: bool = False  # without the factors, smaller ones would still have broken the limit
     replan: int | None = None  # the step of the re-plan that was in force
     is_relaxed: bool = False  # that could not keep the limit, so the factors are against the day-ahead plan
     known_rating: float = 1.0  # a derating that the plan knew of, and without which the limit had held
@@ -152,6 +153,7 @@ class Diagnosis:
             verdict="named" if reached[count - 1] >= _MAIN * total else "spread",
             factors=[factor for _, factor in pushing[:count]],
             count=len({factor.member for _, factor in pushing if isinstance(factor, Deviation)}),
+            is_partial=count < len(pushing) and reached[count - 1] < excess - TOLERANCES[violation.kind],
             known_rating=self._known_rating(plan, violation),
         )
 

@@ -85,7 +85,8 @@ def cause(run: RunData, finding: Finding) -> str:
         return f"{at} small deviations of {members} added up, and none was the cause alone (most: {first})."
     if finding.known_rating < 1:
         at += f" with the branch derated to {100 * finding.known_rating:.3g} %,"
-    return f"{at} {_clauses(run, finding)}."
+    others = "; others added less" if finding.is_partial else ""
+    return f"{at} {_clauses(run, finding)}{others}."
 
 
 def _plan(run: RunData, finding: Finding, at: str) -> str:

@@ -1,6 +1,5 @@
 """Reserve that can be delivered. The generator's plan is 100 of 200 kW."""
 
-import re
 
 import numpy as np
 import pytest
@@ -74,7 +73,7 @@ def test_the_verdict_says_that_the_minimum_could_not_be_delivered(tmp_path, coun
     keys = {"renewables": [plant], "control": OPEN | {"min_reserve": counted}}
     testbed.run(tiny(tmp_path, two_buses(150), {"min_reserve_up_kw": 40}, **keys), out=tmp_path / "out")
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    assert re.search(r"But 20\.0\skW·h of it could not have reached", page)
+    assert "Up to 20 kW of the minimum is not deliverable." in page
     assert ("No: the minimum was not always deliverable" in page) == (counted == "deliverable")
 
 

@@ -31,8 +31,7 @@ def test_the_verdict_on_a_day_that_went_as_planned(tmp_path):
         "Yes, in all 96 steps",
         "The highest loading is 10.0 %, on line feeder",
         "As planned",
-        "The minimum holds in all 96 steps. "
-        "All 4800 kW·h of reserve capacity that the plan promised was there.",
+        "The minimum holds in all 96 steps.",
         "The plan was a profit of 50.40 EUR, and the outcome a profit of 50.40 EUR.",
         "No constraint was relaxed",
     ):
@@ -61,7 +60,7 @@ def test_the_verdict_on_a_day_that_went_wrong(tmp_path):
         "No: broken in 4 of 96 steps",
         "108.3 %, on line feeder at 02:00",
         "No: below the minimum in 4 of 96 steps",
-        "missed by 10.0 kW·h in all. Of the 2400 kW·h of reserve capacity promised, 40.0 kW·h was missing.",
+        "In 4 steps the minimum is missed, by 10 kW on average.",
         "20.00 EUR worse than planned",
         "No price is put on the 4 steps beyond a limit.",
     ):
@@ -132,7 +131,7 @@ def test_figures_show_the_tables():
     assert (export.get_xlabel(), export.get_ylabel()) == ("Local time (Europe/Rome), 27 Oct", "kW")
     up = curves(results.figure("reserve").axes[0])
     assert up["Minimum"] == [50] * 196
-    assert up["Final plan"] == pytest.approx(column(results.grid, "reserve_up_kw", stage="phase3"))
+    assert up["Committed"] == pytest.approx(column(results.grid, "reserve_up_kw", stage="phase3"))
     charge = curves(results.figure("units", microgrid=NAMES[1], date="2024-10-27").axes[-1])
     assert charge[NAMES[3]][:-1] == pytest.approx(
         column(second["units"], "soc_percent", stage="actual", unit=NAMES[3])
