@@ -12,8 +12,10 @@ from testbed.reports import run_plots as plots
 from testbed.reports.run_components import component_plates
 from testbed.reports.run_control import nodal_prices, realtime
 from testbed.reports.run_data import RunData
+from testbed.reports.run_dispatch import dispatch
 from testbed.reports.run_events import events
 from testbed.reports.run_reserve import activations, reserve
+from testbed.reports.run_roles import roles
 from testbed.reports.run_tables import bill_eur, bill_items
 from testbed.reports.run_units import schedule, units
 from testbed.reports.run_views import negotiation, replans
@@ -25,6 +27,7 @@ _MOST_ROWS = 16
 def plates(run: RunData) -> Plates:
     makers = {
         "overview": _overview,
+        "roles": roles,
         "inputs": _inputs,
         "outcome": _outcome,
         "negotiation": negotiation,
@@ -41,6 +44,7 @@ def plates(run: RunData) -> Plates:
         "reality": _reality,
         "reserve": reserve,
         "calls": activations,
+        "dispatch": dispatch,
         "units": units,
         "bill": _bill,
     }

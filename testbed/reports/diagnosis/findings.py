@@ -112,7 +112,7 @@ class Diagnosis:
         return Finding(violation=violation, verdict="plan", factors=more.factors if adds_much else ())
 
     def _is_relaxed(self, violation: Violation, issued: int) -> bool:
-        """Whether a re-plan gave this limit up. Its events have only the worst step, so others are estimated."""
+        """Whether a re-plan gave this limit up. Its events have the worst step; others are estimated."""
         entries = self.record.entries(violation.kind, issued)
         if not entries or violation.kind == "no_power_flow":
             return bool(entries)

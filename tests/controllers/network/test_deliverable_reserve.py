@@ -1,6 +1,5 @@
 """Reserve that can be delivered. The generator's plan is 100 of 200 kW."""
 
-
 import numpy as np
 import pytest
 from scipy.optimize import minimize
