@@ -21,7 +21,6 @@ from testbed.charts.model import (
     Plot,
     Rows,
     digits,
-    highest_loading,
     least_span,
 )
 from testbed.charts.roles import Roles
@@ -187,7 +186,6 @@ class Encoder:
             "leastFlow": LEAST_FLOW,
             "timeline": self._plain(chart.timeline),
             "band": list(chart.band),
-            "strip": self._chart(highest_loading(chart)),
             "sheets": sheets,
             "stages": [self._state(name, state, chart) for name, state in chart.states.items()],
             "stage": chart.stage,

@@ -9,7 +9,7 @@ import numpy as np
 from scenarios.arrays import Floats
 from testbed.charts.feeder import FeederMap
 from testbed.charts.roles import Roles
-from testbed.charts.styles import LIMIT, STAGES, Style
+from testbed.charts.styles import LIMIT, Style
 from testbed.charts.timeline import Timeline, Window
 from testbed.charts.wiring import Wiring
 
@@ -136,15 +136,6 @@ class Rows:
 
 
 Chart = Plot | Rows | FeederMap | Wiring | Roles
-
-
-def highest_loading(chart: FeederMap) -> Plot:
-    """The strip chart beside a map, on which the map's step is marked."""
-    lines = [
-        Line(state.label, state.loading_percent.max(axis=0), STAGES[stage])
-        for stage, state in chart.states.items()
-    ]
-    return Plot("Highest loading", "%", chart.timeline, lines=thickest_first(lines), levels=[RATING])
 
 
 def thickest_first(lines: Iterable[Line]) -> list[Line]:
