@@ -60,12 +60,8 @@ def _cards(run: RunData) -> list[Card]:
     *cards, cost = verdict(run).cards
     actual_eur = run.outcome["cost_eur"]
     if actual_eur is not None:
-        answer = money(actual_eur)
-        cost = replace(
-            cost,
-            question=f"Planned: {money(run.summary['planned']['cost_eur'])}",
-            answer=answer[0].upper() + answer[1:],
-        )
+        question = f"What did it cost? The plan was {money(run.summary['planned']['cost_eur'])}"
+        cost = replace(cost, question=question, answer=money(actual_eur).replace("a ", "A ", 1))
     return [*cards, cost]
 
 

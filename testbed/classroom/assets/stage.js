@@ -1,6 +1,6 @@
 // One run on the screen: its verdict, the feeder at the playhead, three charts and what is going on.
 const PINNED = { color: "#7a3e9d", width: 1.8, dash: "dashed" };
-const PANELS = [["export", "dispatch"], ["loading", "voltage"], ["nodal", "prices"]];
+const PANELS = [["export"], ["loading", "voltage"], ["nodal", "prices"]];
 
 // The playhead, which outlasts the runs.
 class Playhead {
