@@ -30,7 +30,8 @@ def episodes(run: RunData) -> list[Episode]:
     if not run.outcome["violation_steps"]:
         return []
     diagnosis = Diagnosis(run)
-    findings = [diagnosis.find(violation) for violation in violations(run, diagnosis.record)]
+    stretches = violations(run, diagnosis.record, diagnosis.in_force.issued)
+    findings = [diagnosis.find(stretch) for stretch in stretches]
     found = [_episode(diagnosis, group) for group in _grouped(findings)]
     return sorted(found, key=lambda episode: (episode.start, -episode.severity))
 

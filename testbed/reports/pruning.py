@@ -50,7 +50,7 @@ class Pruner:
         return [replace(plate, views=views, caption=f"{plate.caption} {note}".strip())]
 
     def _repeats(self, chart: Chart) -> bool:
-        if not isinstance(chart, Plot) or chart.spans:
+        if not isinstance(chart, Plot) or chart.spans or chart.areas:
             return False
         return any(
             shown.title == chart.title and all(_has(shown, line) for line in chart.lines)
@@ -68,7 +68,7 @@ def _has(plot: Plot, line: Line) -> bool:
 
 def _is_flat(chart: Chart) -> bool:
     """A gap in a curve is news, so such a chart is not flat."""
-    if not isinstance(chart, Plot) or not isinstance(chart.x, Timeline):
+    if not isinstance(chart, Plot) or not isinstance(chart.x, Timeline) or chart.areas:
         return False
     most = _FLAT * chart.least_span
     return all(

@@ -15,7 +15,8 @@ from testbed.reports.words import kilowatts, number
 from testbed.wording import counted, is_visible
 
 _LOSSES = 0.05  # up to this share of the committed reserve may be undeliverable without the answer saying so
-_DELIVERABLE = styles.Style(styles.GREEN, 2.2)
+_AVAILABLE = styles.Style(styles.REALITY.color, 2.8)  # each is finer than the last, since they often coincide
+_DELIVERABLE = styles.Style(styles.GREEN, 1.5)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +77,11 @@ def reserve_card(run: RunData) -> Card | None:
     elif is_missing:
         answer = "Not all that was committed"
         detail += f" On average, {kilowatts(missing_kw.mean())} of the commitment was missing."
+    elif (
+        is_visible(run.outcome["below_min_deliverable_kwh"])
+        and (deliverable_kw < (1 - _LOSSES) * minimum_kw).any()
+    ):
+        answer = "Yes, but not always deliverable"
     elif is_visible(run.outcome["undelivered_kwh"]):
         answer = "Yes, but an activation fell short"
     else:
@@ -116,7 +122,7 @@ def reserve(run: RunData) -> Plate:
         own = _Reserve.of(run, way)
         lines = [
             Line("Committed", own.committed_kw, styles.PLAN),
-            Line("Available", own.available_kw, styles.REALITY),
+            Line("Available", own.available_kw, _AVAILABLE),
             Line("Deliverable", own.deliverable_kw, _DELIVERABLE),
             Line("Minimum", own.minimum_kw, styles.LIMIT),
         ]

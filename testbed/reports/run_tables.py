@@ -105,7 +105,7 @@ def figures(run: RunData) -> Table:
             continue
         values = [number(metric.of(outcome), metric.decimals) for outcome in outcomes.values()]
         rows.append([metric.label_with_unit, *values])
-    return Table("The figures", ["", *outcomes], rows, note=RESERVE_NOTE if has_reserve else "")
+    return Table("In total", ["", *outcomes], rows, note=RESERVE_NOTE if has_reserve else "")
 
 
 def days(run: RunData) -> Table | None:

@@ -69,7 +69,7 @@ class FeederMap {
     const room = this.sheet.offsetWidth - 2;
     const height = this.height();
     const fitting = this.picture.sheetFor(room, height);
-    const larger = fitting.complete ? [] : this.chart.sheets.filter((sheet) => sheet.width > 1.2 * room);
+    const larger = fitting.complete ? [] : this.chart.sheets.filter((sheet) => sheet.width > (sheet.complete ? fitting.width : 1.2 * room));
     const most = larger.findIndex((sheet) => sheet.complete) + 1 || larger.length;
     this.zoom = Math.min(this.zoom, most);
     [this.zooms[0].disabled, this.zooms[1].disabled] = [this.zoom === most, this.zoom === 0];
@@ -113,7 +113,7 @@ class FeederMap {
     const state = !solved ? "The power flow has no solution" : broken.join(", ") || "All limits hold";
     this.facts.replaceChildren(
       html("p", { class: `state ${solved && !broken.length ? "good" : "bad"}` }, state),
-      html("dl", {}, Object.entries(facts).flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)])),
+      html("dl", {}, Object.entries(facts).map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value)))),
     );
   }
 

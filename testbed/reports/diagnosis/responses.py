@@ -81,7 +81,7 @@ def _ending(diagnosis: Diagnosis, findings: Sequence[Finding], end: int) -> str 
     violation = last.violation
     excess = excesses(diagnosis.run.map.states["actual"])[violation.kind][violation.row, end]
     if not excess <= TOLERANCES[violation.kind]:
-        return f"it went on after {timeline.clock[end]}, for another cause"
+        return f"it went on after {timeline.clock[end]}, as another episode"
     if isinstance(last.key, Disturbance) and last.key.at(end - 1) and not last.key.at(end):
         return f"it ended with the event at {timeline.clock[end]}"
     if end not in plan.replaced:

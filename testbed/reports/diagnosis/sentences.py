@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 from testbed.charts.timeline import Timeline
 from testbed.reports.diagnosis.deviations import Deviation
@@ -107,7 +108,12 @@ def _clauses(run: RunData, finding: Finding) -> str:
     groups: dict[Hashable, list[Factor]] = {}
     for factor in finding.factors:
         groups.setdefault(_likeness(factor), []).append(factor)
-    return ", and ".join(_clause(run, finding, group) for group in groups.values())
+    clauses = []
+    for group in groups.values():
+        clauses.append(_clause(run, finding, group))
+        if getattr(group[0], "reason", None) == "error":  # which forecast it was is said once
+            finding = replace(finding, replan=None, is_relaxed=False)
+    return ", and ".join(clauses)
 
 
 def _likeness(factor: Factor) -> Hashable:

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from scenarios.arrays import Floats
+from scenarios.arrays import Floats, Ints
 from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU
 from testbed.charts.feeder import PERCENT_PER_PU, State
 from testbed.reports.diagnosis.record import Record
@@ -50,8 +50,11 @@ def excesses(state: State) -> dict[Kind, Floats]:
     }
 
 
-def violations(run: RunData, record: Record) -> list[Violation]:
-    """A stretch is cut wherever its cause may change: where an event or the plan's own violation does."""
+def violations(run: RunData, record: Record, issued: Ints) -> list[Violation]:
+    """A stretch is cut wherever its cause may change: where an event or a plan's own violation does.
+
+    `issued` has, for each step, the step in which its plan was made.
+    """
     planned = excesses(run.map.states["phase3"])
     marks = [each.steps for each in record.disturbances]
     marks.append(np.sign(np.nan_to_num(run.grid(run.last_stage, "asked_kw"))))
@@ -59,8 +62,10 @@ def violations(run: RunData, record: Record) -> list[Violation]:
     found = []
     for kind, excess in excesses(run.map.states[run.last_stage]).items():
         is_broken = excess > TOLERANCES[kind]
+        is_relaxed = [bool(record.entries(kind, step)) for step in issued.tolist()]
         for row in np.flatnonzero(is_broken.any(axis=1)).tolist():
-            cuts = changes | np.diff(is_broken[row]) | np.diff(planned[kind][row] > TOLERANCES[kind])
+            own = [is_broken[row], planned[kind][row] > TOLERANCES[kind], is_relaxed]
+            cuts = changes | np.diff(own, axis=1).any(axis=0)
             for start, end in pairwise([0, *(np.flatnonzero(cuts) + 1).tolist(), len(cuts) + 1]):
                 if is_broken[row, start]:
                     step = start + int(excess[row, start:end].argmax())

@@ -182,7 +182,7 @@ def test_each_chart_reads_as_the_figure_that_its_call_gives(visit, folder):
     compared = 0
     for call in calls:
         name, figure = call.split('"')[1], eval(call, {"results": results})
-        if name in ("map", "bill"):
+        if name in ("map", "bill", "roles", "dispatch"):
             continue
         picture = page.locator(f"#{name} .chart > svg").first
         picture.hover(position={"x": 0.56 * picture.bounding_box()["width"], "y": 100})

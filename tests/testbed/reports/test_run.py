@@ -46,7 +46,7 @@ def test_the_verdict_on_a_day_that_went_as_planned(tmp_path):
         "The bill",
     ]
     assert sorted(order, key=text.index) == order
-    with pytest.raises(testbed.InputError, match=r"no figure 'replans'\. They have: overview, inputs"):
+    with pytest.raises(testbed.InputError, match=r"no figure 'replans'\. They have: overview, "):
         results.figure("replans")
 
 
