@@ -66,7 +66,7 @@ def violations(run: RunData, record: Record, issued: Ints) -> list[Violation]:
         for row in np.flatnonzero(is_broken.any(axis=1)).tolist():
             own = [is_broken[row], planned[kind][row] > TOLERANCES[kind], is_relaxed]
             cuts = changes | np.diff(own, axis=1).any(axis=0)
-            for start, end in pairwise([0, *(np.flatnonzero(cuts) + 1).tolist(), len(cuts) + 1]):
+            for start, end in pairwise([0, *(np.flatnonzero(cuts) + 1).tolist(), len(issued)]):
                 if is_broken[row, start]:
                     step = start + int(excess[row, start:end].argmax())
                     worst = float(excess[row, step])

@@ -184,11 +184,12 @@ def test_each_chart_reads_as_the_figure_that_its_call_gives(visit, folder):
         name, figure = call.split('"')[1], eval(call, {"results": results})
         if name in ("map", "bill", "roles", "dispatch"):
             continue
-        picture = page.locator(f"#{name} .chart > svg").first
+        chart = page.locator(f"#{name} .chart", has_text="Local time").first
+        picture = chart.locator("> svg")
         picture.hover(position={"x": 0.56 * picture.bounding_box()["width"], "y": 100})
         time, *entries = page.locator(f"#{name} .tip > *").all_text_contents()
         hour, minute = re.match(r"27 Oct (\d+):(\d+)", time).groups()
-        title = page.locator(f"#{name} h4").first.text_content()
+        title = chart.locator("h4").text_content()
         axes = next(each for each in figure.axes if " ".join(each.get_title("left").split()) == title)
         from_the_end = 4 * int(hour) + int(minute) // 15 - 96
         for label, _, value in (entry.rpartition(": ") for entry in entries):
