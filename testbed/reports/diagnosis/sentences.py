@@ -118,10 +118,12 @@ def _clauses(run: RunData, finding: Finding) -> str:
 
 def _likeness(factor: Factor) -> Hashable:
     """Equal for factors that one clause can name together."""
+    if isinstance(factor, Deviation) and factor.is_over and factor.event_share >= _PARTLY:
+        return factor.event
     if isinstance(factor, Change) or _PARTLY <= factor.event_share < _WHOLLY:
         return factor
     if factor.reason == "error":
-        return factor.kw > 0, factor.event_share >= _WHOLLY and (factor.event, factor.is_over)
+        return factor.kw > 0, factor.event if factor.event_share >= _WHOLLY else None
     return (factor.reason, factor.kw > 0) if factor.reason == "activation" else factor
 
 
@@ -161,7 +163,7 @@ def _errors(errors: Sequence[Deviation], forecast: str) -> str:
         return plain
     event = _EVENTS[first.event.spec.kind]
     if first.is_over:
-        partly = "" if first.event_share >= _WHOLLY else "partly "
+        partly = "" if all(each.event_share >= _WHOLLY for each in errors) else "partly "
         return f"{plain}, {partly}because that still expected {event} which had ended"
     if first.event_share >= _WHOLLY:
         return f"{event} put {listing(amounts)} {side}"
