@@ -15,7 +15,8 @@ _HEAD_PX = 24
 _LEVEL_GAP_PX = 38
 _DROP_PX = 14  # from the line that joins the members to their boxes
 _GUTTER_PX = 6
-_BOX_PX = 100, 170  # the least and the most width of a member's box
+_BOX_PX = 116, 170  # the least and the most width of a member's box
+_LEAST_BOXES = 3  # on a phone they are narrower
 _PAD_PX = 5
 _CHIP_PX = 9
 _APART_PX = 7  # of each arrow of a pair from the middle
@@ -41,7 +42,8 @@ def draw_up_roles(roles: Roles, room_px: int) -> WiringSheet:
 def _add_members(sheet: WiringSheet, roles: Roles, top: float) -> None:
     room = sheet.width - 2 * _EDGE_PX + _GUTTER_PX
     others = [] if roles.others is None else [roles.others]
-    parties = [*_at_most(roles.microgrids, int(room / (_BOX_PX[0] + _GUTTER_PX)) - len(others)), *others]
+    boxes = max(int(room / (_BOX_PX[0] + _GUTTER_PX)), _LEAST_BOXES)
+    parties = [*_at_most(roles.microgrids, boxes - len(others)), *others]
     pitch = min(room / len(parties), _BOX_PX[1])
     width = pitch - _GUTTER_PX
     height = _HEAD_PX + LINE_PX * max(len(party.kinds) for party in parties) + 2 * _PAD_PX

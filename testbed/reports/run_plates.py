@@ -27,8 +27,8 @@ _MOST_ROWS = 16
 def plates(run: RunData) -> Plates:
     makers = {
         "overview": _overview,
-        "roles": roles,
         "inputs": _inputs,
+        "roles": roles,
         "negotiation": negotiation,
         "agreement": _agreement,
         "nodal_prices": nodal_prices,

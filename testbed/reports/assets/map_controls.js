@@ -1,5 +1,7 @@
 // The picture of the feeder with its stage switch, time slider, scales and readout.
 const MAP_HEIGHT = 640;
+const PANEL_WIDTH = 600; // narrower sheets have fewer labels, so they are used only where no other fits
+const LAPTOP_WIDTH = 720;
 
 function colorScale(title, stops, labels) {
   const bar = html("div", { class: "bar" });
@@ -69,8 +71,8 @@ class FeederMap {
 
   drawSheet() {
     const room = this.sheet.offsetWidth - 2;
-    const fitting = this.picture.sheetFor(room, MAP_HEIGHT);
-    const larger = fitting.complete ? [] : this.chart.sheets.filter((sheet) => sheet.width > 1.2 * room);
+    const fitting = this.picture.sheetFor(room > PANEL_WIDTH ? Math.max(room, LAPTOP_WIDTH) : room, MAP_HEIGHT);
+    const larger = fitting.complete ? [] : this.chart.sheets.filter((sheet) => sheet.width > Math.max(1.2 * room, PANEL_WIDTH));
     const most = larger.findIndex((sheet) => sheet.complete) + 1 || larger.length;
     this.zoom = Math.min(this.zoom, most);
     [this.zooms[0].disabled, this.zooms[1].disabled] = [this.zoom === most, this.zoom === 0];

@@ -90,7 +90,7 @@ def test_microgrids_that_trade_alone_have_no_supervisor(alone):
 
 
 @pytest.mark.parametrize(
-    ("count", "room", "last"), [(1, 1140, "0"), (1000, 1140, "992 more"), (9, 326, "8 more")]
+    ("count", "room", "last"), [(1, 1140, "0"), (1000, 1140, "993 more"), (9, 326, "8 more")]
 )
 def test_the_roles_stay_low_and_within_their_room(count, room, last):
     kinds = [(unit_kinds.NAMES[kind], "#000000") for kind in ("solar", "wind", "other", "load", "battery")]
