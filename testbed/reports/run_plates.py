@@ -27,9 +27,9 @@ _MOST_ROWS = 16
 def plates(run: RunData) -> Plates:
     makers = {
         "overview": _overview,
-        "roles": roles,
         "inputs": _inputs,
         "outcome": _outcome,
+        "roles": roles,
         "negotiation": negotiation,
         "agreement": _agreement,
         "nodal_prices": nodal_prices,

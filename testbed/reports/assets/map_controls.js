@@ -1,4 +1,7 @@
 // The picture of the feeder with its stage switch, time slider, scales and readout.
+const PANEL_WIDTH = 600; // narrower sheets have fewer labels, so they are used only where no other fits
+const LAPTOP_WIDTH = 720;
+const LEAST_SCALE = 0.85; // a sheet may shrink this far, to keep its labels in a low window
 
 function colorScale(title, stops, labels) {
   const bar = html("div", { class: "bar" });
@@ -68,14 +71,14 @@ class FeederMap {
   drawSheet() {
     const room = this.sheet.offsetWidth - 2;
     const height = this.height();
-    const fitting = this.picture.sheetFor(room, height);
-    const larger = fitting.complete ? [] : this.chart.sheets.filter((sheet) => sheet.width > (sheet.complete ? fitting.width : 1.2 * room));
+    const fitting = this.picture.sheetFor(room > PANEL_WIDTH ? Math.max(room, LAPTOP_WIDTH) : room, height / LEAST_SCALE);
+    const larger = fitting.complete ? [] : this.chart.sheets.filter((sheet) => sheet.width > Math.max(fitting.width, PANEL_WIDTH));
     const most = larger.findIndex((sheet) => sheet.complete) + 1 || larger.length;
     this.zoom = Math.min(this.zoom, most);
     [this.zooms[0].disabled, this.zooms[1].disabled] = [this.zoom === most, this.zoom === 0];
     this.zoomBar.style.display = most ? "" : "none";
     if (this.zoom) this.picture.drawSheet(larger[this.zoom - 1], 1);
-    else this.picture.drawSheet(fitting, Math.min(room / fitting.width, Math.max(height / fitting.height, 0.85), 1.4));
+    else this.picture.drawSheet(fitting, Math.min(room / fitting.width, Math.max(height / fitting.height, LEAST_SCALE), 1.4));
   }
 
   show(stageName, step, color = this.color) {
