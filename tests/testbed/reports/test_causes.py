@@ -9,9 +9,9 @@ import pytest
 import testbed
 from testbed.reports.causes import episodes
 from testbed.reports.run_data import RunData
-from tests import cases, components
+from tests import cases
 from tests.cases import GENERATOR, LASTING, load, microgrid, solar, tiny, two_buses, window
-from tests.components import Function, link
+from tests.components import Function, link, wired
 from tests.served import serving, split
 
 NOTHING = "Nothing was done: under open_loop the plan is followed unchanged."
@@ -223,18 +223,16 @@ def test_a_plan_that_breaks_the_limit_itself(tmp_path):
     ]
 
 
-def test_a_component_that_leaves_its_set_point(tmp_path):
+def test_a_component_that_leaves_its_set_point_and_a_served_microgrid(tmp_path):
     engine = Function(lambda time, set_kw=0: {"kw": set_kw + 40 * (36_000 <= time < 39_600)}, "set_kw kw")
     wires = link("A.gen.set_p_kw", "engine.set_kw"), link("engine.kw", "A.gen.p_kw")
-    results = components.run(tiny(tmp_path, two_lines()), {"engine": engine}, *wires)
-    [(_, cause, _)] = told(results)
-    assert cause == "At 10:00, A's gen, which is a component, delivered 40 kW more than its set-point."
-
-
-def test_a_served_microgrid_is_named_as_a_whole(tmp_path):
-    scenario = tiny(tmp_path, two_lines(), **ONE_CAUSE["PV above its forecast"][0])
-    owner, overrides = split(scenario, "A")
+    sites = [microgrid(generators=[GENERATOR]), microgrid("B", renewables=[solar(10, hourly(10, h14=40))])]
+    scenario = tiny(tmp_path, two_lines(), microgrids=sites)
+    owner, served_at = split(scenario, "B")
     with serving(owner, tmp_path / "owner") as (address, _, _), pytest.warns(RuntimeWarning):
-        results = testbed.run(scenario, policy="open_loop", overrides=overrides(address))
-    [(_, cause, _)] = told(results)
-    assert cause == "At 10:00, A, whose units only its owner sees, delivered 30 kW more than planned."
+        overrides = served_at(address) | wired({"engine": engine}, *wires)
+        results = testbed.run(scenario, policy="open_loop", overrides=overrides, allow_code=True)
+    assert [cause for _, cause, _ in told(results)] == [
+        "At 10:00, A's gen, which is a component, delivered 40 kW more than its set-point.",
+        "At 14:00, B, whose units only its owner sees, delivered 30 kW more than planned.",
+    ]
