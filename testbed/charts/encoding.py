@@ -29,7 +29,7 @@ from testbed.charts.timeline import Timeline
 from testbed.charts.wiring import Wiring
 
 # Widths and greatest heights: for a phone, for two sizes of panel, for a laptop, and to zoom in to.
-_PANELS = (430, 330), (560, 400)
+_PANELS = (430, 284), (560, 400)
 _SHEETS = (330, 520), *_PANELS, (720, 560), (1440, 1300), (2880, 2600)
 _MOST_PANEL_BUSES = 200  # a larger feeder gains nothing from sheets of those sizes
 _ALWAYS_PX = 720  # a wider sheet is made only while names are missing

@@ -68,7 +68,7 @@ def make_app(name: str, controls: Controls, states: States, runs: Runs, port: in
 
     @app.get("/classroom.css")
     def style() -> flask.Response:
-        return flask.Response(asset("classroom.css", _PACKAGE), mimetype="text/css")
+        return flask.Response(asset("charts.css") + asset("classroom.css", _PACKAGE), mimetype="text/css")
 
     def overrides() -> Overrides:
         try:

@@ -34,7 +34,7 @@ def view(results: Results, input_warnings: Sequence[str]) -> dict[str, Any]:
     }
     if run.policy.has_nodal_prices:
         drawn["nodal"] = _nodal_prices(run)
-    shaded = [replace(span, label="") for span in events]
+    shaded = [replace(span, label="") for span in events if (span.start, span.end) != run.timeline.whole]
     charts: dict[str, Chart] = {name: replace(plot, spans=shaded) for name, plot in drawn.items()}
     charts["map"] = run.map
     encoder = Encoder()

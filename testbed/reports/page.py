@@ -111,7 +111,7 @@ def render(page: Page, mark: str) -> str:
     return environment.from_string(asset("page.html")).render(
         page=page,
         mark=mark,
-        style=Markup(asset("page.css")),
+        style=Markup(asset("charts.css") + asset("page.css")),
         script=Markup(script),
         script_hash=Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),
         data={"variable": page.variable, "plates": plates, "pool": encoder.pool},

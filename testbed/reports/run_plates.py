@@ -74,10 +74,7 @@ def _outcome(run: RunData) -> Plate:
 
 def _inputs(run: RunData) -> Plate:
     known = "as they will be" if run.policy.perfect_foresight else "as forecast"
-    lines = [
-        Line(plots.TOTALS["load"], run.total_kw("phase1", "load"), styles.nth(0)),
-        Line(plots.TOTALS["renewable"], run.total_kw("phase1", "renewable"), styles.nth(3)),
-    ]
+    lines = plots.day_ahead_totals(run)
     return Plate.of(
         "inputs",
         "What is known a day ahead",
@@ -118,7 +115,8 @@ def _agreement(run: RunData) -> Plate:
 
 def _map(run: RunData) -> Plate:
     caption = (
-        "Darker, thicker lines are nearer their limit. Switch between the stages, and move through the day."
+        "Arrows show the flow of active power, and darker, thicker lines are nearer their limit. "
+        "Switch between the stages, and move through the day."
     )
     if run.policy.has_nodal_prices:
         caption += (

@@ -152,7 +152,7 @@ function addReadout(node, picture, content) {
   const tip = html("div", { class: "tip" });
   picture.onpointermove = picture.onpointerdown = (event) => {
     const box = picture.getBoundingClientRect();
-    tip.replaceChildren(...content(event.clientX - box.left));
+    tip.replaceChildren(...content(((event.clientX - box.left) * picture.viewBox.baseVal.width) / box.width)); // a page may be zoomed
     Object.assign(tip.style, event.clientX - box.left < box.width / 2 ? { left: "", right: 0 } : { left: 0, right: "" });
     node.append(tip);
   };

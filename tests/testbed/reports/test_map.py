@@ -105,7 +105,7 @@ def test_older_results_have_powers_but_no_arrows():
 
 
 @pytest.mark.parametrize("name", ["ieee13", "ieee37"])
-@pytest.mark.parametrize("size", [(430, 330), (560, 400)])
+@pytest.mark.parametrize("size", [(430, 284), (560, 400)])
 def test_a_small_sheet_has_every_microgrid_s_power_and_room_for_a_transformer(name, size):
     chart = RunData(cases.bundled_plan(name)).map
     sheet = draw_up(chart.feeder, *size, chart.digits)
