@@ -30,6 +30,7 @@ from testbed.charts.styles import (
 PX_PER_IN = 96
 PT_PER_PX = 0.75
 ALIGNMENT = {"start": "left", "middle": "center", "end": "right"}
+_OVERLOADED_PX = 11  # the least width, so that a short line shows between its buses and under its arrow
 _ARROWHEAD = np.array([(1, 0), (-0.8, 0.85), (-0.4, 0), (-0.8, -0.85), (1, 0)])
 _COILS = Path.make_compound_path(Path.circle((-0.55, 0), 0.9), Path.circle((0.55, 0), 0.9))
 
@@ -103,7 +104,9 @@ def _links(axes: Axes, chart: FeederMap, sheet: Sheet, scale: ScalarMappable) ->
         [over[:, None], plain[:, None]], [to_rgba(ALARM), to_rgba(BLACK)], scale.to_rgba(percent)
     )
     colors[np.isnan(percent) & ~plain] = to_rgba(GREY)
-    relative_widths = np.where(over, 1.3, 0.3 + 0.005 * np.nan_to_num(percent))
+    relative_widths = np.where(
+        over, max(1.3, _OVERLOADED_PX / sheet.radius), 0.3 + 0.005 * np.nan_to_num(percent)
+    )
     widths = np.where(plain, 1, sheet.radius * relative_widths)
     dashes = ["solid" if closed else "dotted" for closed in feeder.closed]
     axes.add_collection(

@@ -98,7 +98,7 @@ class Controls:
         self._require_offered(settings)
         spec = self._spec
         policy = self._policies[settings.policy]
-        switches = {"realtime": (settings.realtime, policy.realtime)}
+        switches: dict[str, tuple[object, object]] = {"realtime": (settings.realtime, policy.realtime)}
         if policy.coordinated:
             switches["pricing"] = settings.pricing, policy.pricing
             switches["margins"] = settings.margins, policy.uses_margins

@@ -1,4 +1,5 @@
 // The feeder alone, coloured by loading and by voltage or price. testbed/charts/sheet.py has laid it out for several sizes.
+const OVERLOADED_PX = 11; // the least width, so that a short line shows between its buses and under its arrow
 const UNKNOWN = "#8c8c8c";
 
 function shade(stops, share) {
@@ -147,7 +148,7 @@ class FeederPicture {
       const [percent, over] = [loading[chart.branch_of[k]], overloaded[chart.branch_of[k]]];
       const rated = chart.branch_of[k] >= 0 && chart.closed[k];
       const color = over ? chart.colors.alarm : rated ? shade(chart.colors.loading, percent / 100) : INK;
-      fill(link, { stroke: color, "stroke-width": over ? 1.3 * radius : rated ? radius * (0.3 + 0.005 * (percent || 0)) : 1 }, []);
+      fill(link, { stroke: color, "stroke-width": over ? Math.max(1.3 * radius, OVERLOADED_PX) : rated ? radius * (0.3 + 0.005 * (percent || 0)) : 1 }, []);
     });
     this.transformers.forEach((symbol, k) => symbol.setAttribute("stroke", overloaded[chart.branch_of[chart.transformers[k]]] ? chart.colors.alarm : INK));
   }
