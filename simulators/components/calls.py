@@ -38,8 +38,9 @@ class Watchdog:
         finally:
             self._under_way.remove(entry)
 
-    def is_in(self, method: str) -> bool:
-        return any(method == under_way for _, under_way, *_ in self._under_way[:])
+    def is_in(self, *, name: str | None = None, method: str | None = None) -> bool:
+        """Whether a call to this component, or of this method, is under way."""
+        return any(name == each or method == called for each, called, *_ in self._under_way[:])
 
     def require_in_time(self) -> None:
         for name, method, since, limit_s in self._under_way[-1:]:
@@ -79,9 +80,9 @@ class LocalCalls:
                     return finished.value
 
     def finalize(self) -> None:
-        """The simulator is let go of, since some close their files only then."""
+        """The simulator is let go of, since some close their files only then. One that is stuck is left."""
         simulator, self._simulator = self._simulator, None
-        if hasattr(simulator, "finalize"):
+        if hasattr(simulator, "finalize") and not self._watchdog.is_in(name=self._name):
             with self._watchdog.watching(self._name, "finalize"), blamed(self._name):
                 simulator.finalize()
 

@@ -93,9 +93,8 @@ class Exchange:
         self._foresee(step + 1)
         kw = self._at(port, step)
         most_kw = profile.max_level * profile.kw_per_level
-        if not -_ROUNDING_KW <= kw <= most_kw + _ROUNDING_KW and not any(
-            link.clip for link in self.wiring.driven[port]
-        ):
+        is_clipped = any(link.clip for link in self.wiring.driven[port])
+        if not is_clipped and not -_ROUNDING_KW <= kw <= most_kw + _ROUNDING_KW:
             problem = f"That is above rated_kw = {most_kw:g}: check its `unit`"
             if kw < 0:
                 problem = "Consumption and output both count as positive: a `scale` of -1 turns the sign"
@@ -175,9 +174,8 @@ class Exchange:
                     total += convert(link.initial)
                     continue
                 recording = self.recording_of(variable)
-                statistics = recording.steps[step - 1 if link.delay_s else step][
-                    :, recording.column[variable]
-                ]
+                given_in = step - 1 if link.delay_s else step
+                statistics = recording.steps[given_in][:, recording.column[variable]]
                 if port.name == "p_max_kw":  # a scale of -1 turns the most into the least
                     total += min(convert(statistics[MIN]), convert(statistics[MAX]))
                 else:

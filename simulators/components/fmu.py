@@ -12,7 +12,7 @@ from simulators.base import Inputs, Outputs
 
 _ENTITY = "fmu"
 _REALS = "Real", "Float64", "Float32"
-STATUSES = "", "Warning: ", "Discard: ", "Error: ", "Fatal: "  # before a line of the log, by FMI's status
+_STATUSES = "", "Warning: ", "Discard: ", "Error: ", "Fatal: "  # before a line of the log, by FMI's status
 
 
 class FmuSimulator:
@@ -125,7 +125,7 @@ class FmuSimulator:
     def _log(self, *fields: Any) -> None:
         """FMI's logger callback. It ends with the status, the category and the message, in either version."""
         status, _, message = fields[-3:]
-        prefix = STATUSES[status] if 0 <= status < len(STATUSES) else ""
+        prefix = _STATUSES[status] if 0 <= status < len(_STATUSES) else ""
         print(prefix + " ".join((message or b"").decode(errors="replace").split()), flush=True)
 
     @contextmanager

@@ -65,7 +65,7 @@ class ComponentWorld:
                 self._thread.join(_WATCH_S)
         finally:
             self._answers.put(SimulatorError("the components were stopped"))
-            if not self._watchdog.is_in("finalize"):
+            if not self._watchdog.is_in(method="finalize"):
                 self._finalize()  # a thread that is stuck in a component is left behind
             gc.collect()  # mosaik's objects refer to each other, and so keep a recorder's file open
         if error is None and self._failure_to_finalize is not None:

@@ -71,7 +71,7 @@ def test_one_that_stalls_in_this_process(tmp_path):
     finally:
         released.set()
     assert_kept(caught.value, 5)
-    assert log.ended
+    assert log.ended and not bad.ended
 
 
 @pytest.mark.parametrize("source", [3.0, "market.buy_price", "A.gen.set_p_kw", "grid.p_kw"])

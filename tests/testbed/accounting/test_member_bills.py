@@ -10,6 +10,8 @@ from controllers.ags.records import AgsRecord
 from controllers.signals import GridPlan
 from testbed.accounting.internal_prices import EnergyPrices, latest_prices
 from testbed.accounting.redispatch import replanned_kw
+from testbed.reports.run_data import RunData
+from testbed.reports.run_reserve import reserve_card
 from tests.cases import GENERATOR, LASTING, column, load, microgrid, solar, tiny, two_buses, window
 from tests.testbed.accounting.test_settlement import bills
 
@@ -217,4 +219,5 @@ def test_only_the_reserve_that_was_sold_is_paid_for_and_can_be_missing(tmp_path,
     assert (own.reserve_eur, own.reserve_penalty_eur) == pytest.approx((-0.01 * (24 * 40 - 20), 20 * 0.02))
     assert results.summary["actual"]["reserve_shortfall_kwh"] == pytest.approx(20)
     assert column(results.grid, "committed_down_kw", stage="phase3") == pytest.approx(40)
-    assert "Of the 960 kW·h" in testbed.report(results).save(tmp_path / "page").read_text(encoding="utf-8")
+    card = reserve_card(RunData(results))
+    assert card.answer == "Not all that was committed" and card.table.rows[0][:2] == ["Down", "40"]
