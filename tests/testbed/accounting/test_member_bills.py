@@ -220,4 +220,4 @@ def test_only_the_reserve_that_was_sold_is_paid_for_and_can_be_missing(tmp_path,
     assert results.summary["actual"]["reserve_shortfall_kwh"] == pytest.approx(20)
     assert column(results.grid, "committed_down_kw", stage="phase3") == pytest.approx(40)
     card = reserve_card(RunData(results))
-    assert card.answer == "Not all that was committed" and card.table.rows[0][:2] == ["Down", "40"]
+    assert card.answer == "Not all that was committed" and card.table.rows[-1][:2] == ["Down", "40"]
