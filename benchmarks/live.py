@@ -27,7 +27,7 @@ _RESULT = "#verdict .answer"
 def _seconds_to_show(page: Page, seed: int) -> float:
     def change() -> None:
         page.press("#seed", "Enter")
-        page.wait_for_function("!document.querySelector('.covered')", polling="raf")
+        page.wait_for_function("() => !document.querySelector('.covered')", polling="raf")
 
     page.fill("#seed", str(seed))
     return timed(change)
