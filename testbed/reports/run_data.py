@@ -8,6 +8,7 @@ import pandas as pd
 import yaml
 
 from scenarios.arrays import Bools, Floats, Ints
+from scenarios.files.yaml_limits import Loader
 from scenarios.loading.snapshot import SCENARIO_FILE
 from scenarios.model.base_power import USUAL_BASE_KW
 from scenarios.model.devices.kinds import UNIT_KINDS
@@ -90,8 +91,7 @@ class RunData(RunTables):
 
     @cached_property
     def scenario(self) -> dict[str, Any]:
-        loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-        return dict(yaml.load(self.results._inputs[SCENARIO_FILE], loader))
+        return dict(yaml.load(self.results._inputs[SCENARIO_FILE], Loader))
 
     @cached_property
     def taps(self) -> Taps | None:

@@ -15,6 +15,7 @@ from pathlib import Path
 import yaml
 
 from scenarios.errors import InputError
+from scenarios.files.yaml_limits import Loader
 from scenarios.plugins.needs import Needs
 from scenarios.plugins.references import extensions
 from scenarios.spec.scenario import ScenarioSpec
@@ -63,7 +64,7 @@ class Inventory:
 
     def manifest(self, scenario: str) -> Manifest | None:
         """From the text of a resolved scenario. None if it needs no file."""
-        spec = ScenarioSpec.model_validate(yaml.load(scenario, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
+        spec = ScenarioSpec.model_validate(yaml.load(scenario, Loader))
         needs = Needs(spec.time.start)
         try:
             for extension in extensions(spec).values():

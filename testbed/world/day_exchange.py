@@ -24,6 +24,9 @@ class DayExchange:
         self._sites = sites
         self._members = members
         self._prices: EnergyPrices | None = None  # of the latest negotiation that covered each step
+        links = () if exchange is None else exchange.wiring.links
+        ports = (end for link in links for end in (link.source, link.target) if isinstance(end, Port))
+        self._wired = {port.microgrid for port in ports if port.owner == "unit"}
 
     def on_planned(self, step: int, record: AgsRecord | None) -> None:
         """An owner has no `record`."""
@@ -39,13 +42,10 @@ class DayExchange:
     def on_set_points(self, step: int, try_site: Callable[[int], Reading]) -> None:
         if self._exchange is None:
             return
-        links = self._exchange.wiring.links
-        ports = (end for link in links for end in (link.source, link.target) if isinstance(end, Port))
-        wired = {port.microgrid for port in ports if port.owner == "unit"}
 
         def data() -> StepData:
             return StepData(
-                readings={name: try_site(k) for k, name in enumerate(self._sites) if name in wired}
+                readings={name: try_site(k) for k, name in enumerate(self._sites) if name in self._wired}
             )
 
         self._exchange.send_set_points(self._first + step, data)
