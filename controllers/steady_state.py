@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from controllers.events import Event
 from controllers.signals import GridReading, NetworkState
-from scenarios.arrays import Bools, Complexes, Floats
+from scenarios.arrays import Complexes
 from scenarios.model.droop import Droop
 from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_PU, Limits
 from scenarios.model.outside_members import PlantOrders
@@ -33,14 +33,6 @@ class Measurement:
     network: NetworkState  # the switches and ratings as they are now, with the nominal impedances
     last_tap: int  # where the step before left the tap
     moves_left: int | None  # of the day's limit, as the step began
-
-
-@dataclass(frozen=True, kw_only=True)
-class Meters:
-    """What a microgrid's own meters show now. Only its MGCC reads them."""
-
-    available_kw: Floats  # of the renewables and the load, before any curtailment or shedding
-    running: Bools  # each row, unless it has tripped or has no supply
 
 
 @dataclass(frozen=True, kw_only=True)

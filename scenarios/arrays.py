@@ -1,6 +1,6 @@
 """Array types, and records of arrays, shared by all packages. Time is always the last axis."""
 
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
 from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -27,6 +27,19 @@ def spliced(record: Record, start: int, part: Record) -> Record:
     for name, array in _arrays(part).items():
         arrays[name][..., start : start + array.shape[-1]] = array
     return replace(record, **arrays)
+
+
+def equal(one: Any, other: Any) -> bool:
+    """Exact equality of records, field by field, with dense and sparse arrays among them."""
+    if one is other:  # only a short cut
+        return True
+    if is_dataclass(one) and type(one) is type(other):
+        return all(equal(getattr(one, field.name), getattr(other, field.name)) for field in fields(one))
+    if isinstance(one, np.ndarray):
+        return np.array_equal(one, other, equal_nan=True)
+    if hasattr(one, "nnz"):  # sparse. scipy is slow to import, and opening results needs none
+        return one.shape == other.shape and (one != other).nnz == 0
+    return bool(one == other)
 
 
 def _arrays(record: object) -> dict[str, np.ndarray]:

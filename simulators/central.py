@@ -17,7 +17,7 @@ from simulators.base import Inputs, Simulator, single
 class CentralSimulator(Simulator):
     """An entity for each microgrid, which gets its dispatch, then one for the AGS, which gets the prices."""
 
-    reads = ("market", "forecast", "uncertainty")
+    reads = ("market", "forecast", "conditions", "uncertainty")
     writes = ("dispatch", "agreement")
 
     def prepare(
@@ -48,7 +48,7 @@ class CentralSimulator(Simulator):
         coupling = market_coupling(market, aggregation.outside_offer_kw(outside_kva), margin_kw)
         microgrids = [
             PlanningInputs(
-                microgrid=microgrid.without(state.tripped),
+                microgrid=microgrid.under(single(inputs, entity, "conditions")).without(state.tripped),
                 state=state,
                 forecast_kw=single(inputs, entity, "forecast").real,
             )

@@ -12,6 +12,7 @@ from controllers.errors import SimulatorError, blamed
 from controllers.signals import Uncertainty
 from scenarios.arrays import Complexes, Floats
 from scenarios.clock import Clock
+from scenarios.model.devices.kinds import UnitConditions
 from scenarios.model.profile import Profile, change_kva, power_kva
 from simulators.base import Inputs, Simulator, single
 from simulators.models import forecasts
@@ -48,7 +49,10 @@ class Forecasts:
         look_ahead: int | None,
         insights: Mapping[tuple[str, str], Insight],
         plugin: Any = None,
+        conditions: UnitConditions = (),
     ) -> None:
+        """`conditions` are those of a microgrid's units, as forecast a day ahead."""
+        self._conditions = conditions
         self._profiles = profiles
         self._clock = clock
         self._insights = insights
@@ -84,6 +88,13 @@ class Forecasts:
             own_kva=change_kva(profiles, np.sqrt(1 - shared) * std),
             shared_kva=change_kva(profiles, np.sqrt(shared) * std),
         )
+
+    def conditions(self, step: int, seen: Sequence[Any]) -> UnitConditions:
+        """The forecast of the units' conditions, given what was `seen` of them by the last step."""
+        if step == 0 or not self._conditions:
+            return self._conditions
+        pairs = zip(self._conditions, seen, strict=True)
+        return tuple(None if day_ahead is None else day_ahead.updated(step, own) for day_ahead, own in pairs)
 
     def _intraday(self, profile: Profile, step: int, measured: float) -> Outlook:
         if profile.issues is not None:
@@ -121,8 +132,8 @@ class Forecasts:
 class ForecastSimulator(Simulator):
     """An entity for each site."""
 
-    reads = ("measured",)
-    writes = ("forecast", "uncertainty")
+    reads = ("measured", "seen")
+    writes = ("forecast", "conditions", "uncertainty")
 
     def prepare(self, sites: Sequence[Forecasts]) -> None:
         self._sites = sites
@@ -130,4 +141,5 @@ class ForecastSimulator(Simulator):
     def advance(self, step: int, inputs: Inputs) -> None:
         for entity, site in zip(self.entities, self._sites, strict=True):
             forecast, uncertainty = site.issue(step, single(inputs, entity, "measured"))
-            self.outputs[entity].update(forecast=forecast, uncertainty=uncertainty)
+            conditions = site.conditions(step, single(inputs, entity, "seen"))
+            self.outputs[entity].update(forecast=forecast, conditions=conditions, uncertainty=uncertainty)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from controllers.steady_state import Meters
+from controllers.mgcc.meters import Meters
 from scenarios.clock import Clock
 from scenarios.model.microgrid import Microgrid
 from simulators.base import Inputs, Simulator, single
@@ -16,7 +16,7 @@ class MgccSimulator(Simulator):
     `trial` of real-time control. The first trial is answered with what each microgrid's `meters` show.
     """
 
-    reads = ("market", "forecast", "uncertainty", "state", "dispatch")
+    reads = ("market", "forecast", "conditions", "uncertainty", "state", "dispatch")
     writes = ("set_points", "mgcc_record")
     receives = ("request", "trial", "meters", "over")
     sends = ("reply",)
@@ -69,6 +69,7 @@ class MgccSimulator(Simulator):
             step=step,
             state=single(inputs, entity, "state"),
             forecast=single(inputs, entity, "forecast"),
+            conditions=single(inputs, entity, "conditions"),
             uncertainty=single(inputs, entity, "uncertainty"),
             day_inputs=day_inputs,
         )

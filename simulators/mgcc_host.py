@@ -4,13 +4,14 @@ from dataclasses import asdict, dataclass
 from typing import Protocol
 
 from controllers.mgcc.controller import Mgcc, MgccRecord
+from controllers.mgcc.meters import Meters
 from controllers.mgcc.plugin import MgccView, OwnMgcc
 from controllers.mgcc.schedule import Dispatch
 from controllers.protocol.messages import OPTIONAL_REQUESTS, Envelope, Reply, Request
 from controllers.signals import Uncertainty
-from controllers.steady_state import Meters
 from scenarios.arrays import Complexes
 from scenarios.clock import Clock
+from scenarios.model.devices.kinds import UnitConditions
 from scenarios.model.market import Market
 from scenarios.model.microgrid import Microgrid
 from scenarios.model.set_points import SetPoints
@@ -34,6 +35,7 @@ class StepInputs:
     step: int
     state: MicrogridState
     forecast: Complexes
+    conditions: UnitConditions  # as forecast
     uncertainty: Uncertainty | None
     day_inputs: DayInputs | None  # in a day's first step
 
@@ -111,7 +113,13 @@ class LocalMgcc:
             self._day_inputs = day_inputs
             self._mgcc = Mgcc(day_inputs.microgrid)
             self._reply = None
-        self._mgcc.observe(step_inputs.step, step_inputs.state, step_inputs.forecast, step_inputs.uncertainty)
+        self._mgcc.observe(
+            step_inputs.step,
+            step_inputs.state,
+            step_inputs.forecast,
+            step_inputs.conditions,
+            step_inputs.uncertainty,
+        )
         if day_inputs is not None:
             self._mgcc.plan_alone(day_inputs.market)
             if day_inputs.dispatch is not None:
@@ -132,15 +140,18 @@ class LocalMgcc:
         return self._decided
 
     def _view(self) -> MgccView:
-        microgrid = self._day_inputs.microgrid
         inputs = self._step_inputs
+        microgrid = self._day_inputs.microgrid.under(inputs.conditions)
         names = microgrid.unit_names
         units = {}
         soc_percent = {}
+        demand = {}
         for unit, state in zip(microgrid.units, inputs.state.units, strict=True):
             units[unit.name] = {"kind": unit.kind, **unit.spec.model_dump(exclude={"fmu"})}
             if unit.soc_percent(state) is not None:
                 soc_percent[unit.name] = unit.soc_percent(state)
+            if unit.has_demand:
+                demand[unit.name] = unit.view(state, inputs.step)
         for plant in microgrid.renewables:
             units[plant.name] = {"kind": "renewable", **asdict(plant)}
         return MgccView(
@@ -152,4 +163,5 @@ class LocalMgcc:
             soc_percent=soc_percent,
             measured_kw=dict(zip(names, inputs.state.measured_kw, strict=False)),
             tripped=[names[row] for row in inputs.state.tripped],
+            demand=demand,
         )

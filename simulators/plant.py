@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from scenarios.arrays import Bools, Complexes, Floats
+from scenarios.model.devices.kinds import UnitConditions
 from scenarios.model.devices.unit import UnitState
 from scenarios.model.droop import Droop
 from scenarios.model.events import EventSchedule
@@ -46,6 +47,7 @@ class Reading:
     # Of each dispatchable unit. The states are those at the end of the step.
     on: Bools = field(default_factory=lambda: np.zeros(0, bool))
     states: tuple[UnitState, ...] = ()
+    conditions: UnitConditions = ()  # as far as they have been seen by then
 
 
 # It is called before the units take a step, and can ask what each site's simple models would make of it.
@@ -77,7 +79,10 @@ class Plant:
         responses: Callable[[], Mapping[int, Response]],
         state: MicrogridState,
     ) -> None:
-        """`responses` gives, by row, what the components that stand for units made of the last set-points."""
+        """The microgrid's units are under their actual conditions.
+
+        `responses` gives, by row, what the components that stand for units made of the last set-points.
+        """
         self._microgrid = microgrid
         self._profiles = profiles
         self._levels = levels
@@ -111,7 +116,8 @@ class Plant:
         tripped = self._tripped(step)
         running = np.full(len(set_points.p_kw), supplied[0])
         running[list(tripped)] = False
-        microgrid = self._microgrid.in_service(running)
+        whole = self._seen_by(step)
+        microgrid = whole.in_service(running)
 
         without_activation, operation = run_set_points(microgrid, self.state, set_points, supplied_kw, droop)
         baseline = without_activation.trajectory
@@ -142,7 +148,9 @@ class Plant:
         )
         activated_kw = (unit_kva - baseline_kva).real[microgrid.dispatchable_rows]
         state = replace(
-            self._next_state(unit_kva.real, on, responses),
+            _next_state(
+                replace(operation.trajectory, microgrid=whole, p_kw=unit_kva.real[:, None]), responses
+            ),
             tripped=tripped,
             measured_kw=tuple(unit_kva.real.tolist()),
             activated_kw=tuple(activated_kw.tolist()),
@@ -155,23 +163,29 @@ class Plant:
             running=running,
             on=on[:, 0],
             states=state.units,
+            conditions=whole.conditions,
         )
         return reading, state
 
-    def _next_state(self, p_kw: Floats, on: Bools, responses: Mapping[int, Response]) -> MicrogridState:
-        """It follows from the powers, except for a state of charge that a component reports."""
-        trajectory = Trajectory(microgrid=self._microgrid, start=self.state, p_kw=p_kw[:, None], on=on)
-        after = trajectory.state_after(1)
-        states = list(after.units)
-        for row, response in responses.items():
-            if response.soc_percent is not None:
-                states[row] = self._microgrid.units[row].with_soc(states[row], response.soc_percent)
-        return replace(after, units=tuple(states))
+    def _seen_by(self, step: int) -> Microgrid:
+        """With nothing of the later steps' conditions, so that no state or meter can give them away."""
+        actual = self._microgrid.conditions
+        return self._microgrid.under(tuple(None if each is None else each.seen_by(step) for each in actual))
 
     def _tripped(self, step: int) -> tuple[int, ...]:
         trips = self._event_schedule.at(step, "trip")
         names = {event.unit for event in trips if event.microgrid == self._microgrid.name}
         return tuple(row for row, unit in enumerate(self._microgrid.units) if unit.name in names)
+
+
+def _next_state(step: Trajectory, responses: Mapping[int, Response]) -> MicrogridState:
+    """It follows from the powers, except for a state of charge that a component reports."""
+    after = step.state_after(1)
+    states = list(after.units)
+    for row, response in responses.items():
+        if response.soc_percent is not None:
+            states[row] = step.microgrid.units[row].with_soc(states[row], response.soc_percent)
+    return replace(after, units=tuple(states))
 
 
 def _real_kva(microgrid: Microgrid, row: int, response: Response, set_kva: complex) -> complex:
@@ -226,7 +240,7 @@ class PlantSimulator(Simulator):
     """An entity for each microgrid, then one for all the members outside them."""
 
     reads = ("set_points", "droop")
-    writes = ("measured", "state", "at_bus", "reading")
+    writes = ("measured", "seen", "state", "at_bus", "reading")
 
     def prepare(
         self, sites: Sequence[Site], supplied: Callable[[int], Bools], on_set_points: OnSetPoints
@@ -247,5 +261,9 @@ class PlantSimulator(Simulator):
         for entity, site, arguments in zip(self.entities, self._sites, given, strict=True):
             reading = site.simulate_step(*arguments)
             self.outputs[entity].update(
-                measured=reading.levels, state=site.state, at_bus=reading.at_bus, reading=reading
+                measured=reading.levels,
+                seen=reading.conditions,
+                state=site.state,
+                at_bus=reading.at_bus,
+                reading=reading,
             )

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controllers.mgcc.meters import Meters
 from controllers.signals import GridReading
-from controllers.steady_state import Measurement, Meters, Trial
+from controllers.steady_state import Measurement, Trial
 from scenarios.arrays import Complexes
 from simulators.base import Inputs, Simulator, single
 from simulators.feeder import Feeder
@@ -70,7 +71,7 @@ class TrialSimulator(Simulator):
             self._uncontrolled = Uncontrolled(tap=tap, member_kva=member_kva, flow=flow)
             for entity, reading in zip(microgrids, readings, strict=False):
                 self.outputs[entity]["meters"] = Meters(
-                    available_kw=reading.available_kw, running=reading.running
+                    available_kw=reading.available_kw, running=reading.running, conditions=reading.conditions
                 )
         for entity, droop in zip(self.entities, droops, strict=True):
             self.outputs[entity]["droop"] = droop

@@ -24,6 +24,7 @@ def cautions(summary: dict[str, Any]) -> list[str]:
         *_reserve_cautions(summary),
         *_disturbance_cautions(summary),
         *_price_cautions(summary),
+        *_demand_cautions(summary),
     ]
 
 
@@ -37,6 +38,22 @@ def _reserve_cautions(summary: dict[str, Any]) -> list[str]:
         f"a minimum reserve did not hold in {counted(steps, 'step')}, by {missing_kwh:.1f} kW·h in all. "
         "events.csv says when."
     ]
+
+
+def _demand_cautions(summary: dict[str, Any]) -> list[str]:
+    actual = summary.get("actual", {})
+    found = []
+    if sessions := actual.get("sessions_short"):
+        found.append(
+            f"{counted(round(sessions), 'car')} left short of energy, by "
+            f"{actual['charging_missing_kwh']:.2f} kWh in all. sessions.csv says which."
+        )
+    if is_visible(actual.get("discomfort_kh")):
+        found.append(
+            f"buildings were outside their comfort bands for {actual['discomfort_kh']:.1f} K·h in all. "
+            "events.csv says which."
+        )
+    return found
 
 
 def _breaks_a_limit(outcome: dict[str, Any]) -> bool:
@@ -156,8 +173,8 @@ def _disturbance_cautions(summary: dict[str, Any]) -> list[str]:
         )
     if summary["phase3"]["disturbed"] and _breaks_a_limit(summary["planned"]):
         found.append(
-            "events, or an earlier day, left no day-ahead plan that keeps every limit, so the nearest one is "
-            "followed."
+            "events, an earlier day, or the demand of chargers and heat pumps left no day-ahead plan that "
+            "keeps every limit, so the nearest one is followed."
         )
     if count := actual.get("partial_replans"):
         found.append(

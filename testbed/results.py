@@ -57,6 +57,7 @@ class Results:
     realtime_injections: pd.DataFrame = field(default_factory=pd.DataFrame)
     components: pd.DataFrame = field(default_factory=pd.DataFrame)
     connections: pd.DataFrame = field(default_factory=pd.DataFrame)
+    sessions: pd.DataFrame = field(default_factory=pd.DataFrame)
     _left_out: Mapping[str, str] = field(default_factory=dict)  # what is wrong with each such file, by name
 
     def figure(self, name: str = "overview", /, **choice: object) -> "Figure":

@@ -17,7 +17,10 @@ from controllers.network.model import NetworkModel
 from controllers.protocol.messages import Dialogue, Report
 from controllers.signals import GridPlan, NetworkState
 from scenarios.arrays import Floats, Ints, during, spliced
+from scenarios.model.market import ImbalancePrices
 from scenarios.spec.policies import Policy
+
+_BALANCED = 1e-2  # of the base power: a smaller exchange is neither an import nor an export
 
 
 class Planner:
@@ -226,8 +229,19 @@ class Planner:
         outside_kw = self._aggregation.outside_offer_kw(
             np.minimum(horizon.outside_kva.real, last.outside_most_kw)
         )
-        return phase1.imbalance_coupling(
-            during(inputs.market, at), during(inputs.imbalance, at), committed_kw, outside_kw
+        prices = during(self._with_co2(inputs.imbalance, state), at)
+        return phase1.imbalance_coupling(during(inputs.market, at), prices, committed_kw, outside_kw)
+
+    def _with_co2(self, prices: ImbalancePrices, state: PlanState) -> ImbalancePrices:
+        """Where the commitment imports, a shortage emits more and a surplus emits less."""
+        surcharge = self._aggregation.import_surcharge
+        if surcharge is None:
+            return prices
+        balanced_kw = _BALANCED * state.base_kw
+        return replace(
+            prices,
+            shortage_price=prices.shortage_price + surcharge * (state.committed_kw < balanced_kw),
+            surplus_price=prices.surplus_price + surcharge * (state.committed_kw < -balanced_kw),
         )
 
     def _tap_is_off_schedule(self, step: int, inputs: AgsInputs, state: PlanState) -> bool:

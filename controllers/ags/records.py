@@ -32,8 +32,10 @@ class Aggregation:
     curtails_plants: bool  # whether the plants among them may be cut for a limit
     taps: Taps
     tap: int  # where the day before left it
-    disturbed: bool  # whether events or earlier days bear on the day-ahead plan, whose limits are then soft
+    disturbed: bool  # whether events, earlier days or units' demand make the day-ahead plan's limits soft
     correctable: tuple[bool, ...] = ()  # whether each microgrid's MGCC has announced the request `Correct`
+    checkable: tuple[bool, ...] = ()  # and `Check`
+    import_surcharge: Floats | None = None  # in each step: the part of the buy price that is for CO2
 
     def outside_offer_kw(self, outside_kva: Complexes | Floats) -> Floats:
         return outside_offer_kw(outside_kva.real, self.outside_is_plant)

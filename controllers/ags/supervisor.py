@@ -19,6 +19,7 @@ from controllers.errors import SolverError, printable
 from controllers.events import Event
 from controllers.protocol.messages import (
     Activate,
+    Check,
     Dialogue,
     Failure,
     Headroom,
@@ -27,6 +28,7 @@ from controllers.protocol.messages import (
     Reply,
     Report,
     Spread,
+    Status,
 )
 from controllers.signals import NetworkState
 from controllers.steady_state import Settled, Trial
@@ -75,7 +77,7 @@ class Ags:
         if step == 0:
             yield from self._plan_day(inputs)
         else:
-            action, fired = self._built_in_action(step, inputs, changes)
+            action, fired = yield from self._built_in_action(step, inputs, changes)
             if self._plugin is not None:
                 view = self._view(step, inputs, action)
                 action = self._plugin.decide(view)
@@ -109,7 +111,9 @@ class Ags:
             self._state = replace(self._state, stale=np.ones_like(self._state.stale))
         return changes
 
-    def _built_in_action(self, step: int, inputs: AgsInputs, changes: list[str]) -> tuple[str, list[Event]]:
+    def _built_in_action(
+        self, step: int, inputs: AgsInputs, changes: list[str]
+    ) -> Turns[tuple[str, list[Event]]]:
         """What the built-in policy does, and the triggers that made it."""
         control = self._aggregation.control
         if not control.switches.replans:
@@ -120,9 +124,21 @@ class Ags:
         fired = [Event("trigger", change, step) for change in changes]
         if inputs.measured is not None:
             fired += triggers.fired(control.replan_on, step, inputs.measured, self._expected_kw(step - 1))
+        if control.replan_on.arrival and not fired:
+            fired = yield from self._arrivals(step, inputs)
         if not fired:
             return KEEP, []
         return action, fired
+
+    def _arrivals(self, step: int, inputs: AgsInputs) -> Turns[list[Event]]:
+        """A trigger for each microgrid that wants a re-plan. One that does not answer wants none."""
+        is_asked = np.array(self._aggregation.checkable) & inputs.network.supplied[: len(self._names)]
+        replies = yield from self._requester.send([Check() if asked else None for asked in is_asked], step, 1)
+        return [
+            Event("trigger", "arrival", step - 1, detail=name)
+            for name, reply in zip(self._names, replies, strict=True)
+            if isinstance(reply, Status) and reply.wants_replan
+        ]
 
     def _expected_kw(self, step: int) -> float:
         """The export that the plan in force has in this step."""

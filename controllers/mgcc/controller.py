@@ -1,6 +1,8 @@
 """The microgrid central controller (MGCC): it answers the AGS and keeps the units' schedule."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +14,10 @@ from controllers.mgcc.binary_decisions import solve_with_directions
 from controllers.mgcc.correction import Corrector
 from controllers.mgcc.day_ahead import best_response, refusal
 from controllers.mgcc.flexibility import report_on, share_reactive_power
+from controllers.mgcc.meters import Meters
 from controllers.mgcc.model import BinaryDecisions, PlanningInputs, TerminalCondition
-from controllers.mgcc.schedule import Dispatch, Schedule
+from controllers.mgcc.relaxation import with_least_shortfalls
+from controllers.mgcc.schedule import Dispatch, Schedule, Timetable
 from controllers.mgcc.shortfalls import microgrid_events
 from controllers.mgcc.tracking import TrackingProblem, fills_order
 from controllers.mgcc.trade import trading_alone
@@ -23,6 +27,7 @@ from controllers.protocol.messages import (
     Adopt,
     Assess,
     Bid,
+    Check,
     Correct,
     Decide,
     Failure,
@@ -38,12 +43,13 @@ from controllers.protocol.messages import (
     Report,
     Request,
     Share,
+    Status,
     Track,
 )
 from controllers.signals import Uncertainty, spread_of
 from controllers.solvers.program import NO_SCHEDULE
-from controllers.steady_state import Meters
-from scenarios.arrays import Bools, Complexes, Floats, during
+from scenarios.arrays import Bools, Complexes, Floats
+from scenarios.model.devices.kinds import UnitConditions
 from scenarios.model.market import Market
 from scenarios.model.microgrid import Microgrid
 from scenarios.model.set_points import SetPoints
@@ -64,8 +70,8 @@ class Mgcc:
     """Requests change a draft. Only `Adopt` puts it in force, so a failed re-plan harms nothing."""
 
     _phase1: Schedule  # the last realisable schedule of the day-ahead negotiation
-    _commitment: Schedule  # the final day-ahead schedule, as promised to the AGS
-    _in_force: Schedule
+    _commitment: Timetable  # the final day-ahead schedule, as promised to the AGS
+    _in_force: Timetable
     # The steps of the day in which a price made it curtail or shed. It goes on doing so, to keep its offer.
     _curtails_by_price: Bools
     _sheds_by_price: Bools
@@ -87,13 +93,16 @@ class Mgcc:
         step: int,
         state: MicrogridState,
         forecast_kva: Complexes,
+        conditions: UnitConditions,
         uncertainty: Uncertainty | None = None,
     ) -> None:
-        """Begin a step, with the forecast of the renewables and the load. It plans as far as that reaches.
+        """Begin a step, with the forecasts of the renewables, the load and the units' conditions.
 
-        A unit that has tripped is taken to stay out of service. A plan goes on from the powers that there
-        would have been without activated reserve, or it would make the activation permanent.
+        It plans as far as the first two reach. A unit that has tripped is taken to stay out of service.
+        A plan goes on from the powers that there would have been without activated reserve, or it would make
+        the activation permanent.
         """
+        self._whole = self._whole.under(conditions)
         self.microgrid = self._whole.without(state.tripped)
         self._step = step
         self._horizon = slice(step, step + forecast_kva.shape[1])
@@ -130,7 +139,8 @@ class Mgcc:
         if x is None:
             raise SolverError(f"the MGCC of {self.microgrid.name} failed: {NO_SCHEDULE}")
         self.take_dispatch(problem.model.dispatch(x))
-        self.record.alone = self._in_force = self._commitment = self._phase1
+        self.record.alone = self._phase1
+        self._in_force = self._commitment = Timetable(self._phase1, self._whole)
 
     def answer(self, request: Request) -> Reply:
         if self._impasse is not None:
@@ -150,6 +160,8 @@ class Mgcc:
                     return self._adopt(request.stage)
                 case Poll() | Activate():
                     return self._activate(request)
+                case Check():
+                    return Status(wants_replan=self._is_surprised())
                 case Correct():
                     return self._correct(request)
         except SolverError as error:
@@ -168,16 +180,21 @@ class Mgcc:
         """Begin real-time control, with the units under these set-points."""
         # It is not told the AGS's timetable, and takes the last interval between two plans to go on.
         *earlier, last = self._planned_in
-        will_replan = bool(earlier) and 2 * last - earlier[-1] < self._commitment.steps
+        will_replan = bool(earlier) and 2 * last - earlier[-1] < self._commitment.schedule.steps
         self._corrector = Corrector(self._whole, self._measured, set_points, meters, will_replan=will_replan)
         self._changed = set_points
 
     def _planned_set_points(self) -> SetPoints:
-        plan = self._in_force
+        plan = self._in_force.schedule
         if self._step >= plan.start + plan.steps:  # beyond the last re-plan's look-ahead
-            plan = self._commitment
-        k = self._step - plan.start
-        return SetPoints(p_kw=plan.set_kw(self._whole)[:, k], q_kvar=plan.q_kvar[:, k], on=plan.on[:, k])
+            return self._commitment.at(self._step)
+        return self._in_force.at(self._step)
+
+    def _is_surprised(self) -> bool:
+        """Whether something has arrived that the plan in force does not know."""
+        planned: Sequence[Any] = self._in_force.schedule.conditions
+        pairs = zip(self._whole.conditions, planned, strict=True)
+        return any(now is not None and now.surprises(before) for now, before in pairs)
 
     def _bid(self, request: Bid | Probe | Decide) -> Offer:
         """Phase 1 a day ahead."""
@@ -229,7 +246,12 @@ class Mgcc:
                 may_curtail=self._curtails_by_price[self._horizon].copy(),
                 may_shed=self._sheds_by_price[self._horizon].copy(),
             )
-        return TrackingProblem(inputs, request, self._terminal_condition(), decisions, reference.p_kw)
+        assert request.order is not None
+        terminal = self._terminal_condition()
+        insisted_kw = np.where(request.order.insist, request.order.floor_kw, -np.inf)
+        floor_kw = np.maximum(insisted_kw, self.microgrid.output_range_kw[0])
+        decisions = with_least_shortfalls(inputs, terminal, decisions, floor_kw)
+        return TrackingProblem(inputs, request, terminal, decisions, reference.p_kw)
 
     def _still_best(self, schedule: Schedule, order: Order) -> bool:
         return fills_order(schedule, order, self._inputs, self._curtails_by_price[self._horizon])
@@ -249,9 +271,9 @@ class Mgcc:
         self.record.adopted[stage] = self._draft
         self._is_negotiating = False
         if stage == "phase3":
-            self._commitment = self._draft
+            self._commitment = Timetable(self._draft, self._whole)
         if stage != "phase1":  # which has not been checked against the network
-            self._in_force = self._draft
+            self._in_force = Timetable(self._draft, self._whole)
             self._planned_in = sorted({*self._planned_in, self._step})
             self.record.events = self._shortfalls(self._draft)
         return report_on(self.microgrid, self._draft)
@@ -287,12 +309,14 @@ class Mgcc:
 
     def _committed(self) -> Schedule:
         """The commitment in the steps being planned, with the state that it expected by now."""
-        expected = self._commitment.trajectory(self._whole).state_after(self._step)
-        return replace(during(self._commitment, self._horizon), state=expected)
+        commitment = self._commitment.schedule
+        expected = commitment.trajectory(self._whole).state_after(self._step)
+        return replace(commitment.during(self._horizon), state=expected)
 
     def _terminal_condition(self) -> TerminalCondition:
         end = self._horizon.stop
-        if end == self._commitment.steps:
+        commitment = self._commitment.schedule
+        if end == commitment.steps:
             return TerminalCondition.at_midnight(self.microgrid)
-        expected = self._commitment.trajectory(self._whole).state_after(end)
-        return TerminalCondition(states=expected.units, next_kw=self._commitment.p_kw[:, end])
+        expected = commitment.trajectory(self._whole).state_after(end)
+        return TerminalCondition(states=expected.units, next_kw=commitment.p_kw[:, end])

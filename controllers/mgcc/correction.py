@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controllers.mgcc.flexibility import share_reactive_power
+from controllers.mgcc.meters import Meters
 from controllers.protocol.messages import TIERS, Correct, Flexibility
-from controllers.steady_state import Meters
 from scenarios.arrays import Floats
 from scenarios.model.microgrid import Microgrid
 from scenarios.model.set_points import SetPoints, apply_set_points, run_set_points
@@ -17,6 +17,7 @@ from scenarios.model.trajectory import MicrogridState
 # is off the margin: too dear to raise, or too cheap to turn down.
 _RISE_TIER = {"renewable": 0, "fuel": 1, "storage": 2, "fuel off the margin": 3, "demand": 4}
 _FALL_TIER = {"demand": 0, "fuel": 1, "storage": 2, "fuel off the margin": 3, "renewable": 4}
+_UNSERVED = TIERS  # beyond them all: comfort and charging. The AGS sees it as a part of the last tier
 _AT_LIMIT = 0.01  # of a generator's range
 _TIE = 1e-9  # EUR/kWh over a unit's whole room: units with equal costs move in proportion to their room
 
@@ -35,7 +36,7 @@ class Corrector:
     ) -> None:
         """Only a re-plan wins back stored energy. Unless one is to come, all fuel goes before storage."""
         self._will_replan = will_replan
-        self._microgrid = microgrid = microgrid.in_service(meters.running)
+        self._microgrid = microgrid = microgrid.under(meters.conditions).in_service(meters.running)
         self._state = state
         self._set_points = set_points
         self._available_kw = meters.available_kw * meters.running[microgrid.forecast_rows]
@@ -44,16 +45,15 @@ class Corrector:
         resources = self._resources()
         low_kw, high_kw = self._range_kw()
         least_output_kw, most_output_kw = microgrid.output_range_kw
-        self._rise = _Room(
-            rows_kw=np.maximum(high_kw - self._p_kw, 0),
-            tier=[_RISE_TIER[resource] for resource in resources],
-            most_kw=most_output_kw - self._p_kw.sum(),
-        )
-        self._fall = _Room(
-            rows_kw=np.maximum(self._p_kw - low_kw, 0),
-            tier=[_FALL_TIER[resource] for resource in resources],
-            most_kw=self._p_kw.sum() - least_output_kw,
-        )
+        self._needed_kw = self._operation.trajectory.needed_kw[:, 0]
+        serving_kw = high_kw.copy()  # the most that misses no unit's demand
+        units = microgrid.dispatchable_rows
+        serving_kw[units] = np.minimum(high_kw[units], np.maximum(self._needed_kw, self._p_kw[units]))
+        rise_kw = _by_tier(np.maximum(serving_kw - self._p_kw, 0), [_RISE_TIER[each] for each in resources])
+        rise_kw[_UNSERVED] = high_kw - serving_kw
+        fall_kw = _by_tier(np.maximum(self._p_kw - low_kw, 0), [_FALL_TIER[each] for each in resources])
+        self._rise = _Room(rows_kw=rise_kw, most_kw=most_output_kw - self._p_kw.sum())
+        self._fall = _Room(rows_kw=fall_kw, most_kw=self._p_kw.sum() - least_output_kw)
 
     def correct(self, request: Correct) -> tuple[SetPoints, Flexibility]:
         """The set-points that make this change, or as much of it as the units can, and the reply."""
@@ -70,8 +70,8 @@ class Corrector:
         reply = Flexibility(
             p_kw=float(moves_kw.sum()),
             q_kvar=float(q_kvar.sum() - before_kvar),
-            rise_tiers_kw=self._rise.tiers_kw,
-            fall_tiers_kw=self._fall.tiers_kw,
+            rise_tiers_kw=self._rise.reported_kw,
+            fall_tiers_kw=self._fall.reported_kw,
             q_low_kvar=float(load_kvar.sum() - capability_kvar - before_kvar),
             q_high_kvar=float(load_kvar.sum() + capability_kvar - before_kvar),
             up_kw=up_kw,
@@ -127,10 +127,9 @@ class Corrector:
             room.taken_kw(abs(request.p_kw), request.from_demand_kw if sign > 0 else 0)
         ):
             if taken_kw > 0:
-                rows = np.flatnonzero(np.equal(room.tier, tier) & (room.rows_kw > 0))
-                moves_kw[rows] = sign * _dispatch_kw(
-                    taken_kw, room.rows_kw[rows], sign * cost[rows], slope[rows]
-                )
+                rows = np.flatnonzero(room.rows_kw[tier] > 0)
+                room_kw = room.rows_kw[tier, rows]
+                moves_kw[rows] += sign * _dispatch_kw(taken_kw, room_kw, sign * cost[rows], slope[rows])
         return moves_kw
 
     def _moved(self, moves_kw: Floats, units_kvar: Floats) -> SetPoints:
@@ -142,7 +141,11 @@ class Corrector:
         kept_kw = np.clip(activated_kw + moves_kw, np.minimum(activated_kw, 0), np.maximum(activated_kw, 0))
         p_kw = wanted_kw - kept_kw
         p_kw[microgrid.load_rows] -= microgrid.load_kw(self._available_kw)  # its set-point is what to shed
-        moved = replace(set_points, p_kw=np.where(moves_kw == 0, set_points.p_kw, p_kw))
+        moved = replace(
+            set_points,
+            p_kw=np.where(moves_kw == 0, set_points.p_kw, p_kw),
+            relaxed_kw=np.maximum(wanted_kw[microgrid.dispatchable_rows] - self._needed_kw, 0),
+        )
         if set_points.activation_kva is None:
             return replace(moved, q_kvar=units_kvar)
         moved = replace(moved, q_kvar=set_points.q_kvar + units_kvar - set_points.activation_kva.imag)
@@ -154,22 +157,31 @@ class Corrector:
 class _Room:
     """How far the output can move in one direction."""
 
-    rows_kw: Floats
-    tier: list[int]  # of each row
+    rows_kw: Floats  # by tier and row
     most_kw: float  # in all, within the output limits
 
     @property
     def tiers_kw(self) -> Floats:
-        reach_kw = np.bincount(self.tier, self.rows_kw, TIERS).cumsum()
+        reach_kw = self.rows_kw.sum(axis=1).cumsum()
         return np.diff(np.minimum(reach_kw, max(self.most_kw, 0)), prepend=0)
 
-    def taken_kw(self, total_kw: float, last_tier_kw: float) -> Floats:
-        """Each tier's part of a total: so much from the last one, and the rest in their order."""
+    @property
+    def reported_kw(self) -> Floats:
+        return np.add.reduceat(self.tiers_kw, np.arange(TIERS))
+
+    def taken_kw(self, total_kw: float, demand_kw: float) -> Floats:
+        """Each tier's part of a total: so much from that of demand, and the rest in their order."""
         tiers_kw = self.tiers_kw
-        first_kw = np.zeros(TIERS)
-        first_kw[-1] = np.clip(last_tier_kw, 0, min(total_kw, tiers_kw[-1]))
-        reach_kw = np.minimum((tiers_kw - first_kw).cumsum(), total_kw - first_kw[-1])
+        demand = _RISE_TIER["demand"]
+        first_kw = np.zeros_like(tiers_kw)
+        first_kw[demand] = np.clip(demand_kw, 0, min(total_kw, tiers_kw[demand]))
+        reach_kw = np.minimum((tiers_kw - first_kw).cumsum(), total_kw - first_kw[demand])
         return first_kw + np.diff(reach_kw, prepend=0)
+
+
+def _by_tier(rows_kw: Floats, tiers: list[int]) -> Floats:
+    """Each row's amount in the row of its tier."""
+    return rows_kw * np.equal.outer(np.arange(_UNSERVED + 1), tiers)
 
 
 def _dispatch_kw(total_kw: float, room_kw: Floats, cost: Floats, slope: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from controllers.mgcc.binary_decisions import best_decisions, solve_binary, solve_with_directions
 from controllers.mgcc.devices.block import SLACK
 from controllers.mgcc.model import BinaryDecisions, MicrogridModel, PlanningInputs, TerminalCondition
+from controllers.mgcc.relaxation import with_least_shortfalls
 from controllers.mgcc.trade import augmented_lagrangian, trade_cost
 from controllers.protocol.messages import Refusal, Terms, Tiers
 from controllers.solvers.program import Cost
@@ -27,9 +28,10 @@ class DayAheadProblem:
         self.inputs = inputs
         self._price_scale = price_scale
         self._tiers = tiers
-        if decisions is None:
-            decisions = BinaryDecisions.open(inputs)
         terminal = TerminalCondition.at_midnight(inputs.microgrid)
+        if decisions is None:
+            floor_kw = np.full(inputs.steps, inputs.microgrid.output_range_kw[0])
+            decisions = with_least_shortfalls(inputs, terminal, BinaryDecisions.open(inputs), floor_kw)
 
         self.model = MicrogridModel(inputs, price_scale, terminal, decisions)
         self.program = self.model.program

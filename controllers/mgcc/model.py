@@ -4,7 +4,8 @@ What is not convex is left to `BinaryDecisions`. Until they are made, a generato
 battery may charge for a part of a step and discharge for the rest.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,11 +29,11 @@ SLIGHTLY_ON = 1e-3  # rounds a relaxed unit commitment up
 
 @dataclass(frozen=True, kw_only=True)
 class PlanningInputs:
-    """What a microgrid plans from. The forecast is of its renewables and its load."""
+    """What a microgrid plans from. Its units are under their forecast conditions."""
 
     microgrid: Microgrid
     state: MicrogridState
-    forecast_kw: Floats
+    forecast_kw: Floats  # of its renewables and its load
 
     @property
     def steps(self) -> int:
@@ -54,6 +55,8 @@ class PlanningInputs:
             p_kw=dispatch.p_kw,
             q_kvar=self.microgrid.load_kvar(dispatch.p_kw),
             on=dispatch.on,
+            parts_kw=dispatch.parts_kw,
+            conditions=self.microgrid.conditions,
         )
 
 
@@ -77,6 +80,8 @@ class BinaryDecisions:
     direction: Ints  # 1 if a battery may only discharge, -1 if only charge, 0 if that is open
     may_curtail: Bools  # the steps in which curtailable plants go by the price
     may_shed: Bools  # likewise for the load. In the other steps, only a limit is worth shedding for
+    # Of the units whose demand is relaxed, by row. None leaves that open.
+    shortfalls_kwh: Mapping[int, Floats] | None = field(default_factory=dict)
 
     @classmethod
     def open(cls, inputs: PlanningInputs) -> "BinaryDecisions":
@@ -112,6 +117,7 @@ class MicrogridModel:
     def unit_blocks(self, terminal: TerminalCondition) -> list[Block]:
         """Each unit adds its own constraints and costs. Paper: (1) to (4), (7) to (12), and (15)."""
         microgrid, state = self._inputs.microgrid, self._inputs.state
+        shortfalls_kwh = self.decisions.shortfalls_kwh
         blocks = []
         for row, unit in enumerate(microgrid.units):
             block_inputs = BlockInputs(
@@ -124,6 +130,7 @@ class MicrogridModel:
                 next_kw=None if terminal.next_kw is None else terminal.next_kw[row],
                 on=None if self.decisions.on is None else self.decisions.on[row],
                 direction=self.decisions.direction[row],
+                shortfall_kwh=None if shortfalls_kwh is None else shortfalls_kwh.get(row, 0.0),
                 reserve_h=microgrid.reserve_h,
                 base_kw=microgrid.base_kw,
                 per_eur=1 / (STEP_H * self._price_scale),
@@ -163,7 +170,7 @@ class MicrogridModel:
         return up_kw, down_kw + self._inputs.renewable_kw - self.curtailed_kw
 
     def _total(self, vectors: list[Affine]) -> Affine:
-        return sum(vectors, Affine.of(np.zeros(self._inputs.steps)))
+        return self.program.compact(sum(vectors, Affine.of(np.zeros(self._inputs.steps))))
 
     # The binary decisions, and what a solution `x` makes of them
 
@@ -212,7 +219,7 @@ class MicrogridModel:
             _curtail(p_kw, plants, cut_kw, least_kw)
         shed_kw = self._shed_kw.at(x)
         p_kw[microgrid.load_rows] += shed_kw * (shed_kw > least_kw)
-        return Dispatch(p_kw=p_kw, on=on)
+        return Dispatch(p_kw=p_kw, on=on, parts_kw=tuple(block.parts_kw(x) for block in self.blocks))
 
 
 def _curtail(p_kw: Floats, rows: Ints, cut_kw: Floats, least_kw: float) -> None:

@@ -5,7 +5,7 @@ the run by it.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from numbers import Real
 from typing import Any
@@ -35,6 +35,7 @@ class MgccView:
     soc_percent: dict[str, float]
     measured_kw: dict[str, float]
     tripped: list[str]
+    demand: dict[str, dict[str, Any]] = field(default_factory=dict)  # of each charger and heat pump
 
 
 class OwnMgcc:
@@ -92,10 +93,12 @@ class OwnMgcc:
                         f"{self._who} set {key!r} of {name} to {value!r:.40}. Set p_kw or q_kvar to a number"
                     )
                 values[key][rows[name]] = value
-        # A unit whose power was changed is wanted on if that power is positive.
+        # A unit whose power was changed is wanted on if that power is positive, and may miss its demand.
         p_kw = values["p_kw"][microgrid.dispatchable_rows]
-        on = np.where(p_kw == planned.p_kw[microgrid.dispatchable_rows], planned.on, p_kw > 0)
-        return replace(planned, p_kw=values["p_kw"], q_kvar=values["q_kvar"], on=on)
+        is_kept = p_kw == planned.p_kw[microgrid.dispatchable_rows]
+        on = np.where(is_kept, planned.on, p_kw > 0)
+        relaxed_kw = np.where(is_kept, planned.relaxed_kw, np.inf)
+        return replace(planned, p_kw=values["p_kw"], q_kvar=values["q_kvar"], on=on, relaxed_kw=relaxed_kw)
 
 
 def _as_message(message: Any) -> Message:

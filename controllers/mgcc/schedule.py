@@ -1,11 +1,15 @@
 """A microgrid's plan for its units. It never leaves the MGCC, except for the recorder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from scenarios.arrays import Bools, Floats
+from scenarios.arrays import Bools, Floats, during
+from scenarios.model.devices.kinds import UnitConditions
+from scenarios.model.devices.unit import Parts
 from scenarios.model.microgrid import Microgrid
+from scenarios.model.set_points import SetPoints
 from scenarios.model.trajectory import MicrogridState, Trajectory
 
 
@@ -15,6 +19,7 @@ class Dispatch:
 
     p_kw: Floats
     on: Bools
+    parts_kw: tuple[Parts, ...]  # of each dispatchable unit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +31,8 @@ class Schedule:
     p_kw: Floats
     q_kvar: Floats
     on: Bools
+    parts_kw: tuple[Parts, ...]
+    conditions: UnitConditions
 
     @property
     def start(self) -> int:
@@ -36,7 +43,18 @@ class Schedule:
         return self.p_kw.shape[1]
 
     def trajectory(self, microgrid: Microgrid) -> Trajectory:
-        return Trajectory(microgrid=microgrid, start=self.state, p_kw=self.p_kw, on=self.on)
+        return Trajectory(
+            microgrid=microgrid.under(self.conditions),
+            start=self.state,
+            p_kw=self.p_kw,
+            on=self.on,
+            parts_kw=self.parts_kw,
+        )
+
+    def during(self, columns: slice) -> "Schedule":
+        """With its powers cut to these of its own steps. The state is left as it is."""
+        parts_kw = tuple({name: kw[columns] for name, kw in parts.items()} for parts in self.parts_kw)
+        return replace(during(self, columns), parts_kw=parts_kw)
 
     def set_kw(self, microgrid: Microgrid) -> Floats:
         """The active set-points of every step. A renewable has a cap only where it is curtailed."""
@@ -49,3 +67,32 @@ class Schedule:
 
     def cost_eur(self, microgrid: Microgrid) -> float:
         return sum(self.trajectory(microgrid).running_costs_eur(self.forecast_kw).values())
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """A schedule as the set-points of each of its steps."""
+
+    schedule: Schedule
+    microgrid: Microgrid
+
+    def at(self, step: int) -> SetPoints:
+        """`step` is of the day."""
+        column = step - self.schedule.start
+        own = self.schedule.during(slice(column, column + 1))
+        return SetPoints(
+            p_kw=self._set_kw[:, column],
+            q_kvar=own.q_kvar[:, 0],
+            on=own.on[:, 0],
+            parts_kw=own.parts_kw,
+            relaxed_kw=self._relaxed_kw[:, column],
+        )
+
+    @cached_property
+    def _set_kw(self) -> Floats:
+        return self.schedule.set_kw(self.microgrid)
+
+    @cached_property
+    def _relaxed_kw(self) -> Floats:
+        """How far the schedule itself falls short of each unit's demand."""
+        return self.schedule.trajectory(self.microgrid).short_kw

@@ -32,6 +32,8 @@ def microgrid_events(
         element = f"{microgrid.name} {operation.unit.name}"
         unserved_kwh = operation.unit.unserved_kwh(operation)
         events += worst("unserved", element, first, unserved_kwh, "kWh", tolerance_kw * STEP_H)
+        for (kind, measure), amounts in operation.unit.shortfalls(operation).items():
+            events += worst(kind, element, first, amounts, measure, tolerance=0.0)
     if terminal_states is not None:
         for operation, target in zip(trajectory.operations, terminal_states, strict=True):
             element = f"{microgrid.name} {operation.unit.name}"

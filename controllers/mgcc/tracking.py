@@ -15,7 +15,7 @@ from controllers.mgcc.trade import augmented_lagrangian
 from controllers.protocol.messages import Bid, Offer, Order, Track
 from controllers.solvers.affine import Affine
 from controllers.solvers.program import Cost
-from scenarios.arrays import Bools, Floats
+from scenarios.arrays import Bools, Floats, equal
 from scenarios.clock import STEP_H
 
 # Too small to outweigh a real cost. Among equally cheap schedules, they choose the one that is nearest to the
@@ -27,6 +27,8 @@ _CURTAILMENT_TIE_BREAK = 1e-2
 def fills_order(schedule: Schedule, order: Order, inputs: PlanningInputs, curtails_by_price: Bools) -> bool:
     """Whether a schedule fills the order and was planned on what is known now. It then needs no solve."""
     microgrid = inputs.microgrid
+    if not all(map(equal, schedule.conditions, microgrid.conditions)):
+        return False
     expected, actual = schedule.state, inputs.state
     errors = [
         np.abs(schedule.forecast_kw - inputs.forecast_kw).max(initial=0),

@@ -12,6 +12,7 @@ from controllers.protocol.messages import (
     Adopt,
     Assess,
     Bid,
+    Check,
     Correct,
     Decide,
     Failure,
@@ -27,6 +28,7 @@ from controllers.protocol.messages import (
     Request,
     Share,
     Spread,
+    Status,
     Track,
 )
 
@@ -41,6 +43,7 @@ _ANSWERS: dict[type, type] = {
     Poll: Headroom,
     Activate: Headroom,
     Correct: Flexibility,
+    Check: Status,
 }
 _ROW_FOR_EACH_PRODUCT = "price", "anchor_kw", "stiffness", "low"
 _ROWS = {"own_kva2": 3, "shared_kw": 3, "shared_kvar": 3, "reserve_price": 2}

@@ -93,6 +93,11 @@ class Correct:
 
 
 @dataclass(frozen=True)
+class Check:
+    """Between two plans: asks whether the microgrid wants a new one."""
+
+
+@dataclass(frozen=True)
 class Track:
     """Phase 3(b): follow an order at least cost. The terms, if any, press for up and down reserve."""
 
@@ -182,6 +187,13 @@ class Flexibility:
 
 
 @dataclass(frozen=True)
+class Status:
+    """The reply to Check. It does not say why."""
+
+    wants_replan: bool
+
+
+@dataclass(frozen=True)
 class Report(Offer):
     """The reply to Share and Adopt: the microgrid as one P-Q source, and how far it could move."""
 
@@ -216,10 +228,10 @@ class Failure:
     reason: str
 
 
-Request: TypeAlias = Bid | Probe | Decide | Track | Share | Adopt | Assess | Poll | Activate | Correct
-Reply: TypeAlias = Offer | Spread | Headroom | Flexibility | Refusal | Failure
+Request: TypeAlias = Bid | Probe | Decide | Track | Share | Adopt | Assess | Poll | Activate | Correct | Check
+Reply: TypeAlias = Offer | Spread | Headroom | Flexibility | Status | Refusal | Failure
 # The requests that an MGCC need not know. It is sent one only if it has announced it at the start.
-OPTIONAL_REQUESTS = (Correct.__name__,)
+OPTIONAL_REQUESTS = (Correct.__name__, Check.__name__)
 
 Message = TypeVar("Message", covariant=True)
 

@@ -68,9 +68,9 @@ class Affine:
         """Each entry's predecessor. That of the first is given."""
         before = np.arange(-1, len(self) - 1)
         weights = self.weights[:, before]
-        weights[:, 0] = 0
+        weights[:, :1] = 0
         constant = self.constant[before]
-        constant[0] = first
+        constant[:1] = first
         return Affine(self.columns[:, before], weights, constant)
 
     def moving_sum(self, count: int) -> "Affine":
@@ -85,6 +85,19 @@ class Affine:
         """The sum of all entries, as a vector of one."""
         constant = self.constant.sum(keepdims=True)
         return Affine(self.columns.reshape(-1, 1), self.weights.reshape(-1, 1), constant)
+
+    def sums(self, groups: Ints, count: int) -> "Affine":
+        """The sum of the entries in each of so many groups. `groups` has the number of each entry's."""
+        term, entry = np.nonzero(self.weights)
+        order = np.argsort(groups[entry], kind="stable")
+        term, entry = term[order], entry[order]
+        group = groups[entry]
+        place = np.arange(len(group)) - np.searchsorted(group, group)  # among its group's terms
+        shape = (place.max(initial=-1) + 1, count)
+        columns, weights = np.zeros(shape, dtype=int), np.zeros(shape)
+        columns[place, group] = self.columns[term, entry]
+        weights[place, group] = self.weights[term, entry]
+        return Affine(columns, weights, np.bincount(groups, self.constant, count).astype(float))
 
     def shifted(self, offset: int) -> "Affine":
         """The same in a program that has `offset` other variables first."""

@@ -25,6 +25,7 @@ _ATTEMPTS: tuple[dict[str, bool], ...] = (
 )
 _STATUS = clarabel.SolverStatus
 _ROUNDING = 1e-9
+_MANY_TERMS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +108,15 @@ class Program:
     def part_of(self, whole: Floats) -> Affine:
         """From none to all of each amount. The variable is a share, so that small amounts are well scaled."""
         return whole * self.share(whole > _ROUNDING * self._unit)
+
+    def compact(self, vector: Affine) -> Affine:
+        """The same vector, as variables of its own if it is a long sum, whose square would be dense."""
+        if len(vector.columns) <= _MANY_TERMS:
+            return vector
+        is_variable = vector.has_variables
+        compact = self.variable(is_variable) + vector.constant
+        self.require((compact - vector)[is_variable].equals(0))
+        return compact
 
     def require(self, *constraints: Constraint) -> None:
         self.constraints += constraints

@@ -20,6 +20,7 @@ _TEXT_KEYS = {"name", "description", "bus", "column", "file", "source", "timezon
 _TEXT_KEYS |= {"forecast_column", "measured_column", "capacity_column", "time_column", "encoding"}
 _TEXT_KEYS |= {"microgrid", "branch", "at", "address", "connect", "python", "cmd", "model", "attribute"}
 _TEXT_KEYS |= {"variable", "folder", "sha256", "unit", "transformer", "fmu", "modelica", "to"}
+_TEXT_KEYS |= {"arrival_column", "departure_column", "energy_column"}
 # So are the items directly under these.
 _TEXT_PARENTS = {"where", "members", "window", "between", "transformer", "to", "record"}
 _FREE_KEYS = {"params", "model_params", "parameters"}  # what is under these is someone else's to name

@@ -32,8 +32,8 @@ class Objects(dict[str, object]):
 def as_plain(value: Any, attached: dict[str, str], objects: Objects, key: str = "") -> Any:
     """A copy with arrays, tuples and paths as lists and text.
 
-    A pandapower network, or a pandas series with times, goes into `attached` as the text of a file, and its
-    name there takes its place. Likewise, a plug-in goes into `objects`.
+    A pandapower network, a pandas series with times or a table of sessions goes into `attached` as the text
+    of a file, and its name there takes its place. Likewise, a plug-in goes into `objects`.
     """
     if key in (*_CODE_KEYS, "python") and not isinstance(value, str | Mapping | int | float | list | None):
         name = objects.register(value)
@@ -44,11 +44,14 @@ def as_plain(value: Any, attached: dict[str, str], objects: Objects, key: str = 
         return _attach("pandapower network", pandapower.to_json(value), attached)
     if isinstance(value, pd.Series) and isinstance(value.index, pd.DatetimeIndex | pd.PeriodIndex):
         return {"file": _attach("pandas series", _as_csv(value), attached), "column": "column 2"}
+    if isinstance(value, pd.DataFrame) and key.endswith("sessions"):
+        return {"file": _attach("pandas table", value.to_csv(index=False), attached)}
     if isinstance(value, Mapping):
         return {name: as_plain(item, attached, objects, name) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [as_plain(item, attached, objects) for item in value]
-    if isinstance(value, datetime) and value.time() == time():  # pandas gives a day as its midnight
+    is_day = key not in ("arrival", "departure")  # pandas gives a day as its midnight
+    if isinstance(value, datetime) and value.time() == time() and is_day:
         return value.date().isoformat()
     if isinstance(value, date):
         return value.isoformat()

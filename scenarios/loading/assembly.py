@@ -12,7 +12,9 @@ from scenarios.loading.network_doubts import exchange_doubts, member_doubts
 from scenarios.model.actual_prices import KEYS, ActualPrices
 from scenarios.model.base_power import base_power_kw
 from scenarios.model.circuit import Circuit
-from scenarios.model.devices.kinds import UNIT_KINDS
+from scenarios.model.devices.kinds import UNIT_KINDS, AnyUnit
+from scenarios.model.devices.surroundings import Surroundings, UnitData
+from scenarios.model.emissions import Emissions
 from scenarios.model.market import Activation, ImbalancePrices, Market
 from scenarios.model.microgrid import LOAD, Microgrid, Renewable
 from scenarios.model.profile import Profile
@@ -25,9 +27,10 @@ from scenarios.networks.tap_changer import tap_changer_warnings, with_tap_change
 from scenarios.scenario import Portfolio, Scenario
 from scenarios.spec.forecast_errors import ErrorModel, MemberKind
 from scenarios.spec.members import LoadSpec, PlantSpec
-from scenarios.spec.microgrid import MicrogridSpec
+from scenarios.spec.microgrid import MicrogridSpec, unit_model
 from scenarios.spec.network import PROFILE_KEYS, Oltc
-from scenarios.spec.scenario import PortfolioSpec, ScenarioSpec
+from scenarios.spec.scenario import EmissionsSpec, PortfolioSpec, ScenarioSpec
+from scenarios.spec.unit_data import data_keys
 
 
 class Assembler:
@@ -39,6 +42,7 @@ class Assembler:
         self.series = inputs.series
         self.profiles: list[Profile] = []
         self.actual_levels: dict[tuple[str, str], Floats] = {}
+        self.surroundings: dict[tuple[str, str], Surroundings] = {}
 
     def portfolio(self) -> Portfolio:
         microgrids = tuple(
@@ -51,9 +55,11 @@ class Assembler:
             microgrids=microgrids,
             profiles=tuple(self.profiles),
             actual_levels=self.actual_levels,
+            surroundings=self.surroundings,
             pools=self.inputs.pools,
             series=self.series,
             issues=self.inputs.issues,
+            sessions=self.inputs.sessions,
             notes=self.inputs.notes,
         )
 
@@ -88,6 +94,7 @@ class Assembler:
             imbalance=self.imbalance(market),
             actual_prices=self.actual_prices(),
             activation=self.activation(),
+            emissions=self.emissions(spec.emissions or EmissionsSpec()),
             is_reread=network.has_completed_taps or any(member.is_reread for member in members),
         )
         for warning in unused_limits(network, spec.network):
@@ -134,6 +141,15 @@ class Assembler:
         ]
         return Activation(self.series.get(("market", "activation_kw"), none), np.array(prices))
 
+    def emissions(self, keys: EmissionsSpec) -> Emissions:
+        grid_kg_per_kwh = self.series.get(("emissions", "grid_kg_per_kwh"))
+        factors = [each.co2_kg_per_kwh for microgrid in self.spec.microgrids for each in microgrid.generators]
+        return Emissions(
+            grid_kg_per_kwh=np.zeros(self.clock.steps) if grid_kg_per_kwh is None else grid_kg_per_kwh,
+            price=keys.price_eur_per_t / 1e3,
+            are_counted=any(factor is not None for factor in (grid_kg_per_kwh, *factors)),
+        )
+
     def imbalance(self, market: Market) -> ImbalancePrices:
         defaults = {
             "shortage_price": market.buy_price + np.abs(market.buy_price) / 4,
@@ -155,11 +171,8 @@ class Assembler:
             self.add_profile(spec.load, (*key, "load"), spec.name, LOAD, spec.bus)
         units = []
         for kind in UNIT_KINDS:
-            for keys in getattr(spec, kind.key):
-                # An FMU is the unit's real behaviour, which its controller does not know.
-                if getattr(keys, "fmu", None):
-                    keys = keys.model_copy(update={"fmu": None})
-                units.append(kind(spec=keys))
+            for k, keys in enumerate(getattr(spec, kind.key) or ()):
+                units.append(self.with_surroundings(kind.of(keys), (*key, kind.key, k), spec.name))
         renewables = [
             Renewable(
                 name=plant.name,
@@ -185,6 +198,23 @@ class Assembler:
             base_kw=base_power_kw(size_kw),
             is_served=spec.address is not None,
         )
+
+    def with_surroundings(self, unit: AnyUnit, key: Key, microgrid: str) -> AnyUnit:
+        """The unit under its first day's forecast, if it has conditions."""
+        values = {}
+        for name, _ in data_keys(unit_model(unit.key)):
+            for data in self.series, self.inputs.sessions:
+                if (*key, name) in data:
+                    values[name] = data[*key, name]
+        surroundings = unit.surroundings(
+            UnitData(values=values, clock=self.clock, errors=self.spec.forecast_error)
+        )
+        if surroundings is None:
+            return unit
+        self.surroundings[microgrid, unit.name] = surroundings
+        for name, warning in surroundings.doubts():
+            self.inputs.diagnostics.warn((*key, name), warning)
+        return unit.under(surroundings.day_ahead(next(iter(self.clock.days.values()))))
 
     def add_profile(self, spec: LoadSpec | PlantSpec, key: Key, microgrid: str, name: str, bus: str) -> None:
         kind: MemberKind

@@ -42,7 +42,7 @@ def _check_microgrid(portfolio: Portfolio, event: EventSpec, key: Key, diagnosti
         units = [unit.name for unit in microgrid.units if unit.can_trip]
         if event.unit is not None and event.unit not in units:
             hint = suggestion(event.unit, units) if units else "It has none."
-            diagnostics.add((*key, "unit"), f"{name} has no such generator or battery. {hint}")
+            diagnostics.add((*key, "unit"), f"{name} has no such generator, battery or heat pump. {hint}")
 
 
 def _check_members(portfolio: Portfolio, event: EventSpec, key: Key, diagnostics: Diagnostics) -> None:

@@ -18,17 +18,23 @@ from scenarios.files.document import Key
 from scenarios.loading.diagnostics import Diagnostics
 from scenarios.loading.validation import MEMBERS
 from scenarios.model.circuit import Circuit
+from scenarios.model.devices.kinds import UNIT_KINDS
 from scenarios.model.profile import Issue
+from scenarios.model.sessions import Session
 from scenarios.networks.admittance import build_circuit
 from scenarios.networks.network import Network, load_network
 from scenarios.series.files import DataFiles
 from scenarios.series.reader import read_series
 from scenarios.series.recorded import read_issues
+from scenarios.series.sessions import listed_sessions, read_sessions
 from scenarios.spec.fields import NonNegative
 from scenarios.spec.forecast_errors import ForecastErrorSpec, Resample
+from scenarios.spec.microgrid import MOST_CO2_KG_PER_KWH, unit_model
 from scenarios.spec.network import PROFILE_KEYS, NetworkSource
 from scenarios.spec.scenario import MarketSpec, TimeSpec
 from scenarios.spec.series import FileColumn, FileSeries, Series
+from scenarios.spec.sessions import SessionFile, Sessions
+from scenarios.spec.unit_data import SeriesData, data_keys
 from scenarios.spec.units import Target
 from scenarios.uncertainty.resampling import ErrorPool
 
@@ -40,6 +46,8 @@ _SIGNED = {
     "actual_surplus_price", "from",
 }  # fmt: skip
 _SERIES: TypeAdapter[Any] = TypeAdapter(Series, config={"strict": True, "allow_inf_nan": False})
+_SESSIONS: TypeAdapter[Any] = TypeAdapter(Sessions, config={"strict": True})
+_GRID_CO2 = SeriesData("kg/kWh", 0, MOST_CO2_KG_PER_KWH)
 _RATING: TypeAdapter[float] = TypeAdapter(NonNegative)
 _TIME = TypeAdapter(TimeSpec)
 _RECORDED = TypeAdapter(FileColumn)
@@ -54,6 +62,7 @@ class Inputs:
         self.document = diagnostics.document
         self.series: dict[Key, Floats] = {}
         self.issues: dict[Key, tuple[Issue, ...]] = {}
+        self.sessions: dict[Key, tuple[Session, ...]] = {}
         self.pools: dict[str, ErrorPool] = {}
         self.notes: dict[Key, str] = {}  # how each file was read
         self.network: Network | None = None
@@ -68,6 +77,7 @@ class Inputs:
             self._files = DataFiles(self.document.folder, ZoneInfo(time.timezone), self.document.attached)
             self._read_market(self.clock)
             self._read_members(self.clock)
+            self._read_unit_data(self.clock)
             self._read_component_series(self.clock)
             self._read_pools(self.clock, time.timezone)
 
@@ -121,6 +131,7 @@ class Inputs:
                 self._refuse(("market", "sell_price"), sell, inverted, problem, clock)
         for name in PROFILE_KEYS:
             self._read(("network", name), "a factor", clock)
+        self._read(("emissions", "grid_kg_per_kwh"), _GRID_CO2.target, clock, bounds=_GRID_CO2)
 
     def _loads_and_plants(self) -> Iterator[Key]:
         for microgrid in self._item_keys("microgrids"):
@@ -149,6 +160,34 @@ class Inputs:
                     for warning in warnings:
                         self.diagnostics.warn(key, warning)
 
+    def _read_unit_data(self, clock: Clock) -> None:
+        for microgrid in self._item_keys("microgrids"):
+            for kind in UNIT_KINDS:
+                for unit in self._item_keys(*microgrid, kind.key):
+                    for name, mark in data_keys(unit_model(kind.key)):
+                        if isinstance(mark, SeriesData):
+                            self._read((*unit, name), mark.target, clock, bounds=mark)
+                        else:
+                            self._read_sessions((*unit, name), clock)
+
+    def _read_sessions(self, key: Key, clock: Clock) -> None:
+        given = self._valid(key, _SESSIONS)
+        if isinstance(given, list):
+            sessions = []
+            for k, item in enumerate(given):
+                with self.diagnostics.at((*key, k)):
+                    line = self.document.line((*key, k))
+                    sessions += listed_sessions(item, clock, f"line {line}" if line else f"item {k}")
+            self.sessions[key] = tuple(sorted(sessions))
+        elif given is not None:
+            with self.diagnostics.at(key):
+                keys = SessionFile(file=given) if isinstance(given, str) else given
+                reading = read_sessions(keys, self._files, clock)
+                self.sessions[key] = reading.sessions
+                self.notes[key] = reading.note
+                for warning in reading.warnings:
+                    self.diagnostics.warn(key, warning)
+
     def _read_component_series(self, clock: Clock) -> None:
         for part in (*self._generators_and_batteries(), *self._loads_and_plants()):
             for key in self._item_keys(*part, "fmu", "series"):
@@ -156,8 +195,10 @@ class Inputs:
         for key in self._item_keys("connections"):
             self._read((*key, "from"), "a factor", clock)
 
-    def _read(self, key: Key, target: Target, clock: Clock, most: float = math.inf) -> None:
-        """Read the series at a key, if there is one, and keep it if it is within its bounds."""
+    def _read(
+        self, key: Key, target: Target, clock: Clock, most: float = math.inf, bounds: SeriesData | None = None
+    ) -> None:
+        """Read the series at a key, if there is one, and keep it if it is within its rating or its bounds."""
         series = self._valid(key, _SERIES)
         if series is None:
             return
@@ -165,6 +206,8 @@ class Inputs:
             reading = read_series(series, target, self._files, clock, rated_kw=most)
             values = reading.values
             least = -math.inf if key[-1] in _SIGNED else 0
+            if bounds is not None:
+                least, most = bounds.least, bounds.most
             clip_advice = ""
             if isinstance(series, FileSeries):
                 self.notes[key] = reading.note
@@ -175,11 +218,14 @@ class Inputs:
             for warning in reading.warnings:
                 self.diagnostics.warn(key, warning)
             high_advice = ". Is it in W? Give its `unit`" if values.max() > 100 * most > 0 else clip_advice
-            checks = (
+            checks = [
                 (~(np.abs(values) < 1e12), "is too large to be meant"),
                 (values < least, f"must not be negative{clip_advice}"),
                 (values > most * (1 + 1e-9), f"must not exceed rated_kw = {most:g}{high_advice}"),
-            )
+            ]
+            if bounds is not None:
+                problem = f"must be from {least:g} to {most:g}. Check its `unit`, `scale` and `offset`"
+                checks = [(~((values >= least) & (values <= most)), problem)]
             for wrong, problem in checks:
                 if wrong.any():
                     self._refuse(key, values, wrong, problem, clock)
@@ -195,7 +241,7 @@ class Inputs:
 
     def _read_pools(self, clock: Clock, timezone: str) -> None:
         for name in ForecastErrorSpec.model_fields:
-            if name in ("imbalance_price", "scale"):
+            if name in ("temperature", "imbalance_price", "scale"):
                 continue
             key = ("forecast_error", name, "resample")
             spec = self._valid(key, _RESAMPLE)

@@ -26,6 +26,8 @@ def doubts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
         yield ("control", "phase2", "solver"), advice
     if scenario.spec.plugins.policy and "policy" not in scenario.spec.control.model_fields_set:
         yield ("plugins", "policy"), "this decides only under `control.policy: custom`, which is not set."
+    yield from _emission_doubts(scenario)
+    yield from _idle_key_doubts(scenario)
     for k, microgrid in enumerate(scenario.spec.microgrids):
         for n, generator in enumerate(microgrid.generators):
             if generator.cost.b > _MOST_PRICE:
@@ -33,6 +35,34 @@ def doubts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
                     ("microgrids", k, "generators", n, "cost", "b"),
                     "this is in EUR/kWh. Was EUR/MWh meant?",
                 )
+
+
+def _emission_doubts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
+    """A total of CO2 that lacks a source would pass for the whole."""
+    keys = scenario.spec.emissions
+    if not scenario.emissions.are_counted:
+        if keys is not None and not any(microgrid.is_served for microgrid in scenario.microgrids):
+            yield (
+                ("emissions",),
+                "this has no effect without `grid_kg_per_kwh` or a generator's `co2_kg_per_kwh`.",
+            )
+        return
+    if keys is None or keys.grid_kg_per_kwh is None:
+        yield ("emissions", "grid_kg_per_kwh"), "is not given, so imports count as free of CO2."
+    for k, microgrid in enumerate(scenario.spec.microgrids):
+        for n, generator in enumerate(microgrid.generators):
+            if generator.co2_kg_per_kwh is None:
+                key = "microgrids", k, "generators", n, "co2_kg_per_kwh"
+                yield key, "is not given, so this generator counts as free of CO2."
+
+
+def _idle_key_doubts(scenario: Scenario) -> Iterator[tuple[Key, str]]:
+    """Of keys that are for a kind of unit which the scenario does not have."""
+    spec = scenario.spec
+    if spec.forecast_error.temperature and not any(each.heat_pumps for each in spec.microgrids):
+        yield ("forecast_error", "temperature"), "this has no effect: the scenario has no heat pump."
+    if spec.control.replan_on.arrival and not any(each.chargers or each.address for each in spec.microgrids):
+        yield ("control", "replan_on", "arrival"), "this has no effect: the scenario has no charger."
 
 
 def _doubt(scenario: Scenario, key: Key, peak: float) -> str | None:
@@ -49,7 +79,7 @@ def _doubt(scenario: Scenario, key: Key, peak: float) -> str | None:
     elif name in PROFILE_KEYS:
         if not 0.005 < peak < 30:
             return f"it peaks at {peak:.4g}, which is implausible for a factor on nominal power. {_CHECK}"
-    elif key[0] not in ("market", "connections") and "fmu" not in key:
+    elif key[0] != "market" and name.endswith("_kw") and "fmu" not in key:
         return _power_doubt(scenario, key, peak)
     return None
 

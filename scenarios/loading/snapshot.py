@@ -15,6 +15,7 @@ from scenarios.spec.forecast_errors import Process
 
 if TYPE_CHECKING:  # opening results needs the file names below, and should not load pandapower
     from scenarios.model.profile import Issue
+    from scenarios.model.sessions import Session
     from scenarios.scenario import Portfolio
     from scenarios.uncertainty.history import History
 
@@ -22,8 +23,9 @@ SCENARIO_FILE = "resolved-scenario.yaml"
 SERIES_FILE = "resolved-series.csv"
 NETWORK_FILE = "resolved-network.json"
 ISSUES_FILE = "resolved-forecasts.csv"
+SESSIONS_FILE = "resolved-sessions.csv"
 _HISTORY_FILES = {name: f"resolved-errors-{name}.csv" for name in ("load", "renewable", "solar", "wind")}
-FILES = (SCENARIO_FILE, SERIES_FILE, NETWORK_FILE, ISSUES_FILE, *_HISTORY_FILES.values())
+FILES = (SCENARIO_FILE, SERIES_FILE, NETWORK_FILE, ISSUES_FILE, SESSIONS_FILE, *_HISTORY_FILES.values())
 
 
 def snapshot(scenario: "Portfolio") -> dict[str, str]:
@@ -45,6 +47,15 @@ def snapshot(scenario: "Portfolio") -> dict[str, str]:
         _parent(data, key)[key[-1]] = {"file": ISSUES_FILE, "column": dotted_key(key), "stamps": "start"}
     if scenario.issues:
         files[ISSUES_FILE] = _csv(_issue_table(scenario.issues, scenario.clock.times[0].timestamp()))
+    from_files = {
+        key: own
+        for key, own in scenario.sessions.items()
+        if not isinstance(_parent(data, key)[key[-1]], list)
+    }
+    for key in from_files:
+        _parent(data, key)[key[-1]] = {"file": SESSIONS_FILE, "where": {"key": [dotted_key(key)]}}
+    if from_files:
+        files[SESSIONS_FILE] = _csv(_session_table(from_files))
     for name, pool in scenario.pools.items():
         table = _history_table(pool.history)
         files[_HISTORY_FILES[name]] = _csv(table)
@@ -78,6 +89,15 @@ def _issue_table(issues: Mapping[Key, tuple["Issue", ...]], start_s: float) -> p
         part.insert(0, "time", [_iso(start_s + STEP_S * step) for step in part.index])
         parts.append(part)
     return pd.concat(parts)
+
+
+def _session_table(sessions: Mapping[Key, tuple["Session", ...]]) -> pd.DataFrame:
+    rows = [
+        (_iso(each.arrival_s), _iso(each.departure_s), each.energy_kwh, dotted_key(key))
+        for key, own in sessions.items()
+        for each in own
+    ]
+    return pd.DataFrame(rows, columns=["arrival", "departure", "energy_kwh", "key"])
 
 
 def _history_table(history: "History") -> pd.DataFrame:

@@ -1,8 +1,7 @@
 """Checks a scenario document against the format, and words what is wrong."""
 
-from collections.abc import Iterator
 from difflib import get_close_matches
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -12,7 +11,7 @@ from scenarios.files.document import Key, dotted_key
 from scenarios.loading.diagnostics import Diagnostics
 from scenarios.model.devices.kinds import UNIT_KINDS
 from scenarios.model.microgrid import LOAD
-from scenarios.spec.fields import KeyFaultError, Spec
+from scenarios.spec.fields import KeyFaultError, Spec, models_in
 from scenarios.spec.scenario import FORMAT, MarketSpec, PortfolioSpec, ScenarioSpec
 
 MEMBERS = "microgrids", "loads", "renewables"
@@ -106,7 +105,7 @@ def _known_keys(model: type[Spec], key: Key) -> list[str]:
     is_own_name = False  # whether the next part is the user's name for an entry, as under `components`
     for part in key:
         if isinstance(part, str) and not is_own_name:
-            model = next(_models(_fields(model)[part].annotation))
+            model = next(models_in(_fields(model)[part].annotation))
             is_own_name = part in ("components", "entities")
         else:
             is_own_name = False
@@ -115,13 +114,6 @@ def _known_keys(model: type[Spec], key: Key) -> list[str]:
 
 def _fields(model: type[Spec]) -> dict[str, Any]:
     return {field.alias or name: field for name, field in model.model_fields.items()}
-
-
-def _models(annotation: Any) -> Iterator[type[Spec]]:
-    if isinstance(annotation, type) and issubclass(annotation, Spec):
-        yield annotation
-    for argument in get_args(annotation):
-        yield from _models(argument)
 
 
 def _require_unique(diagnostics: Diagnostics, at: Key, kinds: tuple[str, ...], taken: dict[str, str]) -> None:

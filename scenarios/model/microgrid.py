@@ -8,8 +8,8 @@ import numpy as np
 from scenarios.arrays import Bools, Floats
 from scenarios.clock import STEP_H
 from scenarios.model.base_power import USUAL_BASE_KW
-from scenarios.model.devices.kinds import AnyUnit
-from scenarios.model.devices.unit import UnitState
+from scenarios.model.devices.kinds import AnyUnit, UnitConditions
+from scenarios.model.devices.unit import UnitPrices, UnitState
 from scenarios.spec.microgrid import Shedding
 
 LOAD = "load"
@@ -71,6 +71,15 @@ class Microgrid:
         return tuple(unit.initial_state() for unit in self.units)
 
     @property
+    def conditions(self) -> UnitConditions:
+        return tuple(unit.conditions for unit in self.units)
+
+    @property
+    def has_demand(self) -> bool:
+        """Whether any of its units serves a need, such as comfort or charging."""
+        return any(unit.has_demand for unit in self.units)
+
+    @property
     def span_kw(self) -> float:
         """More than the dispatchable units together can give, take or swing by."""
         return sum(unit.span_kw for unit in self.units) + 1e-3 * self.base_kw
@@ -91,6 +100,16 @@ class Microgrid:
     def on_day(self, step_of_day: Sequence[int]) -> "Microgrid":
         """For a day whose steps have these places on the local clock."""
         return replace(self, units=tuple(unit.on_day(step_of_day) for unit in self.units))
+
+    def at_prices(self, prices: UnitPrices) -> "Microgrid":
+        return replace(self, units=tuple(unit.at_prices(prices) for unit in self.units))
+
+    def under(self, conditions: UnitConditions) -> "Microgrid":
+        """With these as its units' conditions."""
+        pairs = enumerate(zip(self.units, conditions, strict=True))
+        return self._with_units(
+            {row: unit.under(own) for row, (unit, own) in pairs if own is not unit.conditions}
+        )
 
     def aiming_for(self, states: Sequence[UnitState]) -> "Microgrid":
         """With these as the states that a day should end in."""

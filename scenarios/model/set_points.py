@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.arrays import Bools, Complexes, Floats
+from scenarios.model.devices.unit import Parts
 from scenarios.model.droop import Droop
 from scenarios.model.microgrid import Microgrid
 from scenarios.model.trajectory import MicrogridState, Trajectory, achievable_status
@@ -20,6 +21,9 @@ class SetPoints:
     p_kw: Floats
     q_kvar: Floats
     on: Bools  # of each dispatchable unit
+    parts_kw: tuple[Parts, ...] = ()  # of each dispatchable unit, in this one step
+    # How far each dispatchable unit may fall short of its demand. Otherwise it draws what that needs.
+    relaxed_kw: Floats | float = 0.0
     # While reserve is activated: the active power to add, and the reactive power that replaces `q_kvar`.
     activation_kva: Complexes | None = None
 
@@ -66,12 +70,15 @@ def apply_set_points(
     """One step as near to its set-points as physics allows, and each row's reactive power in it."""
     on = achievable_status(microgrid, state, set_points.on[:, None])
     p_kw = set_points.p_kw[:, None].copy()
-    low_kw, high_kw = Trajectory(microgrid=microgrid, start=state, p_kw=np.zeros_like(p_kw), on=on).range_kw
+    idle = Trajectory(microgrid=microgrid, start=state, p_kw=np.zeros_like(p_kw), on=on)
+    low_kw, high_kw = idle.range_kw
+    if microgrid.has_demand:
+        high_kw = np.minimum(high_kw, idle.needed_kw + np.reshape(set_points.relaxed_kw, (-1, 1)))
     p_kw[microgrid.dispatchable_rows] = np.clip(p_kw[microgrid.dispatchable_rows], low_kw, high_kw)
     p_kw[microgrid.forecast_rows] = curtail_and_shed(microgrid, p_kw, available_kw[:, None])
     capability_kvar = microgrid.q_capability_kvar(p_kw, on)[:, 0]
     q_kvar = np.clip(set_points.q_kvar, -capability_kvar, capability_kvar) + microgrid.load_kvar(p_kw)[:, 0]
-    return Trajectory(microgrid=microgrid, start=state, p_kw=p_kw, on=on), q_kvar
+    return replace(idle, p_kw=p_kw, parts_kw=set_points.parts_kw), q_kvar
 
 
 def curtail_and_shed(microgrid: Microgrid, set_kw: Floats, available_kw: Floats) -> Floats:

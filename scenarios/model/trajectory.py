@@ -8,8 +8,12 @@ import numpy as np
 
 from scenarios.arrays import Bools, Floats
 from scenarios.clock import STEP_H
-from scenarios.model.devices.unit import Operation, StateSeries, UnitState
+from scenarios.model.devices.unit import Operation, Parts, StateSeries, UnitState
 from scenarios.model.microgrid import Microgrid
+
+# The items of a bill, and the figures of a summary, that come from a microgrid's own units.
+OWN_ITEMS = "fuel", "battery", "shedding", "missing_charge", "charging_missing", "discomfort", "co2"
+AMOUNTS = "charging_missing_kwh", "sessions_short", "discomfort_kh", "co2_kg"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +26,7 @@ class MicrogridState:
     tripped: tuple[int, ...] = ()  # the rows of the units that were out of service in the step before
     measured_kw: tuple[float, ...] = ()  # of every row in that step
     activated_kw: tuple[float, ...] = ()  # the part of `last_kw` that was activated reserve
+    deferred_eur: float | None = None  # as the day before valued the demand that it left to this one
 
     @classmethod
     def first(cls, microgrid: Microgrid) -> "MicrogridState":
@@ -44,6 +49,7 @@ class Trajectory:
     start: MicrogridState
     p_kw: Floats  # a row for each of the microgrid's `unit_names`
     on: Bools  # a row for each dispatchable unit
+    parts_kw: Sequence[Parts] = ()  # of each dispatchable unit, if a schedule says so
     measured: Sequence[StateSeries] | None = None  # each unit's states, where the plant has recorded them
 
     @property
@@ -61,6 +67,7 @@ class Trajectory:
                 last_kw=self.start.last_kw[row],
                 p_kw=self.p_kw[row],
                 on=self.on[row],
+                parts_kw=self.parts_kw[row] if self.parts_kw else {},
                 measured=None if self.measured is None else self.measured[row],
             )
             for row, unit in enumerate(self.microgrid.units)
@@ -86,6 +93,19 @@ class Trajectory:
             low_kw[row], high_kw[row] = operation.unit.range_kw(operation)
         return low_kw, high_kw
 
+    @property
+    def needed_kw(self) -> Floats:
+        """The most power of each dispatchable unit that still serves its demand."""
+        needed_kw = np.zeros((len(self.operations), self.steps))
+        for row, operation in enumerate(self.operations):
+            needed_kw[row] = operation.unit.needed_kw(operation)
+        return needed_kw
+
+    @property
+    def short_kw(self) -> Floats:
+        """By how much each dispatchable unit draws less than that."""
+        return np.maximum(self.p_kw[self.microgrid.dispatchable_rows] - self.needed_kw, 0)
+
     @cached_property
     def reserve_kw(self) -> Floats:
         """By direction (up, down), row and step. All renewable output is down reserve. Paper: (13), (14)."""
@@ -104,9 +124,32 @@ class Trajectory:
     def unserved_kwh(self) -> float:
         return float(sum(operation.unit.unserved_kwh(operation).sum() for operation in self.operations))
 
+    @property
+    def amounts(self) -> dict[str, float]:
+        amounts = dict.fromkeys(AMOUNTS, 0.0)
+        for operation in self.operations:
+            for name, amount in operation.unit.amounts(operation).items():
+                amounts[name] += amount
+        return amounts
+
+    def deferred_eur(self, steps: int) -> float:
+        """The expected cost of the demand that is left for later, after so many steps."""
+        step = self.start.step + steps
+        serving = [operation for operation in self.operations if operation.unit.has_demand]
+        return float(sum(each.unit.deferred_eur(each.state_after(steps), step) for each in serving))
+
+    def _deferral_eur(self) -> float:
+        """How much more it leaves for later than it was left. Over many days, only the ends count."""
+        if not self.microgrid.has_demand or not self.on.any():  # it has no part in the plan
+            return 0.0
+        if np.isnan(self.p_kw).any():
+            return np.nan
+        inherited_eur = self.deferred_eur(0) if self.start.deferred_eur is None else self.start.deferred_eur
+        return self.deferred_eur(self.steps) - inherited_eur
+
     def running_costs_eur(self, available_kw: Floats) -> dict[str, float]:
         """By item of the bill. Load that draws less than `available_kw` was shed."""
-        costs_eur = {"fuel": 0.0, "battery": 0.0, "shedding": 0.0}
+        costs_eur = dict.fromkeys(OWN_ITEMS, 0.0) | {"missing_charge": self._deferral_eur()}
         for operation in self.operations:
             for item, eur in operation.unit.costs_eur(operation).items():
                 costs_eur[item] += eur

@@ -16,12 +16,12 @@ from scenarios.series.cells import Sheet, read_sheets
 from scenarios.series.column import Column
 from scenarios.series.counters import counting_column
 from scenarios.series.day_rows import by_clock, by_number
-from scenarios.series.layout import find_table
+from scenarios.series.layout import find_table, require_all_records
 from scenarios.series.numbers import is_number
 from scenarios.series.table import Table, folded
 from scenarios.series.time_columns import Times, read_times
 from scenarios.series.timeline import Timeline, build_timeline
-from scenarios.spec.series import DataSource
+from scenarios.spec.series import DataSource, TableSource
 
 Result = TypeVar("Result")
 
@@ -116,16 +116,27 @@ class DataFiles:
     def open(self, source: DataSource, column: str | None) -> DataFile:
         """`column` picks the sheet of a workbook that has several."""
         source = DataSource(**{key: getattr(source, key) for key in DataSource.model_fields})
-        path = self._path(source.file)
-        sheets = self._once(
-            (path.resolve(), source.encoding),
-            lambda: read_sheets(self._bytes(source.file, path), path, source.encoding),
-        )
-        table = self._table(path, sheets, source.sheet, column)
+        table = self._table(self._path(source.file), self._sheets(source), source.sheet, column)
         keys = source.model_dump_json(exclude={"file", "sheet"})
         file = self._once((id(table), keys), lambda: DataFile(table, source, self._local))
         self._once((id(file), "times"), lambda: file.timeline)
         return file
+
+    def open_records(self, source: TableSource) -> DataFile:
+        """A table whose rows are records, such as sessions. No gap would show that one was passed over."""
+        sheets = self._sheets(source)
+        table = self._table(self._path(source.file), sheets, source.sheet, None)
+        [whole] = [sheet for sheet in sheets.values() if sheet.place == table.sheet.place]
+        require_all_records(table, whole)
+        keys = DataSource(**{key: getattr(source, key) for key in TableSource.model_fields})
+        return DataFile(table, keys, self._local)
+
+    def _sheets(self, source: TableSource) -> dict[str, Sheet]:
+        path = self._path(source.file)
+        return self._once(
+            (path.resolve(), source.encoding),
+            lambda: read_sheets(self._bytes(source.file, path), path, source.encoding),
+        )
 
     def is_attached(self, source: DataSource) -> bool:
         return source.file in self._attached

@@ -61,6 +61,18 @@ def find_table(sheet: Sheet) -> Table:
     )
 
 
+def require_all_records(table: Table, whole: Sheet) -> None:
+    """A row outside the table that has a time in one of its columns of times is a record that lacks one."""
+    kept = set(table.sheet.lines)
+    for k, row in enumerate(whole.rows):
+        if whole.lines[k] in kept or text_of(row[0]).startswith("#"):
+            continue
+        forms = {at: form_of(text_of(cell_at(row, at))) for at in table.forms}
+        if "moment" in forms.values() and any(map(is_number, row)):
+            at = next((at for at, form in forms.items() if form is None), min(forms))
+            raise not_a_time(whole.where(k), text_of(cell_at(row, at)))
+
+
 def _note_lines(rows: list[list[Cell]]) -> list[str]:
     return [" ".join(map(text_of, row)) for row in rows[-_NOTE_LINES:]]
 

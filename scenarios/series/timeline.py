@@ -53,8 +53,8 @@ def build_timeline(
     stated_s[stated_s > 22 * HOUR_S] = np.nan  # a label that runs backward, as the clocks do
 
     given = zone_named(source.timezone) if source.timezone else None
-    labelled = _labelled_zones(times, local)
-    zones = _candidate_zones(labelled, given, local)
+    labelled = labelled_zones([stamps.zone_label, *times.zone_labels], local)
+    zones = candidate_zones(labelled, given, local)
     notes = []
     zone_warnings = []
     warnings = []
@@ -160,15 +160,15 @@ def _default_side(wall_s: Floats, where: Where) -> str:
     return "start"
 
 
-def _labelled_zones(times: Times, local: tzinfo | None) -> list[tzinfo]:
+def labelled_zones(labels: list[str], local: tzinfo | None) -> list[tzinfo]:
     """The zones that the file's surest label may mean."""
-    for label in (times.stamps.zone_label, *times.zone_labels):
+    for label in labels:
         if zones := zones_meant(label, local):
             return zones
     return []
 
 
-def _candidate_zones(labelled: list[tzinfo], given: tzinfo | None, local: tzinfo | None) -> list[tzinfo]:
+def candidate_zones(labelled: list[tzinfo], given: tzinfo | None, local: tzinfo | None) -> list[tzinfo]:
     """What the file says for certain comes first, then the source's `timezone`, and the scenario's last."""
     if len(labelled) == 1:
         return labelled

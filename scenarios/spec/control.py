@@ -34,6 +34,7 @@ class Phase2Settings(Spec):
 class Triggers(Spec):
     error_kw: Positive | None = None
     violation: bool = False
+    arrival: bool | None = None
 
 
 class Control(Spec):

@@ -1,10 +1,11 @@
 """What the models of the scenario file are made of: their base class and the kinds of value."""
 
 import re
+from collections.abc import Iterator
 from datetime import date
 from functools import cache
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Any, Self, get_args
 from unicodedata import category
 from zoneinfo import available_timezones
 
@@ -93,6 +94,7 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 Minutes = Annotated[int, Field(gt=0, multiple_of=STEP_MIN)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 Cost = Annotated[float, Field(gt=-1e9, lt=1e9)]
+Price = Annotated[Cost, Field(ge=0)]
 TimeOfDay = Annotated[Text, AfterValidator(time_of_day)]
 
 ASSUMED = "assumed"  # marks a key whose default `check` lists
@@ -106,6 +108,14 @@ class Spec(BaseModel):
             if getattr(self, low) > getattr(self, high):
                 raise KeyFaultError(low, f"must not exceed {high} = {getattr(self, high):g}")
         return self
+
+
+def models_in(annotation: Any) -> Iterator[type[Spec]]:
+    """The models that a key's type is made of."""
+    if isinstance(annotation, type) and issubclass(annotation, Spec):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from models_in(argument)
 
 
 class KeyFaultError(ValueError):

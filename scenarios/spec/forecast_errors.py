@@ -47,13 +47,22 @@ class ErrorModel(Process):
         return self
 
 
+class TemperatureError(Spec):
+    """Reality is forecast + bias_k + std_k x, with x of unit variance and this correlation a step."""
+
+    std_k: Annotated[float, Field(ge=0, le=10)]
+    correlation: Fraction = 0.95
+    bias_k: Annotated[float, Field(ge=-20, le=20)] = 0.0
+
+
 class ForecastErrorSpec(Spec):
     load: ErrorModel | None = None
     renewable: ErrorModel | None = None
     solar: ErrorModel | None = None
     wind: ErrorModel | None = None
+    temperature: TemperatureError | None = None
     imbalance_price: Process | None = None
-    scale: Annotated[float, Field(ge=0, le=10)] | None = None  # on every error of a load or plant
+    scale: Annotated[float, Field(ge=0, le=10)] | None = None  # on all but the imbalance prices' error
 
     @model_validator(mode="after")
     def _all_in_use(self) -> Self:

@@ -14,15 +14,18 @@ from scenarios.spec.fields import (
     Minutes,
     Name,
     Percent,
+    Price,
     Rating,
     Spec,
     TimeOfDay,
+    models_in,
     ordered,
 )
+from scenarios.spec.flexible_demand import Charger, HeatPump
 from scenarios.spec.members import LoadSpec, PlantSpec
 from scenarios.spec.plugins import Code, FmuSpec
 
-Price = Annotated[Cost, Field(ge=0)]
+MOST_CO2_KG_PER_KWH = 5
 Efficiency = Annotated[float, Field(ge=0.1, le=1)]
 
 
@@ -57,6 +60,7 @@ class Generator(Spec):
     cost: FuelCost
     ramp_kw_per_min: Annotated[float, Field(ge=1e-3, le=1e6)] | None = None
     on_off: OnOff | None = None
+    co2_kg_per_kwh: Annotated[float, Field(ge=0, le=MOST_CO2_KG_PER_KWH)] | None = None  # of its output
     fmu: FmuSpec | None = None
 
     @model_validator(mode="after")
@@ -180,6 +184,8 @@ class MicrogridSpec(Spec):
     batteries: list[Battery] = []
     renewables: list[RenewableSpec] = []
     shiftable_loads: list[ShiftableLoad] = []
+    chargers: list[Charger] | None = None
+    heat_pumps: list[HeatPump] | None = None
     mgcc: Code | None = None
     address: Address | None = None
 
@@ -189,3 +195,8 @@ class MicrogridSpec(Spec):
             if self.address and value and key not in ("name", "bus", "address"):
                 raise KeyFaultError(key, "a microgrid with an address keeps this in its owner's file")
         return self
+
+
+def unit_model(key: str) -> type[Spec]:
+    """That of the items in one of a microgrid's lists of units."""
+    return next(models_in(MicrogridSpec.model_fields[key].annotation))

@@ -44,6 +44,11 @@ class MarketSpec(Spec):
     reserve_duration_min: Annotated[float, Field(ge=STEP_MIN, le=1440)] = float(STEP_MIN)
 
 
+class EmissionsSpec(Spec):
+    grid_kg_per_kwh: Series | None = None
+    price_eur_per_t: Annotated[float, Field(ge=0, le=1e5)] = 0.0
+
+
 class PortfolioSpec(Spec):
     """An owner's file: the keys that need neither a network nor a market."""
 
@@ -65,6 +70,7 @@ class ScenarioSpec(PortfolioSpec):
     seed: Annotated[int, Field(ge=0)] = 0
     network: NetworkSpec
     market: MarketSpec
+    emissions: EmissionsSpec | None = None
     loads: Annotated[list[MemberLoadSpec], Field(max_length=10_000)] = []
     renewables: Annotated[list[MemberPlantSpec], Field(max_length=10_000)] = []
     control: Control = Control()

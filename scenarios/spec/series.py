@@ -49,19 +49,24 @@ _Choices = Annotated[
 ]
 
 
-class DataSource(Spec):
+class TableSource(Spec):
     """A file, and whatever it leaves open about how to read it."""
 
     file: Name
     sheet: Name | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     decimal: Literal["point", "comma"] | None = None
-    time_column: Name | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     timezone: Annotated[str, AfterValidator(_zone)] | None = None
+    where: dict[str, _Choices] | None = None
+
+
+class DataSource(TableSource):
+    """One whose rows follow each other in time."""
+
+    time_column: Name | None = None
     stamps: Literal["start", "middle", "end"] | None = None
     interval_min: Annotated[int, Field(ge=1), AfterValidator(_interval)] | None = None
-    where: dict[str, _Choices] | None = None
     duplicates: Literal["first", "last", "mean", "sum"] | None = None
 
 

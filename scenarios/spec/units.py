@@ -8,7 +8,7 @@ from typing import Literal
 
 from scenarios.errors import InputError
 
-Target = Literal["kW", "EUR/kWh", "a factor"]
+Target = Literal["kW", "EUR/kWh", "a factor", "°C", "kg/kWh"]
 
 _PREFIX = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
 _EUROS = {"eur": 1.0, "euro": 1.0, "euros": 1.0, "€": 1.0, "ct": 0.01, "c": 0.01, "cent": 0.01, "cents": 0.01}
@@ -38,9 +38,13 @@ _PRICE = (
 )
 _OTHER = r"[kmg]?varh?|[km]va|[kmg]?wh? ?(?:/|per) ?(?:m\^?2|k?wp)"
 _POWER = rf"(?P<prefix>[kmg]?)w(?:atts?)?(?:el?|(?P<hourly>h/h)|(?P<energy>{_HOUR}))?"
-_ELECTRIC = re.compile(rf"(?<![^\W\d])(?:{_PRICE}|(?P<other>{_OTHER})|{_POWER})(?![^\W\d])", re.IGNORECASE)
+_CO2 = r"(?P<mass>k?g|t) ?(?:co2 ?(?:-?eq?\.?)?)? ?(?:/|per) ?(?P<of>[km])wh"
+_ELECTRIC = re.compile(
+    rf"(?<![^\W\d])(?:{_PRICE}|(?P<other>{_OTHER})|{_CO2}|{_POWER})(?![^\W\d])", re.IGNORECASE
+)
+_KILOGRAMS = {"g": 1e-3, "kg": 1.0, "t": 1e3}
 _SHARES = {"%": 0.01, "percent": 0.01, "pu": 1.0, "p.u.": 1.0}
-_UNUSABLE = re.compile(rf"m/s|°c|k?v|a|va|[kmg]j|eur|€|ct|cents?|{_FOREIGN}", re.IGNORECASE)
+_UNUSABLE = re.compile(rf"m/s|°f|k?v|a|va|[kmg]j|eur|€|ct|cents?|{_FOREIGN}", re.IGNORECASE)
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)")
 # Where the words of camelCase meet. `kW` and `MWh` stay whole, and a last `W` must follow a word for power.
 _HUMP = re.compile(
@@ -50,18 +54,24 @@ _HUMP = re.compile(
 )
 _LAST_WATT = re.compile(r"((?i:power|load|demand|output|value|leistung|puissance|consumption|[_ ]in))W$")
 _RATING = re.compile(r"(?<![\w.])\d+(?:[.,]\d+)? $")
+_FITS = {
+    "kW": ("power", "energy"),
+    "EUR/kWh": ("price",),
+    "a factor": ("share",),
+    "°C": ("temperature",),
+    "kg/kWh": ("co2",),
+}
 
 
 @dataclass(frozen=True)
 class Unit:
     text: str
-    kind: Literal["power", "energy", "price", "share", "other", "unclear"]
-    factor: float = 1.0  # to kW, kWh, EUR/kWh or a fraction
+    kind: Literal["power", "energy", "price", "share", "temperature", "co2", "other", "unclear"]
+    factor: float = 1.0  # to kW, kWh, EUR/kWh, a fraction, °C or kg/kWh
 
     def factor_to(self, target: Target) -> float | None:
         """The factor to the target, if there is one. An energy must still be divided by its hours."""
-        fits = {"kW": ("power", "energy"), "EUR/kWh": ("price",), "a factor": ("share",)}[target]
-        return self.factor if self.kind in fits else None
+        return self.factor if self.kind in _FITS[target] else None
 
     def equals(self, other: "Unit") -> bool:
         """However the two are spelt."""
@@ -73,6 +83,8 @@ def parse_unit(text: str) -> Unit | None:
     text = " ".join(unicodedata.normalize("NFKC", text).split())
     if text.lower() in _SHARES:
         return Unit(text, "share", _SHARES[text.lower()])
+    if text.lower() == "°c":
+        return Unit(text, "temperature")
     if match := _ELECTRIC.fullmatch(text):
         return _electric(match)
     return Unit(text, "other") if _UNUSABLE.fullmatch(text) else None
@@ -82,6 +94,8 @@ def _electric(match: re.Match[str]) -> Unit:
     text = match[0].rstrip(")") if "(" not in match[0] else match[0]
     if match["money"] and match["hour"] and match["money"].lower() in _EUROS:
         return Unit(text, "price", _EUROS[match["money"].lower()] / _PREFIX[match["per"].lower()])
+    if match["mass"]:
+        return Unit(text, "co2", _KILOGRAMS[match["mass"].lower()] / _PREFIX[match["of"].lower()])
     if match["prefix"] is None:
         return Unit(text, "other")
     return Unit(text, "energy" if match["energy"] else "power", _PREFIX[match["prefix"].lower()])
@@ -92,7 +106,8 @@ def known_unit(text: str) -> str:
     if unit is None or unit.kind == "other":
         raise InputError(
             "not a unit that can be converted. Choose from: W, kW, MW, GW; Wh, kWh, MWh, GWh an interval; "
-            "EUR/MWh, EUR/kWh, ct/kWh, EUR/MW/h; %, pu. For any other, give a scale."
+            "EUR/MWh, EUR/kWh, ct/kWh, EUR/MW/h; %, pu; °C; g/kWh, kg/kWh, t/MWh. "
+            "For any other, give a scale."
         )
     return text
 

@@ -9,8 +9,8 @@ from scipy.optimize import least_squares
 from scenarios.arrays import Floats
 from scenarios.clock import STEPS_PER_DAY
 from scenarios.errors import InputError
+from scenarios.model.ar1 import autoregress, error_factor
 from scenarios.spec.forecast_errors import Process
-from scenarios.uncertainty.ar1 import autoregress, error_factor
 from scenarios.uncertainty.history import History
 
 LAGS = (1, 4)  # in rows of the file, or in steps if those are longer

@@ -1,4 +1,4 @@
-"""The random draws of a run: the actual loads, renewable output and imbalance prices, and the events' times.
+"""The random draws of a run: actual loads, renewables, weather and imbalance prices, and the events' times.
 
 Each random source has its own stream for each calendar day, keyed by the seed and its name. So every
 policy meets the same draws (common random numbers), adding a member leaves the others alone, and a longer
@@ -16,12 +16,13 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.clock import Clock
+from scenarios.model.ar1 import autoregress, error_factor
+from scenarios.model.devices.surroundings import Surroundings
 from scenarios.model.events import EventSchedule, Occurrence, duration_steps, possible_starts
 from scenarios.model.market import ImbalancePrices
 from scenarios.model.profile import Profile
 from scenarios.scenario import Portfolio, Scenario
 from scenarios.spec.events import EventSpec
-from scenarios.uncertainty.ar1 import autoregress, error_factor
 from scenarios.uncertainty.resampling import ErrorPool
 
 
@@ -32,6 +33,7 @@ class Reality:
     levels: Floats
     blur: Floats  # of unit variance: the noise that keeps a skilled forecast from being the truth
     event_schedule: EventSchedule
+    surroundings: dict[tuple[str, str], Surroundings]  # with their errors, by microgrid and unit
 
 
 def realise(portfolio: Portfolio, seed: int | None = None) -> Reality:
@@ -55,7 +57,8 @@ def realise(portfolio: Portfolio, seed: int | None = None) -> Reality:
         if profile.error.skill:
             blur[row] = streams.site_process(profile, "blur")
     event_schedule = _event_schedule(portfolio.spec.events, portfolio.clock, streams)
-    return Reality(levels=levels, blur=blur, event_schedule=event_schedule)
+    surroundings = {key: each.drawn(streams.noise) for key, each in portfolio.surroundings.items()}
+    return Reality(levels=levels, blur=blur, event_schedule=event_schedule, surroundings=surroundings)
 
 
 def imbalance_prices(scenario: Scenario) -> ImbalancePrices:

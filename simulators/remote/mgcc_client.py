@@ -102,6 +102,7 @@ class _Remote:
                 case _:
                     raise MalformedError(f"its description has no model {MODEL}, so it is no MGCC")
             self.accepts = _announced(meta, "accepts", OPTIONAL_REQUESTS)
+            self.wants_soft_limits = meta.get("soft_limits") is True
             self._attrs = _announced(models[MODEL], "attrs", _TRIAL_INPUTS)
             match peer.call("create", 1, MODEL):
                 case [{"eid": str(entity)}]:
@@ -173,8 +174,10 @@ class ServedMgcc(_Remote):
 
     state = NO_UNITS
 
-    def __init__(self, peer: Peer, settings: RunSettings) -> None:
-        super().__init__(peer, settings.name, terms=codec.encode(settings))
+    def __init__(self, peer: Peer, settings: RunSettings, co2_price: float = 0.0) -> None:
+        """The price of CO2 is in EUR/kg. It is sent only if there is one, since a server need not know it."""
+        priced = {"co2_price": co2_price} if co2_price else {}
+        super().__init__(peer, settings.name, terms=codec.encode(settings), **priced)
         self._midnight = 0  # the step of the run in which the day began
         self._day_steps = 0
         self.takes_trials = self._attrs == _TRIAL_INPUTS

@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 import mosaik_api_v3
 
+from controllers.mgcc.meters import Meters
 from controllers.mgcc.plugin import OwnMgcc
 from controllers.protocol import codec
 from controllers.protocol.checks import request_fault
 from controllers.protocol.codec import MalformedError
 from controllers.protocol.messages import Envelope, Request
-from controllers.steady_state import Meters
 from simulators.base import Inputs, Outputs, single
 from simulators.mgcc_host import LocalMgcc, StepInputs, Turn
 from simulators.remote.mgcc_client import MODEL
@@ -23,6 +23,7 @@ class MgccServer(mosaik_api_v3.Simulator):
     reads: ClassVar[tuple[str, ...]]
     writes: ClassVar[tuple[str, ...]]
     _mgcc: LocalMgcc  # from `prepare` on
+    _soft_limits = False  # whether a day-ahead plan that breaks a limit is to be followed, and not refused
 
     def __init__(self) -> None:
         model = {"public": True, "params": [], "attrs": [*self.reads, *self.writes]}
@@ -32,7 +33,10 @@ class MgccServer(mosaik_api_v3.Simulator):
     def init(self, sid: str, time_resolution: float = 1.0, version: object = None, **params: Any) -> Any:
         codec.require_version(version)
         self.prepare(sid, params)
-        return {**self.meta, "accepts": list(self._mgcc.accepts)}
+        announced: dict[str, object] = {"accepts": list(self._mgcc.accepts)}
+        if self._soft_limits:
+            announced["soft_limits"] = True
+        return {**self.meta, **announced}
 
     def create(self, num: int, model: str) -> list[dict[str, str]]:
         return [{"eid": _ENTITY, "type": MODEL}]

@@ -33,6 +33,9 @@ class Tabulator:
     def __init__(self, today: Portfolio) -> None:
         self.date = today.clock.times[0].date().isoformat()
         self.time = pd.to_datetime(today.clock.times, utc=True).tz_convert(today.spec.time.timezone)
+        self._is_last_day = (
+            today.clock.times[0].date() - today.spec.time.start
+        ).days + 1 == today.spec.time.days
 
     def long(
         self, labels: Mapping[str, Sequence[object]], start: int = 0, /, **values: np.ndarray
@@ -60,7 +63,28 @@ class Tabulator:
             soc_end_percent=soc_percent[:, 1:],
             available_kw=np.vstack([_available_kw(site) for site in sites]),
             on=np.vstack([_status(site) for site in sites]),
+            **_own_columns(sites),
         )
+
+    def unit_records(self, sites: Sequence[UnitSeries], is_whole: bool) -> dict[str, pd.DataFrame]:
+        """The tables that kinds of unit have of their own, from a simulated day."""
+        midnight = self.time[0].tz_convert("UTC").to_pydatetime()
+        rows: dict[str, list[dict[str, object]]] = {}
+        for site in sites:
+            for operation in site.trajectory.operations:
+                unit = operation.unit
+                if unit.table:
+                    records = unit.records(operation, midnight, is_last=self._is_last_day or not is_whole)
+                    label = {"microgrid": site.microgrid.name, "unit": unit.name}
+                    rows.setdefault(unit.table, []).extend(label | record for record in records)
+        tables = {
+            name: pd.DataFrame(own, columns=None if own else ["microgrid", "unit"])
+            for name, own in rows.items()
+        }
+        for table in tables.values():
+            for name in table.select_dtypes("datetimetz"):
+                table[name] = table[name].dt.tz_convert(self.time.tz)
+        return tables
 
     def events(self, found: Iterable[tuple[int, str, Event]]) -> pd.DataFrame:
         """From each event with the step in which it was issued, and its stage."""
@@ -69,6 +93,19 @@ class Tabulator:
         table["issued"] = self.time[table.issued.to_numpy(int)]
         times = self.time[table.pop("step").to_numpy(int)]
         return labelled(table, 1, time=times).astype({"amount": float, "steps": int})
+
+
+def _own_columns(sites: Sequence[UnitSeries]) -> dict[str, Floats]:
+    """Those that only some kinds of unit have. They are NaN for the others."""
+    shape = sum(len(site.running) for site in sites), sites[0].trajectory.steps
+    columns: dict[str, Floats] = {}
+    first_row = 0
+    for site in sites:
+        for row, operation in enumerate(site.trajectory.operations, first_row):
+            for name, values in operation.unit.columns(operation).items():
+                columns.setdefault(name, np.full(shape, np.nan))[row] = values
+        first_row += len(site.running)
+    return columns
 
 
 def _soc_percent(site: UnitSeries) -> Floats:

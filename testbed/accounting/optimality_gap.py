@@ -71,7 +71,7 @@ def day_gap(day: Day, plan_eur: float) -> dict[str, float]:
             agreement.coupling,
             microgrids,
             others_kw=outside_offer_kw(stage.member_kva[len(microgrids) :].real, scenario.outside_is_plant),
-            market=scenario.market,
+            market=scenario.planning_market,
             clock=scenario.clock,
             seconds=settings.time_limit_s,
         )

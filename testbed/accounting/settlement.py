@@ -12,12 +12,12 @@ from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
 from scenarios.model.devices.unit import UnitState
 from scenarios.model.market import ImbalancePrices, Market
+from scenarios.model.trajectory import OWN_ITEMS
 from testbed.accounting.accounts import Account, Member, losses_account, members, whole_account
 from testbed.accounting.day import Day, Stage
 from testbed.accounting.unit_series import UnitSeries
 
 Bill = dict[str, float]  # by item
-_OWN_ITEMS = "fuel", "battery", "shedding", "missing_charge"
 _NEARLY_BALANCED = 0.25  # the aggregation's deviation over the sum of the sizes of its members'
 ITEMS = (
     "fuel",
@@ -30,6 +30,9 @@ ITEMS = (
     "shedding",
     "activation",
     "tap",
+    "charging_missing",
+    "discomfort",
+    "co2",
 )
 
 
@@ -91,8 +94,9 @@ def planning_cost_eur(
 
 def own_costs_eur(units: UnitSeries, first_states: Sequence[UnitState], market: Market) -> Bill:
     """The items that only a microgrid's owner knows."""
-    missing_eur = units.drained_kwh(first_states) * float(market.buy_price.mean())
-    return units.running_costs_eur | {"missing_charge": missing_eur}
+    costs_eur = units.running_costs_eur
+    costs_eur["missing_charge"] += units.drained_kwh(first_states) * float(market.buy_price.mean())
+    return costs_eur
 
 
 def settle(day: Day) -> Settled:
@@ -128,16 +132,19 @@ def _settle(day: Day, stage: Stage) -> Settlement:
     for row, tariff in enumerate(tariffs):
         account = accounts[row]
         included = _included_in_pool(day, account, row) if pooled else _included_at_market(day, account)
-        bills.append(_member_bill(day, parties[row], _bill(day, account, tariff), included))
+        bill = _bill(day, account, tariff) if pooled else _at_market(day, account)
+        bills.append(_member_bill(day, parties[row], bill, included))
     if pooled:
         traders = [whole]
         rest = _remainder(_at_market(day, whole), [each.bill for each in bills])
-        rest |= dict.fromkeys(_OWN_ITEMS, 0.0)
+        rest |= dict.fromkeys(OWN_ITEMS, 0.0) | {"co2": _import_co2_eur(day, whole)}
         included = _remainder(_included_at_market(day, whole), [each.included for each in bills])
     else:
         losses = losses_account(whole, accounts)
         traders = [*accounts, losses]
         rest = _at_market(day, losses)
+        # What one member takes from another is not imported.
+        rest["co2"] = _import_co2_eur(day, whole) - sum(_import_co2_eur(day, each) for each in accounts)
         included = _included_at_market(day, losses)
     bills.append(MemberBill(name="aggregator", role="aggregator", bill=rest, included=included))
     return Settlement(whole=whole, members=parties, tariffs=tariffs, bills=bills, traders=traders)
@@ -214,8 +221,8 @@ def _included_in_pool(day: Day, account: Account, row: int) -> Bill:
 
 
 def _included_at_market(day: Day, account: Account) -> Bill:
-    """The grid fee is the buy price less the sell price, on the committed import."""
-    market = day.scenario.market
+    """The grid fee is the buy price, with any for CO2, less the sell price, on the committed import."""
+    market = day.scenario.planning_market
     fee_eur = _cost(np.minimum(account.committed_kw, 0), market.buy_price - market.sell_price)
     return {"redispatch": 0.0, "grid_fee": fee_eur, "loss_charge": 0.0, "congestion_rent": 0.0}
 
@@ -232,7 +239,13 @@ def _market_tariff(day: Day, account: Account) -> Tariff:
 
 
 def _at_market(day: Day, account: Account) -> Bill:
-    return _bill(day, account, _market_tariff(day, account))
+    bill = _bill(day, account, _market_tariff(day, account))
+    return bill | {"co2": bill["co2"] + _import_co2_eur(day, account)}
+
+
+def _import_co2_eur(day: Day, account: Account) -> float:
+    emissions = day.scenario.emissions
+    return emissions.price * float(emissions.grid_kg(account.output_kw).sum()) if emissions.price else 0.0
 
 
 def _cost(delivered_kw: Floats | float, price: Floats) -> float:
@@ -244,11 +257,11 @@ def _energy_cost(account: Account, day_ahead_price: Floats, latest_price: Floats
 
 
 def _bill(day: Day, account: Account, tariff: Tariff) -> Bill:
-    market = day.scenario.market
+    market = day.scenario.planning_market
     own = [own_costs_eur(units, day.first_states[units.microgrid.name], market) for units in account.units]
     shortfall_price = day.imbalance.reserve_shortfall_price
     delivered_eur = _cost(account.called_kw, day.scenario.activation.paid(day.imbalance))
-    items = {item: sum(costs[item] for costs in own) for item in _OWN_ITEMS} | {
+    items = {item: sum(costs[item] for costs in own) for item in OWN_ITEMS} | {
         "energy": _energy_cost(account, tariff.energy, tariff.redispatch),
         "imbalance": _cost(account.deviation_kw, tariff.imbalance),
         "reserve": _cost(account.reserve_kw - account.missing_kw, tariff.reserve),

@@ -173,7 +173,9 @@ def _scarce_reserve_steps(day: Day) -> int:
 
 def _planning_cost_eur(day: Day, stage: Stage) -> float:
     export_kw = stage.member_kva.real.sum(axis=0)
-    return settlement.planning_cost_eur(stage.units, export_kw, stage.reserve_kw, day.scenario.market)
+    return settlement.planning_cost_eur(
+        stage.units, export_kw, stage.reserve_kw, day.scenario.planning_market
+    )
 
 
 def _unsupplied_kwh(day: Day, stage: Stage) -> float:
@@ -199,6 +201,9 @@ def _outcome(day: Day, stage: Stage, settled: Settlement, reduced_margin_steps: 
     bill = {item: sum(member.bill[item] for member in members) for item in settlement.ITEMS}
     amounts = combined([units.amounts for units in stage.units])
     amounts["curtailed_kwh"] += STEP_H * (stage.outside_cut_kw - stage.called_kw[len(stage.units) :]).sum()
+    emissions = day.scenario.emissions
+    grid_kg = emissions.grid_kg(stage.exchange_kva.real).sum() if emissions.are_counted else np.nan
+    amounts |= {"co2_kg": amounts["co2_kg"] + grid_kg, "co2_grid_kg": grid_kg}
     microgrids = members[: len(stage.units)]
     aggregator = members[-1]
     below_kw = np.maximum(stage.min_reserve_kw - stage.reserve_kw, 0)

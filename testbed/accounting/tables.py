@@ -38,6 +38,8 @@ def day_tables(day: Day, settled: Settled, figures: dict[str, Any]) -> dict[str,
     tables |= member_tables.realtime(day, builder, builder.members)
     tables["nodal_prices"] = member_tables.nodal_prices(day, builder)
     tables["settlement"] = member_tables.settlement(day, settled, builder)
+    if day.simulated:
+        tables |= builder.unit_records(day.stages["actual"].units, day.is_whole)
     if day.components is not None:
         tables |= day.components.tables(builder)
     return rounded(tables | {"events": builder.events(_events(day))})
@@ -95,6 +97,7 @@ class _Builder(Tabulator):
                 delivered_kw=stage.delivered_kw,
                 committed_up_kw=committed_kw[0],
                 committed_down_kw=committed_kw[1],
+                **self._emission_columns(stage),
             ),
             "injections": self.long(
                 self.members,
@@ -115,6 +118,10 @@ class _Builder(Tabulator):
         if stage.units:
             tables["units"] = self.units(stage.units)
         return tables
+
+    def _emission_columns(self, stage: Stage) -> dict[str, Floats]:
+        emissions = self.scenario.emissions
+        return {"co2_grid_kg": emissions.grid_kg(stage.exchange_kva.real)} if emissions.are_counted else {}
 
     def _by_member(self, outside_kw: Floats) -> Floats:
         """With a row of zeros for each microgrid."""

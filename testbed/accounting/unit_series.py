@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controllers.mgcc.controller import MgccRecord
-from controllers.mgcc.schedule import Schedule
+from controllers.mgcc.schedule import Schedule, Timetable
 from scenarios.arrays import Bools, Floats
 from scenarios.clock import STEP_H
-from scenarios.model.devices.unit import UnitState
+from scenarios.model.devices.unit import StateSeries, UnitState
 from scenarios.model.microgrid import Microgrid
-from scenarios.model.set_points import SetPoints, apply_set_points, curtail_and_shed
+from scenarios.model.set_points import apply_set_points, curtail_and_shed
 from scenarios.model.trajectory import MicrogridState, Trajectory
 from simulators.plant import Reading
 
@@ -53,10 +53,9 @@ class UnitSeries:
     def measured(cls, microgrid: Microgrid, first: MgccRecord, readings: Sequence[Reading]) -> "UnitSeries":
         """`first` is the MGCC's record of the day's first step."""
         start = MicrogridState.first(microgrid) if first.alone is None else first.alone.state
-        series = []
-        for row, first_state in enumerate(start.units):
-            states = [first_state, *(reading.states[row] for reading in readings)]
-            series.append({name: np.array([state[name] for state in states]) for name in first_state})
+        series = _state_series([start.units, *(reading.states for reading in readings)])
+        if readings[-1].conditions:
+            microgrid = microgrid.under(readings[-1].conditions)
         power_kva = np.array([reading.power_kva for reading in readings]).T
         on = np.array([reading.on for reading in readings]).T
         return cls(
@@ -76,7 +75,9 @@ class UnitSeries:
         """The units as a plan has them that was made without this microgrid."""
         nothing = np.zeros_like(self.trajectory.p_kw)
         return UnitSeries(
-            trajectory=replace(self.trajectory, p_kw=nothing, on=np.zeros_like(self.trajectory.on)),
+            trajectory=replace(
+                self.trajectory, p_kw=nothing, on=np.zeros_like(self.trajectory.on), parts_kw=()
+            ),
             q_kvar=nothing,
             available_kw=np.zeros_like(self.available_kw),
             running=np.zeros_like(self.running),
@@ -87,25 +88,35 @@ class UnitSeries:
         return self.trajectory.measured is None and not self.running.any()
 
     def followed(self, real: "UnitSeries") -> "UnitSeries":
-        """This plan, had it been followed while load, renewables and trips did what they did in `real`."""
+        """This plan, had it been followed under the load, renewables, conditions and trips of `real`."""
         microgrid, plan = self.microgrid, self.trajectory
         schedule = Schedule(
-            state=plan.start, forecast_kw=self.available_kw, p_kw=plan.p_kw, q_kvar=self.q_kvar, on=plan.on
+            state=plan.start,
+            forecast_kw=self.available_kw,
+            p_kw=plan.p_kw,
+            q_kvar=self.q_kvar,
+            on=plan.on,
+            parts_kw=tuple(plan.parts_kw),
+            conditions=microgrid.conditions,
         )
-        set_kw = schedule.set_kw(microgrid)
         p_kw, on = plan.p_kw.copy(), plan.on.copy()
-        if real.running.all() and self.running.all():  # the dispatchable units do as planned
+        if real.running.all() and self.running.all() and not microgrid.has_demand:  # its units do as planned
+            set_kw = schedule.set_kw(microgrid)
             p_kw[microgrid.forecast_rows] = curtail_and_shed(microgrid, set_kw, real.available_kw)
-        else:
-            state = plan.start
-            for t, running in enumerate(real.running.T):
-                set_points = SetPoints(p_kw=set_kw[:, t], q_kvar=self.q_kvar[:, t], on=plan.on[:, t])
-                in_service = microgrid.in_service(running)
-                step, _ = apply_set_points(in_service, state, set_points, real.available_kw[:, t])
-                p_kw[:, t] = step.p_kw[:, 0] * running
-                on[:, t] = step.on[:, 0] & running[microgrid.dispatchable_rows]
-                state = step.state_after(1)
-        return replace(real, trajectory=replace(plan, p_kw=p_kw, on=on))
+            return replace(real, trajectory=replace(plan, p_kw=p_kw, on=on))
+        timetable = Timetable(schedule, microgrid)
+        states = [plan.start]
+        for t, running in enumerate(real.running.T):
+            in_service = real.microgrid.in_service(running)
+            step, _ = apply_set_points(in_service, states[-1], timetable.at(t), real.available_kw[:, t])
+            p_kw[:, t] = step.p_kw[:, 0] * running
+            on[:, t] = step.on[:, 0] & running[microgrid.dispatchable_rows]
+            states.append(step.state_after(1))
+        # The powers alone do not say how a unit's parts shared them.
+        series = _state_series([state.units for state in states]) if microgrid.has_demand else None
+        return replace(
+            real, trajectory=replace(plan, microgrid=real.microgrid, p_kw=p_kw, on=on, measured=series)
+        )
 
     @property
     def position_kw(self) -> tuple[Floats, Floats]:
@@ -131,6 +142,7 @@ class UnitSeries:
             "curtailed_kwh": float(STEP_H * self.microgrid.curtailed_kw(p_kw, self.supplied_kw).sum()),
             "shed_kwh": float(STEP_H * self.microgrid.shed_kw(p_kw, self.supplied_kw).sum()),
             "starts": self.trajectory.starts,
+            **self.trajectory.amounts,
         }
         return self._unless_served(amounts)
 
@@ -147,3 +159,11 @@ class UnitSeries:
 
     def _unless_served(self, figures: dict[str, float]) -> dict[str, float]:
         return dict.fromkeys(figures, np.nan) if self.microgrid.is_served else figures
+
+
+def _state_series(by_step: Sequence[Sequence[UnitState]]) -> list[StateSeries]:
+    """For each unit. A value is NaN while its state does not have it yet."""
+    return [
+        {name: np.array([state.get(name, np.nan) for state in states]) for name in states[-1]}
+        for states in zip(*by_step, strict=True)
+    ]

@@ -95,6 +95,9 @@ def _require_certifiable(results: Results) -> None:
     reasons = {
         "a served microgrid's units are with its owner": summary["served"],
         "events, or an earlier day, bore on a day-ahead plan": summary["phase3"]["disturbed"],
+        "they do not hold each car's power, nor each day's conditions of a charger or a heat pump": (
+            not {"cars", "indoor_c"}.isdisjoint(results.units)
+        ),
         "an MGCC is a plug-in": any(key.endswith(".mgcc") for key in keys),
         "a component set the state of charge that a day began with": summary["days"] > 1 and has_measured_soc,
     }

@@ -74,7 +74,15 @@ def _network_and_market(scenario: Scenario) -> dict[str, str]:
         "Down reserve": down,
         "Reserve": "; ".join(terms),
         "Imbalance": _imbalance(scenario),
+        "CO2": _emissions(scenario),
     }
+
+
+def _emissions(scenario: Scenario) -> str:
+    emissions = scenario.emissions
+    if not emissions.are_counted:
+        return ""
+    return f"imports at {_range(emissions.grid_kg_per_kwh)} kg/kWh, priced at {1e3 * emissions.price:g} EUR/t"
 
 
 def _defaults(portfolio: Portfolio) -> list[str]:
@@ -170,7 +178,7 @@ def _microgrid(spec: MicrogridSpec) -> str:
         return f"  {spec.name} at bus {spec.bus}: served by its owner at {spec.address}"
     parts = []
     for kind in UNIT_KINDS:
-        units = [dict(unit) for unit in getattr(spec, kind.key)]
+        units = [dict(unit) for unit in getattr(spec, kind.key) or ()]
         if units:
             parts.append(f"{_count(units, kind.label, kind.plural)} ({kind.describe(units)})")
     if spec.renewables:
@@ -188,6 +196,8 @@ def _control(control: Control, seed: int) -> str:
             parts.append(f"on an error over {control.replan_on.error_kw:g} kW")
         if control.replan_on.violation:
             parts.append("on a violation")
+        if control.replan_on.arrival:
+            parts.append("on an arrival")
         if control.look_ahead_min is not None:
             parts.append(f"looking {control.look_ahead_min} min ahead")
     method = "sharing" if control.switches.has_nodal_prices else control.phase1.method

@@ -46,7 +46,7 @@ class StoredProblems:
     def phase1_costs_eur(self, day: int, seconds: float) -> tuple[float, float, float]:
         """The cost of the day's plan, that of the central solve from the same inputs, and its lower bound."""
         span = self._spans[day]
-        market = during(self.scenario.market, span)
+        market = during(self.scenario.planning_market, span)
         others_kw = outside_offer_kw(self._outside_kva[:, span].real, self.scenario.outside_is_plant)
         microgrids = []
         sites = []
@@ -95,6 +95,8 @@ class StoredProblems:
             p_kw=column("p_kw"),
             q_kvar=column("q_kvar"),
             on=column("on")[start.microgrid.dispatchable_rows] != 0,  # it is blank for what is always on
+            parts_kw=(),
+            conditions=start.microgrid.conditions,
         )
 
     @cached_property

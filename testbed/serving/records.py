@@ -19,7 +19,15 @@ from testbed.accounting.unit_series import UnitSeries
 from testbed.serving.site import OwnDay
 from testbed.storage import folder, table_files
 
-FILES = ("units.csv", "replan_units.csv", "events.csv", "components.csv", "connections.csv", *snapshot.FILES)
+FILES = (
+    "units.csv",
+    "replan_units.csv",
+    "events.csv",
+    "sessions.csv",
+    "components.csv",
+    "connections.csv",
+    *snapshot.FILES,
+)
 _FIGURES = {"phase1": "phase1", "phase3": "planned", "actual": "actual"}
 
 
@@ -62,6 +70,8 @@ def _tables(day: OwnDay) -> dict[str, pd.DataFrame]:
         replans.append(labelled(tabulator.units([stages["phase3"]]), 0, issued=tabulator.time[0]).iloc[:0])
     events = tabulator.events(_events(day, stages.get("actual")))
     tables = {"units": pd.concat(by_stage), "replan_units": pd.concat(replans), "events": events}
+    if "actual" in stages:
+        tables |= tabulator.unit_records([stages["actual"]], day.is_whole)
     if (components := day.components.recorded(len(day.readings))) is not None:
         tables |= components.tables(tabulator)
     return rounded(tables)

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from controllers.mgcc.controller import MgccRecord
+from controllers.mgcc.meters import Meters
 from controllers.protocol import codec
 from controllers.protocol.codec import MalformedError
-from controllers.steady_state import Meters
 from scenarios.clock import STEP_H
+from scenarios.model.devices.unit import UnitPrices
 from scenarios.model.droop import Droop
 from scenarios.model.events import EventSchedule
 from scenarios.model.market import Market
@@ -107,6 +108,10 @@ class OwnersSite(MgccServer):
                 raise RefusedError(f"its file has the {key} {value!r}, and the scenario {asked!r:.60}")
         if settings.look_ahead_steps is not None and settings.look_ahead_steps < 1:
             raise MalformedError("look_ahead_steps must be 1 or more")
+        self._co2_price = params.get("co2_price", 0.0)
+        if type(self._co2_price) not in (int, float) or not 0 <= self._co2_price < 1e9:
+            raise MalformedError("co2_price must be a number from 0 up")
+        self._soft_limits = self._portfolio.microgrids[0].has_demand
         self._resources = Resources(
             self._portfolio,
             seed=settings.seed,
@@ -146,7 +151,9 @@ class OwnersSite(MgccServer):
             reading = self._plant.try_step(*given)
             if not self._is_tried:
                 self._is_tried = True
-                self._meters = Meters(available_kw=reading.available_kw, running=reading.running)
+                self._meters = Meters(
+                    available_kw=reading.available_kw, running=reading.running, conditions=reading.conditions
+                )
         else:
             step = self._step_inputs.step
             components = self.days[-1].components
@@ -170,6 +177,7 @@ class OwnersSite(MgccServer):
             step=len(readings),
             state=self._plant.state,
             forecast=forecast,
+            conditions=self._forecasts.conditions(len(readings), readings[-1].conditions if readings else ()),
             uncertainty=uncertainty,
             day_inputs=day_inputs,
         )
@@ -185,7 +193,10 @@ class OwnersSite(MgccServer):
         else:
             self._on_begin()
             self._day_start = DayStart.first(self._portfolio.microgrids[0])
-        today = self._portfolio.day(at, [replace(self._day_start.microgrid, reserve_h=market.reserve_h)])
+        priced = self._day_start.microgrid.at_prices(
+            UnitPrices(buy_price=market.buy_price, co2_price=self._co2_price)
+        )
+        today = self._portfolio.day(at, [replace(priced, reserve_h=market.reserve_h)])
         [microgrid] = today.microgrids
         self._plant = self._resources.plant(today, at, microgrid, self._day_start.state)
         self._forecasts = self._resources.forecasts(

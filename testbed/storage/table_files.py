@@ -5,7 +5,7 @@ import io
 import pandas as pd
 from pandas.api.types import is_float_dtype, is_numeric_dtype
 
-_TIMES = {"time", "issued"}
+_TIMES = {"time", "issued", "arrival", "departure"}
 _TEXTS = {"stage", "name", "bus", "branch", "microgrid", "unit", "kind", "element", "detail"}
 _TEXTS |= {"date", "role", "from_bus", "to_bus"}
 _TEXTS |= {"component", "variable", "source", "source_kind", "source_variable", "source_unit"}

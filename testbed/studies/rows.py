@@ -24,9 +24,15 @@ _ZERO_IN_OLDER_RUNS = (
     "realtime_steps", "realtime_kwh", "realtime_kvarh", "realtime_tap_moves", "realtime_unresolved_steps",
     "realtime_hunting_steps", "realtime_no_answer_steps", "congestion_rent_eur", "capped_replans",
 )  # fmt: skip
+# Nor had it chargers, heat pumps or a price of CO2.
+_ZERO_WITHOUT_DEVICES = (
+    "charging_missing_kwh", "sessions_short", "discomfort_kh", "charging_missing_eur", "discomfort_eur",
+    "co2_eur",
+)  # fmt: skip
 _LATER_FIGURES = (
     "violation_steps_before_control", *_ZERO_IN_OLDER_RUNS, "grid_fee_eur", "overload_percent_h",
-    "voltage_excess_percent_h", "cost_at_expected_prices_eur", "messages",
+    "voltage_excess_percent_h", "cost_at_expected_prices_eur", "messages", *_ZERO_WITHOUT_DEVICES, "co2_kg",
+    "co2_grid_kg",
 )  # fmt: skip
 COMPUTE_TIME = "compute_s"  # only a benchmark has it: a study's table is the same however it is run
 _PENDING = Outcome("pending", "not run yet")
@@ -73,7 +79,7 @@ class Rows:
 def _figures(outcome: Outcome) -> dict[str, float | None]:
     if not outcome.figures:
         return {}
-    implied: dict[str, float | None] = dict.fromkeys(_ZERO_IN_OLDER_RUNS, 0.0)
+    implied: dict[str, float | None] = dict.fromkeys((*_ZERO_IN_OLDER_RUNS, *_ZERO_WITHOUT_DEVICES), 0.0)
     implied["violation_steps_before_control"] = outcome.figures.get("violation_steps")
     return implied | outcome.figures
 

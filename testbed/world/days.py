@@ -25,7 +25,7 @@ from simulators.remote.mgcc_client import ServedMgcc
 from testbed.accounting.day import Day
 from testbed.progress import Progress
 from testbed.world.day_exchange import DayExchange
-from testbed.world.mgcc_hosts import left_out_warnings, start_hosts
+from testbed.world.mgcc_hosts import left_out_warnings, start_hosts, unchecked_warnings
 from testbed.world.midnight import DayStart, next_day
 from testbed.world.resources import Resources
 from testbed.world.runner import simulate
@@ -108,7 +108,8 @@ def run_days(
                     day.seconds = perf_counter() - began
                     keep(day)
             midnight = midnight.after(day)
-        return resources.doubts + left_out_warnings(scenario, hosts, realtime)
+        unchecked = unchecked_warnings(scenario, hosts) if simulated else []
+        return resources.doubts + left_out_warnings(scenario, hosts, realtime) + unchecked
 
 
 def _world_parts(

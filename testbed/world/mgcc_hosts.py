@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from controllers.mgcc.plugin import OwnMgcc
-from controllers.protocol.messages import Correct
+from controllers.protocol.messages import Check, Correct
 from scenarios.scenario import Scenario
 from scenarios.spec.microgrid import MicrogridSpec
 from scenarios.spec.policies import Realtime
@@ -27,7 +27,9 @@ def start_hosts(scenario: Scenario, simulated: bool, resources: Resources) -> li
         if microgrid.address is not None:
             peer = resources.peer(f"the MGCC of {microgrid.name} at {microgrid.address}")
             peer.connect(microgrid.address)
-            hosts.append(ServedMgcc(peer, _run_settings(scenario, microgrid, simulated)))
+            hosts.append(
+                ServedMgcc(peer, _run_settings(scenario, microgrid, simulated), scenario.emissions.price)
+            )
         elif microgrid.name in children:
             child = children[microgrid.name]
             child.meet(START_S + 2 * len(children))
@@ -54,6 +56,19 @@ def left_out_warnings(scenario: Scenario, hosts: Sequence[MgccHost], realtime: R
             continue
         warnings.append(f"{microgrid.name} takes no part in real-time control, because {reason}.")
     return warnings
+
+
+def unchecked_warnings(scenario: Scenario, hosts: Sequence[MgccHost]) -> list[str]:
+    """A warning for each microgrid whose arrivals cannot trigger the re-plan that they should."""
+    control = scenario.spec.control
+    if not (control.switches.replans and control.replan_on.arrival):
+        return []
+    return [
+        f"no arrival in {microgrid.name} triggers a re-plan, because its MGCC does not announce the request "
+        "Check. A plug-in lists it in `accepts`."
+        for microgrid, host in zip(scenario.microgrids, hosts, strict=True)
+        if Check.__name__ not in host.accepts and (microgrid.is_served or microgrid.has_demand)
+    ]
 
 
 def local_mgcc(microgrid: MicrogridSpec, resources: Resources) -> LocalMgcc:

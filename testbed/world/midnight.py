@@ -32,7 +32,8 @@ def next_day(start: DayStart, day: UnitSeries, activated_kw: Floats) -> DayStart
     trajectory = day.trajectory
     state = start.state
     if not (day.is_idle or np.isnan(trajectory.p_kw).any()):
-        state = replace(trajectory.state_after(trajectory.steps), step=0)
+        deferred_eur = trajectory.deferred_eur(trajectory.steps)
+        state = replace(trajectory.state_after(trajectory.steps), step=0, deferred_eur=deferred_eur)
     microgrid = start.microgrid
     if not (np.abs(activated_kw) > _ACTIVATED * microgrid.base_kw).any():
         microgrid = microgrid.aiming_for(state.units)

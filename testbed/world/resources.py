@@ -10,6 +10,7 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.loading.connection_checks import foresight_problem
+from scenarios.model.devices.kinds import UnitConditions
 from scenarios.model.microgrid import Microgrid
 from scenarios.model.trajectory import MicrogridState
 from scenarios.scenario import Portfolio
@@ -87,7 +88,7 @@ class Resources:
 
     def plant(self, today: Portfolio, at: slice, microgrid: Microgrid, state: MicrogridState) -> Plant:
         return Plant(
-            microgrid=microgrid,
+            microgrid=microgrid.under(self._actual_conditions(at, microgrid)),
             profiles=today.profiles_of(microgrid.name),
             levels=self.levels(at, microgrid.name),
             event_schedule=self.event_schedule.during(at),
@@ -116,7 +117,16 @@ class Resources:
             elif skilled:
                 insights[profile.key] = Insight(self._actuals.levels[row, at], self._reality.blur[row, at])
             profiles.append(profile)
-        return Forecasts(profiles, today.clock, look_ahead, insights, None if perfect else self._forecaster)
+        conditions: UnitConditions = ()
+        for microgrid in today.microgrids:
+            if microgrid.name == owner:
+                conditions = self._actual_conditions(at, microgrid) if perfect else microgrid.conditions
+        plugin = None if perfect else self._forecaster
+        return Forecasts(profiles, today.clock, look_ahead, insights, plugin, conditions)
+
+    def _actual_conditions(self, at: slice, microgrid: Microgrid) -> UnitConditions:
+        found = [self._reality.surroundings.get((microgrid.name, unit.name)) for unit in microgrid.units]
+        return tuple(None if each is None else each.actual(at) for each in found)
 
     def _rows(self, owner: str) -> list[int]:
         return [row for row, profile in enumerate(self._portfolio.profiles) if profile.microgrid == owner]

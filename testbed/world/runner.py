@@ -10,7 +10,7 @@ from controllers import local
 from controllers.ags import passes, phase1, phase1_commitment, phase3
 from controllers.ags.realtime import loop
 from controllers.errors import InfeasibleError
-from controllers.protocol.messages import Adopt, Bid, Correct, Request, Share
+from controllers.protocol.messages import Adopt, Bid, Check, Correct, Request, Share
 from scenarios.scenario import Scenario
 from simulators.recorder import StepRecord
 from simulators.remote.peer import Peer
@@ -52,7 +52,7 @@ def simulate(
         nonlocal negotiating
         if isinstance(request, Adopt):
             negotiating = ""
-        if isinstance(request, Correct):
+        if isinstance(request, Check | Correct):
             report(f"Simulating {clock.times[step]:%H:%M}")
         elif step > 0:
             report(f"Re-planning at {clock.times[step]:%H:%M}")

@@ -13,7 +13,7 @@ from controllers.ags.realtime.loop import RealtimeController
 from controllers.ags.realtime.plugin import OwnRealtime
 from controllers.ags.records import Aggregation
 from controllers.local import LocalController
-from controllers.protocol.messages import Correct, Request
+from controllers.protocol.messages import Check, Correct, Request
 from controllers.signals import GridReading
 from scenarios.model.events import EventSchedule
 from scenarios.scenario import Scenario
@@ -26,6 +26,7 @@ from simulators.models.communication import Links
 from simulators.models.random_draws import RandomStreams
 from simulators.plant import Site
 from simulators.recorder import StepRecord
+from simulators.remote.mgcc_client import ServedMgcc
 from testbed.world.day_exchange import DayExchange
 
 SIMULATORS = {
@@ -93,7 +94,7 @@ def wire(
     [price] = start(
         "price",
         1,
-        market=scenario.market,
+        market=scenario.planning_market,
         imbalance=scenario.imbalance,
         event_schedule=parts.event_schedule,
         activation_kw=scenario.activation.asked_kw,
@@ -146,7 +147,9 @@ def wire(
         world.connect(forecast, controller, "forecast")
         if control.needs_uncertainty:
             world.connect(forecast, controller, "uncertainty")
-        feed_back(plant, forecast, measured=np.empty(0))
+        if controller is not ags:
+            world.connect(forecast, controller, "conditions")
+        feed_back(plant, forecast, measured=np.empty(0), seen=())
         world.connect(plant, grid, "at_bus")
         world.connect(plant, recorder, "reading")
     world.connect(ags, grid, "ags_record")
@@ -194,6 +197,8 @@ def wire(
         world.connect(price, central[-1], "market")
         for forecast, entity, controller in zip(forecasts, central, [*mgccs, ags], strict=True):
             world.connect(forecast, entity, "forecast")
+            if controller is not ags:
+                world.connect(forecast, entity, "conditions")
             if control.switches.uses_margins:
                 world.connect(forecast, entity, "uncertainty")
             world.connect(entity, controller, "agreement" if controller is ags else "dispatch")
@@ -201,6 +206,9 @@ def wire(
 
 def _aggregation(parts: WorldParts) -> Aggregation:
     scenario = parts.scenario
+    has_demand = any(microgrid.has_demand for microgrid in scenario.microgrids)
+    has_demand |= any(isinstance(host, ServedMgcc) and host.wants_soft_limits for host in parts.hosts)
+    surcharge = scenario.emissions.import_surcharge
     return Aggregation(
         clock=scenario.clock,
         limits=scenario.limits,
@@ -211,8 +219,10 @@ def _aggregation(parts: WorldParts) -> Aggregation:
         curtails_plants=bool(scenario.spec.network.curtail_plants),
         taps=scenario.network.taps,
         tap=parts.tap,
-        disturbed=parts.event_schedule.known_at_midnight or parts.inherits,
+        disturbed=parts.event_schedule.known_at_midnight or parts.inherits or has_demand,
         correctable=tuple(Correct.__name__ in host.accepts for host in parts.hosts),
+        checkable=tuple(Check.__name__ in host.accepts for host in parts.hosts),
+        import_surcharge=surcharge if surcharge.any() else None,
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from controllers.solvers.affine import Affine
 from controllers.solvers.program import Program
 from scenarios.arrays import Bools, Floats, Ints
-from scenarios.model.devices.unit import UnitState
+from scenarios.model.devices.unit import Parts, UnitState
 
 NOISE = 1e-7  # of the base power: a smaller power is a solver's rounding
 SLACK = 1e-9  # likewise: keeps a constraint that can only just hold from being infeasible by rounding
@@ -29,6 +29,7 @@ class BlockInputs:
     next_kw: float | None  # in the step after the last; None at the end of the day
     on: Bools | None  # its unit commitment in each step, or None while that is open
     direction: Ints  # in each step: 1 if it may only discharge, -1 if only charge, 0 if that is open
+    shortfall_kwh: Floats | float | None  # by which its demand is relaxed, or None while that is open
     reserve_h: float  # how long reserve must last
     base_kw: float  # of its microgrid
     per_eur: float  # one EUR in the program's unit of cost
@@ -50,6 +51,21 @@ class Block:
         # The problem that holds the block decides whether these are hard or soft constraints.
         self.terminal_errors_kwh: list[Affine] = []  # should be zero
         self.terminal_overshoots_kw: list[Affine] = []  # should not be above zero
+        self.shortfall_kwh = Affine.of(np.zeros(0))
+        self.shortfall_weight: Floats | float = 0.0
+
+    def shortfall(self, most_kwh: Floats, weight: Floats | float) -> Affine:
+        """By how much each part of its demand is relaxed. The least weighted sum is sought."""
+        self.shortfall_weight = weight
+        if self.inputs.shortfall_kwh is None:
+            self.shortfall_kwh = self.program.part_of(most_kwh)
+        else:
+            self.shortfall_kwh = Affine.of(np.minimum(self.inputs.shortfall_kwh, most_kwh))
+        return self.shortfall_kwh
+
+    def parts_kw(self, x: Floats) -> Parts:
+        """How a solution shares the power among the unit's parts, if it has any."""
+        return {}
 
     def charges_and_discharges(self, x: Floats) -> Bools:
         """The steps in which a solution does both at once, which only the relaxed problem can."""

@@ -13,6 +13,7 @@ class GeneratorBlock(Block):
     def __init__(self, unit: GeneratorUnit, inputs: BlockInputs) -> None:
         super().__init__(inputs)
         self._spec = spec = unit.spec
+        self._co2_cost = unit.co2_cost
         self._steps_on = int(inputs.state["steps_on"])
         self._was_on = self._steps_on > 0
         self._may_run = np.full(inputs.steps, unit.in_service) if inputs.on is None else inputs.on
@@ -24,6 +25,8 @@ class GeneratorBlock(Block):
         else:
             self.power_limits()
             self.fuel_cost()
+        if unit.co2_cost:
+            self.emission_cost()
         self.reserve_limits()
         if spec.ramp_kw < spec.p_max_kw:
             self.ramp_limits()
@@ -92,6 +95,10 @@ class GeneratorBlock(Block):
         self.program.add_cost(beyond_kwh, linear=per_eur * (b + 2 * a * m), square=per_eur * a)
         self.program.add_cost(self.on, linear=per_eur * (c + b * m + a * m**2))
         self.program.add_cost(starts, linear=per_eur * on_off.start_cost)
+
+    def emission_cost(self) -> None:
+        """The price of CO2, times the generator's factor, times tau p, in EUR. Beyond the paper."""
+        self.program.add_cost(STEP_H * self.p_kw, linear=self.inputs.per_eur * self._co2_cost)
 
     def reserve_limits(self) -> None:
         """up = p_max u - p and down = p - p_min u, in kW. Paper: (7) and (8)."""

@@ -1,14 +1,14 @@
 """A fuel-fired generator, with optional ramp limits and unit commitment."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import ClassVar, Literal
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
 from scenarios.clock import STEP_H
-from scenarios.model.devices.unit import Operation, StateSeries, Unit, UnitState
+from scenarios.model.devices.unit import Operation, StateSeries, Unit, UnitPrices, UnitState
 from scenarios.spec.microgrid import Generator
 
 _LONG_STEPS = 10_000.0  # longer than any minimum up or down time
@@ -21,6 +21,7 @@ class GeneratorUnit(Unit):
 
     kind: Literal["generator"] = "generator"
     spec: Generator
+    co2_cost: float = 0.0  # EUR for each kWh of its output
 
     key = "generators"
     label = "generator"
@@ -34,6 +35,9 @@ class GeneratorUnit(Unit):
     @property
     def _initially_on(self) -> bool:
         return self.spec.on_off is None or self.spec.on_off.initially_on
+
+    def at_prices(self, prices: UnitPrices) -> Self:
+        return replace(self, co2_cost=prices.co2_price * (self.spec.co2_kg_per_kwh or 0.0))
 
     def initial_state(self) -> UnitState:
         return {"steps_on": _LONG_STEPS if self._initially_on else -_LONG_STEPS}
@@ -99,14 +103,21 @@ class GeneratorUnit(Unit):
         fuel_eur = step_eur[operation.on].sum()
         if self.spec.on_off is not None:
             fuel_eur += self.spec.on_off.start_cost * self.starts(operation)
-        return {"fuel": float(fuel_eur)}
+        return {"fuel": float(fuel_eur), "co2": self.co2_cost * STEP_H * float(operation.p_kw.sum())}
+
+    def amounts(self, operation: Operation) -> dict[str, float]:
+        return {name: float(values.sum()) for name, values in self.columns(operation).items()}
+
+    def columns(self, operation: Operation) -> dict[str, Floats]:
+        factor = self.spec.co2_kg_per_kwh
+        return {} if factor is None else {"co2_kg": factor * STEP_H * operation.p_kw}
 
     def marginal_cost(self, p_kw: float) -> float:
-        return self.spec.cost.b + 2 * self.spec.cost.a * STEP_H * p_kw
+        return self.spec.cost.b + self.co2_cost + 2 * self.spec.cost.a * STEP_H * p_kw
 
     @property
     def highest_marginal_cost(self) -> float:
-        return abs(self.spec.cost.b) + 2 * self.spec.cost.a * STEP_H * self.spec.p_max_kw
+        return abs(self.spec.cost.b) + self.co2_cost + 2 * self.spec.cost.a * STEP_H * self.spec.p_max_kw
 
     def starts(self, operation: Operation) -> float:
         """Without `on_off`, coming back after a trip is no start."""

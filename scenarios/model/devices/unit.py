@@ -2,16 +2,27 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
+from scenarios.model.devices.surroundings import Surroundings, UnitData
 
 UnitState: TypeAlias = Mapping[str, float]  # what a unit carries into a step, such as {"stored_kwh": 20.0}
 StateSeries: TypeAlias = Mapping[str, Floats]  # the same at the start of each step, and after the last
+Parts: TypeAlias = Mapping[str, Floats]  # a unit's power in each step, by the names of its parts
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnitPrices:
+    """The prices that a unit's own costs rest on."""
+
+    buy_price: Floats  # EUR/kWh in each step of the day
+    co2_price: float  # EUR/kg
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +35,7 @@ class Operation:
     last_kw: float  # in the step before the first; NaN as a run begins
     p_kw: Floats
     on: Bools
+    parts_kw: Parts = field(default_factory=dict)  # as wanted; they need not add up to `p_kw`
     measured: StateSeries | None = None  # a component's state need not follow from its power
 
     @cached_property
@@ -50,6 +62,7 @@ class Unit(ABC):
     kind: str  # as plug-ins see it
     spec: Any  # its keys in the scenario file
     in_service: bool = True
+    conditions: Any = None  # of the day, if it has `surroundings`: as forecast, or as they turn out
 
     key: ClassVar[str]  # of the list in a microgrid that holds this kind
     label: ClassVar[str]
@@ -60,6 +73,19 @@ class Unit(ABC):
     can_trip: ClassVar[bool] = False  # whether an event may take it out of service
     has_status: ClassVar[bool] = False  # whether results say when it is on
     q_depends_on_p: ClassVar[bool] = False  # whether lowering its power frees reactive power
+    has_demand: ClassVar[bool] = False  # whether it serves a need, which only a limit is worth relaxing
+    table: ClassVar[str] = ""  # of the results, which holds its `records`
+
+    @classmethod
+    def of(cls, keys: Any) -> Self:
+        """From its keys, less what its controller does not know. An FMU is the unit's real behaviour."""
+        if getattr(keys, "fmu", None):
+            keys = keys.model_copy(update={"fmu": None})
+        return cls(spec=keys)  # type: ignore[call-arg]  # each kind has its `kind` as a default
+
+    def surroundings(self, data: UnitData) -> Surroundings | None:
+        """Where its `conditions` come from, if it has any."""
+        return None
 
     @property
     def name(self) -> str:
@@ -103,6 +129,13 @@ class Unit(ABC):
     def extremes_kw(self, operation: Operation) -> tuple[Floats | float, Floats | float]:
         """The least and the most power if all other steps were planned anew."""
 
+    def needed_kw(self, operation: Operation) -> Floats | float:
+        """The most power that still serves its demand, given the state at each step's start.
+
+        The unit keeps to that by itself, unless its set-point says that it may fall short.
+        """
+        return np.inf
+
     def reserve_kw(self, operation: Operation, duration_h: float) -> tuple[Floats, Floats]:
         """The up and down reserve that lasts for `duration_h`. What is below zero counts as none."""
         return np.zeros(operation.steps), np.zeros(operation.steps)
@@ -134,7 +167,7 @@ class Unit(ABC):
     # Costs and shortfalls
 
     def costs_eur(self, operation: Operation) -> dict[str, float]:
-        """Its running costs, by item of the bill: `fuel` or `battery`."""
+        """Its running costs, by item of the bill, as `OWN_ITEMS` in trajectory.py has them."""
         return {}
 
     def marginal_cost(self, p_kw: float) -> float:
@@ -154,6 +187,14 @@ class Unit(ABC):
         """The demand that is lost for good in each step."""
         return np.zeros(operation.steps)
 
+    def shortfalls(self, operation: Operation) -> dict[tuple[str, str], Floats]:
+        """How far its demand is missed in each step, by the kind of event and its unit of measure."""
+        return {}
+
+    def deferred_eur(self, state: UnitState, step: int) -> float:
+        """The expected cost of the demand that this state, at the start of this step, leaves for later."""
+        return 0.0
+
     def terminal_error_kwh(self, operation: Operation, target: UnitState) -> float:
         """The stored energy at the end, less what it should be."""
         return 0.0
@@ -161,6 +202,24 @@ class Unit(ABC):
     def drained_kwh(self, operation: Operation, first: UnitState) -> float:
         """How much more energy it lacks at the end than at the start. `first` is the run's first state."""
         return 0.0
+
+    # What the results, and a plug-in, are shown of it
+
+    def amounts(self, operation: Operation) -> dict[str, float]:
+        """Its part of the summary's figures, as `AMOUNTS` in trajectory.py has them."""
+        return {}
+
+    def columns(self, operation: Operation) -> dict[str, Floats]:
+        """Its own columns in the tables of units."""
+        return {}
+
+    def records(self, operation: Operation, midnight: datetime, is_last: bool) -> list[dict[str, Any]]:
+        """The rows that a simulated day adds to its `table`. `midnight` is the day's start, in UTC."""
+        return []
+
+    def view(self, state: UnitState, step: int) -> dict[str, Any]:
+        """Its state, and its conditions from this step on."""
+        return {}
 
     # State of charge (SoC)
 
@@ -177,6 +236,13 @@ class Unit(ABC):
     def on_day(self, step_of_day: Sequence[int]) -> Self:
         """For a day whose steps have these places on the local clock."""
         return self
+
+    def at_prices(self, prices: UnitPrices) -> Self:
+        """For a day that has these prices."""
+        return self
+
+    def under(self, conditions: Any) -> Self:
+        return self if conditions is self.conditions else replace(self, conditions=conditions)
 
     def aiming_for(self, state: UnitState) -> Self:
         """With this as the state that a day should end in."""

@@ -1,0 +1,352 @@
+"""Charging points for electric vehicles, one for each session. The paper has none."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+
+from scenarios.arrays import Bools, Floats
+from scenarios.clock import STEP_H, STEP_S, Clock
+from scenarios.model.devices.surroundings import Surroundings, UnitData
+from scenarios.model.devices.unit import Operation, StateSeries, Unit, UnitPrices, UnitState
+from scenarios.model.sessions import DaySessions, Session, typical_sessions
+from scenarios.spec.flexible_demand import Charger, ChargerKeys
+
+SERVED_KWH = 1e-3  # a car that lacks less has been served
+_ROUNDING_KW = 1e-5
+_MOST_KW = 1e6  # it has as many points as there are cars, and so no rating as a whole
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChargerUnit(Unit):
+    """Its state is the kWh that each session has been given. Its parts are the sessions.
+
+    Its power is negative. In its methods, `drawn` is a car's power and is positive. Arrays have a row for
+    each session.
+    """
+
+    kind: Literal["charger"] = "charger"
+    spec: ChargerKeys
+    conditions: DaySessions | None = None
+    buy_price: tuple[float, ...] = ()  # of the day
+
+    key = "chargers"
+    label = "charger"
+    plural = "chargers"
+    ratings: ClassVar[Mapping[str, str]] = {"p_max_kw": "kW a point"}
+    resource = "storage"
+    has_demand = True
+    table = "sessions"
+
+    @classmethod
+    def of(cls, keys: Charger) -> Self:
+        return cls(spec=ChargerKeys(**{key: getattr(keys, key) for key in ChargerKeys.model_fields}))
+
+    @classmethod
+    def describe(cls, units: Sequence[Mapping[str, Any]]) -> str:
+        ratings = sorted({unit["p_max_kw"] for unit in units})
+        return f"{' or '.join(f'{kw:g}' for kw in ratings)} kW a point"
+
+    def surroundings(self, data: UnitData) -> "Arrivals":
+        return Arrivals(
+            sessions=data.values["sessions"],
+            forecast=data.values.get("forecast_sessions"),
+            clock=data.clock,
+            p_max_kw=self.spec.p_max_kw,
+        )
+
+    def at_prices(self, prices: UnitPrices) -> Self:
+        return replace(self, buy_price=tuple(prices.buy_price.tolist()))
+
+    @property
+    def sessions(self) -> DaySessions:
+        assert self.conditions is not None
+        return self.conditions
+
+    def limit_kw(self, first_step: int, steps: int) -> Floats:
+        """The most that each session can draw: p_max, times the share of the step in which it is there."""
+        return self.spec.p_max_kw * self.sessions.connected(first_step, steps)
+
+    def reach_kwh(self, first_step: int, steps: int) -> Floats:
+        """The most that each can still be given, from the start of each step on, and after the last."""
+        return self.spec.p_max_kw * self.sessions.hours_left(first_step, steps)
+
+    def given_kwh(self, state: UnitState) -> Floats:
+        given_kwh = np.array([state.get(name, np.nan) for name in self.sessions.names])
+        return self._or_assumed(given_kwh[:, None])[:, 0]
+
+    def _or_assumed(self, given_kwh: Floats) -> Floats:
+        """With what the state does not know filled in.
+
+        A car that was there before the simulation began is taken to have charged evenly since it came or,
+        under immediate charging, at full power.
+        """
+        is_unknown = np.isnan(given_kwh)
+        if not is_unknown.any():
+            return given_kwh
+        sessions = self.sessions
+        earlier_steps = np.maximum(-sessions.arrival, 0)
+        assumed_kwh = sessions.energy_kwh
+        if self.spec.control == "smart":
+            assumed_kwh = (
+                assumed_kwh * earlier_steps / np.maximum(sessions.departure - sessions.arrival, 1e-9)
+            )
+        assumed_kwh = np.minimum(assumed_kwh, self.spec.p_max_kw * sessions.cars * STEP_H * earlier_steps)
+        return np.where(is_unknown, assumed_kwh[:, None], given_kwh)
+
+    def advance(self, operation: Operation) -> StateSeries:
+        """given[t+1] = given[t] + tau drawn[t], in kWh, for each session."""
+        start_kwh = self.given_kwh(operation.start)
+        change_kwh = STEP_H * np.cumsum(self._drawn_kw(operation, start_kwh), axis=1)
+        given_kwh = np.column_stack([start_kwh, start_kwh[:, None] + change_kwh])
+        return dict(zip(self.sessions.names, given_kwh, strict=True))
+
+    def _drawn_kw(self, operation: Operation, start_kwh: Floats) -> Floats:
+        """The unit's power, shared among the cars. A whole schedule has its own shares."""
+        sessions, steps = self.sessions, operation.steps
+        wanted_kw = np.zeros((len(sessions), steps))
+        for row, name in enumerate(sessions.names):
+            wanted_kw[row] -= operation.parts_kw.get(name, 0.0)
+        if np.isnan(operation.p_kw).any():
+            return wanted_kw + np.nan
+        if steps > 1 and np.abs(wanted_kw.sum(axis=0) + operation.p_kw).max() < _ROUNDING_KW:
+            return wanted_kw
+        limit_kw = self.limit_kw(operation.first_step, steps)
+        later_kwh = self.reach_kwh(operation.first_step, steps)[:, 1:]
+        due_kwh = sessions.energy_kwh - start_kwh
+        for t, p_kw in enumerate(operation.p_kw):
+            least_kw, most_kw = self._bounds_kw(due_kwh, limit_kw[:, t], later_kwh[:, t])
+            laxity = (later_kwh[:, t] - due_kwh) / sessions.cars
+            wanted_kw[:, t] = _shared_kw(-p_kw, wanted_kw[:, t], least_kw, most_kw, laxity)
+            due_kwh = due_kwh - STEP_H * wanted_kw[:, t]
+        return wanted_kw
+
+    def _bounds_kw(self, due_kwh: Floats, limit_kw: Floats, later_kwh: Floats) -> tuple[Floats, Floats]:
+        """What each car must draw if it is still to be served, and what it can draw."""
+        most_kw = np.clip(due_kwh / STEP_H, 0, limit_kw)
+        if self.spec.control == "immediate":
+            return most_kw, most_kw
+        return np.clip((due_kwh - later_kwh) / STEP_H, 0, most_kw), most_kw
+
+    def _due_kwh(self, operation: Operation) -> Floats:
+        """What each session still lacks at the start of each step, and after the last."""
+        sessions = self.sessions
+        unknown = np.full(operation.steps + 1, np.nan)
+        if np.isnan(operation.p_kw).any():
+            return np.tile(unknown, (len(sessions), 1))
+        given_kwh = np.reshape(
+            [operation.states.get(name, unknown) for name in sessions.names], (-1, len(unknown))
+        )
+        return sessions.energy_kwh[:, None] - self._or_assumed(given_kwh)
+
+    def _step_bounds_kw(self, operation: Operation) -> tuple[Floats, Floats]:
+        """Those of all cars together, in each step."""
+        first, steps = operation.first_step, operation.steps
+        due_kwh: Floats
+        if steps == 1:  # no power has a part in it
+            due_kwh = (self.sessions.energy_kwh - self.given_kwh(operation.start))[:, None]
+        else:
+            due_kwh = self._due_kwh(operation)[:, :-1]
+        bounds_kw = self._bounds_kw(due_kwh, self.limit_kw(first, steps), self.reach_kwh(first, steps)[:, 1:])
+        least_kw, most_kw = np.sum(bounds_kw, axis=1)
+        return least_kw, most_kw
+
+    def state_error(self, planned: UnitState, measured: UnitState) -> float:
+        return float(np.abs(self.given_kwh(planned) - self.given_kwh(measured)).max(initial=0))
+
+    def range_kw(self, operation: Operation) -> tuple[Floats, Floats]:
+        """A car takes no more than it lacks. Nobody can hold back immediate charging."""
+        _, most_kw = self._step_bounds_kw(operation)
+        return -most_kw, -most_kw if self.spec.control == "immediate" else np.zeros(operation.steps)
+
+    def needed_kw(self, operation: Operation) -> Floats:
+        """drawn >= (due - what full power can give in later steps) / tau, for each car."""
+        least_kw, _ = self._step_bounds_kw(operation)
+        return -least_kw
+
+    def extremes_kw(self, operation: Operation) -> tuple[Floats, Floats | float]:
+        if self.spec.control == "immediate":
+            return operation.p_kw, operation.p_kw
+        due_kwh = np.maximum(self.sessions.energy_kwh - self.given_kwh(operation.start), 0)
+        limit_kw = self.limit_kw(operation.first_step, operation.steps)
+        return -np.minimum(limit_kw, due_kwh[:, None] / STEP_H).sum(axis=0), 0.0
+
+    def reserve_kw(self, operation: Operation, duration_h: float) -> tuple[Floats, Floats]:
+        """The sum over the cars, in kW. `due` and `reach` are those after the step.
+
+        up   = min(drawn, (reach - due) / duration)
+        down = min(limit - drawn, due / duration)
+        """
+        if self.spec.control == "immediate":
+            return super().reserve_kw(operation, duration_h)
+        first, steps = operation.first_step, operation.steps
+        due_kwh = self._due_kwh(operation)
+        drawn_kw = -np.diff(due_kwh) / STEP_H
+        up_kw = np.minimum(drawn_kw, (self.reach_kwh(first, steps) - due_kwh)[:, 1:] / duration_h)
+        down_kw = np.minimum(self.limit_kw(first, steps) - drawn_kw, due_kwh[:, 1:] / duration_h)
+        up_kw, down_kw = (np.maximum([up_kw, down_kw], 0) * self.stays(first, steps, duration_h)).sum(axis=1)
+        return up_kw, down_kw
+
+    def stays(self, first_step: int, steps: int, duration_h: float) -> Bools:
+        """Whether each session is still there when reserve from the start of each step has lasted so long."""
+        ends = np.arange(first_step, first_step + steps) + duration_h / STEP_H
+        return self.sessions.departure[:, None] >= ends
+
+    @property
+    def kvar_per_kw(self) -> float:
+        return self.spec.kvar_per_kw
+
+    @property
+    def rating_kw(self) -> tuple[float, float]:
+        return -_MOST_KW, 0.0
+
+    @property
+    def span_kw(self) -> float:
+        """That of the most cars that are there at once."""
+        sessions = self.sessions
+        starts = np.floor(sessions.arrival)[:, None]
+        cars = ((np.floor(sessions.arrival) <= starts) & (sessions.departure > starts)) @ sessions.cars
+        return self.spec.p_max_kw * float(cars.max(initial=1))
+
+    def missing_kwh(self, operation: Operation) -> Floats:
+        """What each session lacks as it leaves, if it does so in these steps."""
+        last_step = self.sessions.last_step - operation.first_step
+        leaves = (last_step >= 0) & (last_step < operation.steps) & operation.on.any()
+        due_kwh = self._due_kwh(operation)[:, -1]
+        return np.where(due_kwh < SERVED_KWH, 0, due_kwh) * leaves
+
+    def shortfalls(self, operation: Operation) -> dict[tuple[str, str], Floats]:
+        step = np.clip(self.sessions.last_step - operation.first_step, 0, operation.steps - 1)
+        missing_kwh = np.bincount(step, self.missing_kwh(operation), operation.steps)
+        return {("charging_missing", "kWh"): missing_kwh.astype(float)}
+
+    def amounts(self, operation: Operation) -> dict[str, float]:
+        missing_kwh = self.missing_kwh(operation)
+        return {
+            "charging_missing_kwh": float(missing_kwh.sum()),
+            "sessions_short": float(np.sign(missing_kwh) @ self.sessions.cars),
+        }
+
+    def costs_eur(self, operation: Operation) -> dict[str, float]:
+        return {"charging_missing": self.spec.missing_price * float(self.missing_kwh(operation).sum())}
+
+    def later_price(self, step: int) -> Floats:
+        """For each session, the mean buy price over its stay from this step on. Tomorrow's are as today's."""
+        sessions = self.sessions
+        ends = np.array([np.maximum(sessions.arrival, step), np.maximum(sessions.departure, step)])
+        days, within = np.divmod(ends, len(self.buy_price))
+        sums = np.append(0, np.cumsum(self.buy_price))
+        integrals = days * sums[-1] + np.interp(within, np.arange(len(sums)), sums)
+        return (integrals[1] - integrals[0]) / np.maximum(ends[1] - ends[0], 1e-9)
+
+    def deferred_eur(self, state: UnitState, step: int) -> float:
+        """What the cars that are there still lack, at `later_price` as far as it can still be given."""
+        sessions = self.sessions
+        is_there = (sessions.arrival < step) & (sessions.last_step >= step)
+        due_kwh = np.maximum(sessions.energy_kwh - self.given_kwh(state), 0) * is_there
+        beyond_kwh = np.maximum(due_kwh - self.reach_kwh(step, 0)[:, 0], 0)
+        return float(
+            (due_kwh - beyond_kwh) @ self.later_price(step) + self.spec.missing_price * beyond_kwh.sum()
+        )
+
+    def columns(self, operation: Operation) -> dict[str, Floats]:
+        connected = self.sessions.connected(operation.first_step, operation.steps)
+        due_kwh = np.maximum(self._due_kwh(operation)[:, :-1], 0) * (connected > 0)
+        return {"cars": connected.sum(axis=0), "due_kwh": due_kwh.sum(axis=0)}
+
+    def records(self, operation: Operation, midnight: datetime, is_last: bool) -> list[dict[str, Any]]:
+        """A session belongs to the day on which it leaves. One that outlasts the run lacks nothing yet."""
+        sessions = self.sessions
+        has_left = sessions.last_step < operation.steps
+        missing_kwh = np.where(has_left, self.missing_kwh(operation), np.nan)
+        given_kwh = sessions.energy_kwh - self._due_kwh(operation)[:, -1]
+        return [
+            {
+                "arrival": midnight + timedelta(seconds=round(STEP_S * sessions.arrival[row])),
+                "departure": midnight + timedelta(seconds=round(STEP_S * sessions.departure[row])),
+                "energy_kwh": sessions.energy_kwh[row],
+                "given_kwh": given_kwh[row],
+                "missing_kwh": missing_kwh[row],
+            }
+            for row in np.flatnonzero(has_left | is_last)
+        ]
+
+    def view(self, state: UnitState, step: int) -> dict[str, Any]:
+        sessions = self.sessions
+        is_ahead = sessions.last_step >= step
+        return {
+            "arrival_h": STEP_H * (sessions.arrival - step)[is_ahead],
+            "departure_h": STEP_H * (sessions.departure - step)[is_ahead],
+            "cars": sessions.cars[is_ahead],
+            "due_kwh": (sessions.energy_kwh - self.given_kwh(state))[is_ahead],
+        }
+
+
+def _shared_kw(
+    total_kw: float, wanted_kw: Floats, least_kw: Floats, most_kw: Floats, laxity: Floats
+) -> Floats:
+    """Each car's power: as wanted, within its bounds, and then changed until they add up to the total.
+
+    More goes first to the car with the least time to spare, and less is first taken from that with the most.
+    A total below what they must draw is shared in proportion to that.
+    """
+    if total_kw < least_kw.sum():
+        return least_kw * max(total_kw, 0) / max(least_kw.sum(), 1e-12)
+    drawn_kw = np.clip(wanted_kw, least_kw, most_kw)
+    change_kw = total_kw - drawn_kw.sum()
+    order = np.argsort(np.sign(change_kw) * laxity, kind="stable")
+    room_kw = (most_kw - drawn_kw if change_kw > 0 else drawn_kw - least_kw)[order]
+    drawn_kw[order] += np.sign(change_kw) * np.clip(abs(change_kw) - (room_kw.cumsum() - room_kw), 0, room_kw)
+    return drawn_kw
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arrivals(Surroundings):
+    """A charger's sessions. Without a `forecast`, each day has that of the days before it."""
+
+    sessions: tuple[Session, ...]
+    forecast: tuple[Session, ...] | None
+    clock: Clock
+    p_max_kw: float
+
+    def actual(self, day: slice) -> DaySessions:
+        return DaySessions.of(self.sessions, self.clock.times[day.start].timestamp(), day.stop - day.start)
+
+    def day_ahead(self, day: slice) -> DaySessions:
+        """The cars that came before midnight are known."""
+        midnight = self.clock.times[day.start]
+        assert midnight.tzinfo is not None
+        expected: Sequence[Session] | None = self.forecast
+        if expected is None:
+            expected = typical_sessions(self.sessions, midnight.date(), midnight.tzinfo, self.p_max_kw)
+        forecast = DaySessions.of(expected, midnight.timestamp(), day.stop - day.start)
+        return forecast.updated(0, self.actual(day).seen_by(-1))
+
+    def doubts(self) -> list[tuple[str, str]]:
+        start_s = self.clock.times[0].timestamp()
+        end_s = start_s + STEP_S * self.clock.steps
+        in_run = [each for each in self.sessions if each.departure_s >= start_s and each.arrival_s < end_s]
+        doubts = []
+        beyond_kwh = [each.energy_kwh - each.most_kwh(self.p_max_kw) for each in in_run]
+        if too_large := [each for each, kwh in zip(in_run, beyond_kwh, strict=True) if kwh >= SERVED_KWH]:
+            first = too_large[0]
+            warning = (
+                f"{first.place}: this session needs {first.energy_kwh:g} kWh, but at p_max_kw = "
+                f"{self.p_max_kw:g} its time allows only {first.most_kwh(self.p_max_kw):.4g} kWh. "
+                "The rest counts as missing."
+            )
+            if len(too_large) > 1:
+                total_kwh = sum(max(kwh, 0) for kwh in beyond_kwh)
+                warning += (
+                    f" {len(too_large)} sessions of the run need too much, by {total_kwh:.4g} kWh in all."
+                )
+            doubts.append(("sessions", warning))
+        if in_run and self.forecast is None and min(self.sessions).arrival_s >= start_s:
+            warning = (
+                "there is no earlier day to forecast the sessions from, so the first day-ahead plan expects "
+                "none. Give earlier sessions, or `forecast_sessions`."
+            )
+            doubts.append(("sessions", warning))
+        return doubts
