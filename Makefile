@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-BENCHMARKS ?= day seasons nodal rounds choices scale start certify report series study live
+BENCHMARKS ?= day seasons homes nodal rounds choices scale start certify report series study live
 
 DEMO_POLICIES := open_loop replan mpc
 

@@ -1,10 +1,10 @@
-"""Making a microgrid's binary decisions: its unit commitment, and the direction of each lossy battery."""
+"""A microgrid's binary decisions: unit commitment, lossy batteries' directions, and planning for reserve."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol, Self, TypeVar
 
-from controllers.mgcc.model import SLIGHTLY_ON, BinaryDecisions, MicrogridModel, PlanningInputs
+from controllers.mgcc.model import SLIGHTLY_ON, Decisions, MicrogridModel, PlanningInputs
 from controllers.solvers.affine import Affine
 from controllers.solvers.miqp import solve_miqp
 from controllers.solvers.program import Cost, Program
@@ -12,13 +12,14 @@ from scenarios.arrays import Floats
 
 _SCIP_NODES = 100
 _SCIP_S = 20.0
+_LEAST_RESERVE_PRICE = 1e-2  # of the price scale: ADMM's iterates stray by less
 _PIECEMEAL_ATTEMPTS = 2  # in which batteries are given a direction only where they need one
 
 
 class Problem(Protocol):
     model: MicrogridModel
 
-    def with_decisions(self, decisions: BinaryDecisions) -> Self: ...
+    def with_decisions(self, decisions: Decisions) -> Self: ...
 
 
 SomeProblem = TypeVar("SomeProblem", bound=Problem)
@@ -44,7 +45,18 @@ def solve_with_directions(
     return problem, x
 
 
-def best_decisions(model: MicrogridModel, inputs: PlanningInputs, relaxed: Floats) -> BinaryDecisions:
+def with_reserve_if_paid(problem: SomeProblem, reserve_price: Floats, price_scale: float) -> SomeProblem:
+    """Reserve that the market does not trade can still get a price, as when an event sets a minimum.
+
+    It is then planned for the rest of the negotiation.
+    """
+    decisions = problem.model.decisions
+    if decisions.plans_reserve or reserve_price.max() <= _LEAST_RESERVE_PRICE * price_scale:
+        return problem
+    return problem.with_decisions(replace(decisions, plans_reserve=True))
+
+
+def best_decisions(model: MicrogridModel, inputs: PlanningInputs, relaxed: Floats) -> Decisions:
     """From the solution of the relaxed problem if that is realisable, and otherwise from SCIP's."""
     on = model.on(relaxed, above=SLIGHTLY_ON)
     decisions = model.decisions

@@ -10,16 +10,16 @@ from controllers.errors import SolverError
 from controllers.events import Event, worst
 from controllers.mgcc.activation import AvailableReserve
 from controllers.mgcc.bidder import Bidder
-from controllers.mgcc.binary_decisions import solve_with_directions
+from controllers.mgcc.binary_decisions import solve_with_directions, with_reserve_if_paid
 from controllers.mgcc.correction import Corrector
 from controllers.mgcc.day_ahead import best_response, refusal
 from controllers.mgcc.flexibility import report_on, share_reactive_power
 from controllers.mgcc.meters import Meters
-from controllers.mgcc.model import BinaryDecisions, PlanningInputs, TerminalCondition
+from controllers.mgcc.model import Decisions, PlanningInputs, TerminalCondition
 from controllers.mgcc.relaxation import with_least_shortfalls
 from controllers.mgcc.schedule import Dispatch, Schedule, Timetable
 from controllers.mgcc.shortfalls import microgrid_events
-from controllers.mgcc.tracking import TrackingProblem, fills_order
+from controllers.mgcc.tracking import TrackingProblem, fills_order, reserve_price_of
 from controllers.mgcc.trade import trading_alone
 from controllers.priorities import TOLERANCE
 from controllers.protocol.messages import (
@@ -72,6 +72,7 @@ class Mgcc:
     _phase1: Schedule  # the last realisable schedule of the day-ahead negotiation
     _commitment: Timetable  # the final day-ahead schedule, as promised to the AGS
     _in_force: Timetable
+    _reserve_is_traded: bool
     # The steps of the day in which a price made it curtail or shed. It goes on doing so, to keep its offer.
     _curtails_by_price: Bools
     _sheds_by_price: Bools
@@ -125,6 +126,7 @@ class Mgcc:
 
         Output limits that cannot hold are a reason to refuse, unless a tripped unit is the cause.
         """
+        self._reserve_is_traded = bool(market.reserve_price.any() or market.min_reserve_kw.any())
         tiers = trading_alone(market)
         problem, x = best_response(self._inputs, tiers)
         if x is None:  # the output limits may leave no room to win back the energy that activations took
@@ -226,6 +228,7 @@ class Mgcc:
             return Offer(p_kw=report.p_kw, up_kw=report.up_kw, down_kw=report.down_kw)
         if self._tracking is None:
             self._tracking = self._tracking_problem(request)
+        self._tracking = with_reserve_if_paid(self._tracking, reserve_price_of(request), request.price_scale)
         self._tracking, x = solve_with_directions(self._tracking, lambda each: each.round_costs(request))
         if x is None:
             raise SolverError(NO_SCHEDULE)
@@ -239,7 +242,7 @@ class Mgcc:
         """Generators are on and off as Phase 1 decided, as far as they can still follow that."""
         inputs = self._inputs
         reference = self._phase1 if self._step == 0 else self._committed()
-        decisions = replace(BinaryDecisions.open(inputs), on=inputs.achievable_status(reference.on))
+        decisions = replace(Decisions.open(inputs), on=inputs.achievable_status(reference.on))
         if isinstance(request, Track):
             decisions = replace(
                 decisions,
@@ -302,7 +305,12 @@ class Mgcc:
 
     @property
     def _inputs(self) -> PlanningInputs:
-        return PlanningInputs(microgrid=self.microgrid, state=self._state, forecast_kw=self._forecast_kw)
+        return PlanningInputs(
+            microgrid=self.microgrid,
+            state=self._state,
+            forecast_kw=self._forecast_kw,
+            reserve_is_traded=self._reserve_is_traded,
+        )
 
     def _latest(self) -> Schedule:
         return self._committed() if self._draft is None else self._draft

@@ -7,7 +7,7 @@ import numpy as np
 
 from controllers.mgcc.binary_decisions import best_decisions, solve_binary, solve_with_directions
 from controllers.mgcc.devices.block import SLACK
-from controllers.mgcc.model import BinaryDecisions, MicrogridModel, PlanningInputs, TerminalCondition
+from controllers.mgcc.model import Decisions, MicrogridModel, PlanningInputs, TerminalCondition
 from controllers.mgcc.relaxation import with_least_shortfalls
 from controllers.mgcc.trade import augmented_lagrangian, trade_cost
 from controllers.protocol.messages import Refusal, Terms, Tiers
@@ -22,7 +22,7 @@ class DayAheadProblem:
         self,
         inputs: PlanningInputs,
         price_scale: float,
-        decisions: BinaryDecisions | None = None,
+        decisions: Decisions | None = None,
         tiers: Tiers | None = None,
     ) -> None:
         self.inputs = inputs
@@ -31,7 +31,7 @@ class DayAheadProblem:
         terminal = TerminalCondition.at_midnight(inputs.microgrid)
         if decisions is None:
             floor_kw = np.full(inputs.steps, inputs.microgrid.output_range_kw[0])
-            decisions = with_least_shortfalls(inputs, terminal, BinaryDecisions.open(inputs), floor_kw)
+            decisions = with_least_shortfalls(inputs, terminal, Decisions.open(inputs), floor_kw)
 
         self.model = MicrogridModel(inputs, price_scale, terminal, decisions)
         self.program = self.model.program
@@ -41,7 +41,7 @@ class DayAheadProblem:
         if tiers is not None:
             trade_cost(self.program, self.model.offer_kw, tiers)
 
-    def with_decisions(self, decisions: BinaryDecisions) -> Self:
+    def with_decisions(self, decisions: Decisions) -> Self:
         return type(self)(self.inputs, self._price_scale, decisions, self._tiers)
 
     def terminal_conditions(self) -> None:

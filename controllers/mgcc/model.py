@@ -1,6 +1,6 @@
 """A microgrid as a convex program: its units' blocks, its renewables and its load. Paper: (16b), (16c).
 
-What is not convex is left to `BinaryDecisions`. Until they are made, a generator may be partly on, and a
+What is not convex is left to `Decisions`. Until they are made, a generator may be partly on, and a
 battery may charge for a part of a step and discharge for the rest.
 """
 
@@ -34,6 +34,7 @@ class PlanningInputs:
     microgrid: Microgrid
     state: MicrogridState
     forecast_kw: Floats  # of its renewables and its load
+    reserve_is_traded: bool = True  # whether the day's market pays for any, or sets a minimum
 
     @property
     def steps(self) -> int:
@@ -73,25 +74,33 @@ class TerminalCondition:
 
 
 @dataclass(frozen=True, kw_only=True)
-class BinaryDecisions:
-    """`on` and `direction` have a row for each dispatchable unit. All have a column for each step."""
+class Decisions:
+    """What is settled before the program is built. Arrays have a column for each step.
+
+    `on` and `direction` have a row for each dispatchable unit.
+    """
 
     on: Bools | None  # the unit commitment; None leaves it open
     direction: Ints  # 1 if a battery may only discharge, -1 if only charge, 0 if that is open
     may_curtail: Bools  # the steps in which curtailable plants go by the price
     may_shed: Bools  # likewise for the load. In the other steps, only a limit is worth shedding for
+    plans_reserve: bool  # otherwise its reserve is whatever the powers leave
     # Of the units whose demand is relaxed, by row. None leaves that open.
     shortfalls_kwh: Mapping[int, Floats] | None = field(default_factory=dict)
 
     @classmethod
-    def open(cls, inputs: PlanningInputs) -> "BinaryDecisions":
+    def open(cls, inputs: PlanningInputs) -> "Decisions":
         always = np.ones(inputs.steps, dtype=bool)
         direction = np.zeros((len(inputs.microgrid.units), inputs.steps), dtype=int)
-        return cls(on=None, direction=direction, may_curtail=always, may_shed=always)
+        # Reserve triples the variables of chargers and heat pumps, so with those it is left out if it can be.
+        plans_reserve = inputs.reserve_is_traded or not inputs.microgrid.has_demand
+        return cls(
+            on=None, direction=direction, may_curtail=always, may_shed=always, plans_reserve=plans_reserve
+        )
 
 
 class MicrogridModel:
-    """`offer_kw` is its output, its up reserve and its down reserve.
+    """`offer_kw` is its output and, if it plans reserve, its up reserve and its down reserve.
 
     The unit of cost is `price_scale` times a kW for a step, so that costs are near the size of the powers.
     """
@@ -101,7 +110,7 @@ class MicrogridModel:
         inputs: PlanningInputs,
         price_scale: float,
         terminal: TerminalCondition,
-        decisions: BinaryDecisions,
+        decisions: Decisions,
     ) -> None:
         self.program = Program(unit=_SOLVER_UNIT * inputs.microgrid.base_kw)
         self.decisions = decisions
@@ -112,7 +121,9 @@ class MicrogridModel:
         self.blocks = self.unit_blocks(terminal)
         self.curtailed_kw = self.renewable_curtailment()
         self._shed_kw = self.load_shedding()
-        self.offer_kw = [self.power_balance(), *self.total_reserves()]
+        self.offer_kw = [self.power_balance()]
+        if decisions.plans_reserve:
+            self.offer_kw += self.total_reserves()
 
     def unit_blocks(self, terminal: TerminalCondition) -> list[Block]:
         """Each unit adds its own constraints and costs. Paper: (1) to (4), (7) to (12), and (15)."""
@@ -131,6 +142,7 @@ class MicrogridModel:
                 on=None if self.decisions.on is None else self.decisions.on[row],
                 direction=self.decisions.direction[row],
                 shortfall_kwh=None if shortfalls_kwh is None else shortfalls_kwh.get(row, 0.0),
+                plans_reserve=self.decisions.plans_reserve,
                 reserve_h=microgrid.reserve_h,
                 base_kw=microgrid.base_kw,
                 per_eur=1 / (STEP_H * self._price_scale),
@@ -196,7 +208,7 @@ class MicrogridModel:
                 return False
         return not self.charges_and_discharges(x).any()
 
-    def with_directions(self, x: Floats, where: Bools | bool) -> BinaryDecisions:
+    def with_directions(self, x: Floats, where: Bools | bool) -> Decisions:
         """The decisions, with each open direction in `where` fixed to the way that the SoC moves."""
         direction = self.decisions.direction
         taken = self._by_unit([block.direction(x) for block in self.blocks], int)
@@ -220,6 +232,14 @@ class MicrogridModel:
         shed_kw = self._shed_kw.at(x)
         p_kw[microgrid.load_rows] += shed_kw * (shed_kw > least_kw)
         return Dispatch(p_kw=p_kw, on=on, parts_kw=tuple(block.parts_kw(x) for block in self.blocks))
+
+    def offered_kw(self, offer_kw: list[Affine], x: Floats, dispatch: Dispatch) -> list[Floats]:
+        """The output and the two reserves of a solution, whether or not it has planned those."""
+        offered_kw = [product.at(x) for product in offer_kw]
+        if not self.decisions.plans_reserve:
+            trajectory = self._inputs.schedule(dispatch).trajectory(self._inputs.microgrid)
+            offered_kw += list(trajectory.reserve_kw.sum(axis=1))
+        return offered_kw
 
 
 def _curtail(p_kw: Floats, rows: Ints, cut_kw: Floats, least_kw: float) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from controllers.mgcc.devices.block import NOISE
-from controllers.mgcc.model import BinaryDecisions, MicrogridModel, PlanningInputs, TerminalCondition
+from controllers.mgcc.model import Decisions, MicrogridModel, PlanningInputs, TerminalCondition
 from controllers.solvers.program import Cost
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
@@ -16,8 +16,8 @@ _SPARE = 10 * NOISE  # of the base power: added to each shortfall, so that the l
 
 
 def with_least_shortfalls(
-    inputs: PlanningInputs, terminal: TerminalCondition, decisions: BinaryDecisions, floor_kw: Floats
-) -> BinaryDecisions:
+    inputs: PlanningInputs, terminal: TerminalCondition, decisions: Decisions, floor_kw: Floats
+) -> Decisions:
     """The decisions, with the shortfalls that let the output stay above a floor as far as it can.
 
         minimise  the weighted shortfalls + a far higher weight times the output's distance below the floor

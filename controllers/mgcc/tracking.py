@@ -9,7 +9,7 @@ import numpy as np
 
 from controllers import priorities
 from controllers.mgcc.devices.block import NOISE, SLACK
-from controllers.mgcc.model import BinaryDecisions, MicrogridModel, PlanningInputs, TerminalCondition
+from controllers.mgcc.model import Decisions, MicrogridModel, PlanningInputs, TerminalCondition
 from controllers.mgcc.schedule import Dispatch, Schedule
 from controllers.mgcc.trade import augmented_lagrangian
 from controllers.protocol.messages import Bid, Offer, Order, Track
@@ -47,6 +47,13 @@ def fills_order(schedule: Schedule, order: Order, inputs: PlanningInputs, curtai
     return bool(may_curtail.all()) and can_follow
 
 
+def reserve_price_of(request: Track | Bid) -> Floats:
+    """What up and down reserve earn in this round, with any premium."""
+    if isinstance(request, Bid):
+        return request.terms.price[1:]
+    return request.reserve_price if request.terms is None else request.reserve_price + request.terms.price
+
+
 class TrackingProblem:
     """Built once for all rounds of an order. Each soft constraint has a slack, priced by `priorities`."""
 
@@ -55,7 +62,7 @@ class TrackingProblem:
         inputs: PlanningInputs,
         request: Track | Bid,
         terminal: TerminalCondition,
-        decisions: BinaryDecisions,
+        decisions: Decisions,
         planned_kw: Floats,
     ) -> None:
         assert request.order is not None
@@ -77,9 +84,11 @@ class TrackingProblem:
         self.model = MicrogridModel(inputs, self._scale, terminal, decisions)
         self._program = self.model.program
         self._cut_kw = self.ordered_curtailment()
-        output_kw, up_kw, down_kw = self.model.offer_kw
-        output_kw = output_kw - self._cut_kw
-        self._offer_kw = [output_kw, up_kw, down_kw - self._cut_kw]
+        output_kw = self.model.offer_kw[0] - self._cut_kw
+        self._offer_kw = [output_kw]
+        if decisions.plans_reserve:
+            _, up_kw, down_kw = self.model.offer_kw
+            self._offer_kw += [up_kw, down_kw - self._cut_kw]
         if isinstance(request, Track):
             self.output_target(output_kw)
         self.network_request(output_kw)
@@ -88,7 +97,7 @@ class TrackingProblem:
             self.output_limits(output_kw)
         self.nearness_to_plan()
 
-    def with_decisions(self, decisions: BinaryDecisions) -> Self:
+    def with_decisions(self, decisions: Decisions) -> Self:
         return type(self)(self._inputs, self._request, self._terminal, decisions, self._planned_kw)
 
     def ordered_curtailment(self) -> Affine:
@@ -184,6 +193,8 @@ class TrackingProblem:
                 rho=request.terms.stiffness / self._scale,
             )
         reserves_kw = self._offer_kw[1:]
+        if not reserves_kw:
+            return []
         price = request.reserve_price / self._scale
         premium = request.terms
         if premium is None:
@@ -196,8 +207,9 @@ class TrackingProblem:
         )
 
     def outcome(self, x: Floats) -> tuple[Dispatch, Offer]:
-        p_kw, up_kw, down_kw = (product.at(x) for product in self._offer_kw)
-        return self.model.dispatch(x, self._cut_kw.at(x)), Offer(p_kw=p_kw, up_kw=up_kw, down_kw=down_kw)
+        dispatch = self.model.dispatch(x, self._cut_kw.at(x))
+        p_kw, up_kw, down_kw = self.model.offered_kw(self._offer_kw, x, dispatch)
+        return dispatch, Offer(p_kw=p_kw, up_kw=up_kw, down_kw=down_kw)
 
     def _within_reach(self, output_kw: Floats | float) -> Floats:
         """A bound far beyond what the output can reach would ruin the solver's scaling."""

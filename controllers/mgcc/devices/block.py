@@ -30,6 +30,7 @@ class BlockInputs:
     on: Bools | None  # its unit commitment in each step, or None while that is open
     direction: Ints  # in each step: 1 if it may only discharge, -1 if only charge, 0 if that is open
     shortfall_kwh: Floats | float | None  # by which its demand is relaxed, or None while that is open
+    plans_reserve: bool  # if not, nothing in the program reads its reserves, so it may leave them out
     reserve_h: float  # how long reserve must last
     base_kw: float  # of its microgrid
     per_eur: float  # one EUR in the program's unit of cost

@@ -67,13 +67,16 @@ class ChargerBlock(Block):
         """
         inputs, program = self.inputs, self.program
         stays = self._unit.stays(inputs.first_step, inputs.steps, inputs.reserve_h)[self._session, self._step]
-        up_kw = program.variable(self._is_open & stays, 0)
-        down_kw = program.variable(self._is_open & stays, 0)
+        has_reserve = self._is_open & stays & inputs.plans_reserve
+        up_kw = program.variable(has_reserve, 0)
+        down_kw = program.variable(has_reserve, 0)
+        # Without reserve, the limits on the power imply those on the energy in all but the last step.
+        can_bind = self._is_open & (inputs.plans_reserve | (self._step == inputs.steps - 1))
         program.require(
             (self._drawn_kw - up_kw)[self._is_flexible] >= 0,
             (self._limit_kw - self._drawn_kw - down_kw)[self._is_flexible] >= 0,
-            ((self._reach_kwh - self._due_kwh) * (1 / inputs.reserve_h) - up_kw)[self._is_open] >= 0,
-            (self._due_kwh * (1 / inputs.reserve_h) - down_kw)[self._is_open] >= 0,
+            ((self._reach_kwh - self._due_kwh) * (1 / inputs.reserve_h) - up_kw)[can_bind] >= 0,
+            (self._due_kwh * (1 / inputs.reserve_h) - down_kw)[can_bind] >= 0,
         )
         self.up_kw = program.compact(up_kw.sums(self._step, inputs.steps))
         self.down_kw = program.compact(down_kw.sums(self._step, inputs.steps))

@@ -69,8 +69,8 @@ class HeatPumpBlock(Block):
         As reserve is not negative, these imply the power limits and the comfort band.
         """
         kw_per_k = self._kwh_per_k / self.inputs.reserve_h
-        self.up_kw = self.program.variable(self._is_open, 0)
-        self.down_kw = self.program.variable(self._is_open, 0)
+        self.up_kw = self.program.variable(self._is_open & self.inputs.plans_reserve, 0)
+        self.down_kw = self.program.variable(self._is_open & self.inputs.plans_reserve, 0)
         has_choice = self.p_kw.has_variables
         self.program.require(
             (self.p_kw + self.up_kw)[has_choice] <= 0,
