@@ -31,6 +31,7 @@ _PANEL_LETTERS = 58  # that fit across a panel
 _TITLE_LETTERS_PER_IN = 8.5
 _NOTE_LETTERS_PER_IN = 15
 _TEXT_LINE_IN = 0.22
+_UNKNOWN: dict[str, Any] = {"color": "#555555", "fontsize": "small", "ha": "center", "va": "center"}
 
 
 class _Picture(Figure):
@@ -210,6 +211,8 @@ def _rows(axes: Axes, rows: Rows) -> dict[str, Artist]:
     for number, marks in enumerate(rows.marks):
         y = np.arange(len(rows.names)) - 0.4 + lane * (number + 0.5)
         color = marks.style.color
+        for row in y[np.isnan(marks.values)]:  # an empty row would read as zero
+            axes.text(0.5, row, "unknown", transform=axes.get_yaxis_transform(), **_UNKNOWN)
         if marks.band is None:
             entries[marks.label] = axes.barh(y, marks.values, 0.9 * lane, color=color)[0]
             continue

@@ -13,7 +13,7 @@ from testbed.charts.styles import LIMIT, Style
 from testbed.charts.timeline import Timeline, Window
 from testbed.charts.wiring import Wiring
 
-_DIGITS = {"pu": 4, "EUR/kWh": 5, "EUR": 2, "position": 0}
+_DIGITS = {"pu": 4, "EUR/kWh": 5, "EUR": 2, "position": 0, "K": 2, "K·h": 2}
 _GOLDEN_FRACTION = 0.618034  # its multiples spread evenly between 0 and 1
 
 

@@ -61,8 +61,11 @@ KIND_COLORS = {
     "renewable": "#999933",
     "load": BLUE,
     "shiftable_load": PURPLE,
+    "charger": "#332288",  # these two, and the spare ones, are Paul Tol's
+    "heat_pump": "#AA3377",
 }
-SPARE_KIND_COLORS = "#332288", "#882255", "#44AA99", "#117733"  # Paul Tol's, for kinds that have none above
+SPARE_KIND_COLORS = "#44AA99", "#117733", "#CC6677", "#DDCC77"  # for kinds that have none above
+IMPORTS = "#A9B4C2"
 UNKNOWN_UNITS = "#B5B5B5"
 LOSSES = "#555555"
 NET = Style(BLACK, 2)

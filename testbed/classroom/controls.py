@@ -41,8 +41,13 @@ class Controls:
         self._most_seed = max(MOST_SEED, spec.seed)
         self._events = _event_choices(scenario)
         drawn = [profile for profile in scenario.profiles if profile.key not in scenario.actual_levels]
-        self._has_drawn_errors = any(profile.is_uncertain for profile in drawn)
-        self._has_errors = (self._has_drawn_errors or bool(scenario.actual_levels)) and not scenario.issues
+        is_given = [
+            pump.actual_outdoor_c is not None for each in spec.microgrids for pump in each.heat_pumps or ()
+        ]
+        has_drawn_weather = spec.forecast_error.temperature is not None and not all(is_given)
+        self._has_drawn_errors = has_drawn_weather or any(profile.is_uncertain for profile in drawn)
+        has_given_errors = bool(scenario.actual_levels) or any(is_given)
+        self._has_errors = (self._has_drawn_errors or has_given_errors) and not scenario.issues
         has_drawn_events = any(event.per_day or event.kind == "messages" for event in spec.events)
         has_skill = any(profile.error.skill for profile in scenario.profiles)
         self._has_other_draws = bool(

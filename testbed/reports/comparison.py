@@ -1,6 +1,6 @@
 """Runs side by side."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -13,11 +13,12 @@ from testbed.cautions import cautions
 from testbed.charts import styles
 from testbed.charts.model import Line, Marks, Plate, Plot, Rows, Scale
 from testbed.reports import run_plots as plots
+from testbed.reports import shortfalls
 from testbed.reports.input_differences import input_differences
 from testbed.reports.page import Glossary, Page, Section, Table, Warnings
 from testbed.reports.report import Report
 from testbed.reports.run_data import RunData
-from testbed.reports.run_tables import bill_eur, bill_items, headline
+from testbed.reports.run_tables import bill_eur, bill_items, figure_of, headline
 from testbed.reports.words import GLOSSARY, footnote, number, software
 from testbed.summary_text import RESERVE_NOTE, aligned, heading, metrics
 from testbed.switches import TITLES, switches_of, value_text
@@ -29,7 +30,9 @@ if TYPE_CHECKING:
 Runs = Mapping[str, RunData]
 _MOST_DIFFERENCES = 200
 _MOST_PRINTED = 10
-_CHARTED = "cost_eur", "violation_steps", "imbalance_kwh", "below_min_reserve_kwh"
+_CHARTED = (
+    "cost_eur", "violation_steps", "imbalance_kwh", "below_min_reserve_kwh", *shortfalls.SHORTFALLS, "co2_kg",
+)  # fmt: skip
 
 
 def compare_runs(results: Mapping[str, "Results"]) -> Report:
@@ -130,6 +133,10 @@ def _warnings(runs: Runs) -> Iterator[str]:
         first, *others = map(_actual_totals_kw, simulated)
         if not all(np.allclose(first, other, rtol=0, atol=1e-3) for other in others):
             yield "the runs did not meet the same load, PV and wind output, which may explain a difference."
+        if _differ(simulated, "charger", "cars"):
+            yield "the runs did not meet the same cars, which may explain a difference."
+        if _differ(simulated, "heat_pump", "outdoor_c"):
+            yield "the runs did not meet the same outdoor temperatures, which may explain a difference."
     revisions = {label: run.summary.get("method_revision", 0) for label, run in runs.items()}
     for label, run in runs.items():
         if revisions[label] < max(revisions.values()) and is_superseded(run.policy, revisions[label]):
@@ -141,10 +148,19 @@ def _actual_totals_kw(run: RunData) -> list[Floats]:
     return [run.total_kw("actual", kind) for kind in plots.TOTALS]
 
 
-def _bars(runs: Runs, key: str) -> list[Marks]:
-    """One figure of the outcome, with a bar for each run."""
-    values = np.array([run.outcome[key] for run in runs.values()], float)
-    return [Marks("", values, styles.PLAIN)]
+def _differ(runs: list[RunData], kind: str, column: str) -> bool:
+    """Whether the runs that have this kind of unit differ in the mean of one of its actual conditions."""
+    means = [
+        run.rows("units", "actual", column)[rows].mean(axis=0)
+        for run in runs
+        if len(rows := run.rows_of(kind))
+    ]
+    return not all(np.allclose(means[0], other, rtol=0, atol=1e-3) for other in means[1:])
+
+
+def _bars(values: Iterable[float | None]) -> list[Marks]:
+    """A bar for each run."""
+    return [Marks("", np.array(list(values), float), styles.PLAIN)]
 
 
 def _figures(runs: Runs) -> Plate:
@@ -152,7 +168,8 @@ def _figures(runs: Runs) -> Plate:
     for metric in metrics(run.outcome for run in runs.values()):
         if metric.key in _CHARTED:
             unit = metric.unit if metric.unit else "steps"
-            charts.append(Rows(metric.label, unit, names=list(runs), marks=_bars(runs, metric.key)))
+            marks = _bars(figure_of(metric, run.outcome) for run in runs.values())
+            charts.append(Rows(metric.label, unit, names=list(runs), marks=marks))
     return Plate.of("figures", "Cost, violations and shortfalls", "", *charts)
 
 
@@ -162,7 +179,14 @@ def _bill(runs: Runs) -> Plate:
         Marks(label, bill_eur(run.outcome, items), styles.layered(k, len(runs)))
         for k, (label, run) in enumerate(runs.items())
     ]
-    violations = _bars(runs, "violation_steps")
+    outcomes = [run.outcome for run in runs.values()]
+    violations = _bars(outcome["violation_steps"] for outcome in outcomes)
+    lacking = [
+        Rows(
+            each.title, each.unit, names=list(runs), marks=_bars(outcome.get(key, 0) for outcome in outcomes)
+        )
+        for key, each in shortfalls.occurring(*outcomes).items()
+    ]
     return Plate.of(
         "bill",
         "The bill, item by item",
@@ -171,6 +195,7 @@ def _bill(runs: Runs) -> Plate:
         Rows(
             "Steps beyond a network limit, which have no price", "steps", names=list(runs), marks=violations
         ),
+        *lacking,
     )
 
 
@@ -191,6 +216,8 @@ def _day_plots(run: RunData) -> list[Plot | None]:
         plots.reserve(run, stages, "up"),
         plots.reserve(run, stages, "down"),
         plots.mean_soc(run, stages),
+        plots.drawn_by(run, stages, "charger"),
+        plots.drawn_by(run, stages, "heat_pump"),
     ]
 
 

@@ -162,6 +162,38 @@ class RunData(RunTables):
         rows = self.units.groupby("microgrid").indices
         return {name: np.asarray(rows.get(name, ()), int) for name in self.microgrids}
 
+    @cached_property
+    def unit_keys(self) -> list[dict[str, Any]]:
+        """The scenario's keys of each row of `units`. Only a dispatchable unit has any."""
+        known = {
+            (microgrid["name"], unit["name"]): unit
+            for microgrid in self.scenario["microgrids"]
+            for kind in UNIT_KINDS
+            for unit in microgrid.get(kind.key, ())
+        }
+        return [known.get(key, {}) for key in zip(self.units.microgrid, self.units.unit, strict=True)]
+
+    def rows_of(self, kind: str) -> Ints:
+        """The rows of `units` that are of this kind."""
+        return np.flatnonzero(self.units.kind == kind)
+
+    def unit_column(self, stage: str, column: str) -> Floats:
+        """As `rows`, for a column that `units` has only with some kind of unit. Without it, all are NaN."""
+        if column not in self.results.units:
+            return np.full((len(self.units), len(self.results.prices)), np.nan)
+        return self.rows("units", stage, column)
+
+    @cached_property
+    def comfort_c(self) -> Floats:
+        """The low and the high end of each unit's comfort band. NaN for any but a heat pump."""
+        return np.reshape([keys.get("comfort_c", (np.nan, np.nan)) for keys in self.unit_keys], (-1, 2))
+
+    def indoor_c(self, stage: str) -> Floats:
+        """Each unit's indoor temperature, as the run starts and at the end of each step."""
+        return np.hstack(
+            [self.unit_column(stage, "indoor_c")[:, :1], self.unit_column(stage, "indoor_end_c")]
+        )
+
     def total_kw(self, stage: str, kind: str) -> Floats:
         """All `load` or `renewable` power, or that of one kind of plant: positive, before any curtailment."""
         available_kw = self.rows("units", stage, "available_kw")

@@ -21,6 +21,7 @@ from testbed.reports.run_control import realtime_words
 from testbed.reports.run_data import RunData
 from testbed.reports.run_plates import plates
 from testbed.reports.run_plots import traded_ways
+from testbed.reports.run_service import short_sessions
 from testbed.reports.stopped_page import stopped_report
 from testbed.reports.verdict import verdict
 from testbed.reports.words import GLOSSARY, footnote, number, price, software
@@ -77,6 +78,9 @@ def _page(run: RunData, plates: dict[str, Plate]) -> Page:
         *cause_sections(run),
         Section("Day", "The day" if summary["days"] == 1 else "The days", day),
     ]
+    if "charging" in plates or "heating" in plates:
+        demand = [*pruner.pruned("charging"), short_sessions(run), *pruner.pruned("heating")]
+        sections.append(Section("Demand", "Chargers and heat pumps", demand))
     if traded_ways(run):
         sections.append(Section("Reserve", "The reserve", pruner.pruned("reserve", "calls")))
     sections += component_sections(run, plates)
@@ -115,6 +119,8 @@ def _details(run: RunData, pruner: Pruner) -> list[Section]:
         sections.append(Section("Reality", "Reality", reality))
     bill = [*figures("bill"), tables.bill(run), tables.shares(run), tables.transfers(run)]
     sections.append(Section("Bill", "The bill", bill))
+    if emissions := figures("emissions"):
+        sections.append(Section("CO2", "The CO2", emissions))
     sections.append(Section("Events", "Relaxed constraints and violations", _events(run)))
     return [replace(section, folded=True) for section in sections]
 
@@ -269,9 +275,13 @@ def _phase3(run: RunData) -> str:
 def _reality(run: RunData) -> str:
     policy = run.policy
     actual = run.outcome
+    met = ["load", "PV and wind output"]
+    if len(run.rows_of("charger")):
+        met.insert(0, "cars")
+    if len(run.rows_of("heat_pump")):
+        met.insert(0, "outdoor temperature")
     sentences = [
-        "The plan is then simulated with the actual load, PV and wind output, and a power flow checks every "
-        "step.",
+        f"The plan is then simulated with the actual {', '.join(met)}, and a power flow checks every step.",
         f"The policy is {policy.name}. {policy.description}",
         f"This run has {', '.join(phrases(switches_of(run.summary)).values())}.",
     ]
@@ -291,10 +301,13 @@ def _events(run: RunData) -> list[Block]:
     found = tables.events(run)
     if not found:
         return ["No constraint was relaxed, and nothing went wrong."]
+    demand = ""
+    if len(run.rows_of("charger")) or len(run.rows_of("heat_pump")):
+        demand = " Charging and comfort are relaxed only to keep a limit of the network or of the output."
     return [
         "When not every constraint can hold, soft constraints let the day go on. A plan relaxes the "
         "committed output first, then the batteries' final state of charge (SoC), then the minimum reserve, "
-        "and the network's limits last. In reality, forecast errors can break any of them. An event is one "
-        "such thing at one element, in one plan or one day.",
+        f"and the network's limits last.{demand} In reality, forecast errors can break any of them. An event "
+        "is one such thing at one element, in one plan or one day.",
         *found,
     ]

@@ -9,13 +9,17 @@ from testbed.charts import styles
 from testbed.charts.model import Line, Marks, Plate, Plot, Rows
 from testbed.charts.picking import Plates
 from testbed.reports import run_plots as plots
+from testbed.reports import shortfalls
 from testbed.reports.run_components import component_plates
 from testbed.reports.run_control import nodal_prices, realtime
 from testbed.reports.run_data import RunData
+from testbed.reports.run_demand import charging, heating
 from testbed.reports.run_dispatch import dispatch
+from testbed.reports.run_emissions import emissions, surcharge_words
 from testbed.reports.run_events import events
 from testbed.reports.run_reserve import activations, reserve
 from testbed.reports.run_roles import roles
+from testbed.reports.run_service import known_shortfalls
 from testbed.reports.run_tables import bill_eur, bill_items
 from testbed.reports.run_units import schedule, units
 from testbed.reports.run_views import negotiation, replans
@@ -45,6 +49,9 @@ def plates(run: RunData) -> Plates:
         "reserve": reserve,
         "calls": activations,
         "dispatch": dispatch,
+        "charging": charging,
+        "heating": heating,
+        "emissions": emissions,
         "units": units,
         "bill": _bill,
     }
@@ -98,6 +105,7 @@ def _agreement(run: RunData) -> Plate:
             "The internal energy price is the buy price while the aggregation imports, the sell price while "
             "it exports, and in between when it just covers itself. The export here includes the losses."
         )
+        caption += surcharge_words(run)
         if reserves:
             caption += (
                 f" A reserve's internal price rises above the market's only where {needed} would otherwise "
@@ -204,9 +212,12 @@ def _bill(run: RunData) -> Plate:
     which = "Each microgrid" if names == run.microgrids else f"The first {len(names)} microgrids"
     where = "reality" if run.simulated else "the plan"
     broken = run.outcome["violation_steps"]
+    title = f"The bill, with {broken} of {run.summary['steps']} steps beyond a network limit"
+    if lacking := shortfalls.in_words(known_shortfalls(run)):
+        title += f", and {lacking}"
     return Plate.of(
         "bill",
-        f"The bill, with {broken} of {run.summary['steps']} steps beyond a network limit",
+        title,
         "Bars to the right are costs, and bars to the left are income. Alone, a microgrid pays the grid fee "
         "on all that it buys. But it has no minimum reserve to hold, no losses to pay for and no network to "
         "respect.",

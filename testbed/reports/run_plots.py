@@ -138,6 +138,17 @@ def mean_soc(run: RunData, stages: Sequence[str]) -> Plot | None:
     )
 
 
+def drawn_by(run: RunData, stages: Sequence[str], kind: str) -> Plot | None:
+    """The power that all units of a kind take."""
+    rows = run.rows_of(kind)
+    if not len(rows):
+        return None
+    lines = thickest_first(
+        Line(STAGES[s], -run.rows("units", s, "p_kw")[rows].sum(axis=0), styles.STAGES[s]) for s in stages
+    )
+    return Plot(f"{unit_kinds.NAMES[kind]}s' power", "kW", run.timeline, lines=lines, include=(0,))
+
+
 def market_prices(run: RunData) -> list[Line]:
     return [
         Line("Buy", run.price("buy_price"), styles.BUY),

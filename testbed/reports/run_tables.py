@@ -9,11 +9,12 @@ import pandas as pd
 from scenarios.arrays import Floats
 from scenarios.model.devices.kinds import UNIT_KINDS
 from testbed.charts.model import digits
+from testbed.reports import shortfalls
 from testbed.reports.page import OPEN_ROWS, Table
 from testbed.reports.run_data import RunData, RunTables
 from testbed.reports.run_plots import traded_ways
 from testbed.reports.words import number
-from testbed.summary_text import RESERVE_NOTE, RESERVE_UNIT, metrics, outcomes_of, savings
+from testbed.summary_text import RESERVE_NOTE, RESERVE_UNIT, Metric, metrics, outcomes_of, savings
 
 _BILL_ITEMS = {
     "fuel": ("Fuel", "Burnt by the generators, and their starts"),
@@ -22,12 +23,18 @@ _BILL_ITEMS = {
     "imbalance": ("Imbalance", "Deviations from the commitment"),
     "reserve": ("Reserve", "Paid where promised and there"),
     "reserve_penalty": ("Reserve penalty", "Where promised and missing"),
-    "missing_charge": ("Missing charge", "What the batteries' SoC and the shiftable loads lack at the end"),
+    "missing_charge": (
+        "Missing charge",
+        "What batteries, shiftable loads, cars and buildings lack at the end, against the start",
+    ),
 }
 _FURTHER_ITEMS = {  # shown where they are not zero
     "shedding": ("Shedding", "Load that was cut, at its price"),
     "activation": ("Activation", "Energy delivered on reserve activation, less a penalty on what was not"),
     "tap": ("Tap", "Its moves"),
+    "charging_missing": ("Cars left short", "The energy that they lacked as they left, at its price"),
+    "discomfort": ("Discomfort", "Time outside the comfort bands, at its price"),
+    "co2": ("CO2", "That of imports and generators, at its price"),
 }
 _TRANSFERS = {  # by column of bills.csv
     "redispatch_eur": (
@@ -54,6 +61,8 @@ _EVENTS = {
     "undelivered": "Reserve activation not delivered",
     "unserved": "A shiftable load missed energy",
     "shedding": "Load shed",
+    "charging_missing": "A car left short of energy",
+    "discomfort": "Indoor temperature outside its comfort band",
     "output_limit": "Output beyond its limit",
     "solver_failure": "A re-plan failed",
     "no_answer": "An MGCC did not answer",
@@ -68,9 +77,11 @@ _EVENTS = {
     "realtime_hunting": "Real-time control did not settle",
     "realtime_no_answer": "An MGCC did not answer real-time control",
     "trigger": "A re-plan was triggered",
+    "arrival": "A re-plan was triggered by a car that the plan did not have",
 }
 _WHEN = {"actual": "In reality", "day_ahead": "In the day-ahead plan", "replan": "In a re-plan"}
 _MOST_EVENTS = 500
+_MOST_NAMED_UNITS = 6  # of one kind in one microgrid
 _ZERO_EUR = 1e-6
 
 
@@ -79,20 +90,25 @@ def bill_items(outcomes: Iterable[dict]) -> dict[str, tuple[str, str]]:
     bills = [outcome["bill_eur"] for outcome in outcomes]
     items = dict(_BILL_ITEMS)
     for item, words in _FURTHER_ITEMS.items():
-        if any(bill[item] is not None and abs(bill[item]) > _ZERO_EUR for bill in bills):
+        if any(abs(bill.get(item) or 0) > _ZERO_EUR for bill in bills):
             items[item] = words
     return items
 
 
 def bill_eur(outcome: dict, items: Iterable[str]) -> Floats:
-    """The amount of each item, or NaN where it is unknown."""
-    return np.array([outcome["bill_eur"][item] for item in items], float)
+    """The amount of each item, or NaN where it is unknown. Results that are older than an item had none."""
+    return np.array([outcome["bill_eur"].get(item, 0) for item in items], float)
+
+
+def figure_of(metric: Metric, outcome: Mapping[str, Any]) -> float | None:
+    """Results that were stored before CO2 was counted did emit some."""
+    return outcome.get(metric.key) if metric.key == "co2_kg" else metric.of(outcome)
 
 
 def headline(outcomes: Mapping[str, dict[str, Any]]) -> pd.DataFrame:
     """A row for each headline figure, and a column for each outcome."""
     shown = metrics(outcomes.values())
-    columns = {label: [metric.of(outcome) for metric in shown] for label, outcome in outcomes.items()}
+    columns = {label: [figure_of(metric, outcome) for metric in shown] for label, outcome in outcomes.items()}
     return pd.DataFrame(columns, index=[metric.key for metric in shown], dtype=float)
 
 
@@ -123,6 +139,10 @@ def days(run: RunData) -> Table | None:
     }
     if traded_ways(run):
         columns["Steps below minimum reserve"] = last.below_min_reserve_steps, 0
+    for key, shortfall in shortfalls.occurring(run.outcome).items():
+        columns[shortfall.label] = last[key], 2
+    if run.outcome.get("co2_kg"):
+        columns["CO2, kg"] = last.co2_kg, 1
     cells = [[number(value, places) for value in values] for values, places in columns.values()]
     rows = list(zip(last.date, *cells, strict=True))
     return Table("Day by day", ["Date", *columns], rows, folded=len(rows) > OPEN_ROWS, stacked=True)
@@ -145,8 +165,11 @@ def _parts(microgrid: dict[str, Any]) -> list[str]:
     """From its keys in the stored scenario, which may be older than a kind of unit."""
     parts = []
     for kind in UNIT_KINDS:
-        for unit in microgrid.get(kind.key, ()):
-            parts.append(f"{unit['name']} ({kind.label}, {kind.describe([unit])})")
+        units = microgrid.get(kind.key, ())
+        if len(units) > _MOST_NAMED_UNITS:
+            parts.append(f"{len(units)} {kind.plural} ({kind.describe(units)})")
+        else:
+            parts += [f"{unit['name']} ({kind.label}, {kind.describe([unit])})" for unit in units]
     for plant in microgrid["renewables"]:
         parts.append(f"{plant['name']} ({plant['kind']}, {plant['rated_kw']:g} kW)")
     if "load" in microgrid:
@@ -165,6 +188,8 @@ def bill(run: RunData) -> Table:
     totals = [number(outcome["cost_eur"], 2) for outcome in outcomes.values()]
     violations = [str(outcome["violation_steps"]) for outcome in outcomes.values()]
     rows += [["Total", *totals], ["Steps beyond a network limit", *violations]]
+    for key, shortfall in shortfalls.occurring(*outcomes.values()).items():
+        rows.append([shortfall.label, *(number(outcome[key], 2) for outcome in outcomes.values())])
     note = "Negative amounts are income. Broken limits have no price."
     return Table("The aggregation's bill, EUR", ["", *outcomes], rows, note=note)
 
@@ -185,6 +210,8 @@ def shares(run: RunData) -> Table:
         note += (
             " Fees saved is the part of the gain that comes from the buy price being above the sell price."
         )
+    if run.policy.coordinated and run.outcome["bill_eur"].get("co2"):
+        note += " A microgrid pays for the CO2 of imports within the internal energy price."
     if "network" in parts:
         note += " Network is its gain from the prices of losses and congestion, which alone it ignores."
     if parts and run.simulated:
@@ -217,6 +244,12 @@ def events(run: RunTables) -> list[Table]:
         return []
     table = table.assign(
         step=run.step_of(table.time), made=run.step_of(table.issued), size=table.amount.abs()
+    )
+    is_arrival = (table.kind == "trigger") & (table.element == "arrival")  # its detail is the microgrid
+    table = table.assign(
+        kind=table.kind.mask(is_arrival, "arrival"),
+        element=table.element.mask(is_arrival, table.detail),
+        detail=table.detail.mask(is_arrival, ""),
     )
     largest_first = table.sort_values("size", ascending=False, kind="stable")
     groups = dict(list(largest_first.groupby(["stage", "kind", "unit"])))
@@ -254,6 +287,8 @@ def _listing_order(key: tuple[str, ...]) -> list[int]:
 
 def _event(run: RunTables, row: pd.Series) -> list[str]:
     what = _EVENTS.get(row.kind, row.kind)
+    if row.kind == "discomfort":
+        what += ": too cold" if row.amount < 0 else ": too warm"
     if row.detail:
         what += f": {row.detail}"
     amount = "" if pd.isna(row.amount) else number(row.amount, max(digits(row.unit), 2), row.unit)

@@ -13,6 +13,9 @@ from testbed.reports.run_data import RunData
 from testbed.reports.unit_kinds import unit_styles
 from testbed.reports.words import STAGES
 
+_CROWDS = {"charger": "chargers", "heat_pump": "heat pumps"}
+_MOST_APART = 3
+
 
 @dataclass(frozen=True)
 class _Stage:
@@ -92,12 +95,11 @@ def _panels(run: RunData, spec: dict[str, Any], before: _Stage, after: _Stage) -
 
     reach_kw = 2 * np.abs(after.p_kw[own]).sum(axis=0).max()  # a limit far beyond it stands for none
     limits = [Level("Output limit", kw) for kw in spec.get("output_limits_kw", ()) if abs(kw) <= reach_kw]
-    names = list(run.units.unit.iloc[own])
-    kinds = list(run.unit_kinds[own])
-    active = plots.peers(names, after.p_kw[own], kinds)
-    reactive = plots.peers(names, after.q_kvar[own], kinds)
-    if len(active) == len(names):  # no units were summed into one line
-        active = _with_earlier(active, before.p_kw[own])
+    names, kinds, shares = _gathered(list(run.units.unit.iloc[own]), list(run.unit_kinds[own]))
+    active = plots.peers(names, shares @ after.p_kw[own], kinds)
+    reactive = plots.peers(names, shares @ after.q_kvar[own], kinds)
+    if len(active) == len(names):  # none were summed into one line of the rest
+        active = _with_earlier(active, shares @ before.p_kw[own])
     dotted = "dotted: as in Phase 1" if before.name == "phase1" else "dotted: as planned"
     panels = [
         Plot("Its output", "kW", run.timeline, lines=output, levels=limits),
@@ -120,6 +122,20 @@ def _panels(run: RunData, spec: dict[str, Any], before: _Stage, after: _Stage) -
             )
         )
     return panels
+
+
+def _gathered(names: list[str], kinds: list[str]) -> tuple[list[str], list[str], Floats]:
+    """Each curve's name and kind, and the matrix that sums the units into the curves.
+
+    A crowd of chargers or heat pumps is one curve. Their own figures have each of them.
+    """
+    curves: dict[tuple[str, str], list[int]] = {}
+    for row, (name, kind) in enumerate(zip(names, kinds, strict=True)):
+        is_crowd = kind in _CROWDS and kinds.count(kind) > _MOST_APART
+        label = f"{kinds.count(kind)} {_CROWDS[kind]} together" if is_crowd else name
+        curves.setdefault((label, kind), []).append(row)
+    shares = np.array([np.isin(range(len(names)), rows) for rows in curves.values()], float)
+    return [name for name, _ in curves], [kind for _, kind in curves], shares
 
 
 def _with_earlier(lines: list[Line], earlier: Floats) -> list[Line]:

@@ -12,6 +12,7 @@ from testbed.charts import styles
 from testbed.charts.model import Line, Plate, Plot, Scale, View
 from testbed.reports import run_plots as plots
 from testbed.reports.run_data import RunData
+from testbed.reports.run_emissions import surcharge_words
 
 ROUNDS = Scale("Round", integer=True)
 
@@ -25,6 +26,7 @@ def negotiation(run: RunData) -> Plate | None:
         "leave the market's two prices, since the aggregation can always buy or sell there. The residual "
         "is the largest gap, in any step, between the offers and what the AGS counted on."
     )
+    caption += surcharge_words(run)
     if run.policy.has_nodal_prices:
         caption += " The energy price shown is that at the grid connection; each microgrid is sent its own."
     views = [view for date in run.timeline.dates for view in _rounds(run, date)]

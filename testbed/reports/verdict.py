@@ -3,16 +3,19 @@
 import numpy as np
 
 from testbed.cautions import MARKET_ITEMS
+from testbed.reports import shortfalls
 from testbed.reports.page import Card, Cards
 from testbed.reports.run_data import RunData
 from testbed.reports.run_reserve import reserve_card
+from testbed.reports.run_service import known_shortfalls, service_card
 from testbed.reports.words import number
 from testbed.wording import counted
 
 
 def verdict(run: RunData) -> Cards:
-    """On the limits, on the reserve if any is traded, and on the cost."""
-    return Cards([card for card in (_limits(run), reserve_card(run), _cost(run)) if card is not None])
+    """On the limits, on any reserve that is traded, on any cars and buildings, and on the cost."""
+    cards = _limits(run), reserve_card(run), service_card(run), _cost(run)
+    return Cards([card for card in cards if card is not None])
 
 
 def _limits(run: RunData) -> Card:
@@ -64,6 +67,7 @@ def _cost(run: RunData) -> Card:
     cost = run.outcome["cost_eur"]
     broken = run.outcome["violation_steps"]
     unpriced = f" No price is put on the {counted(broken, 'step')} beyond a limit." if broken else ""
+    unpriced += _shortfall_prices(run)
     if not run.simulated:
         detail = "That is if every forecast comes true. The day itself was not simulated."
         return Card("What should it cost?", f"The plan is {money(cost)}", detail + unpriced)
@@ -89,6 +93,21 @@ def _cost(run: RunData) -> Card:
     else:
         answer = "As planned"
     return Card(question, answer, f"The plan was {money(planned)}, and the outcome {money(cost)}.{unpriced}")
+
+
+def _shortfall_prices(run: RunData) -> str:
+    """A sentence for each shortfall, on whether the cost has it."""
+    amounts = known_shortfalls(run)
+    text = ""
+    for key, shortfall in shortfalls.occurring(amounts).items():
+        eur, words = run.outcome["bill_eur"][shortfall.item], shortfall.words(amounts[key])
+        if eur is None:
+            text += f" It leaves out the {words}."
+        elif eur > 0:
+            text += f" It includes {number(eur, 2, 'EUR')} for the {words}."
+        else:
+            text += f" No price is put on the {words}."
+    return text
 
 
 def money(eur: float | None) -> str:

@@ -9,8 +9,8 @@ from scenarios.clock import STEP_MIN
 
 STAGES = {"phase1": "Phase 1", "phase3": "Final plan", "actual": "Reality"}
 GLOSSARY = {
-    "Microgrid": "A site with its own generators, batteries, solar or wind plants and load, "
-    "and one controller for them: the microgrid central controller (MGCC).",
+    "Microgrid": "A site with its own generators, batteries, solar or wind plants, chargers, heat pumps "
+    "and load, and one controller for them: the microgrid central controller (MGCC).",
     "Aggregation": "The microgrids on one feeder, with its other loads and plants, trading as one. "
     "The aggregator supervisor (AGS) leads it, without being sent any microgrid's units, costs or load.",
     "Feeder": "The local network. It meets the main grid at one point. Its lines and transformers are "
@@ -24,6 +24,9 @@ GLOSSARY = {
     "could have reached the main grid within the network's limits.",
     "Reserve activation": "The grid operator's request to deliver reserve. Its totals are energy, in kWh.",
     "State of charge (SoC)": "The energy in a battery, as a share of its capacity.",
+    "Session": "One car's stay at a charger: its arrival, its departure and the energy that it needs. "
+    "What it lacks as it leaves is missing charging energy.",
+    "Discomfort": "How far buildings are outside their comfort bands, in kelvin, times hours: K·h.",
     "Loading": "The current in a line or transformer, as a share of the most that it may carry. "
     "A line at that limit is congested.",
     "pu": "Per unit: a voltage divided by its nominal value, so 1.05 pu is 5 % above it.",

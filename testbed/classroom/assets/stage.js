@@ -1,6 +1,6 @@
 // One run on the screen: its verdict, the feeder at the playhead, three charts and what is going on.
 const PINNED = { color: "#7a3e9d", width: 1.8, dash: "dashed" };
-const PANELS = [["export"], ["loading", "voltage"], ["nodal", "prices"]];
+const PANELS = [["export", "charging", "heating"], ["loading", "voltage"], ["nodal", "prices", "charging", "heating"]];
 
 // The playhead, which outlasts the runs.
 class Playhead {
@@ -51,7 +51,8 @@ class Stage {
   // What is needed of the run on the screen to compare a later one with it.
   keep() {
     const reality = (index) => POOL[index].lines.map((line) => POOL[line]).filter((line) => line.label === "Reality");
-    const curves = ["export", "loading", "voltage"].map((name) => [name, reality(this.view.charts[name]).map((line) => array(line.y))]);
+    const names = ["export", "loading", "voltage", "charging", "heating"].filter((name) => name in this.view.charts);
+    const curves = names.map((name) => [name, reality(this.view.charts[name]).map((line) => array(line.y))]);
     return { cards: this.view.cards, curves: Object.fromEntries(curves) };
   }
 
@@ -84,9 +85,10 @@ class Stage {
   withPinned(name) {
     const chart = POOL[this.view.charts[name]];
     const add = (item) => POOL.push(item) - 1;
+    const { shape } = POOL[chart.lines.at(-1)];
     const lines = (this.pinned?.curves[name] ?? []).map((values) => {
       const y = add([null, ...values.map((value) => (Number.isFinite(value) ? value : null))]);
-      return add({ label: "Pinned", style: add(PINNED), shape: "steps", start: 0, y, x: null, band: null });
+      return add({ label: "Pinned", style: add(PINNED), shape, start: 0, y, x: null, band: null });
     });
     return { ...chart, lines: [...chart.lines, ...lines] };
   }

@@ -39,6 +39,7 @@ class Views {
 
   show(index) {
     const view = this.views[(this.index = index)];
+    this.charts.dataset.count = view.charts.length;
     const width = Math.floor(parseFloat(getComputedStyle(this.charts).gridTemplateColumns));
     const charts = view.charts.map((chart) => POOL[chart]);
     const height = this.height?.(charts.length);

@@ -85,7 +85,8 @@ function drawPlot(chart, width, date, height = 230) {
   if (chart.log) yTicks = yTicks.map(([power]) => [power, Math.abs(power) > 5 ? `1e${power}` : brief(10 ** power)]);
   const left = 10 + LETTER_PX * Math.max(4, ...yTicks.map(([, label]) => label.length));
   const [right, top, bottom] = [width - 6, 26, height - 22];
-  const xRange = window ?? extent(points.flat().map(([at]) => at), axis.integer ? 2 : 1e-12);
+  const places = points.flat().map(([at]) => at);
+  const xRange = window ?? extent(places, axis.integer || places.every((at) => at === places[0]) ? 2 : 1e-12);
   const xTicks = window ? timeTicks(axis, window, right - left) : ticks(xRange, Math.floor((right - left) / 56), axis.integer);
   const [x, y] = [scale(xRange, left, right), scale(yRange, bottom, top)];
   const spans = chart.spans.map((s) => [Math.max(s.start, xRange[0]), Math.min(s.end, xRange[1]), s.color]).filter(([from, to]) => from < to);

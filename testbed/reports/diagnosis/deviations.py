@@ -10,11 +10,14 @@ import numpy as np
 
 from scenarios.arrays import Complexes
 from scenarios.model.microgrid import LOAD
+from testbed.reports.diagnosis.demand import Demand, DemandReason, Demands, Gap
 from testbed.reports.diagnosis.plans import Plan, Powers
 from testbed.reports.diagnosis.record import Disturbance, Record
 from testbed.reports.run_data import RunData
 
-Reason = Literal["error", "trip", "activation", "control", "component", "link", "served", "other"]
+Reason = Literal[
+    "error", "trip", "activation", "control", "component", "link", "served", "other", DemandReason
+]
 _LEAST_SHARE = 1e-5  # of the base power: a smaller deviation is a solver's rounding
 _PLANTS = {"solar": "PV", "wind": "wind output"}
 
@@ -29,6 +32,7 @@ class Deviation:
     event: Disturbance | None = None  # the one that has a part in it
     event_share: float = 0.0
     is_over: bool = False  # the event had ended, but the forecast still followed it
+    demand: Demand | None = None  # of chargers or heat pumps, which may be those of several members
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +59,7 @@ class Deviations:
         self._called_kw = run.rows("injections", "actual", "called_kw")
         self._names = list(run.map.feeder.members)
         self._units = list(zip(run.units.microgrid, run.units.unit, strict=True))
+        self._demands = Demands(run, self.actual, in_force)
         self._found: dict[tuple[Plan, int], list[Deviation]] = {}
 
     @cached_property
@@ -97,6 +102,9 @@ class Deviations:
             rest_kva = self.actual.member_kva[:, step] - plan.powers.member_kva[:, step]
             for each in found:
                 rest_kva[each.member] -= each.kva
+            for each in list(self._demand(plan, step, rest_kva)):
+                rest_kva[each.member] -= each.kva
+                found.append(each)
             for member in np.flatnonzero(np.abs(rest_kva) > least_kva).tolist():
                 found.append(self._rest(plan, step, member, complex(rest_kva[member])))
             self._found[plan, step] = [each for each in found if abs(each.kva) > least_kva]
@@ -219,6 +227,29 @@ class Deviations:
             reason: Reason = "other" if self._real_units(member) else "control"
             yield Deviation(member=member, subject=self._names[member], reason=reason, kva=kva, kw=kva.real)
 
+    def _demand(self, plan: Plan, step: int, rest_kva: Complexes) -> Iterator[Deviation]:
+        """The chargers and heat pumps. `rest_kva` is what forecast errors, trips and orders leave over."""
+        tripped = {each.subject for each in self._trips(plan, step)}
+        by_member: dict[int, list[tuple[str, Gap]]] = {}
+        for gap in self._demands.gaps(plan, step):
+            name, unit = self._units[gap.row]
+            if (subject := f"{name}'s {unit}") not in tripped:
+                by_member.setdefault(self._names.index(name), []).append((subject, gap))
+        for member, gaps in by_member.items():
+            real_units = self._real_units(member)
+            gaps = [(subject, gap) for subject, gap in gaps if gap.row not in real_units]
+            share = 1.0
+            if self._called_kw[member, step] or self.control_kva[member, step].real:
+                # The tables do not say which unit filled an order, so these share what is left over.
+                rest_kw = rest_kva[member].real
+                gaps = [(subject, gap) for subject, gap in gaps if gap.kva.real * rest_kw > 0]
+                share = min(rest_kw / sum(gap.kva.real for _, gap in gaps), 1) if gaps else 0
+            for subject, gap in gaps:
+                kva = share * gap.kva
+                yield Deviation(
+                    member=member, subject=subject, reason=gap.reason, kva=kva, kw=kva.real, demand=gap.demand
+                )
+
     def _rest(self, plan: Plan, step: int, member: int, kva: complex) -> Deviation:
         name = self._names[member]
         rest = Deviation(member=member, subject=name, reason="other", kva=kva, kw=kva.real)
@@ -252,6 +283,8 @@ class Deviations:
         """What the re-plan of this step changed in each member's output, apart from its forecast."""
         old, new = plan.replaced[step], plan.powers.column(step)
         moved_kva = new.member_kva - old.member_kva
+        for (name, _), kva in zip(self._units, self._demands.forecast_kva(old, new), strict=True):
+            moved_kva[self._names.index(name)] -= kva
         for source in self.sources:
             if source.unit is None:
                 moved_kva[source.member] = old.cut_kw[source.member] - new.cut_kw[source.member]

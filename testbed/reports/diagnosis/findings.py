@@ -11,7 +11,9 @@ from typing import Literal
 
 import numpy as np
 
+from scenarios.arrays import Complexes
 from testbed.reports.diagnosis import plans
+from testbed.reports.diagnosis.demand import Demand, uncontrolled
 from testbed.reports.diagnosis.deviations import Deviation, Deviations
 from testbed.reports.diagnosis.plans import Plan
 from testbed.reports.diagnosis.record import Disturbance, Record
@@ -24,6 +26,7 @@ _MOST_NAMED = 3
 _ENOUGH = 0.75  # of all that pushes: once the named factors have this share, no more are named
 _MAIN = 0.5  # with less than this share, factors do not explain a violation
 _SOLE = 0.9  # where effects are unknown, a deviation is the cause only with this share of all of them
+_LEAST_EFFECT = 1e-4  # of all uncontrolled units' effects: one with less is idle, or elsewhere
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +42,15 @@ Factor = Deviation | Change
 
 
 @dataclass(frozen=True, kw_only=True)
+class Fixed:
+    """What a plan expects the chargers, or the heat pumps, that take no set-point to draw."""
+
+    kind: str
+    units: Sequence[tuple[str, str]]  # each with its microgrid
+    kw: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Finding:
     violation: Violation
     # `named`: the factors explain it. `spread`: they are only the largest of many. `plan`: the day-ahead
@@ -50,6 +62,7 @@ class Finding:
     replan: int | None = None  # the step of the re-plan that was in force
     is_relaxed: bool = False  # that could not keep the limit, so the factors are against the day-ahead plan
     known_rating: float = 1.0  # a derating that the plan knew of, and without which the limit had held
+    fixed: Sequence[Fixed] = ()  # without which the day-ahead plan would have kept the limit
 
     @property
     def key(self) -> Hashable:
@@ -69,6 +82,24 @@ def _may_be_replanned(factor: Factor) -> bool:
     return (
         factor.kind == "tap" if isinstance(factor, Change) else factor.reason in ("other", "served", "link")
     )
+
+
+def _with_demand_joined(effects: Sequence[tuple[float, Factor]]) -> list[tuple[float, Factor]]:
+    """Chargers or heat pumps that went the same way for the same reason are one factor. Largest first."""
+    joined = []
+    alike: dict[Hashable, list[tuple[float, Deviation]]] = {}
+    for effect, factor in effects:
+        if isinstance(factor, Deviation) and factor.demand is not None:
+            alike.setdefault((factor.reason, factor.kw > 0), []).append((effect, factor))
+        else:
+            joined.append((effect, factor))
+    for group in alike.values():
+        parts = [part for _, part in group]
+        demand = Demand.together([part.demand for part in parts if part.demand])
+        kva = sum(part.kva for part in parts)
+        whole = replace(parts[0], kva=kva, kw=kva.real, demand=demand)
+        joined.append((sum(effect for effect, _ in group), whole))
+    return sorted(joined, key=lambda each: -each[0])
 
 
 class Diagnosis:
@@ -94,7 +125,7 @@ class Diagnosis:
         if violation.kind == "no_supply":
             return self._cut_off(violation)
         if not self.run.simulated:
-            return Finding(violation=violation, verdict="plan")
+            return Finding(violation=violation, verdict="plan", fixed=self._fixed(violation))
         issued = int(self.in_force.issued[violation.step])
         if issued not in self.in_force.replaced:
             return self._since_day_ahead(self.in_force, violation)
@@ -109,7 +140,32 @@ class Diagnosis:
             return self._against(plan, violation, violation.excess)
         more = self._against(plan, violation, violation.excess - planned)
         adds_much = more.verdict == "named" and violation.excess - planned > _MAIN * planned
-        return Finding(violation=violation, verdict="plan", factors=more.factors if adds_much else ())
+        factors = more.factors if adds_much else ()
+        return Finding(violation=violation, verdict="plan", factors=factors, fixed=self._fixed(violation))
+
+    def _fixed(self, violation: Violation) -> list[Fixed]:
+        """The day-ahead plan's uncontrolled demand that bears on the element, if that covers its excess."""
+        run, step, powers = self.run, violation.step, self.day_ahead.powers
+        rows = np.flatnonzero(uncontrolled(run))
+        if not len(rows):
+            return []
+        planned_kva = powers.member_kva[:, step]
+        sensitivity = self._sensitivity(violation, step, "phase3", planned_kva, planned_kva)
+        if sensitivity is None:
+            return []
+        members = [run.microgrids.index(name) for name in run.units.microgrid[rows]]
+        effects = np.array(list(map(sensitivity.effect, members, powers.unit_kva[rows, step])))
+        rows = rows[effects > _LEAST_EFFECT * np.nansum(np.abs(effects))]
+        if not effects[effects > 0].sum() >= self.planned[violation.kind][violation.row, step]:
+            return []
+        return [
+            Fixed(
+                kind=str(kind),
+                units=list(zip(units.microgrid, units.unit, strict=True)),
+                kw=-float(powers.unit_kva[units.index, step].real.sum()),
+            )
+            for kind, units in run.units.iloc[rows].groupby("kind")
+        ]
 
     def _is_relaxed(self, violation: Violation, issued: int) -> bool:
         """Whether a re-plan gave this limit up. Its events have the worst step; others are estimated."""
@@ -127,11 +183,18 @@ class Diagnosis:
         return violation.excess - sum(effect for effect, _ in effects) > TOLERANCES[violation.kind]
 
     def sensitivity(self, plan: Plan, violation: Violation, step: int) -> Sensitivity | None:
+        actual_kva = self.deviations.actual.member_kva[:, step]
+        return self._sensitivity(violation, step, "actual", actual_kva, plan.powers.member_kva[:, step])
+
+    def _sensitivity(
+        self, violation: Violation, step: int, stage: str, member_kva: Complexes, planned_kva: Complexes
+    ) -> Sensitivity | None:
+        """About the state of this stage, whose powers are `member_kva`."""
         if violation.kind == "loading":
-            actual_kva = self.deviations.actual.member_kva[:, step]
-            return self.network.of_loading(violation.row, step, actual_kva, plan.powers.member_kva[:, step])
+            return self.network.of_loading(violation.row, step, member_kva, planned_kva, stage)
         if violation.kind in ("overvoltage", "undervoltage"):
-            return self.network.of_voltage(violation.row, step, 1 if violation.kind == "overvoltage" else -1)
+            sign = 1 if violation.kind == "overvoltage" else -1
+            return self.network.of_voltage(violation.row, step, sign, stage)
         return None
 
     def _against(self, plan: Plan, violation: Violation, excess: float) -> Finding:
@@ -142,7 +205,8 @@ class Diagnosis:
         net = sum(effect for effect, _ in effects)
         if plan is not self.in_force:
             effects = [(effect, factor) for effect, factor in effects if not _may_be_replanned(factor)]
-        pushing = sorted((each for each in effects if each[0] > 0), key=lambda each: -each[0])
+        apart = [each for each in effects if each[0] > 0]
+        pushing = _with_demand_joined(apart)
         total = sum(effect for effect, _ in pushing)
         if excess <= 0 or min(net, total) < _MAIN * excess:
             return Finding(violation=violation, verdict="open")
@@ -152,7 +216,7 @@ class Diagnosis:
             violation=violation,
             verdict="named" if reached[count - 1] >= _MAIN * total else "spread",
             factors=[factor for _, factor in pushing[:count]],
-            count=len({factor.member for _, factor in pushing if isinstance(factor, Deviation)}),
+            count=len({factor.member for _, factor in apart if isinstance(factor, Deviation)}),
             is_partial=count < len(pushing) and reached[count - 1] < excess - TOLERANCES[violation.kind],
             known_rating=self._known_rating(plan, violation),
         )
@@ -246,14 +310,13 @@ class Diagnosis:
         bears = topology.bearing_on(
             [up for bus in self._links(topology, violation) for up in topology.path(bus)]
         )
-        near = [each for each in self.deviations.of(plan, step) if bears[each.member]]
-        near.sort(key=lambda each: -abs(each.kva))
+        sizes = [(abs(each.kva), each) for each in self.deviations.of(plan, step) if bears[each.member]]
+        near = _with_demand_joined(sizes)
         changes = [self._switching(plan, violation), self._tap(plan, step), derating and derating[1]]
         factors: list[Factor] = [change for change in changes if change]
-        if near and abs(near[0].kva) >= _SOLE * sum(abs(each.kva) for each in near):
-            factors.append(near[0])
-        else:
-            factors += near
+        if near and near[0][0] >= _SOLE * sum(size for size, _ in near):
+            near = near[:1]
+        factors += [factor for _, factor in near]
         if len(factors) == 1:
             return Finding(violation=violation, verdict="named", factors=factors)
         return Finding(violation=violation, verdict="open" if violation.kind == "no_power_flow" else "loop")

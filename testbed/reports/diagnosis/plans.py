@@ -10,6 +10,8 @@ from scenarios.arrays import Complexes, Floats, Ints
 from testbed.reports.diagnosis.record import Record
 from testbed.reports.run_data import RunData
 
+_UNIT_COLUMNS = "available_kw", "cars", "due_kwh", "indoor_c", "outdoor_c"  # the fields that are such columns
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Powers:
@@ -19,6 +21,10 @@ class Powers:
     cut_kw: Floats
     unit_kva: Complexes
     available_kw: Floats
+    cars: Floats
+    due_kwh: Floats
+    indoor_c: Floats
+    outdoor_c: Floats
     tap: Floats
 
     @classmethod
@@ -30,8 +36,8 @@ class Powers:
             member_kva=kva("injections"),
             cut_kw=run.cut_kw(stage).copy(),
             unit_kva=kva("units"),
-            available_kw=run.rows("units", stage, "available_kw").copy(),
             tap=run.grid(stage, "tap").copy(),
+            **{column: run.unit_column(stage, column).copy() for column in _UNIT_COLUMNS},
         )
 
     def column(self, step: int) -> "Powers":
@@ -66,7 +72,7 @@ def in_force(run: RunData, record: Record) -> Plan:
         return plan
 
     def by_row(table: pd.DataFrame, column: str) -> Floats:
-        if column not in table:  # older results have no cuts
+        if column not in table:  # older results have no cuts, and most have no cars or buildings
             return np.zeros((len(table) // count, count))
         return table[column].to_numpy(float).reshape(count, len(table) // count).T
 
@@ -75,8 +81,8 @@ def in_force(run: RunData, record: Record) -> Plan:
         member_kva=by_row(members, "p_kw") + 1j * by_row(members, "q_kvar"),
         cut_kw=by_row(members, "cut_kw"),
         unit_kva=by_row(units, "p_kw") + 1j * by_row(units, "q_kvar"),
-        available_kw=by_row(units, "available_kw"),
         tap=results.replans.tap.to_numpy(float),
+        **{column: by_row(units, column) for column in _UNIT_COLUMNS},
     )
     issued = run.step_of(results.replans.issued)
     powers = plan.powers
@@ -89,6 +95,6 @@ def in_force(run: RunData, record: Record) -> Plan:
         powers.cut_kw[:, steps] = new.cut_kw[:, first:end]
         powers.tap[steps] = new.tap[first:end]
         took_part = ~np.isnan(new.unit_kva[:, first])  # a silent microgrid follows its last plan
-        powers.unit_kva[took_part, steps] = new.unit_kva[took_part, first:end]
-        powers.available_kw[took_part, steps] = new.available_kw[took_part, first:end]
+        for name in "unit_kva", *_UNIT_COLUMNS:
+            getattr(powers, name)[took_part, steps] = getattr(new, name)[took_part, first:end]
     return plan

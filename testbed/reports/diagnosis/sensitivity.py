@@ -52,13 +52,13 @@ class Network:
     def at(self, step: int) -> Topology:
         return self.topology(self._record.at(step, "switch"))
 
-    def of_voltage(self, bus: int, step: int, sign: int) -> Sensitivity | None:
+    def of_voltage(self, bus: int, step: int, sign: int, stage: str) -> Sensitivity | None:
         """None if a loop lies between the bus and the slack."""
         topology = self.at(step)
         path = topology.path(bus)
         if any(map(topology.loop, path)):
             return None
-        v_pu = self._run.map.states["actual"].v_pu[:, step]
+        v_pu = self._run.map.states[stage].v_pu[:, step]
         per_kva = np.zeros(topology.behind.shape[1], complex)
         per_tap = self._run.taps.slack_step if self._run.taps else 0.0
         for each in path:
@@ -68,7 +68,7 @@ class Network:
         return Sensitivity(per_kva=sign * per_kva, per_tap=sign * per_tap)
 
     def of_loading(
-        self, branch: int, step: int, actual_kva: Complexes, planned_kva: Complexes
+        self, branch: int, step: int, actual_kva: Complexes, planned_kva: Complexes, stage: str
     ) -> Sensitivity | None:
         """A secant between the two states, so the members' effects add up. None for a branch in a loop."""
         topology = self.at(step)
@@ -76,14 +76,14 @@ class Network:
         if len(ends) != 1 or topology.loop(ends[0]):
             return None
         [bus] = ends
-        state = self._run.map.states["actual"]
+        state = self._run.map.states[stage]
         percent = state.loading_percent[branch, step]
         behind = topology.behind[bus]
         actual, planned = actual_kva[behind].sum(), planned_kva[behind].sum()
         if actual == 0:
             return Sensitivity(per_kva=np.zeros(len(behind), complex), per_tap=0.0)
         direction = (actual + planned) / (abs(actual) + abs(planned))
-        voltage = self.of_voltage(bus, step, 1) if self._run.taps else None
+        voltage = self.of_voltage(bus, step, 1, stage) if self._run.taps else None
         per_tap = -percent * voltage.per_tap / state.v_pu[bus, step] if voltage else 0.0
         return Sensitivity(per_kva=behind * direction * percent / abs(actual), per_tap=per_tap)
 

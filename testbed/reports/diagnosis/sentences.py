@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 from testbed.charts.timeline import Timeline
+from testbed.reports.diagnosis.demand_sentences import demand_clause, fixed_clause
 from testbed.reports.diagnosis.deviations import Deviation
 from testbed.reports.diagnosis.findings import Change, Factor, Finding
 from testbed.reports.diagnosis.violations import Violation
@@ -100,6 +101,8 @@ def _plan(run: RunData, finding: Finding, at: str) -> str:
         text = f"{at} the day-ahead plan itself broke the limit, with {_value(run, 'phase3', violation)}"
     if not run.policy.coordinated:
         text += f": under {run.policy.name}, nobody checks the network"
+    elif finding.fixed:
+        text += f": {fixed_clause(finding.fixed)}"
     return f"{text}; on top of that, {_clauses(run, finding)}." if finding.factors else f"{text}."
 
 
@@ -131,6 +134,8 @@ def _clause(run: RunData, finding: Finding, group: Sequence[Factor]) -> str:
     first = group[0]
     if isinstance(first, Change):
         return _change(run, finding.violation, first)
+    if first.demand is not None:
+        return demand_clause(first)
     deviations = sorted((each for each in group if isinstance(each, Deviation)), key=lambda d: -abs(d.kw))
     if first.reason == "error":
         forecast = "the day-ahead forecast" if finding.is_relaxed else "forecast"
