@@ -8,14 +8,16 @@ import pandas as pd
 
 from scenarios.spec.policies import POLICIES, YARDSTICK
 from testbed.charts.model import Plate
+from testbed.reports import shortfalls
 from testbed.reports.benchmark_plates import plates
 from testbed.reports.page import Block, Card, Cards, Glossary, Page, Section, Table, Warnings
 from testbed.reports.report import Report
-from testbed.reports.study_page import TERMS, without_result
+from testbed.reports.study_page import terms, without_result
 from testbed.reports.words import footnote, number, software
 from testbed.scoring.pairs import baseline_of
 from testbed.scoring.scores import INDICATORS, WITH_INTERVAL, cautions, scores, with_yardstick
 from testbed.studies.design import SUITE_CASE, is_own, policy_of
+from testbed.studies.rows import OCCASIONAL
 from testbed.studies.summary_text import estimate_text
 from testbed.summary_text import aligned
 from testbed.wording import counted
@@ -24,14 +26,13 @@ if TYPE_CHECKING:
     from testbed.studies.findings import Study
 
 _SEVERITY = "overload_percent_h", "voltage_excess_percent_h"
-_OTHERS = [
-    name for name in INDICATORS if name not in (*WITH_INTERVAL, *_SEVERITY, "cost_at_expected_prices_eur")
-]
+_HEADLINE = *WITH_INTERVAL, *_SEVERITY, *OCCASIONAL
+_OTHERS = [name for name in INDICATORS if name not in (*_HEADLINE, "cost_at_expected_prices_eur")]
 _NOTE = (
     "Means of a day, with 95 % confidence intervals. Negative cost is profit, and violations are free. "
     f"Regret is the cost less that of {YARDSTICK.name}, run by run."
 )
-_TERMS = TERMS | {
+_TERMS = {
     "Entry": "A built-in policy as it is; POLICY+set, with your settings; or your own policy, custom.",
     "Overload": "How far the worst branch is above its limit, in percent of its rating, times hours.",
     "Voltage excess": "How far the worst bus is outside its band, in percent of nominal, times hours.",
@@ -64,7 +65,7 @@ def _page(study: "Study", plates: dict[str, Plate]) -> Page:
         *_settings(study),
         Warnings(cautions(study)),
         without_result(study),
-        Glossary(_TERMS),
+        Glossary(terms(study) | _TERMS),
     ]
     compared = [plates.get("tradeoff"), plates.get("differences")]
     sections = [
@@ -109,8 +110,10 @@ def _card(study: "Study", entry: str) -> Card:
     answer = f"Broke a network limit in {broken} of {counted(int(runs.steps.sum()), 'step')}"
     if short:
         answer += f", and missed the minimum reserve in {short}"
+    if lacking := shortfalls.in_runs(runs):
+        answer += f", and {lacking}"
     detail = " ".join([description, *_against_baseline(study, entry)])
-    return Card(entry, answer, detail, "bad" if broken else "mixed" if short else "good")
+    return Card(entry, answer, detail, "bad" if broken else "mixed" if short or lacking else "good")
 
 
 def _against_baseline(study: "Study", entry: str) -> list[str]:
@@ -140,7 +143,8 @@ def _tables(study: "Study") -> Iterator[Table]:
 
 def _headline(rows: pd.DataFrame, plus_minus: str) -> list[list[str]]:
     """A head, and a row for each entry."""
-    found = [["", "Runs", *(INDICATORS[name].label for name in (*WITH_INTERVAL, *_SEVERITY))]]
+    means = [*_SEVERITY, *(name for name in OCCASIONAL if (rows[name] > 0).any())]
+    found = [["", "Runs", *(INDICATORS[name].label for name in (*WITH_INTERVAL, *means))]]
     for _, row in rows.iterrows():
         estimates = [
             estimate_text(
@@ -152,7 +156,7 @@ def _headline(rows: pd.DataFrame, plus_minus: str) -> list[list[str]]:
             for name in WITH_INTERVAL
         ]
         runs = str(row.runs) if row.ok == row.runs else f"{row.ok} of {row.runs}"
-        found.append([row.policy, runs, *estimates, *_means(row, _SEVERITY)])
+        found.append([row.policy, runs, *estimates, *_means(row, means)])
     return found
 
 

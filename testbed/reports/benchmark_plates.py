@@ -10,16 +10,18 @@ import pandas as pd
 from testbed.charts import styles
 from testbed.charts.model import Line, Marks, Plate, Plot, Rows, Scale, View
 from testbed.charts.picking import Plates
+from testbed.reports import shortfalls
 from testbed.reports.study_plates import estimates
 from testbed.scoring.pairs import paired
 from testbed.scoring.scores import INDICATORS, with_yardstick
 from testbed.studies.design import SUITE_CASE
-from testbed.studies.rows import COMPUTE_TIME
+from testbed.studies.rows import COMPUTE_TIME, OCCASIONAL
+from testbed.studies.statistics import worth_showing
 
 if TYPE_CHECKING:
     from testbed.studies.findings import Study
 
-_PAIRED = "cost_eur", "violation_steps", "imbalance_kwh", "reserve_shortfall_kwh"
+_PAIRED = "cost_eur", "violation_steps", *OCCASIONAL, "imbalance_kwh", "reserve_shortfall_kwh"
 _SHOWN = [
     name for name in INDICATORS if name not in ("cost_eur", "cost_at_expected_prices_eur", COMPUTE_TIME)
 ]
@@ -37,13 +39,13 @@ def _tradeoff(study: "Study") -> Plate | None:
     for case, rows in with_yardstick(study).dropna(subset="cost_eur").groupby("case", sort=False):
         lines = [
             Line(
-                row.policy,
+                _with_shortfalls(row),
                 np.array([row.cost_eur]),
                 _point(entries.index(row.policy), len(entries)),
                 shape="points",
                 x=np.array([row.violation_steps]),
             )
-            for row in rows.itertuples()
+            for _, row in rows.iterrows()
         ]
         charts.append(Plot(case, "EUR", Scale("Violation steps of a day"), lines=lines))
     caption = (
@@ -51,6 +53,12 @@ def _tradeoff(study: "Study") -> Plate | None:
         "price, so a cheap entry on the right has not won. An entry that lacks a run has no point."
     )
     return Plate.of("tradeoff", "Cost against violations", caption, *charts) if charts else None
+
+
+def _with_shortfalls(row: pd.Series) -> str:
+    """The entry's name, and what cars and buildings went without, which neither axis shows."""
+    lacking = shortfalls.in_words(row)
+    return f"{row.policy}, with {lacking}" if lacking else str(row.policy)
 
 
 def _point(number: int, count: int) -> styles.Style:
@@ -81,7 +89,7 @@ def _views(table: pd.DataFrame, figures: list[str], legend: str) -> list[View]:
     views = []
     for case, rows in table.groupby(SUITE_CASE, sort=False):
         charts = []
-        for figure in figures:
+        for figure in worth_showing(rows, figures):
             mean, band = estimates(rows, figure)
             indicator = INDICATORS[figure]
             unit = indicator.unit or _COUNTED.get(figure, "steps")

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from scenarios.errors import InputError
 from testbed.charts import styles
 from testbed.charts.model import Marks, Plate, Rows
 from testbed.reports.page import Page, Section, Table, Warnings
 from testbed.reports.report import Report
 from testbed.reports.study_plates import FIGURES, estimates
 from testbed.reports.words import footnote, software
+from testbed.studies.statistics import worth_showing
 from testbed.studies.summary_text import cells, groups, heading, switch_sentences
 from testbed.summary_text import aligned
 
@@ -34,6 +36,7 @@ _NOTE = (
 
 
 def compare_studies(studies: Mapping[str, "Study"]) -> Report:
+    _require_one_suite_version(studies)
     table = _joined(studies)
     names = [", ".join(filter(None, row)) for row in table[["study", "values", "policy"]].to_numpy()]
     named = table.assign(policy=names)
@@ -74,6 +77,18 @@ def compare_studies(studies: Mapping[str, "Study"]) -> Report:
     )
 
 
+def _require_one_suite_version(studies: Mapping[str, "Study"]) -> None:
+    versions = {
+        label: each.summary["suite"]["version"] for label, each in studies.items() if "suite" in each.summary
+    }
+    if len(set(versions.values())) > 1:
+        which = ", and ".join(f"{label} is of version {version}" for label, version in versions.items())
+        raise InputError(
+            f"benchmark scores can be compared only within one version of the suite, but {which}. "
+            "Run the older benchmark again, into a new folder."
+        )
+
+
 def _joined(studies: Mapping[str, "Study"]) -> pd.DataFrame:
     """All statistics in one table, with the varied values as one column of text."""
     parts = []
@@ -97,11 +112,10 @@ def _warnings(studies: Mapping[str, "Study"]) -> list[str]:
 def _means(named: pd.DataFrame) -> Plate:
     drawn = named[named.policy.isin(named.policy.unique()[:_MOST_DRAWN])]
     charts = []
-    for figure, (title, unit) in FIGURES.items():
+    for figure in worth_showing(drawn, FIGURES):
         rows = drawn[drawn.figure == figure]
-        if len(rows):
-            mean, band = estimates(rows, figure)
-            marks = Marks("Mean and its interval", mean, styles.PLAIN, band=band)
-            charts.append(Rows(title, unit, names=list(rows.policy), marks=[marks]))
+        mean, band = estimates(rows, figure)
+        marks = Marks("Mean and its interval", mean, styles.PLAIN, band=band)
+        charts.append(Rows(*FIGURES[figure], names=list(rows.policy), marks=[marks]))
     caption = f"These are the first {_MOST_DRAWN}." if len(drawn) < len(named) else ""
     return Plate.of("means", "Means of a run", caption, *charts)

@@ -9,6 +9,7 @@ import pandas as pd
 from scenarios.loading.snapshot import SCENARIO_FILE
 from scenarios.spec.policies import POLICIES
 from testbed.charts.model import Plate
+from testbed.reports import shortfalls
 from testbed.reports.page import Block, Card, Cards, Glossary, Page, Section, Table, Warnings
 from testbed.reports.report import Report
 from testbed.reports.study_plates import interval_words, plates
@@ -36,6 +37,13 @@ TERMS = {
 } | {term: GLOSSARY[term] for term in ("Step", "Violation", "Loading", "Reserve", "Commitment", "Imbalance")}
 
 
+def terms(study: "Study") -> dict[str, str]:
+    """Those on cars and buildings only where they went without."""
+    if not shortfalls.in_runs(study.runs):
+        return TERMS
+    return TERMS | {term: GLOSSARY[term] for term in ("Session", "Discomfort")}
+
+
 def study_report(study: "Study") -> Report:
     title = heading(study.summary)
     note = footnote([study.summary], study.summary["warnings"])
@@ -53,7 +61,7 @@ def study_report(study: "Study") -> Report:
 def _page(study: "Study", plates: dict[str, Plate]) -> Page:
     summary = study.summary
     cards = Cards([_card(study, policy) for policy in summary["policies"]])
-    opening = [cards, Warnings(summary["warnings"]), *_means(study), Glossary(TERMS)]
+    opening = [cards, Warnings(summary["warnings"]), *_means(study), Glossary(terms(study))]
     sections = [
         Section("Verdict", "The verdict", opening),
         Section("Policies", "The policies", [plates["distributions"], plates.get("differences")]),
@@ -97,9 +105,12 @@ def _card(study: "Study", policy: str) -> Card:
         detail += f" A minimum reserve was missed in {done.below_min_reserve_steps.mean():.1f} steps a run."
     else:
         detail += " The minimum reserve always held."
+    if lacking := shortfalls.in_runs(done):
+        answer += f", and {lacking}"
+        detail += f" A run had {shortfalls.in_words(done[list(shortfalls.SHORTFALLS)].mean())} on average."
     if lost:
         detail += f" {counted(lost, 'more run')} gave no result."
-    if broken or short:
+    if broken or short or lacking:
         return Card(question=policy, answer=answer, detail=detail, tone="bad")
     return Card(question=policy, answer=answer, detail=detail, tone="mixed" if lost else "good")
 
@@ -131,10 +142,12 @@ def _means(study: "Study") -> list[Block]:
 
 def _worst(study: "Study") -> list[Block]:
     runs = study.runs[study.runs.status == "ok"]
+    lacking = shortfalls.occurring(runs[list(shortfalls.SHORTFALLS)].max())
     columns = {  # each one's label and decimals
         "violation_steps": ("Steps beyond a limit", 0),
         "max_loading_percent": ("Highest loading, %", 1),
         "below_min_reserve_kwh": (f"Below minimum reserve, {RESERVE_UNIT}", 1),
+        **{key: (shortfall.label, 2) for key, shortfall in lacking.items()},
         "cost_eur": ("Cost, EUR", 2),
     }
     money = "cost_eur"
@@ -149,6 +162,10 @@ def _worst(study: "Study") -> list[Block]:
             ["violation_steps", "max_loading_percent"], ascending=False
         ),
         "The furthest below the minimum reserve": short.sort_values("below_min_reserve_kwh", ascending=False),
+        **{
+            f"The most {shortfall.title.lower()}": runs[runs[key] > 0].sort_values(key, ascending=False)
+            for key, shortfall in lacking.items()
+        },
         f"The highest {money.removesuffix('_eur')}": priced.sort_values(money, ascending=False),
     }
     head = ["Run", *(label for label, _ in columns.values()), "Repeat it"]

@@ -10,7 +10,8 @@ from scenarios.arrays import Floats
 from testbed.charts import styles
 from testbed.charts.model import Line, Marks, Plate, Plot, Rows, Scale, View
 from testbed.charts.picking import Plates
-from testbed.studies.statistics import PROBABILITY
+from testbed.reports.shortfalls import SHORTFALLS
+from testbed.studies.statistics import PROBABILITY, worth_showing
 from testbed.studies.summary_text import groups, shown
 from testbed.summary_text import RESERVE_UNIT
 
@@ -22,9 +23,11 @@ FIGURES = {
     "violation_steps": ("Steps beyond a network limit", "steps"),
     PROBABILITY: ("Runs with any violation", "%"),
     "below_min_reserve_steps": ("Steps below the minimum reserve", "steps"),
+    **{key: (shortfall.title, shortfall.unit) for key, shortfall in SHORTFALLS.items()},
     "imbalance_kwh": ("Imbalance", "kWh"),
     "reserve_shortfall_kwh": ("Committed reserve capacity missing", RESERVE_UNIT),
     "regret_eur": ("Regret: cost beyond that of perfect foresight", "EUR"),
+    "co2_kg": ("CO2", "kg"),
 }
 _MOST_DOTS = 200
 
@@ -49,7 +52,7 @@ def interval_words(study: "Study") -> str:
 
 
 def _figures(rows: pd.DataFrame) -> dict[str, tuple[str, str]]:
-    return {figure: words for figure, words in FIGURES.items() if figure in set(rows.figure)}
+    return {figure: FIGURES[figure] for figure in worth_showing(rows, FIGURES)}
 
 
 def _at(label: str) -> dict[str, str]:

@@ -19,7 +19,8 @@ from testbed.studies.job import OWN_SCENARIO_FILE
 
 _CREDIT = (
     "The microgrids are assumed, and the profiles of the paper's case are reconstructed. Belgian data: Elia, "
-    "and Bundesnetzagentur | SMARD.de, both CC BY 4.0."
+    "and Bundesnetzagentur | SMARD.de, both CC BY 4.0. Charging sessions: Sørensen, Lindberg, Sartori and "
+    "Andresen, CC BY 4.0."
 )
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from scenarios.spec.policies import YARDSTICK
 from testbed.studies.design import SUITE_CASE, WITH_SETTINGS, is_own, policy_of
-from testbed.studies.rows import COMPUTE_TIME, FIGURES
+from testbed.studies.rows import COMPUTE_TIME, FIGURES, OCCASIONAL
 from testbed.summary_text import RESERVE_UNIT
 from testbed.wording import counted
 
@@ -30,6 +30,9 @@ INDICATORS = {
     "violation_steps": Indicator("Violation steps", "", 1),
     "overload_percent_h": Indicator("Overload", "%·h", 2),
     "voltage_excess_percent_h": Indicator("Voltage excess", "%·h", 2),
+    "charging_missing_kwh": Indicator("Charging missing", "kWh", 2),
+    "discomfort_kh": Indicator("Discomfort", "K·h", 2),
+    "co2_kg": Indicator("CO2", "kg", 1),
     "imbalance_kwh": Indicator("Imbalance", "kWh", 0),
     "reserve_shortfall_kwh": Indicator("Reserve missing", RESERVE_UNIT, 0),
     "below_min_reserve_steps": Indicator("Steps below minimum reserve", "", 1),
@@ -91,5 +94,5 @@ def cautions(study: "Study") -> list[str]:
 
 
 def _same_figures(first: pd.DataFrame, second: pd.DataFrame) -> bool:
-    columns = [*FIGURES, "messages"]
+    columns = [*FIGURES, *OCCASIONAL, "messages"]
     return bool(first[columns].reset_index(drop=True).equals(second[columns].reset_index(drop=True)))

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 from scenarios.errors import InputError, suggestion
 
 # Scores can be compared only within a version. Raise it with any change to a case, its days or its seeds.
-VERSION = 1
+VERSION = 2
 _MONDAYS = date(2024, 6, 17), date(2024, 9, 16), date(2024, 11, 18), date(2025, 2, 17)
 # Tuesday, Thursday and Sunday: neighbouring days share their weather, and would not be separate samples.
 _REAL_DAYS = [monday + timedelta(weekday) for monday in _MONDAYS for weekday in (1, 3, 6)]
@@ -47,6 +47,12 @@ def _suite(dates: Sequence[date], seeds: Sequence[int]) -> tuple[SuiteCase, ...]
             name="low-voltage",
             description="A rural 400 V feeder whose PV lifts the voltage to its limit.",
             scenario="low-voltage",
+            seeds=seeds,
+        ),
+        SuiteCase(
+            name="neighbourhood",
+            description="Real charging sessions and heat pumps behind a 100 kVA transformer, in winter.",
+            scenario="neighbourhood",
             seeds=seeds,
         ),
         SuiteCase(

@@ -34,6 +34,8 @@ _LATER_FIGURES = (
     "voltage_excess_percent_h", "cost_at_expected_prices_eur", "messages", *_ZERO_WITHOUT_DEVICES, "co2_kg",
     "co2_grid_kg",
 )  # fmt: skip
+# Most scenarios have none of these, so texts and pages show them only where some run does.
+OCCASIONAL = "charging_missing_kwh", "discomfort_kh", "co2_kg"
 COMPUTE_TIME = "compute_s"  # only a benchmark has it: a study's table is the same however it is run
 _PENDING = Outcome("pending", "not run yet")
 

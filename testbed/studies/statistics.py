@@ -7,7 +7,7 @@ has no bearing on a figure, all seeds are one sample.
 An interval is cut off at the values that its figure can take. That leaves its confidence as it is.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import combinations
 from statistics import NormalDist
 from typing import Any
@@ -18,11 +18,12 @@ from scipy.stats import t as student
 
 from scenarios.spec.policies import YARDSTICK
 from testbed.studies.design import Design
+from testbed.studies.rows import OCCASIONAL
 
 CONFIDENCE = 0.95
 FIGURES = (
     "cost_eur", "regret_eur", "violation_steps", "violation_share", "imbalance_kwh", "reserve_shortfall_kwh",
-    "below_min_reserve_kwh", "below_min_reserve_steps", "curtailed_kwh", "max_loading_percent",
+    "below_min_reserve_kwh", "below_min_reserve_steps", "curtailed_kwh", "max_loading_percent", *OCCASIONAL,
 )  # fmt: skip
 PROBABILITY = "violation_probability"
 _SUITE_FIGURES = (
@@ -47,6 +48,12 @@ def by_policy(design: Design, runs: pd.DataFrame) -> pd.DataFrame:
             rows += [labels | {"policy": policy} | row for row in found]
     columns = [*design.keys, "policy", *_ESTIMATE, "std", *_QUANTILES]
     return _as_shown(design, pd.DataFrame(rows, columns=columns))
+
+
+def worth_showing(rows: pd.DataFrame, figures: Iterable[str]) -> list[str]:
+    """Those that these rows of estimates have, but no occasional one that is zero or unknown in all."""
+    present, occurring = set(rows.figure), set(rows.figure[rows["mean"].abs() > 0])
+    return [figure for figure in figures if figure in (occurring if figure in OCCASIONAL else present)]
 
 
 def _figures(design: Design) -> tuple[str, ...]:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from scenarios.spec.policies import YARDSTICK
 from testbed.studies.design import Design, policy_of
-from testbed.studies.rows import FIGURES
-from testbed.studies.statistics import PROBABILITY
+from testbed.studies.rows import FIGURES, OCCASIONAL
+from testbed.studies.statistics import PROBABILITY, worth_showing
 from testbed.summary_text import aligned
 from testbed.switches import TITLES, notable, phrases
 from testbed.wording import counted
@@ -18,8 +18,11 @@ _COLUMNS = {
     "violation_steps": ("Violation steps", 1),
     PROBABILITY: ("Any violation", 2),
     "below_min_reserve_steps": ("Steps short of reserve", 1),
+    "charging_missing_kwh": ("Charging missing, kWh", 2),
+    "discomfort_kh": ("Discomfort, K·h", 2),
     "imbalance_kwh": ("Imbalance, kWh", 0),
     "regret_eur": ("Regret, EUR", 2),
+    "co2_kg": ("CO2, kg", 1),
 }
 _MEANING = {
     "infeasible": "had no feasible day-ahead plan",
@@ -65,7 +68,7 @@ def cautions(design: Design, runs: pd.DataFrame, software_sets: int) -> list[str
 def _all_alike(runs: pd.DataFrame, same: list[str]) -> bool:
     """Whether there are runs that agree in these columns, and all such runs have equal figures."""
     groups = runs.groupby(same)
-    return bool((groups.size() > 1).any() and (groups[list(FIGURES)].nunique() <= 1).all(axis=None))
+    return bool((groups.size() > 1).any() and (groups[[*FIGURES, *OCCASIONAL]].nunique() <= 1).all(axis=None))
 
 
 def heading(summary: dict[str, Any]) -> str:
@@ -139,7 +142,7 @@ def with_differences(
 
 def cells(rows: pd.DataFrame, plus_minus: str = "+/-") -> list[list[str]]:
     """A head, and a row for each policy."""
-    figures = [figure for figure in _COLUMNS if figure in set(rows.figure)]
+    figures = worth_showing(rows, _COLUMNS)
     found = [["", "Runs", *(_COLUMNS[figure][0] for figure in figures)]]
     for policy, own in rows.groupby("policy", sort=False):
         by_figure = {row.figure: row for row in own.itertuples()}

@@ -110,6 +110,47 @@ def test_scores_are_means_with_paired_intervals(workers):
     pd.testing.assert_frame_equal(testbed.report("out").table, made.table)
 
 
+def test_shortfalls_and_co2_are_shown_only_in_the_cases_that_have_them(workers):
+    """The second case has them under `replan`, by its seed: 2 and 3 kWh, and 100 and 101 kg."""
+    fate = workers.fate
+
+    def with_cars(run):
+        figures = {
+            "charging_missing_kwh": (2 + run.seed) * (run.policy == "replan"),
+            "co2_kg": 100 + run.seed,
+        }
+        return Outcome("ok", "", fate(run).figures | figures) if run.case == 2 else fate(run)
+
+    workers.fate = with_cars
+    made = testbed.benchmark(["replan"], out="out")
+    scores = pd.read_csv("out/scores.csv").set_index("case")
+    assert list(scores.loc["drawn", "charging_missing_kwh":"co2_kg"]) == [2.5, 0, 100.5]
+    assert scores.charging_missing_kwh["real"] == 0 and pd.isna(scores.co2_kg["real"])
+    page = Words("out/report.html")
+    without, having = (row[7:] for row in page.rows if row[1] == "Runs")
+    assert (without, having) == ([], ["Charging missing, kWh", "CO2, kg"])
+    assert "left cars short in 2 runs" in page.text and "Charging missing, kWh" in repr(made)
+    legend = made.figure("tradeoff").axes[1].get_legend()
+    assert legend.get_texts()[0].get_text() == "replan, with 2.5 kWh of missing charging energy"
+    for case, is_shown in ("real", False), ("drawn", True):
+        titles = [axes.get_title("left") for axes in made.figure("indicators", case=case).axes]
+        assert ("CO2" in titles) == is_shown and "Discomfort" not in titles
+
+
+def test_an_earlier_version_opens_whole_and_is_not_compared_with_this_one(workers, monkeypatch):
+    suite.SUITES["quick"] = suite.SUITES["quick"][:1]
+    testbed.benchmark(["replan"], out="new")
+    monkeypatch.setattr(layout, "VERSION", 1)
+    testbed.benchmark(["replan"], out="old")
+    monkeypatch.setattr(layout, "VERSION", suite.VERSION)
+    [row] = testbed.report("old").table.itertuples()
+    assert (row.suite_version, row.ok, row.cost_eur) == (1, 1, 11)
+    with pytest.raises(
+        testbed.InputError, match="only within one version of the suite, but old is of version 1"
+    ):
+        testbed.compare("old", "new")
+
+
 @pytest.mark.parametrize(("lost", "status", "code"), [("robust", "failed", 1), ("perfect", "infeasible", 3)])
 def test_a_run_without_a_result_is_not_averaged_away(workers, lost, status, code):
     fate = workers.fate

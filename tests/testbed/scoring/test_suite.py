@@ -12,7 +12,7 @@ from testbed.scoring.layout import days_of
 from testbed.scoring.suite import SUITES, VERSION
 
 # Published scores name a version. Never change a digest: raise VERSION, and add one.
-DIGESTS = {1: "7c8ab9cd9e78ed18"}
+DIGESTS = {1: "7c8ab9cd9e78ed18", 2: "a584e432d0e02e77"}
 
 
 def digits(values):
@@ -21,7 +21,7 @@ def digits(values):
 
 
 def inputs(case, overrides):
-    """What the files say, and what comes of it: the network, every member's power and the events' times."""
+    """What the files say, and what comes of it: the network, powers, events, sessions and weather."""
     scenario = load_scenario(bundled()[case.scenario], overrides)
     circuit, prices = scenario.circuit, scenario.imbalance
     realities = [realise(scenario, seed) for seed in case.seeds]
@@ -33,7 +33,22 @@ def inputs(case, overrides):
         "forecasts": [digits(profile.forecast * abs(profile.kva_per_level)) for profile in scenario.profiles],
         "realities": [digits(reality.levels) for reality in realities],
         "events": [[item.start for item in reality.event_schedule.items] for reality in realities],
+        "surroundings": [
+            {" ".join(key): conditions(each, scenario.clock) for key, each in reality.surroundings.items()}
+            for reality in realities
+        ],
     }
+
+
+def conditions(surroundings, clock):
+    """A unit's sessions or weather on each day, as forecast and as they turn out."""
+    days = [
+        known(steps)
+        for steps in clock.days.values()
+        for known in (surroundings.day_ahead, surroundings.actual)
+    ]
+    fields = "arrival", "departure", "cars", "energy_kwh", "outdoor_c", "cop"
+    return [{name: digits(getattr(day, name)) for name in fields if hasattr(day, name)} for day in days]
 
 
 def test_a_changed_case_cannot_keep_the_version():
