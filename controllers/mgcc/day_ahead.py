@@ -86,7 +86,8 @@ def refusal(inputs: PlanningInputs) -> Refusal | None:
     if microgrid.output_limits_kw is None:
         return None
     unlimited = replace(inputs, microgrid=replace(microgrid, output_limits_kw=None))
-    model = DayAheadProblem(unlimited, price_scale=1.0).model
+    relaxed = DayAheadProblem(inputs, price_scale=1.0).model.decisions
+    model = DayAheadProblem(unlimited, price_scale=1.0, decisions=relaxed).model
     program, output_kw = model.program, model.offer_kw[0]
     low_kw, high_kw = _scaled_limits_kw(inputs)
     excess_kw = program.variable(inputs.steps, 0)

@@ -70,7 +70,7 @@ def require_all_records(table: Table, whole: Sheet) -> None:
         forms = {at: form_of(text_of(cell_at(row, at))) for at in table.forms}
         if "moment" in forms.values() and any(map(is_number, row)):
             at = next((at for at, form in forms.items() if form is None), min(forms))
-            raise not_a_time(whole.where(k), text_of(cell_at(row, at)))
+            raise not_a_time(f"{whole.where(k)}: column {table.names[at]!r}", text_of(cell_at(row, at)))
 
 
 def _note_lines(rows: list[list[Cell]]) -> list[str]:

@@ -14,7 +14,7 @@ from scenarios.model.sessions import HISTORY_DAYS, Session
 from scenarios.series.column import Column
 from scenarios.series.files import DataFile, DataFiles
 from scenarios.series.remarks import plain_words
-from scenarios.series.stamps import read_stamps
+from scenarios.series.stamps import NotATimeError, read_stamps
 from scenarios.series.stated_zones import zone_labels, zone_mention
 from scenarios.series.time_names import words_of
 from scenarios.series.timeline import candidate_zones, labelled_zones
@@ -75,11 +75,14 @@ def _require_order(arrival_s: float, departure_s: float, arrival: str, departure
 
 def read_sessions(keys: SessionFile, files: DataFiles, clock: Clock) -> SessionReading:
     """Every row must be sound, since rows outside the run make its forecast."""
-    file = files.open_records(keys)
-    arrival, departure, energy = (_column(file, role, getattr(keys, f"{role}_column")) for role in _NAMES)
+    try:
+        file = files.open_records(keys)
+        arrival, departure, energy = (_column(file, role, getattr(keys, f"{role}_column")) for role in _NAMES)
+        times = _Times(file, (arrival, departure))
+    except NotATimeError as error:
+        raise InputError(f"{error.problem}.") from None
     if arrival.at == departure.at:
         raise InputError(f"{file.place}: {arrival.name!r} cannot be both the arrival and the departure.")
-    times = _Times(file, (arrival, departure))
     energy_kwh, energy_note = _energy_kwh(energy, keys.unit)
     zone = clock.times[0].tzinfo
     assert zone is not None

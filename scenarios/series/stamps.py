@@ -113,12 +113,15 @@ def read_stamps(texts: Sequence[str], order: str | None, where: Where) -> Stamps
     return stamps
 
 
+class NotATimeError(InputError):
+    def __init__(self, problem: str) -> None:
+        super().__init__(f"{problem}, or name another column with `time_column`.")
+        self.problem = problem  # for a file whose columns of times have other keys
+
+
 def not_a_time(place: str, text: str, order: str | None = None) -> InputError:
     with_order = f" with date_order: {order}" if order else ""
-    return InputError(
-        f"{place}: {text[:60]!r} is not a time{with_order}. "
-        "Write it like 2024-06-12 00:15, or name another column with `time_column`."
-    )
+    return NotATimeError(f"{place}: {text[:60]!r} is not a time{with_order}. Write it like 2024-06-12 00:15")
 
 
 def _marks_and_label(marks: list[str], end_marks: list[str]) -> tuple[list[str], str]:

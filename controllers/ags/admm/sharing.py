@@ -19,6 +19,7 @@ _MOST_RHO = 1e3  # likewise; higher where the price is far above its scale
 _MOST_PRICE_RATIO = 300  # of a price to the price scale, as far as it raises that
 _NEIGHBOURHOOD = 25  # steps
 _LITTLE_GAIN = 5e-8  # of the turnover
+_STALLED_ROUNDS = 24  # in which the least residual so far has not fallen by a tenth
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class SharingAdmm(Admm):
     ) -> None:
         super().__init__(coupling, opening_price, count)
         self._anderson = Anderson()
+        self._residuals_kw: list[float] = []
         if warm is not None:
             self.target_kw = warm.target_kw
             self.rho = warm.rho
@@ -69,6 +71,7 @@ class SharingAdmm(Admm):
         miss_kw = offers_kw - self.target_kw
         price_gap = np.abs(self.rho * miss_kw)
         self.residual_kw = float(np.abs(miss_kw.sum(axis=0)).max())
+        self._residuals_kw.append(self.residual_kw)
         self.price_residual = float(price_gap.mean())
         suboptimality = self._suboptimality(offers_kw, price_gap)
         self.converged = self._has_converged(miss_kw, suboptimality)
@@ -147,7 +150,7 @@ class SharingAdmm(Admm):
         price_is_free = self._price_is_free()
         if gain < _LITTLE_GAIN:
             still_misses = np.abs(miss_kw.sum(axis=0)) > self.most_residual_kw / 2
-            direction = np.maximum(direction, price_is_free & still_misses)
+            direction = np.maximum(direction, (price_is_free | self._has_stalled()) & still_misses)
 
         most_rho = self._first_rho * _MOST_RHO
         price_ratio = np.clip(np.abs(self.price) / self.coupling.price_scale, 1, _MOST_PRICE_RATIO)
@@ -160,6 +163,11 @@ class SharingAdmm(Admm):
         has_changed = bool((rho != self.rho).any())
         self.rho = rho
         return has_changed
+
+    def _has_stalled(self) -> bool:
+        """Units without a quadratic cost creep between two steps of nearly equal price, at an even pace."""
+        earlier_kw, latest_kw = np.split(self._residuals_kw, [-_STALLED_ROUNDS])
+        return len(earlier_kw) > 0 and bool(latest_kw.min() > 0.9 * earlier_kw.min())
 
     def _price_is_free(self) -> Bools:
         _, lowest, highest = self.coupling.tier(self.price)

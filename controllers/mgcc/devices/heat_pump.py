@@ -86,10 +86,12 @@ class HeatPumpBlock(Block):
         """
         inputs = self.inputs
         target_c = self._spec.middle_c if inputs.next_kw is None else inputs.terminal_state["indoor_c"]
-        target_c = np.clip(target_c, self._coolest_c[-1], self._warmest_c[-1])
+        target_c = float(np.clip(target_c, self._coolest_c[-1], self._warmest_c[-1]))
+        relaxed_c = target_c - self._terminal_shortfall_kwh * (1 / self._kwh_per_k[-1])
+        if not relaxed_c.has_variables.any():
+            relaxed_c = Affine.of(np.maximum(relaxed_c.constant, self._coolest_c[-1]))
         if self._is_open[-1]:
-            error_kwh = (self._indoor_c[-1:] - target_c) * self._kwh_per_k[-1]
-            self.terminal_errors_kwh.append(error_kwh + self._terminal_shortfall_kwh)
+            self.terminal_errors_kwh.append((self._indoor_c[-1:] - relaxed_c) * self._kwh_per_k[-1])
 
     def _holding_c(self, set_c: Floats) -> Floats:
         """The temperatures under a thermostat with these settings."""
