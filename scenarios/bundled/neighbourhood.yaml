@@ -11,7 +11,7 @@ description: >-
   Cars and heat pumps behind a 100 kVA transformer on a winter day. Real charging sessions (Sørensen et al.,
   CC BY 4.0), Belgian load and PV (Elia, CC BY 4.0) and prices (Bundesnetzagentur | SMARD.de, CC BY 4.0).
 seed: 0
-time: {start: 2025-02-18, timezone: Europe/Brussels}
+time: {start: 2025-02-20, timezone: Europe/Brussels}
 
 network:
   source: pandapower:create_kerber_landnetz_kabel_1
@@ -41,7 +41,7 @@ microgrids:
     chargers:
       - name: garage
         p_max_kw: 7.4
-        # 1918 days take Tuesday, 19 November 2019 to Tuesday, 18 February 2025.
+        # 1918 days take Thursday, 21 November 2019 to Thursday, 20 February 2025.
         sessions: {file: trondheim-sessions.csv, where: {charger: private}, shift_days: 1918}
     heat_pumps:
       - {name: heating, p_max_kw: 20, capacity_kwh_per_k: 120, loss_kw_per_k: 1.6,

@@ -75,5 +75,5 @@ def test_a_file_states_the_unit_of_its_factor(tmp_path, header, value):
     (tmp_path / "co2.csv").write_text(f"hour,{header}\n" + "".join(f"{h}:00,{value}\n" for h in range(24)))
     file = tiny(tmp_path, emissions={"grid_kg_per_kwh": {"file": "co2.csv", "typical_day": True}})
     assert testbed.load(file).emissions.grid_kg_per_kwh == near(0.25)
-    with pytest.raises(testbed.InputError, match="is 250 in step 0 .* but must be from 0 to 5"):
+    with pytest.raises(testbed.InputError, match=r"is 250 in step 0 .* but must be from 0 to 5"):
         testbed.load(file, overrides={"emissions.grid_kg_per_kwh": 250})
