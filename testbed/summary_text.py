@@ -25,7 +25,12 @@ class Metric(NamedTuple):
         return f"{self.label}, {self.unit}" if self.unit else self.label
 
     def of(self, outcome: Mapping[str, float | None]) -> float | None:
-        """A plan, or a run that was stored before a figure existed, had no real-time control and no rent."""
+        """A plan, or a run that was stored before a figure existed, had no real-time control and no rent.
+
+        Its CO2 is not known.
+        """
+        if self is _CO2:
+            return outcome.get(self.key)
         if self is _BEFORE_CONTROL:
             return outcome.get(self.key, outcome["violation_steps"])
         return outcome.get(self.key, 0)
@@ -36,6 +41,7 @@ _FIRST_METRICS = (
     Metric("Steps beyond a network limit", "", "violation_steps", decimals=0),
 )
 _BEFORE_CONTROL = Metric("Those before real-time control", "", "violation_steps_before_control", decimals=0)
+_CO2 = Metric("CO2", "kg", "co2_kg", decimals=1)
 _METRICS = (
     Metric("Highest loading", "%", "max_loading_percent", decimals=1),
     Metric("Lowest voltage", "pu", "v_min_pu", decimals=3),
@@ -54,7 +60,7 @@ _FURTHER_METRICS = (  # shown where they are not zero
     Metric("Load not supplied", "kWh", "unsupplied_kwh", decimals=1),
     Metric("Charging energy missing", "kWh", "charging_missing_kwh", decimals=1),
     Metric("Discomfort", "K·h", "discomfort_kh", decimals=1),
-    Metric("CO2", "kg", "co2_kg", decimals=1),
+    _CO2,
     Metric("Generator starts", "", "starts", decimals=0),
     Metric("Tap moves", "", "tap_moves", decimals=0),
     Metric("Steps with real-time action", "", "realtime_steps", decimals=0),

@@ -46,12 +46,12 @@ def central_cost_eur(market, load_kw, cars, houses, hours):
         p = cp.Variable(96, bounds=[0, limit])
         due = energy - cp.cumsum(p) / 4
         reach = rating * (departure - np.clip(clock_h[1:], arrival, departure))
-        rules += [due[-1] >= 0, due[-1] <= reach[-1]]
+        tomorrow = cp.Variable(96, bounds=[0, rating * np.diff(np.clip(clock_h, 0, max(departure - 24, 0)))])
+        rules += [due[-1] == cp.sum(tomorrow)]
+        cost += buy @ tomorrow
         stays = np.diag(1.0 * ((limit > 0) & (clock_h[:-1] + hours <= departure)))
         up += stays @ cp.minimum(p, (reach - due) / hours)
         down += stays @ cp.minimum(limit - p, due / hours)
-        if departure > 24:
-            cost += due[-1] * np.average(buy, weights=np.diff(np.clip(clock_h, 0, departure - 24)))
         drawn = drawn + p
     for house in houses:
         capacity, loss, cop = house["capacity_kwh_per_k"], house["loss_kw_per_k"], house["cop"]

@@ -14,6 +14,7 @@ from scenarios.spec import (
     components,
     control,
     events,
+    flexible_demand,
     forecast_errors,
     members,
     microgrid,
@@ -22,6 +23,7 @@ from scenarios.spec import (
     realtime,
     scenario,
     series,
+    sessions,
 )
 from scenarios.spec.fields import Spec
 from testbed.cli import main
@@ -69,6 +71,15 @@ def test_the_example_devices_plan(tmp_path):
     example = yaml.safe_load(yaml_example("reference/scenario.md", "## Device options"))
     units = testbed.plan(cases.tiny(tmp_path, microgrids=[example["microgrids"][0] | {"bus": "site"}])).units
     assert cases.column(units, "p_kw", stage="phase3", unit="vans").sum() / 4 == pytest.approx(-160)
+
+
+def test_the_example_home_serves_both_cars(tmp_path):
+    (tmp_path / "home.yaml").write_text(yaml_example("how-to/vehicles-and-heat-pumps.md"))
+    results = testbed.run(
+        tmp_path / "home.yaml", overrides={"time.days": 1, "control.replan_every_min": 1500}
+    )
+    assert results.sessions.given_kwh.tolist()[:2] == pytest.approx([12, 9])
+    assert results.replans.issued.dt.strftime("%H:%M").unique().tolist() == ["12:15"]
 
 
 def assert_shown(shown, output):
@@ -214,6 +225,8 @@ def test_every_scenario_key_is_documented():
             plugins,
             realtime,
             series,
+            sessions,
+            flexible_demand,
         )
         for item in vars(module).values()
     )

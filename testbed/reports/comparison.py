@@ -18,7 +18,7 @@ from testbed.reports.input_differences import input_differences
 from testbed.reports.page import Glossary, Page, Section, Table, Warnings
 from testbed.reports.report import Report
 from testbed.reports.run_data import RunData
-from testbed.reports.run_tables import bill_eur, bill_items, figure_of, headline
+from testbed.reports.run_tables import bill_eur, bill_items, headline
 from testbed.reports.words import GLOSSARY, footnote, number, software
 from testbed.summary_text import RESERVE_NOTE, aligned, heading, metrics
 from testbed.switches import TITLES, switches_of, value_text
@@ -168,7 +168,7 @@ def _figures(runs: Runs) -> Plate:
     for metric in metrics(run.outcome for run in runs.values()):
         if metric.key in _CHARTED:
             unit = metric.unit if metric.unit else "steps"
-            marks = _bars(figure_of(metric, run.outcome) for run in runs.values())
+            marks = _bars(metric.of(run.outcome) for run in runs.values())
             charts.append(Rows(metric.label, unit, names=list(runs), marks=marks))
     return Plate.of("figures", "Cost, violations and shortfalls", "", *charts)
 

@@ -14,7 +14,7 @@ from testbed.reports.page import OPEN_ROWS, Table
 from testbed.reports.run_data import RunData, RunTables
 from testbed.reports.run_plots import traded_ways
 from testbed.reports.words import number
-from testbed.summary_text import RESERVE_NOTE, RESERVE_UNIT, Metric, metrics, outcomes_of, savings
+from testbed.summary_text import RESERVE_NOTE, RESERVE_UNIT, metrics, outcomes_of, savings
 
 _BILL_ITEMS = {
     "fuel": ("Fuel", "Burnt by the generators, and their starts"),
@@ -100,15 +100,10 @@ def bill_eur(outcome: dict, items: Iterable[str]) -> Floats:
     return np.array([outcome["bill_eur"].get(item, 0) for item in items], float)
 
 
-def figure_of(metric: Metric, outcome: Mapping[str, Any]) -> float | None:
-    """Results that were stored before CO2 was counted did emit some."""
-    return outcome.get(metric.key) if metric.key == "co2_kg" else metric.of(outcome)
-
-
 def headline(outcomes: Mapping[str, dict[str, Any]]) -> pd.DataFrame:
     """A row for each headline figure, and a column for each outcome."""
     shown = metrics(outcomes.values())
-    columns = {label: [figure_of(metric, outcome) for metric in shown] for label, outcome in outcomes.items()}
+    columns = {label: [metric.of(outcome) for metric in shown] for label, outcome in outcomes.items()}
     return pd.DataFrame(columns, index=[metric.key for metric in shown], dtype=float)
 
 

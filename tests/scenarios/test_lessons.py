@@ -65,6 +65,19 @@ assert night_kwh.MPC < night_kwh["day-ahead"] / 2 and abs(night_kwh["real-time"]
 assert abs(noon_kwh["day-ahead"]) < 1 < 100 < min(noon_kwh.MPC, noon_kwh["real-time"])
 assert cost.idxmin() == "day-ahead"
 """,
+    "lesson-vehicles": """
+peak, at, broken, missing, discomfort, cost = (table.iloc[row] for row in range(6))
+assert peak["price only"] > peak.immediate > 110 and "16:00" <= at.immediate <= "20:00"
+prices = days["price only"].prices.set_index("time").buy_price.between_time("00:00", "07:00")
+assert at["price only"][:2] == f"{prices.idxmin():%H}"
+assert broken.coordinated == 0 and not missing.any() and not discomfort.any()
+assert cost.coordinated < cost.immediate
+imported, due, charged = (answer.iloc[row] for row in range(3))
+assert imported.coordinated < imported.immediate and due.coordinated > 5 * due.immediate
+assert charged.coordinated > charged.immediate
+indoor_c = days["coordinated"].units.query("stage == 'actual' and unit == 'heating'").indoor_end_c.to_numpy()
+assert indoor_c[67] > 21.4 and indoor_c[83] < indoor_c[67] - 0.5 and abs(indoor_c[-1] - 21) < 0.2
+""",
 }
 
 

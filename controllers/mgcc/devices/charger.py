@@ -63,30 +63,37 @@ class ChargerBlock(Block):
             0 <= up   <= drawn              up   <= (reach - due) / duration
             0 <= down <= limit - drawn      down <= due / duration
 
-        As reserve is not negative, these imply 0 <= drawn <= limit, and that the car can still be served.
+        As reserve is not negative, these imply 0 <= drawn <= limit.
         """
         inputs, program = self.inputs, self.program
         stays = self._unit.stays(inputs.first_step, inputs.steps, inputs.reserve_h)[self._session, self._step]
         has_reserve = self._is_open & stays & inputs.plans_reserve
         up_kw = program.variable(has_reserve, 0)
         down_kw = program.variable(has_reserve, 0)
-        # Without reserve, the limits on the power imply those on the energy in all but the last step.
-        can_bind = self._is_open & (inputs.plans_reserve | (self._step == inputs.steps - 1))
         program.require(
             (self._drawn_kw - up_kw)[self._is_flexible] >= 0,
             (self._limit_kw - self._drawn_kw - down_kw)[self._is_flexible] >= 0,
-            ((self._reach_kwh - self._due_kwh) * (1 / inputs.reserve_h) - up_kw)[can_bind] >= 0,
-            (self._due_kwh * (1 / inputs.reserve_h) - down_kw)[can_bind] >= 0,
+            ((self._reach_kwh - self._due_kwh) * (1 / inputs.reserve_h) - up_kw)[has_reserve] >= 0,
+            (self._due_kwh * (1 / inputs.reserve_h) - down_kw)[has_reserve] >= 0,
         )
         self.up_kw = program.compact(up_kw.sums(self._step, inputs.steps))
         self.down_kw = program.compact(down_kw.sums(self._step, inputs.steps))
 
     def deferred_energy_cost(self) -> None:
-        """due after the last step, times the mean buy price over the rest of the car's stay, in EUR."""
+        """due after the last step = the sum of `later`, which costs the buy price of its step, in EUR.
+
+        `later` is what a car would take in each of the cheapest steps of the rest of its stay.
+        """
         inputs = self.inputs
-        is_last = self._step == inputs.steps - 1
-        price = self._unit.later_price(inputs.first_step + inputs.steps)[self._session[is_last]]
-        self.program.add_cost(self._due_kwh[is_last], linear=inputs.per_eur * price)
+        is_last = self._is_open & (self._step == inputs.steps - 1)
+        staying = self._session[is_last]
+        most_kwh = np.zeros(len(self._first_reach_kwh))
+        most_kwh[staying] = self._wanted_kwh.constant[staying]
+        price, room_kwh = self._unit.cheapest_later(inputs.first_step + inputs.steps, most_kwh)
+        car, tier = np.nonzero(room_kwh[staying])
+        later_kwh = self.program.part_of(room_kwh[staying[car], tier])
+        self.program.require(later_kwh.sums(car, len(staying)).equals(self._due_kwh[is_last]))
+        self.program.add_cost(later_kwh, linear=inputs.per_eur * price[tier])
 
     def parts_kw(self, x: Floats) -> Parts:
         names = self._unit.sessions.names

@@ -232,24 +232,26 @@ class ChargerUnit(Unit):
     def costs_eur(self, operation: Operation) -> dict[str, float]:
         return {"charging_missing": self.spec.missing_price * float(self.missing_kwh(operation).sum())}
 
-    def later_price(self, step: int) -> Floats:
-        """For each session, the mean buy price over its stay from this step on. Tomorrow's are as today's."""
-        sessions = self.sessions
-        ends = np.array([np.maximum(sessions.arrival, step), np.maximum(sessions.departure, step)])
-        days, within = np.divmod(ends, len(self.buy_price))
-        sums = np.append(0, np.cumsum(self.buy_price))
-        integrals = days * sums[-1] + np.interp(within, np.arange(len(sums)), sums)
-        return (integrals[1] - integrals[0]) / np.maximum(ends[1] - ends[0], 1e-9)
+    def cheapest_later(self, step: int, due_kwh: Floats) -> tuple[Floats, Floats]:
+        """The buy prices from this step on, rising, and the kWh that each session would best take at each.
+
+        Tomorrow's prices are taken to be today's.
+        """
+        steps = int(self.sessions.last_step[due_kwh > 0].max(initial=step)) + 1 - step
+        price = np.take(self.buy_price, np.arange(step, step + steps), mode="wrap")
+        order = np.argsort(price, kind="stable")
+        room_kwh = STEP_H * self.limit_kw(step, steps)[:, order]
+        cheaper_kwh = room_kwh.cumsum(axis=1) - room_kwh
+        return price[order], np.clip(due_kwh[:, None] - cheaper_kwh, 0, room_kwh)
 
     def deferred_eur(self, state: UnitState, step: int) -> float:
-        """What the cars that are there still lack, at `later_price` as far as it can still be given."""
+        """What the cars that are there still lack, in the cheapest steps of their stay or as missing."""
         sessions = self.sessions
         is_there = (sessions.arrival < step) & (sessions.last_step >= step)
         due_kwh = np.maximum(sessions.energy_kwh - self.given_kwh(state), 0) * is_there
-        beyond_kwh = np.maximum(due_kwh - self.reach_kwh(step, 0)[:, 0], 0)
-        return float(
-            (due_kwh - beyond_kwh) @ self.later_price(step) + self.spec.missing_price * beyond_kwh.sum()
-        )
+        price, later_kwh = self.cheapest_later(step, due_kwh)
+        missing_kwh = due_kwh.sum() - later_kwh.sum()
+        return float(later_kwh.sum(axis=0) @ price + self.spec.missing_price * missing_kwh)
 
     def columns(self, operation: Operation) -> dict[str, Floats]:
         connected = self.sessions.connected(operation.first_step, operation.steps)

@@ -34,20 +34,21 @@ def test_a_car_takes_the_cheapest_steps_as_far_as_it_is_there(tmp_path):
 
 
 def test_a_car_that_leaves_at_seven_waits_for_the_night_and_each_day_pays_for_one_car(tmp_path):
-    """Only the half hour at 0.05 beats the night's 0.1. The second day's night is dearer than was thought.
+    """Only the half hour at 0.05 beats the 0.1 from 02:00 to 05:00. That turns out cheaper on the second day.
 
     The first car came at 18:00 before the run, and lacks 7/13 of its 14 kWh.
     """
-    day = np.array(window(0, 28, 0.1, 0.3))
+    day = np.array(window(8, 20, 0.1, 0.3))
+    day[92:] = 0.11
     day[88:90] = 0.05
-    prices = [*day, *np.where(day == 0.1, 0.12, day)]
+    prices = [*day, *np.where(day == 0.1, 0.08, day)]
     site = {"chargers": [{"name": "cars", "p_max_kw": 8, "sessions": [daily("18:00", "07:00", 14)]}]}
     file = one_site(tmp_path, np.array(prices).tolist(), site=site, time=TWO_DAYS)
     results = testbed.run(file, policy="open_loop")
     p_kw = actual(results, "cars").reshape(2, 96)
     assert p_kw[:, 28:] == near(np.array([window(88, 90, -8)[28:]] * 2))
     assert p_kw[:, :28].sum(axis=1) / 4 == near([-14 * 7 / 13, -10])
-    assert column(results.days, "cost_eur", stage="actual") == near([0.2 + 1.0, 0.2 + 1.2 + (1.2 - 1.0)])
+    assert column(results.days, "cost_eur", stage="actual") == near([0.2 + 1.0, 0.2 + 0.8 + (0.8 - 1.0)])
     assert results.sessions.given_kwh.tolist() == near([14, 14, 4])
     assert results.sessions.missing_kwh.isna().tolist() == [False, False, True]
 
@@ -183,3 +184,15 @@ def test_a_week_of_real_sessions_is_served_under_mpc(tmp_path):
     ]
     assert drawn_kw.sum() / 4 == pytest.approx(results.sessions.given_kwh.sum() - before_kwh.sum(), abs=0.01)
     assert results.summary["actual"]["violation_steps"] == 0
+
+
+@pytest.mark.slow
+def test_immediate_charging_overloads_the_neighbourhood_and_mpc_holds_it_for_less():
+    immediate = {f"microgrids.{name}.chargers.0.control": "immediate" for name in ("Flats", "Carpark")}
+    plain = testbed.run("neighbourhood", policy="open_loop", overrides=immediate)
+    assert column(plain.events, "element", stage="actual", kind="loading").tolist() == ["trafo trafo 1"]
+    smart = testbed.run("neighbourhood", policy="mpc", overrides={"control.replan_every_min": 480}).summary[
+        "actual"
+    ]
+    assert smart["violation_steps"] == smart["charging_missing_kwh"] == smart["discomfort_kh"] == 0
+    assert smart["cost_eur"] < plain.summary["actual"]["cost_eur"]

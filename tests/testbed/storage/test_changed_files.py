@@ -14,7 +14,7 @@ from testbed.studies import api
 from tests.cases import BATTERY, GENERATOR, load, microgrid, tiny
 from tests.studied import InThisProcess
 
-OF_COMPONENTS = "components", "connections"
+NOT_IN_THIS_RUN = "components", "connections", "sessions"
 INPUTS = "resolved-scenario.yaml", "resolved-series.csv", "resolved-network.json"
 
 
@@ -92,7 +92,7 @@ def test_what_is_intact_opens_and_the_rest_says_why_not(intact, folder, tmp_path
 
 
 @pytest.mark.parametrize(
-    "name", [*(f"{table}.csv" for table in TABLES if table not in OF_COMPONENTS), *INPUTS]
+    "name", [*(f"{table}.csv" for table in TABLES if table not in NOT_IN_THIS_RUN), *INPUTS]
 )
 def test_the_commands_do_without_any_one_file(intact, cost, folder, tmp_path, name):
     (folder / name).write_text("x\n1\n")
