@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -82,7 +82,11 @@ class Portfolio:
 
     def _day_ahead(self, microgrid: Microgrid, steps: slice) -> UnitConditions:
         found = [self.surroundings.get((microgrid.name, unit.name)) for unit in microgrid.units]
-        return tuple(None if each is None else each.day_ahead(steps) for each in found)
+        conditions: list[Any] = [None if each is None else each.day_ahead(steps) for each in found]
+        for row, carried in enumerate(microgrid.carried):
+            if carried is not None:
+                conditions[row] = conditions[row].updated(0, carried)
+        return tuple(conditions)
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.microgrids)} microgrids, {self.clock.steps} steps>"

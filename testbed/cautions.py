@@ -6,7 +6,7 @@ from scenarios.model.limits import LOADING_TOLERANCE_PERCENT, VOLTAGE_TOLERANCE_
 from testbed.switches import policy_of
 from testbed.wording import counted, is_visible
 
-MARKET_ITEMS = "energy", "imbalance", "reserve", "reserve_penalty", "activation", "tap"
+MARKET_ITEMS = "energy", "imbalance", "reserve", "reserve_penalty", "activation", "tap", "co2_import"
 
 
 def stoppage(summary: dict[str, Any]) -> str:
@@ -157,7 +157,7 @@ def _disturbance_cautions(summary: dict[str, Any]) -> list[str]:
             f"the units of {', '.join(served)} are known to the owner alone, so no total that needs their "
             "costs is known, and no chart has their load or renewable output."
         )
-        bill = [outcome["bill_eur"][item] for item in MARKET_ITEMS]
+        bill = [outcome["bill_eur"].get(item, 0) for item in MARKET_ITEMS]
         if None not in bill:
             text += f" The market's part of the bill is {sum(bill):.2f} EUR."
         found.append(text)

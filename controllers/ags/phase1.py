@@ -173,6 +173,23 @@ def _energy_imbalance(prices: ImbalancePrices, needed_kw: Floats, price_scale: f
     )
 
 
+def with_import_surcharge(coupling: Coupling, committed_kw: Floats, surcharge: Floats) -> Coupling:
+    """The cost of imbalance, plus surcharge max(-export, 0). Beyond the paper.
+
+    Energy then has two kinks: at the committed export, and at no exchange. Between them, a shortage
+    against a committed export has no surcharge, and a surplus against a committed import saves it.
+    """
+    needed_kw, high, firm_kw, top = (
+        np.copy(each) for each in (coupling.needed_kw, coupling.high, coupling.firm_kw, coupling.top)
+    )
+    no_exchange_kw = coupling.needed_kw[0] - committed_kw * (surcharge > 0)
+    needed_kw[0] = np.maximum(coupling.needed_kw[0], no_exchange_kw)
+    firm_kw[0] = np.minimum(coupling.needed_kw[0], no_exchange_kw)
+    high[0] = np.where(no_exchange_kw > coupling.needed_kw[0], coupling.low[0] + surcharge, coupling.high[0])
+    top[0] += surcharge
+    return replace(coupling, needed_kw=needed_kw, high=high, firm_kw=firm_kw, top=top)
+
+
 def _reserve_shortfall(
     market: Market, prices: ImbalancePrices, *, committed_kw: Floats, outside_kw: Floats, price_scale: float
 ) -> Coupling:

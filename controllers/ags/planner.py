@@ -9,18 +9,15 @@ from controllers.ags import phase1
 from controllers.ags.admm.repair import Repair
 from controllers.ags.coupling import Coupling
 from controllers.ags.infeasibility import infeasible, own_breach
+from controllers.ags.pace import agree_pace
 from controllers.ags.phase3 import Tariff
 from controllers.ags.planning import Planning
 from controllers.ags.records import Aggregation, AgsInputs, AgsRecord, PlanState
 from controllers.ags.reserve_commitment import reserve_to_hold_kw, sold_reserve_kw
-from controllers.network.model import NetworkModel
-from controllers.protocol.messages import Dialogue, Report
+from controllers.protocol.messages import Dialogue, Pace, Report, later_steps
 from controllers.signals import GridPlan, NetworkState
 from scenarios.arrays import Floats, Ints, during, spliced
-from scenarios.model.market import ImbalancePrices
 from scenarios.spec.policies import Policy
-
-_BALANCED = 1e-2  # of the base power: a smaller exchange is neither an import nor an export
 
 
 class Planner:
@@ -31,8 +28,7 @@ class Planner:
         self._control = aggregation.control
 
     def use_network(self, network: NetworkState) -> None:
-        buses = [*self._aggregation.microgrid_buses.values(), *self._aggregation.outside_buses]
-        self.model = NetworkModel(network.circuit, self._aggregation.limits, buses, network.stuck_tap)
+        self.model = self._aggregation.network_model(network)
 
     def exchange_kw(self, plan: GridPlan) -> Floats:
         return self.model.exchange_kw(plan.member_kva, plan.tap)
@@ -40,8 +36,8 @@ class Planner:
     def plan_day(self, inputs: AgsInputs, record: AgsRecord) -> Dialogue[PlanState]:
         """Phases 1, 2 and 3 a day ahead. The outcome is the day's commitment."""
         policy = self._control.switches
-        taps = np.full(self._aggregation.clock.steps, self._aggregation.taps.initial)
-        taps[0] = self._aggregation.tap
+        self._day_ahead_outside_kva = inputs.forecast
+        taps = self._aggregation.first_taps
         planning = Planning(
             self._aggregation,
             self.model,
@@ -54,6 +50,7 @@ class Planner:
         )
         yield from planning.assess()
         if policy.coordinated:
+            yield from self._agree_pace(planning, taps)
             state = yield from self._plan_coordinated(planning, taps)
         else:
             state = yield from self._plan_uncoordinated(planning)
@@ -79,6 +76,7 @@ class Planner:
             base_kw=state.base_kw,
         )
         yield from planning.assess()
+        yield from self._agree_pace(planning, state.plan.tap)
         at = planning.horizon.steps
         last = state.plan.during(at)
         commitment = state.commitment.during(at)
@@ -130,6 +128,13 @@ class Planner:
             exposed=exposed,
             stale=stale,
         )
+
+    def _agree_pace(self, planning: Planning, days_taps: Ints) -> Dialogue[None]:
+        if self._aggregation.defers_demand:
+            later = later_steps(planning.horizon.steps.stop, len(days_taps))
+            outside_kva = self._day_ahead_outside_kva[:, later]
+            asked = self._aggregation.accepting(Pace)
+            planning.record.pace = yield from agree_pace(self.model, asked, outside_kva, days_taps[later])
 
     def _plan_coordinated(self, planning: Planning, taps: Ints) -> Dialogue[PlanState]:
         record, market = planning.record, planning.inputs.market
@@ -229,20 +234,13 @@ class Planner:
         outside_kw = self._aggregation.outside_offer_kw(
             np.minimum(horizon.outside_kva.real, last.outside_most_kw)
         )
-        prices = during(self._with_co2(inputs.imbalance, state), at)
-        return phase1.imbalance_coupling(during(inputs.market, at), prices, committed_kw, outside_kw)
-
-    def _with_co2(self, prices: ImbalancePrices, state: PlanState) -> ImbalancePrices:
-        """Where the commitment imports, a shortage emits more and a surplus emits less."""
+        coupling = phase1.imbalance_coupling(
+            during(inputs.market, at), during(inputs.imbalance, at), committed_kw, outside_kw
+        )
         surcharge = self._aggregation.import_surcharge
         if surcharge is None:
-            return prices
-        balanced_kw = _BALANCED * state.base_kw
-        return replace(
-            prices,
-            shortage_price=prices.shortage_price + surcharge * (state.committed_kw < balanced_kw),
-            surplus_price=prices.surplus_price + surcharge * (state.committed_kw < -balanced_kw),
-        )
+            return coupling
+        return phase1.with_import_surcharge(coupling, state.committed_kw[at], surcharge[at])
 
     def _tap_is_off_schedule(self, step: int, inputs: AgsInputs, state: PlanState) -> bool:
         """Whether a tap whose moves count is not where the plan had it."""

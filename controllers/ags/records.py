@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from controllers.ags.admm.base import WarmStart
 from controllers.ags.admm.repair import Repair
 from controllers.ags.phase1 import Agreement
 from controllers.ags.phase3 import Tariff
 from controllers.events import Event
+from controllers.network.model import NetworkModel
 from controllers.protocol.messages import Report
 from controllers.signals import GridPlan, GridReading, NetworkState, Uncertainty
-from scenarios.arrays import Bools, Complexes, Floats
+from scenarios.arrays import Bools, Complexes, Floats, Ints
 from scenarios.clock import Clock
 from scenarios.model.base_power import USUAL_BASE_KW
 from scenarios.model.limits import Limits
@@ -33,9 +36,24 @@ class Aggregation:
     taps: Taps
     tap: int  # where the day before left it
     disturbed: bool  # whether events, earlier days or units' demand make the day-ahead plan's limits soft
-    correctable: tuple[bool, ...] = ()  # whether each microgrid's MGCC has announced the request `Correct`
-    checkable: tuple[bool, ...] = ()  # and `Check`
+    accepts: tuple[tuple[str, ...], ...] = ()  # the optional requests that each MGCC has announced
+    defers_demand: bool = False  # whether any of them may leave demand for after a plan
     import_surcharge: Floats | None = None  # in each step: the part of the buy price that is for CO2
+
+    @property
+    def first_taps(self) -> Ints:
+        """The tap's schedule before the day is planned."""
+        taps = np.full(self.clock.steps, self.taps.initial)
+        taps[0] = self.tap
+        return taps
+
+    def network_model(self, network: NetworkState) -> NetworkModel:
+        buses = [*self.microgrid_buses.values(), *self.outside_buses]
+        return NetworkModel(network.circuit, self.limits, buses, network.stuck_tap)
+
+    def accepting(self, request: type) -> list[bool]:
+        """Which MGCCs may be sent this optional request."""
+        return [request.__name__ in announced for announced in self.accepts]
 
     def outside_offer_kw(self, outside_kva: Complexes | Floats) -> Floats:
         return outside_offer_kw(outside_kva.real, self.outside_is_plant)
@@ -87,6 +105,7 @@ class AgsRecord:
     # Of the day-ahead plan: the up and down reserve that is sold, by member, direction and step.
     committed_reserve_kw: Floats | None = None
     base_kw: float = USUAL_BASE_KW  # of the day-ahead plan: the base of the day's tolerances
+    pace: Floats | None = None  # at which the plan may count on meeting demand after its end
     passes: int = 0
     phase3_rounds: int = 0
     seconds: dict[str, float] = field(default_factory=dict)

@@ -20,6 +20,7 @@ from controllers.events import Event
 from controllers.protocol.messages import (
     Activate,
     Check,
+    Correct,
     Dialogue,
     Failure,
     Headroom,
@@ -132,7 +133,7 @@ class Ags:
 
     def _arrivals(self, step: int, inputs: AgsInputs) -> Turns[list[Event]]:
         """A trigger for each microgrid that wants a re-plan. One that does not answer wants none."""
-        is_asked = np.array(self._aggregation.checkable) & inputs.network.supplied[: len(self._names)]
+        is_asked = np.array(self._aggregation.accepting(Check)) & inputs.network.supplied[: len(self._names)]
         replies = yield from self._requester.send([Check() if asked else None for asked in is_asked], step, 1)
         return [
             Event("trigger", "arrival", step - 1, detail=name)
@@ -220,7 +221,7 @@ class Ags:
             base_kw=self._state.base_kw,
         )
         planned = Trial(tap=self.tap, orders=self.orders)
-        loop = ControlLoop(step, planned, self._requester, self._names, self._aggregation.correctable)
+        loop = ControlLoop(step, planned, self._requester, self._names, self._aggregation.accepting(Correct))
         yield from loop.measure()
         return (yield from controller.control(loop, expected))
 

@@ -16,6 +16,7 @@ from controllers.mgcc.day_ahead import best_response, refusal
 from controllers.mgcc.flexibility import report_on, share_reactive_power
 from controllers.mgcc.meters import Meters
 from controllers.mgcc.model import Decisions, PlanningInputs, TerminalCondition
+from controllers.mgcc.prospect import paced, prospect_of
 from controllers.mgcc.relaxation import with_least_shortfalls
 from controllers.mgcc.schedule import Dispatch, Schedule, Timetable
 from controllers.mgcc.shortfalls import microgrid_events
@@ -35,6 +36,7 @@ from controllers.protocol.messages import (
     Headroom,
     Offer,
     Order,
+    Pace,
     Poll,
     Probe,
     Proposal,
@@ -116,8 +118,10 @@ class Mgcc:
         self._changed = None
         self._corrector = None
         self._impasse = None
+        self._pace: Floats | None = None  # as the AGS has set it for this step's plan
         self._is_negotiating = False  # from a day-ahead offer until it is adopted
         if step == 0:
+            self._day_ahead_kw = self._forecast_kw
             self._curtails_by_price = np.zeros(forecast_kva.shape[1], dtype=bool)
             self._sheds_by_price = np.zeros(forecast_kva.shape[1], dtype=bool)
 
@@ -162,6 +166,9 @@ class Mgcc:
                     return self._adopt(request.stage)
                 case Poll() | Activate():
                     return self._activate(request)
+                case Pace():
+                    self._pace = request.factor
+                    return prospect_of(self._inputs, self._day_ahead_kw)
                 case Check():
                     return Status(wants_replan=self._is_surprised())
                 case Correct():
@@ -305,12 +312,13 @@ class Mgcc:
 
     @property
     def _inputs(self) -> PlanningInputs:
-        return PlanningInputs(
+        inputs = PlanningInputs(
             microgrid=self.microgrid,
             state=self._state,
             forecast_kw=self._forecast_kw,
             reserve_is_traded=self._reserve_is_traded,
         )
+        return paced(inputs, self._day_ahead_kw, self._pace)
 
     def _latest(self) -> Schedule:
         return self._committed() if self._draft is None else self._draft

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from controllers import priorities
 from controllers.mgcc.binary_decisions import best_decisions, solve_binary, solve_with_directions
 from controllers.mgcc.devices.block import SLACK
 from controllers.mgcc.model import Decisions, MicrogridModel, PlanningInputs, TerminalCondition
@@ -36,6 +37,7 @@ class DayAheadProblem:
         self.model = MicrogridModel(inputs, price_scale, terminal, decisions)
         self.program = self.model.program
         self.terminal_conditions()
+        self.model.penalise_unpaced(priorities.PACE_IN_PHASE_1)
         if inputs.microgrid.output_limits_kw is not None:
             self.output_limits()
         if tiers is not None:

@@ -13,6 +13,7 @@ from controllers import priorities
 from controllers.mgcc.devices.block import Block, BlockInputs
 from controllers.mgcc.devices.kinds import BLOCKS
 from controllers.mgcc.schedule import Dispatch, Schedule
+from controllers.protocol.messages import LATER_STEPS
 from controllers.solvers.affine import Affine
 from controllers.solvers.program import Program
 from scenarios.arrays import Bools, Floats, Ints
@@ -35,6 +36,7 @@ class PlanningInputs:
     state: MicrogridState
     forecast_kw: Floats  # of its renewables and its load
     reserve_is_traded: bool = True  # whether the day's market pays for any, or sets a minimum
+    pace: Floats = field(default_factory=lambda: np.full(LATER_STEPS, np.inf))  # as in the request `Pace`
 
     @property
     def steps(self) -> int:
@@ -143,6 +145,7 @@ class MicrogridModel:
                 direction=self.decisions.direction[row],
                 shortfall_kwh=None if shortfalls_kwh is None else shortfalls_kwh.get(row, 0.0),
                 plans_reserve=self.decisions.plans_reserve,
+                pace=self._inputs.pace,
                 reserve_h=microgrid.reserve_h,
                 base_kw=microgrid.base_kw,
                 per_eur=1 / (STEP_H * self._price_scale),
@@ -180,6 +183,11 @@ class MicrogridModel:
         up_kw = self._total([block.up_kw for block in self.blocks])
         down_kw = self._total([block.down_kw for block in self.blocks])
         return up_kw, down_kw + self._inputs.renewable_kw - self.curtailed_kw
+
+    def penalise_unpaced(self, penalty: float) -> None:
+        """A soft constraint on what is left for after the last step. The penalty is as in `priorities`."""
+        for block in self.blocks:
+            self.program.add_cost(block.unpaced_kwh, linear=penalty / STEP_H)
 
     def _total(self, vectors: list[Affine]) -> Affine:
         return self.program.compact(sum(vectors, Affine.of(np.zeros(self._inputs.steps))))

@@ -94,5 +94,5 @@ class Timetable:
 
     @cached_property
     def _relaxed_kw(self) -> Floats:
-        """How far the schedule itself falls short of each unit's demand."""
-        return self.schedule.trajectory(self.microgrid).short_kw
+        """How far the schedule falls short of each unit's demand. A tripped unit's is not given up."""
+        return self.schedule.trajectory(self.microgrid.without(self.schedule.state.tripped)).short_kw

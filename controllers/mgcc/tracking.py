@@ -93,6 +93,9 @@ class TrackingProblem:
             self.output_target(output_kw)
         self.network_request(output_kw)
         self.terminal_conditions()
+        self.model.penalise_unpaced(
+            priorities.PACE if isinstance(request, Track) else priorities.PACE_IN_PHASE_1
+        )
         if microgrid.output_limits_kw is not None:
             self.output_limits(output_kw)
         self.nearness_to_plan()

@@ -39,6 +39,8 @@ class NodalProblem:
     needed_kw: Floats  # from the microgrids, less the losses, for no trade at the grid connection
     low_price: Floats  # that a surplus earns
     high_price: Floats  # that a shortage costs
+    firm_kw: Floats  # no more than `needed_kw`
+    top_price: Floats  # that a shortage costs below that
     u_kw: Floats
     rho: Floats
     p_range_kw: tuple[Floats, Floats]
@@ -104,12 +106,13 @@ class _NodalPrograms:
         problem, network = self._problem, self._problem.network
         model = network.model
         low, high = self._ranges()
+        trade = self._trade()
         programs = ConePrograms(
             hessian=self._hessian(),
             gradient=self._gradient(),
             low=low,
             high=high,
-            rows=[self._trade(), *self._curvature.equations(self._steps, problem.typical_kw)],
+            rows=[*trade, *self._curvature.equations(self._steps, problem.typical_kw)],
             scale=np.tile(self._scale, (self._steps, 1)),
             cost_scale=np.full(self._steps, self._cost_scale),
             attempts=_ATTEMPTS,
@@ -129,7 +132,7 @@ class _NodalPrograms:
         return NodalSolution(
             x=network.at + found.x[:, self._moves],
             cut_kw=found.x[:, self._cuts].reshape(problem.cut_kw.shape).sum(axis=1),
-            price=problem.low_price + found.duals[0] / problem.typical_kw,
+            price=problem.low_price + sum(found.duals[: len(trade)]) / problem.typical_kw,
             shadow_prices=found.shadow_prices,
             cost=found.cost,
             excess=found.excess - problem.margin,
@@ -194,17 +197,22 @@ class _NodalPrograms:
         columns = np.concatenate([other.ravel(), curvature.columns, damped])
         return stacked_entries(rows, columns, np.hstack(values), (self._width, self._width))
 
-    def _trade(self) -> Rows:
+    def _trade(self) -> list[Rows]:
         """sum of p - losses >= needed, in kW. A shortage costs high - low. Paper: (17a) and (17d).
 
-        Its dual lifts the price.
+        Where there is a second tier, the same goes for firm, at top - high. Their duals lift the price.
         """
         problem, network = self._problem, self._problem.network
-        surplus_kw = network.at[:, self._p].sum(axis=1) - network.loss_kw - problem.needed_kw
-        spread = np.maximum(problem.high_price - problem.low_price, _LEAST_SPREAD * problem.price_scale)
-        return Rows(
-            program=np.arange(self._steps),
-            a=-self._net_supply() / problem.typical_kw,
-            b=surplus_kw / problem.typical_kw,
-            penalty=spread * problem.typical_kw,
-        )
+        tiers = [(problem.needed_kw, problem.high_price - problem.low_price)]
+        if (problem.top_price > problem.high_price).any():
+            tiers.append((problem.firm_kw, problem.top_price - problem.high_price))
+        supply_kw = network.at[:, self._p].sum(axis=1) - network.loss_kw
+        return [
+            Rows(
+                program=np.arange(self._steps),
+                a=-self._net_supply() / problem.typical_kw,
+                b=(supply_kw - level_kw) / problem.typical_kw,
+                penalty=np.maximum(spread, _LEAST_SPREAD * problem.price_scale) * problem.typical_kw,
+            )
+            for level_kw, spread in tiers
+        ]

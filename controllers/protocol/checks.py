@@ -7,6 +7,7 @@ from itertools import chain, pairwise
 import numpy as np
 
 from controllers.protocol.messages import (
+    LATER_STEPS,
     TIERS,
     Activate,
     Adopt,
@@ -19,9 +20,11 @@ from controllers.protocol.messages import (
     Flexibility,
     Headroom,
     Offer,
+    Pace,
     Poll,
     Probe,
     Proposal,
+    Prospect,
     Refusal,
     Reply,
     Report,
@@ -44,10 +47,11 @@ _ANSWERS: dict[type, type] = {
     Activate: Headroom,
     Correct: Flexibility,
     Check: Status,
+    Pace: Prospect,
 }
 _ROW_FOR_EACH_PRODUCT = "price", "anchor_kw", "stiffness", "low"
 _ROWS = {"own_kva2": 3, "shared_kw": 3, "shared_kvar": 3, "reserve_price": 2}
-_UNBOUNDED = {"floor_kw": -np.inf, "ceiling_kw": np.inf}
+_UNBOUNDED = {"floor_kw": -np.inf, "ceiling_kw": np.inf, "factor": np.inf}
 _RISING = (
     ("p_low_kw", "p_kw", "p_high_kw"),
     ("p_least_kw", "p_kw", "p_most_kw"),
@@ -63,6 +67,8 @@ def request_fault(request: Request, steps: int) -> str | None:
     """What is wrong with a request about so many steps, if anything."""
     if isinstance(request, Bid | Track | Probe | Decide) and not 0 < request.price_scale < _LARGEST:
         return "price_scale must be above 0"
+    if isinstance(request, Pace) and request.factor is not None and (request.factor < 0).any():
+        return "factor is below 0"
     products = 2 if isinstance(request, Track) else 3
     return next(_array_faults(request, steps, products), None)
 
@@ -93,6 +99,8 @@ def _range_faults(reply: Reply) -> Iterator[str]:
             for low, high in pairwise(names):
                 if (getattr(reply, low) - getattr(reply, high)).max() > ALLOWANCE_KW:
                     yield f"{low} is above {high}"
+    if isinstance(reply, Prospect) and (reply.p_kw - reply.p_most_kw).max() > ALLOWANCE_KW:
+        yield "p_kw is above p_most_kw"
     if isinstance(reply, Flexibility):
         if not reply.q_low_kvar - ALLOWANCE_KW <= reply.q_kvar <= reply.q_high_kvar + ALLOWANCE_KW:
             yield "q_kvar is not between q_low_kvar and q_high_kvar"
@@ -106,6 +114,8 @@ def _range_faults(reply: Reply) -> Iterator[str]:
 
 def _array_faults(message: object, steps: int, products: int) -> Iterator[str]:
     """Arrays of the wrong shape and numbers that are not finite, in a message and the records within it."""
+    if isinstance(message, Pace | Prospect):
+        steps = LATER_STEPS
     rows = _ROWS | dict.fromkeys(_ROW_FOR_EACH_PRODUCT, products)
     shapes: dict[str, tuple[int, ...]] = {name: (count, steps) for name, count in rows.items()}
     shapes |= dict.fromkeys(_BY_TIER, (TIERS,))

@@ -8,10 +8,14 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, Generic, Literal, TypeAlias, TypeVar
 
-from scenarios.arrays import Bools, Floats
+import numpy as np
+
+from scenarios.arrays import Bools, Floats, Ints
+from scenarios.clock import STEPS_PER_DAY
 
 Q_CHORD = 0.25  # the share of the way down to their minimum over which generators quote `q_per_kw`
 TIERS = 5  # of `Flexibility`
+LATER_STEPS = STEPS_PER_DAY  # that follow a plan's last one, in `Pace` and `Prospect`
 
 
 @dataclass(frozen=True)
@@ -95,6 +99,16 @@ class Correct:
 @dataclass(frozen=True)
 class Check:
     """Between two plans: asks whether the microgrid wants a new one."""
+
+
+@dataclass(frozen=True)
+class Pace:
+    """Before a plan: how fast the demand that it leaves for later can then be met, in each later step.
+
+    The factor is on the even pace of `Prospect`, and is infinite where the network sets no bound.
+    """
+
+    factor: Floats | None  # None only asks
 
 
 @dataclass(frozen=True)
@@ -194,6 +208,14 @@ class Status:
 
 
 @dataclass(frozen=True)
+class Prospect:
+    """The reply to Pace: the output that is expected after the plan, were all left until then that can be."""
+
+    p_kw: Floats  # with that demand met at an even pace
+    p_most_kw: Floats  # without it
+
+
+@dataclass(frozen=True)
 class Report(Offer):
     """The reply to Share and Adopt: the microgrid as one P-Q source, and how far it could move."""
 
@@ -228,10 +250,18 @@ class Failure:
     reason: str
 
 
-Request: TypeAlias = Bid | Probe | Decide | Track | Share | Adopt | Assess | Poll | Activate | Correct | Check
-Reply: TypeAlias = Offer | Spread | Headroom | Flexibility | Status | Refusal | Failure
+Request: TypeAlias = (
+    Bid | Probe | Decide | Track | Share | Adopt | Assess | Poll | Activate | Correct | Check | Pace
+)
+Reply: TypeAlias = Offer | Spread | Headroom | Flexibility | Status | Prospect | Refusal | Failure
 # The requests that an MGCC need not know. It is sent one only if it has announced it at the start.
-OPTIONAL_REQUESTS = (Correct.__name__, Check.__name__)
+OPTIONAL_REQUESTS = (Correct.__name__, Check.__name__, Pace.__name__)
+
+
+def later_steps(end: int, steps: int) -> Ints:
+    """The steps of a day that stand for those after a plan's `end`. Tomorrow is taken to be as today."""
+    return np.arange(end, end + LATER_STEPS) % steps
+
 
 Message = TypeVar("Message", covariant=True)
 

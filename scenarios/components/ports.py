@@ -52,8 +52,9 @@ def member_ports(microgrids: Sequence[Microgrid], profiles: Sequence[Profile]) -
         for name, unit in ("p_kw", "kW"), ("q_kvar", "kvar"):
             yield Port(owner="microgrid", microgrid=microgrid.name, name=name, unit=unit, known=Stage.END)
         for each in microgrid.units:
-            yield from _unit_ports(microgrid.name, each.name, is_set=True)
-            yield _of_unit(microgrid.name, each.name, "p_max_kw", "kW", needed=Stage.SET)
+            yield from _unit_ports(microgrid.name, each.name, is_set=each.can_be_component)
+            if each.can_be_component:
+                yield _of_unit(microgrid.name, each.name, "p_max_kw", "kW", needed=Stage.SET)
             if each.soc_percent(each.initial_state()) is not None:
                 yield _of_unit(microgrid.name, each.name, "soc_percent", "%", Stage.END, Stage.SET)
     for profile in profiles:

@@ -26,7 +26,7 @@ from scenarios.networks.network import Network, load_network
 from scenarios.series.files import DataFiles
 from scenarios.series.reader import read_series
 from scenarios.series.recorded import read_issues
-from scenarios.series.sessions import listed_sessions, read_sessions
+from scenarios.series.sessions import list_warnings, listed_sessions, read_sessions
 from scenarios.spec.fields import NonNegative
 from scenarios.spec.forecast_errors import ForecastErrorSpec, Resample
 from scenarios.spec.microgrid import MOST_CO2_KG_PER_KWH, unit_model
@@ -179,6 +179,8 @@ class Inputs:
                     line = self.document.line((*key, k))
                     sessions += listed_sessions(item, clock, f"line {line}" if line else f"item {k}")
             self.sessions[key] = tuple(sorted(sessions))
+            for warning in list_warnings(sessions, clock):
+                self.diagnostics.warn(key, warning)
         elif given is not None:
             with self.diagnostics.at(key):
                 keys = SessionFile(file=given) if isinstance(given, str) else given

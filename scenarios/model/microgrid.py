@@ -42,6 +42,8 @@ class Microgrid:
     reserve_h: float = STEP_H  # how long the market wants reserve to last
     base_kw: float = USUAL_BASE_KW  # of its own tolerances
     is_served: bool = False  # by its owner, so that nothing of its units is known here
+    # After a day that was only planned: what reaches over midnight of the conditions that it was planned on.
+    carried: UnitConditions = ()
 
     @property
     def unit_names(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import date, datetime, timedelta, tzinfo
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from scenarios.arrays import Bools, Floats, Ints
 from scenarios.clock import STEP_H, STEP_S
 
 HISTORY_DAYS = 7  # that the default forecast is made from
+SERVED_KWH = 1e-3  # a car that lacks less has been served
 
 
 class Session(NamedTuple):
@@ -108,6 +109,10 @@ class DaySessions:
         """The step in which each leaves."""
         return np.maximum(np.ceil(self.departure) - 1, np.floor(self.arrival)).astype(int)
 
+    def are_there(self, step: int) -> Bools:
+        """Which have arrived before this step begins, and have not left."""
+        return (self.arrival < step) & (self.last_step >= step)
+
     def connected(self, first_step: int, steps: int) -> Floats:
         """By session and step: its cars, times the share of the step in which they are connected."""
         starts = np.arange(first_step, first_step + steps)
@@ -133,6 +138,11 @@ class DaySessions:
     def surprises(self, planned: "DaySessions") -> bool:
         """Whether it has a session that a plan on those conditions did not have."""
         return not set(self.names) <= set(planned.names)
+
+    def next_day(self, steps: int) -> "DaySessions":
+        """Those that outlast a day of so many steps, in the steps of the next."""
+        staying = self._only(self.last_step >= steps)
+        return replace(staying, arrival=staying.arrival - steps, departure=staying.departure - steps)
 
     def _only(self, kept: Bools) -> "DaySessions":
         names = tuple(name for name, is_kept in zip(self.names, kept.tolist(), strict=True) if is_kept)

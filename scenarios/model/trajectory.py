@@ -12,8 +12,16 @@ from scenarios.model.devices.unit import Operation, Parts, StateSeries, UnitStat
 from scenarios.model.microgrid import Microgrid
 
 # The items of a bill, and the figures of a summary, that come from a microgrid's own units.
-OWN_ITEMS = "fuel", "battery", "shedding", "missing_charge", "charging_missing", "discomfort", "co2"
-AMOUNTS = "charging_missing_kwh", "sessions_short", "discomfort_kh", "co2_kg"
+OWN_ITEMS = (
+    "fuel",
+    "battery",
+    "shedding",
+    "missing_charge",
+    "charging_missing",
+    "discomfort",
+    "co2_generators",
+)
+AMOUNTS = "charging_missing_kwh", "sessions_short", "discomfort_kh", "deferred_kwh", "co2_kg"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +59,7 @@ class Trajectory:
     on: Bools  # a row for each dispatchable unit
     parts_kw: Sequence[Parts] = ()  # of each dispatchable unit, if a schedule says so
     measured: Sequence[StateSeries] | None = None  # each unit's states, where the plant has recorded them
+    is_absent: bool = False  # it has no part in this plan, which therefore misses none of its demand
 
     @property
     def steps(self) -> int:
@@ -72,6 +81,11 @@ class Trajectory:
             )
             for row, unit in enumerate(self.microgrid.units)
         ]
+
+    @property
+    def _counted(self) -> list[Operation]:
+        """Those whose costs and figures count."""
+        return [] if self.is_absent else self.operations
 
     def state_after(self, steps: int) -> MicrogridState:
         if steps == 0:
@@ -127,7 +141,7 @@ class Trajectory:
     @property
     def amounts(self) -> dict[str, float]:
         amounts = dict.fromkeys(AMOUNTS, 0.0)
-        for operation in self.operations:
+        for operation in self._counted:
             for name, amount in operation.unit.amounts(operation).items():
                 amounts[name] += amount
         return amounts
@@ -140,7 +154,7 @@ class Trajectory:
 
     def _deferral_eur(self) -> float:
         """How much more it leaves for later than it was left. Over many days, only the ends count."""
-        if not self.microgrid.has_demand or not self.on.any():  # it has no part in the plan
+        if self.is_absent or not self.microgrid.has_demand:
             return 0.0
         if np.isnan(self.p_kw).any():
             return np.nan
@@ -150,7 +164,7 @@ class Trajectory:
     def running_costs_eur(self, available_kw: Floats) -> dict[str, float]:
         """By item of the bill. Load that draws less than `available_kw` was shed."""
         costs_eur = dict.fromkeys(OWN_ITEMS, 0.0) | {"missing_charge": self._deferral_eur()}
-        for operation in self.operations:
+        for operation in self._counted:
             for item, eur in operation.unit.costs_eur(operation).items():
                 costs_eur[item] += eur
         if self.microgrid.shedding is not None:

@@ -30,3 +30,6 @@ class Weather:
     def surprises(self, planned: "Weather") -> bool:
         """The weather changes slowly, so it asks for no re-plan of its own."""
         return False
+
+    def next_day(self, steps: int) -> None:
+        """Nothing of it reaches into the next day."""

@@ -10,11 +10,13 @@ from scenarios.errors import InputError
 from scenarios.series.remarks import plain_words
 from scenarios.series.stated_units import Claim, StatedUnits
 from scenarios.series.steps import Intervals
+from scenarios.series.time_names import words_of
 from scenarios.spec.series import FileColumn
 from scenarios.spec.time_zones import HOUR_S
 from scenarios.spec.units import Target, Unit, currency_in, parse_unit
 
 _POWER = re.compile(r"\bp\b|power|leistung|puissance|poten[zc]|vermogen|effekt|\bteho\b|\bmoc\b")
+_OTHER_DEGREES = re.compile(r"fahrenheit|kelvin|\b(?:deg(?:rees?)? ?)?[fk]\b")
 
 
 @dataclass(frozen=True)
@@ -138,6 +140,11 @@ def _doubt_of_key(stated: StatedUnits, claim: Claim | None, given: Unit, keys: F
 
 def _unconverted(stated: StatedUnits, keys: FileColumn, target: Target) -> Conversion:
     """The numbers as they stand, of a column without a unit."""
+    if target == "°C" and _OTHER_DEGREES.search(plain_words(words_of(stated.table.names[stated.at]))):
+        raise InputError(
+            f"{_place(stated)} seems not to be in °C. Give `scale` and `offset`: for °F, 0.5556 and -17.78. "
+            "If it is in °C, give `unit: °C`."
+        )
     note = f"no unit stated, taken as {target}"
     conversion = Conversion(factor=1.0, offset=keys.offset, per_hour=False, note=note)
     for unit in stated.mentions():

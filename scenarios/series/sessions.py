@@ -27,6 +27,9 @@ _NAMES = {
     "departure": re.compile(r"depart|\bplug(?:ged)? ?out|\bend|\bstop|\bdisconnect|\bunplug"),
     "energy": re.compile(r"energ|\b[km]? ?wh\b"),
 }
+# Columns with these words are something else, such as the end of charging or a battery's size.
+_OTHER_TIMES = re.compile(r"charg(?:e|ing)\b")
+_OTHER_AMOUNTS = re.compile(r"cost|price|\beur|\busd|\bfee|capacity|\bsize|\bbattery|\bsoc\b|\bmeter")
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -98,10 +101,15 @@ def read_sessions(keys: SessionFile, files: DataFiles, clock: Clock) -> SessionR
         departure_s = arrival_s + round(ends_s[1] - ends_s[0])
         sessions.append(Session(arrival_s, departure_s, float(energy_kwh[k]), place=place))
     sessions.sort()
-    notes = [f"{len(sessions)} sessions", *times.notes, energy_note]
+    notes = [f"sessions: {len(sessions)}", *times.notes, energy_note]
     if keys.shift_days:
         notes.append(f"moved by {keys.shift_days} days")
     warnings = [*times.warnings, *_coverage_warnings(sessions, clock, keys.shift_days)]
+    stated, given = energy.unit, parse_unit(keys.unit or "")
+    if stated and given and not stated.equals(given):
+        warnings.append(
+            f"{energy.name!r} is read as {given.text}, as `unit` says, but the file says {stated.text}."
+        )
     return SessionReading(
         sessions=tuple(sessions),
         note=f"{keys.file}, columns {arrival.name!r} and {departure.name!r}: {'; '.join(notes)}",
@@ -113,7 +121,10 @@ def _column(file: DataFile, role: str, name: str | None) -> Column:
     table = file.table
     if name is None:
         names = [plain_words(words_of(each)) for each in table.names]
-        found = [at for at, words in enumerate(names) if _NAMES[role].search(words)]
+        other = _OTHER_AMOUNTS if role == "energy" else _OTHER_TIMES
+        found = [
+            at for at, words in enumerate(names) if _NAMES[role].search(words) and not other.search(words)
+        ]
         fitting = [at for at in found if (table.forms.get(at) == "moment") != (role == "energy")]
         found = fitting or found
         if len(found) != 1:
@@ -164,6 +175,9 @@ class _Times:
                 raise InputError(
                     f"{file.place}: column {column.name!r} must give both a date and a time of day."
                 )
+        if np.isnan(stamps.clock_s).any():
+            place = places[int(np.isnan(stamps.clock_s).argmax())].removeprefix(f"{file.place}, ")
+            self.warnings.append(f"{place} has a date without a time of day, which is taken as 00:00.")
         if stamps.date_order:
             self.notes.append(f"dates as {stamps.date_order}")
         wall_s = (DAY_S * stamps.day + np.nan_to_num(stamps.clock_s)).reshape(shape)
@@ -229,6 +243,18 @@ def _shifted_s(seconds: float, days: int, zone: tzinfo) -> int:
     return round((datetime.fromtimestamp(seconds, zone) + timedelta(days)).timestamp())
 
 
+def list_warnings(sessions: Sequence[Session], clock: Clock) -> list[str]:
+    if not sessions or _any_in_run(sessions, clock):
+        return []
+    return [f"none of these sessions falls within {clock.period}. Check their dates, and `time.start`."]
+
+
+def _any_in_run(sessions: Sequence[Session], clock: Clock) -> bool:
+    start_s = clock.times[0].timestamp()
+    end_s = start_s + STEP_S * clock.steps
+    return any(each.departure_s > start_s and each.arrival_s < end_s for each in sessions)
+
+
 def _coverage_warnings(sessions: Sequence[Session], clock: Clock, shift_days: int) -> list[str]:
     """A day without sessions is no fault, unless the file does not reach it."""
     zone = clock.times[0].tzinfo
@@ -238,10 +264,7 @@ def _coverage_warnings(sessions: Sequence[Session], clock: Clock, shift_days: in
     if first <= days[0] and days[-1] <= last:
         return []
     span = f"its sessions arrive from {first} to {last}" + (" once they are moved" if shift_days else "")
-    start_s = clock.times[0].timestamp()
-    if any(
-        each.departure_s > start_s and each.arrival_s < start_s + STEP_S * clock.steps for each in sessions
-    ):
+    if _any_in_run(sessions, clock):
         return [f"{span}, so no car arrives on the run's other days."]
     weeks = max((days[0] - first).days // 7 - 1, -((last - days[0]).days // 7))
     advice = (

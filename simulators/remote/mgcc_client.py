@@ -102,7 +102,7 @@ class _Remote:
                 case _:
                     raise MalformedError(f"its description has no model {MODEL}, so it is no MGCC")
             self.accepts = _announced(meta, "accepts", OPTIONAL_REQUESTS)
-            self.wants_soft_limits = meta.get("soft_limits") is True
+            self.has_demand = meta.get("has_demand") is True
             self._attrs = _announced(models[MODEL], "attrs", _TRIAL_INPUTS)
             match peer.call("create", 1, MODEL):
                 case [{"eid": str(entity)}]:

@@ -23,7 +23,7 @@ class MgccServer(mosaik_api_v3.Simulator):
     reads: ClassVar[tuple[str, ...]]
     writes: ClassVar[tuple[str, ...]]
     _mgcc: LocalMgcc  # from `prepare` on
-    _soft_limits = False  # whether a day-ahead plan that breaks a limit is to be followed, and not refused
+    _has_demand = False  # whether its microgrid serves an uncertain need, such as comfort or charging
 
     def __init__(self) -> None:
         model = {"public": True, "params": [], "attrs": [*self.reads, *self.writes]}
@@ -34,8 +34,8 @@ class MgccServer(mosaik_api_v3.Simulator):
         codec.require_version(version)
         self.prepare(sid, params)
         announced: dict[str, object] = {"accepts": list(self._mgcc.accepts)}
-        if self._soft_limits:
-            announced["soft_limits"] = True
+        if self._has_demand:
+            announced["has_demand"] = True
         return {**self.meta, **announced}
 
     def create(self, num: int, model: str) -> list[dict[str, str]]:

@@ -32,10 +32,6 @@ class Account:
     undelivered_kw: Floats | float = 0.0  # of the activations, as far as reserve was committed; up and down
     tap_moves: int = 0
 
-    @property
-    def output_kw(self) -> Floats:
-        return self.committed_kw + self.redispatch_kw + self.called_kw + self.deviation_kw
-
     @classmethod
     def of(
         cls,

@@ -7,6 +7,7 @@ import numpy as np
 from controllers.ags.coupling import Coupling
 from controllers.errors import InfeasibleError, SolverError
 from controllers.mgcc.model import PlanningInputs
+from controllers.mgcc.prospect import paced
 from scenarios.arrays import Floats
 from scenarios.clock import Clock
 from scenarios.model.market import Market
@@ -66,6 +67,7 @@ def day_gap(day: Day, plan_eur: float) -> dict[str, float]:
         )
         for units in stage.units
     ]
+    microgrids = [paced(inputs, inputs.forecast_kw, record.pace) for inputs in microgrids]
     try:
         central_eur, bound_eur = central_costs_eur(
             agreement.coupling,

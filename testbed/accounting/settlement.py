@@ -14,6 +14,7 @@ from scenarios.model.devices.unit import UnitState
 from scenarios.model.market import ImbalancePrices, Market
 from scenarios.model.trajectory import OWN_ITEMS
 from testbed.accounting.accounts import Account, Member, losses_account, members, whole_account
+from testbed.accounting.co2_prices import Co2Prices
 from testbed.accounting.day import Day, Stage
 from testbed.accounting.unit_series import UnitSeries
 
@@ -32,7 +33,8 @@ ITEMS = (
     "tap",
     "charging_missing",
     "discomfort",
-    "co2",
+    "co2_generators",
+    "co2_import",
 )
 
 
@@ -44,6 +46,7 @@ class Tariff:
     redispatch: Floats
     imbalance: Floats
     reserve: Floats  # rows up and down
+    co2: Co2Prices
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,20 +134,24 @@ def _settle(day: Day, stage: Stage) -> Settlement:
     tariffs = _tariffs(day, whole, accounts)
     for row, tariff in enumerate(tariffs):
         account = accounts[row]
-        included = _included_in_pool(day, account, row) if pooled else _included_at_market(day, account)
-        bill = _bill(day, account, tariff) if pooled else _at_market(day, account)
+        included = (
+            _included_in_pool(day, account, row, tariff) if pooled else _included_at_market(day, account)
+        )
+        bill = _bill(day, account, tariff)
         bills.append(_member_bill(day, parties[row], bill, included))
     if pooled:
         traders = [whole]
         rest = _remainder(_at_market(day, whole), [each.bill for each in bills])
-        rest |= dict.fromkeys(OWN_ITEMS, 0.0) | {"co2": _import_co2_eur(day, whole)}
+        rest |= dict.fromkeys(OWN_ITEMS, 0.0)
         included = _remainder(_included_at_market(day, whole), [each.included for each in bills])
     else:
         losses = losses_account(whole, accounts)
         traders = [*accounts, losses]
         rest = _at_market(day, losses)
         # What one member takes from another is not imported.
-        rest["co2"] = _import_co2_eur(day, whole) - sum(_import_co2_eur(day, each) for each in accounts)
+        rest["co2_import"] = _at_market(day, whole)["co2_import"] - sum(
+            each.bill["co2_import"] for each in bills
+        )
         included = _included_at_market(day, losses)
     bills.append(MemberBill(name="aggregator", role="aggregator", bill=rest, included=included))
     return Settlement(whole=whole, members=parties, tariffs=tariffs, bills=bills, traders=traders)
@@ -155,10 +162,19 @@ def _tariffs(day: Day, whole: Account, accounts: Sequence[Account]) -> list[Tari
     if not day.scenario.spec.control.switches.coordinated:
         return [_market_tariff(day, account) for account in accounts]
     latest = day.latest_energy_prices
+    co2 = Co2Prices.in_pool(day, whole)
     members_kw = np.array([account.deviation_kw for account in accounts])
-    imbalance = pooled_imbalance_price(whole.deviation_kw, members_kw, latest.at_connection, day.imbalance)
+    imbalance = pooled_imbalance_price(
+        whole.deviation_kw, members_kw, latest.at_connection - co2.planned, day.imbalance
+    )
     return [
-        Tariff(energy=energy, redispatch=redispatch, imbalance=imbalance, reserve=day.reserve_prices)
+        Tariff(
+            energy=energy - co2.planned,
+            redispatch=redispatch - co2.planned,
+            imbalance=imbalance,
+            reserve=day.reserve_prices,
+            co2=co2,
+        )
         for energy, redispatch in zip(day.energy_prices.total, latest.total, strict=True)
     ]
 
@@ -209,20 +225,21 @@ def _remainder(whole: Bill, parts: Sequence[Bill]) -> Bill:
     return {item: eur - sum(part[item] for part in parts) for item, eur in whole.items()}
 
 
-def _included_in_pool(day: Day, account: Account, row: int) -> Bill:
+def _included_in_pool(day: Day, account: Account, row: int, tariff: Tariff) -> Bill:
     """The grid fee reaches a member as what the price at the grid connection adds to the sell price."""
     first, latest = day.energy_prices, day.latest_energy_prices
+    fee = first.at_connection - tariff.co2.planned - day.scenario.market.sell_price
     return {
-        "redispatch": _cost(account.redispatch_kw, latest.total[row]),
-        "grid_fee": _cost(account.committed_kw, first.at_connection - day.scenario.market.sell_price),
+        "redispatch": _cost(account.redispatch_kw, tariff.redispatch),
+        "grid_fee": _cost(account.committed_kw, fee),
         "loss_charge": _energy_cost(account, first.loss[row], latest.loss[row]),
         "congestion_rent": _energy_cost(account, first.congestion[row], latest.congestion[row]),
     }
 
 
 def _included_at_market(day: Day, account: Account) -> Bill:
-    """The grid fee is the buy price, with any for CO2, less the sell price, on the committed import."""
-    market = day.scenario.planning_market
+    """The grid fee is the buy price less the sell price, on the committed import."""
+    market = day.scenario.market
     fee_eur = _cost(np.minimum(account.committed_kw, 0), market.buy_price - market.sell_price)
     return {"redispatch": 0.0, "grid_fee": fee_eur, "loss_charge": 0.0, "congestion_rent": 0.0}
 
@@ -235,17 +252,12 @@ def _market_tariff(day: Day, account: Account) -> Tariff:
         redispatch=energy_price,
         imbalance=_met_price(account.deviation_kw, day.imbalance),
         reserve=market.reserve_price,
+        co2=Co2Prices.at_market(day, account),
     )
 
 
 def _at_market(day: Day, account: Account) -> Bill:
-    bill = _bill(day, account, _market_tariff(day, account))
-    return bill | {"co2": bill["co2"] + _import_co2_eur(day, account)}
-
-
-def _import_co2_eur(day: Day, account: Account) -> float:
-    emissions = day.scenario.emissions
-    return emissions.price * float(emissions.grid_kg(account.output_kw).sum()) if emissions.price else 0.0
+    return _bill(day, account, _market_tariff(day, account))
 
 
 def _cost(delivered_kw: Floats | float, price: Floats) -> float:
@@ -267,6 +279,7 @@ def _bill(day: Day, account: Account, tariff: Tariff) -> Bill:
         "reserve": _cost(account.reserve_kw - account.missing_kw, tariff.reserve),
         "reserve_penalty": _cost(-account.missing_kw, shortfall_price),
         "activation": delivered_eur + _cost(-account.undelivered_kw, shortfall_price),
+        "co2_import": tariff.co2.cost_eur(account),
         "tap": day.scenario.limits.move_eur * account.tap_moves,
     }
     return {item: float(items[item]) for item in ITEMS}

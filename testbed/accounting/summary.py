@@ -203,7 +203,12 @@ def _outcome(day: Day, stage: Stage, settled: Settlement, reduced_margin_steps: 
     amounts["curtailed_kwh"] += STEP_H * (stage.outside_cut_kw - stage.called_kw[len(stage.units) :]).sum()
     emissions = day.scenario.emissions
     grid_kg = emissions.grid_kg(stage.exchange_kva.real).sum() if emissions.are_counted else np.nan
-    amounts |= {"co2_kg": amounts["co2_kg"] + grid_kg, "co2_grid_kg": grid_kg}
+    mean_kg_per_kwh = emissions.grid_kg_per_kwh.mean() if emissions.are_counted else np.nan
+    amounts |= {
+        "co2_kg": amounts["co2_kg"] + grid_kg,
+        "co2_grid_kg": grid_kg,
+        "co2_deferred_kg": amounts["deferred_kwh"] * mean_kg_per_kwh,
+    }
     microgrids = members[: len(stage.units)]
     aggregator = members[-1]
     below_kw = np.maximum(stage.min_reserve_kw - stage.reserve_kw, 0)

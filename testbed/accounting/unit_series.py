@@ -76,7 +76,11 @@ class UnitSeries:
         nothing = np.zeros_like(self.trajectory.p_kw)
         return UnitSeries(
             trajectory=replace(
-                self.trajectory, p_kw=nothing, on=np.zeros_like(self.trajectory.on), parts_kw=()
+                self.trajectory,
+                p_kw=nothing,
+                on=np.zeros_like(self.trajectory.on),
+                parts_kw=(),
+                is_absent=True,
             ),
             q_kvar=nothing,
             available_kw=np.zeros_like(self.available_kw),

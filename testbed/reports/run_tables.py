@@ -34,7 +34,8 @@ _FURTHER_ITEMS = {  # shown where they are not zero
     "tap": ("Tap", "Its moves"),
     "charging_missing": ("Cars left short", "The energy that they lacked as they left, at its price"),
     "discomfort": ("Discomfort", "Time outside the comfort bands, at its price"),
-    "co2": ("CO2", "That of imports and generators, at its price"),
+    "co2_generators": ("CO2 of generators", "At its price"),
+    "co2_import": ("CO2 of imports", "At its price"),
 }
 _TRANSFERS = {  # by column of bills.csv
     "redispatch_eur": (
@@ -205,8 +206,6 @@ def shares(run: RunData) -> Table:
         note += (
             " Fees saved is the part of the gain that comes from the buy price being above the sell price."
         )
-    if run.policy.coordinated and run.outcome["bill_eur"].get("co2"):
-        note += " A microgrid pays for the CO2 of imports within the internal energy price."
     if "network" in parts:
         note += " Network is its gain from the prices of losses and congestion, which alone it ignores."
     if parts and run.simulated:

@@ -82,7 +82,7 @@ def _cost(run: RunData) -> Card:
             )
         if cost is not None:
             return Card(question, f"The outcome is {money(cost)}", f"The plan's cost is unknown.{unpriced}")
-        market = sum(run.outcome["bill_eur"][item] for item in MARKET_ITEMS)
+        market = sum(run.outcome["bill_eur"].get(item, 0) for item in MARKET_ITEMS)
         detail = f"A served microgrid keeps its own costs. The market's part of the bill is {money(market)}."
         return Card(question, "Known in part", detail + unpriced)
     extra = round(cost, 2) - round(planned, 2)  # so that the three amounts on the card agree

@@ -111,7 +111,7 @@ class OwnersSite(MgccServer):
         self._co2_price = params.get("co2_price", 0.0)
         if type(self._co2_price) not in (int, float) or not 0 <= self._co2_price < 1e9:
             raise MalformedError("co2_price must be a number from 0 up")
-        self._soft_limits = self._portfolio.microgrids[0].has_demand
+        self._has_demand = self._portfolio.microgrids[0].has_demand
         self._resources = Resources(
             self._portfolio,
             seed=settings.seed,

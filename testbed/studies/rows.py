@@ -27,12 +27,12 @@ _ZERO_IN_OLDER_RUNS = (
 # Nor had it chargers, heat pumps or a price of CO2.
 _ZERO_WITHOUT_DEVICES = (
     "charging_missing_kwh", "sessions_short", "discomfort_kh", "charging_missing_eur", "discomfort_eur",
-    "co2_eur",
+    "co2_generators_eur", "co2_import_eur", "deferred_kwh",
 )  # fmt: skip
 _LATER_FIGURES = (
     "violation_steps_before_control", *_ZERO_IN_OLDER_RUNS, "grid_fee_eur", "overload_percent_h",
     "voltage_excess_percent_h", "cost_at_expected_prices_eur", "messages", *_ZERO_WITHOUT_DEVICES, "co2_kg",
-    "co2_grid_kg",
+    "co2_grid_kg", "co2_deferred_kg",
 )  # fmt: skip
 # Most scenarios have none of these, so texts and pages show them only where some run does.
 OCCASIONAL = "charging_missing_kwh", "discomfort_kh", "co2_kg"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scenarios.arrays import Floats
+from scenarios.model.devices.kinds import UnitConditions
 from scenarios.model.microgrid import Microgrid
 from scenarios.model.trajectory import MicrogridState
 from testbed.accounting.unit_series import UnitSeries
@@ -31,10 +32,14 @@ def next_day(start: DayStart, day: UnitSeries, activated_kw: Floats) -> DayStart
     """
     trajectory = day.trajectory
     state = start.state
+    carried: UnitConditions = ()
     if not (day.is_idle or np.isnan(trajectory.p_kw).any()):
         deferred_eur = trajectory.deferred_eur(trajectory.steps)
         state = replace(trajectory.state_after(trajectory.steps), step=0, deferred_eur=deferred_eur)
-    microgrid = start.microgrid
+        if trajectory.measured is None:  # the state is that of the forecast cars, and not of the real ones
+            planned_on = trajectory.microgrid.conditions
+            carried = tuple(None if each is None else each.next_day(trajectory.steps) for each in planned_on)
+    microgrid = replace(start.microgrid, carried=carried)
     if not (np.abs(activated_kw) > _ACTIVATED * microgrid.base_kw).any():
         microgrid = microgrid.aiming_for(state.units)
     return DayStart(microgrid=microgrid, state=state)

@@ -13,7 +13,7 @@ from controllers.ags.realtime.loop import RealtimeController
 from controllers.ags.realtime.plugin import OwnRealtime
 from controllers.ags.records import Aggregation
 from controllers.local import LocalController
-from controllers.protocol.messages import Check, Correct, Request
+from controllers.protocol.messages import Request
 from controllers.signals import GridReading
 from scenarios.model.events import EventSchedule
 from scenarios.scenario import Scenario
@@ -192,7 +192,7 @@ def wire(
             aggregation=aggregation,
             microgrids=scenario.microgrids,
             states=states,
-            supplied=feeder.supplied(-1),
+            network=feeder.state(-1, parts.tap),
         )
         world.connect(price, central[-1], "market")
         for forecast, entity, controller in zip(forecasts, central, [*mgccs, ags], strict=True):
@@ -207,7 +207,7 @@ def wire(
 def _aggregation(parts: WorldParts) -> Aggregation:
     scenario = parts.scenario
     has_demand = any(microgrid.has_demand for microgrid in scenario.microgrids)
-    has_demand |= any(isinstance(host, ServedMgcc) and host.wants_soft_limits for host in parts.hosts)
+    has_demand |= any(isinstance(host, ServedMgcc) and host.has_demand for host in parts.hosts)
     surcharge = scenario.emissions.import_surcharge
     return Aggregation(
         clock=scenario.clock,
@@ -220,8 +220,8 @@ def _aggregation(parts: WorldParts) -> Aggregation:
         taps=scenario.network.taps,
         tap=parts.tap,
         disturbed=parts.event_schedule.known_at_midnight or parts.inherits or has_demand,
-        correctable=tuple(Correct.__name__ in host.accepts for host in parts.hosts),
-        checkable=tuple(Check.__name__ in host.accepts for host in parts.hosts),
+        accepts=tuple(host.accepts for host in parts.hosts),
+        defers_demand=has_demand,
         import_surcharge=surcharge if surcharge.any() else None,
     )
 

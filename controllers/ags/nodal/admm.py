@@ -110,7 +110,8 @@ class NodalAdmm(SharingAdmm):
     def _price_is_free(self) -> Bools:
         """The energy price comes from a solver, so it is only near its bounds. Congestion frees it too."""
         near = NEGLIGIBLE * self.coupling.price_scale
-        price, low, high = self.price[0], self.coupling.low[0], self.coupling.high[0]
+        price = self.price[0]
+        _, low, high = (each[0] for each in self.coupling.tier(self.price))
         is_free = super()._price_is_free()
         is_free[0] = ((price > low + near) & (price < high - near)) | self._step.pressure.any(axis=0)
         return is_free

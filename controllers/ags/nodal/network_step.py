@@ -129,6 +129,8 @@ class NetworkStep:
             needed_kw=coupling.needed_kw[0],
             low_price=coupling.low[0],
             high_price=coupling.high[0],
+            firm_kw=coupling.firm_kw[0],
+            top_price=coupling.top[0],
             u_kw=u_kw.T,
             rho=rho,
             p_range_kw=(-unbounded_kw, unbounded_kw),

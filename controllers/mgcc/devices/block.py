@@ -31,6 +31,7 @@ class BlockInputs:
     direction: Ints  # in each step: 1 if it may only discharge, -1 if only charge, 0 if that is open
     shortfall_kwh: Floats | float | None  # by which its demand is relaxed, or None while that is open
     plans_reserve: bool  # if not, nothing in the program reads its reserves, so it may leave them out
+    pace: Floats  # in the steps after the last: the most power for deferred demand, over its even power
     reserve_h: float  # how long reserve must last
     base_kw: float  # of its microgrid
     per_eur: float  # one EUR in the program's unit of cost
@@ -52,6 +53,7 @@ class Block:
         # The problem that holds the block decides whether these are hard or soft constraints.
         self.terminal_errors_kwh: list[Affine] = []  # should be zero
         self.terminal_overshoots_kw: list[Affine] = []  # should not be above zero
+        self.unpaced_kwh = Affine.of(np.zeros(0))  # left for later, beyond what the pace allows
         self.shortfall_kwh = Affine.of(np.zeros(0))
         self.shortfall_weight: Floats | float = 0.0
 

@@ -80,20 +80,25 @@ class ChargerBlock(Block):
         self.down_kw = program.compact(down_kw.sums(self._step, inputs.steps))
 
     def deferred_energy_cost(self) -> None:
-        """due after the last step = the sum of `later`, which costs the buy price of its step, in EUR.
+        """due after the last step = the sum of `later` + unpaced, in kWh. `later` costs its step's buy price.
 
-        `later` is what a car would take in each of the cheapest steps of the rest of its stay.
+        `later` is what a car would take in each of the cheapest steps of the rest of its stay, at no more
+        than the pace times its even power. What that leaves no room for is `unpaced`, and has a penalty.
         """
-        inputs = self.inputs
+        inputs, unit = self.inputs, self._unit
+        end = inputs.first_step + inputs.steps
         is_last = self._is_open & (self._step == inputs.steps - 1)
         staying = self._session[is_last]
         most_kwh = np.zeros(len(self._first_reach_kwh))
-        most_kwh[staying] = self._wanted_kwh.constant[staying]
-        price, room_kwh = self._unit.cheapest_later(inputs.first_step + inputs.steps, most_kwh)
+        most_kwh[staying] = np.minimum(self._wanted_kwh.constant[staying], self._reach_kwh[is_last])
+        paced_kw = np.outer(np.maximum(unit.even_kw(inputs.state, end), 1e-12), inputs.pace)
+        price, room_kwh = unit.cheapest_later(end, most_kwh, paced_kw)
         car, tier = np.nonzero(room_kwh[staying])
         later_kwh = self.program.part_of(room_kwh[staying[car], tier])
-        self.program.require(later_kwh.sums(car, len(staying)).equals(self._due_kwh[is_last]))
+        unpaced_kwh = self.program.part_of((most_kwh - room_kwh.sum(axis=1))[staying])
+        self.program.require((later_kwh.sums(car, len(staying)) + unpaced_kwh).equals(self._due_kwh[is_last]))
         self.program.add_cost(later_kwh, linear=inputs.per_eur * price[tier])
+        self.unpaced_kwh = unpaced_kwh
 
     def parts_kw(self, x: Floats) -> Parts:
         names = self._unit.sessions.names

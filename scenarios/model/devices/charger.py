@@ -8,15 +8,14 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from scenarios.arrays import Bools, Floats
-from scenarios.clock import STEP_H, STEP_S, Clock
-from scenarios.model.devices.surroundings import Surroundings, UnitData
+from scenarios.clock import STEP_H, STEP_S
+from scenarios.model.devices.arrivals import Arrivals
+from scenarios.model.devices.surroundings import UnitData
 from scenarios.model.devices.unit import Operation, StateSeries, Unit, UnitPrices, UnitState
-from scenarios.model.sessions import DaySessions, Session, typical_sessions
+from scenarios.model.sessions import SERVED_KWH, DaySessions
 from scenarios.spec.flexible_demand import Charger, ChargerKeys
 
-SERVED_KWH = 1e-3  # a car that lacks less has been served
 _ROUNDING_KW = 1e-5
-_MOST_KW = 1e6  # it has as many points as there are cars, and so no rating as a whole
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +37,7 @@ class ChargerUnit(Unit):
     ratings: ClassVar[Mapping[str, str]] = {"p_max_kw": "kW a point"}
     resource = "storage"
     has_demand = True
+    can_be_component = False  # one power would not say what each car got
     table = "sessions"
 
     @classmethod
@@ -49,7 +49,7 @@ class ChargerUnit(Unit):
         ratings = sorted({unit["p_max_kw"] for unit in units})
         return f"{' or '.join(f'{kw:g}' for kw in ratings)} kW a point"
 
-    def surroundings(self, data: UnitData) -> "Arrivals":
+    def surroundings(self, data: UnitData) -> Arrivals:
         return Arrivals(
             sessions=data.values["sessions"],
             forecast=data.values.get("forecast_sessions"),
@@ -200,7 +200,7 @@ class ChargerUnit(Unit):
 
     @property
     def rating_kw(self) -> tuple[float, float]:
-        return -_MOST_KW, 0.0
+        return -self.span_kw, 0.0
 
     @property
     def span_kw(self) -> float:
@@ -213,7 +213,7 @@ class ChargerUnit(Unit):
     def missing_kwh(self, operation: Operation) -> Floats:
         """What each session lacks as it leaves, if it does so in these steps."""
         last_step = self.sessions.last_step - operation.first_step
-        leaves = (last_step >= 0) & (last_step < operation.steps) & operation.on.any()
+        leaves = (last_step >= 0) & (last_step < operation.steps)
         due_kwh = self._due_kwh(operation)[:, -1]
         return np.where(due_kwh < SERVED_KWH, 0, due_kwh) * leaves
 
@@ -224,31 +224,52 @@ class ChargerUnit(Unit):
 
     def amounts(self, operation: Operation) -> dict[str, float]:
         missing_kwh = self.missing_kwh(operation)
+        due_kwh = np.maximum(self._due_kwh(operation), 0)
+        staying_kwh = [
+            due_kwh[:, t] @ self.sessions.are_there(operation.first_step + t) for t in (0, operation.steps)
+        ]
         return {
             "charging_missing_kwh": float(missing_kwh.sum()),
             "sessions_short": float(np.sign(missing_kwh) @ self.sessions.cars),
+            "deferred_kwh": float(staying_kwh[1] - staying_kwh[0]),
         }
 
     def costs_eur(self, operation: Operation) -> dict[str, float]:
         return {"charging_missing": self.spec.missing_price * float(self.missing_kwh(operation).sum())}
 
-    def cheapest_later(self, step: int, due_kwh: Floats) -> tuple[Floats, Floats]:
+    def even_kw(self, state: UnitState, end: int) -> Floats:
+        """For each car that is there at `end`: the even power from then on that gives it all it lacks."""
+        sessions = self.sessions
+        due_kwh = np.maximum(sessions.energy_kwh - self.given_kwh(state), 0) * sessions.are_there(end)
+        hours = sessions.hours_left(end, 0)[:, 0]
+        return np.minimum(due_kwh / np.maximum(hours, 1e-9), self.spec.p_max_kw)
+
+    def later_kw(self, state: UnitState, end: int, steps: int) -> tuple[Floats | float, Floats | float]:
+        even_kw = -self.even_kw(state, end) @ self.sessions.connected(end, steps)
+        return (0.0, even_kw) if self.spec.control == "smart" else (even_kw, 0.0)
+
+    def cheapest_later(
+        self, end: int, due_kwh: Floats, most_kw: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """The buy prices from this step on, rising, and the kWh that each session would best take at each.
 
-        Tomorrow's prices are taken to be today's.
+        Tomorrow's prices are taken to be today's. `most_kw` bounds each car's power in the first steps.
         """
-        steps = int(self.sessions.last_step[due_kwh > 0].max(initial=step)) + 1 - step
-        price = np.take(self.buy_price, np.arange(step, step + steps), mode="wrap")
+        steps = int(self.sessions.last_step[due_kwh > 0].max(initial=end)) + 1 - end
+        price = np.take(self.buy_price, np.arange(end, end + steps), mode="wrap")
         order = np.argsort(price, kind="stable")
-        room_kwh = STEP_H * self.limit_kw(step, steps)[:, order]
+        power_kw = np.full((len(due_kwh), steps), self.spec.p_max_kw)
+        if most_kw is not None:
+            bounded_kw = power_kw[:, : most_kw.shape[1]]
+            bounded_kw[:] = np.fmin(bounded_kw, most_kw[:, :steps])
+        room_kwh = STEP_H * (power_kw * self.sessions.connected(end, steps))[:, order]
         cheaper_kwh = room_kwh.cumsum(axis=1) - room_kwh
         return price[order], np.clip(due_kwh[:, None] - cheaper_kwh, 0, room_kwh)
 
     def deferred_eur(self, state: UnitState, step: int) -> float:
         """What the cars that are there still lack, in the cheapest steps of their stay or as missing."""
         sessions = self.sessions
-        is_there = (sessions.arrival < step) & (sessions.last_step >= step)
-        due_kwh = np.maximum(sessions.energy_kwh - self.given_kwh(state), 0) * is_there
+        due_kwh = np.maximum(sessions.energy_kwh - self.given_kwh(state), 0) * sessions.are_there(step)
         price, later_kwh = self.cheapest_later(step, due_kwh)
         missing_kwh = due_kwh.sum() - later_kwh.sum()
         return float(later_kwh.sum(axis=0) @ price + self.spec.missing_price * missing_kwh)
@@ -302,53 +323,3 @@ def _shared_kw(
     room_kw = (most_kw - drawn_kw if change_kw > 0 else drawn_kw - least_kw)[order]
     drawn_kw[order] += np.sign(change_kw) * np.clip(abs(change_kw) - (room_kw.cumsum() - room_kw), 0, room_kw)
     return drawn_kw
-
-
-@dataclass(frozen=True, kw_only=True)
-class Arrivals(Surroundings):
-    """A charger's sessions. Without a `forecast`, each day has that of the days before it."""
-
-    sessions: tuple[Session, ...]
-    forecast: tuple[Session, ...] | None
-    clock: Clock
-    p_max_kw: float
-
-    def actual(self, day: slice) -> DaySessions:
-        return DaySessions.of(self.sessions, self.clock.times[day.start].timestamp(), day.stop - day.start)
-
-    def day_ahead(self, day: slice) -> DaySessions:
-        """The cars that came before midnight are known."""
-        midnight = self.clock.times[day.start]
-        assert midnight.tzinfo is not None
-        expected: Sequence[Session] | None = self.forecast
-        if expected is None:
-            expected = typical_sessions(self.sessions, midnight.date(), midnight.tzinfo, self.p_max_kw)
-        forecast = DaySessions.of(expected, midnight.timestamp(), day.stop - day.start)
-        return forecast.updated(0, self.actual(day).seen_by(-1))
-
-    def doubts(self) -> list[tuple[str, str]]:
-        start_s = self.clock.times[0].timestamp()
-        end_s = start_s + STEP_S * self.clock.steps
-        in_run = [each for each in self.sessions if each.departure_s >= start_s and each.arrival_s < end_s]
-        doubts = []
-        beyond_kwh = [each.energy_kwh - each.most_kwh(self.p_max_kw) for each in in_run]
-        if too_large := [each for each, kwh in zip(in_run, beyond_kwh, strict=True) if kwh >= SERVED_KWH]:
-            first = too_large[0]
-            warning = (
-                f"{first.place}: this session needs {first.energy_kwh:g} kWh, but at p_max_kw = "
-                f"{self.p_max_kw:g} its time allows only {first.most_kwh(self.p_max_kw):.4g} kWh. "
-                "The rest counts as missing."
-            )
-            if len(too_large) > 1:
-                total_kwh = sum(max(kwh, 0) for kwh in beyond_kwh)
-                warning += (
-                    f" {len(too_large)} sessions of the run need too much, by {total_kwh:.4g} kWh in all."
-                )
-            doubts.append(("sessions", warning))
-        if in_run and self.forecast is None and min(self.sessions).arrival_s >= start_s:
-            warning = (
-                "there is no earlier day to forecast the sessions from, so the first day-ahead plan expects "
-                "none. Give earlier sessions, or `forecast_sessions`."
-            )
-            doubts.append(("sessions", warning))
-        return doubts

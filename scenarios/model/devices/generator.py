@@ -103,7 +103,10 @@ class GeneratorUnit(Unit):
         fuel_eur = step_eur[operation.on].sum()
         if self.spec.on_off is not None:
             fuel_eur += self.spec.on_off.start_cost * self.starts(operation)
-        return {"fuel": float(fuel_eur), "co2": self.co2_cost * STEP_H * float(operation.p_kw.sum())}
+        return {
+            "fuel": float(fuel_eur),
+            "co2_generators": self.co2_cost * STEP_H * float(operation.p_kw.sum()),
+        }
 
     def amounts(self, operation: Operation) -> dict[str, float]:
         return {name: float(values.sum()) for name, values in self.columns(operation).items()}
@@ -111,6 +114,10 @@ class GeneratorUnit(Unit):
     def columns(self, operation: Operation) -> dict[str, Floats]:
         factor = self.spec.co2_kg_per_kwh
         return {} if factor is None else {"co2_kg": factor * STEP_H * operation.p_kw}
+
+    def later_kw(self, state: UnitState, end: int, steps: int) -> tuple[float, float]:
+        """Its least power, unless it may be off."""
+        return self.spec.p_min_kw if self.spec.on_off is None else 0.0, 0.0
 
     def marginal_cost(self, p_kw: float) -> float:
         return self.spec.cost.b + self.co2_cost + 2 * self.spec.cost.a * STEP_H * p_kw

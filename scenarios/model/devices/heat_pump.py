@@ -1,7 +1,7 @@
 """A heat pump, and its building as one thermal state. It heats and does not cool. The paper has none."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, Self
 
@@ -9,8 +9,8 @@ import numpy as np
 
 from scenarios.arrays import Floats
 from scenarios.clock import STEP_H
-from scenarios.model.ar1 import autoregress
-from scenarios.model.devices.surroundings import Surroundings, UnitData
+from scenarios.model.devices.outdoors import Outdoors
+from scenarios.model.devices.surroundings import UnitData
 from scenarios.model.devices.unit import Operation, StateSeries, Unit, UnitPrices, UnitState
 from scenarios.model.weather import Weather
 from scenarios.spec.flexible_demand import HeatPump, HeatPumpKeys
@@ -47,7 +47,7 @@ class HeatPumpUnit(Unit):
     def of(cls, keys: HeatPump) -> Self:
         return cls(spec=HeatPumpKeys(**{key: getattr(keys, key) for key in HeatPumpKeys.model_fields}))
 
-    def surroundings(self, data: UnitData) -> "Outdoors":
+    def surroundings(self, data: UnitData) -> Outdoors:
         return Outdoors(
             forecast_c=data.values["outdoor_c"],
             actual_c=data.values.get("actual_outdoor_c"),
@@ -138,25 +138,35 @@ class HeatPumpUnit(Unit):
         low_c, high_c = self.spec.comfort_c
         after_c = operation.states["indoor_c"][1:]
         outside_k = after_c - np.clip(after_c, low_c, high_c)
-        return np.where(np.abs(outside_k) < _COMFORTABLE_K, 0, outside_k) * operation.on.any()
+        return np.where(np.abs(outside_k) < _COMFORTABLE_K, 0, outside_k)
 
     def shortfalls(self, operation: Operation) -> dict[tuple[str, str], Floats]:
         return {("discomfort", "K"): self.outside_band_k(operation)}
 
     def amounts(self, operation: Operation) -> dict[str, float]:
-        return {"discomfort_kh": STEP_H * float(np.abs(self.outside_band_k(operation)).sum())}
+        first_c, last_c = operation.states["indoor_c"][[0, -1]]
+        return {
+            "discomfort_kh": STEP_H * float(np.abs(self.outside_band_k(operation)).sum()),
+            "deferred_kwh": self._lacking_kwh(last_c) - self._lacking_kwh(first_c),
+        }
 
     def costs_eur(self, operation: Operation) -> dict[str, float]:
         return {"discomfort": self.spec.discomfort_price * self.amounts(operation)["discomfort_kh"]}
 
     def deferred_eur(self, state: UnitState, step: int) -> float:
-        """The heat that is lacking to the middle of the band, at the day's mean COP and mean buy price.
+        return self.mean_price * self._lacking_kwh(state["indoor_c"])
 
-        Heat above the band is worth nothing.
-        """
+    def _lacking_kwh(self, indoor_c: float) -> float:
+        """What takes it to the middle of the band, at the day's mean COP. Heat above it is of no use."""
         spec = self.spec
-        lacking_k = spec.middle_c - float(np.minimum(state["indoor_c"], spec.comfort_c[1]))
-        return lacking_k * spec.capacity_kwh_per_k / float(self.weather.cop.mean()) * self.mean_price
+        lacking_k = spec.middle_c - float(np.minimum(indoor_c, spec.comfort_c[1]))
+        return lacking_k * spec.capacity_kwh_per_k / float(self.weather.cop.mean())
+
+    def later_kw(self, state: UnitState, end: int, steps: int) -> tuple[Floats, float]:
+        """What holds the middle of the band in today's weather."""
+        spec, weather = self.spec, self.weather
+        holding_kw = spec.loss_kw_per_k * (spec.middle_c - weather.outdoor_c) / weather.cop
+        return -np.clip(holding_kw.take(np.arange(end, end + steps), mode="wrap"), 0, spec.p_max_kw), 0.0
 
     def columns(self, operation: Operation) -> dict[str, Floats]:
         indoor_c = operation.states["indoor_c"]
@@ -169,28 +179,3 @@ class HeatPumpUnit(Unit):
             "outdoor_c": self.weather.outdoor_c[step:].copy(),
             "cop": self.weather.cop[step:].copy(),
         }
-
-
-@dataclass(frozen=True, kw_only=True)
-class Outdoors(Surroundings):
-    """A heat pump's weather. Without `actual_c`, the error is drawn, and is the same at every site."""
-
-    forecast_c: Floats
-    actual_c: Floats | None
-    cop: Floats
-    error: TemperatureError
-    scale: float  # on the error, be it given or drawn
-
-    def drawn(self, noise: Callable[[str], Floats]) -> Self:
-        if self.actual_c is not None:
-            return self
-        process = autoregress(noise("temperature"), self.error.correlation)
-        return replace(self, actual_c=self.forecast_c + self.error.bias_k + self.error.std_k * process)
-
-    def day_ahead(self, day: slice) -> Weather:
-        return Weather(outdoor_c=self.forecast_c[day], cop=self.cop[day], correlation=self.error.correlation)
-
-    def actual(self, day: slice) -> Weather:
-        assert self.actual_c is not None
-        error_k = self.scale * (self.actual_c - self.forecast_c)[day]
-        return replace(self.day_ahead(day), outdoor_c=self.forecast_c[day] + error_k)

@@ -23,6 +23,9 @@ class Conditions(Protocol):
     def surprises(self, planned: Self) -> bool:
         """Of a forecast: whether something has arrived that a plan on those conditions did not know."""
 
+    def next_day(self, steps: int) -> Self | None:
+        """What of a day of so many steps reaches into the next. It counts as seen when that begins."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class UnitData:

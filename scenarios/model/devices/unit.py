@@ -73,6 +73,7 @@ class Unit(ABC):
     can_trip: ClassVar[bool] = False  # whether an event may take it out of service
     has_status: ClassVar[bool] = False  # whether results say when it is on
     q_depends_on_p: ClassVar[bool] = False  # whether lowering its power frees reactive power
+    can_be_component: ClassVar[bool] = True  # whether a component may be the real unit
     has_demand: ClassVar[bool] = False  # whether it serves a need, which only a limit is worth relaxing
     table: ClassVar[str] = ""  # of the results, which holds its `records`
 
@@ -194,6 +195,13 @@ class Unit(ABC):
     def deferred_eur(self, state: UnitState, step: int) -> float:
         """The expected cost of the demand that this state, at the start of this step, leaves for later."""
         return 0.0
+
+    def later_kw(self, state: UnitState, end: int, steps: int) -> tuple[Floats | float, Floats | float]:
+        """Its power in so many steps from a plan's `end` on: what it needs anyway, and what it may defer.
+
+        The second is as if the plan left all that it could, and that were then met at an even pace.
+        """
+        return 0.0, 0.0
 
     def terminal_error_kwh(self, operation: Operation, target: UnitState) -> float:
         """The stored energy at the end, less what it should be."""

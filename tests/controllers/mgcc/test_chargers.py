@@ -53,6 +53,40 @@ def test_a_car_that_leaves_at_seven_waits_for_the_night_and_each_day_pays_for_on
     assert results.sessions.missing_kwh.isna().tolist() == [False, False, True]
 
 
+@pytest.mark.parametrize(
+    ("limit", "control", "evening_kwh"),
+    [
+        ("line", {"policy": "mpc"}, 57),
+        ("line", {"policy": "open_loop", "phase1": {"method": "central"}}, 57),
+        ("own", {"policy": "open_loop"}, 50),
+    ],
+)
+def test_no_more_is_left_for_the_night_than_the_connection_carries(tmp_path, limit, control, evening_kwh):
+    """Four cars want 120 kWh. Seven hours at 10 kW give 70. Of a line's 70, a plan counts on 63."""
+    cars = [{"arrival": "2024-06-12 16:00", "departure": "2024-06-13 07:00", "energy_kwh": 30}] * 4
+    site = {"chargers": [charger(*cars)]} | ({"output_limits_kw": [-10, 0]} if limit == "own" else {})
+    net = two_buses(10 if limit == "line" else 1000)
+    prices = window(0, 28, 0.1, 0.3) * 2
+    results = testbed.run(one_site(tmp_path, prices, net, site=site, time=TWO_DAYS, control=RARELY | control))
+    assert evening_kwh - 0.01 < -actual(results, "cars")[:96].sum() / 4 < evening_kwh + 7
+    assert results.sessions.missing_kwh.tolist() == [0] * 4
+    assert results.summary["actual"]["violation_steps"] == 0
+
+
+def test_a_plan_of_several_days_hands_on_the_cars_that_it_expected(tmp_path):
+    car = {"arrival": "2024-06-12 18:00", "departure": "2024-06-13 07:00", "energy_kwh": 40}
+    site = {"chargers": [charger(car, forecast_sessions=[car | {"arrival": "2024-06-12 18:05"}])]}
+    results = testbed.plan(one_site(tmp_path, window(0, 28, 0.1, 0.3) * 2, site=site, time=TWO_DAYS))
+    assert column(results.units, "p_kw", stage="phase3")[96:].sum() / 4 == near(-40)
+    assert results.summary["planned"]["cost_eur"] == near(4)
+
+
+def test_no_component_can_stand_for_a_charger(tmp_path):
+    connections = [{"from": -5, "to": "A.cars.p_kw"}]
+    with pytest.raises(testbed.InputError, match=r"A\.cars\.p_kw"):
+        testbed.load(one_site(tmp_path, site={"chargers": [charger()]}, connections=connections))
+
+
 def test_each_car_follows_its_own_plan_where_least_laxity_first_would_not(tmp_path):
     """The van has less time to spare, but the first cheap hour is the only one that the car has."""
     sessions = session("00:00", "03:00", 8), session("00:00", "09:00", 64)

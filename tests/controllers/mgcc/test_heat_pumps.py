@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import testbed
 from tests import demand
-from tests.cases import actual, column, load, microgrid, tiny, two_buses, window
+from tests.cases import TWO_DAYS, actual, column, load, microgrid, tiny, two_buses, window
 from tests.demand import HOUSE, RARELY, charger, one_site
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -94,6 +94,22 @@ def test_warm_weather_leaves_it_off_and_a_thermostat_holds_the_middle(tmp_path):
     assert actual(results, "house") == near(0) and actual(results, "plain") == near(-4)
     too_warm_k = np.maximum(30 - 9 * KEPT ** np.arange(1, 97) - 22, 0)
     assert results.summary["actual"]["discomfort_kh"] == near(too_warm_k.sum() / 4)
+
+
+def test_a_heat_pump_that_was_tripped_at_midnight_keeps_its_band_once_it_is_back(tmp_path):
+    trip = {"kind": "trip", "microgrid": "A", "unit": "house", "at": "2024-06-12 23:45", "duration_min": 30}
+    file = one_site(tmp_path, site={"heat_pumps": [HOUSE]}, time=TWO_DAYS, events=[trip])
+    assert actual(testbed.run(file, policy="open_loop"), "house", "indoor_c").min() == near(20)
+
+
+def test_a_house_without_heating_all_day_is_as_cold_alone(tmp_path):
+    site = {"heat_pumps": [HOUSE | {"discomfort_price": 1}]}
+    file = one_site(tmp_path, site=site, events=[{"kind": "trip", "microgrid": "A", "unit": "house"}])
+    indoor_c = 1 + 20 * KEPT ** np.arange(1, 97)
+    cost_eur = np.maximum(20 - indoor_c, 0).sum() / 4 + (21 - indoor_c[-1]) * 0.4
+    summary = testbed.run(file, policy="open_loop").summary
+    cost_eur += summary["planned"]["bill_eur"]["energy"] / 4  # the loss on selling it back as a surplus
+    assert summary["actual"]["microgrids"]["A"] == near({"cost_eur": cost_eur, "alone_eur": cost_eur})
 
 
 def test_comfort_outranks_a_minimum_reserve(tmp_path):

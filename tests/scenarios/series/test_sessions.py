@@ -102,6 +102,7 @@ def test_a_listed_session_that_ends_before_it_begins_is_refused_with_its_line(tm
     [
         (GOOD.replace("2024-06", "2023-06"), "so the run has none. Check `time.start`"),
         (GOOD.replace("06-11 18", "06-12 01"), "there is no earlier day to forecast the sessions from"),
+        (GOOD.replace("06-12 08:00", "06-12"), "line 3: column 'arrival' has a date without a time of day"),
         (GOOD.replace(",3", ",30"), "cars.csv, line 3: this session needs 30 kWh"),
         ("2023-10-29 02:30,2023-10-29 09:00,1\n" + GOOD, "the clocks repeat the time in line 2"),
     ],
@@ -109,6 +110,22 @@ def test_a_listed_session_that_ends_before_it_begins_is_refused_with_its_line(tm
 def test_what_may_be_a_slip_is_warned_of(tmp_path, text, warning):
     [found] = from_text(tmp_path, HEAD + text).warnings
     assert warning in found
+
+
+@pytest.mark.parametrize(
+    ("head", "key"),
+    [("arrival,departure,energy_cost", "energy_column"), ("arrival,charging end,kWh", "departure_column")],
+)
+def test_a_column_that_only_sounds_right_is_not_taken(tmp_path, head, key):
+    with pytest.raises(testbed.InputError, match=key):
+        from_text(tmp_path, f"{head}\n{GOOD}")
+
+
+def test_a_list_of_another_year_and_a_contradicted_unit_are_warned_of(tmp_path):
+    [warning] = loaded(tmp_path, [session("08:00", "09:00", 1, day="2023-06-12")]).warnings
+    assert "none of these sessions falls within the day" in warning
+    [warning] = from_text(tmp_path, HEAD + GOOD, unit="Wh").warnings
+    assert "is read as Wh, as `unit` says, but the file says kwh" in warning
 
 
 def test_the_forecast_is_an_average_day_of_the_week_before_and_the_results_run_again(tmp_path):
@@ -144,17 +161,21 @@ def test_the_real_file_reads_as_it_is(tmp_path):
     ("keys", "problem"),
     [
         ({"outdoor_c": 275}, "must be from -70 to 60"),
+        (
+            {"outdoor_c": {"file": "t.csv", "column": "temp_degF", "typical_day": True}},
+            "seems not to be in °C",
+        ),
         ({"cop": 0}, "must be from 0.5 to 15"),
         ({"comfort_c": [22, 20]}, "must be [low, high]"),
         (
-            {"outdoor_c": {"file": "t.csv", "typical_day": True}},
+            {"outdoor_c": {"file": "t.csv", "column": "T", "typical_day": True}},
             "is in °F (from the header), which cannot be",
         ),
     ],
 )
 def test_a_heat_pump_with_implausible_data_is_refused(tmp_path, keys, problem):
     (tmp_path / "t.csv").write_text(
-        "hour,T [°F]\n" + "".join(f"{h}:00,40\n" for h in range(24)), encoding="utf-8"
+        "hour,T [°F],temp_degF\n" + "".join(f"{h}:00,40,40\n" for h in range(24)), encoding="utf-8"
     )
     with pytest.raises(testbed.InputError) as raised:
         testbed.load(one_site(tmp_path, site={"heat_pumps": [HOUSE | keys]}))

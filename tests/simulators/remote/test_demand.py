@@ -39,7 +39,7 @@ def test_in_process_subprocess_and_served_agree_and_the_ags_is_sent_nothing_of_t
     assert own["co2_kg"] + served.summary["actual"]["co2_grid_kg"] == pytest.approx(whole["co2_kg"])
     assert served.summary["actual"]["co2_kg"] is served.summary["actual"]["discomfort_kh"] is None
     [init, *answers] = (json.dumps(answer) for _, answer in seen)
-    assert '"soft_limits": true' in init
+    assert '"has_demand": true' in init
     assert not any(word in text for text in answers for word in ("secret", "indoor", "14.25,", "departure"))
 
 

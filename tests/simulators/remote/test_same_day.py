@@ -110,7 +110,7 @@ def assert_only_documented_fields(three):
             attrs = ["market", "request", "supplied", "trial", "droop", "reply", "meter"]
             model = {"Mgcc": {"public": True, "params": [], "attrs": attrs}}
             assert content.pop("api_version").startswith("3.")
-            assert content.pop("accepts") == ["Correct"]
+            assert content.pop("accepts") == ["Correct", "Check", "Pace"]
             assert content == {"type": "event-based", "version": 1, "models": model, "extra_methods": []}
         elif method == "get_data":
             [(name, message)] = content.pop("0").items()

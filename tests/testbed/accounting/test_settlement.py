@@ -23,6 +23,7 @@ def test_bill_at_the_default_prices(tmp_path):
         "reserve": -0.01 * (24 * (100 + 150) - 20),
         "reserve_penalty": 20 * 0.02,
         **dict.fromkeys(("missing_charge", "shedding", "activation", "tap"), 0),
+        **dict.fromkeys(("charging_missing", "discomfort", "co2_generators", "co2_import"), 0),
     }
     assert summary["actual"]["bill_eur"] == pytest.approx(bill, abs=0.01)
     assert summary["actual"]["cost_eur"] == pytest.approx(sum(bill.values()), abs=0.01)

@@ -149,7 +149,15 @@ def test_the_figures_on_the_page_are_those_of_summary_json(visit, folder):
     for column, outcome in enumerate([summary["planned"], summary["actual"]]):
         expected = {label: outcome[key] for label, key in keys.items()}
         bill = {item.replace("_", " ").capitalize(): eur for item, eur in outcome["bill_eur"].items()}
-        unused = "Shedding", "Activation", "Tap", "Charging missing", "Discomfort", "Co2"
+        unused = (
+            "Shedding",
+            "Activation",
+            "Tap",
+            "Charging missing",
+            "Discomfort",
+            "Co2 generators",
+            "Co2 import",
+        )
         assert not any(bill.pop(label) for label in unused)
         expected |= bill
         for label, value in expected.items():

@@ -104,7 +104,8 @@ def test_the_verdict_and_the_bill_have_the_shortfalls_beside_the_cost(day, tmp_p
     page = Words(testbed.report(day).save(tmp_path))
     assert page.row(f"A: {NAMES[0]}") == ["12 Jun 10:00", "12 Jun 12:00", "25.00", "20.00", "5.00"]
     assert page.row("Cars left short") == ["0.00", "5.00"] and "b" not in page.tags
-    assert page.row("CO2: ")[1] == f"{0.01 * (0.2 * IMPORTED_KWH + 240):.2f}"
+    assert page.row("CO2 of imports: ")[1] == f"{0.01 * 0.2 * IMPORTED_KWH:.2f}"
+    assert page.row("CO2 of generators: ")[1] == "2.40"
     assert "outside its comfort band: too cold" in page.text and "A car left short of energy" in page.text
 
 

@@ -9,7 +9,14 @@ import testbed
 from testbed.results import FILES, TABLES
 from tests.cases import BATTERY, GENERATOR, load, microgrid, tiny
 
-_NOT_IN_EVERY_RUN = "resolved-errors", "resolved-forecasts", "components", "connections"
+_NOT_IN_EVERY_RUN = (
+    "sessions",
+    "resolved-sessions",
+    "resolved-errors",
+    "resolved-forecasts",
+    "components",
+    "connections",
+)
 OPTIONAL = [name for name in FILES if name.startswith(_NOT_IN_EVERY_RUN)]
 NAMES = ["=1+1", "'quoted", "NA", 'a,"b"', "@x", "007", "a\N{ZERO WIDTH NON-JOINER}b", "Süd $x^$ <b>"]
 

@@ -81,7 +81,10 @@ def test_a_row_is_the_run_that_it_names(scenario, reference):
         reference.parent / "cases/1/resolved-scenario.yaml", policy="open_loop", seed=2
     ).summary["actual"]
     figures = {name: value for name, value in alone.items() if not isinstance(value, dict)}
-    assert runs.loc[2, list(figures)].to_dict() == pytest.approx(figures, rel=1e-9)
+    figures = pd.Series(
+        figures, dtype=float
+    ).to_dict()  # what is unknown is null in one, and NaN in the other
+    assert runs.loc[2, list(figures)].to_dict() == pytest.approx(figures, rel=1e-9, nan_ok=True)
     assert list(runs.status) == ["ok"] * 3 + ["infeasible"] * 3
     assert "up reserve is 50.00 kW short" in runs.reason[3]
 

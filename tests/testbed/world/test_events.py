@@ -246,7 +246,7 @@ def test_drawn_events_come_at_their_rate_within_their_hours_and_go_by_the_seed(t
         ({"kind": "trip", "microgrid": "A"}, "unit: this key is required for the kind trip"),
         (
             {"kind": "trip", "microgrid": "A", "unit": "gem"},
-            "no such generator or battery. Did you mean 'gen'",
+            "no such generator, battery or heat pump. Did you mean 'gen'",
         ),
         ({"kind": "unreachable", "microgrid": "Z"}, "no such microgrid"),
         ({"kind": "cloud", "factor": 0.5}, "the scenario has no solar plant"),
