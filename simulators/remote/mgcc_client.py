@@ -9,7 +9,7 @@ from controllers.mgcc.controller import MgccRecord
 from controllers.protocol import codec
 from controllers.protocol.checks import ALLOWANCE_KW
 from controllers.protocol.codec import MalformedError
-from controllers.protocol.messages import OPTIONAL_REQUESTS, Envelope, Reply, Request
+from controllers.protocol.messages import OPTIONAL_REQUESTS, Correct, Envelope, Reply, Request
 from scenarios.arrays import Bools
 from scenarios.clock import STEP_S
 from scenarios.model.droop import Droop
@@ -182,7 +182,7 @@ class ServedMgcc(_Remote):
         self._day_steps = 0
         self.takes_trials = self._attrs == _TRIAL_INPUTS
         if not self.takes_trials:  # its step ends with the first trial
-            self.accepts = ()
+            self.accepts = tuple(kind for kind in self.accepts if kind != Correct.__name__)
         self._ended: Reading | None = None  # such a step, until the plant simulator asks for it
 
     def post(self, turn: Turn) -> None:

@@ -25,7 +25,7 @@ from simulators.remote.mgcc_client import ServedMgcc
 from testbed.accounting.day import Day
 from testbed.progress import Progress
 from testbed.world.day_exchange import DayExchange
-from testbed.world.mgcc_hosts import left_out_warnings, start_hosts, unchecked_warnings
+from testbed.world.mgcc_hosts import left_out_warnings, start_hosts, unchecked_warnings, unpaced_warnings
 from testbed.world.midnight import DayStart, next_day
 from testbed.world.resources import Resources
 from testbed.world.runner import simulate
@@ -109,7 +109,8 @@ def run_days(
                     keep(day)
             midnight = midnight.after(day)
         unchecked = unchecked_warnings(scenario, hosts) if simulated else []
-        return resources.doubts + left_out_warnings(scenario, hosts, realtime) + unchecked
+        unpaced = unpaced_warnings(scenario, hosts)
+        return resources.doubts + left_out_warnings(scenario, hosts, realtime) + unchecked + unpaced
 
 
 def _world_parts(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from controllers.mgcc.plugin import OwnMgcc
-from controllers.protocol.messages import Check, Correct
+from controllers.protocol.messages import Check, Correct, Pace
 from scenarios.scenario import Scenario
 from scenarios.spec.microgrid import MicrogridSpec
 from scenarios.spec.policies import Realtime
@@ -69,6 +69,24 @@ def unchecked_warnings(scenario: Scenario, hosts: Sequence[MgccHost]) -> list[st
         for microgrid, host in zip(scenario.microgrids, hosts, strict=True)
         if Check.__name__ not in host.accepts and (microgrid.is_served or microgrid.has_demand)
     ]
+
+
+def unpaced_warnings(scenario: Scenario, hosts: Sequence[MgccHost]) -> list[str]:
+    """A warning for each microgrid that the AGS must count as idle when it works out the pace."""
+    if not (scenario.spec.control.switches.coordinated and has_demand(scenario, hosts)):
+        return []
+    return [
+        f"plans may leave more charging for the night than the network can carry, because the MGCC of "
+        f"{microgrid.name} does not announce the request Pace. A plug-in lists it in `accepts`."
+        for microgrid, host in zip(scenario.microgrids, hosts, strict=True)
+        if Pace.__name__ not in host.accepts
+    ]
+
+
+def has_demand(scenario: Scenario, hosts: Sequence[MgccHost]) -> bool:
+    """Whether any microgrid serves an uncertain need, such as comfort or charging."""
+    served = any(isinstance(host, ServedMgcc) and host.has_demand for host in hosts)
+    return served or any(microgrid.has_demand for microgrid in scenario.microgrids)
 
 
 def local_mgcc(microgrid: MicrogridSpec, resources: Resources) -> LocalMgcc:

@@ -26,8 +26,8 @@ from simulators.models.communication import Links
 from simulators.models.random_draws import RandomStreams
 from simulators.plant import Site
 from simulators.recorder import StepRecord
-from simulators.remote.mgcc_client import ServedMgcc
 from testbed.world.day_exchange import DayExchange
+from testbed.world.mgcc_hosts import has_demand
 
 SIMULATORS = {
     name: {"python": f"simulators.{name}:{name.title()}Simulator"}
@@ -206,8 +206,7 @@ def wire(
 
 def _aggregation(parts: WorldParts) -> Aggregation:
     scenario = parts.scenario
-    has_demand = any(microgrid.has_demand for microgrid in scenario.microgrids)
-    has_demand |= any(isinstance(host, ServedMgcc) and host.has_demand for host in parts.hosts)
+    defers_demand = has_demand(scenario, parts.hosts)
     surcharge = scenario.emissions.import_surcharge
     return Aggregation(
         clock=scenario.clock,
@@ -219,9 +218,9 @@ def _aggregation(parts: WorldParts) -> Aggregation:
         curtails_plants=bool(scenario.spec.network.curtail_plants),
         taps=scenario.network.taps,
         tap=parts.tap,
-        disturbed=parts.event_schedule.known_at_midnight or parts.inherits or has_demand,
+        disturbed=parts.event_schedule.known_at_midnight or parts.inherits or defers_demand,
         accepts=tuple(host.accepts for host in parts.hosts),
-        defers_demand=has_demand,
+        defers_demand=defers_demand,
         import_surcharge=surcharge if surcharge.any() else None,
     )
 

@@ -107,6 +107,11 @@ class BatteryUnit(Unit):
         """That of a swing from one end of its range to the other, and back."""
         return 8 * self.spec.ramp_cost * STEP_H * self.spec.p_max_kw + self.spec.wear_cost
 
+    def lasting_kw(self, hours: float) -> float:
+        """From the energy that a day should end with."""
+        spec = self.spec
+        return min(spec.p_max_kw, spec.discharge_efficiency * (spec.initial_kwh - spec.min_kwh) / hours)
+
     def terminal_error_kwh(self, operation: Operation, target: UnitState) -> float:
         return float(operation.states["stored_kwh"][-1] - target["stored_kwh"])
 

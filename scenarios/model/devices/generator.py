@@ -116,8 +116,14 @@ class GeneratorUnit(Unit):
         return {} if factor is None else {"co2_kg": factor * STEP_H * operation.p_kw}
 
     def later_kw(self, state: UnitState, end: int, steps: int) -> tuple[float, float]:
-        """Its least power, unless it may be off."""
-        return self.spec.p_min_kw if self.spec.on_off is None else 0.0, 0.0
+        return self._least_kw, 0.0
+
+    def lasting_kw(self, hours: float) -> float:
+        return self.spec.p_max_kw - self._least_kw
+
+    @property
+    def _least_kw(self) -> float:
+        return self.spec.p_min_kw if self.spec.on_off is None else 0.0
 
     def marginal_cost(self, p_kw: float) -> float:
         return self.spec.cost.b + self.co2_cost + 2 * self.spec.cost.a * STEP_H * p_kw

@@ -203,6 +203,10 @@ class Unit(ABC):
         """
         return 0.0, 0.0
 
+    def lasting_kw(self, hours: float) -> float:
+        """How much more than `later_kw` it could give for so long, if demand could not be met otherwise."""
+        return 0.0
+
     def terminal_error_kwh(self, operation: Operation, target: UnitState) -> float:
         """The stored energy at the end, less what it should be."""
         return 0.0

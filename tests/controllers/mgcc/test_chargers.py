@@ -6,7 +6,7 @@ import pytest
 
 import testbed
 from scenarios.library import bundled
-from tests.cases import TWO_DAYS, actual, column, two_buses, window
+from tests.cases import BATTERY, GENERATOR, TWO_DAYS, actual, column, load, microgrid, tiny, two_buses, window
 from tests.demand import RARELY, charger, daily, one_site, session
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -71,6 +71,44 @@ def test_no_more_is_left_for_the_night_than_the_connection_carries(tmp_path, lim
     assert evening_kwh - 0.01 < -actual(results, "cars")[:96].sum() / 4 < evening_kwh + 7
     assert results.sessions.missing_kwh.tolist() == [0] * 4
     assert results.summary["actual"]["violation_steps"] == 0
+
+
+class Listener:
+    """A plug-in MGCC that keeps its prospect in the class, since a run works on a copy."""
+
+    def __init__(self, *accepts):
+        self.accepts = accepts
+
+    def answer(self, view, request, built_in):
+        reply = built_in(request)
+        if reply["kind"] == "Prospect":
+            Listener.prospect = reply
+        return reply
+
+
+def neighbours(tmp_path, mgcc, **units):
+    sites = [
+        microgrid(chargers=[charger(session("01:00", "05:00", 8))]),
+        microgrid("B", load=load(window(0, 48, 3, 9)), **units),
+    ]
+    return testbed.plan(tiny(tmp_path, microgrids=sites), overrides={"microgrids.B.mgcc": mgcc})
+
+
+@pytest.mark.parametrize(
+    ("units", "covered_kw"),
+    [
+        ({"generators": [GENERATOR | {"p_min_kw": 1, "p_max_kw": 5}]}, (3, 5)),
+        ({"batteries": [BATTERY | {"capacity_kwh": 96}]}, (2, 2)),  # it holds 48 kWh
+    ],
+)
+def test_a_prospect_has_the_load_less_what_the_units_could_cover_for_a_day(tmp_path, units, covered_kw):
+    neighbours(tmp_path, Listener("Pace"), **units)
+    assert Listener.prospect["p_most_kw"] == near(window(0, 48, covered_kw[0] - 3, covered_kw[1] - 9))
+
+
+def test_an_mgcc_that_gives_no_prospect_is_warned_of(tmp_path):
+    with pytest.warns(UserWarning, match="the MGCC of B does not announce the request Pace"):
+        neighbours(tmp_path, Listener())
 
 
 def test_a_plan_of_several_days_hands_on_the_cars_that_it_expected(tmp_path):
