@@ -66,6 +66,13 @@ class Site(Protocol):
 NO_UNITS = MicrogridState(step=0, units=(), last_kw=np.zeros(0))
 
 
+@dataclass(frozen=True)
+class _Trial:
+    set_points: SetPoints
+    inputs: tuple[int, bytes, Droop | None, bytes]  # the step, the supply, the droop and the levels
+    outcome: tuple[Reading, MicrogridState]
+
+
 class Plant:
     """A microgrid on one day. Without supply it stands still: it does not run as an island."""
 
@@ -89,17 +96,32 @@ class Plant:
         self._event_schedule = event_schedule
         self._responses = responses
         self.state = replace(state, tripped=self._tripped(-1))
+        self._last_trial: _Trial | None = None
 
     def simulate_step(
         self, step: int, set_points: SetPoints, supplied: Bools, droop: Droop | None
     ) -> Reading:
-        reading, self.state = self._run(step, set_points, supplied, droop, self._responses())
+        if responses := self._responses():
+            reading, self.state = self._run(step, set_points, supplied, droop, responses)
+        else:
+            reading, self.state = self._tried(step, set_points, supplied, droop)
         return reading
 
     def try_step(self, step: int, set_points: SetPoints, supplied: Bools, droop: Droop | None) -> Reading:
         """A component cannot repeat a step, so the unit's simple model stands in for it."""
-        reading, _ = self._run(step, set_points, supplied, droop, {})
+        reading, _ = self._tried(step, set_points, supplied, droop)
         return reading
+
+    def _tried(
+        self, step: int, set_points: SetPoints, supplied: Bools, droop: Droop | None
+    ) -> tuple[Reading, MicrogridState]:
+        """The step under the simple models. It is not run again while nothing that it reads has changed."""
+        inputs = step, supplied.tobytes(), droop, self._levels(step).tobytes()
+        last = self._last_trial
+        if last is None or last.set_points is not set_points or last.inputs != inputs:
+            outcome = self._run(step, set_points, supplied, droop, {})
+            last = self._last_trial = _Trial(set_points, inputs, outcome)
+        return last.outcome
 
     def _run(
         self,

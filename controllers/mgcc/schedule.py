@@ -1,6 +1,6 @@
 """A microgrid's plan for its units. It never leaves the MGCC, except for the recorder."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -75,10 +75,15 @@ class Timetable:
 
     schedule: Schedule
     microgrid: Microgrid
+    _by_step: dict[int, SetPoints] = field(default_factory=dict, init=False)
 
     def at(self, step: int) -> SetPoints:
-        """`step` is of the day."""
-        column = step - self.schedule.start
+        """`step` is of the day. Its set-points stay one object, so a plant can see that it has run them."""
+        if step not in self._by_step:
+            self._by_step[step] = self._in_column(step - self.schedule.start)
+        return self._by_step[step]
+
+    def _in_column(self, column: int) -> SetPoints:
         own = self.schedule.during(slice(column, column + 1))
         return SetPoints(
             p_kw=self._set_kw[:, column],

@@ -6,7 +6,8 @@ EUR/h. The network is linear (`controllers.network.linear`), and the variables a
 Arrays have the steps first.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -54,6 +55,10 @@ class NodalProblem:
     excess_price: Floats  # of each limit, in EUR/h for a point beyond it
     price_scale: float
     typical_kw: float
+
+    def at_one_price(self, price: Floats) -> Self:
+        """With this price for any trade, in either direction."""
+        return replace(self, low_price=price, high_price=price, top_price=price)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -58,9 +58,7 @@ class NodalPhase2:
         # Less than that may stay. q alone could remove it only by burning power in the lines.
         tolerated = np.maximum(at_start, 0) * ~moves
         problem = replace(
-            negotiated,
-            low_price=step.price,  # so that only a limit is a reason to move
-            high_price=step.price,
+            negotiated.at_one_price(step.price),  # so that only a limit is a reason to move
             u_kw=(wanted_kw - self._price / rho).T,
             rho=np.full(len(x), rho),
             p_range_kw=(np.where(moves, low_kw, wanted_kw).T, np.where(moves, high_kw, wanted_kw).T),
