@@ -3,6 +3,7 @@
 python -m benchmarks.homes [POLICY...]
 """
 
+import random
 import warnings
 from typing import Any
 
@@ -28,6 +29,7 @@ _LAYOUTS = (10, False), (10, True), (1, False), (1, True)
 
 def _village() -> tuple[pp.pandapowerNet, list[str]]:
     """Kerber's village without its loads and with a smaller transformer, and the buses of its houses."""
+    random.seed(0)  # it draws its cables
     net = pandapower.networks.create_kerber_dorfnetz()
     buses = net.bus.name[net.load.bus].tolist()[:HOMES]
     net.load = net.load.iloc[:0]
@@ -49,7 +51,7 @@ def _dealt_sessions() -> list[pd.DataFrame]:
 def scenario(homes_a_controller: int, pays_reserve: bool) -> testbed.Scenario:
     """The day, the prices and the weather are those of `neighbourhood`. No two buildings are alike."""
     net, buses = _village()
-    random = np.random.default_rng(0)
+    draws = np.random.default_rng(0)
     microgrids: list[dict[str, Any]] = []
     for home, sessions in enumerate(_dealt_sessions()):
         if home % homes_a_controller == 0:
@@ -68,12 +70,12 @@ def scenario(homes_a_controller: int, pays_reserve: bool) -> testbed.Scenario:
                     "heat_pumps": [],
                 }
             )
-        loss_kw_per_k = random.uniform(0.15, 0.35)
+        loss_kw_per_k = draws.uniform(0.15, 0.35)
         heat_pump = {
             "name": f"heat pump {home + 1}",
             "p_max_kw": 15 * loss_kw_per_k,
             "loss_kw_per_k": loss_kw_per_k,
-            "capacity_kwh_per_k": random.uniform(6, 18),
+            "capacity_kwh_per_k": draws.uniform(6, 18),
             "comfort_c": [20, 22],
             "initial_c": 21,
             "outdoor_c": {"file": "winter-day.csv", "column": "outdoor", "typical_day": True},
