@@ -57,7 +57,7 @@ class CentralSimulator(Simulator):
             )
             for microgrid, state, entity in zip(self._microgrids, self._states, for_mgccs, strict=True)
         ]
-        if aggregation.defers_demand:
+        if aggregation.has_demand:
             microgrids = self._paced(microgrids, outside_kva)
         seconds = aggregation.control.phase1.time_limit_s
         agreement, dispatches = solve_centrally(coupling, microgrids, aggregation.clock, seconds)

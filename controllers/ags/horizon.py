@@ -24,6 +24,7 @@ class Horizon:
     control_steps: int  # before the next re-plan by the timetable
     soft_limits: bool  # whether a limit or minimum that cannot hold is recorded, instead of being an error
     curtails_plants: bool  # whether those outside the microgrids may be cut for a limit
+    has_demand: bool  # whether any microgrid serves a need, such as comfort or charging
     base_kw: float  # of all tolerances. A day ahead it is NaN until Phase 1 has shown it
 
     @property

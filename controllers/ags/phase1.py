@@ -16,6 +16,7 @@ from controllers.ags.admm.intraday import IntradayAdmm
 from controllers.ags.admm.paper import PaperAdmm
 from controllers.ags.admm.sharing import SharingAdmm
 from controllers.ags.coupling import Coupling, stacked_couplings
+from controllers.ags.horizon import Horizon
 from controllers.ags.nodal.admm import NodalAdmm
 from controllers.ags.nodal.commitment import NetworkValue
 from controllers.ags.nodal.network_step import NetworkStep, NodalPrices
@@ -217,7 +218,7 @@ def max_negotiations(count: int) -> int:
 
 
 def negotiate(
-    coupling: Coupling, count: int, settings: Phase1Settings, network: NetworkStep | None = None
+    coupling: Coupling, count: int, settings: Phase1Settings, network: NetworkStep | None, *, has_demand: bool
 ) -> Dialogue[Agreement]:
     """Phase 1 a day ahead, among `count` microgrids. With a `network`, the prices are nodal.
 
@@ -235,7 +236,7 @@ def negotiate(
             admm = PaperAdmm(coupling, agreement.prices, count, step_size=settings.paper_step_size / STEP_H)
         else:
             admm = SharingAdmm(coupling, agreement.prices, count, agreement.warm_start)
-        admm.base_kw = agreement.base_kw
+        admm.base_kw, admm.has_demand = agreement.base_kw, has_demand
         agreement, offers = yield from _run_admm(admm, [None] * count, settings.max_rounds, agreement.rounds)
 
         undecided = {k for k, offer in enumerate(offers) if isinstance(offer, Proposal)}
@@ -255,18 +256,18 @@ def negotiate(
 
 
 def renegotiate(
-    coupling: Coupling, opening: Opening, orders: Sequence[Order], control_steps: int, base_kw: float
+    coupling: Coupling, opening: Opening, orders: Sequence[Order], horizon: Horizon
 ) -> Dialogue[Agreement]:
     """Phase 1 in a re-plan, within the network's needs that the orders carry."""
     price = np.clip(opening.prices, coupling.low, coupling.top)
     admm: Admm
     if opening.network is None:
         admm = IntradayAdmm(
-            coupling, price, count=len(orders), control_steps=control_steps, warm=opening.warm_start
+            coupling, price, count=len(orders), control_steps=horizon.control_steps, warm=opening.warm_start
         )
     else:
         admm = NodalAdmm(coupling, price, opening.network, opening.warm_start)
-    admm.base_kw = base_kw
+    admm.base_kw, admm.has_demand = horizon.base_kw, horizon.has_demand
     agreement, _ = yield from _run_admm(admm, orders, MAX_INTRADAY_ROUNDS, earlier=())
     return agreement
 

@@ -108,7 +108,7 @@ class Phase3:
     def renegotiate(self, coupling: Coupling, near_kw: Floats, opening: phase1.Opening) -> Dialogue[None]:
         """Phase 1 again, within what the network has asked for. Later tracking keeps its reserve prices."""
         self.agreement = yield from phase1.renegotiate(
-            coupling, opening, self._orders(near_kw), self._horizon.control_steps, self._horizon.base_kw
+            coupling, opening, self._orders(near_kw), self._horizon
         )
         reserve_price = np.minimum(self.agreement.prices, coupling.high)[1:]
         self._tariff = replace(self._tariff, reserve_price=reserve_price)

@@ -130,7 +130,7 @@ class Planner:
         )
 
     def _agree_pace(self, planning: Planning, days_taps: Ints) -> Dialogue[None]:
-        if self._aggregation.defers_demand:
+        if self._aggregation.has_demand:
             later = later_steps(planning.horizon.steps.stop, len(days_taps))
             outside_kva = self._day_ahead_outside_kva[:, later]
             asked = self._aggregation.accepting(Pace)
@@ -145,7 +145,13 @@ class Planner:
             coupling = phase1.market_coupling(
                 market, planning.horizon.outside_offer_kw, planning.reserve_margin_kw
             )
-            agreement = yield from phase1.negotiate(coupling, planning.count, self._control.phase1, network)
+            agreement = yield from phase1.negotiate(
+                coupling,
+                planning.count,
+                self._control.phase1,
+                network,
+                has_demand=planning.horizon.has_demand,
+            )
         unchecked, reports = yield from planning.adopt_unchecked("phase1", network, agreement.base_kw)
         horizon = planning.horizon
         record.events += agreement.events(0)

@@ -62,6 +62,7 @@ class Planning:
             control_steps=steps_to_next_replan(self._control, step),
             soft_limits=soft_limits,
             curtails_plants=aggregation.curtails_plants,
+            has_demand=aggregation.has_demand,
             base_kw=base_kw,
         )
         self._budget = tap_budget(aggregation.limits, self.horizon.steps, inputs, days_taps)

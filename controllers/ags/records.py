@@ -37,7 +37,7 @@ class Aggregation:
     tap: int  # where the day before left it
     disturbed: bool  # whether events, earlier days or units' demand make the day-ahead plan's limits soft
     accepts: tuple[tuple[str, ...], ...] = ()  # the optional requests that each MGCC has announced
-    defers_demand: bool = False  # whether any of them may leave demand for after a plan
+    has_demand: bool = False  # whether any of them serves a need, such as comfort or charging
     import_surcharge: Floats | None = None  # in each step: the part of the buy price that is for CO2
 
     @property

@@ -73,7 +73,7 @@ def unchecked_warnings(scenario: Scenario, hosts: Sequence[MgccHost]) -> list[st
 
 def unpaced_warnings(scenario: Scenario, hosts: Sequence[MgccHost]) -> list[str]:
     """A warning for each microgrid that the AGS must count as idle when it works out the pace."""
-    if not (scenario.spec.control.switches.coordinated and has_demand(scenario, hosts)):
+    if not (scenario.spec.control.switches.coordinated and any_has_demand(scenario, hosts)):
         return []
     return [
         f"plans may leave more charging for the night than the network can carry, because the MGCC of "
@@ -83,7 +83,7 @@ def unpaced_warnings(scenario: Scenario, hosts: Sequence[MgccHost]) -> list[str]
     ]
 
 
-def has_demand(scenario: Scenario, hosts: Sequence[MgccHost]) -> bool:
+def any_has_demand(scenario: Scenario, hosts: Sequence[MgccHost]) -> bool:
     """Whether any microgrid serves an uncertain need, such as comfort or charging."""
     served = any(isinstance(host, ServedMgcc) and host.has_demand for host in hosts)
     return served or any(microgrid.has_demand for microgrid in scenario.microgrids)

@@ -27,7 +27,7 @@ from simulators.models.random_draws import RandomStreams
 from simulators.plant import Site
 from simulators.recorder import StepRecord
 from testbed.world.day_exchange import DayExchange
-from testbed.world.mgcc_hosts import has_demand
+from testbed.world.mgcc_hosts import any_has_demand
 
 SIMULATORS = {
     name: {"python": f"simulators.{name}:{name.title()}Simulator"}
@@ -206,7 +206,7 @@ def wire(
 
 def _aggregation(parts: WorldParts) -> Aggregation:
     scenario = parts.scenario
-    defers_demand = has_demand(scenario, parts.hosts)
+    has_demand = any_has_demand(scenario, parts.hosts)
     surcharge = scenario.emissions.import_surcharge
     return Aggregation(
         clock=scenario.clock,
@@ -218,9 +218,9 @@ def _aggregation(parts: WorldParts) -> Aggregation:
         curtails_plants=bool(scenario.spec.network.curtail_plants),
         taps=scenario.network.taps,
         tap=parts.tap,
-        disturbed=parts.event_schedule.known_at_midnight or parts.inherits or defers_demand,
+        disturbed=parts.event_schedule.known_at_midnight or parts.inherits or has_demand,
         accepts=tuple(host.accepts for host in parts.hosts),
-        defers_demand=defers_demand,
+        has_demand=has_demand,
         import_surcharge=surcharge if surcharge.any() else None,
     )
 

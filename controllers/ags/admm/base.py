@@ -40,6 +40,7 @@ class Admm(ABC):
         self.price_residual = float("inf")  # the dual residual, in EUR/kWh
         self.converged = False
         self.base_kw = 0.0  # of the tolerances. Whoever runs the rounds sets it before the first update
+        self.has_demand = False  # likewise. With chargers or heat pumps, a negotiation can stall
 
     @property
     def most_residual_kw(self) -> float:

@@ -165,7 +165,9 @@ class SharingAdmm(Admm):
         return has_changed
 
     def _has_stalled(self) -> bool:
-        """Units without a quadratic cost creep between two steps of nearly equal price, at an even pace."""
+        """Demand has no quadratic cost, and so creeps between two steps of nearly equal price."""
+        if not self.has_demand:
+            return False
         earlier_kw, latest_kw = np.split(self._residuals_kw, [-_STALLED_ROUNDS])
         return len(earlier_kw) > 0 and bool(latest_kw.min() > 0.9 * earlier_kw.min())
 
