@@ -1,6 +1,7 @@
 """The versions of Python and of the libraries that a result depends on."""
 
 import platform
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 
 from scenarios.spec.policies import Policy
@@ -25,6 +26,7 @@ def is_superseded(policy: Policy, revision: int, is_reread: bool = False) -> boo
     return revision < METHOD_REVISION and (policy.replans or policy.perfect_foresight or is_reread)
 
 
+@cache
 def _version(name: str) -> str:
     try:
         return version(name)

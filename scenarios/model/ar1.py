@@ -1,7 +1,7 @@
 """The AR(1) process of forecast errors, which a run draws from and a calibration fits."""
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.linalg import solve_banded
 
 from scenarios.arrays import Floats
 from scenarios.spec.forecast_errors import Process
@@ -11,7 +11,9 @@ def autoregress(noise: Floats, correlation: float) -> Floats:
     """Turn independent standard normal values into a stationary first-order autoregressive process."""
     shocks = noise * np.sqrt(1 - correlation**2)
     shocks[..., 0] = noise[..., 0]
-    return lfilter([1.0], [1.0, -correlation], shocks)
+    # x[k] - correlation * x[k - 1] = shocks[k]. scipy.signal has a filter for it, but takes a second to load.
+    bands = np.outer([1, -correlation], np.ones(noise.shape[-1]))
+    return solve_banded((1, 0), bands, shocks.T).T
 
 
 def error_factor(process: Process, x: Floats) -> Floats:
