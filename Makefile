@@ -41,9 +41,11 @@ lint: $(VENV)/.installed-dev
 bench: $(VENV)/.installed-dev
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done
 
+# The pip that comes with Python 3.11 takes twice as long to install the libraries.
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
+	$@ -m pip install --quiet --upgrade pip
 
 # The compat mode puts the source tree on the path, where a user's own `scenarios` folder cannot hide it.
 INSTALL := $(BIN)/python -m pip install --quiet $(PIP_FLAGS) --config-settings editable_mode=compat --editable

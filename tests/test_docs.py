@@ -96,20 +96,21 @@ def assert_shown(shown, output):
 def test_the_demo_prints_what_the_tutorial_shows_and_can_be_run_again(tmp_path):
     """With this environment's `testbed`, taken as installed.
 
-    The first time, a small file stands in for the bundled scenario. So the figures that the tutorial shows
-    must replace other ones.
+    The folder holds the runs and the report of a small case. So the figures that the tutorial shows must
+    replace other ones.
     """
     [shown] = re.findall(r"\$ make demo\n(.*?)```", page("getting-started/first-run.md"), re.DOTALL)
     shutil.copy(ROOT / "Makefile", tmp_path)
     command = ["make", "demo", f"BIN={Path(sys.executable).parent}", "--old-file=.venv/.installed"]
-    stand_in = cases.tiny(tmp_path).rename(tmp_path / "belgium")
-    made = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert "The report is results/demo/report.html" in made.stdout
-    assert testbed.open_results(tmp_path / "results/demo/mpc").summary["name"] == "tiny"
-    stand_in.unlink()
+    demo = tmp_path / "results/demo"
+    folders = [demo / policy for policy in ("open_loop", "replan", "mpc")]
+    for folder in folders:
+        testbed.run(cases.tiny(tmp_path), policy=folder.name, out=folder)
+    assert CliRunner().invoke(main, ["compare", *map(str, folders), "--out", str(demo)]).exit_code == 0
     made = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert_shown(shown + "...\n", made.stdout)
-    table = testbed.compare(*(tmp_path / "results/demo" / p for p in ("open_loop", "replan", "mpc"))).table
+    assert "The report is results/demo/report.html" in made.stdout
+    table = testbed.compare(*folders).table
     assert table.mpc.cost_eur < table.open_loop.cost_eur < table.replan.cost_eur
     assert table.mpc.violation_steps == 0 < table.replan.violation_steps < table.open_loop.violation_steps
 

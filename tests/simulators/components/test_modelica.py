@@ -26,6 +26,14 @@ def cache(tmp_path, monkeypatch):
     return tmp_path / "cache" / "modelica"
 
 
+@pytest.fixture(autouse=True)
+def unoptimised(tmp_path, monkeypatch):
+    """omc builds its whole runtime for each model, and optimising that is most of the work."""
+    toolchain = tmp_path / "unoptimised.cmake"
+    toolchain.write_text('set(CMAKE_C_FLAGS_RELEASE "-O0 -DNDEBUG" CACHE STRING "")\n')
+    monkeypatch.setenv("CMAKE_TOOLCHAIN_FILE", str(toolchain))
+
+
 def lagging_kw(targets_kw, tau_s):
     """The mean over each step of a first-order lag from 0, read after every second."""
     decay = np.exp(-np.arange(1, 901) / tau_s)
