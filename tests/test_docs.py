@@ -101,7 +101,8 @@ def test_the_demo_prints_what_the_tutorial_shows_and_can_be_run_again(tmp_path):
     """
     [shown] = re.findall(r"\$ make demo\n(.*?)```", page("getting-started/first-run.md"), re.DOTALL)
     shutil.copy(ROOT / "Makefile", tmp_path)
-    command = ["make", "demo", f"BIN={Path(sys.executable).parent}", "--old-file=.venv/.installed"]
+    installed = ["VENV=.venv", f"BIN={Path(sys.executable).parent}", "--old-file=.venv/.installed"]
+    command = ["make", "demo", *installed]
     demo = tmp_path / "results/demo"
     folders = [demo / policy for policy in ("open_loop", "replan", "mpc")]
     for folder in folders:
