@@ -6,6 +6,8 @@ import pytest
 from scipy.optimize import brentq
 
 import testbed
+from controllers.ags.nodal import phase2
+from controllers.opf.nodal import solve_nodal
 from tests import cases, reference, reference_nodal
 from tests.cases import GENERATOR, column, load, microgrid, solar, tiny, two_buses
 
@@ -26,6 +28,19 @@ def test_behind_a_congested_line_the_price_is_the_marginal_cost(tmp_path):
     assert prices(results) == pytest.approx(0.05 + 0.0005 * 60, abs=5e-4)
     assert prices(results, "congestion_price") == pytest.approx(-0.02, abs=5e-4)
     assert results.prices.internal_energy_price.to_numpy() == pytest.approx(0.1, abs=1e-5)
+
+
+def test_phase_2_values_any_trade_at_the_negotiated_price(tmp_path, monkeypatch):
+    """The site exports, so that is the selling price. A dearer tier would be a reason to move."""
+    tiers = []
+
+    def solve(problem, watched):
+        tiers.append([problem.low_price, problem.high_price, problem.top_price])
+        return solve_nodal(problem, watched)
+
+    monkeypatch.setattr(phase2, "solve_nodal", solve)
+    testbed.plan(tiny(tmp_path, two_buses(limit_kw=60), {"buy_price": 0.3, "sell_price": 0.1}, control=NODAL))
+    assert tiers and np.array(tiers) == pytest.approx(0.1, abs=1e-5)
 
 
 def test_marginal_losses_lower_an_exporters_price(tmp_path):
