@@ -51,6 +51,7 @@ class Planning:
             # The actual day may allow no plan, and a yardstick must not be missing on the worst days.
             or policy.perfect_foresight
             or aggregation.disturbed
+            or aggregation.has_demand
             or bool(record.absent)
         )
         self.horizon = Horizon(

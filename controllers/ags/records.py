@@ -35,7 +35,7 @@ class Aggregation:
     curtails_plants: bool  # whether the plants among them may be cut for a limit
     taps: Taps
     tap: int  # where the day before left it
-    disturbed: bool  # whether events, earlier days or units' demand make the day-ahead plan's limits soft
+    disturbed: bool  # whether events or earlier days make the day-ahead plan's limits soft
     accepts: tuple[tuple[str, ...], ...] = ()  # the optional requests that each MGCC has announced
     has_demand: bool = False  # whether any of them serves a need, such as comfort or charging
     import_surcharge: Floats | None = None  # in each step: the part of the buy price that is for CO2

@@ -206,7 +206,6 @@ def wire(
 
 def _aggregation(parts: WorldParts) -> Aggregation:
     scenario = parts.scenario
-    has_demand = any_has_demand(scenario, parts.hosts)
     surcharge = scenario.emissions.import_surcharge
     return Aggregation(
         clock=scenario.clock,
@@ -218,9 +217,9 @@ def _aggregation(parts: WorldParts) -> Aggregation:
         curtails_plants=bool(scenario.spec.network.curtail_plants),
         taps=scenario.network.taps,
         tap=parts.tap,
-        disturbed=parts.event_schedule.known_at_midnight or parts.inherits or has_demand,
+        disturbed=parts.event_schedule.known_at_midnight or parts.inherits,
         accepts=tuple(host.accepts for host in parts.hosts),
-        has_demand=has_demand,
+        has_demand=any_has_demand(scenario, parts.hosts),
         import_surcharge=surcharge if surcharge.any() else None,
     )
 
