@@ -51,7 +51,7 @@ def left_out_warnings(scenario: Scenario, hosts: Sequence[MgccHost], realtime: R
         if isinstance(host, ServedMgcc) and not host.takes_trials:
             reason = "its server does not announce the inputs trial and droop. Upgrade it"
         elif realtime != "local" and Correct.__name__ not in host.accepts:
-            reason = "its MGCC does not announce the request Correct. A plug-in lists it in `accepts`"
+            reason = f"its MGCC {_does_not_announce(Correct)}"
         else:
             continue
         warnings.append(f"{microgrid.name} takes no part in real-time control, because {reason}.")
@@ -64,8 +64,7 @@ def unchecked_warnings(scenario: Scenario, hosts: Sequence[MgccHost]) -> list[st
     if not (control.switches.replans and control.replan_on.arrival):
         return []
     return [
-        f"no arrival in {microgrid.name} triggers a re-plan, because its MGCC does not announce the request "
-        "Check. A plug-in lists it in `accepts`."
+        f"no arrival in {microgrid.name} triggers a re-plan, because its MGCC {_does_not_announce(Check)}."
         for microgrid, host in zip(scenario.microgrids, hosts, strict=True)
         if Check.__name__ not in host.accepts and (microgrid.is_served or microgrid.has_demand)
     ]
@@ -76,11 +75,15 @@ def unpaced_warnings(scenario: Scenario, hosts: Sequence[MgccHost]) -> list[str]
     if not (scenario.spec.control.switches.coordinated and any_has_demand(scenario, hosts)):
         return []
     return [
-        f"plans may leave more charging for the night than the network can carry, because the MGCC of "
-        f"{microgrid.name} does not announce the request Pace. A plug-in lists it in `accepts`."
+        "plans may leave more charging for the night than the network can carry, because the MGCC of "
+        f"{microgrid.name} {_does_not_announce(Pace)}."
         for microgrid, host in zip(scenario.microgrids, hosts, strict=True)
         if Pace.__name__ not in host.accepts
     ]
+
+
+def _does_not_announce(request: type) -> str:
+    return f"does not announce the request {request.__name__}. A plug-in lists it in `accepts`"
 
 
 def any_has_demand(scenario: Scenario, hosts: Sequence[MgccHost]) -> bool:
