@@ -332,7 +332,7 @@ def list_() -> None:
 
     formatter = click.HelpFormatter()
     formatter.write_dl(list(testbed.list_scenarios().items()))
-    with formatter.section("Notebooks to copy with `testbed new`; `lessons` names all six"):
+    with formatter.section("Notebooks to copy with `testbed new`; `lessons` names them all"):
         formatter.write_dl(list(list_lessons().items()))
     click.echo(formatter.getvalue(), nl=False)
 

@@ -11,7 +11,7 @@ def autoregress(noise: Floats, correlation: float) -> Floats:
     """Turn independent standard normal values into a stationary first-order autoregressive process."""
     shocks = noise * np.sqrt(1 - correlation**2)
     shocks[..., 0] = noise[..., 0]
-    # x[k] - correlation * x[k - 1] = shocks[k]. scipy.signal has a filter for it, but takes a second to load.
+    # x[k] - correlation * x[k - 1] = shocks[k]. scipy.signal has a filter for it, but is slow to import.
     bands = np.outer([1, -correlation], np.ones(noise.shape[-1]))
     return solve_banded((1, 0), bands, shocks.T).T
 
